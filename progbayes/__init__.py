@@ -1,0 +1,81 @@
+"""Likelihood and Bayesian inference for progressively censored life tests.
+
+A model is a lifetime and a design together: one joint distribution of failure times and removals.
+From it come the estimates, the posterior, predictive checks and the time that a test takes.
+
+>>> import progbayes as pb
+>>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+>>> round(float(fit.params["shape"]), 4)
+0.9743
+"""
+
+from progbayes.core import math
+from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
+from progbayes.core.parameters import Positive, Probability, Real
+from progbayes.core.priors import Between
+from progbayes.data import datasets
+from progbayes.data.lifedata import LifeData
+from progbayes.data.reader import read
+from progbayes.inference.checks import check
+from progbayes.inference.fit import Fit
+from progbayes.inference.mle import mle
+from progbayes.inference.posterior import Posterior
+from progbayes.inference.sample import from_pymc, sample
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.observed import loglik
+from progbayes.joint.progressive import Progressive, to_pymc
+from progbayes.joint.simulation import censor, simulate
+from progbayes.lifetimes import Exponential, Lifetime, LogNormal, Weibull
+from progbayes.planning.duration import Duration, test_time
+from progbayes.removals import (
+    BetaBinomialRemoval,
+    BinomialRemoval,
+    FixedRemoval,
+    GLMRemoval,
+    Removal,
+    UniformRemoval,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BetaBinomialRemoval",
+    "Between",
+    "BinomialRemoval",
+    "DataError",
+    "Design",
+    "Duration",
+    "Exponential",
+    "Fit",
+    "FitError",
+    "FixedRemoval",
+    "GLMRemoval",
+    "LifeData",
+    "Lifetime",
+    "LogNormal",
+    "Model",
+    "ModelError",
+    "Positive",
+    "Posterior",
+    "Probability",
+    "ProgbayesError",
+    "ProgbayesWarning",
+    "Progressive",
+    "Real",
+    "Removal",
+    "UniformRemoval",
+    "Weibull",
+    "censor",
+    "check",
+    "datasets",
+    "from_pymc",
+    "loglik",
+    "math",
+    "mle",
+    "read",
+    "sample",
+    "simulate",
+    "test_time",
+    "to_pymc",
+]

@@ -1,0 +1,96 @@
+"""Lifetimes and rules from text such as ``weibull(shape=between(1, 3))``.
+
+The text is parsed and never evaluated: it can name only the families, rules and priors below.
+"""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from inspect import signature
+from types import ModuleType
+from typing import Any
+
+from progbayes import lifetimes, removals
+from progbayes.core.arguments import as_number
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.priors import LAWS, Between, Record
+
+Makers = Mapping[str, Callable[..., Any]]
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[_\-\s]|removal$", "", name.lower())
+
+
+def _makers(package: ModuleType, base: str) -> Makers:
+    return {_key(name): getattr(package, name) for name in package.__all__ if name != base}
+
+
+def _record(name: str, *args: Any, **keywords: Any) -> Record:
+    arguments = LAWS[name].arguments
+    given = dict(zip(arguments, args, strict=False)) | keywords
+    numbers = [as_number(given.get(argument)) for argument in arguments]
+    if len(args) + len(keywords) != len(arguments) or None in numbers:
+        raise ModelError(f"a {name} prior takes the numbers {listing(arguments)}.")
+    return Record(name, tuple(numbers))  # type: ignore[arg-type]
+
+
+LIFETIMES, RULES = _makers(lifetimes, "Lifetime"), _makers(removals, "Removal")
+_PRIORS: Makers = {"between": Between} | {_key(name): partial(_record, name) for name in LAWS}
+
+
+def parse_lifetime(text: str) -> lifetimes.Lifetime:
+    """The lifetime that this text names."""
+    return _build(_parse(text), LIFETIMES, "lifetime")
+
+
+def parse_removal(text: str) -> removals.Removal:
+    """The rule that this text names, or the scheme that it spells out."""
+    if match := re.fullmatch(r"\s*(?:fixed\s*)?([\d\s,;*^()\[\]]+)", text, re.IGNORECASE):
+        return removals.FixedRemoval(match[1])
+    return _build(_parse(text), RULES, "rule")
+
+
+def _parse(text: str) -> ast.expr:
+    name, bracket, rest = text.strip().partition("(")
+    try:
+        return ast.parse(name.replace("-", "") + bracket + rest, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(
+            f"cannot read {text!r}. Write a name, or a name with arguments, as in "
+            '"weibull(shape=between(1, 3), scale=10)".'
+        ) from None
+
+
+def _build(node: ast.expr, makers: Makers, kind: str) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    name = ast.unparse(call.func)
+    if _key(name) not in makers:
+        raise ModelError(f"there is no {kind} {name!r}; choose {listing(makers, 'or')}.")
+    maker = makers[_key(name)]
+    args = [_argument(argument) for argument in call.args]
+    keywords = {str(keyword.arg): _argument(keyword.value) for keyword in call.keywords}
+    try:
+        signature(maker).bind(*args, **keywords)
+    except TypeError as error:
+        takes = listing(signature(maker).parameters)
+        raise ModelError(f"{name} {error}; its arguments are {takes}.") from None
+    return maker(*args, **keywords)
+
+
+def _argument(node: ast.expr) -> Any:
+    if isinstance(node, ast.Call):
+        return _build(node, _PRIORS, "prior")
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.List | ast.Tuple):
+        return [_argument(item) for item in node.elts]
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        raise ModelError(
+            f"cannot read {ast.unparse(node)!r}; an argument is a number, a word, a list or a prior."
+        ) from None

@@ -1,0 +1,1 @@
+"""Life-test data: the container, the file reader and the published data sets."""

@@ -1,0 +1,121 @@
+"""Checks of the columns of life data. Each error names the place of the first bad value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError
+
+MOST_UNITS = 2**53
+"""Counts are exact in double precision up to here."""
+
+
+class Origin(NamedTuple):
+    """Where data came from, so that an error can point there."""
+
+    file: str | None = None
+    lines: np.ndarray | None = None
+    headers: Mapping[str, str] = {}
+
+    def place(self, row: int) -> str:
+        """The place of a row, which is counted from 0 in the order given."""
+        if self.lines is None:
+            return f"row {row + 1}"
+        return f"{self.file}, line {self.lines[row]} (data row {row + 1})"
+
+    def refuse(self, row: int, column: str, value: object, need: str) -> DataError:
+        """The error for one bad cell."""
+        if isinstance(value, float | np.floating):
+            shown = "missing (NaN)" if np.isnan(value) else f"{value:.15g}"
+        elif isinstance(value, str):
+            shown = f'"{value}"' if value else "empty"
+        else:
+            shown = str(value)
+        name = self.headers.get(column, column)
+        return DataError(f'{self.place(row)}: "{name}" is {shown}; it must be {need}.')
+
+
+def vector(name: str, values: Any, length: int | None = None) -> np.ndarray:
+    """One column, of the right length."""
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(list(values) if hasattr(values, "__next__") else values)
+    except ValueError:
+        array = np.empty((0, 0))
+    if array.ndim != 1:
+        raise DataError(f'"{name}" must be a flat list, with one value for each row.')
+    if length is not None and len(array) != length:
+        raise DataError(
+            f'"{name}" has {len(array)} values, but there are {length} times; '
+            "give one value for each time."
+        )
+    return array
+
+
+def numbers(name: str, values: Any, origin: Origin, length: int | None = None) -> np.ndarray:
+    """A column of floats, as a new array."""
+    array = vector(name, values, length)
+    if array.dtype.kind in "mMc":
+        raise DataError(
+            f'"{origin.headers.get(name, name)}" holds {array.dtype} values. Give plain numbers: '
+            "for durations, divide by a unit, as in durations / np.timedelta64(1, 'h')."
+        )
+    try:
+        return array.astype(float)
+    except (TypeError, ValueError):
+        for row, value in enumerate(array.tolist()):
+            try:
+                float(value)
+            except (TypeError, ValueError):
+                raise origin.refuse(row, name, value, "a number") from None
+        raise
+
+
+def times(name: str, values: Any, origin: Origin) -> np.ndarray:
+    """A column of times."""
+    array = numbers(name, values, origin)
+    _require(np.isfinite(array) & (array >= 0), name, array, origin, "a finite time, 0 or more")
+    return array + 0.0
+
+
+def counts(name: str, values: Any, origin: Origin, length: int, default: int) -> np.ndarray:
+    """A column of numbers of units."""
+    if values is None:
+        return np.full(length, default, dtype=np.int64)
+    array = numbers(name, values, origin, length)
+    whole = np.isfinite(array) & (array >= 0) & (array == np.floor(array))
+    _require(whole, name, array, origin, "a whole number of units, 0 or more")
+    _require(np.cumsum(array) < MOST_UNITS, name, array, origin, "small enough to count exactly")
+    return array.astype(np.int64)
+
+
+def flags(name: str, values: Any, origin: Origin, length: int) -> np.ndarray:
+    """A column that says which rows are failures."""
+    array = numbers(name, values, origin, length)
+    need = "1 (or true) for a failure, or 0 (or false) for a unit that had not failed"
+    _require((array == 0) | (array == 1), name, array, origin, need)
+    return array == 1
+
+
+def covariates(values: Any, length: int) -> pd.DataFrame:
+    """A table of covariates, from a DataFrame or a mapping of columns."""
+    if not isinstance(values, pd.DataFrame | Mapping):
+        raise DataError("covariates must be a DataFrame, or a dict of columns by name.")
+    table = {}
+    for name, column in values.items():
+        if str(name) in table:
+            raise DataError(f'two covariates are called "{name}"; rename one.')
+        array = vector(str(name), column, length)
+        table[str(name)] = column.array if isinstance(column, pd.Series) else array
+    return pd.DataFrame(table, index=pd.RangeIndex(length), copy=True)
+
+
+def _require(good: np.ndarray, name: str, array: np.ndarray, origin: Origin, need: str) -> None:
+    if not good.all():
+        row = int(np.argmin(good))
+        raise origin.refuse(row, name, array[row], need)

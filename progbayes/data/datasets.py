@@ -1,0 +1,47 @@
+"""Published life tests, to learn and to test with.
+
+================= ====================================================================
+fluid_progressive Minutes to breakdown of an insulating fluid at 34 kV: the progressive
+                  sample that Viveros and Balakrishnan (1994) drew from Nelson's data.
+ball_bearings     Millions of revolutions to failure (Lieblein and Zelen, 1956). Copies
+                  differ in the 7th value; this one has 48.40.
+ovarian           Days of survival with ovarian cancer (Edmonson et al., 1979).
+ifluid            Minutes to breakdown of a fluid, by ``voltage`` in kV (Nelson, 1972).
+genfan            Hours to failure of diesel generator fans (Nelson, 1982).
+imotor            Hours to failure of motor insulation, by ``temp`` in °C (Nelson and
+                  Hahn, 1972).
+================= ====================================================================
+"""
+
+import tomllib
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from progbayes.core.errors import DataError, listing
+from progbayes.data.lifedata import LifeData
+
+__all__ = ["load", "names"]
+
+
+@cache
+def _catalogue() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(resources.files(__package__).joinpath("datasets.toml").read_text("utf-8"))
+
+
+def names() -> list[str]:
+    """The names that ``load`` takes."""
+    return list(_catalogue())
+
+
+def load(name: str) -> LifeData:
+    """A published data set, by name."""
+    if name not in names():
+        raise DataError(f"there is no data set {name!r}; choose {listing(names(), 'or')}.")
+    entry = _catalogue()[name]
+    return LifeData(
+        entry["times"],
+        entry.get("removed"),
+        failed=entry.get("failed"),
+        covariates=entry.get("covariates"),
+    )

@@ -1,0 +1,240 @@
+"""The outcome of a life test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError, counted
+from progbayes.data import columns
+from progbayes.data.columns import Origin
+
+
+class LifeData:
+    """Times, with the number of units that failed and that were withdrawn at each.
+
+    That covers progressive, complete and ordinary right-censored data, with ties and counts. Rows
+    are sorted by test and time, and may share a time. A row with no unit in it is left out.
+
+    Args:
+        times: The time of each row, since the start of its test.
+        removed: The units withdrawn, still working, at each time. None by default.
+        failed: The units that failed at each time. One by default.
+        covariates: A DataFrame or a dict of columns. A value describes every unit of its row.
+        test: A label for each row, if the data hold several tests.
+
+    Example:
+        >>> LifeData([0.19, 0.78, 0.96], removed=[0, 2, 3]).n
+        8
+    """
+
+    times: np.ndarray
+    failed: np.ndarray
+    removed: np.ndarray
+    n: int
+    """The units on test, in all."""
+    m: int
+    """The failures seen, in all."""
+
+    _covariates: pd.DataFrame | None
+    _labels: np.ndarray | None
+    _origin: Origin
+    _rows: np.ndarray
+
+    _fixed_design: ClassVar[Callable[[int, int, np.ndarray], Any]]
+    """Builds a ``Design``. That class stands on this one, so its module supplies the builder."""
+
+    def __init__(
+        self,
+        times: Any,
+        removed: Any = None,
+        *,
+        failed: Any = None,
+        covariates: Any = None,
+        test: Any = None,
+    ) -> None:
+        self._fill(Origin(), times, removed, failed, covariates, test)
+
+    @classmethod
+    def _from_origin(
+        cls,
+        origin: Origin,
+        times: Any,
+        removed: Any,
+        failed: Any,
+        covariates: Any,
+        test: Any = None,
+    ) -> LifeData:
+        data = object.__new__(cls)
+        data._fill(origin, times, removed, failed, covariates, test)
+        return data
+
+    def _fill(
+        self, origin: Origin, times: Any, removed: Any, failed: Any, covariates: Any, test: Any
+    ) -> None:
+        times = columns.times("times", times, origin)
+        removed = columns.counts("removed", removed, origin, len(times), default=0)
+        failed = columns.counts("failed", failed, origin, len(times), default=1)
+        if test is None:
+            rows = np.argsort(times, kind="stable")
+        else:
+            test = columns.vector("test", test, len(times))
+            codes, _ = pd.factorize(test, sort=True)
+            if (codes < 0).any():
+                raise origin.refuse(int(np.argmin(codes)), "test", np.nan, "the label of a test")
+            rows = np.lexsort((times, codes))
+        rows = rows[(failed + removed)[rows] > 0]
+        if not len(rows):
+            raise DataError(f"{origin.file or 'the data'} must hold at least one unit.")
+        if covariates is not None:
+            covariates = columns.covariates(covariates, len(times)).take(rows)
+            covariates = covariates.reset_index(drop=True) if covariates.shape[1] else None
+        arrays = {"times": times[rows], "failed": failed[rows], "removed": removed[rows]}
+        for array in arrays.values():
+            array.flags.writeable = False
+        vars(self).update(
+            arrays,
+            n=int(failed.sum() + removed.sum()),
+            m=int(failed.sum()),
+            _covariates=covariates,
+            _labels=None if test is None else test[rows],
+            _origin=origin,
+            _rows=rows,
+        )
+
+    @classmethod
+    def from_status(
+        cls, times: Any, status: Any, *, count: Any = None, covariates: Any = None
+    ) -> LifeData:
+        """Data with a row for each unit, or for each group of ``count`` alike.
+
+        ``status`` is true (or 1) for a failure, and false (or 0) for a unit that was still working.
+        """
+        origin = Origin()
+        times = columns.times("times", times, origin)
+        is_failure = columns.flags("status", status, origin, len(times))
+        count = columns.counts("count", count, origin, len(times), default=1)
+        return cls(times, count * ~is_failure, failed=count * is_failure, covariates=covariates)
+
+    @classmethod
+    def from_array(cls, value: Any) -> LifeData:
+        """Data from one value of a ``Progressive`` variable: rows of (time, failed, removed)."""
+        array = np.asarray(value)
+        if array.ndim != 2 or array.shape[1] != 3:
+            raise DataError(
+                f"the array has shape {array.shape}; it must have rows of (time, failed, removed). "
+                "Select one chain and one draw first."
+            )
+        return cls(array[:, 0], array[:, 2], failed=array[:, 1])
+
+    @property
+    def upper(self) -> np.ndarray:
+        """The latest time at which each row's event happened; for exact times, ``times``."""
+        return self.times
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates, with a row for each of ``times``."""
+        if self._covariates is None:
+            return pd.DataFrame(index=pd.RangeIndex(len(self.times)))
+        return self._covariates.copy()
+
+    @property
+    def tests(self) -> dict[Hashable, LifeData]:
+        """Each test, by its label. Data without labels are one test, under None."""
+        if self._labels is None:
+            return {None: self}
+        groups = pd.Series(self._labels).groupby(self._labels, sort=False).indices
+        return {
+            label.item() if isinstance(label, np.generic) else label: LifeData(
+                self.times[rows],
+                self.removed[rows],
+                failed=self.failed[rows],
+                covariates=self.covariates.take(rows),
+            )
+            for label, rows in groups.items()
+        }
+
+    @cached_property
+    def design(self) -> Any:
+        """The ``Design`` with the fixed scheme that was seen, if this is one progressive test.
+
+        It is None if there are several tests, or if units left at a time when none failed.
+        """
+        if not self._is_progressive:
+            return None
+        return LifeData._fixed_design(self.n, self.m, self._by_failure()[1])
+
+    @property
+    def _is_one_test(self) -> bool:
+        return self._labels is None or bool(self._labels[0] == self._labels[-1])
+
+    @cached_property
+    def _stray_rows(self) -> np.ndarray:
+        """The rows that withdraw units at a time when none failed."""
+        lone = np.flatnonzero(self.failed == 0)
+        return lone[~np.isin(self.times[lone], self.times[self.failed > 0])]
+
+    @property
+    def _is_progressive(self) -> bool:
+        return self._is_one_test and not len(self._stray_rows)
+
+    def _by_failure(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each failure, and the units withdrawn at it. Stray rows are left out.
+
+        Of failures that share a row, the last withdraws. A row of withdrawals alone belongs to the
+        last failure at its time.
+        """
+        rows = np.repeat(np.arange(len(self.times)), self.failed)
+        last = np.searchsorted(self.times[rows], self.times, side="right") - 1
+        owner = np.where(self.failed > 0, np.cumsum(self.failed) - 1, last)
+        removed = np.zeros(self.m, dtype=np.int64)
+        np.add.at(removed, *(np.delete(x, self._stray_rows) for x in (owner, self.removed)))
+        return rows, removed
+
+    def _place(self, row: int) -> str:
+        """Where the user will find a row."""
+        return self._origin.place(int(self._rows[row]))
+
+    def _describe(self) -> str:
+        units, failures = counted(self.n, "unit"), counted(self.m, "failure")
+        return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as a DataFrame, which ``read`` reads back."""
+        own = {"time": self.times, "failed": self.failed, "removed": self.removed}
+        frame = pd.DataFrame(own if self._labels is None else {"test": self._labels} | own)
+        return pd.concat([frame, self.covariates], axis=1)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("LifeData cannot be changed; build another from to_frame().")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LifeData):
+            return NotImplemented
+        return bool(self.to_frame().equals(other.to_frame()))
+
+    def __hash__(self) -> int:
+        return hash((self.n, self.m, self.times.tobytes()))
+
+    def __repr__(self) -> str:
+        return f"LifeData: {self._describe()}\n{self.to_frame().to_string(max_rows=30)}"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=30)
+        return f"<div><p><b>LifeData:</b> {escape(self._describe())}</p>{table}</div>"
+
+
+def require_data(data: object) -> LifeData:
+    """Refuse anything else where data are due."""
+    if not isinstance(data, LifeData):
+        raise DataError(
+            f"the data must be LifeData, not {type(data).__name__}. Use pb.read(file_or_frame) "
+            "or pb.LifeData(times, removed)."
+        )
+    return data

@@ -1,0 +1,53 @@
+"""The studentised parametric bootstrap, through the design that produced the data.
+
+On the link scale the studentised estimate of a log-location-scale family has the same law at all
+parameters, so under a fixed scheme these intervals are exact, apart from simulation error.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from progbayes.core.errors import FitError, warn
+from progbayes.inference import delta
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.solution import Solution, refit
+from progbayes.joint.likelihood import first_failures
+from progbayes.joint.source import Scenario
+from progbayes.lifetimes.base import Lifetime
+
+
+def studentised_errors(
+    solution: Solution,
+    quantity: Quantity,
+    estimate: np.ndarray,
+    plan: Scenario,
+    rng: np.random.Generator,
+    draws: int,
+) -> np.ndarray:
+    """(estimate − truth) / standard error, for each replicate that has an estimate."""
+    design, errors = plan.design, []
+    for _, batch in plan.batches(rng, draws):
+        if isinstance(solution.component, Lifetime):
+            data = first_failures(batch.rows(), design.group_size if design else 1)
+        else:
+            data = batch.stages(design)  # type: ignore[arg-type,assignment]
+        problem, found = refit(solution, data, len(batch.times))
+        if (lanes := np.flatnonzero(found.converged)).size:
+            x, hessian = found.x[lanes], found.hessian[lanes]
+            centre, se = delta.standard_errors(problem, quantity, x, hessian, lanes)
+            with np.errstate(all="ignore"):
+                errors.append((centre - estimate) / se)
+    lost = draws - sum(map(len, errors))
+    if lost > draws / 2:
+        raise FitError(
+            f"{lost} of {draws} bootstrap replicates have no estimate, so the rest would mislead. "
+            'Use method="profile", or pb.sample.'
+        )
+    if lost:
+        warn(
+            f"{lost} of {draws} bootstrap replicates have no estimate of "
+            f"{type(solution.component).__name__}, and are left out. If that is many, prefer "
+            'method="profile".'
+        )
+    return np.concatenate(errors)

@@ -1,0 +1,33 @@
+"""All that differs between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+
+def arviz() -> ModuleType:
+    """ArviZ, without the notice of its rewrite that the old one gives on import."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Datasets by group, as what ArviZ takes: an InferenceData, or a DataTree."""
+    import xarray as xr
+
+    if arviz().__version__.startswith("0."):
+        return arviz().InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def groups_of(idata: Any) -> dict[str, Any]:
+    """The Datasets of an InferenceData or a DataTree, by group."""
+    if hasattr(idata, "children"):
+        return {name: group.to_dataset() for name, group in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}

@@ -1,0 +1,146 @@
+"""The result of ``mle``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import Seed, generator, one_of, tail_probabilities, whole_number
+from progbayes.core.display import Table
+from progbayes.core.errors import counted
+from progbayes.inference import quantities
+from progbayes.inference.bootstrap import studentised_errors
+from progbayes.inference.intervals import METHODS, confidence_bounds
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.result import Result, describe_priors
+from progbayes.inference.solution import Solution
+from progbayes.joint.observed import Observed
+from progbayes.joint.source import scenario
+
+_TITLES = {"likelihood": "Maximum likelihood fit", "map": "Posterior mode (MAP)"}
+_SMALL_SAMPLE = 30
+
+
+class Fit(Result):
+    """Estimates, with their standard errors and confidence intervals.
+
+    The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
+    (estimate ± z·se, cut to the range) and "bootstrap" (studentised, and through the design; it
+    takes ``draws=2000`` and ``seed``).
+    """
+
+    def __init__(
+        self, observed: Observed, solutions: Sequence[Solution], method: str, doubts: Sequence[str]
+    ) -> None:
+        super().__init__(observed, doubts)
+        self._solutions = tuple(solutions)
+        self._method = method
+
+    @property
+    def loglik(self) -> float:
+        """The joint log-likelihood at the estimates, as ``pb.loglik`` gives it."""
+        return float(sum(self._logliks))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self._values()) - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC, corrected for the number of failures. It is infinite if they are too few."""
+        k, m = len(self._values()), self.data.m
+        return self.aic + (2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf if k else 0.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of failures as the sample size."""
+        return len(self._values()) * float(np.log(self.data.m or np.nan)) - 2 * self.loglik
+
+    def summary(self, level: float = 0.95, method: str = "profile", **options: Any) -> Table:
+        """A DataFrame of estimates and intervals, which prints with the model and any doubts."""
+        frame = pd.DataFrame({"estimate": self.params, "se": self.se})
+        frame = frame.join(self.interval(level, method=method, **options))
+        facts = self._facts()
+        if self._method == "map":
+            facts |= describe_priors(self.model, self._observed.priors())
+        notes = [f"Intervals: {level * 100:g}%, by the {method} method.", self._describe_loglik()]
+        if self.data.m < _SMALL_SAMPLE:
+            notes[0] += (
+                f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
+                "less often than stated."
+            )
+        title = _TITLES[self._method]
+        return Table.of(
+            frame, title, facts=facts, notes=notes + self._notes(), digits={"estimate": 8}
+        )
+
+    def _describe_loglik(self) -> str:
+        lifetime, *removal = self._logliks
+        if np.isnan(self.loglik):
+            return f"Log-likelihood of the lifetime: {lifetime:.8g}."
+        parts = f" (lifetime {lifetime:.8g}, removals {removal[0]:.8g})" if removal else ""
+        return f"Log-likelihood: {self.loglik:.8g}{parts}. AIC: {self.aic:.6g}."
+
+    @cached_property
+    def _logliks(self) -> list[float]:
+        """Each factor's log-likelihood at its estimates, without any prior."""
+        values = [
+            np.nan if s.failure else float(np.sum(s.problem.factor.loglik(s.estimates, 1)))
+            for s in self._solutions
+        ]
+        return [values[0] + self._observed.group_constant, *values[1:]]
+
+    def _values(self) -> dict[str, float]:
+        return {s.component._path + k: v for s in self._solutions for k, v in s.estimates.items()}
+
+    def _why_missing(self) -> str:
+        failure = next(solution.failure for solution in self._solutions if solution.failure)
+        return f"this needs the rule's parameters, and the fit has no estimate of them: {failure}."
+
+    def _covariance(self) -> np.ndarray:
+        covariance, start = np.zeros((len(self._values()),) * 2), 0
+        for solution in self._solutions:
+            block = slice(start, start := start + len(solution.estimates))
+            covariance[block, block] = solution.covariance
+        return covariance
+
+    def _derived(self, f: Callable[[Any], Any]) -> Quantity:
+        solution = self._solutions[0]
+        k = len(solution.x)
+        corners = np.indices((3,) * k).reshape(k, -1).T - 1.0 if 0 < k < 6 else np.eye(k)
+        far = np.concatenate([solution.x + reach * corners for reach in (0, 0.5, -2, 5, -15, 40)])
+        return quantities.with_probed_range(super()._derived(f), solution.problem.values(far))
+
+    def _bounds(
+        self,
+        quantity: Quantity,
+        level: float,
+        side: str,
+        method: str | None,
+        *,
+        draws: int = 2000,
+        seed: Seed = None,
+    ) -> np.ndarray:
+        tails, method = (
+            tail_probabilities(level, side),
+            one_of("method", method or "profile", METHODS),
+        )
+        solution = self._solutions[bool(quantity.component._path)]
+        if solution.failure:
+            return np.full((3, len(quantity.index)), np.nan)
+
+        def resample(estimate: np.ndarray) -> np.ndarray:
+            plan, size = scenario(self, replicate=True), whole_number("draws", draws, least=100)
+            return studentised_errors(solution, quantity, estimate, plan, generator(seed), size)
+
+        rows = confidence_bounds(solution, quantity, tails, method, resample)
+        if solution.problem.pinned:
+            # Only the other parameters themselves keep their large-sample theory.
+            interior = [solution.component._path + name for name in solution.problem.names]
+            rows[1:, ~quantity.index.isin(interior)] = np.nan
+        return rows

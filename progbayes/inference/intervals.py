@@ -1,0 +1,63 @@
+"""Confidence bounds for a quantity, by each method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.errors import listing, warn
+from progbayes.inference import delta
+from progbayes.inference.profile import profile_bounds
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.solution import Solution
+
+METHODS = ("profile", "wald", "normal", "bootstrap")
+
+
+@np.errstate(all="ignore")
+def confidence_bounds(
+    solution: Solution,
+    quantity: Quantity,
+    tails: tuple[float, float],
+    method: str,
+    resample: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Three rows: the estimates, the lower bounds and the upper bounds.
+
+    ``resample`` gives bootstrap replicates of the studentised error, from the linked estimates.
+    """
+    problem, which = solution.problem, quantity.everything
+    numbers = quantity.at(problem.values(solution.x[None]), which)[0]
+    (centre,), (se,) = delta.standard_errors(
+        problem, quantity, solution.x[None], solution.hessian[None]
+    )
+    # A high cumulative hazard is a low reliability.
+    chances = 1 - np.array(tails) if quantity.is_hazard else np.array(tails)
+    z, is_open = special.ndtri(chances)[:, None], np.isin(chances, (0, 1))
+    varies = np.isfinite(centre) & (se != 0)
+    line = centre + z * se
+    if method == "profile":
+        side, column = np.nonzero(varies & (z != 0) & ~is_open[:, None] & np.isfinite(se))
+        line[side, column] = profile_bounds(
+            solution, quantity, column, z[side, 0], centre[column], se[column]
+        )
+    elif method == "bootstrap" and varies.any():
+        errors = resample(centre)[:, varies]
+        line[:, varies] = centre[varies] - np.nanquantile(errors, 1 - chances, axis=0) * se[varies]
+    bounds = quantity.report(quantity.from_line(line, which))
+    estimate, ends = quantity.report(numbers), quantity.ends()
+    if method == "normal":
+        step = 1e-5 * np.minimum(se, np.where(np.isinf(ends).all(0), np.inf, 1.0))
+        low, high = quantity.report(quantity.from_line(centre + np.outer([-1, 1], step), which))
+        bounds = estimate + z * se * (high - low) / (2 * step)
+    # A number that is infinite at the estimates may well be finite nearby.
+    constant = np.where(np.isinf(numbers) & ~quantity.is_hazard, np.nan, estimate)
+    bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
+    if (lost := np.isnan(bounds).any(0)).any():
+        warn(
+            f"no {method} bound was found for {listing(quantity.index[lost])}: it is not finite "
+            "and smooth around the estimates. Try another method, or pb.sample."
+        )
+    return np.vstack([estimate, bounds])

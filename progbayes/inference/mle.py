@@ -1,0 +1,105 @@
+"""Maximum likelihood, and the posterior's mode."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from progbayes.core.arguments import one_of
+from progbayes.core.errors import FitError, ModelError, listing, warn
+from progbayes.core.parametric import under
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.fit import Fit
+from progbayes.inference.problem import Problem
+from progbayes.inference.solution import Solution, solve
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Factor, Observed, observe
+from progbayes.lifetimes.base import Lifetime
+
+
+def mle(
+    model: Model | Lifetime,
+    data: LifeData,
+    *,
+    method: str = "likelihood",
+    start: Mapping[str, float] | None = None,
+) -> Fit:
+    """Estimate a model's free parameters.
+
+    The lifetime and the rule share no parameter, and are fitted separately. If only the rule has no
+    maximum, a warning gives the cause and its parameters are NaN.
+
+    Args:
+        model: A model, or a lifetime alone.
+        data: The data.
+        method: "likelihood" ignores any priors. "map" maximises the posterior density of the
+            parameters themselves, with no Jacobian, as ``pm.find_MAP`` does.
+        start: Values, by name, from which to climb first.
+
+    Raises:
+        FitError: The lifetime has no maximum, or the search did not converge.
+    """
+    one_of("method", method, ("likelihood", "map"))
+    observed = observe(model, data)
+    values = _starting_values(observed.model, start)
+    lifetime = observed.lifetime.component
+    subject = f"the {type(lifetime).__name__} {'posterior' if method == 'map' else 'likelihood'}"
+    if not data.m and method != "map" and lifetime._free():
+        raise FitError(
+            f"{subject} has no maximum, because there are no failures: it only grows as the life "
+            "does. Give the parameters priors and use pb.sample, or run the test for longer."
+        )
+    solutions = [_solve(observed.lifetime, method, values)]
+    if solutions[0].failure:
+        raise FitError(f"{subject} has no maximum: {solutions[0].failure}.")
+    if observed.removal:
+        solutions.append(_solve(observed.removal, method, values))
+    doubts = _doubts(observed, solutions)
+    for doubt in doubts:
+        warn(doubt)
+    return Fit(observed, solutions, method, doubts)
+
+
+def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+    values = {}
+    for key, given in ({} if start is None else start).items():
+        name = model._resolve(key)
+        values[name] = model._declarations()[name].accept(f"the start for {name}", given)
+        if not isinstance(values[name], float):
+            raise ModelError(f"the start for {name} must be a number.")
+    return values
+
+
+def _solve(factor: Factor, method: str, start: Mapping[str, float]) -> Solution:
+    component = factor.component
+    problem = Problem.of(factor, factor.priors() if method == "map" else {})
+    if method != "map" and problem.names and (cause := component._why_uninformed(factor.data)):
+        k = len(problem.names)
+        return Solution(problem, np.zeros(k), 0.0, np.zeros((k, k)), cause)
+    own = {k: v for k, v in under(component._path, start).items() if k in problem.names}
+    solution = solve(problem, own or None)
+    if not solution.failure:
+        component._bind(solution.estimates)._verify(factor.data)
+    return solution
+
+
+def _doubts(observed: Observed, solutions: list[Solution]) -> list[str]:
+    doubts = []
+    if not observed.data.m and solutions[0].estimates:
+        doubts.append("there are no failures, so the prior decides these estimates.")
+    for solution in solutions:
+        path = solution.component._path
+        if solution.failure:
+            names = [path + name for name in solution.estimates]
+            lost = f", so there is no estimate of {listing(names)}" if names else ""
+            doubts.append(
+                f"the likelihood of {type(solution.component).__name__} has no maximum{lost}: "
+                f"{solution.failure}. The lifetime's fit is not affected."
+            )
+        doubts += [
+            f"the estimate of {path}{name} is on the boundary of its range, at {end:g}, where a "
+            "standard error and the usual intervals do not hold. For an interval, use pb.sample."
+            for name, end in solution.problem.pinned.items()
+        ]
+    return doubts

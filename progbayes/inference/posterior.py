@@ -1,0 +1,90 @@
+"""The result of ``sample``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.display import Table
+from progbayes.core.errors import counted, listing, warn
+from progbayes.core.priors import Prior
+from progbayes.inference import compat, diagnostics
+from progbayes.inference.credible import credible_bounds, sample_quantiles
+from progbayes.inference.idata import data_groups
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.result import Result, describe_priors
+from progbayes.joint.observed import Observed
+
+
+class Posterior(Result):
+    """Draws from the posterior, with credible intervals.
+
+    The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
+    ``estimate`` of a derived quantity is its median, because the mean often does not exist.
+
+    Attributes:
+        idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
+            posterior predictive, and the lifetime's log-likelihood for each unit.
+        diagnostics: R-hat and effective sample sizes by parameter, and the divergences.
+        priors: The prior of each parameter, defaults included.
+    """
+
+    def __init__(
+        self,
+        observed: Observed,
+        priors: Mapping[str, Prior],
+        draws: Mapping[str, np.ndarray],
+        groups: Mapping[str, Any],
+        rng: np.random.Generator,
+    ) -> None:
+        self.priors = dict(priors)
+        self.diagnostics = diagnostics.diagnose(draws, groups.get("sample_stats"))
+        doubts = diagnostics.sampling_doubts(self.diagnostics)
+        super().__init__(observed, doubts + diagnostics.prior_doubts(observed, priors, draws))
+        own = data_groups(observed, draws, groups["posterior"], rng)
+        kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
+        self.idata = compat.inference_data(kept | own)
+        self._draws = {name: x.flatten() for name, x in draws.items()}
+        self._chains = groups["posterior"].sizes["chain"]
+        for doubt in self._doubts:
+            warn(doubt)
+
+    def summary(self, level: float = 0.95, method: str = "equal") -> Table:
+        """A DataFrame of the posterior, which prints with the model, the priors and any doubts."""
+        medians = {name: np.median(x) for name, x in self._draws.items()}
+        frame = pd.DataFrame({"mean": self.params, "sd": self.se, "median": medians})
+        frame = frame.join(self.interval(level, method=method))
+        frame = frame.join(self.diagnostics[["ess_bulk", "r_hat"]])
+        size = len(next(iter(self._draws.values())))
+        kind = "with equal tails" if method == "equal" else "of highest density"
+        note = (
+            f"Intervals: {level * 100:g}%, {kind}. From {counted(size, 'draw')} in "
+            f"{counted(self._chains, 'chain')}, with "
+            f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
+        )
+        facts = self._facts() | describe_priors(self.model, self.priors)
+        digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
+        return Table.of(
+            frame, "Posterior", facts=facts, notes=[note, *self._notes()], digits=digits
+        )
+
+    def _values(self) -> dict[str, np.ndarray]:
+        return self._draws
+
+    def _covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov(list(self._draws.values())))
+
+    def _bounds(
+        self, quantity: Quantity, level: float, side: str, method: str | None
+    ) -> np.ndarray:
+        path = quantity.component._path
+        free = self._observed.factors[bool(path)].component._free()
+        values = {name: self._draws[path + name][:, None] for name in free}
+        table = np.sort(quantity.report(quantity.at(values, quantity.everything)), axis=0)
+        if (undefined := np.isnan(table[-1])).any():
+            warn(f"{listing(quantity.index[undefined])} is undefined for some posterior draws.")
+        bounds = credible_bounds(table, level, side, method or "equal", quantity.ends())
+        return np.where(undefined, np.nan, np.vstack([sample_quantiles(table, 0.5), bounds]))

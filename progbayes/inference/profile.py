@@ -1,0 +1,91 @@
+"""Profile-likelihood bounds, for any function g of the parameters.
+
+The maximum of loglik − weight * (g − aim)² / 2 has the best likelihood of all points that share its
+g, so it lies on g's profile. Moving the aim outwards traces the profile, with the same optimiser
+that found the estimate and no need to solve for a parameter. A bound is the g at which the
+likelihood has fallen by z² / 2.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from progbayes.inference import delta
+from progbayes.inference.newton import Derivatives, maximise
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.solution import Solution
+
+_FAR = 150.0
+"""A profile that is still above the cut this far from the estimate is taken to stay there."""
+
+
+@np.errstate(all="ignore")
+def profile_bounds(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    z: np.ndarray,
+    estimate: np.ndarray,
+    se: np.ndarray,
+) -> np.ndarray:
+    """On the link scale, a bound for each number ``which`` at the signed root deviance z.
+
+    It is infinite if the likelihood never falls that far, and NaN if the search failed.
+    """
+    problem, unit, z = solution.problem, np.sign(z) * se, np.abs(z)
+    size = len(which)
+    bounds, active = np.full(size, np.nan), np.arange(size)
+    # Aims are in standard errors. The answer lies between an aim that fell short and one beyond.
+    aim, short, beyond = 1.15 * z, np.zeros(size), np.full(size, np.inf)
+    last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
+    inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
+    start = inside.copy()
+
+    def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
+        lane = active[lanes]
+        value, gradient, hessian = problem.derivatives(x, lanes)
+        g, slope, bend = delta.derivatives(problem, quantity, x, which[lane], solution.hessian)
+        miss = g - estimate[lane] - aim[lane] * unit[lane]
+        weight = 40 / (4 + aim[lane] ** 2) / unit[lane] ** 2
+        square = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
+        return (
+            value - weight * miss**2 / 2,
+            gradient - (weight * miss)[:, None] * slope,
+            hessian - weight[:, None, None] * square,
+        )
+
+    for _ in range(80):
+        if not len(a := active):
+            break
+        found = maximise(penalised, start[a], tolerance=1e-6, iterations=60)
+        root = np.sqrt(np.maximum(2 * (solution.value - problem.value(found.x)), 0.0))
+        g = delta.line_at(problem, quantity, found.x, which[a, None])[:, 0]
+        good = found.converged | found.flat
+        troubles[a] += ~good
+
+        # Any point above the cut is in the interval, whether or not the climb was complete.
+        within = (root < z[a]) & ((g - estimate[a]) / unit[a] > reached[a])
+        inside[a[within]] = found.x[within]
+        reached[a[within]] = ((g - estimate[a]) / unit[a])[within]
+        short[a] = np.where(good & (root < z[a]), aim[a], short[a])
+        beyond[a] = np.where(good & (root >= z[a]), aim[a], beyond[a])
+        hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * abs(solution.value))
+        hit |= good & (beyond[a] - short[a] < 1e-9 * aim[a]) & (np.abs(root - z[a]) < 1e-4)
+        bounds[a[hit]] = g[hit]
+
+        distance = np.abs(inside[a] - solution.x).max(1)
+        gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 8) & (distance > 20))
+        gone &= ~hit & np.isinf(beyond[a])
+        # If g stopped following the aim, it has a finite limit there.
+        limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
+        bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
+
+        secant = aim[a] + (z[a] - root) * (aim[a] - last_aim[a]) / (root - last_root[a])
+        ceiling = np.minimum(beyond[a], 3 * aim[a])
+        fallback = np.where(np.isinf(beyond[a]), ceiling, (short[a] + beyond[a]) / 2)
+        onward = np.where((secant > short[a]) & (secant < ceiling), secant, fallback)
+        last_aim[a], last_root[a] = np.where(good, [aim[a], root], [last_aim[a], last_root[a]])
+        aim[a] = np.where(good, onward, (short[a] + aim[a]) / 2)
+        start[a] = np.where(good[:, None], found.x, inside[a])
+        active = a[~hit & ~gone & (troubles[a] < 20)]
+    return bounds

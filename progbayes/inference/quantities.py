@@ -1,0 +1,163 @@
+"""Functions of the parameters that a result reports with an interval."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import numbers_within
+from progbayes.core.errors import ModelError
+from progbayes.core.jet import Array
+from progbayes.core.links import Link
+from progbayes.lifetimes.base import Lifetime
+
+_POSITIVE = Link(0.0, None)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One or more numbers that depend on one component's parameters.
+
+    ``formula(component, which)`` works on a batch: the component is bound to columns, and ``which``
+    is an array of positions in ``index`` that broadcasts against them.
+    """
+
+    component: Any
+    index: pd.Index
+    formula: Callable[[Any, np.ndarray], Array]
+    links: Sequence[Link]
+    """For each number, the map from its range to the real line."""
+    is_hazard: bool = False
+    """The formula gives a cumulative hazard, and the user wants exp(−that). Working with the
+    hazard keeps the digits of a reliability that is close to 1."""
+
+    @property
+    def everything(self) -> np.ndarray:
+        return np.arange(len(self.index))
+
+    def at(self, values: Mapping[str, Array], which: np.ndarray) -> np.ndarray:
+        """The formula's numbers at a batch of parameters."""
+        size = max(map(len, values.values()), default=1)
+        with np.errstate(all="ignore"):
+            numbers = self.formula(self.component._bind(values), which)
+        return np.broadcast_to(numbers, np.broadcast_shapes((size, 1), which.shape))
+
+    def report(self, numbers: np.ndarray) -> np.ndarray:
+        """From the formula's numbers to the user's."""
+        return np.exp(-numbers) if self.is_hazard else numbers
+
+    def to_line(self, numbers: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return self._through(Link.to_line, numbers, which)
+
+    def from_line(self, line: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return self._through(Link.from_line, line, which)
+
+    @np.errstate(all="ignore")
+    def _through(
+        self, mapping: Callable[..., Array], x: np.ndarray, which: np.ndarray
+    ) -> np.ndarray:
+        result = np.empty(x.shape)
+        for link in set(self.links):
+            chosen = np.array([other == link for other in self.links])[which]
+            np.copyto(result, mapping(link, x), where=chosen)
+        return result
+
+    def ends(self) -> np.ndarray:
+        """The range of each of the user's numbers: a row of lower ends, and one of upper ends."""
+        return np.sort(self.report(np.array([link.ends for link in self.links]).T), axis=0)
+
+
+def parameters(component: Any) -> Quantity:
+    """The free parameters themselves."""
+    names, declared = component._free(), component._declarations()
+
+    def formula(bound: Any, which: np.ndarray) -> np.ndarray:
+        return _pick(np.hstack([bound._given()[name] for name in names]), which)
+
+    index = pd.Index([component._path + name for name in names])
+    return Quantity(component, index, formula, [declared[name].link for name in names])
+
+
+def quantile(lifetime: Lifetime, p: Array) -> Quantity:
+    p = _arguments("p", p, 1.0)
+    formula = lambda life, which: life._time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
+    return Quantity(lifetime, pd.Index(p, name="p"), formula, [_time_link(lifetime)] * len(p))
+
+
+def reliability(lifetime: Lifetime, t: Array) -> Quantity:
+    t = _arguments("t", t, np.inf)
+    formula = lambda life, which: life.cumulative_hazard(t[which])  # noqa: E731
+    return Quantity(lifetime, pd.Index(t, name="t"), formula, [_POSITIVE] * len(t), is_hazard=True)
+
+
+def hazard(lifetime: Lifetime, t: Array) -> Quantity:
+    t = _arguments("t", t, np.inf)
+    formula = lambda life, which: life.hazard(t[which])  # noqa: E731
+    return Quantity(lifetime, pd.Index(t, name="t"), formula, [_POSITIVE] * len(t))
+
+
+def mean_life(lifetime: Lifetime) -> Quantity:
+    index = pd.Index(["mean_life"])
+    return Quantity(lifetime, index, lambda life, _: life._mean(), [_time_link(lifetime)])
+
+
+def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
+    """A user's function. It is called with plain numbers, one lifetime at a time."""
+    if not callable(f):
+        raise ModelError("derive takes a function of the lifetime: lambda life: life.quantile(0.1)")
+    first = f(fitted)
+    labels = list(first.keys()) if hasattr(first, "keys") else None
+
+    def numbers(result: Any) -> np.ndarray:
+        return np.ravel(np.asarray([result[key] for key in labels] if labels else result, float))
+
+    try:
+        count = len(numbers(first))
+    except (TypeError, ValueError):
+        count = 0
+    if not count or first is None:
+        raise ModelError(f"derive's function gave {first!r}; it must give a number, or several.")
+
+    def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
+        columns = [bound._given()[name][:, 0] for name in names]
+        table = np.full((len(columns[0]) if columns else 1, count), np.nan)
+        for i in range(len(table)):
+            life = fitted._bind({name: x[i] for name, x in zip(names, columns, strict=True)})
+            try:
+                table[i] = numbers(f(life))
+            except (ArithmeticError, ValueError):
+                continue  # it is undefined at these parameters, which callers see as NaN
+        return _pick(table, which)
+
+    index = pd.Index(labels or (range(count) if np.ndim(first) else ["value"]))
+    return Quantity(fitted, index, formula, [Link()] * count)
+
+
+def with_probed_range(quantity: Quantity, far: Mapping[str, np.ndarray]) -> Quantity:
+    """Give a user's function the range that it keeps to, even at these far-flung parameters."""
+    table = quantity.at(far, quantity.everything)
+    lowest, highest = np.fmin.reduce(table, 0), np.fmax.reduce(table, 0)
+    links = [
+        Link() if low < 0 else Link(0.0, 1.0) if high <= 1 else _POSITIVE
+        for low, high in zip(lowest, highest, strict=True)
+    ]
+    return replace(quantity, links=links)
+
+
+def _arguments(name: str, values: Array, upper: float) -> np.ndarray:
+    array = numbers_within(name, values, 0.0, upper).ravel()
+    if not array.size:
+        raise ModelError(f"{name} is empty; give a number or a list of them.")
+    return array
+
+
+def _time_link(lifetime: Lifetime) -> Link:
+    return Link() if callable(lifetime.support) else Link.between(*lifetime.support)
+
+
+def _pick(table: np.ndarray, which: np.ndarray) -> np.ndarray:
+    return table[np.arange(len(table))[:, None], which]

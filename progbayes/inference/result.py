@@ -1,0 +1,166 @@
+"""The questions that a fit and a posterior both answer, and in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.display import Summarised
+from progbayes.core.jet import Array
+from progbayes.data.lifedata import LifeData
+from progbayes.inference import quantities
+from progbayes.inference.quantities import Quantity
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Observed
+from progbayes.joint.source import Source
+
+
+class Result(Source, Summarised):
+    """What was learnt from data.
+
+    Whatever gives an interval takes ``level``, ``side`` ("both", "lower" or "upper") and
+    ``method``. The open end of a one-sided interval is the end of the quantity's range.
+    """
+
+    _observed: Observed
+
+    def __init__(self, observed: Observed, doubts: Sequence[str]) -> None:
+        self._observed = observed
+        self._doubts = tuple(doubts)
+
+    @property
+    def model(self) -> Model:
+        """The model, as it was given."""
+        return self._observed.model
+
+    @property
+    def data(self) -> LifeData:
+        """The data."""
+        return self._observed.data
+
+    @property
+    def params(self) -> pd.Series:
+        """The free parameters by name: a fit's estimates, or a posterior's means."""
+        return pd.Series({k: np.mean(v) for k, v in self._values().items()}, dtype=float)
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors from the observed information, or a posterior's standard deviations."""
+        return pd.Series(np.sqrt(self._covariance().diagonal()), index=list(self._values()))
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the parameters."""
+        names = list(self._values())
+        return pd.DataFrame(self._covariance(), index=names, columns=names)
+
+    @property
+    def fitted(self) -> Model:
+        """The model with ``params`` as its numbers. A parameter with no estimate is left open."""
+        numbers = {k: None if np.isnan(v) else float(v) for k, v in self.params.items()}
+        return self.model._bind(numbers)
+
+    def interval(
+        self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """``lower`` and ``upper`` for each free parameter."""
+        free = [f.component for f in self._observed.factors if f.component._free()]
+        tables = [
+            self._table(quantities.parameters(c), level, side, method, **options) for c in free
+        ]
+        ends = ["lower", "upper"]
+        return pd.concat(tables)[ends] if tables else pd.DataFrame(columns=ends, dtype=float)
+
+    def quantile(
+        self,
+        p: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The time by which a fraction p has failed; 0.1 gives the B10 life."""
+        return self._table(
+            quantities.quantile(self.model.lifetime, p), level, side, method, **options
+        )
+
+    def reliability(
+        self,
+        t: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The chance of surviving past time t."""
+        quantity = quantities.reliability(self.model.lifetime, t)
+        return self._table(quantity, level, side, method, **options)
+
+    def hazard(
+        self,
+        t: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The rate of failure at time t, among units that have survived until then."""
+        return self._table(
+            quantities.hazard(self.model.lifetime, t), level, side, method, **options
+        )
+
+    def mean_life(
+        self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The mean time to failure."""
+        return self._table(
+            quantities.mean_life(self.model.lifetime), level, side, method, **options
+        )
+
+    def derive(
+        self,
+        f: Callable[[Any], Any],
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Any function of the lifetime, which may give a number, a list or a dict.
+
+        ``result.derive(lambda life: life.reliability(20) / life.reliability(10))``
+        """
+        return self._table(self._derived(f), level, side, method, **options)
+
+    def _derived(self, f: Callable[[Any], Any]) -> Quantity:
+        return quantities.derived(self.fitted.lifetime, f, self.model.lifetime._free())
+
+    def _table(
+        self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
+    ) -> pd.DataFrame:
+        rows = self._bounds(quantity, level, side, method, **options)
+        return pd.DataFrame(rows.T, index=quantity.index, columns=["estimate", "lower", "upper"])
+
+    def _bounds(self, *arguments: Any, **options: Any) -> np.ndarray:
+        """A row of estimates, one of lower bounds and one of upper bounds."""
+        raise NotImplementedError
+
+    def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        return {"model": repr(self.model), "data": self.data._describe()}
+
+    def _notes(self) -> list[str]:
+        return [f"Warning: {doubt}" for doubt in self._doubts]
+
+
+def describe_priors(model: Model, priors: dict[str, Any]) -> dict[str, str]:
+    """A line for each prior, which says whether the user chose it."""
+    given = model._given()
+    return {
+        f"prior of {name}": f"{prior!r}{', the default' if given[name] is None else ''}"
+        for name, prior in priors.items()
+    }

@@ -1,0 +1,140 @@
+"""The verbs that give a posterior."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import Seed, fraction, generator, one_of, whole_number
+from progbayes.core.errors import ModelError, listing
+from progbayes.data.lifedata import LifeData
+from progbayes.inference import compat
+from progbayes.inference.nuts import run_nuts
+from progbayes.inference.posterior import Posterior
+from progbayes.inference.target import Target
+from progbayes.joint.model import Model
+from progbayes.joint.observed import observe
+from progbayes.lifetimes.base import Lifetime
+
+
+def sample(
+    model: Model | Lifetime,
+    data: LifeData,
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    method: str = "nuts",
+    seed: Seed = None,
+    tune: int = 500,
+    target_accept: float = 0.9,
+    progressbar: bool = False,
+    **nuts: Any,
+) -> Posterior:
+    """Draw from the posterior of a model's free parameters.
+
+    A parameter without a prior gets a weakly informative default, which the summary shows. The
+    first call for a form of model compiles it, which takes seconds; later calls, with any data and
+    any numbers in the priors, do not. Divergences, a high R-hat or a low effective sample size draw
+    a warning.
+
+    Args:
+        model: A model, or a lifetime alone.
+        data: The data.
+        draws: The draws to keep from each chain.
+        chains: The number of chains.
+        method: "nuts".
+        seed: The same seed gives the same result.
+        tune: The draws with which each chain adapts, before those that are kept.
+        target_accept: Closer to 1 takes smaller steps, and avoids divergences.
+        progressbar: Whether to show the sampler's progress.
+        **nuts: Other options of ``nutpie.sample``, such as ``cores`` and ``maxdepth``.
+    """
+    import xarray as xr
+
+    one_of("method", method, ("nuts",))
+    if "random_seed" in nuts:
+        raise ModelError("sample takes seed=, where PyMC takes random_seed=.")
+    options = {
+        "draws": whole_number("draws", draws, least=8),
+        "chains": whole_number("chains", chains, least=1),
+        "tune": whole_number("tune", tune, least=1),
+        "target_accept": fraction("target_accept", target_accept),
+        "progress_bar": progressbar,
+    }
+    observed, rng = observe(model, data), generator(seed)
+    targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]
+    if not targets:
+        raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
+    values, statistics = run_nuts(targets, rng, **options | nuts)
+    posterior = xr.Dataset(
+        {name: (("chain", "draw"), x) for name, x in values.items()},
+        coords={name: statistics[name].values for name in ("chain", "draw")},
+    )
+    groups = {"posterior": posterior, "sample_stats": statistics}
+    return Posterior(observed, observed.priors(), values, groups, rng)
+
+
+def from_pymc(
+    idata: Any, model: Any = None, *, name: str | None = None, seed: Seed = None
+) -> Posterior:
+    """A ``Posterior`` from your own run of a ``pm.Model`` that holds a ``Progressive`` variable.
+
+    Args:
+        idata: What ``pm.sample`` returned. It is not changed.
+        model: The ``pm.Model``; by default, that of the enclosing ``with`` block.
+        name: The ``Progressive`` variable, if the model has several.
+        seed: For the posterior predictive.
+    """
+    variable = _find_variable(model, name)
+    joint, inputs = variable.owner.op.joint, variable.owner.inputs[2:]
+    groups = compat.groups_of(idata) if hasattr(idata, "posterior") else {}
+    if "posterior" not in groups:
+        raise ModelError("idata has no posterior; give what pm.sample returned.")
+    if not joint.model._free():
+        raise ModelError(f"every parameter of {variable.name!r} is fixed, so it has no posterior.")
+    posterior = groups["posterior"].transpose("chain", "draw", ...)
+    draws = joint.bind(_evaluate(inputs, posterior))
+    added = {key: (("chain", "draw"), x) for key, x in draws.items() if key not in posterior}
+    groups["posterior"] = posterior.assign(added)
+    observed = observe(joint.model, joint.data)
+    return Posterior(observed, joint.priors, draws, groups, generator(seed))
+
+
+def _find_variable(model: Any, name: str | None) -> Any:
+    import pymc as pm
+
+    from progbayes.joint.variable import ProgressiveRV
+
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise ModelError("from_pymc needs the pm.Model: pass it, or call this in its with block.")
+    found = {x.name: x for x in model.observed_RVs if isinstance(x.owner.op, ProgressiveRV)}
+    if not found:
+        raise ModelError("the model has no pb.Progressive variable with observed= data.")
+    if name is None and len(found) == 1:
+        return found.popitem()[1]
+    if name not in found:
+        raise ModelError(f"name is {name!r}; choose {listing(map(repr, found), 'or')}.")
+    return found[name]
+
+
+def _evaluate(expressions: list[Any], posterior: Any) -> list[np.ndarray]:
+    """Each expression at every draw."""
+    import pytensor
+    import pytensor.tensor as pt
+    from pymc.logprob.abstract import MeasurableOp
+    from pytensor.graph.replace import vectorize_graph
+    from pytensor.graph.traversal import ancestors
+
+    drawn = [x for x in ancestors(expressions) if x.name in posterior.data_vars]
+    known = {}
+    for x in ancestors(expressions, blockers=drawn):
+        if x in drawn:
+            known[x] = pt.constant(posterior[x.name].values.astype(x.dtype))
+        elif x.owner and isinstance(x.owner.op, MeasurableOp):
+            raise ModelError(f"idata has no draws of {x.name!r}; was it sampled from this model?")
+    outputs = vectorize_graph(expressions, known)
+    values = pytensor.function([], outputs, mode="FAST_COMPILE")()
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    return [np.broadcast_to(value, shape).copy() for value in values]

@@ -1,0 +1,158 @@
+"""What the experimenter decides."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import numbers_within, positive_number, whole_number
+from progbayes.core.errors import ModelError
+from progbayes.data.lifedata import LifeData
+from progbayes.removals.base import Removal
+from progbayes.removals.fixed import FixedRemoval
+from progbayes.removals.scheme import Scheme, format_scheme
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Design:
+    """A life test: n units go on test, a rule withdraws some, and it ends at the m-th failure.
+
+    With a clock, it ends at ``max(t_k, min(max(t_m, min_time), time_limit))``, where k is
+    ``min_failures``. From failure m on, nobody is withdrawn until the end, when all are.
+
+    Args:
+        n: The units that go on test.
+        m: The failures to wait for.
+        removal: A rule, or a scheme such as ``[0, 0, 3, 2]`` or ``"0^4, 5"``. None is plain
+            Type-II censoring: no unit leaves before the end.
+        time_limit: The test stops at this time if it has not ended.
+        min_failures: The time limit waits for this many failures.
+        min_time: The test runs at least this long, even past failure m.
+        group_size: First-failure censoring: n and the withdrawals count groups of this many units,
+            and a group ends at its first failure.
+        covariates: For a rule that reads them, each covariate's planned value at each failure.
+    """
+
+    n: int
+    m: int
+    removal: Removal
+    time_limit: float | None
+    min_failures: int
+    min_time: float | None
+    group_size: int
+    _covariates: tuple[tuple[str, tuple[float, ...]], ...]
+
+    def __init__(
+        self,
+        n: int,
+        m: int,
+        removal: Removal | Scheme | None = None,
+        *,
+        time_limit: float | None = None,
+        min_failures: int = 0,
+        min_time: float | None = None,
+        group_size: int = 1,
+        covariates: Mapping[str, Any] | None = None,
+    ) -> None:
+        n, m = whole_number("n", n, least=1), whole_number("m", m, least=1)
+        if m > n:
+            raise ModelError(f"m is {m}, but only n = {n} units can fail. Give n first, then m.")
+        if whole_number("min_failures", min_failures) > m:
+            raise ModelError(f"min_failures is {min_failures}; it must be at most m = {m}.")
+        if time_limit is not None:
+            time_limit = positive_number("time_limit", time_limit)
+        if min_time is not None:
+            min_time = positive_number("min_time", min_time)
+        if min_time and time_limit and min_time > time_limit:
+            raise ModelError(f"min_time is {min_time:g}; it must not exceed the time_limit.")
+        rule = as_rule(np.zeros(m - 1, dtype=int) if removal is None else removal)
+        vars(self).update(
+            n=n,
+            m=m,
+            removal=rule._for_test(n, m),
+            time_limit=time_limit,
+            min_failures=int(min_failures),
+            min_time=min_time,
+            group_size=whole_number("group_size", group_size, least=1),
+            _covariates=_planned_values(covariates, m),
+        )
+
+    @property
+    def scheme(self) -> tuple[int, ...] | None:
+        """The withdrawals of a fixed scheme; None under any other rule."""
+        return self.removal._scheme
+
+    @property
+    def covariates(self) -> dict[str, np.ndarray]:
+        """Each covariate's planned value at each of the m failures."""
+        return {name: np.array(values) for name, values in self._covariates}
+
+    @property
+    def _has_clock(self) -> bool:
+        return self.time_limit is not None or self.min_time is not None
+
+    @property
+    def _most_failures(self) -> int:
+        """The most failures that a test can see. It never has more rows than that."""
+        if self.min_time is None:
+            return self.m
+        return self.m + self.scheme[-1] if self.scheme else self.n
+
+    def _end_time(self, times: np.ndarray) -> np.ndarray:
+        """When tests end, from their failure times, with infinity for a failure not seen."""
+        end = np.clip(times[..., self.m - 1], self.min_time or 0.0, self.time_limit or np.inf)
+        return np.maximum(end, times[..., self.min_failures - 1]) if self.min_failures else end
+
+    def _changed(self, **changes: Any) -> Design:
+        """A copy with some fields replaced, unchecked."""
+        copy = object.__new__(Design)
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+    def _with_covariates(self, covariates: Mapping[str, Any]) -> Design:
+        return self._changed(_covariates=_planned_values(covariates, self.m))
+
+    def __repr__(self) -> str:
+        rule = repr(format_scheme(self.scheme)) if self.scheme else repr(self.removal)
+        defaults = Design.__init__.__kwdefaults__ or {}
+        options = [
+            f"{field.name}={value:g}"
+            for field in fields(self)
+            if field.name in defaults
+            and (value := getattr(self, field.name)) != defaults[field.name]
+        ]
+        if self._covariates:
+            options.append(f"covariates={ {name: list(x) for name, x in self._covariates} }")
+        return f"Design({', '.join([f'n={self.n}', f'm={self.m}', f'removal={rule}', *options])})"
+
+
+def as_rule(removal: Any) -> Removal:
+    """A rule as it is, and a scheme as a fixed rule."""
+    if isinstance(removal, type):
+        raise ModelError(f"{removal.__name__} is a class; call it, as in {removal.__name__}().")
+    return removal if isinstance(removal, Removal) else FixedRemoval(removal)
+
+
+def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    if covariates is None:
+        return ()
+    if not hasattr(covariates, "items"):
+        raise ModelError("a design's covariates must be a dict, or a DataFrame, of values by name.")
+    planned = []
+    for name, given in covariates.items():
+        largest = float(np.finfo(float).max)
+        values = numbers_within(f"the covariate {name!r}", given, -largest, largest)
+        if values.shape not in ((), (m,), (m - 1,)):
+            raise ModelError(
+                f"the covariate {name!r} has {values.size} values; give one number, or one for "
+                f"each of the m = {m} failures (the last may be left out)."
+            )
+        values = values.ravel() if values.size else np.zeros(1)
+        planned.append((str(name), tuple(np.pad(values, (0, m - values.size), "edge").tolist())))
+    return tuple(planned)
+
+
+LifeData._fixed_design = Design

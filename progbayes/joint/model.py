@@ -1,0 +1,103 @@
+"""A lifetime and a design together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from progbayes.core.errors import ModelError
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Given, Parameter
+from progbayes.core.parametric import Parametric, resolve_name, under
+from progbayes.joint.design import Design, as_rule
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.verify import verify
+from progbayes.removals.base import Removal
+from progbayes.removals.scheme import Scheme
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """One joint distribution of failure times and removals.
+
+    Args:
+        lifetime: What nature supplies.
+        design: What the experimenter supplies: a ``Design``; a bare rule, which takes n and m from
+            the data; or None, which takes the removals as given.
+    """
+
+    lifetime: Lifetime
+    design: Design | Removal | None
+
+    def __init__(self, lifetime: Lifetime, design: Design | Removal | Scheme | None = None) -> None:
+        if isinstance(lifetime, type):
+            raise ModelError(f"{lifetime.__name__} is a class; call it: {lifetime.__name__}().")
+        if not isinstance(lifetime, Lifetime):
+            raise ModelError(
+                f"a model or a lifetime, such as pb.Weibull(), must come first; "
+                f"this is a {type(lifetime).__name__}."
+            )
+        verify(lifetime)
+        vars(self).update(lifetime=lifetime, design=as_design(design))
+
+    @property
+    def removal(self) -> Removal | None:
+        """The removal rule, if the model has one."""
+        return self.design.removal if isinstance(self.design, Design) else self.design
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters, fixed ones included. A rule's begin with ``removal.``."""
+        return tuple(self._given())
+
+    def with_params(self, params: Mapping[str, Given]) -> Model:
+        """A copy with these parameters changed: each to a number, a prior, or None to open it."""
+        declared = self._declarations()
+        named = {self._resolve(key): given for key, given in params.items()}
+        return self._bind({key: declared[key].accept(key, given) for key, given in named.items()})
+
+    def _components(self) -> list[Parametric]:
+        return [self.lifetime] if self.removal is None else [self.lifetime, self.removal]
+
+    def _resolve(self, key: str) -> str:
+        return resolve_name(str(key), self.parameters, "the model")
+
+    def _given(self) -> dict[str, Given]:
+        return {c._path + k: v for c in self._components() for k, v in c._given().items()}
+
+    def _declarations(self) -> dict[str, Parameter]:
+        return {c._path + k: v for c in self._components() for k, v in c._declarations().items()}
+
+    def _free(self) -> tuple[str, ...]:
+        return tuple(c._path + name for c in self._components() for name in c._free())
+
+    def _bind(self, values: Mapping[str, Array]) -> Model:
+        """A copy that holds these values, unchecked."""
+        design = self.design
+        if self.removal is not None:
+            rule = self.removal._bind(under(Removal._path, values))
+            design = design._changed(removal=rule) if isinstance(design, Design) else rule
+        copy = object.__new__(Model)
+        vars(copy).update(lifetime=self.lifetime._bind(values), design=design)
+        return copy
+
+    def __repr__(self) -> str:
+        return f"Model({self.lifetime!r}{'' if self.design is None else f', {self.design!r}'})"
+
+
+def as_model(model: Any) -> Model:
+    """A bare lifetime is accepted wherever a model is."""
+    return model if isinstance(model, Model) else Model(model)
+
+
+def as_design(design: Any) -> Design | Removal | None:
+    """Check what stands in a design's place."""
+    if design is None or isinstance(design, Design):
+        return design
+    if not isinstance(design, Removal | type | str | list | tuple):
+        raise ModelError(
+            f"the design is a {type(design).__name__}; give a pb.Design, a rule such as "
+            "pb.BinomialRemoval(), or nothing."
+        )
+    return as_rule(design)

@@ -1,0 +1,82 @@
+"""The joint model as a variable of a PyMC model. PyMC is imported only when one is asked for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.priors import Prior
+from progbayes.data.lifedata import LifeData
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.observed import observe, refuse_variables
+from progbayes.lifetimes.base import Lifetime
+from progbayes.removals.base import Removal
+
+
+def Progressive(
+    name: str,
+    lifetime: Lifetime | Model,
+    design: Design | Removal | None = None,
+    *,
+    observed: LifeData | None = None,
+) -> Any:
+    """The joint distribution of a test's times and removals, as a variable of your ``pm.Model``.
+
+    A parameter may be a number or a variable of the model. One that has a prior, or that has
+    nothing and so gets the default for ``observed``, becomes a variable under its own name, or
+    under ``<name>.<its name>`` if that is taken.
+
+    A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
+    design allows; ``LifeData.from_array`` reads one. The density includes the constant
+    Σ log(units at risk), and so integrates to one.
+
+    Example:
+        >>> import progbayes as pb, pymc as pm
+        >>> with pm.Model():
+        ...     shape = pm.Gamma("shape", 2, 1)
+        ...     test = pb.Progressive(
+        ...         "test", pb.Weibull(shape), observed=pb.datasets.load("fluid_progressive")
+        ...     )
+    """
+    import pymc as pm
+
+    from progbayes.joint.variable import Joint
+
+    context = pm.Model.get_context(error_if_none=False)
+    if context is None:
+        raise ModelError("pb.Progressive belongs inside a `with pm.Model():` block.")
+    model = as_model(lifetime)
+    model = model if design is None else Model(model.lifetime, design)
+    given = model._given()
+    if observed is not None:
+        seen = observe(model, observed, in_pymc=True)
+        given, ran = given | seen.priors(), seen.design or observed.design
+    elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
+        raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
+    if lacking := [key for key, value in given.items() if value is None]:
+        raise ModelError(
+            f"there is no value for {listing(lacking)}. Without observed= there is no default: "
+            "give each a number, a prior or a variable."
+        )
+    priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
+    inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
+    for key, prior in priors.items():
+        taken = context.name_for(key) in context.named_vars
+        inputs[key] = prior.register(f"{name}.{key}" if taken else key)
+    opened = model._bind({key: None for key, value in given.items() if is_tensor(value)})
+    return Joint(opened, ran, observed, priors).register(name, inputs)
+
+
+def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:
+    """A fresh ``pm.Model`` of the posterior that ``sample`` draws from.
+
+    It has a variable for each free parameter, and the data as the ``Progressive`` variable "test".
+    """
+    import pymc as pm
+
+    refuse_variables(as_model(model))
+    with pm.Model(model=None) as result:
+        Progressive("test", model, observed=data)
+    return result

@@ -1,0 +1,97 @@
+"""The verbs that simulate tests."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import Seed, generator, whole_number
+from progbayes.core.errors import DataError, ModelError
+from progbayes.data import columns
+from progbayes.data.lifedata import LifeData
+from progbayes.joint.batch import Batch
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.sampler import NextFailure, run_tests
+from progbayes.joint.source import Source, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.exponential import Exponential
+from progbayes.removals.base import Removal
+
+
+def simulate(
+    source: Lifetime | Model | Source,
+    design: Design | Removal | None = None,
+    *,
+    draws: int | None = None,
+    seed: Seed = None,
+) -> Any:
+    """Simulate a life test, or many.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior. Priors and
+            posteriors give each test its own draw of the parameters.
+        design: By default the source's own, or else the fixed scheme of its data.
+        draws: The number of tests, if more than one is wanted.
+        seed: The same seed gives the same result.
+
+    Returns:
+        One ``LifeData``. With ``draws``, an xarray Dataset: ``time`` and ``removed`` over (draw,
+        failure), padded with NaN and 0, and ``failures``, ``end_time`` and ``end_removed`` (the
+        units that the clock withdrew) over draw.
+    """
+    plan = scenario(source, design)
+    batches = [batch for _, batch in plan.batches(generator(seed), _size(draws))]
+    return _result(batches, plan.design, draws)
+
+
+def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
+    """What a design would have seen of these complete lifetimes.
+
+    The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
+    consecutive lifetimes form a group. The result is as for ``simulate``.
+    """
+    if not isinstance(design, Design):
+        raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")
+    if isinstance(times, LifeData):
+        if times.m < times.n:
+            raise DataError("censor needs complete lifetimes, but some of these are censored.")
+        times = np.repeat(times.times, times.failed)
+    times = columns.times("times", times, columns.Origin())
+    if len(times) != design.n * design.group_size:
+        raise DataError(
+            f"there are {len(times)} lifetimes, but the design puts {design.n * design.group_size} "
+            "units on test. Give one lifetime for each."
+        )
+    ordered, rng = np.sort(times.reshape(design.n, -1).min(1)), generator(seed)
+    # Only the rule is drawn from; the lifetime is a stand-in.
+    plan = scenario(Exponential(1.0), design)
+    batches = [
+        run_tests(_next_of(ordered, rng, size), model.design, rng, size)  # type: ignore[arg-type]
+        for model, size in plan.models(rng, _size(draws))
+    ]
+    return _result(batches, design, draws)
+
+
+def _next_of(ordered: np.ndarray, rng: np.random.Generator, size: int) -> NextFailure:
+    """The units on test are a random subset of those that outlive the last failure."""
+    rank = np.zeros(size, dtype=np.int64)
+
+    def next_failure(at_risk: np.ndarray) -> np.ndarray:
+        nonlocal rank
+        withdrawn = np.maximum(len(ordered) - rank - at_risk, 0)
+        skipped = rng.binomial(withdrawn, rng.beta(1.0, at_risk))
+        rank = np.minimum(rank + skipped + 1, len(ordered))
+        return ordered[rank - 1]
+
+    return next_failure
+
+
+def _size(draws: int | None) -> int:
+    return 1 if draws is None else whole_number("draws", draws, least=1)
+
+
+def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:
+    batch = Batch.join(batches)
+    return batch.data(0, design) if draws is None else batch.dataset(design)

@@ -1,0 +1,167 @@
+"""The PyTensor operations behind ``Progressive``. Importing this imports PyMC."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.tensor.random.op import RandomVariable
+
+from progbayes.core.errors import DataError, FitError
+from progbayes.core.jet import Array
+from progbayes.core.priors import Prior
+from progbayes.data.lifedata import LifeData
+from progbayes.data.rows import Rows
+from progbayes.joint.batch import Batch
+from progbayes.joint.design import Design
+from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
+from progbayes.joint.model import Model
+from progbayes.joint.observed import observe
+from progbayes.joint.source import Scenario
+from progbayes.removals.stage import Stages
+
+_STAGE_FIELDS = {"count": "int64", "spare": "int64", "time": "float64", "gap": "float64"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Joint:
+    """What a ``Progressive`` variable stands for. Its inputs are the model's free parameters."""
+
+    model: Model
+    design: Design | None
+    data: LifeData | None
+    priors: Mapping[str, Prior]
+
+    @property
+    def running(self) -> Model:
+        """The model with the design that ran."""
+        return Model(self.model.lifetime, self.design)
+
+    @property
+    def width(self) -> int:
+        """The rows of a value. Without a design, each unit could have one to itself."""
+        if self.design is not None:
+            return self.design._most_failures
+        assert self.data is not None
+        return self.data.n
+
+    @property
+    def stages(self) -> Stages | None:
+        """The stages of a test that never reached one, if the rule is random."""
+        if self.design is None or not self.design.removal._is_random:
+            return None
+        nothing = Batch(np.zeros((1, 1)), np.zeros((1, 1), bool), np.zeros((1, 1), np.int64))
+        return nothing.stages(self.design).take(0)
+
+    def register(self, name: str, inputs: Mapping[str, Array]) -> Array:
+        """Add the variable to the current model."""
+        signature = f"{','.join(['()'] * max(len(inputs), 1))}->({self.width},3)"
+        arguments = [inputs[key].astype("float64") for key in self.model._free()]
+        variable = ProgressiveRV(joint=self, signature=signature)(*arguments or [np.float64(0)])
+        value = None if self.data is None else self.value(Batch.of(self.data))[0]
+        return pm.modelcontext(None).register_rv(variable, name, observed=value)
+
+    def value(self, batch: Batch) -> np.ndarray:
+        """Tests as values of the variable."""
+        return np.stack(batch.padded(self.width), axis=-1, dtype=float)
+
+    def bind(self, parameters: Sequence[Array]) -> dict[str, Array]:
+        """The variable's inputs by name. With no free parameter there is one, a placeholder."""
+        return dict(zip(self.model._free(), parameters, strict=False))
+
+    def lay_out(self, value: np.ndarray) -> list[np.ndarray]:
+        """A value's constant term, its rows and its stages; −inf if it is outside the support."""
+        stages = self.stages
+        try:
+            data = LifeData.from_array(value)
+            if (np.diff(value[value[:, 1:].any(1), 0]) < 0).any():
+                raise DataError("the times are out of order")
+            seen = observe(self.running, data)
+            constant, rows = log_constant(data) + seen.group_constant, seen.lifetime.data
+            stages = seen.removal.data if seen.removal else None
+        except (DataError, FitError):
+            constant, rows = -np.inf, Rows(*[np.empty(0)] * 4)
+        fields = [getattr(stages, name) for name in _STAGE_FIELDS] if stages else []
+        return [np.array(constant), *rows, *fields]
+
+    def log_density(self, value: Array, parameters: Sequence[Array]) -> Array:
+        """The log-density of one value, as a tensor."""
+        values, declared = self.bind(parameters), self.model._declarations()
+        model = self.running._bind(values)
+        total, *arrays = LayOut(self)(value)
+        total = total + lifetime_loglik(model.lifetime, Rows(*arrays[:4]))
+        if (stages := self.stages) and model.removal:
+            stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays[4:], strict=True)))
+            total = total + removal_loglik(model.removal, stages).sum()
+        in_range = [declared[name].contains(x) for name, x in values.items()]
+        return check_parameters(total, *in_range, msg="parameters in range") if values else total
+
+
+class LayOut(Op):
+    """Checks a value and lays it out, in NumPy. For observed data that happens while compiling."""
+
+    __props__ = ("joint",)
+
+    def __init__(self, joint: Joint) -> None:
+        self.joint = joint
+
+    def make_node(self, value: Array) -> Apply:
+        kinds = ["float64"] * 4 + (list(_STAGE_FIELDS.values()) if self.joint.stages else [])
+        outputs = [pt.dscalar(), *(pt.vector(dtype=kind) for kind in kinds)]
+        return Apply(self, [pt.as_tensor_variable(value).astype("float64")], outputs)
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        for cell, variable, array in zip(
+            outputs, node.outputs, self.joint.lay_out(inputs[0]), strict=True
+        ):
+            cell[0] = np.array(array, dtype=variable.dtype)
+
+
+class ProgressiveRV(RandomVariable):
+    """The random variable. It draws with the sequential sampler."""
+
+    __props__ = (*RandomVariable.__props__, "joint")
+    name = "progressive"
+    dtype = "float64"
+    _print_name = ("Progressive", "\\operatorname{Progressive}")
+
+    def __init__(self, *, joint: Joint, **options: Any) -> None:
+        super().__init__(**options)
+        self.joint = joint
+
+    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
+        *parameters, size = arguments
+        shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)
+        values = self.joint.bind([np.broadcast_to(x, shape).ravel() for x in parameters])
+        declared = self.joint.model._declarations()
+        for name, column in values.items():
+            declared[name].check(f"a draw of {name}", column)
+        plan = Scenario(self.joint.running, {}, self.joint.data)
+        batches = [batch for _, batch in plan.batches(rng, int(np.prod(shape)), values)]
+        return self.joint.value(Batch.join(batches)).reshape(*shape, -1, 3)
+
+
+@_logprob.register(ProgressiveRV)
+def _log_density(op: ProgressiveRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
+    from pytensor.graph.replace import vectorize_graph
+
+    given = [values[0], *inputs[2:]]  # after the generator and the size
+    if given[0].ndim == 2 and not any(x.ndim for x in given[1:]):
+        return op.joint.log_density(given[0], given[1:])
+    single = [pt.dmatrix(), *(pt.dscalar() for _ in given[1:])]
+    density = op.joint.log_density(single[0], single[1:])
+    return vectorize_graph(density, dict(zip(single, given, strict=True)))
+
+
+@_support_point.register(ProgressiveRV)
+def _starting_value(op: ProgressiveRV, variable: Array, *inputs: Array) -> Array:
+    return variable

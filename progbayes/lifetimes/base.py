@@ -1,0 +1,252 @@
+"""The base class of lifetimes, which derives everything from one formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.arguments import numbers_within
+from progbayes.core.errors import DataError, FitError
+from progbayes.core.jet import Array, Jet
+from progbayes.core.math.dispatch import is_plain
+from progbayes.core.parametric import Parametric
+from progbayes.data.lifedata import LifeData, require_data
+from progbayes.data.rows import Rows
+from progbayes.lifetimes import numerics
+from progbayes.lifetimes.verify import verify
+
+
+class LogLocationScale(NamedTuple):
+    """Says that log t = location + spread * noise, and which parameters play those parts.
+
+    The location is one parameter on its link scale, and the spread another to the ``power``.
+    """
+
+    location: str
+    spread: str | None = None
+    power: int = 1
+
+
+class Lifetime(Parametric):
+    """A distribution of times to failure.
+
+    A family declares its parameters and states ``log_sf`` or ``log_cdf``, written with ``pb.math``.
+    The density, the quantiles, the mean, starting values and default priors follow. It may also
+    state ``log_pdf``, and ``support``: a pair of times, or a function of the parameters that
+    returns one.
+
+    Example:
+        >>> import progbayes as pb
+        >>> class Chen(pb.Lifetime):
+        ...     rate = pb.Positive()
+        ...     shape = pb.Positive()
+        ...
+        ...     @staticmethod
+        ...     def log_sf(t, rate, shape):
+        ...         return -rate * pb.math.expm1(t**shape)
+        >>> round(float(Chen(0.1, 0.5).quantile(0.5)), 4)
+        4.2877
+    """
+
+    log_sf: Any = None
+    log_cdf: Any = None
+    log_pdf: Any = None
+    support: Any = (0.0, np.inf)
+    _log_location_scale: ClassVar[LogLocationScale | None] = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if vars(cls).keys() & {"log_sf", "log_cdf"}:
+            formulas = ("log_sf", "log_cdf", "log_pdf")
+            cls._forget(Lifetime, *formulas, "_time_at", "_mean", "_log_location_scale")
+
+    def cumulative_hazard(self, t: Array) -> Array:
+        """−log S(t). A family that holds another may call this in its own formula."""
+        t = self._ready(t)
+        with np.errstate(all="ignore"):
+            return _unwrap(0.0 - self._on_support(self._log_sf, t, before=0.0, after=-np.inf))
+
+    def reliability(self, t: Array) -> Array:
+        """The chance of surviving past time t."""
+        return math.exp(-self.cumulative_hazard(t))
+
+    def cdf(self, t: Array) -> Array:
+        """The chance of failing by time t."""
+        return 0.0 - math.expm1(-self.cumulative_hazard(t))
+
+    def pdf(self, t: Array) -> Array:
+        """The density of the time to failure."""
+        return self._rate(lambda t: math.exp(self._log_pdf(t)), self._ready(t))
+
+    def hazard(self, t: Array) -> Array:
+        """The rate of failure at time t, among units that have survived until then."""
+        return self._rate(self._hazard, self._ready(t))
+
+    def quantile(self, p: Array) -> Array:
+        """The time by which a fraction p has failed; 0.1 gives the B10 life."""
+        self._ready(0.0)
+        with np.errstate(all="ignore"):
+            return _unwrap(self._time_at(0.0 - np.log1p(-numbers_within("p", p, 0, 1))))
+
+    def mean_life(self) -> Array:
+        """The mean time to failure, which is infinite if the tail is heavy enough."""
+        self._ready(0.0)
+        with np.errstate(all="ignore"):
+            return _unwrap(self._mean())
+
+    def residuals(self, data: LifeData) -> np.ndarray:
+        """For each failure, the hazard that all units at risk have run since the one before.
+
+        Under the true lifetime these are independent Exp(1), however units were withdrawn.
+        """
+        spacings = []
+        for test in require_data(data).tests.values():
+            leaving = test.failed + test.removed
+            at_risk = test.n - np.cumsum(leaving) + leaving
+            run = np.cumsum(at_risk * np.diff(self.cumulative_hazard(test.times), prepend=0.0))
+            spacings.append(np.diff(np.repeat(run, test.failed), prepend=0.0))
+        residuals = np.concatenate(spacings)
+        if not np.isfinite(residuals).all():
+            raise DataError(f"some of these times are impossible under {self!r}.")
+        return residuals
+
+    # The rest works on a bound copy, and checks nothing. A family that knows a closed form for
+    # _time_at or _mean overrides it.
+
+    def _formula(self, name: str, t: Array) -> Array:
+        return getattr(self, name)(t, **self._values)
+
+    def _with_slope(self, name: str, t: Array) -> tuple[Array, Array]:
+        """A formula and its exact derivative in time."""
+        constants = self._bind({key: Jet(value, {}) for key, value in self._given().items()})
+        result = constants._formula(name, Jet(t, {0: 1.0}))
+        return result.value, result.first[0]
+
+    def _log_sf(self, t: Array) -> Array:
+        """log S(t), for t inside the support."""
+        if self.log_sf:
+            return self._formula("log_sf", t)
+        return math.log1mexp(self._formula("log_cdf", t))
+
+    def _log_pdf(self, t: Array) -> Array:
+        """log f(t), for t inside the support."""
+        if self.log_pdf:
+            return self._formula("log_pdf", t)
+        if self.log_sf:
+            log_sf, slope = self._with_slope("log_sf", t)
+            return log_sf + math.log(-slope)
+        log_cdf, slope = self._with_slope("log_cdf", t)
+        return log_cdf + math.log(slope)
+
+    def _hazard(self, t: Array) -> Array:
+        # f / S would lose its digits far out, where both are tiny.
+        return -self._with_slope("_bound_log_sf", t)[1]
+
+    def _bound_log_sf(self, t: Array, **_: Array) -> Array:
+        return self._log_sf(t)
+
+    def _support(self) -> tuple[Array, Array]:
+        return self.support(**self._values) if callable(self.support) else self.support
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        """The time at which the cumulative hazard reaches this value."""
+        return numerics.invert(self, cumulative_hazard)
+
+    def _mean(self) -> np.ndarray:
+        return numerics.mean(self)
+
+    def _log_survival(self, t: Array) -> Array:
+        """log S(t), for any t above 0."""
+        if self.support is Lifetime.support:
+            return self._log_sf(t)
+        return self._on_support(self._log_sf, t, before=0.0, after=-np.inf)
+
+    def _log_density(self, t: Array) -> Array:
+        """log f(t), for any t from 0 on."""
+        if self.support is Lifetime.support:
+            return self._log_pdf(t)
+        return self._on_support(self._log_pdf, t, before=-np.inf, after=-np.inf, closed=True)
+
+    def _on_support(
+        self,
+        formula: Callable[[Array], Array],
+        t: Array,
+        before: float,
+        after: float,
+        closed: bool = False,
+    ) -> Array:
+        """A formula inside the support, and these constants outside it."""
+        lower, upper = self._support()
+        early, late = (t < lower, t > upper) if closed else (t <= lower, t >= upper)
+        # The formula never sees a time outside: a NaN there would spoil PyTensor's gradient.
+        endless = is_plain(upper) and np.isinf(upper).all()
+        harmless = lower + math.abs(lower) + 1.0 if endless else (lower + upper) / 2
+        inside = formula(math.where(early | late, harmless, t))
+        return math.where(early, before, math.where(late, after, inside))
+
+    def _rate(self, formula: Callable[[Array], Array], t: Array) -> Array:
+        """A density or a hazard. At an end of the support it is the limit from inside."""
+        with np.errstate(all="ignore"):
+            rate = self._on_support(formula, t, before=0.0, after=0.0, closed=True)
+            if is_plain(rate) and np.isnan(rate).any():
+                lower, upper = self._support()
+                edge = np.clip(t, np.nextafter(lower, upper) + 1e-300, np.nextafter(upper, lower))
+                limit = np.nan_to_num(formula(edge), nan=0.0, posinf=np.inf)
+                rate = np.where(np.isnan(rate), limit, rate)
+        return _unwrap(rate)
+
+    def _ready(self, t: Array) -> Array:
+        """Check, at a user's call, the lifetime and the time."""
+        self._require_numbers()
+        if not is_plain(t):
+            return t
+        verify(self)
+        return numbers_within("t", t, -np.inf, np.inf)
+
+    def _check_times(self, data: LifeData) -> None:
+        """Refuse times that no value of the parameters could explain."""
+        if callable(self.support):
+            return
+        (lower, upper), times, title = self.support, data.times, type(self).__name__
+        if lower < times.min() and times.max() < upper:
+            return
+        died, lived = data.failed > 0, data.removed > 0
+        outside = (died & ((times < lower) | (times > upper))) | (lived & (times >= upper))
+        if outside.any():
+            row = int(np.argmax(outside))
+            raise DataError(
+                f"{data._place(row)}: the time is {times[row]:g}, but a {title} lifetime lies "
+                f"between {lower:g} and {upper:g}. Rescale the times, or choose another family."
+            )
+        for row in np.flatnonzero(died & ((times == lower) | (times == upper))):
+            trials = {
+                name: one.link.from_line(np.array([-0.5, 0.5]))
+                for name, one in self._declarations().items()
+                if name in self._free()
+            }
+            with np.errstate(all="ignore"):
+                if np.isfinite(self._bind(trials)._log_pdf(times[row])).all():
+                    continue
+            raise FitError(
+                f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density "
+                "is 0 or infinite, so the likelihood has no maximum and there is no posterior. "
+                "Record the time more finely or, if the unit was dead on arrival, leave it out."
+            )
+
+    def _why_no_maximum(self, data: Rows) -> str | None:
+        if data.first_failure < data.last_time:
+            return None
+        form = self._log_location_scale
+        name = form.spread if form and form.spread else self._free()[0]
+        return (
+            f"every failure is at the last time ({data.last_time:g}). Fix the {name}, as in "
+            f"{type(self).__name__}({name}=2), or give it a prior and use pb.sample"
+        )
+
+
+def _unwrap(x: Array) -> Array:
+    """A scalar in place of an array with no axis."""
+    return x[()] if isinstance(x, np.ndarray) else x

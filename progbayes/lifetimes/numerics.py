@@ -1,0 +1,76 @@
+"""Quantiles and means of a family that has no closed form for them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from progbayes.core.jet import Jet
+from progbayes.core.links import Link
+
+if TYPE_CHECKING:
+    from progbayes.lifetimes.base import Lifetime
+
+_REACH = 705.0  # exp of this is still a double
+
+
+def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
+    """Solve H(t) = target by Newton's method, kept inside a bracket by bisection.
+
+    It works on log H against the link of t, which is a straight line for a Weibull and nearly one
+    for most families.
+    """
+    given = lifetime._given()
+    target, *columns = np.broadcast_arrays(cumulative_hazard, *given.values())
+    shape, target = target.shape, target.ravel()
+    flat = lifetime._bind(
+        {
+            name: column.ravel() if np.ndim(value) else value
+            for (name, value), column in zip(given.items(), columns, strict=True)
+        }
+    )
+    start, end = (np.broadcast_to(edge, target.shape) for edge in flat._support())
+    times = np.where(target == 0, start, np.where(target == np.inf, end, np.nan))
+    active = np.flatnonzero((target > 0) & (target < np.inf))
+    goal = np.log(target[active])
+    u = np.zeros(len(active))
+    low, high, last_step = u - _REACH, u + _REACH, u + 4 * _REACH
+    for _ in range(200):
+        if not len(active):
+            break
+        life = flat._select(active)
+        time = Link.between(start[active], end[active]).from_line(Jet(u, {0: 1.0}))
+        log_sf, slope = life._with_slope("_bound_log_sf", time.value)
+        miss = np.log(np.maximum(-log_sf, 0.0)) - goal
+        beyond = np.where(np.isnan(miss), u > 0, miss > 0)
+        low, high = np.where(beyond, low, u), np.where(beyond, u, high)
+        step = np.where(miss == 0, 0.0, -miss * log_sf / (slope * time.first[0]))
+        sound = (u + step >= low) & (u + step <= high) & (np.abs(step) < 0.7 * last_step)
+        sound &= (step != 0) | (miss == 0)
+        middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+        step = np.where(sound, step, middle - u)
+        done = np.where(sound, np.abs(miss) < 1e-8, high - low < 4e-16 * np.maximum(np.abs(u), 1))
+        done |= np.abs(step) < 1e-16 * np.maximum(np.abs(u), 1)
+        u, last_step = u + step, np.where(sound, np.abs(step), high - low)
+        times[active] = np.where(u > _REACH - 1e-6, end[active], time.value + step * time.first[0])
+        active, goal, u, low, high, last_step = (
+            x[~done] for x in (active, goal, u, low, high, last_step)
+        )
+    return times.reshape(shape)
+
+
+def mean(lifetime: Lifetime) -> np.ndarray:
+    """The integral of t(H) exp(−H), by the trapezoid rule in log H, which converges very fast."""
+    step = 0.1
+    hazard = np.exp(np.arange(-38.0, 16.0, step))
+    life = lifetime._select(np.s_[..., None])
+    times = life._time_at(hazard[hazard < 250])
+    terms = np.exp(-hazard[hazard < 250]) * times
+    # Further out, time overflows before a heavy tail's share has died away. Such a tail is a power
+    # law, so log t goes on as a straight line in H.
+    (near, far), rest = hazard[hazard < 250][-2:], hazard[hazard >= 250]
+    growth = np.log(times[..., -1:] / times[..., -2:-1]) / (far - near)
+    tail = terms[..., -1:] * np.exp((growth - 1) * (rest - far))
+    total = step * (np.concatenate([terms, tail], -1) @ hazard)
+    return np.where(growth[..., 0] < 1 - 1e-9, total, np.inf)

@@ -1,0 +1,82 @@
+"""Is a user's formula a survival function? It is tried once, before its first use."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from progbayes.core.errors import ModelError, ProgbayesError, listing
+from progbayes.core.links import Link
+
+if TYPE_CHECKING:
+    from progbayes.lifetimes.base import Lifetime
+
+_passed: set[Lifetime] = set()
+
+
+def verify(lifetime: Lifetime) -> None:
+    """Refuse a family whose formulas are missing, cannot run, or describe no lifetime."""
+    if lifetime._is_built_in:
+        for _, part in lifetime._parts():
+            verify(part)  # type: ignore[arg-type]
+    else:
+        try_formulas(lifetime)
+
+
+def try_formulas(lifetime: Lifetime) -> None:
+    """Run the formulas at two sets of parameters, over the whole support."""
+    structure = lifetime._structure()
+    if structure in _passed:
+        return
+    title = type(lifetime).__name__
+    if not lifetime.log_sf and not lifetime.log_cdf:
+        raise ModelError(f"{title} must state log_sf(t, ...) or log_cdf(t, ...).")
+    declared = lifetime._declarations()
+    for offset in (0.31, -0.23):
+        values = {
+            name: float(one.link.from_line(offset * (1 + i / 3)))
+            for i, (name, one) in enumerate(declared.items())
+        }
+        try:
+            with np.errstate(all="ignore"):
+                fault = _fault(lifetime._bind(values))
+        except ProgbayesError:
+            raise
+        except (TypeError, AttributeError, ValueError, KeyError) as error:
+            raise ModelError(
+                f"the formula of {title} cannot be run ({error}). It must take "
+                f"{listing(['t', *lifetime._declared])}, depend on t, and use arithmetic and the "
+                "functions of pb.math; write pb.math.where in place of an if."
+            ) from error
+        if fault:
+            raise ModelError(f"{lifetime._bind(values)!r} is no lifetime distribution: {fault}.")
+    _passed.add(structure)
+
+
+def _fault(life: Lifetime) -> str | None:
+    lower, upper = life._support()
+    if not lower < upper or not np.isfinite(lower):
+        return f"its support is ({lower:g}, {upper:g}), and must be a range with a finite start"
+    t = Link.between(lower, upper).from_line(np.linspace(-12, 12, 97))
+    log_sf, slope = life._with_slope("_bound_log_sf", t)
+    log_pdf = life._log_pdf(t)
+    if np.isnan(log_sf).all() or (log_sf > 1e-9).any():
+        return (
+            "its survival function goes above 1. The formula must give the logarithm of a "
+            "probability: check its sign"
+        )
+    if (np.diff(log_sf) > 1e-9).any() or not (log_sf < 0).any():
+        return (
+            "its survival function is not decreasing. Check the signs, and log_sf against log_cdf"
+        )
+    start = life._log_sf(np.array([lower, np.nextafter(lower, upper) + 1e-300]))
+    if not (np.abs(start) < 1e-3).any():
+        return (
+            f"its survival function is not 1 at the start, t = {lower:g}. Correct the formula, "
+            "or state where the support starts"
+        )
+    middle = (log_sf < -1e-6) & (log_sf > -20)
+    if not np.allclose(log_pdf[middle], (log_sf + np.log(-slope))[middle], rtol=0, atol=1e-5):
+        return "log_pdf is not the density of its survival function. Correct it, or leave it out"
+    return None

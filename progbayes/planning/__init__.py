@@ -1,0 +1,1 @@
+"""Questions about a test that has not been run yet."""

@@ -1,0 +1,115 @@
+"""Test times by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from progbayes.core.errors import FitError
+from progbayes.core.priors import Record
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.sampler import sample_tests
+from progbayes.joint.source import Scenario
+from progbayes.lifetimes.exponential import Exponential
+
+_PARAMETER_DRAWS = 4000
+_MOST_STEPS = 12_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What to time: a test's end, or its ``failure``-th failure."""
+
+    plan: Scenario
+    failure: int | None
+    draws: int
+
+    @property
+    def design(self) -> Design:
+        assert self.plan.design is not None
+        return self.plan.design
+
+    def without_withdrawals(self, m: int) -> Timing:
+        """The timing of a plain test of the same units, which ends at failure m."""
+        design = Design(self.design.n, m, group_size=self.design.group_size)
+        plan = replace(self.plan, model=Model(self.plan.model.lifetime, design))
+        return Timing(plan, None, self.draws)
+
+    def times(
+        self, rng: np.random.Generator, values: Mapping[str, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The times of simulated tests: one for each of ``values``, or else ``draws`` of them."""
+        size = len(next(iter(values.values()))) if values else self.draws
+        column = -1 if self.failure is None else self.failure - 1
+        # If neither a rule nor a clock reads the times, only the last needs leaving the hazard scale.
+        timeless = not self.design.removal.uses_times and not self.design._has_clock
+        pieces = []
+        for model, count in self.plan.models(rng, size, values):
+            assert isinstance(model.design, Design)
+            lifetime = Exponential(1.0) if timeless else model.lifetime
+            times = sample_tests(lifetime, model.design, rng, count).times[:, column]
+            with np.errstate(all="ignore"):
+                pieces.append(model.lifetime._time_at(times) if timeless else times.copy())
+        times = np.concatenate(pieces)
+        if np.isnan(times).any():
+            raise FitError("some simulated times are not numbers; narrow the priors.")
+        return times
+
+    @np.errstate(all="ignore")
+    def means(self, rng: np.random.Generator) -> np.ndarray:
+        """The expected time at each of many values of the parameters.
+
+        Each is a mean of simulated tests, whose noise would widen their spread. So each is drawn
+        towards a smooth function of the parameters, just enough to take that noise out again.
+        """
+        values = self._spread_values(rng)
+        outer = len(next(iter(values.values())))
+        inner = max(min(10 * self.draws, _MOST_STEPS // self.design.m) // outer, 8)
+        repeated = {name: np.repeat(column, inner) for name, column in values.items()}
+        times = self.times(rng, repeated).reshape(outer, inner)
+        means = times.mean(1)
+        noise = (times / means[:, None]).var(1, ddof=1) / inner
+        usable = np.isfinite(noise) & (means > 0)
+        if usable.sum() < 100:
+            return means
+        logs, noise = np.log(means[usable]) + noise[usable] / 2, noise[usable]
+        smooth = _quadratic_fit(self._on_links(values)[usable], logs)
+        real = max(np.mean((logs - smooth) ** 2) - noise.mean(), 1e-300)
+        means[usable] = np.exp(smooth + (logs - smooth) * np.sqrt(real / (real + noise)))
+        return means
+
+    def _spread_values(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Parameter values that cover their distribution as evenly as so few can."""
+        values = self.plan.parameters(rng, _PARAMETER_DRAWS)
+        records = {k: v for k, v in self.plan.model._given().items() if isinstance(v, Record)}
+        if records:
+            from scipy.stats import qmc
+
+            points = qmc.Halton(len(records), seed=rng).random(_PARAMETER_DRAWS).T
+            values |= {k: v.quantile(p) for (k, v), p in zip(records.items(), points, strict=True)}
+        return values
+
+    def _on_links(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        declared = self.plan.model._declarations()
+        used = [name for name in values if name in declared]
+        line = np.column_stack([declared[name].link.to_line(values[name]) for name in used])
+        return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
+
+
+def _quadratic_fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    spread = x.std(0)
+    columns = [np.ones(len(y)), *((x - x.mean(0)) / np.where(spread > 0, spread, 1.0)).T]
+    terms = np.column_stack([a * b for a, b in combinations_with_replacement(columns, 2)])
+    return terms @ np.linalg.lstsq(terms, y)[0]
+
+
+@np.errstate(all="ignore")
+def is_heavy_tailed(ordered: np.ndarray) -> bool:
+    """Whether, by Hill's estimate of a sorted sample's tail index, its variance is infinite."""
+    count = max(int(np.sqrt(len(ordered))), 30)
+    index = np.log(ordered[-count:] / ordered[-count - 1]).mean()
+    return bool(ordered[-1] == np.inf or index > 0.5)

@@ -1,0 +1,159 @@
+"""The base class of removal rules, which derives a sampler from one law."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.errors import ModelError, ProgbayesError, listing
+from progbayes.core.jet import Array, innermost
+from progbayes.core.parametric import Parametric
+from progbayes.removals.stage import Stage, Stages, read_only
+
+
+class Removal(Parametric):
+    """How many survivors are withdrawn at each failure before the last.
+
+    A rule declares its parameters and states ``log_pmf(count, stage, ...)``, the log-probability of
+    withdrawing ``count`` of the ``stage.spare`` units that can be spared. Its sampler follows.
+    ``uses_times = False`` promises that it reads only the stage's ``index``, ``n``, ``m``,
+    ``spare`` and ``at_risk``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> class Cautious(pb.Removal):
+        ...     p = pb.Probability()
+        ...     uses_times = False
+        ...
+        ...     @staticmethod
+        ...     def log_pmf(count, stage, p):
+        ...         chance = p * (stage.index + 1) / stage.m
+        ...         return pb.math.binomial_log_pmf(count, stage.spare, chance)
+        >>> pb.simulate(pb.Exponential(1), pb.Design(20, 5, Cautious(0.5)), seed=1).n
+        20
+    """
+
+    uses_times: ClassVar[bool] = True
+    _path = "removal."
+    _is_random: ClassVar[bool] = True
+    log_pmf: Any = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "log_pmf" in vars(cls):
+            cls._forget(Removal, "_draw", "uses_times")
+
+    # Everything here works on a bound copy. A rule that can draw directly overrides _draw.
+
+    def _log_pmf(self, count: Array, stage: Stage) -> Array:
+        if self.log_pmf is None:
+            raise ModelError(f"{type(self).__name__} must state log_pmf(count, stage, ...).")
+        clock = stage._clock if self.uses_times else {}
+        stage = replace(stage, spare=read_only(stage.spare), _clock=clock)
+        return self.log_pmf(read_only(count), stage, **self._values)
+
+    def _terms(self, stages: Stages) -> Array:
+        """The log-probability of each stage's withdrawal, all at once."""
+        return math.where(stages.spare > 0, self._log_pmf(stages.count, stages.together()), 0.0)
+
+    def _total(self, stages: Stages) -> Array:
+        """The log-probability of all the withdrawals. Parameters carry a last axis of length 1."""
+        if not self._needs_single_stages(stages):
+            return self._terms(stages).sum(-1)
+        rule = self._bind(
+            {k: v[..., 0] for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
+        )
+        total = np.zeros(1)
+        for i in range(stages.m - 1):
+            stage = stages.at(i)
+            total = total + math.where(
+                stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0
+            )
+        return total
+
+    def _needs_single_stages(self, stages: Stages) -> bool:
+        """Whether the rule reads its past or branches on the index, as a user's may."""
+        if self._is_built_in:
+            return False
+        try:
+            self._terms(stages)
+        except (ModelError, TypeError, ValueError, IndexError, KeyError, NotImplementedError):
+            return True
+        return False
+
+    def _probabilities(self, stage: Stage) -> np.ndarray:
+        """The chance of each count from 0 up, along the first axis."""
+        counts = np.arange(np.max(stage.spare) + 1)[:, None]
+        try:
+            with np.errstate(all="ignore"):
+                log_pmf = self._log_pmf(np.minimum(counts, stage.spare), stage)
+        except ProgbayesError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"{type(self).__name__}.log_pmf cannot be run ({error}). It must take "
+                f"{listing(['count', 'stage', *self._declared])}, and work on arrays: write "
+                "pb.math.where in place of an if."
+            ) from error
+        log_pmf = np.where(stage.spare > 0, log_pmf, 0.0)
+        chances = np.where(counts <= stage.spare, np.exp(log_pmf), 0.0)
+        total = chances.sum(0)
+        wrong = ~(np.abs(total - 1) < 1e-6)
+        if wrong.any():
+            raise ModelError(
+                f"at failure {stage.index + 1}, the probabilities of {type(self).__name__} sum to "
+                f"{total[wrong][0]:.6g}. log_pmf must be a distribution on 0, 1, ..., stage.spare."
+            )
+        return chances
+
+    def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
+        """The number withdrawn from each test of a batch."""
+        if self.uses_times or any(map(np.ndim, self._given().values())):
+            cumulative = self._probabilities(stage).cumsum(0)
+        else:
+            spare, test = np.unique(stage.spare, return_inverse=True)
+            cumulative = self._probabilities(replace(stage, spare=spare)).cumsum(0)[:, test]
+        return (cumulative <= rng.random(len(stage.spare)) * cumulative[-1]).sum(0)
+
+    def _table_size(self, spare: int) -> int:
+        """How many probabilities ``_draw`` works out for each test."""
+        return spare + 1 if type(self)._draw is Removal._draw else 1
+
+    def _verify(self, stages: Stages) -> None:
+        """Refuse a user's law that does not sum to one at the stages of this test."""
+        if self._table_size(1) > 1:
+            for i in np.flatnonzero((stages.spare > 0) & (stages.spare < 100_000))[:50]:
+                self._probabilities(stages.at(int(i)))
+
+    def _planned(self, stages: Stages) -> np.ndarray:
+        """What a rule that is not random withdraws at each of these stages."""
+        raise NotImplementedError
+
+    def _for_test(self, n: int, m: int) -> Self:
+        """This rule, checked against a test's size and completed for it."""
+        return self
+
+    @property
+    def _scheme(self) -> tuple[int, ...] | None:
+        """The withdrawals, if they are the same in every test."""
+        return None
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...] | None:
+        """The covariates that the rule reads; None if it does not say."""
+        return None if self.uses_times else ()
+
+    def _why_uninformed(self, data: Stages) -> str | None:
+        if data.spare.any():
+            return None
+        return (
+            "no unit could be spared before the last failure, so the data say nothing about the "
+            "rule. Give its parameters numbers, or leave the rule out"
+        )
+
+    def _same_kind(self, other: Any) -> bool:
+        """Whether the other rule's parameters mean what this one's do."""
+        return isinstance(other, Removal) and self._structure() == other._structure()

@@ -1,0 +1,30 @@
+"""Withdrawals with one chance for every spare unit."""
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Probability
+from progbayes.removals.base import Removal
+from progbayes.removals.stage import Stage, Stages
+
+
+class BinomialRemoval(Removal):
+    """At each failure, each spare unit leaves with probability p (Tse, Yang and Yuen, 2000).
+
+    A prior on p is one random p for the whole test. For a fresh p at each failure, see
+    ``BetaBinomialRemoval``.
+    """
+
+    p = Probability()
+    uses_times = False
+
+    @staticmethod
+    def log_pmf(count: Array, stage: Stage, p: Array) -> Array:
+        return math.binomial_log_pmf(count, stage.spare, p)
+
+    def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
+        return rng.binomial(stage.spare, self.p)
+
+    def _guess(self, data: Stages) -> dict[str, Array]:
+        return {"p": np.clip(data.count.sum(-1) / data.spare.sum(-1), 1e-9, 1 - 1e-9)}

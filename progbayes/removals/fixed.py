@@ -1,0 +1,54 @@
+"""Withdrawals that are planned in advance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.removals.base import Removal
+from progbayes.removals.scheme import Scheme, complete_scheme, format_scheme, parse_scheme
+from progbayes.removals.stage import Stage, Stages
+
+
+class FixedRemoval(Removal):
+    """Withdraw ``scheme[i]`` units at failure i: the classical progressive Type-II test.
+
+    The scheme is a list, or text as papers print it: ``"0*4, 5"`` or ``"(0^4, 5)"``. Its last
+    entry may be left out.
+    """
+
+    uses_times = False
+    _is_random = False
+
+    def __init__(self, scheme: Scheme) -> None:
+        super().__init__()
+        self.scheme = parse_scheme(scheme)
+        # What "4*0" means is settled only by the test's m.
+        self._text = scheme if isinstance(scheme, str) and "*" in scheme else None
+
+    def log_pmf(self, count: Array, stage: Stage) -> Array:
+        return math.where(count == np.array(self.scheme)[stage.index], 0.0, -np.inf)
+
+    def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
+        return self.scheme[stage.index]
+
+    def _planned(self, stages: Stages) -> np.ndarray:
+        return np.array(self.scheme[:-1], dtype=int)
+
+    def _for_test(self, n: int, m: int) -> FixedRemoval:
+        entries = parse_scheme(self._text, m) if self._text else self.scheme
+        return FixedRemoval(np.array(complete_scheme(entries, n, m)))
+
+    @property
+    def _scheme(self) -> tuple[int, ...]:
+        return self.scheme
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FixedRemoval) and self.scheme == other.scheme
+
+    def __hash__(self) -> int:
+        return hash(self.scheme)
+
+    def __repr__(self) -> str:
+        return f"FixedRemoval({self._text or format_scheme(self.scheme)!r})"

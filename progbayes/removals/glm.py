@@ -1,0 +1,157 @@
+"""Withdrawals that depend on the time between failures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from progbayes.core import math
+from progbayes.core.arguments import as_number, numbers_within, one_of
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.jet import Array
+from progbayes.core.math.basic import log_cdf_from_log_hazard
+from progbayes.core.math.counting import binomial_from_logs
+from progbayes.core.parameters import Given, Real
+from progbayes.core.priors import Prior, Record
+from progbayes.removals.base import Removal
+from progbayes.removals.separation import why_no_estimate
+from progbayes.removals.stage import Stage, Stages
+
+
+class _Link(NamedTuple):
+    of: Callable[[Array], Array]
+    probability: Callable[[Array], Array]
+    log_p: Callable[[Array], Array]
+    log_q: Callable[[Array], Array]
+
+
+LINKS = {
+    "logit": _Link(
+        special.logit, special.expit, lambda x: -math.log1pexp(-x), lambda x: -math.log1pexp(x)
+    ),
+    "probit": _Link(special.ndtri, special.ndtr, math.normal_log_cdf, math.normal_log_sf),
+    "cloglog": _Link(
+        lambda p: np.log(-np.log1p(-p)),
+        lambda x: -np.expm1(-np.exp(np.minimum(x, 7.0))),
+        log_cdf_from_log_hazard,
+        lambda x: -math.exp(math.minimum(x, 600.0)),
+    ),
+}
+
+
+class GLMRemoval(Removal):
+    """Binomial withdrawals, with link(p) = intercept + slope * gap + Σ coef * covariate.
+
+    The gap is the time since the failure before. With a negative slope, a slow test keeps its units
+    and so ends sooner (Hassantabar Darzi, Eftekhari Mahabadi and Haghighi, 2022).
+
+    Args:
+        intercept: link(p) after no gap at all.
+        slope: The change in link(p) for each unit of time in the gap.
+        link: "logit", "probit" or "cloglog".
+        covariates: Names of columns. Each adds a parameter, such as ``coef[load]``.
+    """
+
+    intercept = Real()
+    slope = Real(unit="1/time")
+
+    def __init__(
+        self,
+        intercept: Given = None,
+        slope: Given = None,
+        *,
+        link: str = "logit",
+        covariates: Sequence[str] | None = None,
+    ) -> None:
+        self.link = one_of("link", link, LINKS)
+        names = (covariates,) if isinstance(covariates, str) else covariates
+        self.covariates = () if names is None else tuple(names)
+        if len({x for x in self.covariates if isinstance(x, str)}) < len(self.covariates):
+            raise ModelError(f"covariates is {covariates!r}; it must list distinct column names.")
+        vars(self)["_declared"] = self._declared | {_coef(x): Real() for x in self.covariates}
+        super().__init__(intercept, slope)
+
+    @classmethod
+    def through(
+        cls, first: tuple[float, float], second: tuple[float, float], *, link: str = "logit"
+    ) -> GLMRemoval:
+        """The rule whose curve passes through two points, each a (gap, probability)."""
+        points = numbers_within("a point", [first, second], 0, np.inf)
+        if points.shape != (2, 2) or points[0, 0] == points[1, 0]:
+            raise ModelError("through needs two points (gap, probability), with different gaps.")
+        gaps, chances = points.T
+        if not ((chances > 0) & (chances < 1)).all():
+            raise ModelError("the probabilities of the two points must be between 0 and 1.")
+        linked = LINKS[one_of("link", link, LINKS)].of(chances)
+        slope = (linked[1] - linked[0]) / (gaps[1] - gaps[0])
+        return cls(linked[0] - slope * gaps[0], slope, link=link)
+
+    def probability(self, gap: Array, covariates: Mapping[str, Array] | None = None) -> Array:
+        """The chance that a spare unit is withdrawn after this gap."""
+        self._require_numbers()
+        if missing := [name for name in self.covariates if name not in (covariates or {})]:
+            raise ModelError(f"probability needs covariates= with a value for {listing(missing)}.")
+        values = {name: np.asarray(value, float) for name, value in (covariates or {}).items()}
+        predictor = self._predictor(numbers_within("gap", gap, 0, np.inf), values)
+        return LINKS[self.link].probability(predictor)
+
+    def _predictor(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        predictor = self.intercept + self.slope * gap
+        for name in self.covariates:
+            predictor = predictor + self._values[_coef(name)] * covariates[name]
+        return predictor
+
+    def log_pmf(self, count: Array, stage: Stage, **_: Array) -> Array:
+        link, predictor = LINKS[self.link], self._predictor(stage.gap, stage.covariates)
+        return binomial_from_logs(count, stage.spare, link.log_p(predictor), link.log_q(predictor))
+
+    def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
+        predictor = self._predictor(stage.gap, stage.covariates)
+        # A gap is NaN only after a time that overflowed, when the withdrawal no longer matters.
+        return rng.binomial(stage.spare, np.fmax(LINKS[self.link].probability(predictor), 0.0))
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        return self.covariates
+
+    def _guess(self, data: Stages) -> dict[str, Array]:
+        share = (data.count.sum(-1) + 0.5) / (data.spare.sum(-1) + 1)
+        return dict.fromkeys(self._declared, 0.0) | {"intercept": LINKS[self.link].of(share)}
+
+    def _spreads(self, data: Stages) -> dict[str, tuple[float, float]]:
+        """The mean and standard deviation of the covariate of each free coefficient."""
+        return {
+            _coef(name): (float(column.mean()), float(column.std() or abs(column.mean()) or 1.0))
+            for name, column in data.covariates.items()
+            if as_number(self._values[_coef(name)]) is None and len(column)
+        }
+
+    def _axes(self, data: Stages) -> dict[str, dict[str, float]]:
+        return {
+            name: {name: 1 / sd, "intercept": -mean / sd}
+            for name, (mean, sd) in self._spreads(data).items()
+        }
+
+    def _default_priors(self, data: Stages) -> dict[str, Prior]:
+        # The intercept belongs to covariates of 0, which may lie far from the data.
+        spreads = self._spreads(data)
+        reach = np.sqrt(1 + sum((mean / sd) ** 2 for mean, sd in spreads.values()))
+        widths = {"intercept": reach} | {name: 1 / sd for name, (_, sd) in spreads.items()}
+        normals = {name: Record("Normal", (0.0, 2.5 * float(w))) for name, w in widths.items()}
+        return super()._default_priors(data) | normals
+
+    def _why_no_maximum(self, data: Stages) -> str | None:
+        columns = {"intercept": np.ones(data.width), "slope": data.gap}
+        columns |= {_coef(name): column for name, column in data.covariates.items()}
+        free = {self._path + name: columns[name] for name in self._free()}
+        return why_no_estimate(free, data.count, data.spare)
+
+    def _settings(self) -> dict[str, object]:
+        return {"link": self.link} | ({"covariates": self.covariates} if self.covariates else {})
+
+
+def _coef(covariate: str) -> str:
+    return f"coef[{covariate}]"

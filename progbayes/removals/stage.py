@@ -1,0 +1,163 @@
+"""What a rule may look at when a unit fails."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import ModelError
+from progbayes.core.jet import Array
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A test at one of its failures, before anything is withdrawn. Read-only, and batched.
+
+    Attributes:
+        index: The number of earlier failures.
+        n: The units that went on test.
+        m: The failures that the test waits for.
+        spare: The units that may still be withdrawn: n − m, less those withdrawn so far.
+    """
+
+    index: Array
+    n: Array
+    m: Array
+    spare: Array
+    _clock: Mapping[str, Any]
+
+    @property
+    def at_risk(self) -> Array:
+        """The units on test just before this failure."""
+        return self.spare + (self.m - self.index)
+
+    @property
+    def time(self) -> Array:
+        """The time of this failure."""
+        return self._read("time")
+
+    @property
+    def gap(self) -> Array:
+        """The time since the failure before, or since the start."""
+        return self._read("gap")
+
+    @property
+    def times(self) -> Array:
+        """The failure times so far, this one included, along the last axis."""
+        return self._read("times")
+
+    @property
+    def removed(self) -> Array:
+        """The withdrawals at the earlier failures, along the last axis."""
+        return self._read("removed")
+
+    @property
+    def covariates(self) -> Mapping[str, Array]:
+        """The value of each covariate at this failure."""
+        return MappingProxyType(self._read("covariates"))
+
+    def _read(self, name: str) -> Any:
+        if name not in self._clock:
+            raise ModelError(
+                f"a rule with uses_times = False read stage.{name}. It may read only index, n, m, "
+                "spare and at_risk; remove that line from the class."
+            )
+        return read_only(self._clock[name])
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The data as a rule's likelihood sees them: every failure at which the rule was applied.
+
+    Stages run along the last axis. A leading axis, if there is one, runs over data sets; a stage
+    that a test did not reach has no spare unit, and so says nothing.
+    """
+
+    n: Array
+    m: Array
+    index: Array
+    count: Array
+    spare: Array
+    time: Array
+    gap: Array
+    covariates: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls,
+        n: int,
+        m: int,
+        times: np.ndarray,
+        removed: np.ndarray,
+        applied: Array,
+        covariates: Mapping[str, np.ndarray],
+    ) -> Stages:
+        """From the first m − 1 failures of one test or a batch, and where the rule was applied."""
+        count, times = np.where(applied, removed, 0), np.where(applied, times, 0.0)
+        spare = np.where(applied, n - m - np.cumsum(count, -1) + count, 0)
+        gap = np.where(applied, np.diff(times, prepend=0.0), 0.0)
+        return cls(n, m, np.arange(m - 1), count, spare, times, gap, covariates)
+
+    def together(self) -> Stage:
+        """All stages as one batch. They share no past, so ``times`` and ``removed`` are absent."""
+        clock = {"time": self.time, "gap": self.gap, "covariates": self.covariates}
+        return Stage(self.index, self.n, self.m, self.spare, clock)
+
+    def at(self, i: int) -> Stage:
+        """One stage, with its past, batched over the data sets."""
+        spare, time, gap, count = (
+            x[None] if x.ndim == 1 else x for x in (self.spare, self.time, self.gap, self.count)
+        )
+        clock = {
+            "time": time[:, i],
+            "gap": gap[:, i],
+            "times": time[:, : i + 1],
+            "removed": count[:, :i],
+            "covariates": {name: column[i] for name, column in self.covariates.items()},
+        }
+        return Stage(i, self.n, self.m, spare[:, i], clock)
+
+    def arrays(self) -> list[Array]:
+        """Every field, in the order that ``with_arrays`` takes."""
+        own = [self.n, self.m, self.index, self.count, self.spare, self.time, self.gap]
+        return [*own, *self.covariates.values()]
+
+    def with_arrays(self, arrays: list[Array]) -> Stages:
+        """The same stages, held in other arrays, such as tensors."""
+        n, m, index, count, spare, time, gap, *columns = arrays
+        covariates = dict(zip(self.covariates, columns, strict=True))
+        return Stages(n, m, index, count, spare, time, gap, covariates)
+
+    @property
+    def reference(self) -> Array:
+        """A typical time between failures."""
+        total = self.gap.sum(-1)
+        return np.where(total > 0, total / np.maximum((self.time > 0).sum(-1), 1), 1.0)
+
+    @property
+    def width(self) -> int:
+        """The number of terms in the likelihood."""
+        return self.count.shape[-1]
+
+    def take(self, sets: Array) -> Stages:
+        """Some data sets of a batch. One data set serves every index."""
+        if self.count.ndim == 1:
+            return self
+        fields = ("count", "spare", "time", "gap")
+        return replace(self, **{name: getattr(self, name)[sets] for name in fields})
+
+    def pieces(self, size: int) -> list[Stages]:
+        """The stages are never split, because a rule may read its past."""
+        return [self]
+
+
+def read_only(x: Any) -> Any:
+    """A view through which a rule cannot change the test."""
+    if isinstance(x, np.ndarray) and x.flags.writeable:
+        x = x.view()
+        x.flags.writeable = False
+    return x

@@ -1,0 +1,21 @@
+"""Withdrawals that are uniform on what can be spared."""
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.removals.base import Removal
+from progbayes.removals.stage import Stage
+
+
+class UniformRemoval(Removal):
+    """Any number from 0 to the spare units is as likely as another (Yuen and Tse, 1996)."""
+
+    uses_times = False
+
+    @staticmethod
+    def log_pmf(count: Array, stage: Stage) -> Array:
+        return math.uniform_log_pmf(count, stage.spare)
+
+    def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
+        return rng.integers(stage.spare + 1)
