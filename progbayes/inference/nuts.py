@@ -1,19 +1,24 @@
-"""Running NUTS with nutpie, compiled once for each form of model."""
+"""Running NUTS with nutpie, on a density that is compiled once for each form of model.
+
+The compiled density takes a point and one vector with every number of the problem. That vector
+begins with its own length, then the offsets of the arrays in it, then the scalars.
+"""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 
 from progbayes.core.errors import FitError, ModelError
-from progbayes.inference import compat
+from progbayes.inference import bridge, compat
 from progbayes.inference.target import Target
 
 _MOST_KEPT = 32
-_compiled: dict[object, Any] = {}
+_compiled: dict[object, tuple[Any, Any]] = {}
 
 
 def run_nuts(
@@ -23,31 +28,15 @@ def run_nuts(
     compat.arviz()
     import nutpie
 
-    scalars: list[float] = []
-    arrays: list[np.ndarray] = []
-
-    def collect(leaf: Any) -> str:
-        (arrays if np.ndim(leaf) else scalars).append(leaf)
-        return type(leaf).__name__ if isinstance(leaf, int) else str(np.asarray(leaf).dtype)
-
-    layout = repr([_map(collect, target.numbers) for target in targets])
-    inputs = {"scalars": np.array(scalars, float)} | {f"array{i}": x for i, x in enumerate(arrays)}
-    key = (layout, *(target.form for target in targets))
-    if key not in _compiled:
-        if len(_compiled) >= _MOST_KEPT:
-            del _compiled[next(iter(_compiled))]
-        _compiled[key] = _compile(targets, inputs)
-    sampler, used = _compiled[key]
-    sampler = sampler.with_data(**{name: inputs[name] for name in used})
+    (_, callback), numbers = compiled_density(targets)
+    sampler = bridge.nutpie_model(callback, _size(targets), numbers)
+    options = {"save_warmup": False, "seed": int(rng.integers(2**63))} | options
     try:
-        trace = nutpie.sample(sampler, seed=int(rng.integers(2**63)), save_warmup=False, **options)
-    except (AttributeError, TypeError) as error:
-        raise ModelError(
-            f"NUTS does not take these options ({error}); see nutpie.sample."
-        ) from None
+        groups = compat.groups_of(nutpie.sample(sampler, **options))
+    except (AttributeError, TypeError, ValueError) as error:
+        raise ModelError(f"NUTS refused an option ({error}); see nutpie.sample.") from None
     except RuntimeError as error:
         raise FitError(f"NUTS could not run: {str(error).splitlines()[0]}") from error
-    groups = compat.groups_of(trace)
     z = iter(np.moveaxis(groups["posterior"]["z"].values, -1, 0))
     draws = {}
     for target in targets:
@@ -56,35 +45,49 @@ def run_nuts(
     return draws, groups["sample_stats"]
 
 
-def _compile(targets: Sequence[Target], inputs: dict[str, np.ndarray]) -> tuple[Any, list[str]]:
-    """The compiled sampler, and the inputs that it reads."""
-    import nutpie
-    import pymc as pm
-    import pytensor
-    from pytensor.graph.traversal import ancestors
+def compiled_density(targets: Sequence[Target]) -> tuple[tuple[Any, Any], np.ndarray]:
+    """The log-density with its gradient, for Python and for nutpie, and the numbers it takes."""
+    scalars: list[float] = []
+    arrays: list[np.ndarray] = []
 
-    with pm.Model(model=None, check_bounds=False) as model:
-        shared = {name: pytensor.shared(x, name=name) for name, x in inputs.items()}
-        scalars = (shared["scalars"][i] for i in range(len(inputs["scalars"])))
-        arrays = (shared[name] for name in inputs if name != "scalars")
-        size = sum(len(target.problem.names) for target in targets)
-        point = pm.Flat("z", shape=size)
-        z = (point[i] for i in range(size))
-        density = sum(
-            target.log_density(
-                [next(z) for _ in target.problem.names],
-                _map(lambda leaf: next(arrays if np.ndim(leaf) else scalars), target.numbers),
-            )
-            for target in targets
+    def collect(leaf: Any) -> int:
+        (arrays if np.ndim(leaf) else scalars).append(leaf)
+        return np.ndim(leaf)
+
+    key = (repr([_map(collect, t.numbers) for t in targets]), *(t.form for t in targets))
+    offsets = np.cumsum([len(arrays) + 2 + len(scalars), *map(len, arrays)])
+    if key not in _compiled:
+        if len(_compiled) >= _MOST_KEPT:
+            del _compiled[next(iter(_compiled))]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled")
+            function = _compile(targets, len(arrays))
+            _compiled[key] = function, bridge.callback(function)
+    return _compiled[key], np.concatenate([offsets[-1:], offsets, scalars, *arrays], dtype=float)
+
+
+def _compile(targets: Sequence[Target], array_count: int) -> Callable[..., Any]:
+    import pytensor.tensor as pt
+    from pymc.pytensorf import compile as compile_graph
+
+    point, numbers = pt.dvector(), pt.dvector()
+    coordinates = [point[i] for i in range(_size(targets))]
+    offsets = [numbers[i + 1].astype("int64") for i in range(array_count + 1)]
+    arrays = (numbers[start:end] for start, end in pairwise(offsets))
+    z, scalars = iter(coordinates), (numbers[i] for i in count(array_count + 2))
+    density = sum(
+        target.log_density(
+            [next(z) for _ in target.problem.names],
+            _map(lambda leaf: next(arrays if np.ndim(leaf) else scalars), target.numbers),
         )
-        pm.Potential("density", density)
-    read = set(ancestors([density]))
-    # The flag spares compiling the one-line function for starting points; the density is not
-    # affected by it.
-    with pytensor.config.change_flags(mode="FAST_COMPILE"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        sampler = nutpie.compile_pymc_model(model)
-    return sampler, [name for name, variable in shared.items() if variable in read]
+        for target in targets
+    )
+    outputs = pt.stack([density, *pt.grad(density, coordinates, disconnected_inputs="ignore")])
+    return compile_graph([point, numbers], [outputs], mode="NUMBA").vm.jit_fn
+
+
+def _size(targets: Sequence[Target]) -> int:
+    return sum(len(target.problem.names) for target in targets)
 
 
 def _map(function: Callable[[Any], Any], tree: Any) -> Any:
