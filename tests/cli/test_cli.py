@@ -1,0 +1,116 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+import progbayes as pb
+from progbayes.cli import main
+from progbayes.cli.specs import parse_lifetime, parse_removal
+from tests.support import FLUID, HERE
+
+CASES = HERE / "cases"
+
+
+@pytest.fixture
+def fluid(tmp_path):
+    FLUID.to_frame()[["time", "removed"]].to_csv(tmp_path / "fluid.csv", index=False)
+    return tmp_path / "fluid.csv"
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_fit_and_demo_print_the_whole_analysis(fluid):
+    fit, demo = run("fit", fluid, "--removal", "glm", "--bayes", "--seed", 1), run("demo")
+    assert fit.exit_code == demo.exit_code == 0
+    for words in ("0.97432336", "9.2254243", "Posterior", "predictive check", "expected", "B10"):
+        assert words in fit.stdout
+    assert fit.stdout in demo.stdout
+    assert "Sampling" in fit.stderr
+    assert max(map(len, fit.stdout.splitlines())) <= 100
+
+
+def test_json(fluid):
+    report = json.loads(
+        run("fit", fluid, "--removal", "glm", "--bayes", "--json", "--seed", 1).stdout
+    )
+    fit = pb.mle(pb.Model(pb.Weibull(), pb.GLMRemoval()), FLUID)
+    assert (report["n"], report["m"]) == (19, 8)
+    assert report["mle"]["params"] == fit.params.to_dict()
+    assert report["mle"]["se"] == fit.se.to_dict()
+    assert report["mle"]["loglik"] == fit.loglik
+    assert (
+        report["posterior"]["params"].keys() == report["posterior"]["se"].keys() == {*fit.se.index}
+    )
+
+
+def test_fit_without_bayes_never_imports_pymc(fluid):
+    arguments = ["fit", str(fluid), "--removal", "glm", "--lifetime", "weibull(between(1, 3))"]
+    program = (
+        f"import sys; from progbayes.cli import main; main({arguments}, standalone_mode=False); "
+        "print(sorted({'pymc', 'pytensor', 'arviz', 'numba'} & sys.modules.keys()))"
+    )
+    output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    assert "0.97432336" in output
+    assert output.endswith("[]\n")
+
+
+def test_a_rule_without_an_estimate_leaves_the_lifetime(tmp_path):
+    (tmp_path / "a.csv").write_text("time,removed\n1,0\n2,0\n4,6\n")
+    result = run("fit", tmp_path / "a.csv", "--removal", "glm", "--json")
+    report = json.loads(result.stdout)
+    assert result.exit_code == 0
+    assert "separated" in result.stderr
+    assert report["mle"]["params"]["removal.slope"] is None
+    assert report["mle"]["params"]["shape"] > 0
+
+
+def test_no_failures_have_a_posterior_only():
+    result = run("fit", CASES / "no_failures.csv", "--bayes", "--seed", 0)
+    assert result.exit_code == 0
+    assert "the prior decides" in result.stderr
+    assert "Posterior" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["absent.csv"], "DataError: cannot read absent.csv"),
+        ([CASES / "no_failures.csv"], "use --bayes"),
+        ([CASES / "censored_first.csv", "--removal", "glm"], "line 2"),
+        ([CASES / "huge_units.csv", "--time", "age"], 'no column "age"'),
+        (["x", "--lifetime", "weibul"], "there is no lifetime 'weibul'"),
+        (["x", "--lifetime", "weibull(shape=-1)"], "shape is -1"),
+        (["x", "--lifetime", "weibull(rate=1)"], "shape and scale"),
+        (["x", "--lifetime", "weibull(shape=gamma(2))"], "alpha and beta"),
+        (["x", "--lifetime", "weibull(shape=1+1)"], "cannot read"),
+        (["x", "--lifetime", "weibull("], "cannot read"),
+        (["x", "--lifetime", "weibull(print('run'))"], "there is no prior 'print'"),
+        (["x", "--removal", "glm(link=log)"], "choose 'logit'"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(arguments, words):
+    result = run("fit", *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert words in result.stderr
+    assert len(result.stderr.splitlines()) == 1
+
+
+def test_a_remedy_names_the_commands_own_option(tmp_path):
+    (tmp_path / "a.csv").write_text("time,censor\n1,0\n2,1\n")
+    assert "--failure-code 1 or --failure-code 0" in run("fit", tmp_path / "a.csv").stderr
+
+
+def test_specs():
+    life = parse_lifetime("Weibull(shape=between(1, 3), scale=gamma(2, beta=0.1))")
+    assert life.shape == pb.Weibull(pb.Between(1, 3)).shape
+    assert repr(life.scale) == "Gamma(2, 0.1)"
+    assert parse_lifetime("log-normal(-1, 2)") == pb.LogNormal(-1, 2)
+    assert parse_removal("beta_binomial(1, 2)") == pb.BetaBinomialRemoval(1, 2)
+    rule = pb.GLMRemoval(link="probit", covariates=["load"])
+    assert parse_removal("glm(link=probit, covariates=[load])") == rule
+    for text in ("0^2, 3", "fixed(0, 0, 3)", "fixed('0*2, 3')", "fixed([0, 0, 3])"):
+        assert parse_removal(text) == pb.FixedRemoval([0, 0, 3])
