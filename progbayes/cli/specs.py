@@ -49,7 +49,7 @@ def parse_lifetime(text: str) -> lifetimes.Lifetime:
 
 def parse_removal(text: str) -> removals.Removal:
     """The rule that this text names, or the scheme that it spells out."""
-    if match := re.fullmatch(r"\s*(?:fixed\s*)?([\d\s,;*^()\[\]]+)", text, re.IGNORECASE):
+    if match := re.fullmatch(r"\s*(?:fixed\s*)?[(\[]*([\d\s,;*^]+)[)\]]*\s*", text, re.IGNORECASE):
         return removals.FixedRemoval(match[1])
     return _build(_parse(text), RULES, "rule")
 
@@ -92,5 +92,5 @@ def _argument(node: ast.expr) -> Any:
         return ast.literal_eval(node)
     except (ValueError, TypeError):
         raise ModelError(
-            f"cannot read {ast.unparse(node)!r}; an argument is a number, a word, a list or a prior."
+            f"cannot read {ast.unparse(node)!r}; give a number, a word, a list or a prior."
         ) from None

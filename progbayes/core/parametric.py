@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
-from progbayes.core.jet import Array
+from progbayes.core.jet import Array, innermost
 from progbayes.core.parameters import Given, Parameter
 from progbayes.core.priors import Prior
 
@@ -204,7 +204,7 @@ def resolve_name(key: str, names: Collection[str], owner: str) -> str:
 
 
 def _is_batch(value: Array) -> bool:
-    return np.ndim(getattr(value, "value", value)) > 0
+    return np.ndim(innermost(value)) > 0
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -42,7 +42,7 @@ def sampling_doubts(table: pd.DataFrame) -> list[str]:
     if divergences := table["divergences"].max():
         doubts.append(
             f"NUTS had {counted(divergences, 'divergence')}, so part of the posterior may be "
-            "missing. Sample again with target_accept=0.99, or give narrower priors."
+            "missing. Give narrower priors, or sample again with target_accept=0.999."
         )
     if (unmixed := ~(table["r_hat"] <= _MOST_R_HAT)).any():
         doubts.append(
@@ -78,7 +78,7 @@ def prior_doubts(
             lower, upper = prior.quantile(np.array([0.005, 0.995]))
             if not lower < np.median(draws[name]) < upper:
                 doubts.append(
-                    f"the posterior of {name} lies in the far tail of its default prior, {prior!r}, "
-                    "which is pulling on it. Give a prior that suits it, such as pb.Between."
+                    f"the posterior of {name} lies in the far tail of its default prior, "
+                    f"{prior!r}, which is pulling on it. Give it a prior, such as pb.Between."
                 )
     return doubts

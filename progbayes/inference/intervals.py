@@ -53,7 +53,7 @@ def confidence_bounds(
         low, high = quantity.report(quantity.from_line(centre + np.outer([-1, 1], step), which))
         bounds = estimate + z * se * (high - low) / (2 * step)
     # A number that is infinite at the estimates may well be finite nearby.
-    constant = np.where(np.isinf(numbers) & ~quantity.is_hazard, np.nan, estimate)
+    constant = np.where(np.isinf(numbers) & (not quantity.is_hazard), np.nan, estimate)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
     if (lost := np.isnan(bounds).any(0)).any():
         warn(

@@ -82,7 +82,7 @@ def _newton_step(
     size = np.sqrt(np.abs(hessian.diagonal(0, 1, 2))) + 1e-100
     scaled = np.clip(-hessian / size[:, :, None] / size[:, None, :], -1e100, 1e100)
     curvatures, axes = np.linalg.eigh(scaled)
-    along = np.vecdot(axes, (gradient / size)[:, :, None], axis=1)
+    along = np.vecdot(axes.mT, (gradient / size)[:, None, :])
     step = np.vecdot(axes, (along / np.maximum(np.abs(curvatures), 1e-14))[:, None, :]) / size
     # A standard error of thousands on the link scale is a plateau that rounding has dented.
     variances = np.vecdot(axes * axes, 1 / curvatures[:, None, :]) / (size * unit) ** 2
@@ -94,7 +94,7 @@ def _damped_step(
 ) -> np.ndarray:
     """A step within the radius that is still Newton's across a ridge, and shortened along it."""
     curvatures, axes = np.linalg.eigh(-hessian * unit[:, :, None] * unit[:, None, :])
-    along = np.vecdot(axes, (gradient * unit)[:, :, None], axis=1)
+    along = np.vecdot(axes.mT, (gradient * unit)[:, None, :])
     limit = radius[:, None]
     moves = np.clip(along / np.maximum(np.abs(curvatures), 1e-300), -limit, limit)
     return np.vecdot(axes, moves[:, None, :]) * unit

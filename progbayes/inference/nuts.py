@@ -38,7 +38,7 @@ def run_nuts(
     except RuntimeError as error:
         raise FitError(f"NUTS could not run: {str(error).splitlines()[0]}") from error
     z = iter(np.moveaxis(groups["posterior"]["z"].values, -1, 0))
-    draws = {}
+    draws: dict[str, np.ndarray] = {}
     for target in targets:
         values, _ = target.parameters([next(z) for _ in target.problem.names], target.numbers)
         draws |= {target.problem.factor.component._path + k: v for k, v in values.items()}

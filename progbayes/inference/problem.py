@@ -124,7 +124,7 @@ class Problem:
             value[chunk] = total.value
             for i, part in total.first.items():
                 gradient[chunk, i] = part
-            for (i, j), part in total.second.items():
+            for (i, j), part in (total.second or {}).items():
                 hessian[chunk, i, j] = hessian[chunk, j, i] = part
         return value, gradient, hessian
 

@@ -39,14 +39,14 @@ def profile_bounds(
     aim, short, beyond = 1.15 * z, np.zeros(size), np.full(size, np.inf)
     last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
     inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
-    start = inside.copy()
+    start, stiffness = inside.copy(), np.full(size, 10.0)
 
     def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         lane = active[lanes]
         value, gradient, hessian = problem.derivatives(x, lanes)
         g, slope, bend = delta.derivatives(problem, quantity, x, which[lane], solution.hessian)
         miss = g - estimate[lane] - aim[lane] * unit[lane]
-        weight = 40 / (4 + aim[lane] ** 2) / unit[lane] ** 2
+        weight = stiffness[lane] / unit[lane] ** 2
         square = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
         return (
             value - weight * miss**2 / 2,
@@ -78,8 +78,11 @@ def profile_bounds(
         gone &= ~hit & np.isinf(beyond[a])
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
+        limit = np.where(np.isinf(limit) | (distance > 20), limit, np.nan)
         bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
 
+        # A long, shallow profile needs a softer pull, or its valley is too narrow to follow.
+        stiffness[a] = np.where(np.isinf(beyond[a]), 40 / (4 + reached[a] ** 2), stiffness[a])
         secant = aim[a] + (z[a] - root) * (aim[a] - last_aim[a]) / (root - last_root[a])
         ceiling = np.minimum(beyond[a], 3 * aim[a])
         fallback = np.where(np.isinf(beyond[a]), ceiling, (short[a] + beyond[a]) / 2)

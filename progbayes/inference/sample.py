@@ -27,7 +27,7 @@ def sample(
     method: str = "nuts",
     seed: Seed = None,
     tune: int = 500,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     progressbar: bool = False,
     **nuts: Any,
 ) -> Posterior:
@@ -46,7 +46,8 @@ def sample(
         method: "nuts".
         seed: The same seed gives the same result.
         tune: The draws with which each chain adapts, before those that are kept.
-        target_accept: Closer to 1 takes smaller steps, and avoids divergences.
+        target_accept: Closer to 1 takes smaller steps, and avoids divergences. By default it is
+            0.9, and a run that diverges is done again with 0.99.
         progressbar: Whether to show the sampler's progress.
         **nuts: Other options of ``nutpie.sample``, such as ``cores`` and ``maxdepth``.
     """
@@ -55,18 +56,21 @@ def sample(
     one_of("method", method, ("nuts",))
     if "random_seed" in nuts:
         raise ModelError("sample takes seed=, where PyMC takes random_seed=.")
-    options = {
+    options: dict[str, Any] = {
         "draws": whole_number("draws", draws, least=8),
         "chains": whole_number("chains", chains, least=1),
         "tune": whole_number("tune", tune, least=1),
-        "target_accept": fraction("target_accept", target_accept),
         "progress_bar": progressbar,
     }
     observed, rng = observe(model, data), generator(seed)
     targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]
     if not targets:
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
-    values, statistics = run_nuts(targets, rng, **options | nuts)
+    for accept in (0.9, 0.99) if target_accept is None else [target_accept]:
+        options["target_accept"] = fraction("target_accept", accept)
+        values, statistics = run_nuts(targets, rng, **options | nuts)
+        if not statistics["diverging"].any():
+            break
     posterior = xr.Dataset(
         {name: (("chain", "draw"), x) for name, x in values.items()},
         coords={name: statistics[name].values for name in ("chain", "draw")},

@@ -111,7 +111,7 @@ def _promising(problem: Problem) -> np.ndarray:
     """The best of many trial points, passing over those that lie beside a better one."""
     points = _candidates(len(problem.names))
     points = points[np.argsort(-problem.value(points), kind="stable")]
-    chosen = []
+    chosen: list[np.ndarray] = []
     while len(points) and len(chosen) < _STARTS:
         chosen.append(points[0])
         points = points[np.abs(points - points[0]).max(1, initial=0) > 1]

@@ -55,7 +55,7 @@ def _of_times(p: float, high: str, low: str) -> Statistic:
     def quantile(batch: Batch, *_: Any) -> np.ndarray:
         times = np.pad(batch.failure_times(), ((0, 0), (0, 1)), constant_values=np.nan)
         position, test = p * (batch.failed.sum(1) - 1), np.arange(len(times))
-        return sum(times[test, f(position).astype(int)] for f in (np.floor, np.ceil)) / 2
+        return np.mean([times[test, f(position).astype(int)] for f in (np.floor, np.ceil)], axis=0)
 
     return Statistic(quantile, high, low)
 

@@ -66,7 +66,7 @@ class Batch(NamedTuple):
         times, failed, removed = (field[test] for field in self)
         if not np.isfinite(times).all():
             raise ModelError(
-                "a simulated time is infinite: the lifetime's tail is too heavy at these parameters. "
+                "a simulated time is infinite: the lifetime's tail is too heavy. "
                 "Narrow the priors, or give the design a time_limit."
             )
         covariates = None

@@ -34,7 +34,7 @@ def sample_censored(
 
     survivors = (units - failures)[:, :-1]
     times = np.column_stack([failure_times, np.where(survivors > 0, limits[:-1], np.inf)])
-    failed = np.arange(times.shape[1]) < total[:, None]
+    failed: np.ndarray = np.arange(times.shape[1]) < total[:, None]
     removed = np.column_stack([np.zeros(failure_times.shape, dtype=np.int64), survivors])
     used = failed | (removed > 0)
     order = np.lexsort((times, ~used), axis=1)[:, : used.sum(1).max()]

@@ -96,7 +96,8 @@ def _seen_covariates(design: Design, data: LifeData) -> dict[str, np.ndarray]:
             if name in design.covariates:
                 continue
             raise DataError(
-                f"the rule needs the covariate {name!r}, but the data have {listing(table.columns)}."
+                f"the rule needs the covariate {name!r}, but the data have "
+                f"{listing(table.columns)}. Add that column, or correct the name."
             )
         values = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)[rows]
         if np.isfinite(values).all():

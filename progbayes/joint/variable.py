@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
@@ -28,6 +30,9 @@ from progbayes.joint.model import Model
 from progbayes.joint.observed import observe
 from progbayes.joint.source import Scenario
 from progbayes.removals.stage import Stages
+
+# These two run in NumPy by design, a whole test at a time.
+warnings.filterwarnings("ignore", "Numba will use object mode to run (ProgressiveRV|LayOut)")
 
 _STAGE_FIELDS = {"count": "int64", "spare": "int64", "time": "float64", "gap": "float64"}
 
@@ -66,9 +71,10 @@ class Joint:
         """Add the variable to the current model."""
         signature = f"{','.join(['()'] * max(len(inputs), 1))}->({self.width},3)"
         arguments = [inputs[key].astype("float64") for key in self.model._free()]
-        variable = ProgressiveRV(joint=self, signature=signature)(*arguments or [np.float64(0)])
+        op, rng = ProgressiveRV(joint=self, signature=signature), np.random.default_rng()
+        node = op.make_node(pytensor.shared(rng), None, *arguments or [np.float64(0)])
         value = None if self.data is None else self.value(Batch.of(self.data))[0]
-        return pm.modelcontext(None).register_rv(variable, name, observed=value)
+        return pm.modelcontext(None).register_rv(node.default_output(), name, observed=value)
 
     def value(self, batch: Batch) -> np.ndarray:
         """Tests as values of the variable."""

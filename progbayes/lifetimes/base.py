@@ -192,9 +192,11 @@ class Lifetime(Parametric):
         with np.errstate(all="ignore"):
             rate = self._on_support(formula, t, before=0.0, after=0.0, closed=True)
             if is_plain(rate) and np.isnan(rate).any():
-                lower, upper = self._support()
-                edge = np.clip(t, np.nextafter(lower, upper) + 1e-300, np.nextafter(upper, lower))
-                limit = np.nan_to_num(formula(edge), nan=0.0, posinf=np.inf)
+                lower, _ = self._support()
+                inward = np.where(t <= lower, 1, -1) * (np.spacing(np.abs(t)) + 1e-200)
+                near, far = (formula(t + steps * inward) for steps in (1, 1000))
+                steady = np.isclose(near, far, rtol=1e-6, atol=0)
+                limit = np.where(steady, near, np.where(near > far, np.inf, 0.0))
                 rate = np.where(np.isnan(rate), limit, rate)
         return _unwrap(rate)
 
@@ -221,7 +223,7 @@ class Lifetime(Parametric):
                 f"{data._place(row)}: the time is {times[row]:g}, but a {title} lifetime lies "
                 f"between {lower:g} and {upper:g}. Rescale the times, or choose another family."
             )
-        for row in np.flatnonzero(died & ((times == lower) | (times == upper))):
+        for row in np.flatnonzero(died & ((times == lower) | (times == upper))).tolist():
             trials = {
                 name: one.link.from_line(np.array([-0.5, 0.5]))
                 for name, one in self._declarations().items()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _REACH = 705.0  # exp of this is still a double
 
 
+@np.errstate(all="ignore")
 def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
     """Solve H(t) = target by Newton's method, kept inside a bracket by bisection.
 
@@ -54,12 +55,12 @@ def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
         done |= np.abs(step) < 1e-16 * np.maximum(np.abs(u), 1)
         u, last_step = u + step, np.where(sound, np.abs(step), high - low)
         times[active] = np.where(u > _REACH - 1e-6, end[active], time.value + step * time.first[0])
-        active, goal, u, low, high, last_step = (
-            x[~done] for x in (active, goal, u, low, high, last_step)
-        )
+        active = active[~done]
+        goal, u, low, high, last_step = (x[~done] for x in (goal, u, low, high, last_step))
     return times.reshape(shape)
 
 
+@np.errstate(all="ignore")
 def mean(lifetime: Lifetime) -> np.ndarray:
     """The integral of t(H) exp(−H), by the trapezoid rule in log H, which converges very fast."""
     step = 0.1

@@ -45,7 +45,7 @@ class Timing:
         """The times of simulated tests: one for each of ``values``, or else ``draws`` of them."""
         size = len(next(iter(values.values()))) if values else self.draws
         column = -1 if self.failure is None else self.failure - 1
-        # If neither a rule nor a clock reads the times, only the last needs leaving the hazard scale.
+        # If neither a rule nor a clock reads the times, the test can run on the hazard scale.
         timeless = not self.design.removal.uses_times and not self.design._has_clock
         pieces = []
         for model, count in self.plan.models(rng, size, values):
@@ -78,7 +78,9 @@ class Timing:
             return means
         logs, noise = np.log(means[usable]) + noise[usable] / 2, noise[usable]
         smooth = _quadratic_fit(self._on_links(values)[usable], logs)
-        real = max(np.mean((logs - smooth) ** 2) - noise.mean(), 1e-300)
+        # Scatter that chance could explain, to within three standard errors, is taken as noise.
+        chance = noise.mean() + 3 * np.sqrt(2 * np.mean(noise**2) / len(noise))
+        real = max(np.mean((logs - smooth) ** 2) - chance, 1e-300)
         means[usable] = np.exp(smooth + (logs - smooth) * np.sqrt(real / (real + noise)))
         return means
 

@@ -35,7 +35,10 @@ def why_no_estimate(
             for name, step in zip(names, best.x, strict=True)
             if abs(step) > 1e-9
         ]
-        return f"the withdrawals are separated (complete or quasi-complete separation): {listing(limits)}. {remedy}"
+        return (
+            "the withdrawals are separated (complete or quasi-complete separation), and "
+            f"{listing(limits)}. {remedy}"
+        )
 
     _, strengths, directions = np.linalg.svd(np.linalg.qr(x, mode="r"))
     if len(x) < len(names) or strengths[-1] <= 1e-12 * strengths[0]:

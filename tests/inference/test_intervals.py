@@ -157,7 +157,7 @@ def test_sides_ranges_and_derive(method):
     options = {"method": method, "seed": 0}
     for ask, top in [(FIT.quantile, np.inf), (FIT.reliability, 1), (FIT.hazard, np.inf)]:
         both = ask([0.01, 0.9], 0.98, **options)
-        assert (0 <= both["lower"]).all()
+        assert (both["lower"] >= 0).all()
         assert (both["lower"] < both["estimate"]).all()
         assert (both["estimate"] < both["upper"]).all()
         assert (both["upper"] <= top).all()

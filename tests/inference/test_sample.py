@@ -180,7 +180,7 @@ def test_a_poor_run_warns_with_the_remedy():
     with pytest.warns(pb.ProgbayesWarning) as caught:
         pb.sample(GLM, FLUID, draws=40, target_accept=0.02, seed=0)
     text = " ".join(str(warning.message) for warning in caught)
-    for words in ("divergence", "target_accept=0.99", "R-hat", "ESS", "Raise draws="):
+    for words in ("divergence", "target_accept=0.999", "R-hat", "ESS", "Raise draws="):
         assert words in text
     assert {warning.filename for warning in caught} == {__file__}
 

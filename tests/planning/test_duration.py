@@ -46,7 +46,9 @@ def test_expected_time_under_a_prior(weight):
     exact = stats.invgamma(weight, scale=5 * weight).ppf([0.5, 0.025, 0.975]) * (1 / AT_RISK).sum()
     got = time.expected().iloc[0].to_numpy()
     np.testing.assert_allclose(got, exact, rtol=0.01)
-    assert got[2] - got[1] == pytest.approx(exact[2] - exact[1], rel=0.1)
+    # A million tests fix the spread to within sd / 1000, and the interval is 3.92 spreads wide.
+    error = 3.92 * 5 * np.sqrt((1 / AT_RISK**2).sum()) / 1000
+    assert got[2] - got[1] == pytest.approx(exact[2] - exact[1], rel=0.02, abs=3 * error)
 
 
 def test_a_fit_stands_for_its_estimates_and_lends_its_rule():

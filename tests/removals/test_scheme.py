@@ -17,7 +17,7 @@ import progbayes as pb
         "0 ^ 4",
         "4*0",
         "[0 0 0 0 5]",
-        pb.FixedRemoval("4*0, 1*5"),
+        pb.FixedRemoval("4*0, 5"),
     ],
 )
 def test_spellings_of_one_scheme(scheme):

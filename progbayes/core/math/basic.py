@@ -12,6 +12,7 @@ LOG_HALF = -float(np.log(2))
 def where(condition: Array, a: Array, b: Array) -> Array:
     """``a`` where the condition holds, else ``b``."""
     if not isinstance(a, Jet) and not isinstance(b, Jet):
+        condition = np.bool_(condition) if isinstance(condition, bool) else condition
         return backend(condition, a, b).where(condition, a, b)
     a = a if isinstance(a, Jet) else b.constant(a)
     b = b if isinstance(b, Jet) else a.constant(b)
