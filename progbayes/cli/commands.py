@@ -55,7 +55,7 @@ def main() -> None:
 @click.option("--failure-code", help="The status that means failed.")
 @click.option("--n", type=int, help="The units on test, if the last removal is left empty.")
 @click.option("--sep", help="The separator, if it is not a comma, semicolon, tab or bar.")
-@click.option("--decimal", default=".", help='The decimal mark, "." or ",".')
+@click.option("--decimal", help='The decimal mark: "." by default, or ",".')
 def fit(
     file: str,
     lifetime: str,

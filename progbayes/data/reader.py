@@ -31,7 +31,7 @@ def read(
     failure_code: object = None,
     n: int | None = None,
     sep: str | None = None,
-    decimal: str = ".",
+    decimal: str | None = None,
 ) -> LifeData:
     """Read life data from a CSV file with a header line, or from a DataFrame.
 
@@ -50,7 +50,7 @@ def read(
         failure_code: The status that means failed, where that is not plain.
         n: The units on test. The last removal may then be left empty.
         sep: The separator. By default, the comma, semicolon, tab or bar that the header uses.
-        decimal: The decimal mark, "." or ",".
+        decimal: The decimal mark: "." by default, or ",".
     """
     if isinstance(path_or_frame, pd.DataFrame):
         table, origin = path_or_frame.rename(columns=str), Origin()
@@ -58,7 +58,7 @@ def read(
         table, origin = read_table(path_or_frame, sep)
     else:
         raise DataError(f"read takes a path or a DataFrame, not {type(path_or_frame).__name__}.")
-    if decimal not in (".", ","):
+    if decimal not in (None, ".", ","):
         raise DataError(f'decimal is {decimal!r}; it must be "." or ",".')
     file = origin.file or "the table"
     require_distinct_headers(table, file)
@@ -67,11 +67,16 @@ def read(
     _settle_layout(roles, table, failure_code, file)
     origin = origin._replace(headers=roles | {"times": roles["time"]})
 
+    if decimal is None and origin.file and table.attrs.get("sep", ",") != ",":
+        for header in roles.values():
+            _refuse_possible_thousands(table[header], origin)
+    mark = decimal or "."
+
     def column(role: str) -> Any:
-        return _numbers(table[roles[role]], origin, decimal) if role in roles else None
+        return _numbers(table[roles[role]], origin, mark) if role in roles else None
 
     others = [header for header in table.columns if header not in roles.values()]
-    covariates = {header: _covariate(table[header], decimal) for header in others}
+    covariates = {header: _covariate(table[header], mark) for header in others}
     times = columns.times("times", column("time"), origin)
     if "status" in roles:
         died = is_failure(table[roles["status"]], failure_code, origin)
@@ -81,7 +86,7 @@ def read(
         failures, removals = column("count" if "count" in roles else "failed"), column("removed")
         if n is not None:
             removals = _close_test(times, failures, removals, n, origin)
-    labels = _covariate(table[roles["test"]], decimal) if test else None
+    labels = _covariate(table[roles["test"]], mark) if test else None
     data = LifeData._from_origin(origin, times, removals, failures, covariates, labels)
     if n is not None and data.n != n:
         raise DataError(f"n is {n}, but the rows of {file} hold {data.n} units. Correct either.")
@@ -130,10 +135,24 @@ def _numbers(cells: pd.Series, origin: Origin, decimal: str) -> np.ndarray:
     if None in values:
         row = values.index(None)
         cell, other = cells.iloc[row], "," if decimal == "." else "."
-        hint = f' (if "{other}" is the decimal mark, give decimal="{other}")'
+        hint = (
+            f' (if "{other}" is the decimal mark, give decimal="{other}"; if it marks thousands, '
+            "remove it)"
+        )
         need = "a number" + (hint if _parse(cell, other) is not None else "")
         raise origin.refuse(row, str(cells.name), cell, need)
     return np.array(values, dtype=float)
+
+
+def _refuse_possible_thousands(cells: pd.Series, origin: Origin) -> None:
+    """Where commas do not separate cells, 1.234 may be a thousand and more."""
+    pointed = [(row, cell) for row, cell in enumerate(cells) if "." in cell]
+    if pointed and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for _, cell in pointed):
+        row, cell = pointed[0]
+        raise DataError(
+            f'{origin.place(row)}: in "{cell}" the point could mark decimals or thousands. If it '
+            'is the decimal mark, give decimal="."; if it marks thousands, remove it.'
+        )
 
 
 def _covariate(cells: pd.Series, decimal: str) -> pd.Series:

@@ -54,6 +54,7 @@ def read_table(path: str | PathLike[str], sep: str | None) -> tuple[pd.DataFrame
     table = pd.DataFrame([(row + [""] * width)[:width] for row in rows[1:]], dtype=object)
     table.columns = [name or f"column {i + 1}" for i, name in enumerate(header)]
     used = [bool(name) or table.iloc[:, i].any() for i, name in enumerate(header)]
+    table.attrs["sep"] = sep
     return table.loc[:, used], Origin(file, np.array(lines[1:]))
 
 

@@ -82,6 +82,7 @@ def test_a_dataframe():
         ("time,removed\n1,0\nn/a,2\n", {}, r'line 3 .*"n/a"; it must be a number'),
         ("time,removed\n1_0,0\n", {}, "it must be a number"),
         ("time;removed\n1,5;0\n", {}, 'decimal=","'),
+        ("time;removed\n950;0\n1.009;0\n", {}, "line 3.*decimals or thousands"),
         ("time,removed\n1,5,0\n", {}, "line 2: 3 cells"),
         ("time,censor\n1,0\n2,1\n", {}, "failure_code"),
         ("time,status\n1,1\n2,2\n", {}, "line 3.*failure_code"),
