@@ -48,7 +48,7 @@ class Lifetime(Parametric):
         ...     def log_sf(t, rate, shape):
         ...         return -rate * pb.math.expm1(t**shape)
         >>> round(float(Chen(0.1, 0.5).quantile(0.5)), 4)
-        4.2877
+        4.2884
     """
 
     log_sf: Any = None
