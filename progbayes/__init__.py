@@ -17,7 +17,9 @@ from progbayes.data import datasets
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.inference.checks import check
+from progbayes.inference.demonstration import demonstrate
 from progbayes.inference.fit import Fit
+from progbayes.inference.losses import Entropy, Linex
 from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.sample import from_pymc, sample
@@ -26,49 +28,87 @@ from progbayes.joint.model import Model
 from progbayes.joint.observed import loglik
 from progbayes.joint.progressive import Progressive, to_pymc
 from progbayes.joint.simulation import censor, simulate
-from progbayes.lifetimes import Exponential, Lifetime, LogNormal, Weibull
+from progbayes.lifetimes import (
+    Beta,
+    BurrXII,
+    Exponential,
+    ExponentiatedWeibull,
+    Gamma,
+    GeneralizedExponential,
+    Gompertz,
+    Lifetime,
+    LogLogistic,
+    LogNormal,
+    Lomax,
+    Pareto,
+    ProportionalHazards,
+    Rayleigh,
+    Weibull,
+    Weibull3,
+)
 from progbayes.planning.duration import Duration, test_time
 from progbayes.removals import (
+    AdaptiveRemoval,
     BetaBinomialRemoval,
     BinomialRemoval,
     FixedRemoval,
+    FlexibleRemoval,
     GLMRemoval,
     Removal,
+    SpacingRemoval,
     UniformRemoval,
 )
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveRemoval",
+    "Beta",
     "BetaBinomialRemoval",
     "Between",
     "BinomialRemoval",
+    "BurrXII",
     "DataError",
     "Design",
     "Duration",
+    "Entropy",
     "Exponential",
+    "ExponentiatedWeibull",
     "Fit",
     "FitError",
     "FixedRemoval",
+    "FlexibleRemoval",
     "GLMRemoval",
+    "Gamma",
+    "GeneralizedExponential",
+    "Gompertz",
     "LifeData",
     "Lifetime",
+    "Linex",
+    "LogLogistic",
     "LogNormal",
+    "Lomax",
     "Model",
     "ModelError",
+    "Pareto",
     "Positive",
     "Posterior",
     "Probability",
     "ProgbayesError",
     "ProgbayesWarning",
     "Progressive",
+    "ProportionalHazards",
+    "Rayleigh",
     "Real",
     "Removal",
+    "SpacingRemoval",
     "UniformRemoval",
     "Weibull",
+    "Weibull3",
     "censor",
     "check",
     "datasets",
+    "demonstrate",
     "from_pymc",
     "loglik",
     "math",

@@ -24,12 +24,12 @@ _LONGEST_TIMED = 2000
 
 
 def analyse(
-    model: Model, data: LifeData, bayes: bool, seed: int | None
+    model: Model, data: LifeData, method: str, bayes: bool, seed: int | None
 ) -> Iterator[tuple[str, Table | None, Any]]:
     """Each section as soon as it is ready: its key, its table, and what JSON holds of it."""
     result: Result
     try:
-        result = fit = mle(model, data)
+        result = fit = mle(model, data, method=method)
     except FitError as error:
         if not bayes:
             raise

@@ -21,7 +21,7 @@ from progbayes.joint.model import Model
 
 _SEED = click.IntRange(min=0)
 _READER_OPTION = re.compile(
-    r"\b(time|removed|failed|status|count|failure_code|decimal)=(?=[\"\d.\s]|$)(\"[^\"]*\"|\d)?"
+    r"\b(time|removed|failed|status|count|failure_code|decimal|method)=(?=[\"\d.\s]|$)(\"[^\"]*\"|\d)?"
 )
 
 
@@ -44,6 +44,13 @@ def main() -> None:
     help=f'{", ".join(RULES)}; with arguments, as in "glm(link=probit)". By default the removals '
     "are taken as given.",
 )
+@click.option(
+    "--method",
+    type=click.Choice(["likelihood", "corrected", "spacings", "map"]),
+    default="likelihood",
+    show_default=True,
+    help="What the fit maximises.",
+)
 @click.option("--bayes", is_flag=True, help="Also sample the posterior, and check the model.")
 @click.option("--seed", type=_SEED, help="The same seed gives the same output.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of tables.")
@@ -60,6 +67,7 @@ def fit(
     file: str,
     lifetime: str,
     removal: str | None,
+    method: str,
     bayes: bool,
     seed: int | None,
     as_json: bool,
@@ -71,7 +79,7 @@ def fit(
     """
     with _plain_messages() as doubts:
         model = Model(parse_lifetime(lifetime), parse_removal(removal) if removal else None)
-        _run(model, read(file, **columns), bayes, seed, doubts, as_json)
+        _run(model, read(file, **columns), method, bayes, seed, doubts, as_json)
 
 
 @main.command()
@@ -85,16 +93,28 @@ def demo(seed: int) -> None:
     )
     with _plain_messages() as doubts:
         _run(
-            Model(parse_lifetime("weibull"), parse_removal("glm")), data, True, seed, doubts, False
+            Model(parse_lifetime("weibull"), parse_removal("glm")),
+            data,
+            "likelihood",
+            True,
+            seed,
+            doubts,
+            False,
         )
     click.echo("For a test of your own: progbayes fit FILE.csv --removal glm --bayes")
 
 
 def _run(
-    model: Model, data: LifeData, bayes: bool, seed: int | None, doubts: list[str], as_json: bool
+    model: Model,
+    data: LifeData,
+    method: str,
+    bayes: bool,
+    seed: int | None,
+    doubts: list[str],
+    as_json: bool,
 ) -> None:
     report: dict[str, Any] = {"n": data.n, "m": data.m, "model": repr(model)}
-    for key, table, content in analyse(model, data, bayes, seed):
+    for key, table, content in analyse(model, data, method, bayes, seed):
         report[key] = content
         if table is not None and not as_json:
             click.echo(f"{table!r}\n")

@@ -71,17 +71,24 @@ def _build(node: ast.expr, makers: Makers, kind: str) -> Any:
     if _key(name) not in makers:
         raise ModelError(f"there is no {kind} {name!r}; choose {listing(makers, 'or')}.")
     maker = makers[_key(name)]
-    args = [_argument(argument) for argument in call.args]
-    keywords = {str(keyword.arg): _argument(keyword.value) for keyword in call.keywords}
     try:
-        signature(maker).bind(*args, **keywords)
+        bound = signature(maker).bind(*call.args, **{str(k.arg): k.value for k in call.keywords})
     except TypeError as error:
         takes = listing(signature(maker).parameters)
         raise ModelError(f"{name} {error}; its arguments are {takes}.") from None
-    return maker(*args, **keywords)
+    for key, given in bound.arguments.items():
+        is_lifetime = key in ("baseline", "planning")
+        bound.arguments[key] = (
+            _build(given, LIFETIMES, "lifetime") if is_lifetime else _argument(given)
+        )
+    return maker(*bound.args, **bound.kwargs)
 
 
-def _argument(node: ast.expr) -> Any:
+def _argument(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _argument(item) for key, item in node.items()}
+    if isinstance(node, tuple):
+        return tuple(map(_argument, node))
     if isinstance(node, ast.Call):
         return _build(node, _PRIORS, "prior")
     if isinstance(node, ast.Name):

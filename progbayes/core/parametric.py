@@ -79,7 +79,7 @@ class Parametric:
     @classmethod
     def _forget(cls, base: type, *shortcuts: str) -> None:
         """A class with a formula of its own must not inherit what was worked out for another."""
-        for name in (*shortcuts, "_guess", "_why_no_maximum"):
+        for name in (*shortcuts, "_guess", "_starts", "_why_no_maximum"):
             if name not in vars(cls):
                 setattr(cls, name, getattr(base, name))
 
@@ -150,6 +150,10 @@ class Parametric:
     def _guess(self, data: Any) -> dict[str, Array] | None:
         """Values near the likelihood's only maximum, if they are known. This spares a search."""
         return None
+
+    def _starts(self, data: Any) -> list[dict[str, Array]]:
+        """Starts that a search should add to its own, such as one far along each known ridge."""
+        return []
 
     def _axes(self, data: Any) -> dict[str, dict[str, float]]:
         """For a parameter's axis in the optimiser, how far each parameter moves in one step."""

@@ -75,6 +75,25 @@ class Rows(NamedTuple):
         """Some data sets of a batch. One data set serves every index."""
         return self if self.failures.ndim == 1 else Rows(*(field[sets] for field in self))
 
+    def summary(self, size: int) -> Rows:
+        """About this many rows of each kind, with nearly the same likelihood.
+
+        Neighbours are merged at their mean time: few in the tails, and none at the very ends.
+        """
+        fields = []
+        for times, counts in (self[:2], self[2:]):
+            order = np.argsort(times, kind="stable")
+            share = np.linspace(0, np.pi / 2, size)
+            cuts = np.r_[0, 1, np.sin(share) ** 2 * len(times), len(times) - 1].astype(int)
+            cuts = np.unique(cuts[(cuts >= 0) & (cuts < len(times))])
+            totals = np.add.reduceat(counts[order], cuts)
+            merged = np.add.reduceat((counts * times)[order], cuts) / totals
+            fields += [
+                np.where(np.diff(cuts, append=len(times)) == 1, times[order][cuts], merged),
+                totals,
+            ]
+        return Rows(*fields)
+
     def pieces(self, size: int) -> list[Rows]:
         """The rows in runs of at most this size, whose likelihoods add up."""
         longest = max(self.failures.shape[-1], self.survivors.shape[-1])

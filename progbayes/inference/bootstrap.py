@@ -32,7 +32,7 @@ def studentised_errors(
             data = first_failures(batch.rows(), design.group_size if design else 1)
         else:
             data = batch.stages(design)  # type: ignore[arg-type,assignment]
-        problem, found = refit(solution, data, len(batch.times))
+        problem, found = refit(solution.problem, solution.estimates, data, len(batch.times))
         if (lanes := np.flatnonzero(found.converged)).size:
             x, hessian = found.x[lanes], found.hessian[lanes]
             centre, se = delta.standard_errors(problem, quantity, x, hessian, lanes)

@@ -11,17 +11,23 @@ import pandas as pd
 
 from progbayes.core.arguments import Seed, generator, one_of, tail_probabilities, whole_number
 from progbayes.core.display import Table
-from progbayes.core.errors import counted
+from progbayes.core.errors import FitError, ModelError, counted, listing, warn
 from progbayes.inference import quantities
 from progbayes.inference.bootstrap import studentised_errors
 from progbayes.inference.intervals import METHODS, confidence_bounds
+from progbayes.inference.pivots import NoPivot, Simulated, find_pivot
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
 from progbayes.inference.solution import Solution
 from progbayes.joint.observed import Observed
 from progbayes.joint.source import scenario
 
-_TITLES = {"likelihood": "Maximum likelihood fit", "map": "Posterior mode (MAP)"}
+_TITLES = {
+    "likelihood": "Maximum likelihood fit",
+    "corrected": "Corrected likelihood fit",
+    "spacings": "Maximum product of spacings fit",
+    "map": "Posterior mode (MAP)",
+}
 _SMALL_SAMPLE = 30
 
 
@@ -29,8 +35,8 @@ class Fit(Result):
     """Estimates, with their standard errors and confidence intervals.
 
     The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
-    (estimate ± z·se, cut to the range) and "bootstrap" (studentised, and through the design; it
-    takes ``draws=2000`` and ``seed``).
+    (estimate ± z·se, cut to the range), "bootstrap" (studentised, and through the design) and
+    "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``.
     """
 
     def __init__(
@@ -42,7 +48,10 @@ class Fit(Result):
 
     @property
     def loglik(self) -> float:
-        """The joint log-likelihood at the estimates, as ``pb.loglik`` gives it."""
+        """The joint log-likelihood at the estimates, as ``pb.loglik`` gives it.
+
+        For ``method="corrected"`` it is the corrected one, as the ordinary one may be infinite.
+        """
         return float(sum(self._logliks))
 
     @property
@@ -69,11 +78,14 @@ class Fit(Result):
         if self._method == "map":
             facts |= describe_priors(self.model, self._observed.priors())
         notes = [f"Intervals: {level * 100:g}%, by the {method} method.", self._describe_loglik()]
-        if self.data.m < _SMALL_SAMPLE:
+        if self.data.m < _SMALL_SAMPLE and method != "exact":
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
+        lifetime = self.model.lifetime
+        if lifetime._ranges(self._observed.lifetime.data):
+            notes += filter(None, [self.fitted.lifetime._caveat()])
         title = _TITLES[self._method]
         return Table.of(
             frame, title, facts=facts, notes=notes + self._notes(), digits={"estimate": 8}
@@ -89,9 +101,12 @@ class Fit(Result):
     @cached_property
     def _logliks(self) -> list[float]:
         """Each factor's log-likelihood at its estimates, without any prior."""
+        factors = self._observed.factors
+        if self._method == "corrected":
+            factors[0] = self._solutions[0].problem.factor
         values = [
-            np.nan if s.failure else float(np.sum(s.problem.factor.loglik(s.estimates, 1)))
-            for s in self._solutions
+            np.nan if solution.failure else float(np.sum(factor.loglik(solution.estimates, 1)))
+            for factor, solution in zip(factors, self._solutions, strict=True)
         ]
         return [values[0] + self._observed.group_constant, *values[1:]]
 
@@ -123,7 +138,7 @@ class Fit(Result):
         side: str,
         method: str | None,
         *,
-        draws: int = 2000,
+        draws: int | None = None,
         seed: Seed = None,
     ) -> np.ndarray:
         tails, method = (
@@ -134,8 +149,14 @@ class Fit(Result):
         if solution.failure:
             return np.full((3, len(quantity.index)), np.nan)
 
+        draws = None if draws is None else whole_number("draws", draws, least=100)
+        if method == "exact":
+            return self._exact_bounds(solution, quantity, np.array(tails), draws, seed)
+        if solution.problem.pinned and method == "bootstrap":
+            raise FitError("the bootstrap does not hold for a fit on a boundary; use pb.sample.")
+
         def resample(estimate: np.ndarray) -> np.ndarray:
-            plan, size = scenario(self, replicate=True), whole_number("draws", draws, least=100)
+            plan, size = scenario(self, replicate=True), draws or 2000
             return studentised_errors(solution, quantity, estimate, plan, generator(seed), size)
 
         rows = confidence_bounds(solution, quantity, tails, method, resample)
@@ -144,3 +165,34 @@ class Fit(Result):
             interior = [solution.component._path + name for name in solution.problem.names]
             rows[1:, ~quantity.index.isin(interior)] = np.nan
         return rows
+
+    def _exact_bounds(
+        self,
+        solution: Solution,
+        quantity: Quantity,
+        tails: np.ndarray,
+        draws: int | None,
+        seed: Seed,
+    ) -> np.ndarray:
+        numbers = quantity.at(solution.problem.values(solution.x[None]), quantity.everything)
+        estimate = quantity.report(numbers)
+        if solution is not self._solutions[0]:
+            warn(f"there is no exact interval for {listing(quantity.index)}; use another method.")
+            return np.vstack([estimate, np.full((2, len(quantity.index)), np.nan)])
+        if not solution.estimates:
+            return np.repeat(estimate, 3, axis=0)
+        try:
+            pivot = find_pivot(self._observed, solution, draws, seed)
+        except NoPivot as reason:
+            raise ModelError(
+                f'there is no exact interval: {reason}. Use method="bootstrap".'
+            ) from None
+        if isinstance(pivot, Simulated) and not quantity.is_linear:
+            warn(
+                "only parameters, quantiles and reliabilities have a pivot. This is the generalised "
+                "interval from their pivots, whose level is close but not exact."
+            )
+        bounds = np.where(
+            np.isin(tails, (0, 1))[:, None], quantity.ends(), pivot.bounds(quantity, tails)
+        )
+        return np.vstack([estimate, bounds])

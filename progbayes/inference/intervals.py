@@ -13,7 +13,7 @@ from progbayes.inference.profile import profile_bounds
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.solution import Solution
 
-METHODS = ("profile", "wald", "normal", "bootstrap")
+METHODS = ("profile", "wald", "normal", "bootstrap", "exact")
 
 
 @np.errstate(all="ignore")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,21 @@ from progbayes.core.arguments import one_of
 from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.core.parametric import under
 from progbayes.data.lifedata import LifeData
+from progbayes.inference import spans
 from progbayes.inference.fit import Fit
 from progbayes.inference.problem import Problem
 from progbayes.inference.solution import Solution, solve
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Factor, Observed, observe
 from progbayes.lifetimes.base import Lifetime
+
+_OBJECTIVES = {
+    "likelihood": "likelihood",
+    "corrected": "corrected likelihood",
+    "spacings": "product of spacings",
+    "map": "posterior",
+}
+_REWRITES = {"corrected": spans.corrected, "spacings": spans.spacings}
 
 
 def mle(
@@ -34,23 +44,34 @@ def mle(
         model: A model, or a lifetime alone.
         data: The data.
         method: "likelihood" ignores any priors. "map" maximises the posterior density of the
-            parameters themselves, with no Jacobian, as ``pm.find_MAP`` does.
+            parameters themselves, with no Jacobian, as ``pm.find_MAP`` does. "corrected" (Cheng and
+            Iles) and "spacings" (the maximum product of spacings) stay bounded where a threshold
+            makes the likelihood unbounded.
         start: Values, by name, from which to climb first.
 
     Raises:
         FitError: The lifetime has no maximum, or the search did not converge.
     """
-    one_of("method", method, ("likelihood", "map"))
+    one_of("method", method, _OBJECTIVES)
     observed = observe(model, data)
     values = _starting_values(observed.model, start)
     lifetime = observed.lifetime.component
-    subject = f"the {type(lifetime).__name__} {'posterior' if method == 'map' else 'likelihood'}"
+    subject = f"the {type(lifetime).__name__} {_OBJECTIVES[method]}"
     if not data.m and method != "map" and lifetime._free():
         raise FitError(
             f"{subject} has no maximum, because there are no failures: it only grows as the life "
             "does. Give the parameters priors and use pb.sample, or run the test for longer."
         )
-    solutions = [_solve(observed.lifetime, method, values)]
+    factor = observed.lifetime
+    if method == "map":
+        observed.priors()  # refuses a threshold's prior that the data rule out
+    if method in _REWRITES and data.m:
+        if method == "corrected" and not np.ptp(factor.data.failure_times):
+            raise FitError(
+                f'{subject} needs failures at two different times; try method="spacings".'
+            )
+        factor = replace(factor, formula=spans.spans_loglik, rewrite=_REWRITES[method])
+    solutions = [_solve(factor, method, values)]
     if solutions[0].failure:
         raise FitError(f"{subject} has no maximum: {solutions[0].failure}.")
     if observed.removal:

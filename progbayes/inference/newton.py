@@ -29,9 +29,18 @@ class Maxima(NamedTuple):
 
 @np.errstate(all="ignore")
 def maximise(
-    objective: Objective, start: np.ndarray, *, tolerance: float = 1e-8, iterations: int = 300
+    objective: Objective,
+    start: np.ndarray,
+    *,
+    tolerance: float = 1e-8,
+    iterations: int = 300,
+    race: bool = False,
 ) -> Maxima:
-    """Climb from each start, within a trust radius. A step of 1 should be a notable change."""
+    """Climb from each start, within a trust radius. A step of 1 should be a notable change.
+
+    In a ``race`` all lanes climb one surface, and once one has converged, those that are settling
+    on the same peak or a lower one give up.
+    """
     size = len(start)
     lanes, x = np.arange(size), np.array(start, dtype=float)
     value, gradient, hessian = objective(x, lanes)
@@ -60,6 +69,11 @@ def maximise(
         result.x[lanes] = np.where(converged[:, None], x + step, x)
         result.value[lanes], result.hessian[lanes] = value, hessian
         result.converged[lanes], result.flat[lanes] = converged, ~converged & (gain < 1e-7)
+        if race and result.converged.any():
+            best = result.value[result.converged].max()
+            # A peak that is near lies gain / 2 higher. A ridge may rise by far more.
+            hope = value + gain * np.where(proper & (length < 0.05), 0.45, 50)
+            going &= (gain > 0.1) | (hope > best)
         if not going.any():
             break
 
@@ -68,6 +82,11 @@ def maximise(
             step[long] = _damped_step(gradient[long], hessian[long], unit[long], radius[long])
             length = np.abs(step / unit).max(1)
         trial = objective(x + step, lanes)
+        # A straight step climbs the wall of a curved ridge; a second one comes back onto it.
+        if (off := _finite(*trial) & ~trusted & (trial[0] < value)).any():
+            step[off] += _damped_step(trial[1][off], trial[2][off], unit[off], length[off] / 4)
+            for part, again in zip(trial, objective((x + step)[off], lanes[off]), strict=True):
+                part[off] = again
         better = _finite(*trial) & (trusted | (trial[0] >= value))
         x = np.where(better[:, None], x + step, x)
         value[better], gradient[better], hessian[better] = (part[better] for part in trial)

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Table
-from progbayes.core.errors import counted, listing, warn
+from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.priors import Prior
 from progbayes.inference import compat, diagnostics
 from progbayes.inference.credible import credible_bounds, sample_quantiles
 from progbayes.inference.idata import data_groups
+from progbayes.inference.losses import Loss
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
 from progbayes.joint.observed import Observed
+
+_MOST_SHARE = 0.05
 
 
 class Posterior(Result):
@@ -71,6 +74,29 @@ class Posterior(Result):
             frame, "Posterior", facts=facts, notes=[note, *self._notes()], digits=digits
         )
 
+    def estimate(self, loss: Loss | None = None) -> pd.Series:
+        """The Bayes estimates under ``pb.Linex(c)``, ``pb.Entropy(q)``, or else squared error."""
+        if loss is None:
+            return self.params
+        if not isinstance(loss, Loss):
+            raise ModelError(f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q) or nothing.")
+        names = np.array(list(self._draws))
+        estimates, share = loss._estimate(np.array(list(self._draws.values())))
+        if (undefined := np.isnan(estimates)).any():
+            warn(f"{loss!r} is for positive parameters, so {listing(names[undefined])} is NaN.")
+        if (shaky := share > _MOST_SHARE).any():
+            warn(
+                f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
+                "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+            )
+        return pd.Series(estimates, index=list(self._draws))
+
+    def _columns(self, component: Any) -> dict[str, np.ndarray]:
+        """The draws of one component's parameters, as columns."""
+        path = component._path
+        free = self._observed.factors[bool(path)].component._free()
+        return {name: self._draws[path + name][:, None] for name in free}
+
     def _values(self) -> dict[str, np.ndarray]:
         return self._draws
 
@@ -80,9 +106,7 @@ class Posterior(Result):
     def _bounds(
         self, quantity: Quantity, level: float, side: str, method: str | None
     ) -> np.ndarray:
-        path = quantity.component._path
-        free = self._observed.factors[bool(path)].component._free()
-        values = {name: self._draws[path + name][:, None] for name in free}
+        values = self._columns(quantity.component)
         table = np.sort(quantity.report(quantity.at(values, quantity.everything)), axis=0)
         if (undefined := np.isnan(table[-1])).any():
             warn(f"{listing(quantity.index[undefined])} is undefined for some posterior draws.")

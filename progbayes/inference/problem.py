@@ -44,7 +44,7 @@ class Problem:
     ) -> Problem:
         component, pinned = factor.component, pinned or {}
         names = tuple(name for name in component._free() if name not in pinned)
-        links, declared = _links(factor, priors, names), component._declarations()
+        links, declared = parameter_links(factor, priors, names), component._declarations()
         reference = float(factor.data.reference)
         centre, axes = np.empty(len(names)), np.zeros((len(names), len(names)))
         for i, (name, link) in enumerate(zip(names, links, strict=True)):
@@ -60,7 +60,7 @@ class Problem:
     def on(self, data: Any) -> Problem:
         """The same problem for a batch of other data sets, one to a lane."""
         factor = replace(self.factor, data=data)
-        return replace(self, factor=factor, links=_links(factor, self.priors, self.names))
+        return replace(self, factor=factor, links=parameter_links(factor, self.priors, self.names))
 
     def _links_of(self, lanes: Array) -> list[Link]:
         return [
@@ -129,7 +129,9 @@ class Problem:
         return value, gradient, hessian
 
 
-def _links(factor: Factor, priors: Mapping[str, Prior], names: tuple[str, ...]) -> tuple[Link, ...]:
+def parameter_links(
+    factor: Factor, priors: Mapping[str, Prior], names: tuple[str, ...]
+) -> tuple[Link, ...]:
     """Each parameter's link, on what its declaration, its prior and the data leave of its range."""
     declared, confined = factor.component._declarations(), factor.component._ranges(factor.data)
     links = []

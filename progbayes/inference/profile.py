@@ -58,7 +58,8 @@ def profile_bounds(
         if not len(a := active):
             break
         found = maximise(penalised, start[a], tolerance=1e-6, iterations=60)
-        root = np.sqrt(np.maximum(2 * (solution.value - problem.value(found.x)), 0.0))
+        drop = solution.value - problem.value(found.x)
+        root = np.sqrt(np.maximum(2 * drop, 0.0))
         g = delta.line_at(problem, quantity, found.x, which[a, None])[:, 0]
         good = found.converged | found.flat
         troubles[a] += ~good
@@ -79,6 +80,9 @@ def profile_bounds(
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
         limit = np.where(np.isinf(limit) | (distance > 20), limit, np.nan)
+        # Beside a threshold the likelihood may rise above its peak, and then nothing is ruled out.
+        spike = (drop < -1e-6) & ~hit
+        gone, limit = gone | spike, np.where(spike, np.inf, limit)
         bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
 
         # A long, shallow profile needs a softer pull, or its valley is too narrow to follow.

@@ -13,7 +13,10 @@ from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.links import Link
+from progbayes.inference.problem import parameter_links
+from progbayes.joint.observed import Factor
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.support import widest_support
 
 _POSITIVE = Link(0.0, None)
 
@@ -34,6 +37,9 @@ class Quantity:
     is_hazard: bool = False
     """The formula gives a cumulative hazard, and the user wants exp(−that). Working with the
     hazard keeps the digits of a reliability that is close to 1."""
+    is_linear: bool = False
+    """Whether, for a log-location-scale family, its bounds are those of a sum of multiples of the
+    location and the spread. Only those have a pivot."""
 
     @property
     def everything(self) -> np.ndarray:
@@ -71,27 +77,36 @@ class Quantity:
         return np.sort(self.report(np.array([link.ends for link in self.links]).T), axis=0)
 
 
-def parameters(component: Any) -> Quantity:
+def parameters(factor: Factor) -> Quantity:
     """The free parameters themselves."""
-    names, declared = component._free(), component._declarations()
+    component, names = factor.component, factor.component._free()
 
     def formula(bound: Any, which: np.ndarray) -> np.ndarray:
         return _pick(np.hstack([bound._given()[name] for name in names]), which)
 
     index = pd.Index([component._path + name for name in names])
-    return Quantity(component, index, formula, [declared[name].link for name in names])
+    return Quantity(component, index, formula, parameter_links(factor, {}, names), is_linear=True)
 
 
 def quantile(lifetime: Lifetime, p: Array) -> Quantity:
     p = _arguments("p", p, 1.0)
     formula = lambda life, which: life._time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
-    return Quantity(lifetime, pd.Index(p, name="p"), formula, [_time_link(lifetime)] * len(p))
+    return Quantity(
+        lifetime, pd.Index(p, name="p"), formula, [_time_link(lifetime)] * len(p), is_linear=True
+    )
 
 
 def reliability(lifetime: Lifetime, t: Array) -> Quantity:
     t = _arguments("t", t, np.inf)
     formula = lambda life, which: life.cumulative_hazard(t[which])  # noqa: E731
-    return Quantity(lifetime, pd.Index(t, name="t"), formula, [_POSITIVE] * len(t), is_hazard=True)
+    return Quantity(
+        lifetime,
+        pd.Index(t, name="t"),
+        formula,
+        [_POSITIVE] * len(t),
+        is_hazard=True,
+        is_linear=True,
+    )
 
 
 def hazard(lifetime: Lifetime, t: Array) -> Quantity:
@@ -156,7 +171,8 @@ def _arguments(name: str, values: Array, upper: float) -> np.ndarray:
 
 
 def _time_link(lifetime: Lifetime) -> Link:
-    return Link() if callable(lifetime.support) else Link.between(*lifetime.support)
+    """The range of a time, over all values of the free parameters."""
+    return Link.between(*widest_support(lifetime))
 
 
 def _pick(table: np.ndarray, which: np.ndarray) -> np.ndarray:

@@ -67,9 +67,9 @@ class Result(Source, Summarised):
         self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
     ) -> pd.DataFrame:
         """``lower`` and ``upper`` for each free parameter."""
-        free = [f.component for f in self._observed.factors if f.component._free()]
+        free = [f for f in self._observed.factors if f.component._free()]
         tables = [
-            self._table(quantities.parameters(c), level, side, method, **options) for c in free
+            self._table(quantities.parameters(f), level, side, method, **options) for f in free
         ]
         ends = ["lower", "upper"]
         return pd.concat(tables)[ends] if tables else pd.DataFrame(columns=ends, dtype=float)

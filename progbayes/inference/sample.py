@@ -63,6 +63,8 @@ def sample(
         "progress_bar": progressbar,
     }
     observed, rng = observe(model, data), generator(seed)
+    priors = observed.priors()
+    observed.model.lifetime._check_posterior(observed.lifetime.data, priors)
     targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]
     if not targets:
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
@@ -76,7 +78,7 @@ def sample(
         coords={name: statistics[name].values for name in ("chain", "draw")},
     )
     groups = {"posterior": posterior, "sample_stats": statistics}
-    return Posterior(observed, observed.priors(), values, groups, rng)
+    return Posterior(observed, priors, values, groups, rng)
 
 
 def from_pymc(

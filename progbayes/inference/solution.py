@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from progbayes.core.errors import listing
 from progbayes.core.jet import Jet
+from progbayes.inference import causes
 from progbayes.inference.newton import Maxima, maximise
 from progbayes.inference.problem import Problem
-
-_CANDIDATES, _STARTS = 512, 8
+from progbayes.inference.search import search
 
 
 @dataclass(frozen=True)
@@ -61,99 +60,71 @@ class Solution:
 
 def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solution:
     """Find the maximum: from the user's start, from the component's guess, or by a search."""
-    component, data = problem.factor.component, problem.factor.data
+    factor = problem.factor
     with np.errstate(all="ignore"):
-        guess = component._guess(data) if problem.names else {}
+        guess = factor.component._guess(factor.data) if problem.names else {}
+    # A prior, or another method, may add maxima that the component's guess knows nothing of.
+    plain = not problem.priors and not factor.rewrite
+    if plain and guess:
+        for name, link in zip(problem.names, problem.links, strict=True):
+            if guess.get(name) in link.ends and (edge := _pin(problem, name, guess[name])):
+                return edge
     starts = []
     for values in (start, guess):
         if values is not None:
             starts.append(problem.coordinates({**(guess or {}), **values}, 1))
-            # A prior may add maxima that the component's guess knows nothing of.
-            if values is start or not problem.priors or problem.jacobian or not problem.names:
-                found = maximise(problem.derivatives, starts[-1])
+            if values is start or plain or problem.jacobian or not problem.names:
+                found = maximise(problem.derivatives, starts[-1], iterations=50)
                 if found.converged[0]:
                     return _lane(problem, found, 0)
-    found = maximise(problem.derivatives, np.concatenate([*starts, _promising(problem)]))
-    best = int(np.argmax(found.value))
-    proper = int(np.argmax(np.where(found.converged, found.value, -np.inf)))
-    if found.converged[proper] and found.value[proper] > found.value[best] - 1e-6:
-        return _lane(problem, found, proper)
-    runaway = _lane(problem, found, best)
-    if not problem.jacobian and (edge := _on_boundary(runaway)):
-        return edge
-    return _lane(problem, found, best, _cause(runaway, bool(found.flat[best])))
+    return _best_of(problem, search(problem, starts))
 
 
-def refit(solution: Solution, data: Any, size: int) -> tuple[Problem, Maxima]:
-    """Solve the same problem for each of a batch of data sets that resemble the first."""
-    problem = solution.problem.on(data)
+def refit(
+    problem: Problem, near: Mapping[str, float], data: Any, size: int
+) -> tuple[Problem, Maxima]:
+    """Solve a problem again for each of a batch of data sets, whose answers are near these."""
+    problem = problem.on(data)
     with np.errstate(all="ignore"):
-        guess = solution.component._guess(data)
-    start = problem.coordinates(guess or solution.estimates, size)
-    return problem, maximise(problem.derivatives, start, iterations=100)
+        guess = problem.factor.component._guess(data)
+    return problem, maximise(
+        problem.derivatives, problem.coordinates(guess or near, size), iterations=100
+    )
 
 
 def _lane(problem: Problem, found: Maxima, lane: int, failure: str | None = None) -> Solution:
     return Solution(problem, found.x[lane], float(found.value[lane]), found.hessian[lane], failure)
 
 
-@cache
-def _candidates(k: int) -> np.ndarray:
-    """Points that fill the space, densest near the centre: Roberts's additive sequence."""
-    root = 2.0
-    for _ in range(40):
-        root = (1 + root) ** (1 / (k + 1))
-    even = (0.5 + np.arange(_CANDIDATES)[:, None] * root ** -np.arange(1.0, k + 1)) % 1
-    return 1.5 * np.log(even / (1 - even))
+def _pin(problem: Problem, name: str, end: float) -> Solution | None:
+    """The maximum with a parameter held at an end of its range, if there is one."""
+    if not problem.factor.component._declarations()[name].contains(end):
+        return None
+    edge = solve(Problem.of(problem.factor, problem.priors, {**problem.pinned, name: float(end)}))
+    return None if edge.failure else edge
 
 
-def _promising(problem: Problem) -> np.ndarray:
-    """The best of many trial points, passing over those that lie beside a better one."""
-    points = _candidates(len(problem.names))
-    points = points[np.argsort(-problem.value(points), kind="stable")]
-    chosen: list[np.ndarray] = []
-    while len(points) and len(chosen) < _STARTS:
-        chosen.append(points[0])
-        points = points[np.abs(points - points[0]).max(1, initial=0) > 1]
-    return np.array(chosen)
-
-
-def _on_boundary(runaway: Solution) -> Solution | None:
-    """The maximum on an end of a parameter's range, if that is where the search was heading."""
-    problem = runaway.problem
-    declared = runaway.component._declarations()
-    for name, link, x in zip(problem.names, problem.links, runaway.x, strict=True):
-        end = link.upper if x > 0 else link.lower
-        if abs(x) > 8 and end is not None and declared[name].contains(end):
-            pinned = {**problem.pinned, name: float(end)}
-            edge = solve(Problem.of(problem.factor, problem.priors, pinned))
-            if not edge.failure and edge.value > runaway.value - 1e-6:
-                return edge
-    return None
-
-
-def _cause(runaway: Solution, flat: bool) -> str:
-    """In words, why the best point is no maximum, and what to do."""
-    problem, component = runaway.problem, runaway.component
-    if runaway.value == -np.inf:
-        return (
-            "the data are impossible at every value that was tried. Check the fixed parameters "
-            "against the data, or give start="
-        )
-    if not problem.priors and (known := component._why_no_maximum(problem.factor.data)):
-        return known
-    remedy = "Fix one of the parameters, or give them priors and use pb.sample"
-    limits = []
-    for name, link, x in zip(problem.names, problem.links, runaway.x, strict=True):
-        if abs(x) > 8:
-            end = link.ends[int(x > 0)]
-            limits.append(f"{component._path}{name} tends to {end:g}".replace("inf", "infinity"))
-    if limits:
-        return f"it keeps rising as {listing(limits)}. {remedy}"
-    if flat:
-        direction = np.abs(np.linalg.eigh(-runaway.hessian)[1][:, 0])
-        tied = [
-            component._path + k for k, w in zip(problem.names, direction, strict=True) if w > 0.05
-        ]
-        return f"it is flat along a ridge, so the data do not determine {listing(tied)}. {remedy}"
-    return "the search did not converge. Give start= values near the answer, or use pb.sample"
+def _best_of(problem: Problem, found: Maxima) -> Solution:
+    """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
+    maxima = [_lane(problem, found, lane) for lane in np.flatnonzero(found.converged).tolist()]
+    running, reasons = ~found.converged, []
+    thresholds = problem.factor.component._ranges(problem.factor.data)
+    for i, (name, link) in enumerate(zip(problem.names, problem.links, strict=True)):
+        for sign, end in zip((-1, 1), link, strict=True):
+            heading = running & (sign * found.x[:, i] > causes.FAR)
+            if end is None or problem.jacobian or not heading.any():
+                continue
+            edge = _pin(problem, name, end)
+            if edge and edge.value > found.value[heading].max() - 1e-6:
+                maxima.append(edge)
+            elif end in thresholds.get(name, ()) and not problem.factor.rewrite:
+                # This spike is always there, and "the MLE" means the best peak away from it.
+                running &= ~heading
+                reasons.append(causes.unbounded(name, end))
+    best = max(maxima, key=lambda solution: solution.value, default=None)
+    lane = int(np.argmax(np.where(running, found.value, -np.inf)))
+    if best and (not running[lane] or best.value > found.value[lane] - 1e-6):
+        return best
+    if not reasons or (running[lane] and found.flat[lane]):
+        reasons.append(causes.runaway(problem, found, lane))
+    return _lane(problem, found, lane, ". Elsewhere ".join(reasons))

@@ -64,10 +64,9 @@ def stages_of(design: Design, data: LifeData) -> Stages:
     if (over := np.flatnonzero(stages.count > stages.spare)).size:
         refuse(over[0], f"only {stages.spare[over[0]]} could be spared")
     rule = design.removal
-    if not rule._is_random:
-        planned = rule._planned(stages)
-        if (wrong := np.flatnonzero(applied & (planned != stages.count))).size:
-            refuse(wrong[0], f"{rule!r} withdraws {planned[wrong[0]]} there")
+    planned = rule._planned(stages)
+    if (wrong := np.flatnonzero(applied & (planned >= 0) & (planned != stages.count))).size:
+        refuse(wrong[0], f"{rule!r} withdraws {planned[wrong[0]]} there")
     return stages
 
 

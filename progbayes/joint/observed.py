@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from progbayes.joint.design import Design
 from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
 from progbayes.joint.model import Model, as_model
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.support import check_times
 
 CHUNK = 32_768
 """Arrays of about this many cells stay in the processor's cache."""
@@ -33,6 +35,12 @@ class Factor:
     component: Any
     data: Any
     formula: Callable[[Any, Any], Array]
+    rewrite: Callable[[Any], Any] | None = None
+    """For a method other than the likelihood, how the data become the terms of its formula."""
+
+    @cached_property
+    def terms(self) -> Any:
+        return self.rewrite(self.data) if self.rewrite else self.data
 
     def loglik(self, values: Mapping[str, Array], size: int, sets: Array = None) -> Array:
         """The term at ``size`` parameter values, each a column; a jet if they are jets.
@@ -40,7 +48,7 @@ class Factor:
         ``sets`` says which data set of a batch each value is for.
         """
         bound = self.component._bind(values)
-        first, *rest = self.data.take(sets).pieces(max(CHUNK // size, 256))
+        first, *rest = self.terms.take(sets).pieces(max(CHUNK // size, 256))
         with np.errstate(all="ignore"):
             return sum((self.formula(bound, piece) for piece in rest), self.formula(bound, first))
 
@@ -80,8 +88,15 @@ class Observed:
         return self.data.m * float(np.log(self.group_size))
 
     def priors(self) -> dict[str, Prior]:
-        """The prior of each free parameter, by its name in the model."""
-        return {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
+        """The prior of each free parameter by its name in the model; a threshold's is truncated."""
+        priors = {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
+        for name, (lower, upper) in self.model.lifetime._ranges(self.lifetime.data).items():
+            try:
+                if name in priors:
+                    priors[name] = priors[name].within(float(lower), float(upper))
+            except ModelError as error:
+                raise ModelError(f"{name} cannot pass an observed time: {error}") from None
+        return priors
 
 
 def observe(model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False) -> Observed:
@@ -96,7 +111,7 @@ def observe(model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False) -
         rows = first_failures(rows, design.group_size)
         if design.removal._is_random:
             removal = Factor(design.removal, stages, removal_loglik)
-    model.lifetime._check_times(data)
+    check_times(model.lifetime, data)
     return Observed(model, data, design, Factor(model.lifetime, rows, lifetime_loglik), removal)
 
 

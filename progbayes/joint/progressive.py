@@ -52,6 +52,7 @@ def Progressive(
     given = model._given()
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
+        model.lifetime._check_posterior(seen.lifetime.data, seen.priors())
         given, ran = given | seen.priors(), seen.design or observed.design
     elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
         raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")

@@ -45,7 +45,7 @@ def run_tests(
     """Alternate failures and withdrawals until the design ends each test."""
     n, m, covariates = design.n, design.m, _covariates(design)
     times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
-    spare = np.full(size, n - m)
+    spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size)
     for i in range(m - 1):
         times[i] = next_failure(spare + (m - i))
         clock = {
@@ -55,7 +55,7 @@ def run_tests(
             "removed": removed[:i].T,
             "covariates": {name: values[i] for name, values in covariates.items()},
         }
-        removed[i] = design.removal._draw(rng, Stage(i, n, m, spare, clock))
+        removed[i] = withdraw(Stage(i, n, m, spare, clock))
         spare = spare - removed[i]
     times[-1], removed[-1] = next_failure(spare + 1), spare
     tests = Batch(times.T, np.ones((size, m), dtype=bool), removed.T)

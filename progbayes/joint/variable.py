@@ -61,8 +61,8 @@ class Joint:
 
     @property
     def stages(self) -> Stages | None:
-        """The stages of a test that never reached one, if the rule is random."""
-        if self.design is None or not self.design.removal._is_random:
+        """The stages of a test that never reached one, if the rule has parameters."""
+        if self.design is None or not self.design.removal._free():
             return None
         nothing = Batch(np.zeros((1, 1)), np.zeros((1, 1), bool), np.zeros((1, 1), np.int64))
         return nothing.stages(self.design).take(0)
@@ -93,7 +93,10 @@ class Joint:
                 raise DataError("the times are out of order")
             seen = observe(self.running, data)
             constant, rows = log_constant(data) + seen.group_constant, seen.lifetime.data
-            stages = seen.removal.data if seen.removal else None
+            if seen.removal and stages:
+                stages = seen.removal.data
+            elif seen.removal:
+                constant += np.sum(seen.removal.loglik({}, 1))
         except (DataError, FitError):
             constant, rows = -np.inf, Rows(*[np.empty(0)] * 4)
         fields = [getattr(stages, name) for name in _STAGE_FIELDS] if stages else []

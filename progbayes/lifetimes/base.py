@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.arguments import numbers_within
-from progbayes.core.errors import DataError, FitError
+from progbayes.core.errors import DataError
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_plain
 from progbayes.core.parametric import Parametric
+from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
 from progbayes.lifetimes import numerics
+from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.verify import verify
 
 
@@ -28,6 +30,14 @@ class LogLocationScale(NamedTuple):
     location: str
     spread: str | None = None
     power: int = 1
+
+
+class Limit(NamedTuple):
+    """Another family that this one tends to, as parameters head up (+1) or down (−1)."""
+
+    heading: dict[str, int]
+    family: str
+    spelling: str | None
 
 
 class Lifetime(Parametric):
@@ -56,12 +66,16 @@ class Lifetime(Parametric):
     log_pdf: Any = None
     support: Any = (0.0, np.inf)
     _log_location_scale: ClassVar[LogLocationScale | None] = None
+    _hazard_factor: ClassVar[str | None] = None
+    """The parameter, if there is one, that changes the hazard by the same factor at every age."""
+    _limits: ClassVar[tuple[Limit, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
             formulas = ("log_sf", "log_cdf", "log_pdf")
-            cls._forget(Lifetime, *formulas, "_time_at", "_mean", "_log_location_scale")
+            facts = ("_log_location_scale", "_hazard_factor", "_limits")
+            cls._forget(Lifetime, *formulas, *facts, "_time_at", "_mean")
 
     def cumulative_hazard(self, t: Array) -> Array:
         """−log S(t). A family that holds another may call this in its own formula."""
@@ -183,7 +197,7 @@ class Lifetime(Parametric):
         early, late = (t < lower, t > upper) if closed else (t <= lower, t >= upper)
         # The formula never sees a time outside: a NaN there would spoil PyTensor's gradient.
         endless = is_plain(upper) and np.isinf(upper).all()
-        harmless = lower + math.abs(lower) + 1.0 if endless else (lower + upper) / 2
+        harmless = lower + 1e-6 * math.abs(lower) + 1e-50 if endless else (lower + upper) / 2
         inside = formula(math.where(early | late, harmless, t))
         return math.where(early, before, math.where(late, after, inside))
 
@@ -208,38 +222,18 @@ class Lifetime(Parametric):
         verify(self)
         return numbers_within("t", t, -np.inf, np.inf)
 
-    def _check_times(self, data: LifeData) -> None:
-        """Refuse times that no value of the parameters could explain."""
-        if callable(self.support):
-            return
-        (lower, upper), times, title = self.support, data.times, type(self).__name__
-        if lower < times.min() and times.max() < upper:
-            return
-        died, lived = data.failed > 0, data.removed > 0
-        outside = (died & ((times < lower) | (times > upper))) | (lived & (times >= upper))
-        if outside.any():
-            row = int(np.argmax(outside))
-            raise DataError(
-                f"{data._place(row)}: the time is {times[row]:g}, but a {title} lifetime lies "
-                f"between {lower:g} and {upper:g}. Rescale the times, or choose another family."
-            )
-        for row in np.flatnonzero(died & ((times == lower) | (times == upper))).tolist():
-            trials = {
-                name: one.link.from_line(np.array([-0.5, 0.5]))
-                for name, one in self._declarations().items()
-                if name in self._free()
-            }
-            with np.errstate(all="ignore"):
-                if np.isfinite(self._bind(trials)._log_pdf(times[row])).all():
-                    continue
-            raise FitError(
-                f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density "
-                "is 0 or infinite, so the likelihood has no maximum and there is no posterior. "
-                "Record the time more finely or, if the unit was dead on arrival, leave it out."
-            )
+    def _ranges(self, data: Rows) -> dict[str, tuple[Array, Array]]:
+        return threshold_ranges(self, data)
+
+    def _check_posterior(self, data: Rows, priors: Mapping[str, Prior]) -> None:
+        """Refuse data and priors whose posterior is known to be improper."""
+
+    def _caveat(self) -> str | None:
+        """What a summary should say of an estimated threshold, at these numbers."""
+        return None
 
     def _why_no_maximum(self, data: Rows) -> str | None:
-        if data.first_failure < data.last_time:
+        if data.first_failure < data.last_time or len(self._free()) < 2:
             return None
         form = self._log_location_scale
         name = form.spread if form and form.spread else self._free()[0]

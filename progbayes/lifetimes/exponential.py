@@ -15,6 +15,7 @@ class Exponential(Lifetime):
     scale = Positive(unit="time")
 
     _log_location_scale = LogLocationScale("scale")
+    _hazard_factor = "scale"
 
     @staticmethod
     def log_sf(t: Array, scale: Array) -> Array:

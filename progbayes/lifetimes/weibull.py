@@ -21,6 +21,7 @@ class Weibull(Lifetime):
     scale = Positive(unit="time")
 
     _log_location_scale = LogLocationScale("scale", "shape", power=-1)
+    _hazard_factor = "scale"
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:

@@ -46,7 +46,7 @@ class Timing:
         size = len(next(iter(values.values()))) if values else self.draws
         column = -1 if self.failure is None else self.failure - 1
         # If neither a rule nor a clock reads the times, the test can run on the hazard scale.
-        timeless = not self.design.removal.uses_times and not self.design._has_clock
+        timeless = self.design.removal._ignores_times and not self.design._has_clock
         pieces = []
         for model, count in self.plan.models(rng, size, values):
             assert isinstance(model.design, Design)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -44,7 +46,7 @@ class Removal(Parametric):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "log_pmf" in vars(cls):
-            cls._forget(Removal, "_draw", "uses_times")
+            cls._forget(Removal, "_draw", "_sampler", "uses_times")
 
     # Everything here works on a bound copy. A rule that can draw directly overrides _draw.
 
@@ -118,9 +120,15 @@ class Removal(Parametric):
             cumulative = self._probabilities(replace(stage, spare=spare)).cumsum(0)[:, test]
         return (cumulative <= rng.random(len(stage.spare)) * cumulative[-1]).sum(0)
 
+    def _sampler(
+        self, rng: np.random.Generator, n: int, m: int, size: int
+    ) -> Callable[[Stage], Array]:
+        """What draws at each stage of a batch of tests. A rule with a hidden state overrides it."""
+        return partial(self._draw, rng)
+
     def _table_size(self, spare: int) -> int:
         """How many probabilities ``_draw`` works out for each test."""
-        return spare + 1 if type(self)._draw is Removal._draw else 1
+        return 1 if self._is_built_in or type(self)._draw is not Removal._draw else spare + 1
 
     def _verify(self, stages: Stages) -> None:
         """Refuse a user's law that does not sum to one at the stages of this test."""
@@ -129,8 +137,13 @@ class Removal(Parametric):
                 self._probabilities(stages.at(int(i)))
 
     def _planned(self, stages: Stages) -> np.ndarray:
-        """What a rule that is not random withdraws at each of these stages."""
-        raise NotImplementedError
+        """What the rule is certain to withdraw at each of these stages; −1 where it draws."""
+        return np.full(stages.width, -1)
+
+    @property
+    def _ignores_times(self) -> bool:
+        """Whether the withdrawals are independent of the failure times."""
+        return not self.uses_times
 
     def _for_test(self, n: int, m: int) -> Self:
         """This rule, checked against a test's size and completed for it."""

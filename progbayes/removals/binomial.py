@@ -27,4 +27,4 @@ class BinomialRemoval(Removal):
         return rng.binomial(stage.spare, self.p)
 
     def _guess(self, data: Stages) -> dict[str, Array]:
-        return {"p": np.clip(data.count.sum(-1) / data.spare.sum(-1), 1e-9, 1 - 1e-9)}
+        return {"p": data.count.sum(-1) / data.spare.sum(-1)}

@@ -37,8 +37,10 @@ class FixedRemoval(Removal):
         return np.array(self.scheme[:-1], dtype=int)
 
     def _for_test(self, n: int, m: int) -> FixedRemoval:
-        entries = parse_scheme(self._text, m) if self._text else self.scheme
-        return FixedRemoval(np.array(complete_scheme(entries, n, m)))
+        return FixedRemoval(np.array(complete_scheme(self._entries(m), n, m)))
+
+    def _entries(self, m: int) -> tuple[int, ...]:
+        return parse_scheme(self._text, m) if self._text else self.scheme
 
     @property
     def _scheme(self) -> tuple[int, ...]:

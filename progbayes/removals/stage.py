@@ -150,6 +150,10 @@ class Stages:
         fields = ("count", "spare", "time", "gap")
         return replace(self, **{name: getattr(self, name)[sets] for name in fields})
 
+    def summary(self, size: int) -> Stages:
+        """The stages have no shorter form."""
+        return self
+
     def pieces(self, size: int) -> list[Stages]:
         """The stages are never split, because a rule may read its past."""
         return [self]

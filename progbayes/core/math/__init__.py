@@ -31,6 +31,7 @@ from progbayes.core.math.counting import (
     poisson_log_pmf,
     uniform_log_pmf,
 )
+from progbayes.core.math.incomplete import log_betainc, log_betaincc, log_gammainc, log_gammaincc
 from progbayes.core.math.special import (
     betaln,
     gammaln,
@@ -56,7 +57,11 @@ __all__ = [
     "log1mexp",
     "log1p",
     "log1pexp",
+    "log_betainc",
+    "log_betaincc",
     "log_choose",
+    "log_gammainc",
+    "log_gammaincc",
     "logaddexp",
     "logit",
     "maximum",

@@ -1,0 +1,98 @@
+"""Logarithms of the regularised incomplete gamma and beta functions, accurate in both tails.
+
+SciPy and PyTensor give the functions themselves, which underflow. Past that a continued fraction
+takes over, and so far out a few of its terms are enough.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.jet import Array, innermost
+from progbayes.core.math.basic import exp, log, log1p, where
+from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.math.integrals import Integral
+from progbayes.core.math.special import betaln, gammaln
+
+_TINY, _DEPTH = 1e-200, 7
+
+
+def _gamma_density(a: Array, x: Array) -> Array:
+    return exp((a - 1.0) * log(x) - x - gammaln(a))
+
+
+def _beta_density(a: Array, b: Array, x: Array) -> Array:
+    return exp((a - 1.0) * log(x) + (b - 1.0) * log1p(-x) - betaln(a, b))
+
+
+_LOWER = Integral("GammaInc", special.gammainc, _gamma_density)
+_UPPER = Integral("GammaIncC", special.gammaincc, lambda a, x: -_gamma_density(a, x))
+_BETA = Integral("BetaInc", special.betainc, _beta_density)
+
+
+def log_gammainc(a: Array, x: Array) -> Array:
+    """log P(a, x): the log-cdf of a gamma with shape a and scale 1."""
+    return _logarithm(_LOWER(a, x), _UPPER(a, x), _far_lower, (a, x), (1.0, 1e-3))
+
+
+def log_gammaincc(a: Array, x: Array) -> Array:
+    """log Q(a, x): the log-survival function of a gamma with shape a and scale 1."""
+    return _logarithm(_UPPER(a, x), _LOWER(a, x), _far_upper, (a, x), (1.0, 1e3))
+
+
+def log_betainc(a: Array, b: Array, x: Array) -> Array:
+    """log I_x(a, b): the log-cdf of a beta."""
+    return _log_beta_tail(a, b, x, 1.0 - x)
+
+
+def log_betaincc(a: Array, b: Array, x: Array) -> Array:
+    """log(1 − I_x(a, b)): the log-survival function of a beta."""
+    return _log_beta_tail(b, a, 1.0 - x, x)
+
+
+def _log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
+    # Of x and 1 − x only the smaller is exact. Where the other has rounded to 1, so has a tail.
+    mass, other = _BETA(a, b, where(x < 1, x, 0.5)), _BETA(b, a, where(rest < 1, rest, 0.5))
+    mass, other = where(x < 1, mass, 1.0 - other), where(rest < 1, other, 1.0 - mass)
+    return _logarithm(mass, other, _far_beta, (a, b, x), (1.0, 1.0, 1e-3))
+
+
+@np.errstate(all="ignore")
+def _logarithm(
+    mass: Array,
+    other: Array,
+    far: Callable[..., Array],
+    arguments: Sequence[Array],
+    harmless: Sequence[float],
+) -> Array:
+    """The log of a tail's mass, from it, from the other tail's, or from its continued fraction."""
+    small, tiny = other > 0.5, mass < _TINY
+    near = where(small, log(where(tiny, 1.0, mass)), log1p(-where(small, 0.0, other)))
+    if not is_tensor(innermost(mass)) and not np.any(tiny):
+        return near
+    safe = (where(tiny, x, stand_in) for x, stand_in in zip(arguments, harmless, strict=True))
+    return where(tiny, far(*safe), near)
+
+
+def _far_upper(a: Array, x: Array) -> Array:
+    fraction = 0.0
+    for k in range(_DEPTH, 0, -1):
+        fraction = k * (k - a) / (x + (2.0 * k + 1.0) - a - fraction)
+    return a * log(x) - x - gammaln(a) - log(x + 1.0 - a - fraction)
+
+
+def _far_lower(a: Array, x: Array) -> Array:
+    fraction = 0.0
+    for k in range(_DEPTH, 0, -1):
+        even = k * x / (a + 2.0 * k - fraction)
+        fraction = (a + (k - 1.0)) * x / (a + (2.0 * k - 1.0) + even)
+    return a * log(x) - x - gammaln(a) - log(a - fraction)
+
+
+def _far_beta(a: Array, b: Array, x: Array) -> Array:
+    fraction = 0.0
+    for k in range(_DEPTH, 0, -1):
+        even = k * (b - k) * x / (a + 2.0 * k - fraction)
+        fraction = (a + (k - 1.0)) * (a + b + (k - 1.0)) * x / (a + (2.0 * k - 1.0) + even)
+    return a * log(x) + b * log1p(-x) - betaln(a, b) - log(a - fraction)

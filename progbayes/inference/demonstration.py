@@ -1,0 +1,138 @@
+"""Does a test show that the life is long enough?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.arguments import Seed, fraction, positive_number
+from progbayes.core.errors import FitError, ModelError, warn
+from progbayes.data.lifedata import LifeData
+from progbayes.inference import quantities
+from progbayes.inference.fit import Fit
+from progbayes.inference.mle import mle
+from progbayes.inference.pivots import ChiSquare, NoPivot, Simulated, find_pivot, has_one_rate
+from progbayes.inference.posterior import Posterior
+from progbayes.joint.model import Model
+from progbayes.joint.observed import observe
+from progbayes.lifetimes.base import Lifetime
+
+
+@dataclass(frozen=True, repr=False)
+class Demonstration:
+    """Whether the p-quantile of life is shown to be above a required ``life``.
+
+    Attributes:
+        bound: The quantile's one-sided lower bound, at ``level``.
+        confidence: The level at which the bound would just reach the required life. From a
+            posterior, the probability that the quantile is above it.
+        method: "exact", "conservative", "profile" or "posterior".
+    """
+
+    life: float
+    p: float
+    level: float
+    bound: float
+    confidence: float
+    method: str
+
+    @property
+    def passed(self) -> bool:
+        """Whether the bound reaches the required life."""
+        return self.bound >= self.life
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        word = "probability" if self.method == "posterior" else "confidence"
+        return (
+            f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
+            f"{word} the B{self.p * 100:g} life is at least {self.bound:.4g} ({self.method} bound).\n"
+            f"The {word} that it is above the required {self.life:g} is {self.confidence:.1%}."
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{'<br>'.join(map(escape, repr(self).splitlines()))}</p>"
+
+
+def demonstrate(
+    result: Fit | Posterior | Model | Lifetime,
+    life: float,
+    *,
+    p: float = 0.1,
+    level: float = 0.9,
+    data: LifeData | None = None,
+    seed: Seed = None,
+) -> Demonstration:
+    """Is the time by which a fraction p fails above ``life``?
+
+    A fit gives an exact bound where a pivot exists, and warns where none does. A model with
+    ``data`` is fitted first. If its shape is fixed, the test may have seen no failure at all
+    (Weibayes).
+
+    Args:
+        result: A fit or a posterior; or a model, with ``data``.
+        life: The required life.
+        p: The fraction that may fail by then; 0.1 is the B10 life.
+        level: The confidence that is required.
+        data: The test's outcome, if ``result`` is a model.
+        seed: For a simulated pivot, which without a seed has the same draws each time.
+    """
+    asked = (positive_number("life", life), fraction("p", p), fraction("level", level))
+    if isinstance(result, Fit | Posterior) == (data is not None):
+        raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
+    if isinstance(result, Posterior):
+        quantile = quantities.quantile(result.model.lifetime, p)
+        chance = Simulated(result._columns(quantile.component)).confidence(quantile, life)
+        return Demonstration(*asked, _lower(result, p, level), chance, "posterior")
+
+    observed = result._observed if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
+    lifetime, m = observed.model.lifetime, observed.data.m
+    if not lifetime._free():
+        known = float(lifetime.quantile(p))
+        return Demonstration(*asked, known, float(known >= life), "exact")
+    if not m and not has_one_rate(observed.lifetime):
+        raise FitError(
+            "with no failures, a bound on life needs every parameter but the scale to be known. "
+            "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
+        )
+    pivot: ChiSquare | Simulated = ChiSquare(observed.lifetime, m + 1)
+    method = "exact"
+    if m:
+        fit = result if isinstance(result, Fit) else mle(result, observed.data)
+        try:
+            pivot = find_pivot(observed, fit._solutions[0], None, seed)
+        except NoPivot as reason:
+            if not has_one_rate(observed.lifetime):
+                warn(
+                    f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
+                    "less often than stated; leave a margin, or use pb.sample."
+                )
+                return Demonstration(*asked, *_by_profile(fit, *asked), "profile")
+            warn(f"{reason}, so this bound counts one more failure than was seen, to be safe.")
+            method = "conservative"
+    quantile = quantities.quantile(lifetime, p)
+    bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
+    return Demonstration(*asked, bound, pivot.confidence(quantile, life), method)
+
+
+def _lower(result: Fit | Posterior, p: float, level: float) -> float:
+    return float(result.quantile(p, level, "lower")["lower"].iloc[0])
+
+
+def _by_profile(fit: Fit, life: float, p: float, level: float) -> tuple[float, float]:
+    from scipy.optimize import brentq
+
+    if np.isnan(bound := _lower(fit, p, level)):
+        raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
+
+    def excess(z: float) -> float:
+        return float(np.tanh(np.nan_to_num(_lower(fit, p, special.ndtr(z)) / life, nan=1 - z) - 1))
+
+    if excess(-5) * excess(5) > 0:
+        return bound, float(excess(0) > 0)
+    return bound, float(special.ndtr(brentq(excess, -5, 5, xtol=1e-7)))

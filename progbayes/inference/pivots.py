@@ -1,0 +1,163 @@
+"""Exact confidence bounds, where the model and the design have a pivot.
+
+A pivot turns the data into a confidence distribution of the parameters. Bounds are its quantiles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.arguments import Seed, generator
+from progbayes.core.errors import FitError, ModelError
+from progbayes.inference.problem import Problem
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.solution import Solution, refit
+from progbayes.joint.design import Design
+from progbayes.joint.likelihood import first_failures
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Factor, Observed
+from progbayes.joint.source import Scenario
+
+_GRID = np.linspace(0, 1, 33)
+
+
+class NoPivot(ModelError):
+    """The model or the design has no exact interval."""
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """One free parameter, and a total cumulative hazard that is Gamma(count) at its true value.
+
+    That holds under every rule, because the residuals are independent Exp(1).
+    """
+
+    factor: Factor
+    count: int
+
+    def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        times, units = self.factor.data.units()
+        return self.factor.component._bind(values).cumulative_hazard(times) @ units
+
+    def _parameter(self, chances: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameter at which the total hazard is at each of these quantiles, by bisection."""
+        problem, goal = Problem.of(self.factor, {}), special.gammaincinv(self.count, chances)
+        low, high = np.full((len(goal), 1), -600.0), np.full((len(goal), 1), 600.0)
+        first, last = self._total_hazard(problem.values(np.array([[-600.0], [600.0]])))
+        for _ in range(64):
+            middle = (low + high) / 2
+            short = (self._total_hazard(problem.values(middle)) < goal)[:, None] == (first < last)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return problem.values(middle)
+
+    def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
+        """The quantity's quantiles. If it is not monotone, its range over the parameter's bounds."""
+        both = tails[0] > 0 and tails[1] < 1
+        inner = tails[0] if tails[0] > 0 else tails[1]
+        chances = inner + _GRID * (1 - 2 * inner)
+        table = quantity.report(quantity.at(self._parameter(chances), quantity.everything))
+        ends = np.array([table.min(0), table.max(0)])
+        return ends if both or (inner < 0.5) == (tails[0] > 0) else ends[::-1]
+
+    def confidence(self, quantity: Quantity, value: float) -> float:
+        """The level at which a monotone quantity's lower bound is this value."""
+        from scipy.optimize import brentq
+
+        problem = Problem.of(self.factor, {})
+
+        def excess(x: float) -> float:
+            number = quantity.at(problem.values(np.array([[x]])), quantity.everything)[0, 0]
+            return float(np.tanh(min(number / value, 1e9) - 1))
+
+        if excess(-600) * excess(600) > 0:
+            return float(excess(0) > 0)
+        at = problem.values(np.array([[brentq(excess, -600, 600, xtol=1e-13)]]))
+        return float(special.gammainc(self.count, self._total_hazard(at)[0]))
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """Draws from the confidence distribution of a log-location-scale family's parameters."""
+
+    values: dict[str, np.ndarray]
+
+    def _table(self, quantity: Quantity) -> np.ndarray:
+        return quantity.report(quantity.at(self.values, quantity.everything))
+
+    def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
+        return np.quantile(self._table(quantity), tails, axis=0, method="closest_observation")
+
+    def confidence(self, quantity: Quantity, value: float) -> float:
+        return float(np.mean(self._table(quantity) > value))
+
+
+def has_one_rate(factor: Factor) -> bool:
+    """Whether there is just one free parameter, and the hazard is monotone in it at every age."""
+    lifetime = factor.component
+    form = lifetime._log_location_scale
+    return lifetime._free() in [(lifetime._hazard_factor,), (form and form.location,)]
+
+
+def find_pivot(
+    observed: Observed, solution: Solution, draws: int | None, seed: Seed
+) -> ChiSquare | Simulated:
+    """The pivot of a lifetime's fit. Raises ``NoPivot``, with the reason, if there is none."""
+    lifetime, data, design = solution.component, observed.data, observed.design
+    form, title = lifetime._log_location_scale, type(lifetime).__name__
+    if not data._is_progressive or (design and design._has_clock):
+        raise NoPivot("no pivot exists when a clock, and not a failure, can end a unit's test")
+    if lifetime._free() == (lifetime._hazard_factor,):
+        return ChiSquare(observed.lifetime, data.m)
+    if form is None or solution.problem.priors:
+        raise NoPivot(f"no pivot is known for this {title} fit")
+    if design and not design.removal._ignores_times:
+        raise NoPivot(f"the {title} has no pivot when the withdrawals depend on the times")
+    # Given its withdrawals, a test under a rule that ignores the times has a fixed scheme.
+    fixed = data.design._changed(group_size=observed.group_size)
+    draws = draws or int(np.clip(4_000_000 // data.m, 2000, 50_000))
+    factor = solution.problem.factor
+    # With no seed the draws are the same each time, so an exact bound is a function of the data.
+    key = int(generator(0 if seed is None else seed).integers(2**63))
+    shift, ratio = _errors(lifetime, fixed, factor.formula, factor.rewrite, draws, key)
+    estimates = lifetime._given() | solution.estimates
+    link = lifetime._declarations()[form.location].link
+    spread = estimates[form.spread] ** form.power / ratio
+    location = link.from_line(link.to_line(estimates[form.location]) - shift * spread)
+    values = {form.location: location, form.spread: spread**form.power}
+    return Simulated({name: values[name][:, None] for name in lifetime._free()})
+
+
+@lru_cache(maxsize=16)
+def _errors(
+    lifetime: Any,
+    design: Design,
+    formula: Callable,
+    rewrite: Callable | None,
+    draws: int,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
+    form, free = lifetime._log_location_scale, lifetime._free()
+    link = lifetime._declarations()[form.location].link
+    standard = {form.location: float(link.from_line(0.0)), form.spread: 1.0}
+    truth = lifetime._bind(standard)
+    fitted, columns = truth._bind(dict.fromkeys(free)), []
+    for _, batch in Scenario(Model(truth, design), {}).batches(generator(seed), draws):
+        rows = first_failures(batch.rows(), design.group_size)
+        one = Problem.of(Factor(fitted, rows.take(0), formula, rewrite), {})
+        problem, found = refit(one, standard, rows, len(batch.times))
+        if not found.converged.all():
+            raise FitError("some simulated tests have no estimate, so there is no exact interval.")
+        values = {name: np.full((len(found.x), 1), x) for name, x in standard.items()}
+        values |= problem.values(found.x)
+        columns.append(
+            np.hstack([link.to_line(values[form.location]), values[form.spread] ** form.power])
+        )
+    shift, ratio = np.concatenate(columns).T
+    return shift, ratio

@@ -1,0 +1,52 @@
+"""Climbing from many starts, for a likelihood that may have several peaks, or none."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from progbayes.inference.newton import Maxima, maximise
+from progbayes.inference.problem import Problem
+
+_CANDIDATES, _STARTS, _MOST_ROWS = 512, 8, 600
+
+
+def search(problem: Problem, starts: list[np.ndarray]) -> Maxima:
+    """Where the climbs end: from these starts, and from the best of many trial points."""
+    data = problem.factor.data
+    small = problem.on(data.summary(_MOST_ROWS)) if data.width > 2 * _MOST_ROWS else problem
+    with np.errstate(all="ignore"):
+        known = problem.factor.component._starts(small.factor.data)
+    starts = starts + [problem.coordinates(values, 1) for values in known]
+    points = _candidates(len(problem.names))
+    points = _distinct(points, small.value(points), 1.0, _STARTS)
+    found = maximise(small.derivatives, np.concatenate([*starts, points]), race=True)
+    if small is problem:
+        return found
+    # Many rows are searched in summary, and only the best peak and the best other lane go on.
+    peaks, rest = (
+        _distinct(found.x[k], found.value[k], 0.0, 1) for k in (found.converged, ~found.converged)
+    )
+    bar = found.value[found.converged].max(initial=-np.inf)
+    rest = rest[: int(found.value.max() > bar + 1e-6 or not len(peaks))]
+    return maximise(problem.derivatives, np.concatenate([peaks, rest]), iterations=60, race=True)
+
+
+@cache
+def _candidates(k: int) -> np.ndarray:
+    """Points that fill the space, densest near the centre: Roberts's additive sequence."""
+    root = 2.0
+    for _ in range(40):
+        root = (1 + root) ** (1 / (k + 1))
+    even = (0.5 + np.arange(_CANDIDATES)[:, None] * root ** -np.arange(1.0, k + 1)) % 1
+    return 1.5 * np.log(even / (1 - even))
+
+
+def _distinct(points: np.ndarray, values: np.ndarray, apart: float, most: int) -> np.ndarray:
+    """The best points, passing over those that lie beside a better one."""
+    points, chosen = points[np.argsort(-values, kind="stable")], points[:0]
+    while len(points) and len(chosen) < most:
+        chosen = np.concatenate([chosen, points[:1]])
+        points = points[np.abs(points - points[0]).max(1, initial=0) > apart]
+    return chosen

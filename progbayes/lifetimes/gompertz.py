@@ -1,0 +1,39 @@
+"""The Gompertz lifetime."""
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Positive
+from progbayes.data.rows import Rows
+from progbayes.lifetimes.base import Lifetime, Limit
+from progbayes.lifetimes.weibull import fit_weibull
+
+
+class Gompertz(Lifetime):
+    """S(t) = exp(−shape · (exp(t / scale) − 1)).
+
+    The hazard starts at shape / scale, and grows by a factor of e in each scale of age.
+    """
+
+    shape = Positive()
+    scale = Positive(unit="time")
+
+    _hazard_factor = "shape"
+    _limits = (Limit({"shape": +1, "scale": +1}, "the exponential", "Exponential()"),)
+
+    @staticmethod
+    def log_sf(t: Array, shape: Array, scale: Array) -> Array:
+        return -shape * math.expm1(t / scale)
+
+    @staticmethod
+    def log_pdf(t: Array, shape: Array, scale: Array) -> Array:
+        return math.log(shape / scale) + t / scale - shape * math.expm1(t / scale)
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        return self.scale * np.log1p(cumulative_hazard / self.shape)
+
+    def _guess(self, data: Rows) -> dict[str, Array]:
+        # A steep Weibull is close to a Gompertz whose shape is far smaller than a search would try.
+        steepness, life = fit_weibull(data)
+        return {"shape": 1 / np.expm1(steepness), "scale": life / steepness}

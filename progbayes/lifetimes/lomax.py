@@ -1,0 +1,35 @@
+"""The Lomax lifetime."""
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Positive
+from progbayes.lifetimes.base import Lifetime, Limit
+
+
+class Lomax(Lifetime):
+    """Pareto of the second kind: S(t) = (1 + t / scale) ** −shape.
+
+    The hazard falls with age. The mean is finite only for shape > 1.
+    """
+
+    shape = Positive()
+    scale = Positive(unit="time")
+
+    _hazard_factor = "shape"
+    _limits = (Limit({"shape": +1, "scale": +1}, "the exponential", "Exponential()"),)
+
+    @staticmethod
+    def log_sf(t: Array, shape: Array, scale: Array) -> Array:
+        return -shape * math.log1p(t / scale)
+
+    @staticmethod
+    def log_pdf(t: Array, shape: Array, scale: Array) -> Array:
+        return math.log(shape / scale) - (shape + 1.0) * math.log1p(t / scale)
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        return self.scale * np.expm1(cumulative_hazard / self.shape)
+
+    def _mean(self) -> np.ndarray:
+        return np.where(self.shape > 1, np.divide(self.scale, self.shape - 1), np.inf)

@@ -1,0 +1,36 @@
+"""The Rayleigh lifetime."""
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Positive
+from progbayes.data.rows import Rows
+from progbayes.lifetimes.base import Lifetime, LogLocationScale
+from progbayes.lifetimes.weibull import fit_weibull
+
+
+class Rayleigh(Lifetime):
+    """S(t) = exp(−t² / (2 scale²)). The hazard grows in proportion to age."""
+
+    scale = Positive(unit="time")
+
+    _log_location_scale = LogLocationScale("scale")
+    _hazard_factor = "scale"
+
+    @staticmethod
+    def log_sf(t: Array, scale: Array) -> Array:
+        return -0.5 * (t / scale) ** 2
+
+    @staticmethod
+    def log_pdf(t: Array, scale: Array) -> Array:
+        return math.log(t / scale) - math.log(scale) - 0.5 * (t / scale) ** 2
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        return self.scale * np.sqrt(2 * cumulative_hazard)
+
+    def _mean(self) -> np.ndarray:
+        return self.scale * np.sqrt(np.pi / 2)
+
+    def _guess(self, data: Rows) -> dict[str, Array]:
+        return {"scale": fit_weibull(data, shape=2.0)[1] / np.sqrt(2)}

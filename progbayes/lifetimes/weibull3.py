@@ -1,0 +1,99 @@
+"""The three-parameter Weibull lifetime."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from progbayes.core import math
+from progbayes.core.errors import FitError
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Positive, Real
+from progbayes.core.priors import Prior
+from progbayes.data.rows import Rows
+from progbayes.lifetimes.base import Lifetime, Limit
+from progbayes.lifetimes.weibull import Weibull, fit_weibull
+
+
+class Weibull3(Lifetime):
+    """A Weibull in t − threshold: no unit fails before the threshold, which may be any real number.
+
+    The likelihood is always unbounded as the threshold nears the first failure, so "the MLE" is its
+    interior local maximum. Small samples often have none; ``method="corrected"`` and ``"spacings"``
+    then still give estimates (Sharafi, Hashemi and Ghahramani, 2024).
+    """
+
+    shape = Positive()
+    scale = Positive(unit="time")
+    threshold = Real(unit="time")
+
+    _hazard_factor = "scale"
+    _limits = (Limit({"threshold": -1}, "the smallest-extreme-value (Gumbel) law", None),)
+
+    @staticmethod
+    def support(shape: Array, scale: Array, threshold: Array) -> tuple[Array, Array]:
+        return threshold, np.inf
+
+    @staticmethod
+    def log_sf(t: Array, shape: Array, scale: Array, threshold: Array) -> Array:
+        return Weibull.log_sf(t - threshold, shape, scale)
+
+    @staticmethod
+    def log_pdf(t: Array, shape: Array, scale: Array, threshold: Array) -> Array:
+        at_start = math.equal(t, threshold)
+        limit = math.where(shape < 1, np.inf, math.where(shape > 1, -np.inf, -math.log(scale)))
+        later = Weibull.log_pdf(math.where(at_start, scale, t - threshold), shape, scale)
+        return math.where(at_start, limit, later)
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        return self.threshold + Weibull._time_at(self, cumulative_hazard)  # type: ignore[arg-type]
+
+    def _mean(self) -> np.ndarray:
+        return self.threshold + Weibull._mean(self)  # type: ignore[arg-type]
+
+    def _guess(self, data: Rows) -> dict[str, Array] | None:
+        """The best peak of the threshold's profile, which is a Weibull fit at each threshold."""
+        if isinstance(self.scale, float) or data.failures.ndim > 1 or not data.failures.size:
+            return None
+        data = data.summary(600) if data.width > 1200 else data
+        first = data.first_failure
+        grid = first - (data.last_time - first) * np.exp(np.arange(-12.0, 6.1, 0.4))
+        grid = np.array([self.threshold]) if isinstance(self.threshold, float) else grid
+        died, lived = (times - grid[:, None] for times in (data.failure_times, data.survivor_times))
+        failures = np.broadcast_to(data.failures, died.shape)
+        rows = Rows(
+            died,
+            failures,
+            np.maximum(lived, died[:, :1] * (lived <= 0)),
+            data.survivors * (lived > 0),
+        )
+        fixed = np.full(len(grid), self.shape) if isinstance(self.shape, float) else None
+        shape, scale = fit_weibull(rows, fixed)
+        profile = np.log(shape / scale) * data.failures.sum()
+        profile += (shape - 1) * (np.log(died / scale[:, None]) @ data.failures)
+        peaks = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] > profile[2:])) + 1
+        if len(grid) > 1 and not len(peaks):
+            return None
+        best = peaks[np.argmax(profile[peaks])] if len(peaks) else 0
+        return {"shape": shape[best], "scale": scale[best], "threshold": grid[best]}
+
+    def _check_posterior(self, data: Rows, priors: Mapping[str, Prior]) -> None:
+        # Beside the first failure the posterior goes as (t − threshold) ** (ties · (shape − 1)).
+        first = data.first_failure
+        ties = data.failures[data.failure_times == first].sum()
+        if ties < 2 or "threshold" not in priors or priors["threshold"].support[1] < first:
+            return
+        least = priors["shape"].support[0] if "shape" in priors else self.shape
+        if isinstance(least, float) and least <= 1 - 1 / ties:
+            raise FitError(
+                f"{ties:.0f} failures are tied at the first time ({first:g}), so the posterior is "
+                f"improper unless the shape stays above {1 - 1 / ties:.3g}. Give the shape a prior "
+                "that does, such as pm.Uniform.dist(1, 10), or record the times more finely."
+            )
+
+    def _caveat(self) -> str | None:
+        if self.shape > 2:
+            return None
+        return (
+            "With a shape of 2 or less, large-sample theory fails for an estimated threshold "
+            "(Smith, 1985): take its standard error and interval as rough, and prefer pb.sample."
+        )

@@ -1,0 +1,104 @@
+"""Withdrawals from ratios of normalised spacings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import one_of
+from progbayes.core.errors import ModelError
+from progbayes.core.jet import Array
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.exponential import Exponential
+from progbayes.removals.base import Removal
+from progbayes.removals.spacing_laws import spacing_law
+from progbayes.removals.stage import Stage, Stages
+
+KINDS = ("mrc", "mfc", "mfc_sequential", "observed")
+
+
+class SpacingRemoval(Removal):
+    """One unit at the first failure, then ⌊√(W_i / W_1)⌋, for exponential spacings W.
+
+    The rule has no parameter (Sharafi, Hashemi and Ghahramani, 2024). The kinds differ in where the
+    spacings come from, and in how the withdrawals are kept within the spare units.
+
+    Args:
+        kind: "mrc" draws auxiliary spacings with one W_1 for all the ratios, and "mfc" with a fresh
+            W_1 for each; both are conditioned on the whole scheme being feasible. These are the
+            laws of the paper's tables. "mfc_sequential" truncates each withdrawal in turn, as its
+            Theorem 2.2 does. "observed" uses the test's own spacings, capped at the spare units.
+        planning: For "observed", the lifetime under which spacings are normalised. By default it is
+            exponential; its scale cancels.
+    """
+
+    def __init__(self, kind: str, *, planning: Lifetime | None = None) -> None:
+        super().__init__()
+        self.kind = one_of("kind", kind, KINDS)
+        if planning is not None:
+            if kind != "observed" or not isinstance(planning, Lifetime):
+                raise ModelError('planning is a lifetime with numbers, for kind="observed" only.')
+            planning._ready(0.0)
+        # In a tuple it is a setting, and not a part whose parameters could be estimated.
+        self._planning = (planning,)
+        vars(self).update(uses_times=kind in ("mrc", "observed"), _is_random=kind != "observed")
+
+    @property
+    def planning(self) -> Lifetime | None:
+        """The lifetime under which observed spacings are normalised, if one was given."""
+        return self._planning[0]
+
+    def log_pmf(self, count: Array, stage: Stage) -> Array:
+        if self.kind == "observed":
+            return np.where(count == self._observed(stage), 0.0, -np.inf)
+        if stage.index == 0:
+            return np.where(count == 1, 0.0, -np.inf)
+        past = stage.removed[..., 1:] if self.kind == "mrc" else None
+        return spacing_law(self.kind, stage.n, stage.m).log_pmf(
+            count, stage.index, stage.spare, past
+        )
+
+    def _observed(self, stage: Stage) -> np.ndarray:
+        times = np.column_stack(
+            [stage.times[:, 0], stage.times[:, max(stage.index - 1, 0)], stage.time]
+        )
+        first, before, now = (self.planning or Exponential(1.0)).cumulative_hazard(times).T
+        with np.errstate(all="ignore"):
+            ratio = stage.at_risk * (now - before) / (stage.n * first) if stage.index else 1.0
+        return np.minimum(np.sqrt(np.fmax(ratio, 0.0)), stage.spare).astype(np.int64)
+
+    def _sampler(
+        self, rng: np.random.Generator, n: int, m: int, size: int
+    ) -> Callable[[Stage], Array]:
+        if self.kind == "observed":
+            return self._observed
+        draw = spacing_law(self.kind, n, m).sampler(rng, size)
+        return lambda stage: draw(stage.index, stage.spare) if stage.index else 1
+
+    def _planned(self, stages: Stages) -> np.ndarray:
+        if self.kind != "observed":
+            return np.where(stages.index == 0, 1, -1)
+        return np.array([self._observed(stages.at(i))[0] for i in stages.index.tolist()], dtype=int)
+
+    def _needs_single_stages(self, stages: Stages) -> bool:
+        return True
+
+    def _for_test(self, n: int, m: int) -> SpacingRemoval:
+        if n == m > 1:
+            raise ModelError(
+                "SpacingRemoval withdraws a unit at the first failure, so n must exceed m."
+            )
+        return self
+
+    @property
+    def _ignores_times(self) -> bool:
+        return self.kind != "observed"
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        return ()
+
+    def _settings(self) -> dict[str, Any]:
+        return {"kind": self.kind} | ({"planning": self.planning} if self.planning else {})

@@ -1,0 +1,108 @@
+"""The exact laws of withdrawals from auxiliary spacings, between the first failure and the last.
+
+Given W_1 = w, the withdrawals are independent with q(r) = exp(−w r²) − exp(−w (r + 1)²). Averaged
+over a fresh W_1 for each, q(r) = 1 / (1 + r²) − 1 / (1 + (r + 1)²). Conditioning on a budget needs
+the chance that k further withdrawals fit in b units, which is a convolution of positive terms. So
+there is no alternating sum, and no rejection: feasible schemes can be rarer than one in a million.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import logsumexp
+
+from progbayes.core.errors import ModelError
+
+_MOST_CELLS = 60_000_000
+
+
+@dataclass(frozen=True)
+class SpacingLaw:
+    """A mixture over values of W_1, which run along the first axis of each array."""
+
+    log_weights: np.ndarray
+    log_q: np.ndarray
+    log_fits: np.ndarray | None
+    """By k and b, the chance that k withdrawals total at most b. None ignores what is to come."""
+
+    def _ahead(self, index: int, left: np.ndarray, node: np.ndarray) -> np.ndarray:
+        """The log-chance that the withdrawals after this failure fit in what is left."""
+        return np.where(
+            left < 0,
+            -np.inf,
+            0.0 if self.log_fits is None else self.log_fits[node, -1 - index, np.maximum(left, 0)],
+        )
+
+    def _conditional(self, index: int, spare: np.ndarray, node: np.ndarray) -> np.ndarray:
+        """Unnormalised log-probabilities of each count, along a new last axis."""
+        counts = np.arange(self.log_q.shape[1])
+        return self.log_q[node] + self._ahead(index, spare[..., None] - counts, node[..., None])
+
+    @np.errstate(invalid="ignore")
+    def log_pmf(
+        self, count: np.ndarray, index: int, spare: np.ndarray, past: np.ndarray | None
+    ) -> np.ndarray:
+        """The law of one withdrawal, given the earlier ones after the first."""
+        node, most = np.arange(len(self.log_q))[:, None], self.log_q.shape[1] - 1
+        weights = self.log_weights[:, None] + (0 if past is None else self.log_q[:, past].sum(-1))
+        joint = logsumexp(
+            weights[..., None] + self._conditional(index, np.minimum(spare, most), node), 0
+        )
+        table = joint - logsumexp(joint, -1, keepdims=True)
+        return np.where(
+            count > spare, -np.inf, table[np.arange(len(table)), np.minimum(count, most)]
+        )
+
+    def sampler(
+        self, rng: np.random.Generator, size: int
+    ) -> Callable[[int, np.ndarray], np.ndarray]:
+        """Draw each test's W_1 given that its scheme is feasible, and then its withdrawals."""
+        width, nodes = self.log_q.shape[1], np.arange(len(self.log_q))
+        chances = self.log_weights + self._ahead(0, np.array(width - 1), nodes)
+        node = rng.choice(nodes, size, p=np.exp(chances - logsumexp(chances)))
+
+        def draw(index: int, spare: np.ndarray) -> np.ndarray:
+            states, test = np.unique(node * width + spare, return_inverse=True)
+            table = self._conditional(index, states % width, states // width)
+            cumulative = np.exp(table - table.max(1, keepdims=True)).cumsum(1)
+            # With each state's row raised by its number, one search serves all the tests.
+            ladder = cumulative / cumulative[:, -1:] + np.arange(len(states))[:, None]
+            found = np.searchsorted(ladder.ravel(), test + rng.random(size), side="right")
+            return np.minimum(found - test * width, spare)
+
+        return draw
+
+
+@lru_cache(maxsize=4)
+@np.errstate(divide="ignore")
+def spacing_law(kind: str, n: int, m: int) -> SpacingLaw:
+    """The law for a test of this size."""
+    counts = np.arange(max(n - m, 1), dtype=float)
+    if kind == "mrc":
+        # The trapezoid rule in log W_1, with a step that resolves a peak of m factors.
+        step = min(0.7 / np.sqrt(m), 0.2)
+        w = np.exp(np.arange(-2 * np.log(len(counts)) - 5 - 40 / max(m - 1, 1), 4.0, step))
+        log_weights = np.log(w * step) - w
+        log_q = -np.outer(w, counts**2) + np.log(-np.expm1(-np.outer(w, 2 * counts + 1)))
+    else:
+        log_weights = np.zeros(1)
+        log_q = np.log((2 * counts + 1) / (1 + counts**2) / (1 + (counts + 1) ** 2))[None]
+    if kind == "mfc_sequential":
+        return SpacingLaw(log_weights, log_q, None)
+    if log_q.size * m > _MOST_CELLS:
+        raise ModelError(
+            f'the tables of the "{kind}" law would take too much memory at n = {n} and m = {m}. '
+            'Use kind="mfc_sequential", which needs none.'
+        )
+    log_fits = np.zeros((len(log_q), max(m - 1, 1), len(counts)))
+    for node, q in enumerate(np.exp(log_q)):
+        q, fits, log_scale = np.trim_zeros(q, "b"), np.ones(len(counts)), 0.0
+        for k in range(1, m - 1):
+            fits = np.convolve(fits, q)[: len(counts)]
+            fits, log_scale = fits / fits[-1], log_scale + np.log(fits[-1])
+            log_fits[node, k] = np.log(fits) + log_scale
+    return SpacingLaw(log_weights, log_q, log_fits)
