@@ -49,8 +49,8 @@ class Prior(ABC):
         """This prior, truncated to a range."""
 
     @abstractmethod
-    def register(self, name: str) -> Array:
-        """Add a variable with this prior to the current ``pm.Model``."""
+    def to_pymc(self) -> Array:
+        """A fresh PyMC distribution, as ``.dist()`` makes one."""
 
 
 class _Law(NamedTuple):
@@ -209,16 +209,16 @@ class Record(Prior):
             upper=upper if upper < own_upper else self.upper,
         )
 
-    def register(self, name: str) -> Array:
+    def to_pymc(self) -> Array:
         import pymc as pm
 
         # PyMC 5 would round a plain float to float32.
         keywords = dict(zip(LAWS[self.name].arguments, np.array(self.args), strict=True))
         law = getattr(pm, self.name)
         if (self.lower, self.upper) == (-INF, INF):
-            return law(name, **keywords)
+            return law.dist(**keywords)
         lower, upper = (np.float64(end) if np.isfinite(end) else None for end in self.support)
-        return pm.Truncated(name, law.dist(**keywords), lower=lower, upper=upper)
+        return pm.Truncated.dist(law.dist(**keywords), lower=lower, upper=upper)
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,9 @@ class PyMCPrior(Prior):
         numbers = [_constant(argument) for argument in self.dist.owner.inputs[2:]]
         return f"{name}({', '.join('...' if x is None else f'{x:.4g}' for x in numbers)})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_derivatives"}
+
     def _stands_alone(self) -> Array:
         from pymc.logprob.abstract import MeasurableOp
         from pytensor.graph.traversal import ancestors
@@ -170,7 +173,7 @@ class PyMCPrior(Prior):
             return self
         return PyMCPrior(self.dist, max(lower, self.lower), min(upper, self.upper))
 
-    def register(self, name: str) -> Array:
+    def to_pymc(self) -> Array:
         import pymc as pm
         from pymc.distributions.shape_utils import change_dist_size
 
@@ -178,10 +181,10 @@ class PyMCPrior(Prior):
         try:
             support = self.support
         except ModelError:  # its arguments are variables of the model, which is allowed here
-            return pm.modelcontext(None).register_rv(fresh, name)
+            return fresh
         if support == self._natural:
-            return pm.modelcontext(None).register_rv(fresh, name)
+            return fresh
         lower, upper = (np.float64(end) if np.isfinite(end) else None for end in support)
         if self.dist.owner.op.name == "flat":
-            return pm.HalfFlat(name) if upper is None else pm.Uniform(name, lower, upper)
-        return pm.Truncated(name, fresh, lower=lower, upper=upper)
+            return pm.HalfFlat.dist() if upper is None else pm.Uniform.dist(lower, upper)
+        return pm.Truncated.dist(fresh, lower=lower, upper=upper)

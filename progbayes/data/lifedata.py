@@ -78,8 +78,13 @@ class LifeData:
         self, origin: Origin, times: Any, removed: Any, failed: Any, covariates: Any, test: Any
     ) -> None:
         times = columns.times("times", times, origin)
-        removed = columns.counts("removed", removed, origin, len(times), default=0)
         failed = columns.counts("failed", failed, origin, len(times), default=1)
+        if removed is None and not failed.all():
+            raise DataError(
+                f"{origin.place(int(np.argmin(failed)))}: no unit failed, and none was removed. If "
+                "the unit was still working, use LifeData.from_status(times, status), or give removed."
+            )
+        removed = columns.counts("removed", removed, origin, len(times), default=0)
         if test is None:
             rows = np.argsort(times, kind="stable")
         else:

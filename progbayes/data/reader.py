@@ -86,6 +86,7 @@ def read(
         failures, removals = column("count" if "count" in roles else "failed"), column("removed")
         if n is not None:
             removals = _close_test(times, failures, removals, n, origin)
+        removals = np.zeros(len(times)) if removals is None else removals
     labels = _covariate(table[roles["test"]], mark) if test else None
     data = LifeData._from_origin(origin, times, removals, failures, covariates, labels)
     if n is not None and data.n != n:

@@ -55,9 +55,10 @@ def is_failure(cells: pd.Series, failure_code: object, origin: Origin) -> np.nda
                 "Say which this file does, with failure_code=1 or failure_code=0."
             )
         return np.isin(codes, list(_YES)) != inverted
+    codes_due = "1 for a unit that had not failed" if inverted else "1 for a failure"
     raise DataError(
         f"{_first_oddity(codes, origin)}: {quoted(header)} holds {shown}, and it is not clear "
-        "which means a failure. Use 1 for a failure and 0 otherwise, or give failure_code=."
+        f"which means a failure. Use {codes_due} and 0 otherwise, or give failure_code=."
     )
 
 

@@ -36,7 +36,12 @@ def runaway(problem: Problem, found: Maxima, lane: int) -> str:
         return known
     reached = "" if problem.priors else f" (to {found.value[lane]:.7g} on the log scale)"
     heading = {k: int(np.sign(u)) for k, u in zip(problem.names, x, strict=True) if abs(u) > 1.5}
-    far = [name for name, u in zip(problem.names, x, strict=True) if abs(u) > FAR]
+    curvatures, axes = np.linalg.eigh(-found.hessian[lane])
+    loose = np.abs(axes[:, np.argmin(np.abs(curvatures))]) > 0.02
+    far = [k for k, u, free in zip(problem.names, x, loose, strict=True) if abs(u) > FAR and free]
+    rising = f"it keeps rising{reached}"
+    if not found.flat[lane]:
+        rising = f"none is within reach, and it was still rising{reached} where the search stopped,"
 
     def trends(names: Iterable[str]) -> str:
         links = dict(zip(problem.names, problem.links, strict=True))
@@ -50,15 +55,12 @@ def runaway(problem: Problem, found: Maxima, lane: int) -> str:
         if limit.heading.items() <= heading.items():
             remedy = f"Fit {limit.spelling} instead" if limit.spelling else _REMEDY
             return (
-                f"it keeps rising{reached} along a ridge towards {limit.family}, as "
+                f"{rising} along a ridge towards {limit.family}, as "
                 f"{trends(limit.heading)}. {remedy}"
             )
     if far:
-        return f"it keeps rising{reached} along a ridge, as {trends(far)}. {_REMEDY}"
+        return f"{rising} along a ridge, as {trends(far)}. {_REMEDY}"
     if found.flat[lane]:
-        direction = np.abs(np.linalg.eigh(-found.hessian[lane])[1][:, 0])
-        tied = [
-            component._path + k for k, w in zip(problem.names, direction, strict=True) if w > 0.05
-        ]
+        tied = [component._path + k for k, free in zip(problem.names, loose, strict=True) if free]
         return f"it is flat along a ridge, so the data do not determine {listing(tied)}. {_REMEDY}"
     return "the search did not converge. Give start= values near the answer, or use pb.sample"

@@ -70,12 +70,12 @@ def prior_doubts(
         )
     if (rule := observed.removal) and rule.component._free() and not rule.data.spare.any():
         doubts.append(
-            "no unit could be spared before the last failure, so the prior decides the rule's "
+            "the rule never had a spare unit to withdraw, so the prior decides the rule's "
             "parameters. Give them numbers or priors, or leave the rule out."
         )
     for name, prior in priors.items():
         if given[name] is None and isinstance(prior, Record) and prior.name != "Beta":
-            lower, upper = prior.quantile(np.array([0.005, 0.995]))
+            lower, upper = Record(prior.name, prior.args).quantile(np.array([0.005, 0.995]))
             if not lower < np.median(draws[name]) < upper:
                 doubts.append(
                     f"the posterior of {name} lies in the far tail of its default prior, "

@@ -39,6 +39,8 @@ class Fit(Result):
     "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``.
     """
 
+    _options = frozenset({"draws", "seed"})
+
     def __init__(
         self, observed: Observed, solutions: Sequence[Solution], method: str, doubts: Sequence[str]
     ) -> None:
@@ -127,9 +129,13 @@ class Fit(Result):
     def _derived(self, f: Callable[[Any], Any]) -> Quantity:
         solution = self._solutions[0]
         k = len(solution.x)
-        corners = np.indices((3,) * k).reshape(k, -1).T - 1.0 if 0 < k < 6 else np.eye(k)
-        far = np.concatenate([solution.x + reach * corners for reach in (0, 0.5, -2, 5, -15, 40)])
-        return quantities.with_probed_range(super()._derived(f), solution.problem.values(far))
+        corners = (
+            np.indices((3,) * k).reshape(k, -1).T - 1.0
+            if 0 < k < 6
+            else np.vstack([np.zeros(k), np.eye(k), -np.eye(k)])
+        )
+        rings = [solution.problem.values(solution.x + r * corners) for r in (0, 0.5, 2, 5, 15, 40)]
+        return quantities.with_probed_range(super()._derived(f), rings)
 
     def _bounds(
         self,

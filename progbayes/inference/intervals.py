@@ -52,8 +52,12 @@ def confidence_bounds(
         step = 1e-5 * np.minimum(se, np.where(np.isinf(ends).all(0), np.inf, 1.0))
         low, high = quantity.report(quantity.from_line(centre + np.outer([-1, 1], step), which))
         bounds = estimate + z * se * (high - low) / (2 * step)
-    # A number that is infinite at the estimates may well be finite nearby.
-    constant = np.where(np.isinf(numbers) & (not quantity.is_hazard), np.nan, estimate)
+    constant = (
+        estimate
+        if varies.all()
+        else np.where(_is_constant(solution, quantity, numbers), estimate, np.nan)
+    )
+    constant = np.where(estimate == ends, ends, constant)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
     if (lost := np.isnan(bounds).any(0)).any():
         warn(
@@ -61,3 +65,11 @@ def confidence_bounds(
             "and smooth around the estimates. Try another method, or pb.sample."
         )
     return np.vstack([estimate, bounds])
+
+
+def _is_constant(solution: Solution, quantity: Quantity, numbers: np.ndarray) -> np.ndarray:
+    """A zero gradient does not prove it: the quantity must be the same for all likely parameters."""
+    directions = np.random.default_rng(0).normal(size=(64, len(solution.x)))
+    directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+    points = solution.x + 3 * directions @ np.linalg.cholesky(solution.spread).T
+    return (quantity.at(solution.problem.values(points), quantity.everything) == numbers).all(0)

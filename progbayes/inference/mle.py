@@ -54,6 +54,7 @@ def mle(
     """
     one_of("method", method, _OBJECTIVES)
     observed = observe(model, data)
+    observed.require_possible()
     values = _starting_values(observed.model, start)
     lifetime = observed.lifetime.component
     subject = f"the {type(lifetime).__name__} {_OBJECTIVES[method]}"

@@ -38,7 +38,7 @@ def maximise(
 ) -> Maxima:
     """Climb from each start, within a trust radius. A step of 1 should be a notable change.
 
-    In a ``race`` all lanes climb one surface, and once one has converged, those that are settling
+    In a ``race`` all lanes climb one surface, and once one has ended, those that are settling
     on the same peak or a lower one give up.
     """
     size = len(start)
@@ -69,8 +69,10 @@ def maximise(
         result.x[lanes] = np.where(converged[:, None], x + step, x)
         result.value[lanes], result.hessian[lanes] = value, hessian
         result.converged[lanes], result.flat[lanes] = converged, ~converged & (gain < 1e-7)
-        if race and result.converged.any():
-            best = result.value[result.converged].max()
+        if race:
+            ended = result.converged | result.flat
+            ended[lanes[going]] = False
+            best = result.value[ended].max(initial=-np.inf)
             # A peak that is near lies gain / 2 higher. A ridge may rise by far more.
             hope = value + gain * np.where(proper & (length < 0.05), 0.45, 50)
             going &= (gain > 0.1) | (hope > best)

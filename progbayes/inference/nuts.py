@@ -56,14 +56,24 @@ def compiled_density(targets: Sequence[Target]) -> tuple[tuple[Any, Any], np.nda
 
     key = (repr([_map(collect, t.numbers) for t in targets]), *(t.form for t in targets))
     offsets = np.cumsum([len(arrays) + 2 + len(scalars), *map(len, arrays)])
-    if key not in _compiled:
+    numbers = np.concatenate([offsets[-1:], offsets, scalars, *arrays], dtype=float)
+    if key not in _compiled or _is_stale(_compiled[key][0], targets, numbers):
         if len(_compiled) >= _MOST_KEPT:
             del _compiled[next(iter(_compiled))]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled")
             function = _compile(targets, len(arrays))
             _compiled[key] = function, bridge.callback(function)
-    return _compiled[key], np.concatenate([offsets[-1:], offsets, scalars, *arrays], dtype=float)
+    return _compiled[key], numbers
+
+
+@np.errstate(all="ignore")
+def _is_stale(function: Any, targets: Sequence[Target], numbers: np.ndarray) -> bool:
+    """A user's formula may read a constant that has changed since it was compiled."""
+    point = np.linspace(0.3, -0.6, _size(targets))
+    z = iter(point)
+    now = sum(t.log_density([next(z) for _ in t.problem.names], t.numbers) for t in targets)
+    return not np.isclose(function(point, numbers)[0][0], now, rtol=1e-10, atol=1e-8)
 
 
 def _compile(targets: Sequence[Target], array_count: int) -> Callable[..., Any]:

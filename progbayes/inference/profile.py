@@ -82,7 +82,10 @@ def profile_bounds(
         limit = np.where(np.isinf(limit) | (distance > 20), limit, np.nan)
         # Beside a threshold the likelihood may rise above its peak, and then nothing is ruled out.
         spike = (drop < -1e-6) & ~hit
-        gone, limit = gone | spike, np.where(spike, np.inf, limit)
+        endless = spike | (
+            ~hit & _meets_infinity(solution, quantity, which[a], inside[a], z[a], unit[a])
+        )
+        gone, limit = gone | endless, np.where(endless, np.inf, limit)
         bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
 
         # A long, shallow profile needs a softer pull, or its valley is too narrow to follow.
@@ -96,3 +99,21 @@ def profile_bounds(
         start[a] = np.where(good[:, None], found.x, inside[a])
         active = a[~hit & ~gone & (troubles[a] < 20)]
     return bounds
+
+
+def _meets_infinity(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    x: np.ndarray,
+    z: np.ndarray,
+    unit: np.ndarray,
+) -> np.ndarray:
+    """Whether a little further out, and still above the cut, g is infinite: a heavy tail's mean."""
+    stretch = np.array([1.001, 1.01, 1.05, 1.2, 1.5, 2.0, 3.0])
+    points = (solution.x + stretch[:, None, None] * (x - solution.x)).reshape(-1, x.shape[1])
+    g = delta.line_at(solution.problem, quantity, points, np.tile(which, len(stretch))[:, None])
+    infinite = g.reshape(-1, len(x)) / unit == np.inf
+    if infinite.any():
+        infinite &= solution.problem.value(points).reshape(-1, len(x)) > solution.value - z**2 / 2
+    return infinite.any(0)

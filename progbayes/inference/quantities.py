@@ -152,14 +152,21 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
     return Quantity(fitted, index, formula, [Link()] * count)
 
 
-def with_probed_range(quantity: Quantity, far: Mapping[str, np.ndarray]) -> Quantity:
-    """Give a user's function the range that it keeps to, even at these far-flung parameters."""
-    table = quantity.at(far, quantity.everything)
-    lowest, highest = np.fmin.reduce(table, 0), np.fmax.reduce(table, 0)
-    links = [
-        Link() if low < 0 else Link(0.0, 1.0) if high <= 1 else _POSITIVE
-        for low, high in zip(lowest, highest, strict=True)
-    ]
+@np.errstate(all="ignore")
+def with_probed_range(quantity: Quantity, rings: Sequence[Mapping[str, np.ndarray]]) -> Quantity:
+    """Give a user's function the range that it keeps to at parameters ever further out."""
+    tables = [quantity.at(values, quantity.everything) for values in rings]
+    middle, ends = tables[0][0], []
+    for extreme in (np.fmin, np.fmax):
+        near, far = (extreme.reduce(np.concatenate(part), 0) for part in (tables[:-1], tables))
+        settled = (np.abs(far - near) < 1e-3 * np.abs(near - middle)) | (far == middle)
+        ends.append((far, settled & np.isfinite(far)))
+    links = []
+    for low, has_low, high, has_high in zip(*ends[0], *ends[1], strict=True):
+        positive = low >= 0 and not (has_low and low > 1e-6 * high)
+        lower = 0.0 if positive else float(low) if has_low else None
+        upper = float(high) if has_high else 1.0 if low >= 0 and high <= 1 and high > 0.99 else None
+        links.append(Link(lower, upper))
     return replace(quantity, links=links)
 
 

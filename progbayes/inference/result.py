@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Summarised
+from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import quantities
@@ -26,6 +27,7 @@ class Result(Source, Summarised):
     """
 
     _observed: Observed
+    _options: ClassVar[frozenset[str]] = frozenset()
 
     def __init__(self, observed: Observed, doubts: Sequence[str]) -> None:
         self._observed = observed
@@ -140,6 +142,11 @@ class Result(Source, Summarised):
     def _table(
         self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
     ) -> pd.DataFrame:
+        if unknown := options.keys() - self._options:
+            takes = listing(["level", "side", "method", *sorted(self._options)])
+            raise ModelError(
+                f"there is no option {listing(sorted(unknown))}; an interval takes {takes}."
+            )
         rows = self._bounds(quantity, level, side, method, **options)
         return pd.DataFrame(rows.T, index=quantity.index, columns=["estimate", "lower", "upper"])
 

@@ -63,6 +63,7 @@ def sample(
         "progress_bar": progressbar,
     }
     observed, rng = observe(model, data), generator(seed)
+    observed.require_possible()
     priors = observed.priors()
     observed.model.lifetime._check_posterior(observed.lifetime.data, priors)
     targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]

@@ -31,12 +31,16 @@ def built_in(data: LifeData, design: Design | None) -> dict[str, Statistic]:
         "first_failure": _of_times(0.0, "failures start late", "failures start early"),
         "median_failure": _of_times(0.5, "most failures are late", "most failures are early"),
     }
-    if design is None:
-        chosen["last_failure"] = _of_times(1.0, "failures go on too long", "failures stop early")
-    else:
+    if design is not None:
+        # A test whose units all fail early still runs to its least time.
         chosen["test_time"] = Statistic(
-            lambda batch, *_: batch.end_time, "the test ran too long", "the test ended too soon"
+            lambda batch, *_: np.maximum(batch.end_time, design.min_time or 0.0),
+            "the test ran too long",
+            "the test ended too soon",
         )
+    elif not data.removed[data.times == data.times[data.failed > 0].max(initial=0)].any():
+        # Units that left at the last failure would cap every replicate's there.
+        chosen["last_failure"] = _of_times(1.0, "failures go on too long", "failures stop early")
     if design is None or design._has_clock:
         chosen["failures"] = Statistic(
             lambda batch, *_: batch.failed.sum(1), "too many failures", "too few failures"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import numbers_within, one_of
-from progbayes.core.errors import FitError, ModelError, listing
+from progbayes.core.errors import DataError, FitError, ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parametric import under
@@ -86,6 +86,19 @@ class Observed:
     def group_constant(self) -> float:
         """Any unit of a group could have been the first to fail."""
         return self.data.m * float(np.log(self.group_size))
+
+    def require_possible(self) -> None:
+        """Refuse withdrawals that a rule with no free parameter could not have made."""
+        factor = self.removal
+        if not factor or factor.component._free() or np.isfinite(factor.loglik({}, 1)).all():
+            return
+        rule, stages = factor.component, factor.data
+        for i in np.flatnonzero(stages.spare).tolist():
+            if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
+                raise DataError(
+                    f"{self.data._place(self.data._by_failure()[0][i])}: {rule!r} cannot withdraw "
+                    f"{stages.count[i]} at failure {i + 1}. Correct the data or the rule."
+                )
 
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter by its name in the model; a threshold's is truncated."""

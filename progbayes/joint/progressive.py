@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.math.dispatch import is_tensor
-from progbayes.core.priors import Prior
+from progbayes.core.priors import Prior, Record
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model, as_model
-from progbayes.joint.observed import observe, refuse_variables
+from progbayes.joint.observed import Observed, observe, refuse_variables
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.base import Removal
 
@@ -42,14 +45,14 @@ def Progressive(
     """
     import pymc as pm
 
-    from progbayes.joint.variable import Joint
+    from progbayes.joint.variable import Joint, starting_at
 
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise ModelError("pb.Progressive belongs inside a `with pm.Model():` block.")
     model = as_model(lifetime)
     model = model if design is None else Model(model.lifetime, design)
-    given = model._given()
+    given, seen = model._given(), None
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
         model.lifetime._check_posterior(seen.lifetime.data, seen.priors())
@@ -63,11 +66,28 @@ def Progressive(
         )
     priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
     inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
+    starts = _starting_values(priors, seen)
     for key, prior in priors.items():
         taken = context.name_for(key) in context.named_vars
-        inputs[key] = prior.register(f"{name}.{key}" if taken else key)
+        dist = starting_at(prior.to_pymc(), starts.get(key))
+        inputs[key] = context.register_rv(dist, f"{name}.{key}" if taken else key)
     opened = model._bind({key: None for key, value in given.items() if is_tensor(value)})
     return Joint(opened, ran, observed, priors).register(name, inputs)
+
+
+def _starting_values(priors: Mapping[str, Prior], seen: Observed | None) -> dict[str, float]:
+    """The priors' medians or, given data, the likeliest of many values from the priors."""
+    records = {name: prior for name, prior in priors.items() if isinstance(prior, Record)}
+    starts = {name: float(prior.quantile(0.5)) for name, prior in records.items()}
+    rng, size = np.random.default_rng(0), 512
+    for factor in seen.factors if seen else ():
+        path, free = factor.component._path, factor.component._free()
+        if free and factor.data.width < 10_000 and all(path + name in records for name in free):
+            chances = {name: np.append(0.5, rng.uniform(0.01, 0.99, size - 1)) for name in free}
+            trials = {k: records[path + k].quantile(p)[:, None] for k, p in chances.items()}
+            best = np.argmax(np.fmax(factor.loglik(trials, size), -np.inf))
+            starts |= {path + name: float(column[best, 0]) for name, column in trials.items()}
+    return starts
 
 
 def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:

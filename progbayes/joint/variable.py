@@ -111,6 +111,7 @@ class Joint:
         if (stages := self.stages) and model.removal:
             stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays[4:], strict=True)))
             total = total + removal_loglik(model.removal, stages).sum()
+        total = pt.switch(pt.isnan(total), -np.inf, total)  # overflow, far from any likely value
         in_range = [declared[name].contains(x) for name, x in values.items()]
         return check_parameters(total, *in_range, msg="parameters in range") if values else total
 
@@ -157,6 +158,20 @@ class ProgressiveRV(RandomVariable):
         plan = Scenario(self.joint.running, {}, self.joint.data)
         batches = [batch for _, batch in plan.batches(rng, int(np.prod(shape)), values)]
         return self.joint.value(Batch.join(batches)).reshape(*shape, -1, 3)
+
+
+def starting_at(dist: Array, start: float | None) -> Array:
+    """The same distribution, from which PyMC starts at this value.
+
+    PyMC would start at the mean, which for a wide log-normal is absurdly high. An ``initval`` would
+    do too, but PyMC refuses to transform a model that has one.
+    """
+    op = dist.owner.op
+    if start is None or not isinstance(op, RandomVariable):
+        return dist
+    kind = type(type(op).__name__, (type(op),), {})
+    _support_point.register(kind, lambda op, variable, *_: pt.full_like(variable, start))
+    return kind(**op._props_dict()).make_node(*dist.owner.inputs).default_output()
 
 
 @_logprob.register(ProgressiveRV)

@@ -5,11 +5,11 @@ from scipy import special
 
 from progbayes.core import math
 from progbayes.core.jet import Array
+from progbayes.core.parameters import Positive
 from progbayes.data.rows import Rows
+from progbayes.lifetimes.base import Lifetime, Limit
 from progbayes.lifetimes.pareto import Pareto
 from progbayes.lifetimes.weibull import fit_weibull
-from progbayes.core.parameters import Positive
-from progbayes.lifetimes.base import Lifetime, Limit
 
 
 class BurrXII(Lifetime):

@@ -6,10 +6,10 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.math.basic import log_cdf_from_log_hazard
-from progbayes.data.rows import Rows
-from progbayes.lifetimes.weibull import fit_weibull
 from progbayes.core.parameters import Positive
+from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, Limit
+from progbayes.lifetimes.weibull import fit_weibull
 
 
 class ExponentiatedWeibull(Lifetime):

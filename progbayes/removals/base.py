@@ -163,7 +163,7 @@ class Removal(Parametric):
         if data.spare.any():
             return None
         return (
-            "no unit could be spared before the last failure, so the data say nothing about the "
+            "it never had a spare unit to withdraw, so the data say nothing about the "
             "rule. Give its parameters numbers, or leave the rule out"
         )
 

@@ -19,7 +19,7 @@ from progbayes.removals.stage import Stage, Stages
 class FlexibleRemoval(Removal):
     """Withdraw ``early[i]`` units if failure i comes by ``thresholds[i]``, and else ``late[i]``.
 
-    Thresholds are times since the start (Bairamov and Parsi, 2011). One number serves for all
+    Thresholds are times since the start (Bairamov and Parsi). One number serves for all
     failures. The m-th failure withdraws the rest, so each list needs only m − 1 entries.
     """
 

@@ -7,7 +7,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-BENCHMARKS = ["fitting", "sampling", "simulating"]
+BENCHMARKS = ["fitting", "families", "sampling", "simulating"]
 
 
 def peers_python():

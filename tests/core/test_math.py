@@ -117,6 +117,63 @@ def test_counting_laws(function, arguments, law):
     np.testing.assert_allclose(tensor, law.logpmf(counts), atol=1e-11)
 
 
+def gamma_tail(a, lower, upper):
+    return mp.log(mp.gammainc(a, lower, upper, regularized=True))
+
+
+@pytest.mark.parametrize(
+    ("function", "exact", "points"),
+    [
+        (
+            math.log_gammaincc,
+            lambda a, x: gamma_tail(a, x, mp.inf),
+            [(2, 45), (50, 45), (0.01, 0.5), (2, 5e3), (200, 1100), (200, 150)],
+        ),
+        (
+            math.log_gammainc,
+            lambda a, x: gamma_tail(a, 0, x),
+            [(50, 45), (3, 1e-90), (200, 5), (5e3, 3e3), (2, 30)],
+        ),
+        (
+            math.log_betainc,
+            lambda a, b, x: mp.log(mp.betainc(a, b, 0, x, True)),
+            [(2, 3, 0.4), (200, 0.5, 0.01), (900, 700, 0.1)],
+        ),
+        (
+            math.log_betaincc,
+            lambda a, b, x: mp.log1p(-mp.betainc(a, b, 0, x, True)),
+            [(0.2, 3, 1e-30), (200, 150, 0.6)],
+        ),
+    ],
+)
+def test_incomplete_functions_far_into_their_tails(function, exact, points):
+    inputs = [pt.dscalar() for _ in points[0]]
+    y, unit = function(*inputs), np.eye(len(inputs), dtype=int)
+    modes = ("FAST_COMPILE", "NUMBA")
+    compiled = [pytensor.function(inputs, [y, *pt.grad(y, inputs)], mode=mode) for mode in modes]
+    for point in np.array(points, float):
+
+        def expected(order, point=point):
+            def scaled(*factors):
+                return exact(*(mp.mpf(x) * u for x, u in zip(point, factors, strict=True)))
+
+            with mp.workdps(40):
+                slope = mp.diff(scaled, [1] * len(point), tuple(order), h=mp.mpf(10) ** -12)
+            return float(slope) / np.prod(point**order)
+
+        first = [expected(0 * unit[0]), *map(expected, unit)]
+        jet = function(*(Jet(x, {i: 1.0}, {}) for i, x in enumerate(point)))
+        assert jet.value == pytest.approx(first[0], rel=1e-11, abs=0)
+        with np.errstate(all="ignore"):
+            for got in (
+                [jet.value, *map(jet.first.get, range(len(point)))],
+                *(f(*point) for f in compiled),
+            ):
+                np.testing.assert_allclose(got, first, rtol=1e-8)
+        for (i, j), part in jet.second.items():
+            assert part == pytest.approx(expected(unit[i] + unit[j]), rel=1e-6, abs=0)
+
+
 def test_jets_nest():
     """The derivative in time of a formula can itself be differentiated in a parameter."""
     a = Jet(1.5, {0: 1.0}, {})

@@ -33,9 +33,7 @@ def test_a_common_prior_becomes_a_record_with_pymcs_density(make, text):
     assert repr(prior) == text
     assert pb.LogNormal(mu=make()) == pb.LogNormal(mu=make())
     x = prior.quantile(np.linspace(0.05, 0.95, 7))
-    with pm.Model():
-        registered = prior.register("x")
-    for dist in (make(), registered):
+    for dist in (make(), prior.to_pymc()):
         theirs = pm.logp(dist, x, warn_rvs=False).eval(mode="FAST_COMPILE")
         assert np.ptp(theirs - prior.kernel(x, prior.numbers)) < 1e-6
     grid = prior.quantile(np.linspace(0.1, 0.9, 4001))

@@ -61,6 +61,7 @@ def test_several_tests():
         (lambda: pb.LifeData([1, 2], failed=[1, 0.5]), r'row 2: "failed" is 0.5'),
         (lambda: pb.LifeData([1, 2], [0]), '"removed" has 1 values, but there are 2 times'),
         (lambda: pb.LifeData([1, 2], covariates={"z": [1]}), '"z" has 1 values'),
+        (lambda: pb.LifeData([1, 2], failed=[True, False]), "row 2: .*from_status"),
         (lambda: pb.LifeData([]), "at least one unit"),
         (lambda: pb.LifeData([[1, 2], [3, 4]]), "flat list"),
         (lambda: pb.LifeData(pd.to_timedelta([1, 2], "h")), "divide by a unit"),

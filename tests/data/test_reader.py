@@ -86,6 +86,7 @@ def test_a_dataframe():
         ("time,removed\n1,5,0\n", {}, "line 2: 3 cells"),
         ("time,censor\n1,0\n2,1\n", {}, "failure_code"),
         ("time,status\n1,1\n2,2\n", {}, "line 3.*failure_code"),
+        ("time,censored\n1,1\n2,3\n", {}, "1 for a unit that had not failed"),
         ("time,status\n1,1\n2,\n", {}, "line 3.*empty"),
         ("time,status\n1,a\n2,b\n", {"failure_code": "f"}, "must hold that code"),
         ("time,status,removed\n1,1,0\n", {}, "different layouts"),

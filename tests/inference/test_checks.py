@@ -57,3 +57,13 @@ def test_a_users_statistics():
         table = pb.check(result, statistics=own, draws=100, seed=0)
         assert table.loc["end"][:5].tolist() == table.loc["test_time"][:5].tolist()
         assert table.loc["scaled", "p_value"] == table.loc["end", "p_value"]
+
+
+def test_the_way_a_test_ends_raises_no_false_alarm():
+    lost_one = pb.LifeData(
+        [10, 20, 25, 30, 40, 50, 60], [1, 0, 0, 0, 0, 0, 8], failed=[0, *[1] * 6]
+    )
+    assert (pb.check(pb.mle(pb.Weibull(), lost_one), seed=0)["verdict"] == "ok").all()
+    design = pb.Design(6, 3, min_time=5)
+    fit = pb.mle(pb.Model(pb.Weibull(), design), pb.simulate(pb.Weibull(2, 1), design, seed=1))
+    assert pb.check(fit, seed=0).loc["test_time", "p_value"] == 0.5

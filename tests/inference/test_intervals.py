@@ -187,6 +187,7 @@ def test_a_quantity_that_is_known_exactly():
         (lambda: FIT.interval(95), "level is 95"),
         (lambda: FIT.interval(side="left"), "choose 'both'"),
         (lambda: FIT.interval(method="hdi"), "choose 'profile'"),
+        (lambda: FIT.quantile(0.1, levle=0.9), "no option levle"),
         (lambda: FIT.quantile(10), "p is 10; it must be from 0 to 1"),
         (lambda: FIT.reliability(-1), "t is -1"),
         (lambda: FIT.derive(lambda life: "long"), "must give a number"),
@@ -195,3 +196,29 @@ def test_a_quantity_that_is_known_exactly():
 def test_bad_arguments(call, words):
     with pytest.raises(pb.ModelError, match=words):
         call()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_derive_keeps_to_any_range(method):
+    options = {"method": method, "draws": 200, "seed": 0}
+    percent = FIT.derive(lambda life: 100 * life.reliability(0.2), **options)
+    chance = FIT.derive(lambda life: life.reliability(0.2), **options)
+    np.testing.assert_allclose(percent, 100 * chance, rtol=1e-6)
+    assert percent["upper"].iloc[0] <= 100
+
+
+def test_a_zero_gradient_is_not_taken_for_certainty():
+    with pytest.warns(pb.ProgbayesWarning, match="no profile bound"):
+        steps = FIT.derive(lambda life: np.floor(life.mean_life()))
+    assert steps[["lower", "upper"]].isna().all().all()
+    with pytest.warns(pb.ProgbayesWarning, match="no profile bound"):
+        assert np.isnan(
+            pb.mle(pb.Weibull(), pb.LifeData([1, 2, 3, 5], [0, 0, 0, 3])).hazard(0).iloc[0, 2]
+        )
+
+
+def test_a_mean_that_may_be_infinite_has_no_upper_bound():
+    fit = pb.mle(pb.LogLogistic(), FLUID)
+    assert fit.interval().loc["shape", "lower"] < 1
+    mean = fit.mean_life().iloc[0]
+    assert 0 < mean["lower"] < mean["estimate"] < mean["upper"] == np.inf

@@ -10,7 +10,13 @@ import progbayes as pb
 from progbayes.joint.observed import observe
 from tests.support import FLUID, HERE, case, reference, rescaled
 
-FAMILIES = {"weibull": pb.Weibull, "exponential": pb.Exponential, "lognormal": pb.LogNormal}
+FAMILIES = {
+    "weibull": pb.Weibull,
+    "exponential": pb.Exponential,
+    "lognormal": pb.LogNormal,
+    "loglogistic": pb.LogLogistic,
+    "weibull3": pb.Weibull3,
+}
 FITS = reference("fits").query("formula == '1' and family in @FAMILIES")
 DARZI = reference("darzi_fits")
 CASES = [
@@ -19,6 +25,7 @@ CASES = [
     if entry["family"] in FAMILIES and "formula" not in entry
 ]
 REFUSALS = {
+    "weibull3_unbounded": r"unbounded as threshold approaches the observed time 50\.2.*corrected",
     "one_failure_last": r"every failure is at the last time \(845\)\. Fix the shape",
     "zero_failure_time": r"line 2 \(data row 1\): a failure at time 0",
     "no_failures": "there are no failures",
@@ -143,7 +150,7 @@ def test_an_exponential_allows_a_failure_at_time_zero():
     )
 
 
-@pytest.mark.parametrize("name", REFUSALS)
+@pytest.mark.parametrize("name", ["one_failure_last", "zero_failure_time", "no_failures"])
 def test_a_lognormal_is_refused_too(name):
     with pytest.raises(pb.FitError, match=REFUSALS[name].replace("shape", "sigma")):
         pb.mle(pb.LogNormal(), case(name))
@@ -169,7 +176,7 @@ def test_a_beta_binomial_fit():
         (pb.BetaBinomialRemoval(), [0, 5, 0, 0], "none of the spare units or all"),
         (pb.GLMRemoval(), [0, 0, 0, 5], "no unit was withdrawn"),
         (pb.GLMRemoval(), [1, 2, 1, 5], "do not determine"),
-        (pb.BinomialRemoval(), [0, 0, 0, 0], "no unit could be spared"),
+        (pb.BinomialRemoval(), [0, 0, 0, 0], "never had a spare unit"),
     ],
 )
 def test_a_rule_with_no_maximum(rule, removed, words):

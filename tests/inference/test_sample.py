@@ -76,6 +76,9 @@ def test_a_weibull_posterior_matches_a_grid(data):
     "model",
     [
         GLM,
+        pb.Model(pb.Gamma(), pb.BinomialRemoval()),
+        pb.Model(pb.Weibull3(), pb.BinomialRemoval()),
+        pb.Model(pb.ProportionalHazards(pb.LogLogistic(2.0)), pb.BinomialRemoval()),
         pb.Model(pb.LogNormal(), pb.BetaBinomialRemoval()),
         pb.Model(pb.Weibull(pm.Uniform.dist(0.5, 3), pm.HalfCauchy.dist(5)), Cautious()),
         pb.Model(Chen(), Regretful(pb.Between(0.1, 0.5))),
@@ -197,3 +200,25 @@ def test_a_poor_run_warns_with_the_remedy():
 def test_refusals(call, words):
     with pytest.raises(pb.ProgbayesError, match=words):
         call()
+
+
+def test_a_formula_whose_constant_has_changed_is_compiled_again():
+    known = {}
+
+    class Known(pb.Lifetime):
+        scale = pb.Positive(unit="time")
+
+        @staticmethod
+        def log_sf(t, scale):
+            return -((t / scale) ** known["shape"])
+
+    data = pb.datasets.load("ball_bearings")
+    for known["shape"] in (1.0, 3.0):
+        median = pb.sample(Known(), data, seed=0).summary().loc["scale", "median"]
+        assert median == pytest.approx(pb.mle(Known(), data).params["scale"], rel=0.04)
+
+
+@pytest.mark.parametrize("verb", [pb.mle, pb.sample])
+def test_withdrawals_that_a_fixed_rule_cannot_make(verb):
+    with pytest.raises(pb.DataError, match=r"row 3: .* cannot withdraw 3 at failure 3"):
+        verb(pb.Model(pb.Weibull(), pb.BinomialRemoval(0)), FLUID)

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from tests.support import FLUID, Cautious, Regretful, assert_same_mean, case
+from tests.support import FLUID, Cautious, Chen, Regretful, assert_same_mean, case
 
 GLM = pb.GLMRemoval(0.2, -1.5)
 
@@ -32,7 +32,14 @@ def nodes(lower, upper, count=14):
     "design",
     [
         pb.Design(4, 2, rule)
-        for rule in ([1, 1], pb.UniformRemoval(), pb.BetaBinomialRemoval(1, 2), GLM, Regretful(0.4))
+        for rule in (
+            [1, 1],
+            pb.UniformRemoval(),
+            pb.BetaBinomialRemoval(1, 2),
+            GLM,
+            Regretful(0.4),
+            pb.SpacingRemoval("mrc"),
+        )
     ]
     + [pb.Design(4, 2, Cautious(0.7), group_size=2)],
     ids=repr,
@@ -183,3 +190,13 @@ def test_two_tests_in_one_model():
             pb.Progressive("c", pb.Weibull(shape), pb.Design(5, 2))
     with pytest.raises(pb.ModelError, match="inside"):
         pb.Progressive("d", pb.Weibull(), observed=FLUID)
+
+
+@pytest.mark.parametrize("name", ["fluid_progressive", "ovarian"])
+def test_pymc_starts_where_the_data_are_likely(name):
+    data = pb.datasets.load(name)
+    model = pb.to_pymc(Chen(), data)
+    theirs = pm.find_MAP(model=model, progressbar=False, tol=1e-14)
+    ours = pb.mle(Chen(), data, method="map").params
+    np.testing.assert_allclose([theirs[key] for key in ours.index], ours, rtol=1e-4)
+    assert model.compile_logp()({"rate_log__": 9.0, "shape_log__": 9.0}) == -np.inf

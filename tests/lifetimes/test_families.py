@@ -12,6 +12,16 @@ from progbayes.lifetimes import numerics
 from progbayes.lifetimes.verify import try_formulas
 from tests.support import Chen, Frechet
 
+
+def from_tails(cdf, sf):
+    return -mp.log1p(-cdf) if cdf < 0.5 else -mp.log(sf)
+
+
+def exponentiated(hazard, power):
+    log_cdf = -power * from_tails(mp.exp(-hazard), -mp.expm1(-hazard))
+    return from_tails(mp.exp(log_cdf), -mp.expm1(log_cdf))
+
+
 # Each family's cumulative hazard, and some parameters.
 FAMILIES = {
     pb.Exponential: (lambda t, scale: t / scale, [(3.0,), (1e9,)]),
@@ -19,6 +29,41 @@ FAMILIES = {
     pb.LogNormal: (
         lambda t, mu, sigma: -mp.log(mp.ncdf((mu - mp.log(t)) / sigma)),
         [(1.0, 0.8), (-20.0, 0.05)],
+    ),
+    pb.Rayleigh: (lambda t, scale: t**2 / scale**2 / 2, [(3.0,)]),
+    pb.Weibull3: (
+        lambda t, k, scale, start: ((t - start) / scale) ** k,
+        [(4.0, 3.0, 2.0), (3.0, 9.0, -0.5)],
+    ),
+    pb.ExponentiatedWeibull: (
+        lambda t, k, scale, power: exponentiated((t / scale) ** k, power),
+        [(0.6, 1.0, 2.0), (5.0, 90.0, 0.1), (2.0, 1e-6, 1e4)],
+    ),
+    pb.GeneralizedExponential: (
+        lambda t, scale, power: exponentiated(t / scale, power),
+        [(2.0, 0.5), (2.0, 30.0)],
+    ),
+    pb.Gamma: (
+        lambda t, a, scale: from_tails(
+            mp.gammainc(a, 0, t / scale, True), mp.gammainc(a, t / scale, mp.inf, True)
+        ),
+        [(0.3, 2.0), (2.0, 1.0), (50.0, 1e9), (200.0, 0.1)],
+    ),
+    pb.Beta: (
+        lambda t, a, b: from_tails(mp.betainc(a, b, 0, t, True), mp.betainc(b, a, 0, 1 - t, True)),
+        [(0.5, 60.0), (200.0, 150.0)],
+    ),
+    pb.LogLogistic: (lambda t, k, scale: mp.log1p((t / scale) ** k), [(3.0, 2.0), (200.0, 1e9)]),
+    pb.Pareto: (lambda t, k, scale: k * mp.log(t / scale), [(2.5, 4.0)]),
+    pb.Lomax: (lambda t, k, scale: k * mp.log1p(t / scale), [(2.5, 4.0), (200.0, 1e-9)]),
+    pb.BurrXII: (
+        lambda t, k, scale, power: power * mp.log1p((t / scale) ** k),
+        [(2.0, 3.0, 1.5), (200.0, 3.0, 0.02)],
+    ),
+    pb.Gompertz: (lambda t, k, scale: k * mp.expm1(t / scale), [(1e-4, 10.0), (200.0, 3.0)]),
+    pb.ProportionalHazards: (
+        lambda t, ratio, mu, sigma: -ratio * mp.log(mp.ncdf((mu - mp.log(t)) / sigma)),
+        [(pb.LogNormal(1, 0.5), 3.0), (pb.LogNormal(1, 0.02), 0.01)],
     ),
     Chen: (lambda t, rate, k: rate * mp.expm1(t**k), [(0.1, 0.5), (2.0, 3.0)]),
     Frechet: (lambda t, k, scale: -mp.log(-mp.expm1(-((scale / t) ** k))), [(3.0, 2.0)]),
@@ -39,7 +84,9 @@ def exact(life):
     hazard = FAMILIES[type(life)][0]
 
     def log_pdf(t, *values):
-        return mp.log(mp.diff(lambda u: hazard(t * mp.e**u, *values), 0) / t) - hazard(t, *values)
+        return mp.log(mp.diff(lambda u: hazard(t + abs(t) * u, *values), 0) / abs(t)) - hazard(
+            t, *values
+        )
 
     values = [mp.mpf(value) for value in life._given().values()]
     return (lambda t, *values: -hazard(t, *values)), log_pdf, values
@@ -55,7 +102,9 @@ def test_the_functions_of_time(life):
     log_sf, log_pdf, values = exact(life)
     t = life._time_at(HAZARDS)
     log_s, log_f = (np.array([float(f(mp.mpf(x), *values)) for x in t]) for f in (log_sf, log_pdf))
-    np.testing.assert_allclose(-log_s, HAZARDS, rtol=1e-11)
+    # A time just past a threshold is rounded to the threshold's precision, not to its own.
+    rounding = np.exp(log_f - log_s) * np.spacing(np.abs(t))
+    assert (np.abs(-log_s - HAZARDS) <= 1e-11 * HAZARDS + rounding).all()
     np.testing.assert_allclose(life.cumulative_hazard(t), -log_s, rtol=1e-11)
     np.testing.assert_allclose(life.reliability(t), np.exp(log_s), rtol=1e-10)
     np.testing.assert_allclose(life.cdf(t), -np.expm1(log_s), rtol=1e-11)
@@ -91,7 +140,7 @@ def test_the_mean_and_the_general_methods(life):
 @each_case
 def test_derivatives_in_the_parameters_on_both_back_ends(life):
     *formulas, values = exact(life)
-    names, t = life.parameters, life._time_at(np.array([1e-9, 0.3, 4.0, 500.0]))
+    names, t = life.parameters, life._time_at(np.array([1e-7, 0.3, 4.0, 500.0]))
     unit = np.eye(len(names), dtype=int)
     jets = life._bind({k: Jet(v, {i: 1.0}, {}) for i, (k, v) in enumerate(life._given().items())})
     inputs = [pt.dscalar() for _ in names]

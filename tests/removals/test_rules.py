@@ -22,6 +22,11 @@ RULES = [
     (pb.GLMRemoval(0.3, -1.1, link="cloglog"), stats.binom(SPARE, 1 - np.exp(-np.exp(ETA)))),
     (LOADED, stats.binom(SPARE, special.expit(ETA + 0.5))),
     (pb.FixedRemoval([1, 2, 0, 4]), stats.randint(2, 3)),
+    (pb.FlexibleRemoval([0, 1, 0], [1, 3, 0], [0, 0.9, 2]), stats.randint(3, 4)),
+    (pb.AdaptiveRemoval([1, 2, 0], 1.0), stats.randint(2, 3)),
+    (pb.AdaptiveRemoval([1, 2, 0], 0.9), stats.randint(0, 1)),
+    (pb.SpacingRemoval("observed"), stats.randint(1, 2)),
+    (pb.SpacingRemoval("observed", planning=pb.Weibull(2, 7)), stats.randint(4, 5)),
     (Cautious(0.6), stats.binom(SPARE, 0.3)),
     (Regretful(0.6), stats.binom(SPARE, 0.3 * np.exp(-0.2))),
 ]
@@ -42,7 +47,9 @@ def second_failure(size):
 def test_the_law_and_its_sampler(rule, law):
     expected, size = law.pmf(np.arange(SPARE + 1)), 40_000
     np.testing.assert_allclose(rule._probabilities(second_failure(1))[:, 0], expected, atol=1e-13)
-    draws = np.broadcast_to(rule._draw(np.random.default_rng(0), second_failure(size)), size)
+    draws = np.broadcast_to(
+        rule._sampler(np.random.default_rng(0), 11, 4, size)(second_failure(size)), size
+    )
     error = np.sqrt(expected * (1 - expected) / size)
     assert (np.abs(np.bincount(draws, minlength=SPARE + 1) / size - expected) <= 4.5 * error).all()
 

@@ -1,6 +1,6 @@
 """Logarithms of the regularised incomplete gamma and beta functions, accurate in both tails.
 
-SciPy and PyTensor give the functions themselves, which underflow. Past that a continued fraction
+SciPy gives the functions themselves, which underflow. Past that a continued fraction
 takes over, and so far out a few of its terms are enough.
 """
 
@@ -9,46 +9,68 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from progbayes.core.jet import Array, innermost
+from progbayes.core.jet import Array, Jet, value_of
 from progbayes.core.math.basic import exp, log, log1p, where
-from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.math.dispatch import backend
 from progbayes.core.math.integrals import Integral
 from progbayes.core.math.special import betaln, gammaln
 
 _TINY, _DEPTH = 1e-200, 7
 
 
-def _gamma_density(a: Array, x: Array) -> Array:
-    return exp((a - 1.0) * log(x) - x - gammaln(a))
+def _gamma_log_pdf(a: Array, x: Array) -> Array:
+    return (a - 1.0) * log(x) - x - gammaln(a)
 
 
-def _beta_density(a: Array, b: Array, x: Array) -> Array:
-    return exp((a - 1.0) * log(x) + (b - 1.0) * log1p(-x) - betaln(a, b))
+def _beta_log_pdf(a: Array, b: Array, x: Array) -> Array:
+    return (a - 1.0) * log(x) + (b - 1.0) * log1p(-x) - betaln(a, b)
 
 
-_LOWER = Integral("GammaInc", special.gammainc, _gamma_density)
-_UPPER = Integral("GammaIncC", special.gammaincc, lambda a, x: -_gamma_density(a, x))
-_BETA = Integral("BetaInc", special.betainc, _beta_density)
+_LOWER = Integral(special.gammainc, lambda a, x: exp(_gamma_log_pdf(a, x)))
+_UPPER = Integral(special.gammaincc, lambda a, x: -exp(_gamma_log_pdf(a, x)))
+_BETA = Integral(special.betainc, lambda a, b, x: exp(_beta_log_pdf(a, b, x)))
 
 
 def log_gammainc(a: Array, x: Array) -> Array:
     """log P(a, x): the log-cdf of a gamma with shape a and scale 1."""
+    if backend(a, x) is not np:
+        return _on_tensors(a, None, x, upper=False)
     return _logarithm(_LOWER(a, x), _UPPER(a, x), _far_lower, (a, x), (1.0, 1e-3))
 
 
 def log_gammaincc(a: Array, x: Array) -> Array:
     """log Q(a, x): the log-survival function of a gamma with shape a and scale 1."""
+    if backend(a, x) is not np:
+        return _on_tensors(a, None, x, upper=True)
     return _logarithm(_UPPER(a, x), _LOWER(a, x), _far_upper, (a, x), (1.0, 1e3))
 
 
 def log_betainc(a: Array, b: Array, x: Array) -> Array:
     """log I_x(a, b): the log-cdf of a beta."""
+    if backend(a, b, x) is not np:
+        return _on_tensors(a, b, x, upper=False)
     return _log_beta_tail(a, b, x, 1.0 - x)
 
 
 def log_betaincc(a: Array, b: Array, x: Array) -> Array:
     """log(1 − I_x(a, b)): the log-survival function of a beta."""
+    if backend(a, b, x) is not np:
+        return _on_tensors(a, b, x, upper=True)
     return _log_beta_tail(b, a, 1.0 - x, x)
+
+
+def _on_tensors(a: Array, b: Array, x: Array, upper: bool) -> Array:
+    """With no b, the gamma's tail. Among tensors a jet carries only a derivative in time."""
+    from progbayes.core.math.tensor_tails import log_tail
+
+    if any(isinstance(shape, Jet) and shape.first for shape in (a, b)):
+        raise NotImplementedError("a shape that depends on t needs an explicit log_pdf")
+    a, b, at = value_of(a), value_of(b), value_of(x)
+    value = log_tail(a, 0.0 if b is None else b, at, upper)
+    if not isinstance(x, Jet):
+        return value
+    slope = exp((_gamma_log_pdf(a, at) if b is None else _beta_log_pdf(a, b, at)) - value)
+    return x.map(lambda part: (-slope if upper else slope) * part, value)
 
 
 def _log_beta_tail(a: Array, b: Array, x: Array, rest: Array) -> Array:
@@ -69,7 +91,7 @@ def _logarithm(
     """The log of a tail's mass, from it, from the other tail's, or from its continued fraction."""
     small, tiny = other > 0.5, mass < _TINY
     near = where(small, log(where(tiny, 1.0, mass)), log1p(-where(small, 0.0, other)))
-    if not is_tensor(innermost(mass)) and not np.any(tiny):
+    if not np.any(tiny):
         return near
     safe = (where(tiny, x, stand_in) for x, stand_in in zip(arguments, harmless, strict=True))
     return where(tiny, far(*safe), near)

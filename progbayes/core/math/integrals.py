@@ -1,29 +1,26 @@
 """Derivatives of an integral f(shapes..., x) that has none in closed form for its shapes.
 
 The derivative in x is the integrand, exactly. Those in the shapes are five-point differences of
-log f, which is smooth and gentle where f is not. PyTensor 2's own are wrong at large shapes.
+log f, which is smooth and gentle where f is not.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from progbayes.core.jet import Array, Jet, value_of
-from progbayes.core.math.dispatch import backend
 
-STEP, FLOOR = 4e-3, 1e-300
-OFFSETS = (-2.0, -1.0, 1.0, 2.0)
+STEP, _FLOOR = 4e-3, 1e-300
 
 
 @dataclass(frozen=True)
 class Integral:
-    """``plain`` for NumPy, the PyTensor op of this name, and the derivative in x."""
+    """A NumPy function, extended to jets with the help of its derivative in x."""
 
-    name: str
     plain: Callable[..., Array]
     integrand: Callable[..., Array]
 
@@ -32,12 +29,7 @@ class Integral:
             return self._on_jets(
                 [x if isinstance(x, Jet) else jets[0].constant(x) for x in arguments]
             )
-        pt = backend(*arguments)
-        if pt is np:
-            return self.plain(*arguments)
-        from progbayes.core.math.integral_ops import OPS
-
-        return OPS[self.name](*(pt.as_tensor_variable(x).astype("float64") for x in arguments))
+        return self.plain(*arguments)
 
     @np.errstate(all="ignore")
     def _on_jets(self, jets: list[Jet]) -> Jet:
@@ -66,10 +58,11 @@ class Integral:
         def along(*axes: int) -> tuple[Array, Array]:
             def shifted(k: float) -> Array:
                 moved = (x + k * steps[i] if i in axes else x for i, x in enumerate(values))
-                return np.log((self.plain(*moved) + FLOOR) / (mass + FLOOR))
+                return np.log((self.plain(*moved) + _FLOOR) / (mass + _FLOOR))
 
-            logs = [shifted(k) for k in OFFSETS]
-            return five_point_slope(logs), (16 * (logs[1] + logs[2]) - logs[0] - logs[3]) / 12
+            logs = [shifted(k) for k in (-2, -1, 1, 2)]
+            slope = (8 * (logs[2] - logs[1]) - (logs[3] - logs[0])) / 12
+            return slope, (16 * (logs[1] + logs[2]) - logs[0] - logs[3]) / 12
 
         found = {i: along(i) for i in shapes}
         bends = {(i, i): bend for i, (_, bend) in found.items()}
@@ -81,8 +74,3 @@ class Integral:
             for (i, j), bend in bends.items()
         }
         return first, second
-
-
-def five_point_slope(values: Sequence[Array]) -> Array:
-    """The derivative, in steps, from a function's values at ``OFFSETS``."""
-    return (8 * (values[2] - values[1]) - (values[3] - values[0])) / 12
