@@ -51,7 +51,7 @@ def maximise(
     radius, close, idle = np.ones(size), np.zeros(size), np.zeros(size)
     going = _finite(value, gradient, hessian)
     result.value[~going] = -np.inf
-    for _ in range(iterations):
+    for iteration in range(iterations):
         if not going.all():
             state = (lanes, x, value, gradient, hessian, radius, close, idle)
             lanes, x, value, gradient, hessian, radius, close, idle = (a[going] for a in state)
@@ -85,7 +85,8 @@ def maximise(
             length = np.abs(step / unit).max(1)
         trial = objective(x + step, lanes)
         # A straight step climbs the wall of a curved ridge; a second one comes back onto it.
-        if (off := _finite(*trial) & ~trusted & (trial[0] < value)).any():
+        # Most climbs are over before that pays for its extra evaluation.
+        if iteration > 12 and (off := _finite(*trial) & ~trusted & (trial[0] < value)).any():
             step[off] += _damped_step(trial[1][off], trial[2][off], unit[off], length[off] / 4)
             for part, again in zip(trial, objective((x + step)[off], lanes[off]), strict=True):
                 part[off] = again

@@ -9,7 +9,7 @@ import numpy as np
 from progbayes.inference.newton import Maxima, maximise
 from progbayes.inference.problem import Problem
 
-_CANDIDATES, _STARTS, _MOST_ROWS = 512, 8, 600
+_CANDIDATES, _STARTS, _MOST_ROWS = 256, 6, 600
 
 
 def search(problem: Problem, starts: list[np.ndarray]) -> Maxima:

@@ -38,7 +38,9 @@ def test_no_search_does_better(name, family):
     def loss(x):
         law, *arguments = SCIPY[family](*np.exp(x)[..., None])
         total = law.logpdf(data.times, *arguments) @ data.failed
-        # SciPy's exponweib.sf rounds to 1 where its cdf is far from 0.
+        # SciPy's exponweib goes wrong in its sf, and where (t / scale) ** shape is subnormal.
+        if law is stats.exponweib:
+            total[((data.times[0] / arguments[3]) ** arguments[1] < 1e-300).ravel()] = -np.inf
         times, lived = data.times[data.removed > 0], data.removed[data.removed > 0]
         total += np.log1p(-law.cdf(times, *arguments)) @ lived
         return np.where(np.isfinite(total), -total, 1e300)

@@ -17,6 +17,12 @@ def from_tails(cdf, sf):
     return -mp.log1p(-cdf) if cdf < 0.5 else -mp.log(sf)
 
 
+def gamma(a, x):
+    with mp.extradps(int(x / 2)):
+        cdf = x**a * mp.exp(-x) / mp.gamma(a + 1) * mp.hyp1f1(1, a + 1, x)
+        return -mp.log1p(-cdf)
+
+
 def exponentiated(hazard, power):
     log_cdf = -power * from_tails(mp.exp(-hazard), -mp.expm1(-hazard))
     return from_tails(mp.exp(log_cdf), -mp.expm1(log_cdf))
@@ -44,9 +50,7 @@ FAMILIES = {
         [(2.0, 0.5), (2.0, 30.0)],
     ),
     pb.Gamma: (
-        lambda t, a, scale: from_tails(
-            mp.gammainc(a, 0, t / scale, True), mp.gammainc(a, t / scale, mp.inf, True)
-        ),
+        lambda t, a, scale: gamma(a, t / scale),
         [(0.3, 2.0), (2.0, 1.0), (50.0, 1e9), (200.0, 0.1)],
     ),
     pb.Beta: (

@@ -8,6 +8,8 @@ import numpy as np
 
 from progbayes.core.jet import Array, Jet, innermost
 
+_NUMPY = {np.ndarray, np.float64, np.bool_, float, int}
+
 
 def is_tensor(x: object) -> bool:
     """Whether this is a PyTensor variable, found out without importing PyTensor."""
@@ -21,10 +23,11 @@ def is_plain(*values: object) -> bool:
 
 def backend(*values: Array) -> Any:
     """``pytensor.tensor`` if any of these holds a tensor, else ``numpy``."""
-    if any(is_tensor(innermost(x)) for x in values):
-        import pytensor.tensor
+    for x in values:
+        if type(x) not in _NUMPY and is_tensor(innermost(x)):
+            import pytensor.tensor
 
-        return pytensor.tensor
+            return pytensor.tensor
     return np
 
 
