@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+_WRAPPERS = ("progbayes.", "functools", "numpy._core._ufunc_config")
+
 
 class ProgbayesError(Exception):
     """The base of every error that progbayes raises."""
@@ -30,7 +32,7 @@ def warn(message: str) -> None:
     """Raise a doubt, and point it at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("progbayes.", "functools")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_WRAPPERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ProgbayesWarning, stacklevel=level)
 

@@ -82,7 +82,7 @@ class LifeData:
         if removed is None and not failed.all():
             raise DataError(
                 f"{origin.place(int(np.argmin(failed)))}: no unit failed, and none was removed. If "
-                "the unit was still working, use LifeData.from_status(times, status), or give removed."
+                "it was still working, use LifeData.from_status(times, status), or give removed."
             )
         removed = columns.counts("removed", removed, origin, len(times), default=0)
         if test is None:

@@ -11,7 +11,7 @@ from progbayes.inference.newton import Maxima
 from progbayes.inference.problem import Problem
 
 FAR = 8.0
-"""A coordinate past this, in a lane that did not converge, is on its way to the end of its range."""
+"""A coordinate past this, in a lane that did not converge, is heading for the end of its range."""
 
 _REMEDY = "Fix one of the parameters, or give them priors and use pb.sample"
 

@@ -1,7 +1,7 @@
 """Derivatives of a quantity in a problem's coordinates, and the delta method.
 
 A quantity may be any function of a user's, so these are central differences. They step along the
-axes of the estimates' covariance, which suits the step to a shape of 1 and to one of 1,000 alike.
+principal axes of the likelihood, which suits the step to a shape of 1 and to one of 1,000 alike.
 """
 
 from __future__ import annotations
@@ -45,10 +45,10 @@ def derivatives(
     problem: Problem, quantity: Quantity, x: np.ndarray, which: np.ndarray, hessian: np.ndarray
 ) -> Derivatives:
     """The value, gradient and Hessian of one of the quantity's numbers at each point."""
-    (size, k), steps = x.shape, _steps(hessian[None])[0][0]
+    (size, k), steps = x.shape, _steps(np.nan_to_num(hessian))[0]
     pairs, eye = list(combinations(range(k), 2)), np.eye(k)
     outward = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
-    points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.T)[:, None]
+    points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.mT).swapaxes(0, 1)
     table = line_at(problem, quantity, points.reshape(-1, k), np.tile(which, len(points))[:, None])
     centre, up, down = np.split(table.reshape(-1, size), [1, 1 + len(outward)])
     bends, second = up + down - 2 * centre, np.empty((size, k, k))
@@ -56,11 +56,16 @@ def derivatives(
     for (i, j), bend in zip(pairs, bends[k:], strict=True):
         second[:, i, j] = second[:, j, i] = (bend - bends[i] - bends[j]) / 2
     inverse = np.linalg.inv(steps)
-    return centre[0], (up - down)[:k].T / 2 @ inverse, inverse.T @ second @ inverse
+    return (
+        centre[0],
+        ((up - down)[:k].T[:, None] / 2 @ inverse)[:, 0],
+        inverse.mT @ second @ inverse,
+    )
 
 
 def _steps(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Small steps along the principal axes, as columns, and each one in standard deviations."""
     curvatures, axes = np.linalg.eigh(-hessian)
-    lengths = _STEP * np.minimum(curvatures**-0.5, 1.0)
+    curvatures = np.minimum(np.abs(curvatures), 1e200)
+    lengths = _STEP / np.sqrt(np.maximum(curvatures, 1.0))
     return axes * lengths[:, None, :], lengths * np.sqrt(curvatures)

@@ -51,7 +51,8 @@ class Demonstration:
         word = "probability" if self.method == "posterior" else "confidence"
         return (
             f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
-            f"{word} the B{self.p * 100:g} life is at least {self.bound:.4g} ({self.method} bound).\n"
+            f"{word} the B{self.p * 100:g} life is at least {self.bound:.4g} "
+            f"({self.method} bound).\n"
             f"The {word} that it is above the required {self.life:g} is {self.confidence:.1%}."
         )
 

@@ -165,12 +165,10 @@ class Fit(Result):
             plan, size = scenario(self, replicate=True), draws or 2000
             return studentised_errors(solution, quantity, estimate, plan, generator(seed), size)
 
-        rows = confidence_bounds(solution, quantity, tails, method, resample)
-        if solution.problem.pinned:
-            # Only the other parameters themselves keep their large-sample theory.
-            interior = [solution.component._path + name for name in solution.problem.names]
-            rows[1:, ~quantity.index.isin(interior)] = np.nan
-        return rows
+        # Beside one on a boundary, only the other parameters keep their large-sample theory.
+        interior = [solution.component._path + name for name in solution.problem.names]
+        valid = quantity.index.isin(interior) | (not solution.problem.pinned)
+        return confidence_bounds(solution, quantity, valid, tails, method, resample)
 
     def _exact_bounds(
         self,
@@ -195,8 +193,8 @@ class Fit(Result):
             ) from None
         if isinstance(pivot, Simulated) and not quantity.is_linear:
             warn(
-                "only parameters, quantiles and reliabilities have a pivot. This is the generalised "
-                "interval from their pivots, whose level is close but not exact."
+                "only parameters, quantiles and reliabilities have a pivot. This is the "
+                "generalised interval from their pivots, whose level is close but not exact."
             )
         bounds = np.where(
             np.isin(tails, (0, 1))[:, None], quantity.ends(), pivot.bounds(quantity, tails)

@@ -20,11 +20,12 @@ METHODS = ("profile", "wald", "normal", "bootstrap", "exact")
 def confidence_bounds(
     solution: Solution,
     quantity: Quantity,
+    valid: np.ndarray,
     tails: tuple[float, float],
     method: str,
     resample: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Three rows: the estimates, the lower bounds and the upper bounds.
+    """Three rows: the estimates, the lower bounds and the upper bounds; NaN where not ``valid``.
 
     ``resample`` gives bootstrap replicates of the studentised error, from the linked estimates.
     """
@@ -36,7 +37,7 @@ def confidence_bounds(
     # A high cumulative hazard is a low reliability.
     chances = 1 - np.array(tails) if quantity.is_hazard else np.array(tails)
     z, is_open = special.ndtri(chances)[:, None], np.isin(chances, (0, 1))
-    varies = np.isfinite(centre) & (se != 0)
+    varies = valid & np.isfinite(centre) & (se != 0)
     line = centre + z * se
     if method == "profile":
         side, column = np.nonzero(varies & (z != 0) & ~is_open[:, None] & np.isfinite(se))
@@ -59,16 +60,22 @@ def confidence_bounds(
     )
     constant = np.where(estimate == ends, ends, constant)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
-    if (lost := np.isnan(bounds).any(0)).any():
+    bounds[:, ~valid] = np.nan
+    if (lost := valid & np.isnan(bounds).any(0)).any():
+        reason = (
+            "its estimate is infinite"
+            if np.isinf(estimate[lost]).all()
+            else "the likelihood or the quantity is not smooth enough there"
+        )
         warn(
-            f"no {method} bound was found for {listing(quantity.index[lost])}: it is not finite "
-            "and smooth around the estimates. Try another method, or pb.sample."
+            f"no {method} bound was found for {listing(quantity.index[lost])}: {reason}. "
+            "Try another method, or pb.sample."
         )
     return np.vstack([estimate, bounds])
 
 
 def _is_constant(solution: Solution, quantity: Quantity, numbers: np.ndarray) -> np.ndarray:
-    """A zero gradient does not prove it: the quantity must be the same for all likely parameters."""
+    """A zero gradient does not prove it: the quantity must be the same at all likely values."""
     directions = np.random.default_rng(0).normal(size=(64, len(solution.x)))
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
     points = solution.x + 3 * directions @ np.linalg.cholesky(solution.spread).T

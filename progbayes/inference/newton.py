@@ -33,6 +33,7 @@ def maximise(
     start: np.ndarray,
     *,
     tolerance: float = 1e-8,
+    negligible: float = 1e-12,
     iterations: int = 300,
     race: bool = False,
 ) -> Maxima:
@@ -64,11 +65,14 @@ def maximise(
         # Rounding can keep the last steps from shrinking, so three close ones also settle it.
         close = np.where(proper & (length < 1e-5) & (gain < 1e-8), close + 1, 0)
         converged = (close > 2) | (proper & (length < tolerance) & (gain < 100 * tolerance**2))
-        idle = np.where((gain < 1e-12) | (radius < 1e-12), idle + 1, 0)
+        idle = np.where((gain < negligible) | (radius < 1e-12), idle + 1, 0)
         going = ~converged & (idle < 8)
         result.x[lanes] = np.where(converged[:, None], x + step, x)
         result.value[lanes], result.hessian[lanes] = value, hessian
-        result.converged[lanes], result.flat[lanes] = converged, ~converged & (gain < 1e-7)
+        result.converged[lanes], result.flat[lanes] = (
+            converged,
+            ~converged & (gain < max(100 * negligible, 1e-7)),
+        )
         if race:
             ended = result.converged | result.flat
             ended[lanes[going]] = False

@@ -57,7 +57,7 @@ class ChiSquare:
         return problem.values(middle)
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
-        """The quantity's quantiles. If it is not monotone, its range over the parameter's bounds."""
+        """The quantity's quantiles. If it is not monotone, its range between those bounds."""
         both = tails[0] > 0 and tails[1] < 1
         inner = tails[0] if tails[0] > 0 else tails[1]
         chances = inner + _GRID * (1 - 2 * inner)

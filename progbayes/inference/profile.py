@@ -44,7 +44,7 @@ def profile_bounds(
     def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         lane = active[lanes]
         value, gradient, hessian = problem.derivatives(x, lanes)
-        g, slope, bend = delta.derivatives(problem, quantity, x, which[lane], solution.hessian)
+        g, slope, bend = delta.derivatives(problem, quantity, x, which[lane], hessian)
         miss = g - estimate[lane] - aim[lane] * unit[lane]
         weight = stiffness[lane] / unit[lane] ** 2
         square = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
@@ -57,7 +57,7 @@ def profile_bounds(
     for _ in range(80):
         if not len(a := active):
             break
-        found = maximise(penalised, start[a], tolerance=1e-6, iterations=60)
+        found = maximise(penalised, start[a], tolerance=1e-6, negligible=1e-7, iterations=60)
         drop = solution.value - problem.value(found.x)
         root = np.sqrt(np.maximum(2 * drop, 0.0))
         g = delta.line_at(problem, quantity, found.x, which[a, None])[:, 0]
@@ -71,15 +71,16 @@ def profile_bounds(
         short[a] = np.where(good & (root < z[a]), aim[a], short[a])
         beyond[a] = np.where(good & (root >= z[a]), aim[a], beyond[a])
         hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * abs(solution.value))
-        hit |= good & (beyond[a] - short[a] < 1e-9 * aim[a]) & (np.abs(root - z[a]) < 1e-4)
+        rough = found.flat | (good & (beyond[a] - short[a] < 1e-9 * aim[a]))
+        hit |= rough & (np.abs(root - z[a]) < 1e-4)
         bounds[a[hit]] = g[hit]
 
         distance = np.abs(inside[a] - solution.x).max(1)
-        gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 8) & (distance > 20))
+        gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 3) & (distance > 10))
         gone &= ~hit & np.isinf(beyond[a])
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
-        limit = np.where(np.isinf(limit) | (distance > 20), limit, np.nan)
+        limit = np.where(np.isinf(limit) | (distance > 10), limit, np.nan)
         # Beside a threshold the likelihood may rise above its peak, and then nothing is ruled out.
         spike = (drop < -1e-6) & ~hit
         endless = spike | (

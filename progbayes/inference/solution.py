@@ -42,6 +42,7 @@ class Solution:
         return np.linalg.inv(-self.hessian)
 
     @property
+    @np.errstate(over="ignore")
     def covariance(self) -> np.ndarray:
         """The covariance of the estimates; NaN for one that is on a boundary."""
         problem, free = self.problem, self.component._free()

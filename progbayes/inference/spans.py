@@ -1,4 +1,4 @@
-"""Two likelihoods that stay bounded, by putting probabilities of intervals in place of densities."""
+"""Two likelihoods that stay bounded, with probabilities of intervals in place of densities."""
 
 from __future__ import annotations
 

@@ -8,14 +8,14 @@ compiled sampler serves other data, priors and fixed values.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.errors import FitError
-from progbayes.core.jet import Array
+from progbayes.core.jet import Array, Jet
 from progbayes.core.links import Link
 from progbayes.inference.problem import Problem
 from progbayes.inference.solution import Solution, solve
@@ -48,7 +48,7 @@ class Target:
             "ends": [list(link) for link in problem.links],
             "priors": [list(problem.priors[name].numbers) for name in problem.names],
             "fixed": {k: v for k, v in component._given().items() if k not in problem.names},
-            "bend": _bend(mode, axes @ axes.T),
+            "anchor": _anchor(mode),
             "data": factor.data.arrays() if component._is_built_in or not component._path else None,
         }
         return cls(problem, numbers)
@@ -66,22 +66,25 @@ class Target:
 
     def parameters(self, z: list[Array], numbers: Numbers) -> tuple[dict[str, Array], Array]:
         """The parameters at a point, and the log of the map's Jacobian up to a constant."""
-        names = self.problem.names
+        names, component = self.problem.names, self.problem.factor.component
         moves = [sum(a * x for a, x in zip(row, z, strict=True)) for row in numbers["axes"]]
-        log_jacobian = 0.0
-        if numbers["bend"] is not None:
-            form = self.problem.factor.component._log_location_scale
-            (power, slope), location = numbers["bend"], names.index(form.location)
-            log_jacobian = log_spread = power * moves[names.index(form.spread)]
-            residual = moves[location] - slope * log_spread
-            moves[location] = slope * math.expm1(log_spread) + math.exp(log_spread) * residual
-        values = {}
+        anchored = numbers["anchor"] and component._anchored
+        values, log_jacobian = {}, 0.0
         for name, ends, centre, move in zip(
             names, numbers["ends"], numbers["centre"], moves, strict=True
         ):
-            values[name] = Link(*ends).from_line(centre + move)
-            log_jacobian = log_jacobian + Link(*ends).log_jacobian(centre + move)
-        return values, log_jacobian
+            if name != anchored:
+                values[name] = Link(*ends).from_line(centre + move)
+                log_jacobian = log_jacobian + Link(*ends).log_jacobian(centre + move)
+        if anchored:
+            time, age, *slopes = numbers["anchor"]
+            age = age + sum(slope * move for slope, move in zip(slopes, moves, strict=True))
+            others = {name: Jet(x, {}) for name, x in (values | numbers["fixed"]).items()}
+            line = component._bind(others)._location_at(Jet(time, {}), Jet(age, {0: 1.0}))
+            link = component._declared[anchored].link
+            values[anchored] = link.from_line(line.value)
+            log_jacobian = log_jacobian + link.log_jacobian(line.value) + math.log(-line.first[0])
+        return {name: values[name] for name in names}, log_jacobian
 
     def log_density(self, z: list[Array], numbers: Numbers) -> Array:
         """The log-density of the point, up to a constant."""
@@ -93,23 +96,36 @@ class Target:
         return total + factor.formula(factor.component._bind(values | numbers["fixed"]), data).sum()
 
 
-def _bend(mode: Solution, covariance: np.ndarray) -> list[float] | None:
-    """The power and the slope that straighten a log-location-scale posterior.
+def _anchor(mode: Solution) -> list[float] | None:
+    """A time amid the data, its standard age at the mode, and how that changes with each link.
 
-    Given the spread, the data place the location along a line in the spread, to within a multiple
-    of the spread. With few failures or heavy censoring that is a curved funnel, in which NUTS
-    diverges. Measuring the location from that line, in spreads, leaves a plain hill. Where a prior
-    holds the location more firmly than the data do there is no funnel, and the power is 0.
+    The data fix how far gone the units are by about that time, whatever the shape. They fix the
+    scale only along a curved funnel, in which NUTS diverges. So the sampler moves the standard age,
+    and the scale follows from it. Where a prior holds the scale more firmly than the data do there
+    is no funnel, and no anchor.
     """
-    problem = mode.problem
-    form = getattr(mode.component, "_log_location_scale", None)
-    if form is None or not {form.location, form.spread} <= {*problem.names}:
+    problem, lifetime = mode.problem, mode.component
+    name = getattr(lifetime, "_anchored", None)
+    if mode.failure or name not in problem.names or len(problem.names) < 2:
         return None
-    i, j = problem.names.index(form.location), problem.names.index(form.spread)
-    declared = mode.component._declarations()
-    plain = all(problem.links[k] == declared[problem.names[k]].link for k in (i, j))
-    alone = Problem(problem.factor, {}, problem.names, problem.links, problem.centre, problem.axes)
+    i = problem.names.index(name)
+    alone = replace(problem, priors={}, jacobian=False)
     share = alone.derivatives(mode.x[None], np.zeros(1, int))[2][0, i, i] / mode.hessian[i, i]
-    if mode.failure or not plain or not share > 0.8:
-        return [0.0, 0.0]
-    return [float(form.power), float(form.power * covariance[i, j] / covariance[j, j])]
+    if problem.links[i] != lifetime._declared[name].link or not share > 0.8:
+        return None
+    times, units = problem.factor.data.units()
+    hazards = units * lifetime._bind(mode.estimates).cumulative_hazard(times)
+    time = float(np.exp(np.average(np.log(times[times > 0]), weights=hazards[times > 0])))
+    # A threshold may come as late as the first failure, and the anchor must stay beyond it.
+    first, last = problem.factor.data.first_failure, problem.factor.data.last_time
+    if lifetime._ranges(problem.factor.data) and time <= first:
+        if last <= first:
+            return None
+        time = float(first + last) / 2
+    line = problem.centre + problem.axes @ mode.x
+    jets = {
+        key: link.from_line(Jet(u, {j: 1.0}))
+        for j, (key, link, u) in enumerate(zip(problem.names, problem.links, line, strict=True))
+    }
+    age = lifetime._bind(jets)._standard_age(time)
+    return [time, float(age.value), *(float(age.first[j]) for j in range(len(line)))]

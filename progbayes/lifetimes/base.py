@@ -75,7 +75,7 @@ class Lifetime(Parametric):
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
             formulas = ("log_sf", "log_cdf", "log_pdf")
             facts = ("_log_location_scale", "_hazard_factor", "_limits")
-            cls._forget(Lifetime, *formulas, *facts, "_time_at", "_mean")
+            cls._forget(Lifetime, *formulas, *facts, "_time_at", "_mean", "_anchored")
 
     def cumulative_hazard(self, t: Array) -> Array:
         """−log S(t). A family that holds another may call this in its own formula."""
@@ -221,6 +221,25 @@ class Lifetime(Parametric):
             return t
         verify(self)
         return numbers_within("t", t, -np.inf, np.inf)
+
+    @property
+    def _anchored(self) -> str | None:
+        """The parameter that ``_location_at`` solves for, if the family can."""
+        return self._log_location_scale and self._log_location_scale.location
+
+    def _standard_age(self, t: Array) -> Array:
+        """A measure of how far gone units are at time t, which means the same at every shape."""
+        name = str(self._anchored)
+        location = self._declared[name].link.to_line(self._values[name])
+        return (math.log(t) - location) / self._spread()
+
+    def _location_at(self, t: Array, standard_age: Array) -> Array:
+        """The anchored parameter, on its link scale, that gives time t this standard age."""
+        return math.log(t) - standard_age * self._spread()
+
+    def _spread(self) -> Array:
+        form: Any = self._log_location_scale
+        return self._values[form.spread] if form.power > 0 else 1.0 / self._values[form.spread]
 
     def _ranges(self, data: Rows) -> dict[str, tuple[Array, Array]]:
         return threshold_ranges(self, data)

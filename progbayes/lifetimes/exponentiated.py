@@ -23,6 +23,7 @@ class ExponentiatedWeibull(Lifetime):
     scale = Positive(unit="time")
     power = Positive()
 
+    _anchored = "scale"
     _limits = (
         Limit({"shape": +1, "power": -1}, "the power law F(t) = (t / scale) ** c", None),
         Limit({"power": +1, "scale": -1}, "the inverse Weibull (Fréchet)", None),
@@ -38,6 +39,12 @@ class ExponentiatedWeibull(Lifetime):
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.scale * np.exp(_log_hazard_at(cumulative_hazard, self.power) / self.shape)
+
+    def _standard_age(self, t: Array) -> Array:
+        return _flip(_flip(self.shape * math.log(t / self.scale)) + math.log(self.power))
+
+    def _location_at(self, t: Array, standard_age: Array) -> Array:
+        return math.log(t) - _flip(_flip(standard_age) - math.log(self.power)) / self.shape
 
     def _starts(self, data: Rows) -> list[dict[str, Array]]:
         shape, scale = fit_weibull(data)

@@ -34,7 +34,7 @@ def widest_support(lifetime: Lifetime) -> tuple[float, float]:
 
 
 def threshold_ranges(lifetime: Lifetime, rows: Rows) -> dict[str, tuple[Array, Array]]:
-    """A parameter at which the support starts cannot pass the first failure; likewise at its end."""
+    """A parameter that starts the support cannot pass the first failure; likewise at its end."""
     start, end = support_ends(lifetime)
     ranges = {start: (-np.inf, rows.first_failure)} if isinstance(start, str) else {}
     return ranges | ({end: (rows.last_time, np.inf)} if isinstance(end, str) else {})

@@ -27,6 +27,7 @@ class Weibull3(Lifetime):
     threshold = Real(unit="time")
 
     _hazard_factor = "scale"
+    _anchored = "scale"
     _limits = (Limit({"threshold": -1}, "the smallest-extreme-value (Gumbel) law", None),)
 
     @staticmethod
@@ -49,6 +50,12 @@ class Weibull3(Lifetime):
 
     def _mean(self) -> np.ndarray:
         return self.threshold + Weibull._mean(self)  # type: ignore[arg-type]
+
+    def _standard_age(self, t: Array) -> Array:
+        return self.shape * math.log((t - self.threshold) / self.scale)
+
+    def _location_at(self, t: Array, standard_age: Array) -> Array:
+        return math.log(t - self.threshold) - standard_age / self.shape
 
     def _guess(self, data: Rows) -> dict[str, Array] | None:
         """The best peak of the threshold's profile, which is a Weibull fit at each threshold."""

@@ -104,11 +104,21 @@ def test_a_remedy_names_the_commands_own_option(tmp_path):
     assert "--failure-code 1 or --failure-code 0" in run("fit", tmp_path / "a.csv").stderr
 
 
+def test_a_bounded_method_where_the_likelihood_has_no_maximum():
+    arguments = ["fit", CASES / "weibull3_unbounded.csv", "--lifetime", "weibull3"]
+    assert '--method "corrected"' in run(*arguments).stderr
+    assert "Corrected likelihood fit" in run(*arguments, "--method", "corrected").stdout
+
+
 def test_specs():
     life = parse_lifetime("Weibull(shape=between(1, 3), scale=gamma(2, beta=0.1))")
     assert life.shape == pb.Weibull(pb.Between(1, 3)).shape
     assert repr(life.scale) == "Gamma(2, 0.1)"
     assert parse_lifetime("log-normal(-1, 2)") == pb.LogNormal(-1, 2)
+    nested = parse_lifetime("proportional_hazards(gamma(2, 5), 3)")
+    assert nested == pb.ProportionalHazards(pb.Gamma(2, 5), 3)
+    assert parse_removal("spacing(observed, planning=weibull(2, 1))").planning == pb.Weibull(2, 1)
+    assert parse_removal("adaptive('1^3', 2.5)") == pb.AdaptiveRemoval([1, 1, 1], 2.5)
     assert parse_removal("beta_binomial(1, 2)") == pb.BetaBinomialRemoval(1, 2)
     rule = pb.GLMRemoval(link="probit", covariates=["load"])
     assert parse_removal("glm(link=probit, covariates=[load])") == rule

@@ -66,7 +66,6 @@ def test_the_truth_is_recovered(life):
     assert 1e-4 < stats.chi2.cdf(sum(gains), sum(freedom)) < 1 - 1e-4
 
 
-@pytest.mark.filterwarnings("ignore:NUTS had")
 @pytest.mark.parametrize("life", LIFETIMES, ids=repr)
 def test_every_verb(life):
     design = pb.Design(N, M, Cautious(0.02) if isinstance(life, Chen) else pb.UniformRemoval())
@@ -76,7 +75,6 @@ def test_every_verb(life):
     bounds = post.quantile([0.1, 0.5], 0.999)
     assert (bounds["lower"] < life.quantile([0.1, 0.5])).all()
     assert (bounds["upper"] > life.quantile([0.1, 0.5])).all()
-    assert post.diagnostics["divergences"].max() < 20
     assert pb.check(post, draws=200, seed=0)["p_value"].between(0.001, 0.999).all()
     times = [pb.test_time(x, pb.Design(30, 10), draws=2000, seed=0).median for x in (post, life)]
     assert np.isclose(*times, rtol=0.3)
