@@ -51,6 +51,8 @@ def check(
         raise ModelError("check takes the result of pb.sample or of pb.mle.")
     plan, draws = scenario(result, replicate=True), whole_number("draws", draws, least=20)
     chosen = built_in(result.data, plan.design)
+    if not plan.is_uncertain and result.model.lifetime._ranges(result._observed.lifetime.data):
+        del chosen["first_failure"]  # a fitted threshold follows it, so every replicate is later
     chosen |= {name: _users(name, f, plan.design) for name, f in (statistics or {}).items()}
     seen = Batch.of(result.data)
     pairs: dict[str, list[np.ndarray]] = {name: [] for name in chosen}

@@ -14,10 +14,10 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference import quantities
 from progbayes.inference.fit import Fit
 from progbayes.inference.mle import mle
-from progbayes.inference.pivots import ChiSquare, NoPivot, Simulated, find_pivot, has_one_rate
+from progbayes.inference.pivots import ChiSquare, NoPivot, Simulated, find_pivot
 from progbayes.inference.posterior import Posterior
 from progbayes.joint.model import Model
-from progbayes.joint.observed import observe
+from progbayes.joint.observed import Observed, observe
 from progbayes.lifetimes.base import Lifetime
 
 
@@ -96,7 +96,7 @@ def demonstrate(
     if not lifetime._free():
         known = float(lifetime.quantile(p))
         return Demonstration(*asked, known, float(known >= life), "exact")
-    if not m and not has_one_rate(observed.lifetime):
+    if not m and not _only_the_scale_is_free(observed):
         raise FitError(
             "with no failures, a bound on life needs every parameter but the scale to be known. "
             "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
@@ -108,7 +108,7 @@ def demonstrate(
         try:
             pivot = find_pivot(observed, fit._solutions[0], None, seed)
         except NoPivot as reason:
-            if not has_one_rate(observed.lifetime):
+            if lifetime._free() != (lifetime._hazard_factor,):
                 warn(
                     f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
                     "less often than stated; leave a margin, or use pb.sample."
@@ -119,6 +119,14 @@ def demonstrate(
     quantile = quantities.quantile(lifetime, p)
     bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
     return Demonstration(*asked, bound, pivot.confidence(quantile, life), method)
+
+
+def _only_the_scale_is_free(observed: Observed) -> bool:
+    """Or a factor of the hazard: either way, a change makes all units age faster or slower."""
+    lifetime = observed.model.lifetime
+    name, *others = lifetime._free()
+    has_unit = lifetime._declarations()[name].unit and not lifetime._ranges(observed.lifetime.data)
+    return not others and bool(has_unit or name == lifetime._hazard_factor)
 
 
 def _lower(result: Fit | Posterior, p: float, level: float) -> float:

@@ -165,9 +165,9 @@ class Fit(Result):
             plan, size = scenario(self, replicate=True), draws or 2000
             return studentised_errors(solution, quantity, estimate, plan, generator(seed), size)
 
-        # Beside one on a boundary, only the other parameters keep their large-sample theory.
-        interior = [solution.component._path + name for name in solution.problem.names]
-        valid = quantity.index.isin(interior) | (not solution.problem.pinned)
+        valid = np.full(len(quantity.index), not solution.problem.pinned)
+        if quantity.is_parameter and solution.edges_are_sharp:
+            valid = np.isin(list(solution.estimates), solution.problem.names)
         return confidence_bounds(solution, quantity, valid, tails, method, resample)
 
     def _exact_bounds(
@@ -188,9 +188,8 @@ class Fit(Result):
         try:
             pivot = find_pivot(self._observed, solution, draws, seed)
         except NoPivot as reason:
-            raise ModelError(
-                f'there is no exact interval: {reason}. Use method="bootstrap".'
-            ) from None
+            remedy = "pb.sample" if solution.problem.pinned else 'method="bootstrap"'
+            raise ModelError(f"there is no exact interval: {reason}. Use {remedy}.") from None
         if isinstance(pivot, Simulated) and not quantity.is_linear:
             warn(
                 "only parameters, quantiles and reliabilities have a pivot. This is the "

@@ -53,7 +53,7 @@ def mle(
         FitError: The lifetime has no maximum, or the search did not converge.
     """
     one_of("method", method, _OBJECTIVES)
-    observed = observe(model, data)
+    observed = observe(model, data, first_is_exact=method != "corrected")
     observed.require_possible()
     values = _starting_values(observed.model, start)
     lifetime = observed.lifetime.component
@@ -121,7 +121,8 @@ def _doubts(observed: Observed, solutions: list[Solution]) -> list[str]:
             )
         doubts += [
             f"the estimate of {path}{name} is on the boundary of its range, at {end:g}, where a "
-            "standard error and the usual intervals do not hold. For an interval, use pb.sample."
+            "standard error and the usual intervals do not hold. The others' standard errors take "
+            "it as known. For the intervals that are left out, use pb.sample."
             for name, end in solution.problem.pinned.items()
         ]
     return doubts

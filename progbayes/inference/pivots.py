@@ -43,13 +43,16 @@ class ChiSquare:
 
     def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
         times, units = self.factor.data.units()
-        return self.factor.component._bind(values).cumulative_hazard(times) @ units
+        with np.errstate(over="ignore"):
+            return self.factor.component._bind(values).cumulative_hazard(times) @ units
 
     def _parameter(self, chances: np.ndarray) -> dict[str, np.ndarray]:
         """The parameter at which the total hazard is at each of these quantiles, by bisection."""
         problem, goal = Problem.of(self.factor, {}), special.gammaincinv(self.count, chances)
         low, high = np.full((len(goal), 1), -600.0), np.full((len(goal), 1), 600.0)
         first, last = self._total_hazard(problem.values(np.array([[-600.0], [600.0]])))
+        if first == last:
+            raise FitError("no unit was tested for long enough that it could have failed.")
         for _ in range(64):
             middle = (low + high) / 2
             short = (self._total_hazard(problem.values(middle)) < goal)[:, None] == (first < last)
@@ -86,22 +89,19 @@ class Simulated:
     """Draws from the confidence distribution of a log-location-scale family's parameters."""
 
     values: dict[str, np.ndarray]
+    tamed: dict[str, np.ndarray] | None = None
+    """With two or three failures some draws overflow. Here each of those is pulled in along its ray
+    from the estimate, which leaves any time that follows from it vast or minute, as it was."""
 
     def _table(self, quantity: Quantity) -> np.ndarray:
-        return quantity.report(quantity.at(self.values, quantity.everything))
+        values = self.values if quantity.is_parameter else self.tamed or self.values
+        return quantity.report(quantity.at(values, quantity.everything))
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
         return np.quantile(self._table(quantity), tails, axis=0, method="closest_observation")
 
     def confidence(self, quantity: Quantity, value: float) -> float:
         return float(np.mean(self._table(quantity) > value))
-
-
-def has_one_rate(factor: Factor) -> bool:
-    """Whether there is just one free parameter, and the hazard is monotone in it at every age."""
-    lifetime = factor.component
-    form = lifetime._log_location_scale
-    return lifetime._free() in [(lifetime._hazard_factor,), (form and form.location,)]
 
 
 def find_pivot(
@@ -127,10 +127,20 @@ def find_pivot(
     shift, ratio = _errors(lifetime, fixed, factor.formula, factor.rewrite, draws, key)
     estimates = lifetime._given() | solution.estimates
     link = lifetime._declarations()[form.location].link
-    spread = estimates[form.spread] ** form.power / ratio
-    location = link.from_line(link.to_line(estimates[form.location]) - shift * spread)
-    values = {form.location: location, form.spread: spread**form.power}
-    return Simulated({name: values[name][:, None] for name in lifetime._free()})
+    centre, spread = (
+        link.to_line(estimates[form.location]),
+        estimates[form.spread] ** form.power / ratio,
+    )
+
+    @np.errstate(over="ignore")
+    def drawn(spread: np.ndarray) -> dict[str, np.ndarray]:
+        values = {
+            form.location: link.from_line(centre - shift * spread),
+            form.spread: spread**form.power,
+        }
+        return {name: values[name][:, None] for name in lifetime._free()}
+
+    return Simulated(drawn(spread), drawn(np.minimum(spread, 400 / (np.abs(shift) + 1e-300))))
 
 
 @lru_cache(maxsize=16)

@@ -37,6 +37,7 @@ class Quantity:
     is_hazard: bool = False
     """The formula gives a cumulative hazard, and the user wants exp(−that). Working with the
     hazard keeps the digits of a reliability that is close to 1."""
+    is_parameter: bool = False
     is_linear: bool = False
     """Whether, for a log-location-scale family, its bounds are those of a sum of multiples of the
     location and the spread. Only those have a pivot."""
@@ -85,7 +86,14 @@ def parameters(factor: Factor) -> Quantity:
         return _pick(np.hstack([bound._given()[name] for name in names]), which)
 
     index = pd.Index([component._path + name for name in names])
-    return Quantity(component, index, formula, parameter_links(factor, {}, names), is_linear=True)
+    return Quantity(
+        component,
+        index,
+        formula,
+        parameter_links(factor, {}, names),
+        is_parameter=True,
+        is_linear=True,
+    )
 
 
 def quantile(lifetime: Lifetime, p: Array) -> Quantity:

@@ -16,6 +16,7 @@ from progbayes.inference.target import Target
 from progbayes.joint.model import Model
 from progbayes.joint.observed import observe
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.support import check_posterior
 
 
 def sample(
@@ -65,7 +66,7 @@ def sample(
     observed, rng = observe(model, data), generator(seed)
     observed.require_possible()
     priors = observed.priors()
-    observed.model.lifetime._check_posterior(observed.lifetime.data, priors)
+    check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
     targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]
     if not targets:
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")

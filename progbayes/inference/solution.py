@@ -36,6 +36,19 @@ class Solution:
         values, free = self.problem.values(self.x[None]), self.component._free()
         return {name: np.nan if self.failure else float(values[name][0, 0]) for name in free}
 
+    @property
+    def edges_are_sharp(self) -> bool:
+        """Whether the other parameters' intervals hold beside those on a boundary.
+
+        They do if the likelihood itself rises to the edge of the data, as for Pareto's scale: that
+        estimate's error is then of order 1 / n, and negligible beside theirs.
+        """
+        problem = self.problem
+        edges = self.component._ranges(problem.factor.data)
+        return not problem.factor.rewrite and all(
+            end in edges.get(name, ()) for name, end in problem.pinned.items()
+        )
+
     @cached_property
     def spread(self) -> np.ndarray:
         """The covariance of the coordinates: the inverse of the observed information."""

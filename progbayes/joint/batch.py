@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from progbayes.core.errors import ModelError
+from progbayes.core.errors import ModelError, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.design import Design
@@ -73,7 +73,7 @@ class Batch(NamedTuple):
         if design is not None:
             failure = np.minimum(np.arange(len(times)), design.m - 1)
             covariates = {name: values[failure] for name, values in design.covariates.items()}
-        return LifeData(times, removed, failed=failed, covariates=covariates)
+        return LifeData(np.maximum(times, 0.0), removed, failed=failed, covariates=covariates)
 
     def rows(self) -> Rows:
         """The batch as a lifetime's likelihood sees it."""
@@ -124,3 +124,15 @@ class Batch(NamedTuple):
             {name: (("draw", "failure")[: x.ndim], x) for name, x in variables.items()},
             coords={"draw": np.arange(size), "failure": np.arange(1, width + 1)},
         )
+
+
+def from_the_start(times: np.ndarray, tolerated: float = 0.0) -> np.ndarray:
+    """Times as a test would record them: a unit that is dead on arrival fails at time 0."""
+    early = (times < 0).reshape(len(times), -1).any(1)
+    if early.mean() > tolerated:
+        warn(
+            f"in {early.sum():,} of {len(times):,} simulated tests a time is negative, because the "
+            "lifetime's threshold is below 0; it is recorded as 0. To rule that out, give the "
+            "threshold a number or a prior that is 0 or more."
+        )
+    return np.maximum(times, 0.0) if early.any() else times

@@ -55,7 +55,7 @@ def stages_of(design: Design, data: LifeData) -> Stages:
     missing = (0, max(m - data.m, 0))
     times = np.pad(data.times[rows], missing, constant_values=np.inf)
     if design._has_clock:
-        _check_end(design, data, times)
+        _check_end(design, data, times, survivors=len(data._stray_rows) > 0 or removed[-1] > 0)
         if (late := np.flatnonzero(removed[m - 1 : chosen])).size:
             refuse(m - 1 + late[0], f"from failure m = {m} on, none leaves before the end")
     applied = np.arange(m - 1) < chosen
@@ -70,9 +70,9 @@ def stages_of(design: Design, data: LifeData) -> Stages:
     return stages
 
 
-def _check_end(design: Design, data: LifeData, times: np.ndarray) -> None:
+def _check_end(design: Design, data: LifeData, times: np.ndarray, survivors: bool) -> None:
     due, end = float(design._end_time(times)), data.times[-1]
-    exhausted = data.m >= design.m and end < due and not data.removed[data.times == end].any()
+    exhausted = data.m >= design.m and end < due and not survivors
     if exhausted or np.isclose(end, due, rtol=1e-12, atol=0):
         return
     expected = f"ends it at {due:g}" if due < np.inf else "waits for more failures"

@@ -112,8 +112,13 @@ class Observed:
         return priors
 
 
-def observe(model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False) -> Observed:
-    """Check a model against its data. Only ``in_pymc`` may a parameter be a PyMC variable."""
+def observe(
+    model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False, first_is_exact: bool = True
+) -> Observed:
+    """Check a model against its data. Only ``in_pymc`` may a parameter be a PyMC variable.
+
+    Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite.
+    """
     model, data = as_model(model), require_data(data)
     if not in_pymc:
         refuse_variables(model)
@@ -124,7 +129,7 @@ def observe(model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False) -
         rows = first_failures(rows, design.group_size)
         if design.removal._is_random:
             removal = Factor(design.removal, stages, removal_loglik)
-    check_times(model.lifetime, data)
+    check_times(model.lifetime, data, first_is_exact)
     return Observed(model, data, design, Factor(model.lifetime, rows, lifetime_loglik), removal)
 
 

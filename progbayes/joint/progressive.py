@@ -15,6 +15,7 @@ from progbayes.joint.design import Design
 from progbayes.joint.model import Model, as_model
 from progbayes.joint.observed import Observed, observe, refuse_variables
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.support import check_posterior
 from progbayes.removals.base import Removal
 
 
@@ -55,7 +56,7 @@ def Progressive(
     given, seen = model._given(), None
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
-        model.lifetime._check_posterior(seen.lifetime.data, seen.priors())
+        check_posterior(model.lifetime, seen.lifetime.data, seen.priors())
         given, ran = given | seen.priors(), seen.design or observed.design
     elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
         raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")

@@ -10,7 +10,7 @@ from progbayes.core.arguments import Seed, generator, whole_number
 from progbayes.core.errors import DataError, ModelError
 from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
-from progbayes.joint.batch import Batch
+from progbayes.joint.batch import Batch, from_the_start
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 from progbayes.joint.sampler import NextFailure, run_tests
@@ -94,4 +94,6 @@ def _size(draws: int | None) -> int:
 
 def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:
     batch = Batch.join(batches)
+    if batch.times[:, 0].min() < 0:
+        batch = batch._replace(times=from_the_start(batch.times))
     return batch.data(0, design) if draws is None else batch.dataset(design)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from progbayes.core.errors import DataError
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_plain
 from progbayes.core.parametric import Parametric
-from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
 from progbayes.lifetimes import numerics
@@ -208,7 +207,9 @@ class Lifetime(Parametric):
             if is_plain(rate) and np.isnan(rate).any():
                 lower, _ = self._support()
                 inward = np.where(t <= lower, 1, -1) * (np.spacing(np.abs(t)) + 1e-200)
-                near, far = (formula(t + steps * inward) for steps in (1, 1000))
+                near, far = (
+                    formula(np.where(t < np.inf, t + k * inward, 1e100 / k)) for k in (1, 1000)
+                )
                 steady = np.isclose(near, far, rtol=1e-6, atol=0)
                 limit = np.where(steady, near, np.where(near > far, np.inf, 0.0))
                 rate = np.where(np.isnan(rate), limit, rate)
@@ -243,9 +244,6 @@ class Lifetime(Parametric):
 
     def _ranges(self, data: Rows) -> dict[str, tuple[Array, Array]]:
         return threshold_ranges(self, data)
-
-    def _check_posterior(self, data: Rows, priors: Mapping[str, Prior]) -> None:
-        """Refuse data and priors whose posterior is known to be improper."""
 
     def _caveat(self) -> str | None:
         """What a summary should say of an estimated threshold, at these numbers."""

@@ -1,15 +1,11 @@
 """Proportional hazards over any baseline."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Positive
-from progbayes.core.parametric import under
-from progbayes.core.priors import Prior
 from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime
 
@@ -60,6 +56,3 @@ class ProportionalHazards(Lifetime):
             f"ratio is confounded with {factor}, which also multiplies the hazard, so no data can "
             f"tell them apart. Fix one of them, or fit {type(self.baseline).__name__}() itself"
         )
-
-    def _check_posterior(self, data: Rows, priors: Mapping[str, Prior]) -> None:
-        self.baseline._check_posterior(data, under("baseline.", priors))

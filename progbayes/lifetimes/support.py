@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from progbayes.core.errors import DataError, FitError
 from progbayes.core.jet import Array
+from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 
@@ -40,7 +43,7 @@ def threshold_ranges(lifetime: Lifetime, rows: Rows) -> dict[str, tuple[Array, A
     return ranges | ({end: (rows.last_time, np.inf)} if isinstance(end, str) else {})
 
 
-def check_times(lifetime: Lifetime, data: LifeData) -> None:
+def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> None:
     """Refuse times that no value of the parameters could explain."""
     declared, times, title = lifetime._declarations(), data.times, type(lifetime).__name__
     lower, upper = widest_support(lifetime)
@@ -57,7 +60,9 @@ def check_times(lifetime: Lifetime, data: LifeData) -> None:
     trials = {
         name: declared[name].link.from_line(np.array([-0.5, 0.5])) for name in lifetime._free()
     }
-    for row in np.flatnonzero(died & ((times == lower) | (times == upper))).tolist():
+    for row in np.flatnonzero(
+        died & (((times == lower) & first_is_exact) | (times == upper))
+    ).tolist():
         with np.errstate(all="ignore"):
             if np.isfinite(lifetime._bind(trials)._log_density(times[row])).all():
                 continue
@@ -65,4 +70,40 @@ def check_times(lifetime: Lifetime, data: LifeData) -> None:
             f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density is 0 "
             "or infinite, so the likelihood has no maximum and there is no posterior. Record the "
             "time more finely or, if the unit was dead on arrival, leave it out."
+        )
+
+
+@np.errstate(all="ignore")
+def check_posterior(lifetime: Lifetime, rows: Rows, priors: Mapping[str, Prior]) -> None:
+    """Refuse a posterior that is improper where the threshold meets tied first failures.
+
+    If the density starts as (t − threshold) ** power, d ties need power > −1 / d.
+    """
+    start, first = support_ends(lifetime)[0], rows.first_failure
+    ties, free = rows.failures[rows.failure_times == first].sum(), lifetime._free()
+    if ties < 2 or not isinstance(start, str) or not priors.keys() >= {*free}:
+        return
+    if priors[start].support[1] < first:
+        return
+    declared, reference = lifetime._declarations(), float(rows.reference)
+    extremes = {
+        name: [declared[name].link.from_line(declared[name].typical(reference)[0])]
+        if declared[name].unit
+        else np.clip(
+            priors[name].support,
+            declared[name].link.from_line(-7.0),
+            declared[name].link.from_line(3.0),
+        )
+        for name in free
+    }
+    corners = np.array(list(product(*(extremes | {start: [first]}).values())))
+    life = lifetime._bind(dict(zip(free, corners.T[..., None], strict=True)))
+    t = first + (first or reference) * np.array([1e-14, 1e-13])
+    power = np.diff(life._log_pdf(t)) / np.diff(np.log(t - first))
+    if (power * ties < -1 + 1e-4).any():
+        raise FitError(
+            f"{ties:.0f} failures are tied at the first time ({first:g}), where the density may be "
+            "infinite, so the posterior is improper. Record the times more finely, or rule that "
+            f"out with a prior: a Weibull's shape must stay above {1 - 1 / ties:.3g}, as under "
+            "pm.Uniform.dist(1, 10)."
         )

@@ -1,14 +1,10 @@
 """The three-parameter Weibull lifetime."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from progbayes.core import math
-from progbayes.core.errors import FitError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Positive, Real
-from progbayes.core.priors import Prior
 from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, Limit
 from progbayes.lifetimes.weibull import Weibull, fit_weibull
@@ -82,20 +78,6 @@ class Weibull3(Lifetime):
             return None
         best = peaks[np.argmax(profile[peaks])] if len(peaks) else 0
         return {"shape": shape[best], "scale": scale[best], "threshold": grid[best]}
-
-    def _check_posterior(self, data: Rows, priors: Mapping[str, Prior]) -> None:
-        # Beside the first failure the posterior goes as (t − threshold) ** (ties · (shape − 1)).
-        first = data.first_failure
-        ties = data.failures[data.failure_times == first].sum()
-        if ties < 2 or "threshold" not in priors or priors["threshold"].support[1] < first:
-            return
-        least = priors["shape"].support[0] if "shape" in priors else self.shape
-        if isinstance(least, float) and least <= 1 - 1 / ties:
-            raise FitError(
-                f"{ties:.0f} failures are tied at the first time ({first:g}), so the posterior is "
-                f"improper unless the shape stays above {1 - 1 / ties:.3g}. Give the shape a prior "
-                "that does, such as pm.Uniform.dist(1, 10), or record the times more finely."
-            )
 
     def _caveat(self) -> str | None:
         if self.shape > 2:

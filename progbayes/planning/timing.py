@@ -10,6 +10,7 @@ import numpy as np
 
 from progbayes.core.errors import FitError
 from progbayes.core.priors import Record
+from progbayes.joint.batch import from_the_start
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 from progbayes.joint.sampler import sample_tests
@@ -57,7 +58,7 @@ class Timing:
         times = np.concatenate(pieces)
         if np.isnan(times).any():
             raise FitError("some simulated times are not numbers; narrow the priors.")
-        return times
+        return from_the_start(times, tolerated=1.0 if values else 0.001)
 
     @np.errstate(all="ignore")
     def means(self, rng: np.random.Generator) -> np.ndarray:

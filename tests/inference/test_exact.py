@@ -170,3 +170,27 @@ def test_a_posteriors_demonstration_and_bayes_estimates():
         post.estimate(pb.Linex(-1))
     with pytest.raises(pb.ModelError, match="other than 0"):
         pb.Linex(0)
+
+
+@pytest.mark.parametrize(("n", "m"), [(10, 2), (1000, 3)])
+def test_an_exact_bound_holds_where_the_pivot_overflows(n, m):
+    truth, bounds = pb.Weibull(0.5, 1000), []
+    for seed in range(300):
+        fit = pb.mle(pb.Weibull(), pb.simulate(truth, pb.Design(n, m), seed=seed))
+        bounds.append(fit.quantile(0.1, 0.8, method="exact", draws=10_000).iloc[0, 1:])
+    assert not np.isnan(bounds).any()
+    assert_rate((np.array(bounds) > truth.quantile(0.1)) == [False, True], 0.9)
+
+
+@pytest.mark.parametrize(
+    "life",
+    [pb.Gamma(2), pb.Lomax(2), pb.BurrXII(2, 3000), pb.ProportionalHazards(pb.Weibull(2), 3)],
+    ids=repr,
+)
+def test_no_failures_bound_any_scale(life):
+    data = pb.LifeData.from_status([1000], [0], count=[20])
+    # At the bound, 20 units all survive with chance 0.1: so this fraction fails by time 1000.
+    result = pb.demonstrate(life, 1000, p=1 - 0.1 ** (1 / 20), data=data)
+    assert (result.bound, result.confidence) == pytest.approx((1000, 0.9))
+    with pytest.raises(pb.FitError, match="long enough"):
+        pb.demonstrate(pb.Pareto(scale=2000), 900, data=data)

@@ -105,7 +105,7 @@ def test_sharafis_fits(sample, method):
         with pytest.warns(pb.ProgbayesWarning, match="threshold is on the boundary"):
             fit = pb.mle(pb.Weibull3(), data, method="corrected")
         assert fit.params["threshold"] == times[0]
-        assert fit.interval().loc["threshold"].isna().all()
+        assert fit.interval().isna().all().all()
         assert fit.quantile(0.1)[["lower", "upper"]].isna().all().all()
     got = {**fit.params.rename({"threshold": "loc"}), "loglik": fit.loglik}
     assert got == pytest.approx(rows.set_index("quantity")["reference"].to_dict(), rel=1e-6)
@@ -257,3 +257,37 @@ def test_ties_at_the_first_failure():
     assert post.idata.posterior["threshold"].max() < 5
     with pytest.raises(pb.ModelError, match="threshold cannot pass an observed time"):
         pb.sample(pb.Weibull3(threshold=pm.Uniform.dist(6, 9)), data)
+
+
+def test_ties_make_a_users_threshold_family_improper_too():
+    class Shifted(pb.Weibull3):
+        @staticmethod
+        def log_sf(t, shape, scale, threshold):
+            return -(((t - threshold) / scale) ** shape)
+
+    data = pb.LifeData([1, 2, 3, 5, 8], failed=[4, 1, 1, 1, 1])
+    for life in (Shifted(), Shifted(0.75), pb.ProportionalHazards(pb.Weibull3(), 2)):
+        with pytest.raises(pb.FitError, match="improper"):
+            pb.sample(life, data)
+    for life in (Shifted(0.76), Shifted(pm.Uniform.dist(0.76, 5)), pb.Pareto()):
+        assert pb.to_pymc(life, data).free_RVs
+
+
+def test_a_negative_threshold_is_dead_on_arrival():
+    life, design = pb.Weibull3(2, 5, -3), pb.Design(20, 5)
+    with pytest.warns(pb.ProgbayesWarning, match="threshold is below 0"):
+        assert pb.simulate(life, design, seed=0).times[0] == 0
+    with pytest.warns(pb.ProgbayesWarning, match="threshold is below 0"):
+        time = pb.test_time(life, design, seed=0)
+    assert time.cdf(0) == pytest.approx(stats.binom.sf(4, 20, life.cdf(0)), abs=0.01)
+    assert time.quantile(0) == 0
+
+
+@pytest.mark.filterwarnings("ignore:the estimate of .* is on the boundary")
+def test_a_fit_on_its_threshold():
+    fit = pb.mle(pb.Pareto(), pb.simulate(pb.Pareto(2, 3), pb.Design(30, 30), seed=0))
+    assert (pb.check(fit, seed=0)["verdict"] == "ok").all()
+    free, held = (
+        pb.mle(pb.Weibull3(threshold=x), BEARINGS, method="corrected") for x in (None, 17.88)
+    )
+    np.testing.assert_allclose(held.params, free.params[:2], rtol=1e-8)

@@ -84,3 +84,8 @@ def test_data_that_contradict_the_design(design, data, words):
 def test_bad_arguments(options, words):
     with pytest.raises(pb.ModelError, match=words):
         pb.loglik(pb.Weibull(2), FLUID, **options)
+
+
+def test_a_test_that_runs_out_of_units_at_a_tie():
+    data, design = pb.LifeData([1, 2, 2], [1, 2, 0]), pb.Design(6, 3, "1, 2, 0", min_time=10)
+    assert pb.loglik(pb.Model(LIFE, design), data) == pb.loglik(LIFE, data)

@@ -171,10 +171,11 @@ def test_derivatives_in_the_parameters_on_both_back_ends(life):
                 assert part == pytest.approx(expected(unit[i] + unit[j]), 1e-7, 1e-9 * scale)
 
 
-def test_known_values_at_time_zero():
+def test_known_values_at_the_ends_of_time():
     assert pb.Exponential(4).hazard(0) == pb.Weibull(1, 4).pdf(0) == pytest.approx(0.25)
     assert [pb.Weibull(k, 4).hazard(0) for k in (0.5, 2)] == [np.inf, 0]
     assert pb.LogNormal(0, 1).pdf(0) == 0
+    assert pb.GeneralizedExponential(4, 2).hazard(np.inf) == pytest.approx(0.25)
 
 
 def test_a_heavy_tail_has_an_infinite_mean():
