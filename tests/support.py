@@ -73,3 +73,12 @@ class Regretful(pb.Removal):
         if stage.index > 0:
             p = p / (1 + stage.removed[..., -1]) * pb.math.exp(-stage.times[..., 0])
         return pb.math.binomial_log_pmf(count, stage.spare, p)
+
+
+def pymc_map(model, data):
+    """What ``pm.find_MAP`` finds. Compiling the model would take far longer than the search."""
+    import pymc as pm
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        return pm.find_MAP(model=pb.to_pymc(model, data), progressbar=False, tol=1e-14)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import progbayes as pb
 from progbayes.removals.scheme import parse_scheme
-from tests.support import FLUID, Frechet, case, reference, rescaled
+from tests.support import FLUID, Frechet, case, pymc_map, reference, rescaled
 
 SHARAFI = reference("sharafi_fits")
 BEARINGS = pb.datasets.load("ball_bearings")
@@ -244,7 +244,7 @@ def test_a_thresholds_posterior_in_closed_form():
 def test_a_threshold_in_pymc():
     life = pb.Weibull3(pb.Between(1.5, 3), pb.Between(30, 120))
     ours = pb.mle(life, BEARINGS, method="map").params
-    theirs = pm.find_MAP(model=pb.to_pymc(life, BEARINGS), progressbar=False, tol=1e-14)
+    theirs = pymc_map(life, BEARINGS)
     np.testing.assert_allclose([theirs[name] for name in ours.index], ours, rtol=1e-4)
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from tests.support import FLUID, Cautious, Chen, Regretful, assert_same_mean, case
+from tests.support import FLUID, Cautious, Chen, Regretful, assert_same_mean, case, pymc_map
 
 GLM = pb.GLMRemoval(0.2, -1.5)
 
@@ -94,7 +94,7 @@ def test_to_pymc_is_the_likelihood_with_its_constant_and_the_priors():
 def test_map_is_pymcs(rule):
     model = pb.Model(pb.Weibull(pb.Between(1, 3), pm.Weibull.dist(2, 9)), rule)
     ours = pb.mle(model, FLUID, method="map").params
-    theirs = pm.find_MAP(model=pb.to_pymc(model, FLUID), progressbar=False, tol=1e-14)
+    theirs = pymc_map(model, FLUID)
     np.testing.assert_allclose([theirs[name] for name in ours.index], ours, rtol=1e-5, atol=1e-6)
 
 

@@ -132,7 +132,11 @@ def log1pexp(x: Array) -> Array:
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
 
-def _log1mexp(x: Array) -> Array:
+def log1mexp(x: Array) -> Array:
+    """log(1 − exp(x)) for x <= 0: the log of a probability's complement, from its log."""
+    if isinstance(x, Jet):
+        complement = -expm1(x)
+        return _log_of(complement, complement.value, log1mexp(x.value))
     # Each branch sees only arguments that suit it, so that neither spoils a gradient.
     near = x > LOG_HALF
     with np.errstate(divide="ignore"):
@@ -140,19 +144,9 @@ def _log1mexp(x: Array) -> Array:
     return where(near, close, log1p(-exp(where(near, -1.0, x))))
 
 
-@elementary(
-    tensor=lambda pt, x: _log1mexp(x),
-    slope=lambda x, y: -exp(x - y),
-    curvature=lambda x, y, d: d * (1.0 - d),
-)
-def log1mexp(x: Array) -> Array:
-    """log(1 − exp(x)) for x <= 0: the log of a probability's complement, from its log."""
-    return _log1mexp(x)
-
-
 def _log_cdf_from_log_hazard(x: Array) -> Array:
     tiny = x < -36.0
-    return where(tiny, x, _log1mexp(-exp(where(tiny, 0.0, minimum(x, 7.0)))))
+    return where(tiny, x, log1mexp(-exp(where(tiny, 0.0, minimum(x, 7.0)))))
 
 
 @elementary(
