@@ -9,6 +9,8 @@ import numpy as np
 from progbayes.core.jet import Array
 from progbayes.data.lifedata import LifeData
 
+_SUMMARY_ROWS = 600  # of failures, and as many of survivors
+
 
 class Rows(NamedTuple):
     """Times at which units failed and times at which they were last seen working, with counts.
@@ -75,15 +77,17 @@ class Rows(NamedTuple):
         """Some data sets of a batch. One data set serves every index."""
         return self if self.failures.ndim == 1 else Rows(*(field[sets] for field in self))
 
-    def summary(self, size: int) -> Rows:
-        """About this many rows of each kind, with nearly the same likelihood.
+    def summary(self) -> Rows:
+        """Far fewer rows with nearly the same likelihood; these rows, if they are few already.
 
         Neighbours are merged at their mean time: few in the tails, and none at the very ends.
         """
+        if self.width <= 2 * _SUMMARY_ROWS:
+            return self
         fields = []
         for times, counts in (self[:2], self[2:]):
             order = np.argsort(times, kind="stable")
-            share = np.linspace(0, np.pi / 2, size)
+            share = np.linspace(0, np.pi / 2, _SUMMARY_ROWS)
             cuts = np.r_[0, 1, np.sin(share) ** 2 * len(times), len(times) - 1].astype(int)
             cuts = np.unique(cuts[(cuts >= 0) & (cuts < len(times))])
             totals = np.add.reduceat(counts[order], cuts)

@@ -9,15 +9,15 @@ import numpy as np
 from progbayes.inference.newton import Maxima, maximise
 from progbayes.inference.problem import Problem
 
-_CANDIDATES, _STARTS, _MOST_ROWS = 256, 6, 600
+_CANDIDATES, _STARTS = 256, 6
 
 
 def search(problem: Problem, starts: list[np.ndarray]) -> Maxima:
     """Where the climbs end: from these starts, and from the best of many trial points."""
-    data = problem.factor.data
-    small = problem.on(data.summary(_MOST_ROWS)) if data.width > 2 * _MOST_ROWS else problem
+    summary = problem.factor.data.summary()
+    small = problem if summary is problem.factor.data else problem.on(summary)
     with np.errstate(all="ignore"):
-        known = problem.factor.component._starts(small.factor.data)
+        known = problem.factor.component._starts(summary)
     starts = starts + [problem.coordinates(values, 1) for values in known]
     points = _candidates(len(problem.names))
     points = _distinct(points, small.value(points), 1.0, _STARTS)

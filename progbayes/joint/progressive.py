@@ -56,8 +56,9 @@ def Progressive(
     given, seen = model._given(), None
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
-        check_posterior(model.lifetime, seen.lifetime.data, seen.priors())
-        given, ran = given | seen.priors(), seen.design or observed.design
+        settled = seen.priors()
+        check_posterior(model.lifetime, seen.lifetime.data, settled)
+        given, ran = given | settled, seen.design or observed.design
     elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
         raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
     if lacking := [key for key, value in given.items() if value is None]:

@@ -57,7 +57,7 @@ class Weibull3(Lifetime):
         """The best peak of the threshold's profile, which is a Weibull fit at each threshold."""
         if isinstance(self.scale, float) or data.failures.ndim > 1 or not data.failures.size:
             return None
-        data = data.summary(600) if data.width > 1200 else data
+        data = data.summary()
         first = data.first_failure
         grid = first - (data.last_time - first) * np.exp(np.arange(-12.0, 6.1, 0.4))
         grid = np.array([self.threshold]) if isinstance(self.threshold, float) else grid

@@ -150,7 +150,7 @@ class Stages:
         fields = ("count", "spare", "time", "gap")
         return replace(self, **{name: getattr(self, name)[sets] for name in fields})
 
-    def summary(self, size: int) -> Stages:
+    def summary(self) -> Stages:
         """The stages have no shorter form."""
         return self
 
