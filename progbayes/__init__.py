@@ -46,7 +46,14 @@ from progbayes.lifetimes import (
     Weibull,
     Weibull3,
 )
+from progbayes.planning.assurance import Assurance
+from progbayes.planning.criteria import Cost, QuantileVariance
 from progbayes.planning.duration import Duration, test_time
+from progbayes.planning.frontier import frontier
+from progbayes.planning.optimize import optimize
+from progbayes.planning.plan import Plan
+from progbayes.planning.scoring import information, score
+from progbayes.planning.sensitivity import sensitivity
 from progbayes.removals import (
     AdaptiveRemoval,
     BetaBinomialRemoval,
@@ -63,11 +70,13 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AdaptiveRemoval",
+    "Assurance",
     "Beta",
     "BetaBinomialRemoval",
     "Between",
     "BinomialRemoval",
     "BurrXII",
+    "Cost",
     "DataError",
     "Design",
     "Duration",
@@ -91,6 +100,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Pareto",
+    "Plan",
     "Positive",
     "Posterior",
     "Probability",
@@ -98,6 +108,7 @@ __all__ = [
     "ProgbayesWarning",
     "Progressive",
     "ProportionalHazards",
+    "QuantileVariance",
     "Rayleigh",
     "Real",
     "Removal",
@@ -110,11 +121,16 @@ __all__ = [
     "datasets",
     "demonstrate",
     "from_pymc",
+    "frontier",
+    "information",
     "loglik",
     "math",
     "mle",
+    "optimize",
     "read",
     "sample",
+    "score",
+    "sensitivity",
     "simulate",
     "test_time",
     "to_pymc",

@@ -1,5 +1,6 @@
 """What several test files share."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +83,10 @@ def pymc_map(model, data):
 
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         return pm.find_MAP(model=pb.to_pymc(model, data), progressbar=False, tol=1e-14)
+
+
+def all_schemes(n, m):
+    """Every way to withdraw n − m units at m failures."""
+    return [
+        tuple(np.diff([0, *bars, n]).astype(int) - 1) for bars in combinations(range(1, n), m - 1)
+    ]

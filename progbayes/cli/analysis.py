@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from progbayes.core.errors import FitError, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
 from progbayes.inference.mle import mle
+from progbayes.inference.posterior import Posterior
 from progbayes.inference.result import Result
 from progbayes.inference.sample import sample
 from progbayes.joint.model import Model
@@ -39,8 +41,7 @@ def analyse(
         scores = {name: getattr(fit, name) for name in ("loglik", "aic", "aicc", "bic")}
         yield "mle", fit.summary(), _parameters(fit) | scores
     if bayes:
-        click.echo("Sampling the posterior; compiling it takes a few seconds...", err=True)
-        result = posterior = sample(model, data, seed=seed)
+        result = posterior = sample_aloud(model, data, seed)
         priors = {name: repr(prior) for name, prior in posterior.priors.items()}
         extra = {"priors": priors, "diagnostics": posterior.diagnostics.to_dict("index")}
         yield "posterior", posterior.summary(), _parameters(posterior) | extra
@@ -56,6 +57,11 @@ def analyse(
         yield _section("test_time", test_time(result, seed=seed).summary())
 
 
+def sample_aloud(model: Model, data: LifeData, seed: int | None) -> Posterior:
+    click.echo("Sampling the posterior; compiling it takes a few seconds...", err=True)
+    return sample(model, data, seed=seed)
+
+
 def _section(key: str, table: Table) -> tuple[str, Table, Any]:
     return key, table, table.to_dict("index")
 
@@ -65,8 +71,14 @@ def _parameters(result: Result) -> dict[str, Any]:
     return {name: column.to_dict() for name, column in columns.items()}
 
 
-def plain(value: Any) -> Any:
+def echo_json(report: dict[str, Any]) -> None:
+    click.echo(json.dumps(_plain(report), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
     """What strict JSON can hold: NaN and infinity become null."""
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value

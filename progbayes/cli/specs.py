@@ -1,4 +1,4 @@
-"""Lifetimes and rules from text such as ``weibull(shape=between(1, 3))``.
+"""Lifetimes, rules and criteria from text such as ``weibull(shape=between(1, 3))``.
 
 The text is parsed and never evaluated: it can name only the families, rules and priors below.
 """
@@ -17,6 +17,8 @@ from progbayes import lifetimes, removals
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.priors import LAWS, Between, Record
+from progbayes.planning.assurance import Assurance
+from progbayes.planning.criteria import NAMED, Cost, QuantileVariance
 
 Makers = Mapping[str, Callable[..., Any]]
 
@@ -39,6 +41,9 @@ def _record(name: str, *args: Any, **keywords: Any) -> Record:
 
 
 LIFETIMES, RULES = _makers(lifetimes, "Lifetime"), _makers(removals, "Removal")
+CRITERIA: Makers = {_key(name): partial(lambda name: name, name) for name in NAMED} | {
+    _key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)
+}
 _PRIORS: Makers = {"between": Between} | {_key(name): partial(_record, name) for name in LAWS}
 
 
@@ -54,10 +59,25 @@ def parse_removal(text: str) -> removals.Removal:
     return _build(_parse(text), RULES, "rule")
 
 
+def parse_criterion(text: str) -> Any:
+    """A criterion, or a weighted sum such as ``quantile_variance + 0.01 * test_time``."""
+    return _weighted(_parse(text))
+
+
+def _weighted(node: ast.expr) -> list[tuple[Any, Any]]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        return _weighted(node.left) + _weighted(node.right)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+        return [(_argument(node.left), _weighted(node.right))]
+    return [(1, _build(node, CRITERIA, "criterion"))]
+
+
 def _parse(text: str) -> ast.expr:
     name, bracket, rest = text.strip().partition("(")
     try:
-        return ast.parse(name.replace("-", "") + bracket + rest, mode="eval").body
+        return ast.parse(
+            re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", "", name) + bracket + rest, mode="eval"
+        ).body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(
             f"cannot read {text!r}. Write a name, or a name with arguments, as in "

@@ -5,7 +5,7 @@ A pivot turns the data into a confidence distribution of the parameters. Bounds 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -18,6 +18,7 @@ from progbayes.core.errors import FitError, ModelError
 from progbayes.inference.problem import Problem
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.solution import Solution, refit
+from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
 from progbayes.joint.likelihood import first_failures
 from progbayes.joint.model import Model
@@ -152,14 +153,32 @@ def _errors(
     draws: int,
     seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
-    form, free = lifetime._log_location_scale, lifetime._free()
+    """``standard_estimates`` under a fixed design."""
+    truth = lifetime._bind(standard_values(lifetime))
+    tests = Scenario(Model(truth, design), {}).batches(generator(seed), draws)
+    fitted = truth._bind(dict.fromkeys(lifetime._free()))
+    return standard_estimates(fitted, (x for _, x in tests), design.group_size, formula, rewrite)
+
+
+def standard_values(lifetime: Any) -> dict[str, float]:
+    """The parameters at which log t has a location of 0 and a spread of 1."""
+    form = lifetime._log_location_scale
     link = lifetime._declarations()[form.location].link
-    standard = {form.location: float(link.from_line(0.0)), form.spread: 1.0}
-    truth = lifetime._bind(standard)
-    fitted, columns = truth._bind(dict.fromkeys(free)), []
-    for _, batch in Scenario(Model(truth, design), {}).batches(generator(seed), draws):
-        rows = first_failures(batch.rows(), design.group_size)
+    return {form.location: float(link.from_line(0.0)), form.spread: 1.0}
+
+
+def standard_estimates(
+    fitted: Any,
+    tests: Iterable[Batch],
+    group_size: int,
+    formula: Callable,
+    rewrite: Callable | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
+    form, standard, columns = fitted._log_location_scale, standard_values(fitted), []
+    link = fitted._declarations()[form.location].link
+    for batch in tests:
+        rows = first_failures(batch.rows(), group_size)
         one = Problem.of(Factor(fitted, rows.take(0), formula, rewrite), {})
         problem, found = refit(one, standard, rows, len(batch.times))
         if not found.converged.all():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ class Design:
         n: The units that go on test.
         m: The failures to wait for.
         removal: A rule, or a scheme such as ``[0, 0, 3, 2]`` or ``"0^4, 5"``. None is plain
-            Type-II censoring: no unit leaves before the end.
+            Type-II censoring: no unit leaves before the end. ``optimize`` takes it as open.
         time_limit: The test stops at this time if it has not ended.
         min_failures: The time limit waits for this many failures.
         min_time: The test runs at least this long, even past failure m.
@@ -44,6 +44,8 @@ class Design:
     min_time: float | None
     group_size: int
     _covariates: tuple[tuple[str, tuple[float, ...]], ...]
+    _is_open: bool = field(compare=False)
+    """Whether no rule was given."""
 
     def __init__(
         self,
@@ -78,6 +80,7 @@ class Design:
             min_time=min_time,
             group_size=whole_number("group_size", group_size, least=1),
             _covariates=_planned_values(covariates, m),
+            _is_open=removal is None,
         )
 
     @property
@@ -112,21 +115,34 @@ class Design:
         vars(copy).update(vars(self), **changes)
         return copy
 
+    def _with_scheme(self, scheme: Scheme) -> Design:
+        return self._changed(removal=FixedRemoval(scheme), _is_open=False)
+
+    def _without_rule(self) -> Design:
+        arguments = self._arguments()
+        del arguments["removal"]
+        return Design(**arguments)
+
+    def _arguments(self) -> dict[str, Any]:
+        """What builds this design again."""
+        public = {x.name: getattr(self, x.name) for x in fields(self) if x.name[0] != "_"}
+        rule = None if self._is_open else self.removal
+        return public | {"removal": rule, "covariates": self.covariates}
+
     def _with_covariates(self, covariates: Mapping[str, Any]) -> Design:
         return self._changed(_covariates=_planned_values(covariates, self.m))
 
     def __repr__(self) -> str:
         rule = repr(format_scheme(self.scheme)) if self.scheme else repr(self.removal)
-        defaults = Design.__init__.__kwdefaults__ or {}
-        options = [
-            f"{field.name}={value:g}"
-            for field in fields(self)
-            if field.name in defaults
-            and (value := getattr(self, field.name)) != defaults[field.name]
+        options = [] if self._is_open else [f"removal={rule}"]
+        options += [
+            f"{name}={value:g}"
+            for name, default in (Design.__init__.__kwdefaults__ or {}).items()
+            if name != "covariates" and (value := getattr(self, name)) != default
         ]
         if self._covariates:
             options.append(f"covariates={ {name: list(x) for name, x in self._covariates} }")
-        return f"Design({', '.join([f'n={self.n}', f'm={self.m}', f'removal={rule}', *options])})"
+        return f"Design({', '.join([f'n={self.n}', f'm={self.m}', *options])})"
 
 
 def as_rule(removal: Any) -> Removal:

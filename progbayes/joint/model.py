@@ -78,8 +78,12 @@ class Model:
         if self.removal is not None:
             rule = self.removal._bind(under(Removal._path, values))
             design = design._changed(removal=rule) if isinstance(design, Design) else rule
+        return self._with(self.lifetime._bind(values), design)
+
+    def _with(self, lifetime: Lifetime, design: Design | Removal | None) -> Model:
+        """A copy with these parts, unchecked."""
         copy = object.__new__(Model)
-        vars(copy).update(lifetime=self.lifetime._bind(values), design=design)
+        vars(copy).update(lifetime=lifetime, design=design)
         return copy
 
     def __repr__(self) -> str:

@@ -43,7 +43,7 @@ def run_tests(
     next_failure: NextFailure, design: Design, rng: np.random.Generator, size: int
 ) -> Batch:
     """Alternate failures and withdrawals until the design ends each test."""
-    n, m, covariates = design.n, design.m, _covariates(design)
+    n, m, covariates = design.n, design.m, planned_covariates(design)
     times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
     spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size)
     for i in range(m - 1):
@@ -94,7 +94,8 @@ def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, 
     return Batch(times, np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1)))
 
 
-def _covariates(design: Design) -> dict[str, np.ndarray]:
+def planned_covariates(design: Design) -> dict[str, np.ndarray]:
+    """The design's covariates, which must include all that its rule reads."""
     planned = design.covariates
     if missing := [name for name in design.removal._covariate_names or () if name not in planned]:
         raise ModelError(

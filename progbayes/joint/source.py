@@ -19,7 +19,6 @@ from progbayes.joint.design import Design
 from progbayes.joint.model import Model, as_design, as_model
 from progbayes.joint.observed import Observed, refuse_variables
 from progbayes.joint.sampler import sample_tests
-from progbayes.removals.base import Removal
 
 _CELLS = 2_000_000
 """Tests are simulated in batches of about this many rows, which bounds the memory."""
@@ -53,6 +52,18 @@ class Scenario:
     @property
     def design(self) -> Design | None:
         return self.model.design if isinstance(self.model.design, Design) else None
+
+    @property
+    def test(self) -> Design:
+        """The design, where there must be one."""
+        assert isinstance(self.model.design, Design)
+        return self.model.design
+
+    def under(self, design: Design) -> Scenario:
+        """The same lifetime, in a test whose rule has no uncertain parameter."""
+        lifetime = self.model.lifetime
+        draws = {name: x for name, x in self.draws.items() if name in lifetime.parameters}
+        return Scenario(self.model._with(lifetime, design), draws, self.data)
 
     @property
     def is_uncertain(self) -> bool:
@@ -102,18 +113,13 @@ class Scenario:
 
 def scenario(source: Any, design: Any = None, *, replicate: bool = False) -> Scenario:
     """Settle what is to be simulated. A ``replicate`` of data needs no design."""
+    own = model_of(source)
     if isinstance(source, Source):
-        own, observed, known = source._observed.model, source._observed, dict(source._values())
+        observed, known = source._observed, dict(source._values())
     else:
-        own, observed, known = as_model(source), None, {}
+        observed, known = None, {}
         refuse_variables(own)
-    chosen = _choose_design(as_design(design), own, observed)
-    if chosen is None and not replicate:
-        raise ModelError(
-            "there is no test to simulate: give a design, as in pb.Design(n=20, m=10). Only data "
-            "from one progressive test bring their own."
-        )
-    model = Model(own.lifetime, chosen)
+    model = Model(own.lifetime, (_design_if_any if replicate else chosen_design)(source, design))
     refuse_variables(model)
     given, inherited = model._given(), own._given()
     if model.removal is not None and model.removal._same_kind(own.removal):
@@ -134,9 +140,24 @@ def scenario(source: Any, design: Any = None, *, replicate: bool = False) -> Sce
     return Scenario(model, draws, observed.data if observed else None)
 
 
-def _choose_design(
-    design: Design | Removal | None, own: Model, observed: Observed | None
-) -> Design | None:
+def model_of(source: Any) -> Model:
+    """A source's model, as the user gave it."""
+    return source._observed.model if isinstance(source, Source) else as_model(source)
+
+
+def chosen_design(source: Any, design: Any) -> Design:
+    """The design that was given, or else the source's own, or else that of its data."""
+    if (chosen := _design_if_any(source, design)) is None:
+        raise ModelError(
+            "there is no test to simulate: give a design, as in pb.Design(n=20, m=10). Only data "
+            "from one progressive test bring their own."
+        )
+    return chosen
+
+
+def _design_if_any(source: Any, design: Any) -> Design | None:
+    design, own = as_design(design), model_of(source)
+    observed = source._observed if isinstance(source, Source) else None
     if isinstance(design, Design):
         return design
     ran = own.design if isinstance(own.design, Design) else None
@@ -146,5 +167,5 @@ def _choose_design(
         return ran
     if ran is None:
         raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
-    design = ran._changed(removal=design._for_test(ran.n, ran.m))
+    design = ran._changed(removal=design._for_test(ran.n, ran.m), _is_open=False)
     return design_for(design, observed.data) if observed else design

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from progbayes.core.math.dispatch import is_plain
 from progbayes.core.parametric import Parametric
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
-from progbayes.lifetimes import numerics
+from progbayes.lifetimes import gradients, numerics
 from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.verify import verify
 
@@ -74,7 +74,8 @@ class Lifetime(Parametric):
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
             formulas = ("log_sf", "log_cdf", "log_pdf")
             facts = ("_log_location_scale", "_hazard_factor", "_limits")
-            cls._forget(Lifetime, *formulas, *facts, "_time_at", "_mean", "_anchored")
+            shortcuts = ("_time_at", "_mean", "_anchored", "_gradients", "_why_irregular")
+            cls._forget(Lifetime, *formulas, *facts, *shortcuts)
 
     def cumulative_hazard(self, t: Array) -> Array:
         """−log S(t). A family that holds another may call this in its own formula."""
@@ -170,6 +171,14 @@ class Lifetime(Parametric):
 
     def _mean(self) -> np.ndarray:
         return numerics.mean(self)
+
+    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> gradients.Gradients:
+        """How the hazard and the time move with the parameters, where log H has these values."""
+        return gradients.by_jets(self, log_hazard, t)
+
+    def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
+        """A parameter that leaves no Fisher information if it is estimated, and why."""
+        return gradients.moves_the_support(self, estimated)
 
     def _log_survival(self, t: Array) -> Array:
         """log S(t), for any t above 0."""

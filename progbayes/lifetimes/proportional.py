@@ -1,13 +1,17 @@
 """Proportional hazards over any baseline."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Positive
+from progbayes.core.parametric import under
 from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.gradients import Gradients
 
 
 class ProportionalHazards(Lifetime):
@@ -47,6 +51,23 @@ class ProportionalHazards(Lifetime):
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.baseline._time_at(cumulative_hazard / self.ratio)
+
+    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
+        own = log_hazard - np.log(self.ratio)
+        t = self.baseline._time_at(np.exp(own)) if t is None else t
+        *inner, lost = self.baseline._gradients(own, t)
+        hazard, time = (
+            {f"baseline.{name}": np.sqrt(self.ratio) * slope for name, slope in part.items()}
+            for part in inner
+        )
+        root = np.exp(log_hazard / 2) / self.ratio
+        stretch = np.exp(own) / (t * self.baseline._hazard(t))
+        stretch = np.where(np.isfinite(stretch), stretch, 0.0)
+        return Gradients(hazard | {"ratio": root}, time | {"ratio": -root * stretch}, lost)
+
+    def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
+        found = self.baseline._why_irregular(under("baseline.", dict.fromkeys(estimated)))
+        return found and (f"baseline.{found[0]}", found[1])
 
     def _why_uninformed(self, data: Rows) -> str | None:
         factor, free = f"baseline.{self.baseline._hazard_factor}", self._free()

@@ -8,6 +8,7 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters import Positive
 from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
+from progbayes.lifetimes.gradients import Gradients
 
 
 class Weibull(Lifetime):
@@ -38,6 +39,13 @@ class Weibull(Lifetime):
 
     def _mean(self) -> np.ndarray:
         return self.scale * special.gamma(1 + 1 / self.shape)
+
+    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
+        root, shape, scale = np.exp(log_hazard / 2), self.shape, self.scale
+        return Gradients(
+            {"shape": root * (1 + log_hazard) / shape, "scale": -root * shape / scale},
+            {"shape": -root * log_hazard / shape**2, "scale": root / scale},
+        )
 
     def _guess(self, data: Rows) -> dict[str, Array] | None:
         if isinstance(self.scale, float):

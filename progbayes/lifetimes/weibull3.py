@@ -1,5 +1,7 @@
 """The three-parameter Weibull lifetime."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from progbayes.core import math
@@ -7,6 +9,7 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters import Positive, Real
 from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, Limit
+from progbayes.lifetimes.gradients import Gradients
 from progbayes.lifetimes.weibull import Weibull, fit_weibull
 
 
@@ -46,6 +49,26 @@ class Weibull3(Lifetime):
 
     def _mean(self) -> np.ndarray:
         return self.threshold + Weibull._mean(self)  # type: ignore[arg-type]
+
+    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
+        # In logarithms, because much information lies too near the threshold for t to resolve.
+        hazard, time, _ = Weibull._gradients(self, log_hazard, t)  # type: ignore[arg-type]
+        log_age = np.log(self.scale) + log_hazard / self.shape
+        log_time = np.where(
+            self.threshold >= 0,
+            np.logaddexp(np.log(self.threshold), log_age),
+            np.log(self.threshold + np.exp(log_age)),
+        )
+        time = {name: slope * np.exp(log_age - log_time) for name, slope in time.items()}
+        return Gradients(
+            hazard | {"threshold": (1 - self.shape) * np.exp(log_hazard / 2 - log_age)},
+            time | {"threshold": np.exp(log_hazard / 2 - log_time)},
+        )
+
+    def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
+        if "threshold" not in estimated or np.min(self.shape) > 2:
+            return None
+        return "threshold", f"the shape can be {np.min(self.shape):.4g}, which is not above 2"
 
     def _standard_age(self, t: Array) -> Array:
         return self.shape * math.log((t - self.threshold) / self.scale)

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import (
-    Seed,
-    generator,
-    numbers_within,
-    one_of,
-    whole_number,
-)
+from progbayes.core.arguments import Seed, generator, numbers_within, one_of, whole_number
 from progbayes.core.display import Summarised, Table, figure
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.jet import Array
-from progbayes.inference.credible import credible_bounds, sample_quantiles
+from progbayes.inference.credible import sample_quantiles
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Source, scenario
+from progbayes.joint.source import Scenario, Source, scenario
 from progbayes.lifetimes.base import Lifetime
-from progbayes.planning.timing import Timing, is_heavy_tailed
+from progbayes.planning.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
+from progbayes.planning.points import Points
+from progbayes.planning.timing import Timing
+from progbayes.planning.waits import ExactWait, SimulatedWait, sample_interval
 from progbayes.removals.base import Removal
 
 
@@ -44,19 +40,24 @@ def test_time(
         design: By default the source's own, or else the fixed scheme of its data. A rule's open
             parameters come from the source, if its rule is of the same kind.
         failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
-        method: "auto" or "simulate".
+        method: "exact" serves any design whose withdrawals ignore the times, and that has no
+            clock. "auto" uses it where it is quick, and else "simulate".
         draws: The number of simulated tests.
         seed: The same seed gives the same result.
+
+    Example:
+        >>> import progbayes as pb
+        >>> round(pb.test_time(pb.Exponential(6), pb.Design(3, 2)).mean, 10)
+        5.0
     """
-    one_of("method", method, ("auto", "simulate"))
+    one_of("method", method, ("auto", "exact", "simulate"))
     plan = scenario(source, design)
-    assert plan.design is not None
     if failure is not None:
         failure = whole_number("failure", failure, least=1)
-        if failure > plan.design.m:
-            raise ModelError(f"failure is {failure}, but the test waits for m = {plan.design.m}.")
-    timing = Timing(plan, failure, whole_number("draws", draws, least=100))
-    return Duration(timing, int(generator(seed).integers(2**63)))
+        if failure > plan.test.m:
+            raise ModelError(f"failure is {failure}, but the test waits for m = {plan.test.m}.")
+    draws = whole_number("draws", draws, least=100)
+    return Duration(plan, failure, method, draws, int(generator(seed).integers(2**63)))
 
 
 test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it
@@ -70,42 +71,52 @@ class Duration(Summarised):
     ``median``, ``interval()`` and ``expected()``.
     """
 
-    def __init__(self, timing: Timing, seed: int) -> None:
-        self._timing, self._seed = timing, seed
-        self._times = np.sort(timing.times(generator(seed)))
+    def __init__(
+        self, plan: Scenario, failure: int | None, method: str, draws: int, seed: int
+    ) -> None:
+        self._plan, self._failure, self._options = plan, failure, (method, draws, seed)
+        self._wait: ExactWait | SimulatedWait
+        if method != "simulate":
+            points, last = Points.of(plan, generator(seed)), failure or plan.test.m
+            work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
+            if not (reason := why_not_exact(plan, points, last, work)):
+                self._wait = ExactWait(Exact(plan, points, last))
+                return
+            if method == "exact":
+                raise ModelError(f'there is no exact test time: {reason}. Use method="simulate".')
+        self._wait = SimulatedWait(Timing(plan, failure, draws), seed)
 
     @property
     def mean(self) -> float:
-        """The mean. It warns if the tail is too heavy for the simulation to pin it down."""
-        return _moment(self._times, np.mean, "mean")
+        """The mean. It warns if the tail is too heavy for a sample to pin it down."""
+        return self._moment(0, "mean")
 
     @property
     def sd(self) -> float:
         """The standard deviation."""
-        return _moment(self._times, np.std, "standard deviation")
+        return self._moment(1, "standard deviation")
 
     @property
     def mcse(self) -> float:
-        """The Monte Carlo error of ``mean``."""
-        return _moment(self._times, np.std) / float(np.sqrt(len(self._times) - 1))
+        """The Monte Carlo error of ``mean``: 0 if it is exact."""
+        return self._wait.moments()[2]
 
-    @property
+    @cached_property
     def median(self) -> float:
         """The time that the test is as likely to exceed as not."""
-        return self.quantile(0.5)
+        return float(self.quantile(0.5))
 
     def quantile(self, p: Array) -> Array:
         """The time by which the test has ended with probability p."""
-        return sample_quantiles(self._times, numbers_within("p", p, 0, 1))[()]
+        return self._wait.quantile(numbers_within("p", p, 0, 1))[()]
 
     def cdf(self, t: Array) -> Array:
         """The chance that the test has ended by time t."""
-        t = numbers_within("t", t, -np.inf, np.inf)
-        return np.searchsorted(self._times, t, side="right") / len(self._times)
+        return self._wait.cdf(numbers_within("t", t, -np.inf, np.inf))[()]
 
     def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:
         """The ``lower`` and ``upper`` times between which the test ends with this probability."""
-        return pd.Series(_ends(self._times, level, side, method), index=["lower", "upper"])
+        return pd.Series(self._wait.interval(level, side, method), index=["lower", "upper"])
 
     def expected(
         self, level: float = 0.95, side: str = "both", method: str = "equal"
@@ -115,61 +126,59 @@ class Duration(Summarised):
         The estimate is its median over the priors or the posterior. If the parameters are numbers,
         all three are ``mean``.
         """
-        means = self._means if self._timing.plan.is_uncertain else np.array([self.mean])
-        row = [sample_quantiles(means, 0.5), *_ends(means, level, side, method)]
+        means = self._wait.means if self._plan.is_uncertain else np.array([self.mean])
+        row = [sample_quantiles(means, 0.5), *sample_interval(means, level, side, method)]
         return pd.DataFrame([row], ["test_time"], ["estimate", "lower", "upper"], dtype=float)
 
     @cached_property
     def ratio_to_complete(self) -> float:
         """The mean, over that of a test that waits for all n units to fail."""
-        return self._ratio(self._timing.design.n)
+        return self._ratio(self._plan.test.n)
 
     @cached_property
     def ratio_to_type2(self) -> float:
         """The mean, over that of a test that withdraws no unit before the m-th failure."""
-        return self._ratio(self._timing.design.m)
+        return self._ratio(self._plan.test.m)
 
     def summary(self, level: float = 0.95) -> Table:
         """A DataFrame of the figures that do not depend much on the seed."""
-        timing, rows = self._timing, {"one test": [self.median, *self.interval(level)]}
+        rows = {"one test": [self.median, *self.interval(level)]}
         notes = [
             f"One test: the median, and the times between which {level * 100:g}% of tests end."
         ]
-        if timing.plan.is_uncertain:
+        if self._plan.is_uncertain:
             rows["expected"] = list(self.expected(level).iloc[0])
             notes[0] += " That allows both for chance and for the uncertain parameters."
             notes.append(
                 "Expected: the mean over many tests, given the parameters, with the interval that "
                 "their uncertainty gives it."
             )
-        elif is_heavy_tailed(self._times):
+        elif self._wait.is_wild:
             notes.append("The tail is too heavy for the simulation to give an expected time.")
         else:
             rows["expected"] = [self.mean, np.nan, np.nan]
-            notes.append(f"Expected: the mean, with a Monte Carlo error of {figure(self.mcse, 1)}.")
+            error = f", with a Monte Carlo error of {figure(self.mcse, 1)}" if self.mcse else ""
+            notes.append(f"Expected: the mean{error}.")
         frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
-        title = f"Time to failure {timing.failure}" if timing.failure else "Test time"
-        facts = {"design": repr(timing.design), "method": f"{timing.draws:,} simulated tests"}
-        return Table.of(frame, title, facts=facts, notes=notes, digits=dict.fromkeys(frame, 3))
+        title = f"Time to failure {self._failure}" if self._failure else "Test time"
+        facts = {"design": repr(self._plan.test), "method": self._wait.method}
+        digits = dict.fromkeys(frame, 4 if self._wait.method == "exact" else 3)
+        return Table.of(frame, title, facts=facts, notes=notes, digits=digits)
 
-    @cached_property
-    def _means(self) -> np.ndarray:
-        return np.sort(self._timing.means(generator(self._seed + 1)))
+    def _moment(self, which: int, name: str) -> float:
+        if self._wait.is_wild:
+            warn(
+                f"the test time has so heavy a tail that its {name} may be infinite, and this "
+                "figure changes wildly with the seed. Use median, interval() and expected()."
+            )
+        return self._wait.moments()[which]
 
     def _ratio(self, m: int) -> float:
-        other = self._timing.without_withdrawals(m).times(generator(self._seed))
-        return self.mean / _moment(np.sort(other), np.mean, "mean of the other test")
-
-
-def _moment(times: np.ndarray, moment: Any, name: str | None = None) -> float:
-    if name and is_heavy_tailed(times):
-        warn(
-            f"the test time has so heavy a tail that its {name} may be infinite, and this figure "
-            "changes wildly with the seed. Use median, interval() and expected()."
-        )
-    with np.errstate(all="ignore"):
-        return float(moment(times)) if times[-1] < np.inf else np.inf
-
-
-def _ends(ordered: np.ndarray, level: float, side: str, method: str) -> np.ndarray:
-    return credible_bounds(ordered[:, None], level, side, method, np.array([[0.0], [np.inf]]))[:, 0]
+        design, (method, *others) = self._plan.test, self._options
+        plain = self._plan.under(Design(design.n, m, group_size=design.group_size))
+        other = Duration(plain, None, "auto" if method == "exact" else method, *others)
+        ours, theirs = self.mean, other._moment(0, "mean in the other test")
+        if ours == theirs == np.inf:
+            warn("both tests have an infinite mean time, so there is no ratio. Compare medians.")
+            return np.nan
+        return ours / theirs

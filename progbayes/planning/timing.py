@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from progbayes.core.errors import FitError
-from progbayes.core.priors import Record
 from progbayes.joint.batch import from_the_start
 from progbayes.joint.design import Design
-from progbayes.joint.model import Model
 from progbayes.joint.sampler import sample_tests
 from progbayes.joint.source import Scenario
 from progbayes.lifetimes.exponential import Exponential
+from progbayes.planning.points import Points
 
 _PARAMETER_DRAWS = 4000
 _MOST_STEPS = 12_000_000
@@ -31,14 +30,7 @@ class Timing:
 
     @property
     def design(self) -> Design:
-        assert self.plan.design is not None
-        return self.plan.design
-
-    def without_withdrawals(self, m: int) -> Timing:
-        """The timing of a plain test of the same units, which ends at failure m."""
-        design = Design(self.design.n, m, group_size=self.design.group_size)
-        plan = replace(self.plan, model=Model(self.plan.model.lifetime, design))
-        return Timing(plan, None, self.draws)
+        return self.plan.test
 
     def times(
         self, rng: np.random.Generator, values: Mapping[str, np.ndarray] | None = None
@@ -67,7 +59,7 @@ class Timing:
         Each is a mean of simulated tests, whose noise would widen their spread. So each is drawn
         towards a smooth function of the parameters, just enough to take that noise out again.
         """
-        values = self._spread_values(rng)
+        values = Points.sample(self.plan, rng, _PARAMETER_DRAWS).values
         outer = len(next(iter(values.values())))
         inner = max(min(10 * self.draws, _MOST_STEPS // self.design.m) // outer, 8)
         repeated = {name: np.repeat(column, inner) for name, column in values.items()}
@@ -85,17 +77,6 @@ class Timing:
         means[usable] = np.exp(smooth + (logs - smooth) * np.sqrt(real / (real + noise)))
         return means
 
-    def _spread_values(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Parameter values that cover their distribution as evenly as so few can."""
-        values = self.plan.parameters(rng, _PARAMETER_DRAWS)
-        records = {k: v for k, v in self.plan.model._given().items() if isinstance(v, Record)}
-        if records:
-            from scipy.stats import qmc
-
-            points = qmc.Halton(len(records), seed=rng).random(_PARAMETER_DRAWS).T
-            values |= {k: v.quantile(p) for (k, v), p in zip(records.items(), points, strict=True)}
-        return values
-
     def _on_links(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         declared = self.plan.model._declarations()
         used = [name for name in values if name in declared]
@@ -108,11 +89,3 @@ def _quadratic_fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     columns = [np.ones(len(y)), *((x - x.mean(0)) / np.where(spread > 0, spread, 1.0)).T]
     terms = np.column_stack([a * b for a, b in combinations_with_replacement(columns, 2)])
     return terms @ np.linalg.lstsq(terms, y)[0]
-
-
-@np.errstate(all="ignore")
-def is_heavy_tailed(ordered: np.ndarray) -> bool:
-    """Whether, by Hill's estimate of a sorted sample's tail index, its variance is infinite."""
-    count = max(int(np.sqrt(len(ordered))), 30)
-    index = np.log(ordered[-count:] / ordered[-count - 1]).mean()
-    return bool(ordered[-1] == np.inf or index > 0.5)

@@ -41,12 +41,15 @@ class Removal(Parametric):
     uses_times: ClassVar[bool] = True
     _path = "removal."
     _is_random: ClassVar[bool] = True
+    _is_stationary: bool = False
+    """Whether the law is the same at every failure, given the spare units."""
     log_pmf: Any = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "log_pmf" in vars(cls):
-            cls._forget(Removal, "_draw", "_sampler", "uses_times")
+            cls._forget(Removal, "_draw", "_sampler", "_is_stationary", "uses_times")
+            cls._forget(Removal, "_ignores_times", "_log_table", "_hidden_weights", "_in_words")
 
     # Everything here works on a bound copy. A rule that can draw directly overrides _draw.
 
@@ -88,6 +91,9 @@ class Removal(Parametric):
 
     def _probabilities(self, stage: Stage) -> np.ndarray:
         """The chance of each count from 0 up, along the first axis."""
+        return np.exp(self._log_probabilities(stage))
+
+    def _log_probabilities(self, stage: Stage) -> np.ndarray:
         counts = np.arange(np.max(stage.spare) + 1)[:, None]
         try:
             with np.errstate(all="ignore"):
@@ -100,16 +106,28 @@ class Removal(Parametric):
                 f"{listing(['count', 'stage', *self._declared])}, and work on arrays: write "
                 "pb.math.where in place of an if."
             ) from error
-        log_pmf = np.where(stage.spare > 0, log_pmf, 0.0)
-        chances = np.where(counts <= stage.spare, np.exp(log_pmf), 0.0)
-        total = chances.sum(0)
+        log_pmf = np.where(counts <= stage.spare, np.where(stage.spare > 0, log_pmf, 0.0), -np.inf)
+        total = np.exp(log_pmf).sum(0)
         wrong = ~(np.abs(total - 1) < 1e-6)
         if wrong.any():
             raise ModelError(
                 f"at failure {stage.index + 1}, the probabilities of {type(self).__name__} sum to "
                 f"{total[wrong][0]:.6g}. log_pmf must be a distribution on 0, 1, ..., stage.spare."
             )
-        return chances
+        return log_pmf
+
+    def _log_table(self, stage: Stage, lanes: np.ndarray) -> np.ndarray:
+        """For a rule that ignores the times, log-chances by lane, ``stage.spare`` and count.
+
+        A lane is one of a batch of parameter values, or one of the rule's hidden states.
+        """
+        rule = self._select(np.repeat(lanes, len(stage.spare)))
+        table = rule._log_probabilities(replace(stage, spare=np.tile(stage.spare, len(lanes))))
+        return table.T.reshape(len(lanes), len(stage.spare), -1)
+
+    def _hidden_weights(self, n: int, m: int) -> np.ndarray | None:
+        """The chance of each value of a random quantity that the stages share, if there is one."""
+        return None
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         """The number withdrawn from each test of a batch."""
@@ -166,6 +184,10 @@ class Removal(Parametric):
             "it never had a spare unit to withdraw, so the data say nothing about the "
             "rule. Give its parameters numbers, or leave the rule out"
         )
+
+    def _in_words(self, spare: int, unit: str) -> str:
+        """How to apply the rule by hand, as the end of a sentence."""
+        return f"take off as many working {unit}s as {self!r} says, and at most {spare} in all."
 
     def _same_kind(self, other: Any) -> bool:
         """Whether the other rule's parameters mean what this one's do."""

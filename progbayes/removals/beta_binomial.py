@@ -15,6 +15,7 @@ class BetaBinomialRemoval(Removal):
     a = Positive()
     b = Positive()
     uses_times = False
+    _is_stationary = True
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage, a: Array, b: Array) -> Array:

@@ -18,6 +18,7 @@ class BinomialRemoval(Removal):
 
     p = Probability()
     uses_times = False
+    _is_stationary = True
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage, p: Array) -> Array:
@@ -26,5 +27,18 @@ class BinomialRemoval(Removal):
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         return rng.binomial(stage.spare, self.p)
 
+    def _in_words(self, spare: int, unit: str) -> str:
+        if not isinstance(self.p, float):
+            return super()._in_words(spare, unit)
+        return f"{trials_in_words(spare, unit)} a chance of {self.p:.4g}."
+
     def _guess(self, data: Stages) -> dict[str, Array]:
         return {"p": data.count.sum(-1) / data.spare.sum(-1)}
+
+
+def trials_in_words(spare: int, unit: str) -> str:
+    """Binomial withdrawals by hand, up to the chance of a success."""
+    return (
+        f"make one random trial for each {unit} that can be spared: {spare}, less those taken off "
+        f"so far. Take off as many working {unit}s as there are successes. Each trial has"
+    )

@@ -17,6 +17,7 @@ from progbayes.core.math.counting import binomial_from_logs
 from progbayes.core.parameters import Given, Real
 from progbayes.core.priors import Prior, Record
 from progbayes.removals.base import Removal
+from progbayes.removals.binomial import trials_in_words
 from progbayes.removals.separation import why_no_estimate
 from progbayes.removals.stage import Stage, Stages
 
@@ -26,18 +27,30 @@ class _Link(NamedTuple):
     probability: Callable[[Array], Array]
     log_p: Callable[[Array], Array]
     log_q: Callable[[Array], Array]
+    in_words: str
 
 
 LINKS = {
     "logit": _Link(
-        special.logit, special.expit, lambda x: -math.log1pexp(-x), lambda x: -math.log1pexp(x)
+        special.logit,
+        special.expit,
+        lambda x: -math.log1pexp(-x),
+        lambda x: -math.log1pexp(x),
+        "1 / (1 + exp(-x))",
     ),
-    "probit": _Link(special.ndtri, special.ndtr, math.normal_log_cdf, math.normal_log_sf),
+    "probit": _Link(
+        special.ndtri,
+        special.ndtr,
+        math.normal_log_cdf,
+        math.normal_log_sf,
+        "P(a standard normal < x)",
+    ),
     "cloglog": _Link(
         lambda p: np.log(-np.log1p(-p)),
         lambda x: -np.expm1(-np.exp(np.minimum(x, 7.0))),
         log_cdf_from_log_hazard,
         lambda x: -math.exp(math.minimum(x, 600.0)),
+        "1 - exp(-exp(x))",
     ),
 }
 
@@ -116,6 +129,23 @@ class GLMRemoval(Removal):
     @property
     def _covariate_names(self) -> tuple[str, ...]:
         return self.covariates
+
+    @property
+    def _ignores_times(self) -> bool:
+        return isinstance(self.slope, float) and self.slope == 0
+
+    @property
+    def _is_stationary(self) -> bool:  # type: ignore[override]
+        return not self.covariates
+
+    def _in_words(self, spare: int, unit: str) -> str:
+        if self._free() or self.covariates:
+            return super()._in_words(spare, unit)
+        return (
+            f"{trials_in_words(spare, unit)} a chance of {LINKS[self.link].in_words}"
+            f", where x = {self.intercept:.4g} {'-' if self.slope < 0 else '+'} "
+            f"{abs(self.slope):.4g} * (the time since the failure before, or since the start)."
+        )
 
     def _guess(self, data: Stages) -> dict[str, Array]:
         share = (data.count.sum(-1) + 0.5) / (data.spare.sum(-1) + 1)

@@ -77,6 +77,15 @@ class SpacingRemoval(Removal):
         draw = spacing_law(self.kind, n, m).sampler(rng, size)
         return lambda stage: draw(stage.index, stage.spare) if stage.index else 1
 
+    def _log_table(self, stage: Stage, lanes: np.ndarray) -> np.ndarray:
+        law = spacing_law(self.kind, stage.n, stage.m)
+        if stage.index:
+            return law.log_table(stage.index, stage.spare, lanes)
+        return np.tile([-np.inf, 0.0], (len(lanes), len(stage.spare), 1))
+
+    def _hidden_weights(self, n: int, m: int) -> np.ndarray:
+        return spacing_law(self.kind, n, m).feasible_weights()
+
     def _planned(self, stages: Stages) -> np.ndarray:
         if self.kind != "observed":
             return np.where(stages.index == 0, 1, -1)

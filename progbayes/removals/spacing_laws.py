@@ -57,13 +57,24 @@ class SpacingLaw:
             count > spare, -np.inf, table[np.arange(len(table)), np.minimum(count, most)]
         )
 
+    @np.errstate(invalid="ignore")
+    def log_table(self, index: int, spare: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The law of one withdrawal given W_1, by node, spare units and count."""
+        table = self._conditional(index, spare[None], nodes[:, None])
+        return np.fmax(table - logsumexp(table, -1, keepdims=True), -np.inf)
+
+    def feasible_weights(self) -> np.ndarray:
+        """The law of W_1, given that the scheme is feasible."""
+        budget, nodes = np.array(self.log_q.shape[1] - 1), np.arange(len(self.log_q))
+        chances = self.log_weights + self._ahead(0, budget, nodes)
+        return np.exp(chances - logsumexp(chances))
+
     def sampler(
         self, rng: np.random.Generator, size: int
     ) -> Callable[[int, np.ndarray], np.ndarray]:
         """Draw each test's W_1 given that its scheme is feasible, and then its withdrawals."""
-        width, nodes = self.log_q.shape[1], np.arange(len(self.log_q))
-        chances = self.log_weights + self._ahead(0, np.array(width - 1), nodes)
-        node = rng.choice(nodes, size, p=np.exp(chances - logsumexp(chances)))
+        width = self.log_q.shape[1]
+        node = rng.choice(len(self.log_q), size, p=self.feasible_weights())
 
         def draw(index: int, spare: np.ndarray) -> np.ndarray:
             states, test = np.unique(node * width + spare, return_inverse=True)

@@ -12,6 +12,7 @@ class UniformRemoval(Removal):
     """Any number from 0 to the spare units is as likely as another (Yuen and Tse, 1996)."""
 
     uses_times = False
+    _is_stationary = True
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage) -> Array:

@@ -11,7 +11,7 @@ AT_RISK = np.array([10, 7, 6, 2])
 
 
 def test_an_exponential_in_closed_form():
-    time = pb.test_time(pb.Exponential(5), DESIGN, seed=0)
+    time = pb.test_time(pb.Exponential(5), DESIGN, method="simulate", seed=0)
     mean, sd = 5 * (1 / AT_RISK).sum(), 5 * np.sqrt((1 / AT_RISK**2).sum())
     assert time.mcse == pytest.approx(sd / np.sqrt(100_000), rel=0.02)
     assert time.mean == pytest.approx(mean, abs=4 * time.mcse)
@@ -19,13 +19,13 @@ def test_an_exponential_in_closed_form():
     assert time.expected().iloc[0].tolist() == [time.mean] * 3
     assert time.ratio_to_complete == pytest.approx(mean / (5 / np.arange(1, 11)).sum(), rel=0.01)
     assert time.ratio_to_type2 == pytest.approx(mean / (5 / np.arange(7, 11)).sum(), rel=0.01)
-    second = pb.test_time(pb.Exponential(5), DESIGN, failure=2, seed=0)
+    second = pb.test_time(pb.Exponential(5), DESIGN, failure=2, method="simulate", seed=0)
     assert second.mean == pytest.approx(5 / 10 + 5 / 7, abs=4 * second.mcse)
 
 
 def test_a_type2_test_ends_at_an_order_statistic():
     life, law = Chen(0.1, 0.5), stats.beta(4, 7)
-    time = pb.test_time(life, pb.Design(10, 4), seed=0)
+    time = pb.test_time(life, pb.Design(10, 4), method="simulate", seed=0)
     assert law.cdf(life.cdf([time.median, *time.interval(0.9)])) == pytest.approx(
         [0.5, 0.05, 0.95], abs=0.007
     )
@@ -40,9 +40,11 @@ def test_a_time_limit_caps_it():
 
 
 @pytest.mark.parametrize("weight", [4, 40, 40_000])
-def test_expected_time_under_a_prior(weight):
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_expected_time_under_a_prior(weight, method):
     """However narrow the prior is, the noise of simulation does not widen the interval."""
-    time = pb.test_time(pb.Exponential(pm.InverseGamma.dist(weight, 5 * weight)), DESIGN, seed=0)
+    life = pb.Exponential(pm.InverseGamma.dist(weight, 5 * weight))
+    time = pb.test_time(life, DESIGN, method=method, seed=0)
     exact = stats.invgamma(weight, scale=5 * weight).ppf([0.5, 0.025, 0.975]) * (1 / AT_RISK).sum()
     got = time.expected().iloc[0].to_numpy()
     np.testing.assert_allclose(got, exact, rtol=0.01)
@@ -71,9 +73,10 @@ def test_a_fit_stands_for_its_estimates_and_lends_its_rule():
         pb.test_time(fit, failure=9)
 
 
-def test_three_failures_print_the_same_from_seed_to_seed():
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_three_failures_print_the_same_from_seed_to_seed(method):
     post = pb.sample(pb.Weibull(), pb.LifeData([1.2, 2.9, 4.1], [2, 0, 5]), seed=0)
-    times = [pb.test_time(post, seed=seed) for seed in range(6)]
+    times = [pb.test_time(post, method=method, seed=seed) for seed in range(6)]
     printed = np.array([time.summary().to_numpy() for time in times])
     assert (np.ptp(printed, axis=0) / printed.mean(0) < [0.03, 0.1, 0.1]).all()
     assert "expected" in repr(times[0])

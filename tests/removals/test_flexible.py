@@ -31,7 +31,9 @@ def test_bairamovs_test_times():
     for seed, row in enumerate(reference("bairamov_test_time").itertuples()):
         rules = {"always_early": row.removals_if_early, "always_late": row.removals_if_late}
         design = pb.Design(row.n, row.m, rules.get(row.scheme) or rule_of(row))
-        time = pb.test_time(pb.Exponential(row.exponential_mean), design, draws=20_000, seed=seed)
+        time = pb.test_time(
+            pb.Exponential(row.exponential_mean), design, method="simulate", draws=20_000, seed=seed
+        )
         assert time.mean == pytest.approx(row.reference, abs=4.5 * time.mcse)
 
 

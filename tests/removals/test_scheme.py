@@ -23,7 +23,8 @@ import progbayes as pb
 def test_spellings_of_one_scheme(scheme):
     design = pb.Design(10, 5, scheme)
     assert design.scheme == (0, 0, 0, 0, 5)
-    assert repr(design) == "Design(n=10, m=5, removal='(0^4, 5)')"
+    rule = "" if scheme is None else ", removal='(0^4, 5)'"
+    assert repr(design) == f"Design(n=10, m=5{rule})"
 
 
 def test_the_usual_reading_of_a_star_comes_first():

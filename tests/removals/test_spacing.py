@@ -38,11 +38,10 @@ def test_the_law_sums_to_one_and_matches_the_sampler(kind, n, m):
 
 def test_sharafis_test_times():
     """They include n = 40 and m = 35, where one MFC scheme in a million is feasible."""
-    for seed, row in enumerate(reference("sharafi_test_time").itertuples()):
+    for seed, row in enumerate(reference("sharafi_test_time").query("law in @KINDS").itertuples()):
         design = pb.Design(row.n, row.m, pb.SpacingRemoval(KINDS[row.law]))
-        time = pb.test_time(
-            pb.Weibull3(row.shape, row.scale, row.loc), design, draws=20_000, seed=seed
-        )
+        life = pb.Weibull3(row.shape, row.scale, row.loc)
+        time = pb.test_time(life, design, method="simulate", draws=20_000, seed=seed)
         assert time.mean == pytest.approx(row.reference, abs=4.5 * time.mcse)
 
 

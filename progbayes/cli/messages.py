@@ -1,0 +1,48 @@
+"""Errors and warnings as the command shows them."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from progbayes.core.errors import ProgbayesError, ProgbayesWarning
+
+_OPTION = re.compile(
+    r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline)="
+    r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
+)
+
+
+@contextmanager
+def plain_messages() -> Iterator[list[str]]:
+    """Show each warning as one line, and turn an error into one message and exit status 2."""
+    doubts: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        text = _with_flags(str(message))
+        if issubclass(category, ProgbayesWarning) and text not in doubts:
+            doubts.append(text)
+            click.echo(f"Warning: {text}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ProgbayesWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            yield doubts
+        except ProgbayesError as error:
+            kind = next(x for x in type(error).__mro__ if x.__module__ == ProgbayesError.__module__)
+            click.echo(f"{kind.__name__}: {_with_flags(str(error))}", err=True)
+            raise SystemExit(2) from None
+
+
+def _with_flags(message: str) -> str:
+    """A remedy in the command's own terms."""
+    message = message.replace("use pb.sample", "use --bayes")
+    return _OPTION.sub(
+        lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(), message
+    )

@@ -1,0 +1,217 @@
+"""The commands about a test that has not been run yet."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+
+from progbayes.cli import options
+from progbayes.cli.analysis import echo_json, sample_aloud
+from progbayes.cli.messages import plain_messages
+from progbayes.cli.specs import RULES, parse_criterion, parse_lifetime, parse_removal
+from progbayes.core.errors import ModelError, warn
+from progbayes.data.reader import read
+from progbayes.inference.mle import mle
+from progbayes.joint import simulation
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.planning.duration import test_time
+from progbayes.planning.frontier import frontier
+from progbayes.planning.optimize import optimize
+from progbayes.planning.search.schemes import METHODS
+from progbayes.removals.base import Removal
+
+_CLOCK = ("time_limit", "min_failures", "min_time", "group_size")
+_MOST_DESIGNS = 2000
+
+_source_and_design = options.together(
+    options.lifetime,
+    click.option("--data", metavar="FILE", help="A pilot test, to which the lifetime is fitted."),
+    click.option("--bayes", is_flag=True, help="Use the pilot's posterior, and not its estimates."),
+    click.option("--n", metavar="UNITS", help="The units that go on test."),
+    click.option("--m", metavar="FAILURES", help="The failures to wait for."),
+    click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.'),
+    click.option("--time-limit", type=float, help="The test stops at this time."),
+    click.option("--min-failures", type=int, help="The time limit waits for this many failures."),
+    click.option("--min-time", type=float, help="The test runs at least this long."),
+    click.option("--group-size", type=int, help="For first-failure censoring; n counts groups."),
+    options.seed,
+)
+_pilot_columns = options.reader("--data-n")
+
+
+@click.command()
+@_source_and_design
+@click.option("--by", type=float, multiple=True, help="Give the chance of ending by this time.")
+@click.option("--failure", type=int, help="Time the wait for this failure.")
+@click.option("--method", type=click.Choice(["auto", "exact", "simulate"]), default="auto")
+@click.option("--draws", type=int, default=100_000, help="The number of tests, if simulated.")
+@options.as_json
+@_pilot_columns
+def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
+    """Say how long a test will take.
+
+    For example: progbayes time --lifetime "weibull(2, 100)" --n 20 --m 10
+    """
+    with plain_messages() as doubts:
+        source, design = _one_test(given)
+        chosen = {name: given[name] for name in ("failure", "method", "draws", "seed")}
+        duration = test_time(source, design, **chosen)
+        table, chances = duration.summary(), [float(duration.cdf(t)) for t in by]
+        if not as_json:
+            click.echo(repr(table))
+            for t, chance in zip(by, chances, strict=True):
+                click.echo(f"  The chance of ending by {t:g} is {chance:.3g}.")
+            return
+        report = {"design": repr(duration._plan.test), "median": duration.median}
+        if not duration._wait.is_wild:
+            report |= {name: getattr(duration, name) for name in ("mean", "sd", "mcse")}
+        report |= {"test_time": table.to_dict("index"), "by": list(zip(by, chances, strict=True))}
+        echo_json(report | {"warnings": doubts})
+
+
+@click.command()
+@_source_and_design
+@click.option(
+    "--criterion",
+    default="quantile_variance",
+    show_default=True,
+    help="Or determinant, trace, test_time, test_time_variance, total_time, "
+    '"quantile_variance(0.1)", "cost(10, 5, 50)", "assurance(life=200)", or a sum such as '
+    '"trace + 2 * test_time".',
+)
+@click.option("--max-mean-time", type=float, help="The longest mean test time that will do.")
+@click.option("--deadline", type=float, help="The test must end by this time.")
+@click.option("--confidence", type=float, default=0.9, show_default=True, help="Of the deadline.")
+@click.option("--target", type=float, help="Choose the smallest test that scores no worse.")
+@click.option("--method", type=click.Choice(METHODS), default="auto", help="The search.")
+@click.option("--iterations", type=int, help="The search's budget.")
+@click.option("--temperature", type=float, default=1.0, help="For a stochastic search.")
+@click.option("--known", multiple=True, help="A parameter that the test will not estimate.")
+@click.option("--frontier", "whole", is_flag=True, help="Print, as CSV, each best trade with time.")
+@options.as_json
+@_pilot_columns
+def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
+    """Find the best test, and print how to run it.
+
+    For example: progbayes plan --data pilot.csv --n 30 --m 10 --deadline 500
+
+    To choose the size too, give --n or --m a list (20,30,40) or a range (20:60:10).
+    """
+    with plain_messages() as doubts:
+        rule, wanted = _rule(given), parse_criterion(criterion)
+        source = _source(given, None)
+        designs = _designs(given, rule, source)
+        design = designs[0] if len(designs) == 1 else designs
+        chosen = {name: given[name] for name in ("iterations", "known", "seed")}
+        limits = {name: given[name] for name in ("max_mean_time", "deadline", "target")}
+        if whole:
+            if len(designs) > 1 or as_json or any(x is not None for x in limits.values()):
+                raise ModelError("--frontier takes one --n and one --m, and no limit or --json.")
+            _echo_csv(frontier(source, designs[0], criterion=wanted, **chosen))
+            return
+        chosen |= {name: given[name] for name in ("confidence", "method", "temperature")}
+        best = optimize(source, design, criterion=wanted, **chosen, **limits)
+        if as_json:
+            report: dict[str, Any] = {
+                "n": best.design.n,
+                "m": best.design.m,
+                "scheme": best.design.scheme,
+            }
+            report |= {name: getattr(best, name) for name in ("value", "mcse", "proved", "bound")}
+            report |= {"design": repr(best.design), "summary": best.summary().to_dict("index")}
+            echo_json(report | {"instructions": best.instructions(), "warnings": doubts})
+            return
+        if given["data"]:
+            click.echo(
+                f"From the pilot test ({source.data._describe()}): {source.fitted.lifetime!r}\n"
+            )
+        click.echo(f"{best!r}\n\nHow to run it\n{best.instructions()}")
+
+
+@click.command()
+@_source_and_design
+@click.option("--draws", type=int, help="The number of tests, which a column then numbers.")
+@_pilot_columns
+def simulate(draws: int | None, **given: Any) -> None:
+    """Simulate a test, as CSV that `progbayes fit` reads.
+
+    For example: progbayes simulate --lifetime "weibull(2, 100)" --n 20 --m 10 --removal uniform
+    """
+    with plain_messages():
+        result = simulation.simulate(*_one_test(given), draws=draws, seed=given["seed"])
+        _echo_csv(result.to_frame() if draws is None else _rows(result))
+
+
+def _rows(tests: Any) -> pd.DataFrame:
+    """Many tests, each with a closing row if the clock withdrew units."""
+    times = np.column_stack([tests["time"], tests["end_time"]])
+    removed = np.column_stack([tests["removed"], tests["end_removed"]])
+    failed = np.arange(times.shape[1]) < tests["failures"].values[:, None]
+    test, row = np.nonzero(failed | (removed > 0))
+    columns = {"time": times, "failed": failed.astype(int), "removed": removed}
+    return pd.DataFrame({"test": test + 1} | {name: x[test, row] for name, x in columns.items()})
+
+
+def _echo_csv(frame: pd.DataFrame) -> None:
+    click.echo(frame.to_csv(index=False, lineterminator="\n"), nl=False)
+
+
+def _rule(given: dict[str, Any]) -> Removal | None:
+    return parse_removal(given["removal"]) if given["removal"] else None
+
+
+def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
+    """A rule's open parameters are fitted to the pilot. With no size, the pilot is run again."""
+    rule = _rule(given)
+    source = _source(given, rule if rule and rule._free() else None)
+    if rule is None and given["data"] and not (given["n"] or given["m"]):
+        rule = source.data.design and source.data.design.removal
+    design, *others = _designs(given, rule, source)
+    if others:
+        raise ModelError("give --n and --m one number each; only `progbayes plan` takes several.")
+    return source, design
+
+
+def _source(given: dict[str, Any], rule: Removal | None) -> Any:
+    lifetime = parse_lifetime(given["lifetime"])
+    if given["data"]:
+        data = read(given["data"], n=given["data_n"], **{k: given[k] for k in options.READER})
+        model = Model(lifetime, rule)
+        return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
+    if None in lifetime._given().values():
+        raise ModelError(
+            'give the lifetime numbers or priors, as in --lifetime "weibull(2, 100)", or a pilot '
+            "test with --data FILE."
+        )
+    if given["bayes"]:
+        warn("--bayes does nothing without --data.")
+    return lifetime
+
+
+def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
+    pilot = source.data.design if given["data"] else None
+    if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
+        raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
+    units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")
+    if len(units) * len(failures) > _MOST_DESIGNS:
+        raise ModelError(f"that is more than {_MOST_DESIGNS:,} sizes; take larger steps.")
+    pairs = [(n, m) for n in units for m in failures if m <= n] or [(units[0], failures[0])]
+    clock = {name: given[name] for name in _CLOCK if given[name] is not None}
+    return [Design(n, m, rule, **clock) for n, m in pairs]
+
+
+def _sizes(name: str, text: str) -> Any:
+    if re.fullmatch(r"\d{1,9}(\s*,\s*[1-9]\d{0,8})*", text.strip(), re.ASCII):
+        return [int(word) for word in text.split(",")]
+    match = re.fullmatch(r"(\d{1,9}):(\d{1,9})(?::([1-9]\d{0,8}))?", text.strip(), re.ASCII)
+    if not match or int(match[1]) > int(match[2]):
+        raise ModelError(
+            f"--{name} is {text!r}; give a whole number, a list such as 20,30,40, or a range such "
+            "as 20:60:10."
+        )
+    return range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))

@@ -1,0 +1,156 @@
+"""Fisher information, and the variances that follow from it.
+
+Under any design the information is the expected sum, over the failures seen, of ∇log h ∇log hᵀ.
+A symmetric matrix is held as a list of its upper entries, each an array or a jet, so that one
+formula serves a posterior's draws, a million schemes, and a tangent plane.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.jet import Array
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.gradients import Gradients, moves_the_support
+from progbayes.planning.quadrature import Grid, few
+
+
+class NoInformation(ModelError):
+    """The estimates have no large-sample variance."""
+
+
+class Estimation:
+    """The ``names`` that a test will estimate, of a lifetime that is bound to a batch of points."""
+
+    def __init__(self, lifetime: Lifetime, names: tuple[str, ...]) -> None:
+        if found := lifetime._why_irregular(names):
+            raise NoInformation(
+                f"the {type(lifetime).__name__} has no Fisher information while {found[0]} is "
+                f"estimated, because {found[1]}. Fix it with known={found[0]!r}."
+            )
+        self.lifetime, self.names = lifetime, names
+        self.pairs = list(combinations_with_replacement(range(len(names)), 2))
+        self.size = max(map(np.size, lifetime._given().values()))
+        self._depth = 20.0 if moves_the_support(lifetime, names) else 4.0
+        self._quantiles: dict[float | None, np.ndarray] = {}
+
+    def by_rank(self, n: int, group: int, reach: int) -> np.ndarray:
+        """What seeing the failure of each rank adds, by rank, entry and point."""
+        return self._expected("log_hazard", n, group, reach)
+
+    @np.errstate(all="ignore")
+    def of_failures(self, lifetime: Lifetime, t: np.ndarray, failed: np.ndarray) -> np.ndarray:
+        """The sum over each simulated test's failures, by entry and test. Tests are columns."""
+        hazard = -lifetime._log_sf(t)
+        slopes = lifetime._gradients(np.log(hazard), t).log_hazard
+        products = np.where(failed, self._products(slopes, t.shape) / hazard, 0.0)
+        if not np.isfinite(products).all():
+            raise NoInformation(_TOO_EXTREME)
+        return products.sum(1)
+
+    @np.errstate(all="ignore")
+    def quantile_weights(self, p: float | None) -> np.ndarray:
+        """∇log t ∇log tᵀ at the p-quantile, or averaged over all p; by entry and point."""
+        if p not in self._quantiles:
+            if self.lifetime._time_at(np.array([0.0 if p is None else -np.log1p(-p)])).min() < 0:
+                raise NoInformation(
+                    "the threshold is below 0, so some quantiles have no logarithm. Give it a "
+                    'value of 0 or more, or use pb.QuantileVariance(0.5) or "determinant".'
+                )
+            if p is None:
+                weights = self._expected("log_time", 1, 1, 1)[0]
+            else:
+                hazard = -np.log1p(-p)
+                slopes = self.lifetime._gradients(np.log([hazard]), None).log_time
+                weights = self._products(slopes, (self.size,)) / hazard
+            if not np.isfinite(weights).all():
+                raise NoInformation(_TOO_EXTREME)
+            self._quantiles[p] = weights
+        return self._quantiles[p]
+
+    def matrix(self, entries: Sequence[np.ndarray]) -> np.ndarray:
+        """Entries as a stack of full matrices."""
+        full = np.empty((*np.shape(entries[0]), len(self.names), len(self.names)))
+        for (i, j), entry in zip(self.pairs, entries, strict=True):
+            full[..., i, j] = full[..., j, i] = entry
+        return full
+
+    def inverse(self, entries: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+        """The inverse's entries, and factors whose product is its determinant."""
+        cells, pivots = dict(zip(self.pairs, entries, strict=True)), []
+        for k in range(len(self.names)):
+            pivots.append(reciprocal := 1.0 / cells[k, k])
+            column = {i: cells[min(i, k), max(i, k)] for i in range(len(self.names)) if i != k}
+            ratios = {i: entry * reciprocal for i, entry in column.items()}
+            for i, j in self.pairs:
+                if k not in (i, j):
+                    cells[i, j] = cells[i, j] - ratios[i] * column[j]
+            cells |= {(min(i, k), max(i, k)): x for i, x in ratios.items()} | {(k, k): -reciprocal}
+        return [-entry for entry in cells.values()], pivots
+
+    def require_invertible(self, entries: Sequence[np.ndarray]) -> None:
+        """Refuse information that leaves some combination of the parameters unknown."""
+        full = self.matrix(entries)
+        spreads = np.sqrt(np.diagonal(full, axis1=1, axis2=2))
+        if not (spreads > 0).all():
+            raise NoInformation(
+                f"this test says nothing about {self.names[np.argmin(spreads.min(0))]}: it may end "
+                "before any unit fails. Give it more time, or a min_failures."
+            )
+        sizes, axes = np.linalg.eigh(full / spreads[:, :, None] / spreads[:, None, :])
+        if sizes[worst := np.argmin(sizes[:, 0]), 0] < 1e-11:
+            tied = [k for k, x in zip(self.names, axes[worst, :, 0], strict=True) if abs(x) > 1e-3]
+            raise NoInformation(
+                f"this test cannot tell {listing(tied)} apart, so their variances are infinite. "
+                f"Fix one, as with known={tied[0]!r}."
+            )
+
+    def _products(self, slopes: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        rows = [np.broadcast_to(slopes[name], shape) for name in self.names]
+        return np.array([rows[i] * rows[j] for i, j in self.pairs])
+
+    @np.errstate(all="ignore")
+    def _expected(self, part: str, n: int, group: int, reach: int) -> np.ndarray:
+        def integrand(lifetime: Lifetime, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            size = max(map(np.size, lifetime._given().values()))
+            found: Gradients = lifetime._gradients(u[:, None] - np.log(group), None)
+            products = group * self._products(getattr(found, part), (len(u), size))
+            lost = np.broadcast_to(found.lost, (len(u), size))
+            return _fill(products, lost, u).swapaxes(0, 1), lost
+
+        some = self.lifetime._select(few(self.size))
+        diagonal = [i == j for i, j in self.pairs]
+        grid = Grid.of(n, reach, self._depth).resolving(
+            lambda u: integrand(some, u)[0][:, diagonal].reshape(len(u), -1), self.size
+        )
+        products, lost = integrand(self.lifetime, grid.log_hazard)
+        if not np.isfinite(products).all():
+            raise NoInformation(_TOO_EXTREME)
+        if (
+            lost.any()
+            and (share := grid.expect(lost.mean(1) * np.exp(grid.log_hazard)).mean()) > 1e-5
+        ):
+            warn(
+                f"a share of {share:.1g} of the failure times are too extreme to compute with, so "
+                "the information is approximate."
+            )
+        return grid.expect(products)
+
+
+def _fill(products: np.ndarray, lost: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """At each end, nodes whose time was lost take the derivatives of the last one that was not."""
+    if not lost.any():
+        return products
+    nodes = np.arange(len(u))[:, None]
+    source = np.maximum(np.maximum.accumulate(nodes * ~lost), np.argmin(lost, 0))
+    return np.take_along_axis(products, source[None], 1) * np.exp(u[:, None] - u[source])
+
+
+_TOO_EXTREME = (
+    "at these parameters the times are too extreme to compute the information. Narrow the priors, "
+    "or change the unit of time."
+)

@@ -1,0 +1,71 @@
+"""The trade between a test's precision and its time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import Seed, whole_number
+from progbayes.core.errors import ModelError, warn
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.source import Source, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.criteria import Wanted
+from progbayes.planning.judge import Judge, Known, Limits
+from progbayes.planning.search.records import is_better
+from progbayes.planning.search.schemes import Options, best_front, best_scheme
+from progbayes.removals.scheme import format_scheme
+
+
+def frontier(
+    source: Lifetime | Model | Source,
+    design: Design,
+    *,
+    criterion: Wanted = "quantile_variance",
+    iterations: int | None = None,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """The schemes that no other beats in both mean test time and criterion, quickest first.
+
+    The columns are ``scheme``, ``test_time`` and ``value``. ``attrs["proved"]`` says
+    whether the list is certainly complete, and a warning says so if it is not. The arguments are
+    those of ``optimize``.
+    """
+    if not isinstance(design, Design) or not design._is_open:
+        raise ModelError(
+            "frontier chooses the scheme, so give a design with no rule: pb.Design(n, m)."
+        )
+    iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
+    # A limit that nothing reaches makes the mean time the judge's one load.
+    judge = Judge.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
+    plan = scenario(source, design)
+    if judge.assess(plan, quietly=True).loads[0] == np.inf:
+        raise ModelError(
+            "the mean time is infinite under every scheme, because the lifetime's tail is so "
+            "heavy. Use pb.optimize with a deadline."
+        )
+    front, proved = best_front(plan, judge, iterations)
+    designs = [front.space.planned(path).test for path in front.paths]
+    times, values = list(front.times), list(front.values)
+    if front.space.most < design.n - design.m:
+        # The best scheme of all may be one of those whose mean time is infinite.
+        unlimited = replace(judge, limits=Limits())
+        found = best_scheme(plan, unlimited, Options(iterations=iterations))
+        proved, value = proved and found.proved, unlimited.assess(plan.under(found.design)).value
+        if is_better(value * (1 + 1e-9), values[-1]):
+            designs, times, values = [*designs, found.design], [*times, np.inf], [*values, value]
+    judge.assess(plan.under(designs[len(front.times) - 1]))  # which warns if the mean is wild
+    if not proved:
+        warn(
+            "these are the best schemes found, but there is no proof that none is missing. "
+            "pb.optimize with a max_mean_time looks harder at one of them."
+        )
+    schemes = [format_scheme(one.scheme or ()) for one in designs]
+    frame = pd.DataFrame({"scheme": schemes, "test_time": times, "value": values})
+    frame.attrs.update(proved=proved, criterion=repr(judge.goal))
+    return frame

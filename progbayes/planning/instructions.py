@@ -1,0 +1,77 @@
+"""A design as steps that a technician can follow."""
+
+from __future__ import annotations
+
+import textwrap
+from itertools import groupby
+
+from progbayes.core.display import WIDTH
+from progbayes.core.errors import counted
+from progbayes.joint.design import Design
+
+
+def instructions(design: Design) -> str:
+    """Numbered steps, from loading the units to analysing the record."""
+    n, m, size = design.n, design.m, design.group_size
+    unit = "unit" if size == 1 else "group"
+    steps = [f"Put {counted(n, unit)} on test together, and start the clock."]
+    if size > 1:
+        steps[0] += (
+            f" Each group has {size} units. A group fails when its first unit does: take the rest "
+            "of it off then."
+        )
+    steps.append("At each failure, write down the time since the start.")
+    if design.scheme:
+        steps += _withdrawals(design.scheme, n, unit)
+    elif m > 1:
+        steps.append(
+            f"At each failure before failure {m}, {design.removal._in_words(n - m, unit)} Choose "
+            f"the {unit}s by lot, never by their condition."
+        )
+    steps.append(_ending(design, unit))
+    steps.append(
+        "Keep the record as a table with a row for each failure, and the columns time and removed "
+        f"(the working {unit}s taken off then)."
+    )
+    if design._has_clock:
+        steps[-1] += (
+            " Add a column failed, with 1 in each row. If the clock stops the test, add a last row "
+            "with that time, and 0 under failed."
+        )
+    return "\n".join(
+        textwrap.fill(step, WIDTH, initial_indent=f"{i:>2}. ", subsequent_indent="    ")
+        for i, step in enumerate(steps, 1)
+    )
+
+
+def _withdrawals(scheme: tuple[int, ...], n: int, unit: str) -> list[str]:
+    steps, done = [], 0
+    for count, run in groupby(scheme[:-1]):
+        length = sum(1 for _ in run)
+        when = (
+            f"each of failures {done + 1} to {done + length}"
+            if length > 1
+            else f"failure {done + 1}"
+        )
+        done, n = done + length, n - length * (count + 1)
+        action = f"take off {counted(count, f'working {unit}')}, chosen by lot" if count else ""
+        steps.append(
+            f"At {when}, {action or f'take no working {unit} off'}. That leaves {n:,} on test."
+        )
+    return steps
+
+
+def _ending(design: Design, unit: str) -> str:
+    text = f"Stop at failure {design.m}"
+    if design.min_time is not None:
+        text += f", or at time {design.min_time:g} if that is later (withdraw none in between)"
+    if design.time_limit is not None:
+        text += f". If the clock reaches {design.time_limit:g} first, stop then"
+        if design.min_failures:
+            text += f", but never before failure {design.min_failures}"
+    if design.scheme and not design._has_clock:
+        left = design.scheme[-1]
+        return f"{text}. " + (
+            f"Take off the {counted(left, unit)} still working." if left else "None is left."
+        )
+    return f"{text}. Take off every {unit} that is still working."

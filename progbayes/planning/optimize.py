@@ -1,0 +1,209 @@
+"""The verb that chooses a design."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import (
+    Seed,
+    as_number,
+    fraction,
+    one_of,
+    positive_number,
+    whole_number,
+)
+from progbayes.core.errors import ModelError
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.source import Scenario, Source, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.criteria import Wanted
+from progbayes.planning.duration import Duration
+from progbayes.planning.judge import Judge, Known, Limits
+from progbayes.planning.plan import Plan
+from progbayes.planning.search.schemes import METHODS, Found, Options, best_scheme
+from progbayes.planning.search.tuning import open_parameters, tune
+
+
+class _TooSlow(Exception):
+    """The quickest test that a design allows breaks a limit."""
+
+    def __init__(self, quickest: Scenario, loads: np.ndarray) -> None:
+        self.quickest, self.loads = quickest, loads
+
+
+def optimize(
+    source: Lifetime | Model | Source,
+    design: Design | Iterable[Design],
+    *,
+    criterion: Wanted = "quantile_variance",
+    max_mean_time: float | None = None,
+    deadline: float | None = None,
+    confidence: float = 0.9,
+    target: float | None = None,
+    method: str = "auto",
+    iterations: int | None = None,
+    temperature: float = 1.0,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> Plan:
+    """Fill in what a design leaves open: its scheme if it has no rule, else the rule's parameters.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior.
+        design: A design, or a list of them from which to choose the best.
+        criterion: What to make least: see ``score``, also for ``known``, ``draws`` and ``seed``.
+        max_mean_time: The longest mean test time that will do.
+        deadline: The test must end by this time, with probability ``confidence``. From priors or a
+            posterior this is the sound limit, because the mean time may be infinite.
+        target: Choose the smallest design (by units, then failures) that scores no worse than this.
+        method: "auto" proves the optimum where it can, and else returns the best that it finds
+            within a budget. "exhaustive" tries every scheme, and "vns" is a variable neighbourhood
+            search. "multinomial", "uniform" and "hypergeometric" are the stochastic search of
+            Bhattacharya and Balakrishnan, with that proposal.
+        iterations: The budget: the branches of a proof, or else the designs to try.
+        temperature: A stochastic search accepts a rise of Δ in the score with a chance in
+            proportion to exp(−Δ / temperature).
+
+    Example:
+        >>> import progbayes as pb
+        >>> plan = pb.optimize(pb.Weibull(2, 100), pb.Design(30, 10))
+        >>> plan.design, plan.proved
+        (Design(n=30, m=10, removal='(0^3, 20, 0^6)'), True)
+    """
+    limits = Limits(
+        None if max_mean_time is None else positive_number("max_mean_time", max_mean_time),
+        None if deadline is None else positive_number("deadline", deadline),
+        fraction("confidence", confidence),
+    )
+    options = Options(
+        one_of("method", method, METHODS),
+        None if iterations is None else whole_number("iterations", iterations, least=1),
+        positive_number("temperature", temperature),
+    )
+    if target is not None and (as_number(target) is None or np.isnan(target)):
+        raise ModelError(
+            f"target is {target!r}; it must be a number: the worst score that will do."
+        )
+    judge = Judge.of(source, criterion, known, draws, seed, limits)
+    designs, plans, slow, rows = _designs(design), [], [], []
+    for _, alike in groupby(sorted(designs, key=_size), _size):
+        for one in alike:
+            try:
+                plans.append(_best(source, one, judge, options))
+                rows.append((one.n, one.m, plans[-1].design, plans[-1].value, plans[-1].proved))
+            except _TooSlow as error:
+                slow.append(error)
+                rows.append((one.n, one.m, one, np.inf, False))
+        if target is not None and any(plan.value <= target for plan in plans):
+            break
+    if not plans:
+        raise _impossible(min(slow, key=lambda error: (error.loads / limits.caps).max()), judge)
+    best = min(plans, key=lambda plan: plan.value)
+    if target is not None and best.value > target:
+        raise ModelError(
+            f"no design scores {target:g} or less. The best is {best.value:.4g}, for "
+            f"{best.design!r}. Offer larger designs, or relax the target."
+        )
+    # A smaller design must be shown to miss the target, and any other to be no better.
+    proved = best.proved and all(
+        plan.proved or plan.bound > (best.value if target is None else target) for plan in plans
+    )
+    bound = min(plan.bound for plan in plans)
+    candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
+    return replace(best, proved=proved, bound=bound, candidates=candidates)
+
+
+def _size(design: Design) -> tuple[int, int]:
+    return design.n * design.group_size, design.m
+
+
+def _designs(given: Any) -> list[Design]:
+    if isinstance(given, Design):
+        if not given._is_open and not open_parameters(given):
+            raise ModelError(
+                f"{given!r} leaves nothing to choose. Leave out its rule, as in "
+                f"pb.Design({given.n}, {given.m}), or a parameter of its rule; or use pb.score."
+            )
+        return [given]
+    designs = list(given) if isinstance(given, Iterable) else []
+    if not designs or not all(isinstance(design, Design) for design in designs):
+        raise ModelError("optimize needs a design, as in pb.Design(n=20, m=10), or a list of them.")
+    return designs
+
+
+def _best(source: Any, design: Design, judge: Judge, options: Options) -> Plan:
+    # No scheme ends sooner than Type-II censoring, which keeps the most units on test.
+    plain = scenario(source, design._without_rule())
+    is_open = design._is_open or open_parameters(design)
+    if is_open:
+        verdict = judge.assess(plain, quietly=True)
+        if (verdict.loads > judge.limits.loose_caps).any():
+            raise _TooSlow(plain, verdict.loads)
+        if verdict.value == np.inf and not judge.goal.opaque:
+            raise ModelError(
+                f"{judge.goal!r} is infinite under every scheme, because the lifetime's tail is so "
+                "heavy. Put more units on test, wait for fewer failures, or give a time_limit."
+            )
+    if design._is_open:
+        found = best_scheme(plain, judge, options)
+    elif not is_open:
+        found = Found(design, True, None, "comparison", pd.DataFrame(columns=["iteration", "best"]))
+    elif options.method != "auto":
+        raise ModelError(
+            f'method="{options.method}" searches among schemes, but {design.removal!r} has '
+            "parameters to tune. Leave out the method, or the rule."
+        )
+    else:
+        found = tune(plain, design, partial(scenario, source), judge, options.iterations)
+    chosen = scenario(source, found.design)
+    verdict = judge.assess(chosen)
+    if (verdict.loads - 2 * verdict.load_errors > judge.limits.loose_caps * (1 + 1e-10)).any():
+        raise _TooSlow(chosen, verdict.loads)
+    proved = found.proved and not verdict.is_simulated
+    bound = verdict.value if proved else found.bound
+    bound = min(judge.ideal(chosen) if bound is None else bound, verdict.value)
+    return Plan(
+        found.design,
+        verdict.value,
+        verdict.mcse,
+        proved,
+        bound,
+        found.method,
+        found.history,
+        pd.DataFrame(),
+        chosen,
+        judge,
+    )
+
+
+def _impossible(slow: _TooSlow, judge: Judge) -> ModelError:
+    limits, design = judge.limits, slow.quickest.test
+    if limits.max_mean_time is not None and slow.loads[0] > limits.max_mean_time:
+        fact = f"has a mean time of {_rounded_up(slow.loads[0])}"
+    else:
+        time = Duration(slow.quickest, None, "auto", judge.draws, judge.seed)
+        fact = (
+            f"needs until {_rounded_up(time.quantile(limits.confidence))} for that; its chance of "
+            f"ending by {limits.deadline:g} is {1 - slow.loads[-1]:.3g}"
+        )
+    quickest = "withdraws none before the end and " if design._is_open else ""
+    return ModelError(
+        f"no test can have {limits}. The quickest, {design!r}, {quickest}{fact}. Allow more time, "
+        "put more units on test, or wait for fewer failures."
+    )
+
+
+def _rounded_up(time: float) -> str:
+    """So that the time in a message can be given back as a limit."""
+    if float(text := f"{time:.6g}") >= time:
+        return text
+    return f"{float(text) + 10.0 ** (np.floor(np.log10(time)) - 5):.6g}"

@@ -1,0 +1,145 @@
+"""What a design promises: the figures that criteria are made of, exact or simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from progbayes.core.jet import Array
+from progbayes.joint.batch import Batch
+from progbayes.joint.common import CommonNumbers
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.sampler import sample_tests
+from progbayes.joint.source import Scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.exact import by_rank
+from progbayes.planning.fisher import Estimation
+from progbayes.planning.moments import ordered_moments
+from progbayes.planning.points import BLOCKS, Points
+from progbayes.planning.ranks import Chain
+
+INFORMATION, TIME, VARIANCE, TOTAL_TIME = "information", "time", "variance", "total_time"
+_CHUNK = 8192
+
+
+class Outlook(NamedTuple):
+    """Each figure has the parameter points along its last axis, or is None if it is not needed."""
+
+    design: Design
+    estimation: Any = None
+    information: Any = None
+    time: Array = None
+    variance: Array = None
+    variance_given_rank: Array = None
+    """The part of the variance that is linear in the ranks' chances."""
+    total_time: Array = None
+
+
+@dataclass(frozen=True)
+class RankTables:
+    """Each figure as a sum over ranks. Tables run by rank, feature and point."""
+
+    design: Design
+    estimation: Estimation | None
+    needs: frozenset[str]
+    seen: np.ndarray
+    """What each rank adds if it is seen: the information's entries, then the total time."""
+    last: np.ndarray
+    """What each rank adds if it ends the test: moments of the time about ``centre``."""
+    centre: Array
+    finite: np.ndarray
+    """For the mean and the variance, by point, how many ranks have a finite one."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls,
+        lifetime: Lifetime,
+        design: Design,
+        reach: int,
+        needs: frozenset[str],
+        estimation: Estimation | None,
+    ) -> RankTables:
+        n, group = design.n, design.group_size
+        size = max(map(np.size, lifetime._given().values()), default=1)
+        seen: list[np.ndarray] = [np.empty((reach, 0, size))]
+        last = seen.copy()
+        centre, finite = np.zeros(size), np.full((2, size), n)
+        if estimation:
+            seen.append(estimation.by_rank(n, group, reach))
+        if needs - {INFORMATION}:
+            centre, first, second, finite = ordered_moments(lifetime, n, group, design.m, reach)
+            last.append(first[:, None])
+            if VARIANCE in needs:
+                last.append(np.stack([second, np.maximum(second - first**2, 0.0)], 1))
+            if TOTAL_TIME in needs:
+                # Before a death, the units on test are its chance of being seen times all alive.
+                gaps = np.diff(first, axis=0, prepend=-centre[None])
+                seen.append((gaps * (n - np.arange(reach))[:, None])[:, None])
+        by_seen, by_last = (np.ascontiguousarray(np.concatenate(x, 1)) for x in (seen, last))
+        return cls(design, estimation, needs, by_seen, by_last, centre, finite)
+
+    def outlook(self, seen: Array, last: Array) -> Outlook:
+        """From the sums of the features, for any number of schemes that have finite moments."""
+        figures: dict[str, Array] = {}
+        if self.estimation:
+            figures[INFORMATION] = seen[: len(self.estimation.pairs)]
+        if len(last):
+            figures[TIME] = last[0] + self.centre
+        if VARIANCE in self.needs:
+            figures |= {VARIANCE: last[1] - last[0] * last[0], "variance_given_rank": last[2]}
+        if TOTAL_TIME in self.needs:
+            figures[TOTAL_TIME] = seen[-1]
+        return Outlook(self.design, self.estimation, **figures)
+
+    @np.errstate(all="ignore")
+    def of_chain(self, chain: Chain) -> Outlook:
+        """The outlook of one design."""
+        outlook = self.outlook(by_rank(chain.seen, self.seen), by_rank(chain.last, self.last))
+        powers = {TIME: 0, TOTAL_TIME: 0, VARIANCE: 1}
+        figures: dict[str, Any] = {
+            name: np.where(self.finite[power] < chain.reach, np.inf, getattr(outlook, name))
+            for name, power in powers.items()
+            if getattr(outlook, name) is not None
+        }
+        return outlook._replace(**figures)
+
+
+def simulation_points(plan: Scenario, draws: int, seed: int) -> Points:
+    """Points at each of which many tests are simulated. Numbers are repeated, to show the noise."""
+    size = max(BLOCKS, -(-draws // (200 if plan.is_uncertain else _CHUNK)))
+    return Points.sample(plan, np.random.default_rng(seed), size)
+
+
+def common_tests(
+    plan: Scenario, points: Points, each: int, seed: int
+) -> Iterator[tuple[Model, Batch]]:
+    """So many tests at each point in turn, from random numbers that depend on the seed alone."""
+    step = max(_CHUNK // each, 1)
+    for i in range(0, len(points), step):
+        values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}
+        model, size = plan.model._bind(values), each * min(step, len(points) - i)
+        yield model, sample_tests(model.lifetime, model.design, CommonNumbers(seed, i), size)  # type: ignore[arg-type]
+
+
+@np.errstate(all="ignore")
+def simulated_outlook(
+    plan: Scenario, points: Points, estimation: Estimation | None, draws: int, seed: int
+) -> tuple[Outlook, np.ndarray]:
+    """The outlook, and the end of each test by point."""
+    each, columns = max(draws // len(points), 2), []
+    for model, batch in common_tests(plan, points, each, seed):
+        times = np.maximum(batch.times, 0.0)
+        rows = [times[:, -1], (times * (batch.failed + batch.removed)).sum(1)]
+        if estimation:
+            rows += list(estimation.of_failures(model.lifetime, batch.times.T, batch.failed.T))
+        columns.append(rows)
+    ends, totals, *entries = np.concatenate(columns, 1).reshape(-1, len(points), each)
+    figures = (ends.mean(1), ends.var(1, ddof=1), totals.mean(1))
+    time, variance, total = (np.where(np.isnan(x), np.inf, x) for x in figures)
+    information = [entry.mean(1) for entry in entries]
+    return Outlook(plan.test, estimation, information, time, variance, None, total), ends

@@ -1,0 +1,97 @@
+"""The design that a search chose, and how to run it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from progbayes.core.display import Summarised, Table, figure
+from progbayes.core.errors import listing
+from progbayes.joint.design import Design
+from progbayes.joint.source import Scenario
+from progbayes.planning.duration import Duration
+from progbayes.planning.instructions import instructions
+from progbayes.planning.judge import Judge
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(Summarised):
+    """The best design that was found.
+
+    Attributes:
+        design: The design, with its scheme or its rule's parameters filled in.
+        value: Its score.
+        mcse: The Monte Carlo error of that score: 0 if it is exact.
+        proved: Whether it is certain that nothing on offer is better, to a share of 1e-10. From
+            priors or a posterior, that is on average over their draws.
+        bound: A score that nothing on offer can beat. It equals ``value`` after a proof.
+        method: The search that found it.
+        history: The ``best`` score so far by ``iteration``. A stochastic search has a row for each
+            iteration, with the current ``value``, whether its candidate was ``accepted``, and the
+            ``acceptances`` so far.
+        candidates: Each design that was tried, with its ``value``. That is infinite for one that
+            cannot keep to the limits.
+    """
+
+    design: Design
+    value: float
+    mcse: float
+    proved: bool
+    bound: float
+    method: str
+    history: pd.DataFrame
+    candidates: pd.DataFrame
+    _scenario: Scenario
+    _judge: Judge
+
+    @cached_property
+    def time(self) -> Duration:
+        """How long the test will take."""
+        return self._time_of(self._scenario)
+
+    def instructions(self) -> str:
+        """Numbered steps for whoever runs the test."""
+        return instructions(self.design)
+
+    def summary(self) -> Table:
+        """The plan beside a plain test of the same size."""
+        judge, limits = self._judge, self._judge.limits
+        plain = self._scenario.under(self.design._without_rule())
+        tests = {
+            "this plan": (self.value, self.time),
+            "no early withdrawal": (judge.assess(plain, quietly=True).value, self._time_of(plain)),
+        }
+        rows = {}
+        for label, (value, time) in tests.items():
+            row = {"score": value, "median time": time.median, "90% end by": time.quantile(0.9)}
+            if not time._wait.is_wild:
+                row["mean time"] = time.mean
+            if limits.deadline is not None:
+                row["by deadline"] = float(time.cdf(limits.deadline))
+            rows[label] = row
+        facts = {"design": repr(self.design), "criterion": repr(judge.goal)}
+        if judge.estimates:
+            facts["estimating"] = listing(judge.names)
+        if len(limits.caps):
+            facts["limits"] = str(limits)
+        facts["search"] = f"{self.method}; {self._guarantee()}"
+        notes = ["A lower score is better."]
+        if self._scenario.is_uncertain:
+            notes.append(
+                "The score is an average over the parameters, and the times allow for them."
+            )
+        if self.mcse:
+            notes.append(f"The score has a Monte Carlo error of {figure(self.mcse, 1)}.")
+        frame = pd.DataFrame.from_dict(rows, orient="index")
+        return Table.of(frame, "Test plan", facts=facts, notes=[" ".join(notes)])
+
+    def _guarantee(self) -> str:
+        if self.proved:
+            return "proved optimal"
+        floor = f": no score is below {figure(self.bound, 6)}" if self.bound > 0 else ""
+        return f"the best found, but not proved optimal{floor}"
+
+    def _time_of(self, scenario: Scenario) -> Duration:
+        return Duration(scenario, None, "auto", self._judge.draws, self._judge.seed)

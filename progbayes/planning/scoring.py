@@ -1,0 +1,70 @@
+"""The verbs that say how good one design is."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import Seed
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.source import Source, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.criteria import Wanted
+from progbayes.planning.judge import Judge, Known
+from progbayes.removals.base import Removal
+
+
+def information(
+    source: Lifetime | Model | Source,
+    design: Design | Removal | None = None,
+    *,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """The expected Fisher information of the lifetime's parameters.
+
+    From priors or a posterior it is averaged over them. ``attrs["mcse"]`` holds the Monte Carlo
+    error of each entry, as nested lists. The arguments are those of ``score``.
+    """
+    plan, judge = scenario(source, design), Judge.of(source, "trace", known, draws, seed)
+    outlook, points, *_ = judge.survey(plan, judge.needs)
+    matrix = outlook.estimation.matrix
+    frame = pd.DataFrame(
+        matrix(points.mean(np.array(outlook.information))), judge.names, judge.names
+    )
+    frame.attrs["mcse"] = matrix([points.mcse(entry) for entry in outlook.information]).tolist()
+    return frame
+
+
+def score(
+    source: Lifetime | Model | Source,
+    design: Design | Removal | None = None,
+    criterion: Wanted = "quantile_variance",
+    *,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> float:
+    """How good a design is; lower is better. From priors or a posterior, the average over them.
+
+    It is exact unless the withdrawals depend on the times, or the design has a clock.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior.
+        design: By default the source's own, or else the fixed scheme of its data.
+        criterion: "quantile_variance", "determinant", "trace", "test_time", "test_time_variance"
+            or "total_time"; a ``QuantileVariance``, ``Cost`` or ``Assurance``; a function of a
+            ``Design``; or a list of (weight, criterion).
+        known: Parameters that the test will not estimate. Those that a fit or a posterior held
+            fixed are known anyway. A lifetime's numbers are planning values, and are estimated.
+        draws: The number of tests, where they must be simulated.
+        seed: Designs that share a seed, or have none, share their random numbers.
+
+    Example:
+        >>> import progbayes as pb
+        >>> round(pb.score(pb.Weibull(1, 1), pb.Design(15, 5, "0, 10, 0^3")), 6)
+        0.334927
+    """
+    return Judge.of(source, criterion, known, draws, seed).assess(scenario(source, design)).value

@@ -1,0 +1,178 @@
+"""Which search to run on a design that has no rule."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import ModelError
+from progbayes.joint.design import Design
+from progbayes.joint.source import Scenario
+from progbayes.planning.criteria import Goal
+from progbayes.planning.judge import Judge, Limits
+from progbayes.planning.search.exhaustive import exhaust, exhaustive_work
+from progbayes.planning.search.local import begin, spread, vns
+from progbayes.planning.search.records import Front, Record
+from progbayes.planning.search.spaces import RankedSpace, Space
+from progbayes.planning.search.stochastic import PROPOSALS, wander
+
+METHODS = ("auto", "exhaustive", "vns", *PROPOSALS)
+_BRIEF, _PATIENT, _ENDLESS = 1e9, 1e10, 2e11
+"""Amounts of work. A budget is not a time, so that a search ends the same way on any machine."""
+
+
+class Options(NamedTuple):
+    method: str = "auto"
+    iterations: int | None = None
+    temperature: float = 1.0
+
+
+class Found(NamedTuple):
+    """What a search ends with. ``bound`` is None if it has none of its own."""
+
+    design: Design
+    proved: bool
+    bound: float | None
+    method: str
+    history: pd.DataFrame
+
+
+def best_scheme(plan: Scenario, judge: Judge, options: Options) -> Found:
+    """Type-II censoring must be known to keep to the limits."""
+    space, method = _space(plan, judge), options.method
+    record, rng = Record(space), np.random.default_rng(judge.seed)
+    proved, bound, history = False, None, None
+    if method in PROPOSALS:
+        iterations = options.iterations or 2 * _budget(space, 5000)
+        _refuse_endless(f"{iterations:,} iterations", iterations * _work_of_one(space))
+        history = wander(record, method, iterations, options.temperature, rng)
+        if record.value == np.inf:
+            begin(record, 1)
+    elif method == "exhaustive":
+        begin(record, 1)
+        _refuse_endless(f"all {_size(space)} schemes", exhaustive_work(space))
+        exhaust(record)
+        proved = not space.is_simulated
+    elif method == "auto" and isinstance(space, RankedSpace):
+        proved, bound, method = _prove(record, rng, options.iterations)
+    else:
+        proved, method = _try_many(record, rng, options)
+    if bound is None and not proved and isinstance(space, RankedSpace):
+        # A record of its own keeps the proof's finds out of this search's result.
+        other = Record(space)
+        other.offer(record.path[None])
+        bound = _prove(other, rng, 1, polish=False)[1]
+    if history is None:
+        history = pd.DataFrame([*record.progress, (record.tried, record.value)])
+        history = history.set_axis(["iteration", "best"], axis=1).drop_duplicates(ignore_index=True)
+    return Found(space.planned(record.path).test, proved, bound, method, history)
+
+
+def best_front(plan: Scenario, judge: Judge, iterations: int | None) -> tuple[Front, bool]:
+    """The front of the criterion against the judge's one load, and whether it is proved whole."""
+    space = _space(plan, judge)
+    front, rng = Front(space), np.random.default_rng(judge.seed)
+    if isinstance(space, RankedSpace):
+        return front, _prove(front, rng, iterations)[0]
+    return front, _try_many(front, rng, Options(iterations=iterations))[0]
+
+
+def _space(plan: Scenario, judge: Judge) -> Space:
+    if RankedSpace.serves(plan, judge):
+        return RankedSpace(plan, judge)
+    return Space(plan, judge.for_searching() if plan.test._has_clock else judge)
+
+
+def _prove(
+    record: Record, rng: np.random.Generator, corridors: int | None, polish: bool = True
+) -> tuple[bool, float | None, str]:
+    """Whether the record is proved, a bound, and the method's name."""
+    from progbayes.planning.search.proof import Proof, fits_in_memory
+
+    space = record.space
+    assert isinstance(space, RankedSpace)
+    begin(record, int(_BRIEF // space.effort) + 2)
+    if space.size == 1:
+        return True, None, "exhaustive"
+    if isinstance(record, Front):
+        spread(record, rng, int(2 * _BRIEF // space.effort))
+    proof = Proof(record) if fits_in_memory(space) else None
+    if proof and proof.run(np.inf if corridors else _BRIEF, corridors or np.inf):
+        return True, None if polish else proof.bound, "branch and bound"
+    if not corridors and exhaustive_work(space) < _PATIENT:
+        exhaust(record)
+        return True, None, "exhaustive"
+    if polish and not isinstance(record, Front):
+        vns(record, rng, int(_BRIEF / 2 // (space.effort + 2000)))
+    if not proof:
+        return False, None, "vns"
+    return proof.run(0.0 if corridors else _PATIENT), proof.bound, "branch and bound"
+
+
+def _try_many(record: Record, rng: np.random.Generator, options: Options) -> tuple[bool, str]:
+    """A search that needs nothing of the criterion but its values."""
+    space, goal = record.space, record.space.judge.goal
+    begin(record, 1)
+    budget = options.iterations or _budget(space, 20_000)
+    _refuse_endless(f"{budget:,} iterations", budget * _work_of_one(space))
+    if options.method == "auto":
+        if not goal.plain and all(
+            x._ignores_scheme(space.plan, space.judge) for _, x in goal.opaque
+        ):
+            return True, "all schemes are equal"
+        if space.size <= budget:
+            exhaust(record)
+            return not space.is_simulated, "exhaustive"
+        record.offer(_stand_in_optimum(space))
+    begin(record, max(budget // 4, 1))
+    search = spread if isinstance(record, Front) else vns
+    search(record, rng, budget - record.tried)  # type: ignore[arg-type]
+    return False, "vns"
+
+
+def _stand_in_optimum(space: Space) -> np.ndarray:
+    """The best path for the nearest problem that is a sum over ranks, if there is one."""
+    judge, design = space.judge, space.plan.test
+    stand_ins = [(weight, x) for weight, term in judge.goal.opaque if (x := term._stand_in())]
+    goal = Goal(judge.goal.plain or tuple(stand_ins), ())
+    plain = space.plan.under(Design(design.n, design.m, group_size=design.group_size))
+    judge = replace(judge, goal=goal, limits=Limits() if design._has_clock else judge.limits)
+    if not goal.plain or not RankedSpace.serves(plain, judge):
+        return np.empty((0, space.m), dtype=np.int64)
+    try:
+        record = Record(RankedSpace(plain, judge))
+    except ModelError:
+        return np.empty((0, space.m), dtype=np.int64)
+    _prove(record, np.random.default_rng(judge.seed), 5, polish=False)
+    return record.path[None]
+
+
+def _budget(space: Space, ranked: int) -> int:
+    """How many schemes a search tries by default."""
+    if isinstance(space, RankedSpace):
+        return int(np.clip(_PATIENT // space.effort, 100, ranked))
+    budgets = [term._budget for _, term in space.judge.goal.opaque]
+    slow = space.judge.needs or len(space.judge.limits.caps)
+    return min([*budgets, 150 if space.plan.test._has_clock and slow else 1000 if slow else 5000])
+
+
+def _work_of_one(space: Space) -> float:
+    if isinstance(space, RankedSpace):
+        return space.effort + 2e4
+    return exhaustive_work(space) / min(space.size, 10**300)
+
+
+def _size(space: Space) -> str:
+    return f"{space.size:,}" if space.size < 10**15 else f"{Decimal(space.size):.2e}"
+
+
+def _refuse_endless(what: str, work: float) -> None:
+    if work > _ENDLESS:
+        raise ModelError(
+            f'trying {what} would take too long. Use method="auto", which proves the optimum '
+            "without trying them all, or ask for fewer iterations."
+        )

@@ -1,0 +1,107 @@
+"""Choosing the open parameters of a random rule.
+
+Darzi et al. (2022) advise an intercept from −3 to 3, and a slope in inverse proportion to the gaps
+between failures. Measured in the mean gap, that is one box for any unit of time, and for any rule.
+The search starts from points all over it, and may then leave it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from progbayes.inference.problem import Problem
+from progbayes.joint.design import Design
+from progbayes.joint.likelihood import removal_loglik
+from progbayes.joint.observed import Factor
+from progbayes.joint.sampler import planned_covariates
+from progbayes.joint.source import Scenario
+from progbayes.planning.judge import Judge, Verdict
+from progbayes.planning.quadrature import typical_hazard
+from progbayes.planning.search.schemes import Found
+from progbayes.removals.stage import Stages
+
+_ADVISED, _WIDEST = 3.0, 12.0
+
+
+def open_parameters(design: Design) -> list[str]:
+    return [name for name, given in design.removal._given().items() if given is None]
+
+
+def tune(
+    plain: Scenario,
+    design: Design,
+    scenario_of: Callable[[Design], Scenario],
+    judge: Judge,
+    iterations: int | None,
+) -> Found:
+    """The best values found; or, if none keeps to the limits, those that come nearest."""
+    from scipy.optimize import minimize
+    from scipy.stats import qmc
+
+    names, problem = open_parameters(design), _coordinates(plain, design, judge)
+    caps, tried = judge.limits.caps, dict[tuple[float, ...], Verdict]()
+
+    def values_at(x: np.ndarray) -> dict[str, float]:
+        return {name: float(value[0, 0]) for name, value in problem.values(x[None]).items()}
+
+    def design_at(x: np.ndarray) -> Design:
+        return design._changed(removal=design.removal._bind(values_at(x)))
+
+    if not design_at(np.full(len(names), 0.5)).removal._ignores_times or design._has_clock:
+        judge = judge.for_searching()
+
+    def verdict(x: np.ndarray) -> Verdict:
+        if (key := tuple(x.tolist())) not in tried:
+            tried[key] = judge.assess(scenario_of(design_at(x)), quietly=True)
+        return tried[key]
+
+    def excess(x: np.ndarray) -> np.ndarray:
+        return np.log(np.clip(verdict(x).safe_loads / caps, 1e-3, 1e30))
+
+    def rank(x: tuple[float, ...]) -> tuple[float, float]:
+        return excess(np.array(x)).max(initial=0.0), tried[x].value
+
+    budget, eye = iterations or 60 * len(names) + 20, np.eye(len(names))
+    inside = _ADVISED * (2 * qmc.Halton(len(names), seed=0).random(max(budget // 6, 1)) - 1)
+    # The far ends of each axis are the rule's own extremes, among them Type-II censoring.
+    for x in [*inside, *(np.vstack([-eye, eye]) * (_WIDEST - 0.01) + 0.01)]:
+        verdict(x)
+    noisy = any(verdict.is_simulated for verdict in tried.values())
+    for start in sorted(tried, key=rank)[:2]:
+        scale, left = abs(tried[start].value), budget - len(tried)
+        if left > 2 * len(names) + 1 and 0 < scale < np.inf:
+            minimize(
+                lambda x, scale=scale: min(verdict(x).value / scale, 1e6),
+                start,
+                method="COBYQA",
+                bounds=[(-_WIDEST, _WIDEST)] * len(names),
+                constraints=[{"type": "ineq", "fun": lambda x: -excess(x) - 1e-7}]
+                * bool(len(caps)),
+                options={"maxfev": left, "final_tr_radius": 0.01 if noisy else 1e-6},
+            )
+    history = pd.DataFrame(
+        {
+            "iteration": i + 1,
+            **values_at(np.array(x)),
+            "value": np.inf if rank(x)[0] else rank(x)[1],
+        }
+        for i, x in enumerate(tried)
+    )
+    history["best"] = history["value"].cummin()
+    return Found(design_at(np.array(min(tried, key=rank))), False, None, "tuning", history)
+
+
+@np.errstate(all="ignore")
+def _coordinates(plain: Scenario, design: Design, judge: Judge) -> Problem:
+    """The rule's open parameters, scaled as for a fit to a typical test with even withdrawals."""
+    n, m = design.n, design.m
+    lifetime = plain.model.lifetime._bind(judge.points(plain).values)
+    hazard = np.array([typical_hazard(m, i) * m / n for i in range(1, m)]) / design.group_size
+    times = np.maximum(np.median(lifetime._time_at(hazard[:, None]), 1), 0.0)
+    covariates = {name: values[:-1] for name, values in planned_covariates(design).items()}
+    stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, covariates)
+    settled = dict.fromkeys(design.removal._given().keys() - open_parameters(design), 0.5)
+    return Problem.of(Factor(design.removal._bind(settled), stages, removal_loglik), {})

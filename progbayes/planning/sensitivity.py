@@ -1,0 +1,181 @@
+"""How a test's time and precision change with what was assumed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sized
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import Seed, as_number
+from progbayes.core.errors import ModelError, listing, warn
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.source import Scenario, Source, chosen_design, model_of, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.criteria import Wanted
+from progbayes.planning.fisher import NoInformation
+from progbayes.planning.judge import Judge, Known, Survey
+from progbayes.planning.outlook import TIME
+from progbayes.removals.base import Removal
+
+
+def sensitivity(
+    source: Lifetime | Model | Source,
+    design: Design | Removal | None = None,
+    *,
+    vary: Mapping[Any, Any],
+    baseline: Mapping[Any, Any] | None = None,
+    criterion: Wanted = "quantile_variance",
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> Any:
+    """A test's mean time and its score, over a grid. Every cell has the same random numbers.
+
+    Args:
+        vary: Each axis's values, as in ``{"slope": [-2, 0], ("n", "m"): [(20, 10), (30, 18)]}``.
+            A name is a parameter of the lifetime or the rule, a setting of the rule such as
+            ``link``, or an argument of ``Design``. A tuple of names varies them together.
+        baseline: The values to compare with. By default they are those of the source and the
+            design, and the first of its axis for a parameter that has none.
+
+    The other arguments are those of ``score``.
+
+    Returns:
+        An xarray Dataset of ``test_time``, ``relative_efficiency`` (the baseline's time over this
+        one, as in Darzi et al., 2022) and ``score``, each with an ``_mcse``.
+    """
+    import xarray as xr
+
+    axes, design = _axes(vary), chosen_design(source, design)
+    judge = Judge.of(source, criterion, known, draws, seed)
+    cells = [
+        {
+            name: value
+            for axis, row in zip(axes, rows, strict=True)
+            for name, value in zip(axis, row, strict=True)
+        }
+        for rows in product(*axes.values())
+    ]
+    plans = [_changed(source, design, cell) for cell in cells]
+    if not isinstance(baseline, Mapping | None):
+        raise ModelError('baseline is a dict of values, as in {"slope": -1}.')
+    chosen = {
+        name: value
+        for axis, rows in _axes({k: [v] for k, v in (baseline or {}).items()}, 0).items()
+        for name, value in zip(axis, rows[0], strict=True)
+    }
+    first = {name: x for name, x in cells[0].items() if _is_unset(source, design, name)}
+    base = judge.survey(_changed(source, design, first | chosen), frozenset({TIME}))
+    doubts: set[str] = set()
+    table = np.array([_figures(plan, judge, base, doubts) for plan in plans])
+    for doubt in sorted(doubts)[:1]:
+        warn(f"some scores are NaN: {doubt}")
+
+    dims, coords = ["_".join(axis) for axis in axes], xr.Coordinates()
+    for dim, (axis, rows) in zip(dims, axes.items(), strict=True):
+        labels = [[x if np.isscalar(x) else repr(x) for x in row] for row in rows]
+        if len(axis) == 1:
+            coords = coords.assign({dim: [row[0] for row in labels]})
+        else:
+            index = pd.MultiIndex.from_tuples(labels, names=axis)
+            coords = coords.assign(xr.Coordinates.from_pandas_multiindex(index, dim))
+    names = [
+        x + end for x in ("test_time", "relative_efficiency", "score") for end in ("", "_mcse")
+    ]
+    shape = [len(rows) for rows in axes.values()]
+    return xr.Dataset(
+        {name: (dims, column.reshape(shape)) for name, column in zip(names, table.T, strict=True)},
+        coords,
+        {
+            "criterion": repr(judge.goal),
+            "baseline_time": float(base.points.mean(base.outlook.time)),
+        },
+    )
+
+
+def _axes(vary: Any, least: int = 1) -> dict[tuple[str, ...], list[tuple]]:
+    if not isinstance(vary, Mapping) or len(vary) < least:
+        raise ModelError('vary is a dict of values to try, as in {"shape": [1, 2, 3]}.')
+    axes = {}
+    for key, values in vary.items():
+        names = key if isinstance(key, tuple) else (key,)
+        if isinstance(values, str) or not np.iterable(values) or not len(rows := list(values)):
+            raise ModelError(f"vary gives {key!r} {values!r}; it needs a list of values.")
+        if not isinstance(key, tuple):
+            rows = [(value,) for value in rows]
+        elif not all(isinstance(row, Sized) and len(row) == len(key) for row in rows):
+            raise ModelError(f"each value of {key!r} must be a tuple of {len(key)}.")
+        axes[tuple(map(str, names))] = [tuple(row) for row in rows]
+    if len({name for axis in axes for name in axis}) < sum(map(len, axes)):
+        raise ModelError("a name may be varied along one axis only.")
+    return axes
+
+
+def _changed(source: Any, design: Design, cell: Mapping[str, Any]) -> Scenario:
+    """The scenario of one cell."""
+    cell, arguments = dict(cell), design._arguments()
+    if "scheme" in cell:
+        cell["removal"] = cell.pop("scheme")
+    arguments |= {name: cell.pop(name) for name in arguments if name in cell}
+    if isinstance(rule := arguments["removal"], Removal):
+        settings = {name: cell.pop(name) for name in rule._settings() if name in cell}
+        if settings:
+            rebuilt = type(rule)(**rule._settings() | settings)
+            arguments["removal"] = rebuilt.with_params(rule._given())
+    own = model_of(source)
+    model = Model(own.lifetime, Design(**arguments))
+    try:
+        values = {model._resolve(name): value for name, value in cell.items()}
+    except ModelError as error:
+        raise ModelError(f"{error} The design has {listing(arguments)}.") from None
+    if wrong := [name for name, value in values.items() if as_number(value) is None]:
+        raise ModelError(f"{wrong[0]} is {values[wrong[0]]!r}; it must be a number.")
+    changed = model.with_params(values)
+    if not isinstance(source, Source):
+        return scenario(Model(changed.lifetime, own.design), changed.design)
+    plan, numbers = scenario(source, changed.design), {k: changed._given()[k] for k in values}
+    draws = {name: column for name, column in plan.draws.items() if name not in values}
+    return replace(plan, model=plan.model._bind(numbers), draws=draws)
+
+
+def _is_unset(source: Any, design: Design, key: str) -> bool:
+    """Whether this is a parameter to which neither the source nor the design gives a value."""
+    own = model_of(source)
+    model = Model(own.lifetime, design)
+    names = [name for name in model.parameters if key in (name, name.rpartition(".")[2])]
+    if not names or model._given()[names[0]] is not None:
+        return False
+    if names[0] not in own.lifetime.parameters and not design.removal._same_kind(own.removal):
+        return True
+    lent = (own._given() | dict(source._values() if isinstance(source, Source) else {}))[names[0]]
+    return lent is None or (isinstance(lent, float) and np.isnan(lent))
+
+
+@np.errstate(all="ignore")
+def _figures(plan: Scenario, judge: Judge, base: Survey, doubts: set[str]) -> list[float]:
+    try:
+        survey = judge.survey(plan, judge.needs | {TIME})
+        score = judge.assess(plan, survey=survey)[:2]
+    except NoInformation as reason:
+        doubts.add(str(reason))
+        survey, score = judge.survey(plan, frozenset({TIME})), (np.nan, np.nan)
+    if survey.is_wild:
+        judge.doubt_the_mean()
+    (time, error), (usual, usual_error) = (
+        (float(x.points.mean(x.outlook.time)), x.points.mcse(x.outlook.time))
+        for x in (survey, base)
+    )
+    ratio, spread = np.divide(usual, time), np.hypot(error / time, usual_error / usual)
+    if (
+        error
+        and usual_error
+        and survey.is_simulated == base.is_simulated
+        and len(survey.points) == len(base.points)
+    ):
+        spread = survey.points.mcse(base.outlook.time / usual - survey.outlook.time / time)
+    return [time, error, ratio, ratio * spread if error or usual_error else 0.0, *score]
