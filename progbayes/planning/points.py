@@ -80,7 +80,7 @@ class Points:
             curve = CubicSpline(_TANH_SINH, figures)
         else:
             curve = lambda x: figures[np.searchsorted(_TANH_SINH, x)]  # noqa: E731
-        chances = (np.arange(20_000) + 0.5) / 20_000
+        chances = np.clip(np.linspace(0, 1, 20_001), 1e-9, 1 - 1e-9)
         return np.sort(curve(np.arcsinh(special.logit(chances) / np.pi)))
 
 

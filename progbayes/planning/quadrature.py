@@ -48,7 +48,8 @@ class Grid:
         u, k = self.log_hazard, ranks[:, None]
         log_cdf = np.where(u < -40, u, np.log(-np.expm1(-np.exp(u))))
         logs = k * log_cdf - (self.n - k) * np.exp(u) + np.log1p(np.exp(-self._line()[1]))
-        return logs - special.logsumexp(logs + u, 1, keepdims=True)
+        logs -= (logs + u).max(1, keepdims=True)
+        return logs - np.log(np.exp(logs + u).sum(1, keepdims=True))
 
     def expect(self, integrand: np.ndarray) -> np.ndarray:
         """By rank, the expectation of an integrand times H, whose first axis is the nodes."""
@@ -61,20 +62,21 @@ class Grid:
 
     @np.errstate(all="ignore")
     def resolving(self, probe: Callable[[np.ndarray], np.ndarray], points: int) -> Grid:
-        """This grid, refined until its odd and its even nodes agree on a positive integrand.
+        """This grid, refined until four interleaved coarser ones agree on a positive integrand.
 
         Only a formula with a kink or a jump needs that. ``points`` is how many columns the real
         integrand will have, which limits how fine the grid may become.
         """
         grid, ranks = self, np.unique(np.linspace(0, self.reach - 1, 32).astype(int))
         while True:
-            weights, values = np.exp(grid.log_weights(ranks)), probe(grid.log_hazard)
-            even, odd = (weights[:, i::2] @ values[i::2] for i in (0, 1))
-            errors = np.abs(even - odd) / (even + odd + 1e-3 * (even + odd).mean(0))
+            finer = replace(grid, step=grid.step / 2)
+            weights, values = np.exp(finer.log_weights(ranks)), probe(finer.log_hazard)
+            sums = np.array([weights[:, i::4] @ values[i::4] for i in range(4)])
+            errors = np.ptp(sums, 0) / (sums.sum(0) + 1e-3 * sums.sum(0).mean(0))
             error = np.nan_to_num(errors, nan=0.0).max(0).mean()
-            if error < 1e-6 or len(values) * max(points, self.reach, 64) > 2 * _CELLS:
+            if error < 1e-6 or len(values) * max(points, self.reach, 64) > 4 * _CELLS:
                 break
-            grid = replace(grid, step=grid.step / 2)
+            grid = finer
         if error > (1e-5 if points == 1 else 1e-3):
             warn(
                 "the lifetime's formula has a kink or a jump, so its integrals may be off by "

@@ -7,7 +7,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-BENCHMARKS = ["fitting", "families", "sampling", "simulating"]
+BENCHMARKS = ["fitting", "families", "sampling", "simulating", "planning"]
 
 
 def peers_python():

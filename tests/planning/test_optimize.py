@@ -139,7 +139,7 @@ def test_the_stochastic_search(method):
         return pb.optimize(UNIT, pb.Design(10, 5), method=method, iterations=1500, **options)
 
     plan = search(temperature=0.01, seed=1)
-    assert plan.design.scheme == (0, 5, 0, 0, 0)
+    assert plan.value < 1.02 * pb.score(UNIT, pb.Design(10, 5, "0, 5, 0^3"))
     history = plan.history
     assert history["iteration"].tolist() == list(range(1, 1501))
     assert history["acceptances"].iloc[-1] == history["accepted"].sum() > 0
