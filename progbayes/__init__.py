@@ -14,6 +14,7 @@ from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesErro
 from progbayes.core.parameters import Positive, Probability, Real
 from progbayes.core.priors import Between
 from progbayes.data import datasets
+from progbayes.data.concat import concat
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.inference.checks import check
@@ -118,6 +119,7 @@ __all__ = [
     "Weibull3",
     "censor",
     "check",
+    "concat",
     "datasets",
     "demonstrate",
     "from_pymc",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,25 +14,35 @@ MOST_UNITS = 2**53
 """Counts are exact in double precision up to here."""
 
 
+class Places(Protocol):
+    """Whatever can tell a user where to find a row."""
+
+    def place(self, row: int) -> str: ...
+
+
 class Origin(NamedTuple):
     """Where data came from, so that an error can point there."""
 
     file: str | None = None
     lines: np.ndarray | None = None
     headers: Mapping[str, str] = {}
+    word: str = "line"
+    """What ``lines`` counts: a sheet has rows, and a table on its side has columns."""
 
     def place(self, row: int) -> str:
         """The place of a row, which is counted from 0 in the order given."""
         if self.lines is None:
             return f"row {row + 1}"
-        return f"{self.file}, line {self.lines[row]} (data row {row + 1})"
+        if self.file is None:
+            return f"{self.word} {self.lines[row]}"
+        return f"{self.file}, {self.word} {self.lines[row]} (data row {row + 1})"
 
     def refuse(self, row: int, column: str, value: object, need: str) -> DataError:
         """The error for one bad cell."""
         if isinstance(value, float | np.floating):
             shown = "missing (NaN)" if np.isnan(value) else f"{value:.15g}"
         elif isinstance(value, str):
-            shown = f'"{value}"' if value else "empty"
+            shown = f'"{value[:60]}{"..." * (len(value) > 60)}"' if value else "empty"
         else:
             shown = str(value)
         name = self.headers.get(column, column)
@@ -83,6 +93,14 @@ def times(name: str, values: Any, origin: Origin) -> np.ndarray:
     return array + 0.0
 
 
+def ends(values: Any, lower: np.ndarray, origin: Origin) -> np.ndarray:
+    """A column of the upper ends of intervals. Infinity is an open end."""
+    array = numbers("upper", values, origin, len(lower))
+    need = f'at least "{origin.headers.get("lower", "lower")}", or inf for a unit still working'
+    _require(array >= lower, "upper", array, origin, need)
+    return array + 0.0
+
+
 def counts(name: str, values: Any, origin: Origin, length: int, default: int) -> np.ndarray:
     """A column of numbers of units."""
     if values is None:
@@ -100,6 +118,14 @@ def flags(name: str, values: Any, origin: Origin, length: int) -> np.ndarray:
     need = "1 (or true) for a failure, or 0 (or false) for a unit that had not failed"
     _require((array == 0) | (array == 1), name, array, origin, need)
     return array == 1
+
+
+def labels(values: Any, origin: Origin, length: int) -> np.ndarray:
+    """A column of the labels of tests."""
+    array = vector("test", values, length)
+    if (missing := pd.isna(array)).any():
+        raise origin.refuse(int(np.argmax(missing)), "test", np.nan, "the label of a test")
+    return array
 
 
 def covariates(values: Any, length: int) -> pd.DataFrame:

@@ -12,14 +12,16 @@ import pandas as pd
 
 from progbayes.core.errors import DataError, counted
 from progbayes.data import columns
-from progbayes.data.columns import Origin
+from progbayes.data.columns import Origin, Places
+from progbayes.data.ordering import row_order
 
 
 class LifeData:
     """Times, with the number of units that failed and that were withdrawn at each.
 
-    That covers progressive, complete and ordinary right-censored data, with ties and counts. Rows
-    are sorted by test and time, and may share a time. A row with no unit in it is left out.
+    That covers progressive, complete and ordinary right-censored data, with ties and counts;
+    ``from_intervals`` adds inspection data. Rows are sorted by test and time, and may share a time.
+    A row with no unit in it is left out.
 
     Args:
         times: The time of each row, since the start of its test.
@@ -34,6 +36,8 @@ class LifeData:
     """
 
     times: np.ndarray
+    upper: np.ndarray
+    """Equal to ``times``, except where a row's failures fell between ``times`` and this."""
     failed: np.ndarray
     removed: np.ndarray
     n: int
@@ -43,7 +47,8 @@ class LifeData:
 
     _covariates: pd.DataFrame | None
     _labels: np.ndarray | None
-    _origin: Origin
+    _has_intervals: bool
+    _origin: Places
     _rows: np.ndarray
 
     _fixed_design: ClassVar[Callable[[int, int, np.ndarray], Any]]
@@ -58,25 +63,7 @@ class LifeData:
         covariates: Any = None,
         test: Any = None,
     ) -> None:
-        self._fill(Origin(), times, removed, failed, covariates, test)
-
-    @classmethod
-    def _from_origin(
-        cls,
-        origin: Origin,
-        times: Any,
-        removed: Any,
-        failed: Any,
-        covariates: Any,
-        test: Any = None,
-    ) -> LifeData:
-        data = object.__new__(cls)
-        data._fill(origin, times, removed, failed, covariates, test)
-        return data
-
-    def _fill(
-        self, origin: Origin, times: Any, removed: Any, failed: Any, covariates: Any, test: Any
-    ) -> None:
+        origin = Origin()
         times = columns.times("times", times, origin)
         failed = columns.counts("failed", failed, origin, len(times), default=1)
         if removed is None and not failed.all():
@@ -85,32 +72,47 @@ class LifeData:
                 "it was still working, use LifeData.from_status(times, status), or give removed."
             )
         removed = columns.counts("removed", removed, origin, len(times), default=0)
-        if test is None:
-            rows = np.argsort(times, kind="stable")
-        else:
-            test = columns.vector("test", test, len(times))
-            codes, _ = pd.factorize(test, sort=True)
-            if (codes < 0).any():
-                raise origin.refuse(int(np.argmin(codes)), "test", np.nan, "the label of a test")
-            rows = np.lexsort((times, codes))
-        rows = rows[(failed + removed)[rows] > 0]
-        if not len(rows):
-            raise DataError(f"{origin.file or 'the data'} must hold at least one unit.")
-        if covariates is not None:
-            covariates = columns.covariates(covariates, len(times)).take(rows)
-            covariates = covariates.reset_index(drop=True) if covariates.shape[1] else None
+        labels = None if test is None else columns.labels(test, origin, len(times))
+        table = None if covariates is None else columns.covariates(covariates, len(times))
+        vars(self).update(vars(self._of(origin, times, times, failed, removed, table, labels)))
+
+    @classmethod
+    def _of(
+        cls,
+        origin: Places,
+        times: np.ndarray,
+        upper: np.ndarray,
+        failed: np.ndarray,
+        removed: np.ndarray,
+        covariates: pd.DataFrame | None = None,
+        labels: np.ndarray | None = None,
+        sources: np.ndarray | None = None,
+    ) -> LifeData:
+        """Data from checked columns. ``sources`` gives each row's number in ``origin``."""
+        has_units = (failed > 0) | (removed > 0)
+        if not has_units.any():
+            raise DataError("the data must hold at least one unit.")
+        has_intervals = upper is not times and bool((has_units & (upper > times)).any())
+        rows = row_order(labels, times, upper if has_intervals else None)
+        rows = rows if has_units.all() else rows[has_units[rows]]
         arrays = {"times": times[rows], "failed": failed[rows], "removed": removed[rows]}
+        arrays["upper"] = upper[rows] if has_intervals else arrays["times"]
         for array in arrays.values():
             array.flags.writeable = False
-        vars(self).update(
+        if covariates is not None:
+            covariates = covariates.take(rows).reset_index(drop=True) if covariates.size else None
+        data = object.__new__(cls)
+        vars(data).update(
             arrays,
             n=int(failed.sum() + removed.sum()),
             m=int(failed.sum()),
             _covariates=covariates,
-            _labels=None if test is None else test[rows],
+            _labels=None if labels is None else labels[rows],
+            _has_intervals=has_intervals,
             _origin=origin,
-            _rows=rows,
+            _rows=rows if sources is None else sources[rows],
         )
+        return data
 
     @classmethod
     def from_status(
@@ -127,6 +129,24 @@ class LifeData:
         return cls(times, count * ~is_failure, failed=count * is_failure, covariates=covariates)
 
     @classmethod
+    def from_intervals(
+        cls, lower: Any, upper: Any, *, count: Any = None, covariates: Any = None
+    ) -> LifeData:
+        """Inspection data: each unit, or group of ``count``, failed between two times.
+
+        ``lower == upper`` is a failure that was seen, ``lower == 0`` one that came before the first
+        inspection, and ``upper == inf`` a unit that was still working at ``lower``.
+        """
+        origin = Origin()
+        lower = columns.times("lower", lower, origin)
+        upper = columns.ends(upper, lower, origin)
+        count = columns.counts("count", count, origin, len(lower), default=1)
+        table = None if covariates is None else columns.covariates(covariates, len(lower))
+        working = np.isinf(upper)
+        upper = np.where(working, lower, upper)
+        return cls._of(origin, lower, upper, count * ~working, count * working, table)
+
+    @classmethod
     def from_array(cls, value: Any) -> LifeData:
         """Data from one value of a ``Progressive`` variable: rows of (time, failed, removed)."""
         array = np.asarray(value)
@@ -136,11 +156,6 @@ class LifeData:
                 "Select one chain and one draw first."
             )
         return cls(array[:, 0], array[:, 2], failed=array[:, 1])
-
-    @property
-    def upper(self) -> np.ndarray:
-        """The latest time at which each row's event happened; for exact times, ``times``."""
-        return self.times
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -154,22 +169,24 @@ class LifeData:
         """Each test, by its label. Data without labels are one test, under None."""
         if self._labels is None:
             return {None: self}
-        groups = pd.Series(self._labels).groupby(self._labels, sort=False).indices
-        return {
-            label.item() if isinstance(label, np.generic) else label: LifeData(
-                self.times[rows],
-                self.removed[rows],
-                failed=self.failed[rows],
-                covariates=self.covariates.take(rows),
-            )
-            for label, rows in groups.items()
-        }
+        cuts = [0, *(np.flatnonzero(self._labels[1:] != self._labels[:-1]) + 1), len(self.times)]
+        names = pd.Index(self._labels[cuts[:-1]], tupleize_cols=False).tolist()
+        return dict(zip(names, map(self._part, cuts, cuts[1:]), strict=True))
+
+    def _part(self, start: int, stop: int) -> LifeData:
+        """A run of rows, without labels. They remember where they came from."""
+        rows = slice(start, stop)
+        times, upper, failed, removed = (
+            array[rows] for array in (self.times, self.upper, self.failed, self.removed)
+        )
+        table = None if self._covariates is None else self._covariates.iloc[rows]
+        return self._of(self._origin, times, upper, failed, removed, table, None, self._rows[rows])
 
     @cached_property
     def design(self) -> Any:
         """The ``Design`` with the fixed scheme that was seen, if this is one progressive test.
 
-        It is None if there are several tests, or if units left at a time when none failed.
+        It is None if there are several tests or intervals, or if units left when none failed.
         """
         if not self._is_progressive:
             return None
@@ -187,7 +204,7 @@ class LifeData:
 
     @property
     def _is_progressive(self) -> bool:
-        return self._is_one_test and not len(self._stray_rows)
+        return self._is_one_test and not self._has_intervals and not len(self._stray_rows)
 
     def _by_failure(self) -> tuple[np.ndarray, np.ndarray]:
         """The row of each failure, and the units withdrawn at it. Stray rows are left out.
@@ -208,11 +225,19 @@ class LifeData:
 
     def _describe(self) -> str:
         units, failures = counted(self.n, "unit"), counted(self.m, "failure")
+        if self._has_intervals:
+            failures += f" ({self.failed[self.upper > self.times].sum():,} between inspections)"
         return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as a DataFrame, which ``read`` reads back."""
-        own = {"time": self.times, "failed": self.failed, "removed": self.removed}
+        """The rows as a DataFrame, which ``read`` reads back.
+
+        The columns are ``time``, ``failed`` and ``removed``. With intervals, ``lower`` and
+        ``upper`` take the place of ``time``.
+        """
+        ends = {"lower": self.times, "upper": self.upper}
+        own = ends if self._has_intervals else {"time": self.times}
+        own |= {"failed": self.failed, "removed": self.removed}
         frame = pd.DataFrame(own if self._labels is None else {"test": self._labels} | own)
         return pd.concat([frame, self.covariates], axis=1)
 

@@ -77,6 +77,15 @@ def test_bad_data_name_their_place(make, words):
         make()
 
 
+@pytest.mark.parametrize("spread", [0, 1e-15, 1])
+def test_many_rows_keep_the_order_of_their_ties(spread):
+    rng = np.random.default_rng(0)
+    times = rng.integers(0, 50, 5000) * (1 + spread * rng.integers(0, 9, 5000))
+    tests = rng.integers(0, 300, 5000)
+    data = pb.LifeData(times, np.arange(5000), test=tests)
+    assert (data.removed == np.lexsort((times, tests))).all()
+
+
 def test_the_datasets():
     sizes = {name: (d.n, d.m) for name in pb.datasets.names() if (d := pb.datasets.load(name))}
     assert sizes == {

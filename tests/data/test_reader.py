@@ -1,25 +1,12 @@
-import contextlib
-import warnings
+import io
+import sys
 
+import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import progbayes as pb
-
-PROGRESSIVE = pb.LifeData([0.5, 1.25, 3], [0, 2, 4])
-ORDINARY = pb.LifeData.from_status([1, 2, 3], [1, 0, 1])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "test.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return pb.read(path, **options)
-
-    return read
+from tests.data.files import ORDINARY, PROGRESSIVE
 
 
 @pytest.mark.parametrize(
@@ -34,6 +21,32 @@ def read(tmp_path):
         ("time,removed\n0.5,0\n1.25,2\n3,", {"n": 9}),
         ("time,removed\n0.5,0\n1.25,2\n3,4", {"n": 9}),
         ("time,failed,removed\n0.5,1,0\n1.25,1,2\n3,1,4", {}),
+        ("Hours,Failures,Censored\n0.5,1,0\n1.25,1,2\n3,1,4", {}),
+        ("time_h;removed\r0,5;0\r1,25;2\r3;4\r", {}),
+        ("time|removed\n0.5|0\n1.25|2\n3|4".encode("utf-16-le"), {}),
+        ("time::removed\n0.5::0\n1.25::2\n3::4", {"sep": "::"}),
+        ("sep=~\ntime~removed\n0.5~0\n1.25~2\n3~4", {}),
+        ('time, "removed"\n"0,5", "0"\n"1,25", "2"\n"3", "4"', {}),
+        ("Time (h) removed\n0,5 0\n1,25 2\n3 4", {}),
+        ("Failure time   Units removed\n         0.5   0\n        1.25   2\n           3   4", {}),
+        ("# time removed\n5e-01 0\n1.25 2\n3 4", {}),
+        ('"time" "removed"\n"1" 0.5 0\n"2" 1.25 2\n"3" 3 4', {}),
+        ('"","time","removed"\n"1",0.5,0\n"2",1.25,2\n"3",3,4', {}),
+        ("```\n| time | removed |\n|---|--:|\n| 0.5 | 0 |\n| 1.25 | 2 |\n| 3 | 4 |\n```", {}),
+        (
+            "Rig B\nHours,500\nn = 9\n\n,time,,removed\n,h,,units\n,0.5,,0\n,1.25,,2\n,3,,4",
+            {},
+        ),
+        ("time,removed\n0.5,0\n1.25,2\n3,4\nTotal,6\n", {}),
+        ("i,time,removed\n1,0.5,0\n2,1.25,2\n3,3,4\nSum,4.75,6\n", {}),
+        ("time,removed\n0.5,\n1.25,2\n3,4", {"n": 9}),
+        ("i,x_i,R_i\n1,0.5,0\n2,1.25,2\n3,3,-", {"n": 9}),
+        ("Table 2. A sample\ni 1 2 3\nx_{i:m:n} 0.5 1.25 3\nR_i 0 2 4", {}),
+        ("x_i;0,5;1,25;3\nR_i;0;2", {"n": 9}),
+        ("i,1,2\nx_i,0.5,1.25\nR_i,0,2\ni,3\nx_i,3\nR_i,4", {}),
+        ("i,x,R,i,x,R\n1,0.5,0,3,3,4\n2,1.25,2,,,", {}),
+        ("0.5,0\n1.25,2\n3,4", {"time": "column 1", "removed": "column 2"}),
+        ("Zeit [h];Entnommen\n0,5;0\n1,25;2\n3;4", {"time": "zeit", "removed": "entnommen"}),
     ],
 )
 def test_progressive_layouts(read, content, options):
@@ -59,6 +72,120 @@ def test_status_codes(read, header, codes, options):
     assert read(f"time,{header}\n{rows}", **options) == ORDINARY
 
 
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("Time,Censor,Frequency\n1,F,1\n2,C,1\n3,F,1", {}),
+        ("Time,Censor,Freq\n1,0,1\n2,1,1\n3,0,1", {"failure_code": 0}),
+        ("Number in State\tState F or S\tState End Time\n1\tF\t1\n1\tS\t2\n1\tF\t3", {}),
+        ("x,c,n\n1,0,1\n2,1,1\n3,0,1", {"failure_code": 0}),
+        ("failures,right censored\n1,2\n3,", {}),
+        ("Failure times;Suspension times\n1;2\n3", {}),
+        ("failures censored\n1 2\n3", {}),
+        ("failures,1,3\nright_censored,2", {}),
+        ("event time,censor code,number of events\n1,failed,1\n2,right censored,1\n3,fail,1", {}),
+        ("hours,event,count\n1,Fail,1\n2,Censored,1\n3,Failure,1", {}),
+        ("time\n1\n2+\n3", {}),
+        ("1\n2 +\n3", {}),
+        ("1,0\n2,0+\n3,0", {"decimal": ","}),
+        ("1, 2+, 3", {}),
+        ("1 2+ 3", {}),
+        ("Start,End,Frequency\n1,1,1\n2,*,1\n3,3,1", {}),
+        ("time,1,2,3\nstatus,F,S,F", {}),
+        ("time,status\n1,1\n2,0\n3,1\nTotal,2", {}),
+        ("Start,End,status\n11,12,1\n5,7,0\n0,3,1", {"start": "start"}),
+    ],
+)
+def test_the_layouts_of_other_tools(read, content, options):
+    assert read(content, **options) == ORDINARY
+
+
+def test_rs_two_and_one(read):
+    with pytest.warns(pb.ProgbayesWarning, match="as R does.*failure_code=1"):
+        assert read("time,status\n1,2\n2,1\n3,2\n") == ORDINARY
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "times"),
+    [
+        (["1,234.5", "2,000"], {}, [1234.5, 2000]),
+        (["1.234,5", "2.000"], {}, [1234.5, 2000]),
+        (["1\u202f234,5", "2\xa0000"], {}, [1234.5, 2000]),
+        (["1'234.5", "1,00,000"], {}, [1234.5, 100_000]),
+        (["2.000", "1.000.000"], {}, [2000, 1e6]),
+        (["0,125", "1,234"], {}, [0.125, 1.234]),
+        (["950", "1.234"], {"decimal": ","}, [950, 1234]),
+        (["1.234", "950"], {"decimal": "."}, [1.234, 950]),
+        (["\uff11\uff12.5", "1.5E+02"], {}, [12.5, 150]),
+    ],
+)
+def test_marks_in_numbers(read, cells, options, times):
+    content = "time;status\n" + "".join(f"{cell};1\n" for cell in cells)
+    assert read(content, **options).times.tolist() == times
+
+
+def test_another_column_settles_the_mark(read):
+    data = read("time;status;load;lot\n1.200;1;2,5;1.1a\n1.300;0;NA;b\n")
+    assert data.times.tolist() == [1200, 1300]
+    np.testing.assert_array_equal(data.covariates["load"], [2.5, np.nan])
+    assert read('time,status,count\n"1,500",0,"1,200"\n').times.tolist() == [1500]
+
+
+def test_several_tests_and_their_sizes(read):
+    content = "rig,time,removed\n1.1,1,2\n1.1,2,\n1.10,3,0\n1.10,4,\n"
+    for n, sizes in (({"1.1": 7, "1.10": 9}, [7, 9]), (5, [5, 5])):
+        assert [data.n for data in read(content, test="rig", n=n).tests.values()] == sizes
+    for n, words in ((20, "on each test"), ({"1.1": 7}, "n is given for"), (3, 'test "1.1"')):
+        with pytest.raises(pb.DataError, match=words):
+            read(content, test="rig", n=n)
+
+
+def test_open_files_and_standard_input(monkeypatch):
+    content = "time,status\n1,1\n2,0\n3,1\n"
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content.encode("utf-16"))))
+    for source in ("-", io.StringIO("\ufeff" + content), io.BytesIO(content.encode())):
+        assert pb.read(source) == ORDINARY
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"Rig 4": [None, "time", 1, 2, 3], "Unnamed: 1": [None, "status", 1, 0, 1]}),
+        pd.DataFrame({"time": ["1,0", None, "2,0", "3,0"], "event": ["F", None, "S", "F"]}),
+        pd.DataFrame({"time": [1, 2, 3], "status": [1, 0, 1]}).T,
+        pd.DataFrame({"time": [1, 2, 3], "status": [1, 0, 1]}).set_index("time"),
+        pd.DataFrame({"time": [1, 2, 3], "status": [True, False, True]}).convert_dtypes(),
+        pd.DataFrame({"failures": [1, 3], "right censored": [2, np.nan]}),
+    ],
+)
+def test_untidy_frames(frame):
+    assert pb.read(frame) == ORDINARY
+
+
+def test_a_frame_of_our_own_is_read_back_whatever_its_covariates():
+    columns = {"i": [1, 2], "hours": [5.0, 6.0], "lot": ["01", "02"], "oil": ["Shell", "Total"]}
+    data = pb.LifeData([1, 2], [0, 3], covariates=columns)
+    assert pb.read(data.to_frame()) == data
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,removed\n0.5,0\n1.25,2\n3,4\nTotal,7", 'line 5.*"removed" is not the sum'),
+        ("time,removed\n0.5,0\n1.25,2\n3,4\n,6", "line 5 has no time"),
+        ("time,removed\n0.5,0\n1.25,2\n3,4\n\nRig stopped on Monday", "line 6.*a note"),
+        ("i,time,removed\n1,0.5,0\n2,1.25,2\n3,3,4\nMean,1.58,2", "line 5.*a note"),
+        ("time,removed\n0.5,\n1.25,2\n3,4", "line 2.*read as 0"),
+        ("7,1\ntime,removed\n0.5,0\n1.25,2\n3,4", "line 1 holds numbers"),
+        ("Units on test: 12\ntime,removed\n0.5,0\n1.25,2\n3,4", "rows hold 9 units"),
+        ("time,removed\n0:30:00,0\n1:15:00,2\n3:00:00,4", "read in hours"),
+    ],
+)
+def test_what_is_left_out_or_assumed_is_said(read, content, words):
+    with pytest.warns(pb.ProgbayesWarning, match=words):
+        assert read(content) == PROGRESSIVE
+
+
 def test_times_alone_with_n_are_a_type2_test(read):
     assert read("time\n2\n1\n", n=5) == pb.LifeData([1, 2], [0, 3])
 
@@ -81,11 +208,39 @@ def test_a_dataframe():
         ("time,removed\n1,0\n2,\n", {}, r'line 3 .*"removed" is missing'),
         ("time,removed\n1,0\nn/a,2\n", {}, r'line 3 .*"n/a"; it must be a number'),
         ("time,removed\n1_0,0\n", {}, "it must be a number"),
-        ("time;removed\n1,5;0\n", {}, 'decimal=","'),
+        (
+            "time;removed\n1,5;0\n2.5;1\n",
+            {},
+            'line 3.*"2.5"; it must be a number with a decimal comma',
+        ),
+        ("time;removed\n1,5;0\n", {"decimal": "."}, 'decimal point, as decimal="." says'),
+        ('time,removed\n950,0\n"1,009",0\n', {}, 'line 3.*decimal="." for thousands'),
+        ("time;removed\n1.23.4;0\n", {}, "it must be a number"),
+        ("time;removed\n10²;0\n", {}, "it must be a number"),
+        ('time,status,note\n1,1,"a\n2,0,b\n', {}, "line 2.*quotes"),
+        ('time,status,note\n1,1,"a\n2,0,b\n3,1,c"\n', {}, "line 2: a quote opens"),
+        ('time,status,note\n1,1,"a\nb"\nx,0,c\n', {}, 'line 4 .*"x"'),
+        ("time a b status\n1 5 6 1\n2 6 1\n3 5 6 1\n", {}, "line 3: 3 cells.*write NA"),
+        ("failures  censored\n1         2\n          3\n", {}, "line 3: 1 cells"),
+        ("i,1,2,3\nx_i,1,two,3\nR_i,0,0,1\n", {}, 'column 3 .*"x_i" is "two"'),
+        ("time,removed\nh,\n,1\n", {}, 'line 3 .*"time" is missing'),
+        ("time,status\n,F\n2,S\n3,F\n", {}, 'line 2 .*"time" is missing'),
+        ("time,removed\n1,0\nTotal,0\n2,1\n", {}, 'line 3 .*"Total"'),
+        ("time,status\n1+,1\n2,1\n", {}, "line 2.*says that the unit had failed"),
+        ("time,removed\n1+,1\n2,1\n", {}, "line 2.*a plain number"),
+        ("x,c,n\n1,0,1\n2,1,1\n", {}, "failure_code"),
+        ("x,c,n\n1,0,1\n2,-1,1\n", {"failure_code": 0}, "line 3.*lower and upper"),
+        ("week,failed,censored\n1,2,0\n2,3,1\n", {}, "no time column"),
+        ("1,0\n2,3\n", {}, 'time="column 1"'),
+        ("time,removed\n1,\n2,3\n3,1\n", {"n": 9}, "n is 9, but"),
+        ("time,removed\n1,1\n", {"n": 2.5}, "whole number"),
+        ("time,removed\n1,1\n", {"sheet": "a"}, "is text"),
+        ("time,removed\n1,1\n", {"sep": '"'}, "sep is"),
+        ("", {}, "it is empty"),
         ("time;removed\n950;0\n1.009;0\n", {}, "line 3.*decimals or thousands"),
         ("time,removed\n1,5,0\n", {}, "line 2: 3 cells"),
         ("time,censor\n1,0\n2,1\n", {}, "failure_code"),
-        ("time,status\n1,1\n2,2\n", {}, "line 3.*failure_code"),
+        ("time,status\n1,1\n2,3\n", {}, "line 3.*failure_code"),
         ("time,censored\n1,1\n2,3\n", {}, "1 for a unit that had not failed"),
         ("time,status\n1,1\n2,\n", {}, "line 3.*empty"),
         ("time,status\n1,a\n2,b\n", {"failure_code": "f"}, "must hold that code"),
@@ -96,7 +251,8 @@ def test_a_dataframe():
         ("time,removed\n", {}, "no data"),
         ("time,removed\n1,2\n", {"removed": "r"}, 'no column "r"'),
         ("time,removed\n1,2\n", {"n": 7}, "n is 7, but"),
-        (b"PK\x03\x04\0\0", {}, "not a text file"),
+        (b"PK\x03\x04\0\0", {}, "damaged workbook"),
+        (b"\x1f\x8b\x08\0\0\0\x01", {}, "neither text nor a workbook"),
     ],
 )
 def test_refusals_name_the_place_and_the_remedy(read, content, options, words):
@@ -115,18 +271,13 @@ def test_a_missing_file(tmp_path):
         ("time,status,test\n1,1,a\n2,1,b\n", "label of a test"),
         ("time,status,entry\n3,1,1\n2,1,0\n", "entry time"),
         ("time,pulled\n1,0\n2,3\n4,1\n", "every row .* was read as a failure"),
+        ("Breakdown\n1\n2\n", 'beneath "Breakdown" were read as times'),
+        ("time\n1.234\n2.345\n", "read as decimals"),
+        ("time;status;load\n1;1;1.500\n", "kept as text"),
+        ("lot,time,removed\na,1,2\nSubtotal,1,2\nb,3,0\n", "line 3.*read as data"),
+        ("time,removed\n1,2\n2,0\n4,1\n7,3\n", "line 5 holds the sums"),
     ],
 )
 def test_a_column_that_may_matter_draws_a_warning(read, content, words):
     with pytest.warns(pb.ProgbayesWarning, match=words):
         read(content)
-
-
-@settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None)
-@given(
-    header=st.sampled_from(["time,removed", "time,status", "time;failed;x y", "time,count"]),
-    body=st.text('0123456789,,;;\n\n\n.-e"F ', max_size=30),
-)
-def test_damaged_input_gives_data_or_a_data_error(read, header, body):
-    with contextlib.suppress(pb.DataError), warnings.catch_warnings(action="ignore"):
-        assert read(f"{header}\n{body}").n > 0

@@ -1,0 +1,96 @@
+"""Several tests as one set of data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError, listing
+from progbayes.data.columns import MOST_UNITS, Places
+from progbayes.data.lifedata import LifeData, require_data
+
+
+def concat(tests: Mapping[Any, LifeData]) -> LifeData:
+    """Join tests, each under its label. ``tests`` of the result gives them back, sorted by label.
+
+    The labels are all text or all numbers, and the tests have the same covariates.
+
+    Example:
+        >>> concat({"old": LifeData([1, 2], [0, 3]), "new": LifeData([4], [2])}).n
+        8
+    """
+    if not isinstance(tests, Mapping) or not tests:
+        raise DataError(
+            'concat takes a dict of tests by label, as in concat({"a": one, "b": two}).'
+        )
+    labels = _labels(list(tests))
+    parts = [require_data(data) for data in tests.values()]
+    for label, data in tests.items():
+        if not data._is_one_test:
+            raise DataError(
+                f"{label!r} holds {len(data.tests)} tests already. Give each a label of its own, "
+                "as in concat({**one.tests, **two.tests})."
+            )
+    if sum(data.n for data in parts) >= MOST_UNITS:
+        raise DataError("together the tests hold too many units to count exactly.")
+    sizes = [len(data.times) for data in parts]
+    origin = _Joined(
+        list(tests), [(data._origin, data._rows) for data in parts], np.cumsum([0, *sizes])
+    )
+    times, upper, failed, removed = (
+        np.concatenate([getattr(data, name) for data in parts])
+        for name in ("times", "upper", "failed", "removed")
+    )
+    table = _covariates({label: data.covariates for label, data in tests.items()})
+    return LifeData._of(origin, times, upper, failed, removed, table, np.repeat(labels, sizes))
+
+
+class _Joined(NamedTuple):
+    """Where the rows of joined tests came from."""
+
+    labels: list[Any]
+    parts: list[tuple[Places, np.ndarray]]
+    starts: np.ndarray
+
+    def place(self, row: int) -> str:
+        part = int(np.searchsorted(self.starts, row, side="right")) - 1
+        origin, rows = self.parts[part]
+        return f'test "{self.labels[part]}", {origin.place(int(rows[row - self.starts[part]]))}'
+
+
+def _labels(labels: list[Any]) -> np.ndarray:
+    if all(isinstance(label, str) for label in labels):
+        return np.array(labels, dtype=object)
+    if all(isinstance(label, Real) and label == label for label in labels):
+        return np.array(labels)
+    raise DataError(
+        f"the labels are {listing(map(repr, labels[:6]))}; they must be all text or all numbers."
+    )
+
+
+def _covariates(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+    """One table of all tests' covariates, in the first test's order."""
+    first, model = next(iter(tables.items()))
+    for label, table in tables.items():
+        if odd := sorted(set(table.columns) ^ set(model.columns)):
+            has, lacks = (label, first) if odd[0] in table else (first, label)
+            raise DataError(
+                f'the test {has!r} has the covariate "{odd[0]}", and {lacks!r} has not. Give every '
+                "test the same covariates."
+            )
+    for name in model:
+        kinds = {
+            pd.api.types.is_numeric_dtype(table[name]): label
+            for label, table in tables.items()
+            if table[name].notna().any()
+        }
+        if len(kinds) > 1:
+            raise DataError(
+                f'the covariate "{name}" holds numbers in the test {kinds[True]!r}, but not in '
+                f"{kinds[False]!r}. Make them alike."
+            )
+    return pd.concat(tables.values(), ignore_index=True)

@@ -1,0 +1,112 @@
+"""A look inside a compressed workbook, before it is parsed: a small file can hold a vast sheet."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from xml.parsers import expat
+
+from progbayes.core.errors import DataError, warn
+from progbayes.data.reading import limits
+
+_PIECE = 1 << 22
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,9})(\d{1,12})"[^>]*(?<!/)>(?!</c>)')
+_ERROR_MARKS = (
+    b' t="e"',
+    b'value-type="error"',
+    b"</f><v></v>",
+    b"</f><v/>",
+    b"</f><v />",
+    b"</f></c>",
+)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError)
+
+
+def inspect(raw: bytes, file: str) -> None:
+    """Refuse a workbook that is too large or damaged. Warn of cells that will read as empty."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as book:
+            size = sum(member.file_size for member in book.infolist())
+            limits.require_at_most(size, limits.MOST_UNPACKED_BYTES, "bytes when unpacked", file)
+            names = book.namelist()
+            if "xl/workbook.bin" in names or not any(name.endswith(".xml") for name in names):
+                raise DataError(
+                    f"{file} is a zip archive, but not an xlsx or ods workbook. Unpack it, or save "
+                    "it in one of those formats."
+                )
+            sheets = [name for name in names if re.search(r"^content|sheets/[^/]*\.xml$", name)]
+            errors = [_measure(book, name, file) for name in sheets]
+    except DataError:
+        raise
+    except (*_DAMAGE, ValueError, LookupError) as error:
+        raise DataError(f"{file} is a damaged workbook ({error}). Save it again.") from None
+    if any(errors):
+        warn(
+            f"{file} has formulas that gave an error, such as #N/A, or were never calculated. They "
+            "are read as empty cells; check that none is among the data."
+        )
+
+
+def _measure(book: zipfile.ZipFile, name: str, file: str) -> bool:
+    """Check how far one sheet reaches. True if it has formulas without a value."""
+    rows = columns = 0
+    has_errors, has_addresses = False, not name.startswith("content")
+    for piece in _pieces(book, name):
+        has_errors = has_errors or any(mark in piece for mark in _ERROR_MARKS)
+        cells = piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b"<c/")
+        if cells != piece.count(b'<c r="') or b":c " in piece or b":c>" in piece:
+            has_addresses = False
+        if has_addresses and (found := _FILLED_CELL.findall(piece)):
+            letters, numbers = map(set, zip(*found, strict=True))
+            rows = max(rows, *map(int, numbers))
+            columns = max(columns, *(_column(word.decode()) for word in letters))
+            limits.require_extent(rows, columns, file)
+    if not has_addresses:
+        parser, walk = expat.ParserCreate(), _Walk(file)
+        parser.StartElementHandler = walk.enter
+        with book.open(name) as stream:
+            parser.ParseFile(stream)
+    return has_errors
+
+
+def _pieces(book: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """A member in pieces, cut where a cell starts."""
+    rest = b""
+    with book.open(name) as stream:
+        while more := stream.read(_PIECE):
+            piece = rest + more
+            cut = piece.rfind(b"<c ")
+            piece, rest = (piece[:cut], piece[cut:]) if cut > 0 else (piece, b"")
+            yield piece
+    yield rest
+
+
+def _column(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters[:9].upper())))
+
+
+class _Walk:
+    """Follows the cells of a sheet that does not give each its address. In ods they may repeat."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.row = self.column = self.rows = self.columns = 0
+
+    def enter(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, is_filled = tag.rpartition(":")[2], False
+        if tag == "table":
+            self.row = self.rows = self.columns = 0
+        elif tag in ("table-row", "row"):
+            repeats = int(attributes.get("table:number-rows-repeated", 1))
+            self.row, self.column = int(attributes.get("r", self.row + repeats)), 0
+        elif tag in ("table-cell", "covered-table-cell", "c"):
+            self.column += int(attributes.get("table:number-columns-repeated", 1))
+            if address := re.fullmatch(r"([A-Za-z]+)(\d+)", attributes.get("r", "")):
+                self.row, self.column = int(address[2]), _column(address[1])
+            is_filled = any(key.startswith("office:") or "formula" in key for key in attributes)
+        if is_filled or tag in ("v", "is"):
+            self.rows, self.columns = max(self.rows, self.row), max(self.columns, self.column)
+            limits.require_extent(self.rows, self.columns, self.file)

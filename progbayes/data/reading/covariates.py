@@ -1,0 +1,142 @@
+"""The columns that play no role: covariates, and the labels of tests."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from progbayes.core.errors import DataError, warn
+from progbayes.data.columns import MOST_UNITS
+from progbayes.data.reading.dates import holds_dates
+from progbayes.data.reading.footer import TOTAL
+from progbayes.data.reading.headers import is_among, quoted, usual_role
+from progbayes.data.reading.numbers import MISSING, Numbers, parse, plain_numbers
+from progbayes.data.reading.table import Cells, Table, matches
+
+# Acting on these unasked would be a guess, and ignoring them in silence could mislead.
+_UNUSED = {
+    "test, test id, test no, test number, run, experiment": "the label of a test (test=)",
+    "entry, entry time, start, start time, truncation, tl": "an entry time",
+    "cause, mode, failure mode, failure cause": "a cause of failure",
+    "n, number, units, weight, weights": "a count of units (count=)",
+}
+_UNUSED_ROLES = {
+    "status": "a status (status=)",
+    "count": "a count of units (count=)",
+    "removed": "the units removed (removed=)",
+    "failed": "the units that failed (failed=)",
+    "lower": "the start of an interval (lower=)",
+    "upper": "the end of an interval (upper=)",
+    "working": "the times of units still working",
+}
+_STATED_SIZE = re.compile(
+    r"(?i)(?:\bn ?=|^n |units on test|sample size|number of units)[ :=]*(\d{1,15})\b(?![.,]\d)"
+)
+
+
+def covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
+    """A column as numbers if all its cells are, and else as text.
+
+    In a DataFrame that ``is_typed``, text that reads as plain numbers was made text on purpose.
+    """
+    series = cells.series
+    if series is not None and not (
+        series.dtype == object or isinstance(series.dtype, pd.StringDtype)
+    ):
+        return series
+    is_text = series is not None and pd.api.types.infer_dtype(series) == "string"
+    if is_typed and is_text and plain_numbers(cells) is not None:
+        return series
+    values = _all_numbers(cells, numbers)
+    if values is None:
+        if series is not None:
+            return series
+        return pc.if_else(cells.empty, None, cells.text).to_pandas()
+    is_whole = (np.abs(values) < MOST_UNITS).all() and (values == np.floor(values)).all()
+    return pd.Series(values.astype(np.int64) if is_whole else values)
+
+
+def _all_numbers(cells: Cells, numbers: Numbers) -> np.ndarray | None:
+    first = cells.take(slice(20))
+    if not (parse(first, ".")[1] | parse(first, ",")[1] | first.matches(MISSING)).all():
+        return None
+    try:
+        mark = numbers.mark(cells)
+    except DataError as doubt:
+        warn(f"{doubt} Until then the column is kept as text.")
+        return None
+    values, good = parse(cells, mark)
+    return values if good.all() or (good.any() and (good | cells.matches(MISSING)).all()) else None
+
+
+def labels(cells: Cells, numbers: Numbers) -> np.ndarray:
+    """The labels of tests: numbers, unless that would make two labels one, as 1.1 and 1.10."""
+    if cells.empty.any():
+        row = int(np.argmax(cells.empty))
+        raise numbers.table.origin.refuse(row, cells.header, "", "the label of a test")
+    if cells.series is not None and pd.api.types.infer_dtype(cells.series.to_numpy()) not in (
+        "mixed",
+        "mixed-integer",
+    ):
+        return cells.series.to_numpy()
+    coded = cells.text.dictionary_encode()
+    distinct = Cells(coded.dictionary)
+    names = covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False)
+    if names.nunique() < len(names) or distinct.matches(r".*,.*").any():
+        names = distinct.text.to_pandas()
+    return names.to_numpy()[coded.indices.to_numpy()]
+
+
+def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -> None:
+    """Say so if a covariate looks as if it changes what the rows mean."""
+    for header, values in covariates.items():
+        cells = table[header]
+        meaning = next((text for words, text in _UNUSED.items() if is_among(header, words)), None)
+        if len(header) > 1 and not is_among(header, "state, delta, observed, scheme"):
+            meaning = meaning or _UNUSED_ROLES.get(usual_role(header) or "")
+        if meaning and not holds_dates(cells):
+            warn(
+                f"in {table.name}, {quoted(header)} looks like {meaning}, but it is only kept as a "
+                "covariate: the fit ignores it."
+            )
+        elif not has_outcomes and _may_mark_survivors(values):
+            warn(
+                f"every row of {table.name} was read as a failure, and {quoted(header)} as a "
+                "covariate. If it tells which units had not failed, name it with status= or "
+                "removed=."
+            )
+        if values.dtype.kind == "O" and cells.series is None:
+            _warn_of_totals(table, cells)
+
+
+def _may_mark_survivors(values: pd.Series) -> bool:
+    if values.dtype.kind in "if":
+        return bool(values.min() == 0) or values.nunique() <= 2
+    words = values.head(10_000).astype(str)
+    return words.nunique() <= 2 or words.str.contains("(?i)cens|susp|surviv|running").any()
+
+
+def _warn_of_totals(table: Table, cells: Cells) -> None:
+    distinct = cells.text.unique()
+    if (is_total := matches(distinct, TOTAL)).any():
+        row = cells.text.index(distinct[int(np.argmax(is_total))]).as_py()
+        warn(
+            f"{table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, but the "
+            "row was read as data. If it holds totals, move it to the foot of the table."
+        )
+
+
+def warn_of_stated_size(table: Table, n: int) -> None:
+    """Say so if a title gives a number of units other than the rows hold."""
+    for title in table.titles:
+        stated = _STATED_SIZE.search(title)
+        if stated and int(stated[1]) != n:
+            warn(
+                f"a title of {table.name} says {quoted(stated[0])}, but its rows hold {n:,} units. "
+                f"If the rest were withdrawn at the end, give n={stated[1]}."
+            )
+            return

@@ -1,0 +1,126 @@
+"""The usual names of columns, and which row of a grid is its header."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import TypeAlias
+
+Named: TypeAlias = Mapping[str, str]
+"""The columns that the user named, by role."""
+
+HEAD = 100
+"""The header is among this many first rows."""
+
+UNITS = (
+    "ms, s, sec, secs, second, seconds, min, mins, minute, minutes, h, hr, hrs, "
+    "hour, hours, d, day, days, wk, week, weeks, month, months, yr, yrs, year, "
+    "years, cycle, cycles, kilocycles, kcycles, revolutions, km, kilometers, "
+    "kilometres, mi, miles"
+)
+FAILURE_TIMES = "failure time, failure times, time to failure, times to failure, ttf"
+WORKING_TIMES = (
+    "right censored times, censored times, censored time, censoring times, censoring time, "
+    "suspension times, suspension time"
+)
+CENSORED = "censored, suspended, is censored, right censored, suspension"
+EITHER_WAY = "censor, cens, c, censor code, censoring, censoring indicator, censor indicator"
+ROLES = {
+    "time": f"time, times, {FAILURE_TIMES}, event time, time to event, lifetime, lifetimes, "
+    "life, duration, survival time, futime, state end time, time to f or s, "
+    "time on test, operating time, operating hours, hours to failure, "
+    "cycles to failure, days to failure, hours, hrs, minutes, seconds, days, weeks, "
+    "months, years, cycles, kilocycles, revolutions, miles, mileage, kilometers, "
+    "kilometres, km, t, ti, timn, x, xi, ximn, xim",
+    "removed": "removed, removal, removals, withdrawn, withdrawals, number removed, "
+    "units removed, number withdrawn, units withdrawn, number censored, suspensions, "
+    "censoring scheme, scheme, r, ri",
+    "failed": "failed, failures, number failed, units failed, number of failures, no of failures",
+    "status": "status, event, failure, fustat, observed, event observed, state, state f or s, "
+    f"f or s, f/s, delta, {CENSORED}, {EITHER_WAY}",
+    "count": "count, counts, frequency, freq, quantity, qty, number of events, number in state, "
+    "number of units",
+    "lower": "lower, left, lower bound, lower limit, interval start, last inspected, xl",
+    "upper": "upper, right, upper bound, upper limit, interval end, xr",
+    "start": "start, start time, from, begin, start date, date started, started, installed, "
+    "install date, installation date, date installed, date in, in service date",
+    "end": "end, end time, to, stop, stop time, end date, date ended, ended, stop date, "
+    "failure date, date failed, removal date, date removed, date out, last seen",
+    "working": WORKING_TIMES,
+}
+WEAK = "t, x, c, r, state, delta, observed, scheme, km, miles, mileage, years, months, weeks"
+"""Names that often mean something else. They yield to any other."""
+
+_VALUE = re.compile(r"[-+−<>]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
+
+
+@lru_cache(maxsize=4096)
+def plain(header: str) -> str:
+    """A header without its case, its unit in brackets, or its spaces and underscores."""
+    header = header[:200].casefold()
+    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", header) or re.sub(r"[\W_]", "", header)
+
+
+@cache
+def _words(words: str) -> frozenset[str]:
+    return frozenset(map(plain, words.split(",")))
+
+
+def is_among(header: str, words: str) -> bool:
+    """Whether a header is one of these comma-separated words."""
+    return plain(header) in _words(words)
+
+
+@lru_cache(maxsize=4096)
+def usual_role(header: str) -> str | None:
+    """The role that a header usually stands for. A time may name its unit: ``time_h``."""
+    for role, words in ROLES.items():
+        if is_among(header, words):
+            return role
+    parts = re.fullmatch(r"(.+?)[ _,/.]+(?:in[ _])?([a-z]+)", header[:200].casefold())
+    if parts and is_among(parts[2], UNITS):
+        times = ("time", "lower", "upper", "start", "end", "working")
+        stem = parts[1]
+        if not is_among(stem, f"{UNITS}, to, from, left, right"):
+            return next((role for role in times if is_among(stem, ROLES[role])), None)
+    return None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell starts as a number or a date does."""
+    return bool(_VALUE.match(cell))
+
+
+def is_called(header: str, name: str) -> bool:
+    """Whether the user's name for a column means this header. Case and units may differ."""
+    return header == name or (bool(plain(name)) and plain(header) == plain(name))
+
+
+def row_score(row: Sequence[str], named: Named) -> int:
+    """How many roles the cells of a row name; 0 if it would give no times."""
+    words = [cell for cell in row if cell and (not is_value(cell) or cell in named.values())]
+    asked = {role for role, name in named.items() if any(is_called(cell, name) for cell in words)}
+    roles = asked | {role for cell in words if (role := usual_role(cell))}
+    has_times = roles & {"time", "upper", "end", "failed"}
+    is_mostly_values = sum(map(bool, row)) >= 2 * len(words)
+    if not has_times or (len(roles) == 1 and is_mostly_values):
+        return 0
+    return len(roles) + len(asked)
+
+
+def find_header(rows: Sequence[Sequence[str]], named: Named) -> int | None:
+    """The row that names the most roles. Of equals, the first that has values just beneath it."""
+
+    def merit(i: int) -> tuple[int, bool]:
+        beneath = rows[i + 1] if i + 1 < len(rows) else []
+        return row_score(rows[i], named), any(map(is_value, beneath[: len(rows[i])]))
+
+    best = max(range(min(len(rows), HEAD)), key=merit, default=None)
+    return best if best is not None and merit(best)[0] else None
+
+
+def quoted(header: str) -> str:
+    """A header or a cell as a message shows it."""
+    text = " ".join(header.split())
+    return f'"{text[:60]}{"..." * (len(text) > 60)}"'

@@ -1,0 +1,180 @@
+"""From cells to numbers, with either decimal mark and any mark for thousands."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from progbayes.core.errors import DataError, warn
+from progbayes.data.reading.headers import quoted
+from progbayes.data.reading.table import Cells, Table, matches
+
+MISSING = r"|na|n/a|#n/a|nan|null|none|[-–—*.]"
+"""What people write for no value."""
+
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+_SPACES = " '\u2019\xa0\u2009\u202f"
+_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_ASCII = {0xFF01 + i: 0x21 + i for i in range(94)} | {ord("−"): ord("-")}
+_FIRST = 200
+
+
+def _pattern(mark: str) -> str:
+    other = _OTHER[mark]
+    indian = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
+    whole = rf"\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|([{_SPACES}]\d{{3}})+){indian}"
+    return rf"[+-]?((({whole})([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)"
+
+
+def plain_numbers(cells: Cells, mark: str = ".") -> np.ndarray | None:
+    """A column's numbers, with NaN for an empty cell, if all are plain ones with this mark."""
+    if cells.is_numeric:
+        return cells.values.to_numpy(dtype=float, na_value=np.nan)
+    text = cells.text
+    if mark == ",":
+        if _holds(text, "."):
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    if cells.empty.any():
+        text = pc.if_else(cells.empty, None, text)
+    try:
+        pc.cast(text[:_FIRST], pa.float64())  # a cast that fails is slow to say so
+        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
+    """A column's numbers, with NaN for the other cells; and which cells are numbers."""
+    if (values := plain_numbers(cells, mark)) is not None:
+        return values, ~np.isnan(values)
+    cells = cells.spelt
+    coded = cells.text.dictionary_encode()
+    text, index = _in_ascii(coded.dictionary), coded.indices.to_numpy()
+    digits = text
+    for thousands in _OTHER[mark] + _SPACES:
+        digits = (
+            pc.replace_substring(digits, thousands, "") if _holds(digits, thousands) else digits
+        )
+    digits = pc.if_else(matches(text, _pattern(mark)), pc.replace_substring(digits, ",", "."), None)
+    values = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)[index]
+    if cells.stored is not None:
+        stored = np.flatnonzero(cells.stored & cells.matches(_pattern(".")))
+        values[stored] = pc.cast(cells.text.take(stored), pa.float64()).to_numpy()
+    return values, ~np.isnan(values)
+
+
+def _holds(text: pa.Array, mark: str) -> bool:
+    """Whether any cell holds a character. Its bytes are searched as one, which is far quicker."""
+    _, offsets, data = text.buffers()
+    if not len(text) or data is None:
+        return False
+    ends = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
+    return mark.encode() in data[int(ends[0]) : int(ends[1])].to_pybytes()
+
+
+def _in_ascii(text: pa.Array) -> pa.Array:
+    if not (_holds(text, "−") or pc.any(pc.match_substring_regex(text, "[\uff01-\uff5e]")).as_py()):
+        return text
+    return pa.array([cell.translate(_ASCII) for cell in text.to_pylist()], pa.string())
+
+
+def _written(cells: Cells) -> pa.Array:
+    """The cells that someone wrote as text."""
+    if cells.is_numeric:
+        return pa.array([], pa.string())
+    cells = cells.spelt
+    return cells.text if cells.stored is None else pc.if_else(cells.stored, "", cells.text)
+
+
+def _shown_mark(text: pa.Array, is_count: bool = False) -> str | None:
+    """The decimal mark of the first cell that can be read only one way."""
+    for part in (text[:_FIRST], text[_FIRST:]):
+        if not (_holds(part, ".") or _holds(part, ",")):
+            continue
+        point, comma = (matches(part, rf"({_pattern(mark)}) ?\+?") for mark in ".,")
+        if (point != comma).any():
+            return "." if point[np.argmax(point != comma)] else ","
+    if is_count and _holds(text, ",") and matches(text, r"\d+,([1-9]\d\d|0[1-9]\d|00[1-9])").any():
+        return "."
+    return None
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Reads the columns of one table. Where a column leaves its mark in doubt, the others tell."""
+
+    table: Table
+    decimal: str | None
+    counts: Collection[str] = ()
+
+    @cached_property
+    def _common_mark(self) -> str | None:
+        shown = {
+            _shown_mark(_written(cells), cells.header in self.counts)
+            for cells in self.table.columns
+            if not cells.is_numeric
+            and cells.take(slice(_FIRST)).matches(rf"[-+\d.,e{_SPACES}]+|{MISSING}").all()
+        } - {None}
+        return shown.pop() if len(shown) == 1 else None
+
+    def mark(self, cells: Cells) -> str:
+        """The decimal mark of a column. Raises a ``DataError`` if nothing tells."""
+        text = _written(cells)
+        if mark := self.decimal or _shown_mark(text):
+            return mark
+        if not (_holds(text, ".") or _holds(text, ",")):
+            return "."
+        doubtful = matches(text, _EITHER)
+        if not doubtful.any():
+            return "."
+        if self._common_mark:
+            return self._common_mark
+        row = int(np.argmax(doubtful))
+        mark = "." if "." in cells[row] else ","
+        if mark == "." and not _holds(text, ",") and (self.table.sep == "," or not self.table.file):
+            return mark
+        doubt = (
+            f"{self.table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, "
+            f'where the {_NAMES[mark]} could mark decimals or thousands. Give decimal="{mark}" '
+            f'for decimals, or decimal="{_OTHER[mark]}" for thousands.'
+        )
+        if mark == "," or not (self.table.sep == " " or len(self.table.columns) == 1):
+            raise DataError(doubt)
+        warn(f"{doubt} It was read as decimals.")
+        return mark
+
+    def read(self, cells: Cells, blank: str = "") -> np.ndarray:
+        """A column of numbers. Empty cells, and those that match ``blank``, are NaN."""
+        mark = self.mark(cells)
+        values, good = parse(cells, mark)
+        if good.all() or (good := good | cells.empty).all():
+            return values
+        if blank and (good := good | cells.matches(blank)).all():
+            return values
+        row = int(np.argmin(good))
+        need = "a number"
+        if parse(cells.take(slice(row, row + 1)), _OTHER[mark])[1][0]:
+            why = f'as decimal="{mark}" says' if self.decimal else "as other cells have"
+            need += f" with a decimal {_NAMES[mark]}, {why}"
+        raise self.table.origin.refuse(row, cells.header, cells[row], need)
+
+    def marked(self, cells: Cells) -> tuple[Cells, np.ndarray | None]:
+        """A column without the ``+`` that marks a unit still working, and which cells had one."""
+        if cells.is_numeric or not _holds(cells.text, "+"):
+            return cells, None
+        has_plus = cells.matches(r".*\d\s?\+")
+        if not has_plus.any():
+            return cells, None
+        text = pc.if_else(
+            has_plus,
+            pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(cells.text, 0, -1)),
+            cells.text,
+        )
+        return replace(cells.spelt, values=text), has_plus

@@ -1,0 +1,217 @@
+"""Which column of a table plays which role."""
+
+from __future__ import annotations
+
+from progbayes.core.errors import DataError, listing
+from progbayes.data.reading.dates import holds_dates, holds_durations
+from progbayes.data.reading.headers import (
+    CENSORED,
+    FAILURE_TIMES,
+    WEAK,
+    Named,
+    is_among,
+    is_called,
+    plain,
+    quoted,
+    usual_role,
+)
+from progbayes.data.reading.table import Table
+from progbayes.data.reading.tidy import is_row_number
+
+_OWN = (["time", "failed", "removed"], ["lower", "upper", "failed", "removed"])
+_BOUNDS = ("start", "from", "begin")
+_ORDINARY, _PROGRESSIVE = {"status", "count"}, {"removed", "failed"}
+
+
+def own_columns(table: Table) -> list[str]:
+    """The columns that ``LifeData.to_frame`` starts with, if the table starts with them."""
+    headers = table.headers[table.headers[0] == "test" :]
+    return next((own for own in _OWN if headers[: len(own)] == own), [])
+
+
+def assign_roles(table: Table, named: Named) -> dict[str, str]:
+    """The header of each role: as the user named it, or else by its usual names.
+
+    Besides the arguments of ``read``, there are the roles "failing" and "working": two lists of
+    times, side by side.
+    """
+    roles = {role: _find(name, role, table) for role, name in named.items()}
+    if len(set(roles.values())) < len(roles):
+        raise DataError(
+            f"one column of {table.name} is named twice; give each role its own column."
+        )
+    if named.keys() <= {"test"} and (own := own_columns(table)) and roles.get("test") not in own:
+        return roles | {header: header for header in own}
+    found: dict[str, list[str]] = {}
+    for header in table.headers:
+        if header not in roles.values() and (role := usual_role(header)):
+            found.setdefault(role, []).append(header)
+    chooser = _Chooser(table, roles, found)
+    if not chooser.take_lists():
+        chooser.take_times()
+        chooser.take_outcomes()
+    return roles
+
+
+class _Chooser:
+    """Adds to the roles that the user named those that the headers show."""
+
+    def __init__(self, table: Table, roles: dict[str, str], found: dict[str, list[str]]) -> None:
+        self.table, self.roles, self.found, self.named = table, roles, found, set(roles)
+
+    def has(self, *roles: str) -> bool:
+        return all(role in self.roles or self.found.get(role) for role in roles)
+
+    def pick(self, role: str, like: str | None = None) -> str | None:
+        """The column for a role, among those whose names are usual for it or for ``like``."""
+        if role in self.roles:
+            return self.roles[role]
+        free = [h for h in self.found.get(like or role, []) if h not in self.roles.values()]
+        free = [header for header in free if not is_among(header, WEAK)] or free
+        if len(free) > 1:
+            raise DataError(
+                f"in {self.table.name}, {listing(map(quoted, free))} could each be the {role} "
+                f"column. Say which, as in {role}={quoted(free[0])}."
+            )
+        return free[0] if free else None
+
+    def take(self, role: str, like: str | None = None) -> bool:
+        if header := self.pick(role, like):
+            self.roles[role] = header
+        return bool(header)
+
+    def take_lists(self) -> bool:
+        """Take a list of failure times, and one of the times of units still working."""
+        if self.named - {"failed", "removed"} or self.has("upper") or self.has("end"):
+            return False
+        times = self.found.get("time", [])
+        if len(times) > 1 or (
+            times and (self.has("failed") or not is_among(times[0], FAILURE_TIMES))
+        ):
+            return False
+        failing = times[0] if times else self.pick("failed")
+        lists = [h for h in self.table.headers if is_among(h, f"{CENSORED}, suspensions")]
+        working = self.roles.get("removed") or self.pick("working") or next(iter(lists), None)
+        if failing is None or (times and working is None):
+            return False
+        pair = [header for header in (failing, working) if header]
+        others = [c for c in self.table.columns if c.header not in pair and not is_row_number(c)]
+        if any(usual_role(cells.header) for cells in others):
+            return False
+        is_uneven = bool((self.table[pair[0]].empty != self.table[pair[-1]].empty).any())
+        if times and not self.has("working"):
+            # "Censored" beside a time is a status, unless it holds times of its own.
+            if not is_uneven or self.table[pair[-1]].matches(r"[012]?|\D*").all() or self.named:
+                return False
+        elif (
+            others
+            and not self.has("working")
+            and not (is_uneven and is_among(pair[-1], "right censored"))
+        ):
+            return False  # these may be counts, beside a time of an unknown name
+        self.roles.clear()
+        self.roles.update(zip(("failing", "working"), pair, strict=False))
+        return True
+
+    def take_times(self) -> None:
+        table, roles = self.table, self.roles
+        if self.named & {"lower", "upper"} or ("time" not in self.named and self.has("lower")):
+            is_asked = bool(self.named & {"lower", "upper"})
+            inspected = any(is_among(h, "last inspected") for h in self.found.get("lower", []))
+            if is_asked or inspected or not self.has("time"):
+                if "time" in roles and "upper" not in roles:
+                    roles["upper"] = roles.pop("time")
+                has_lower = (
+                    self.take("lower") or self.take("lower", "start") or self.take("lower", "time")
+                )
+                has_upper = (
+                    self.take("upper") or self.take("upper", "end") or self.take("upper", "time")
+                )
+                if not (has_lower and has_upper) or "time" in roles:
+                    raise DataError(
+                        f"intervals in {table.name} need two columns, and no other time. Name them "
+                        f"with lower= and upper=, among {_listed(table)}."
+                    )
+                if holds_dates(table[roles["upper"]]):
+                    self.take("start")
+                return
+        if self.take("time"):
+            if holds_dates(table[roles["time"]]):
+                self.take("start")
+            return
+        if not self.has("start", "end"):
+            raise DataError(
+                f"{table.name} has no time column among {_listed(table)}. Name it with time=, or "
+                "the ends of intervals with lower= and upper=."
+            )
+        self.take("time", "end")
+        start, end = str(self.pick("start")), roles["time"]
+        is_dated = "date" in start.casefold() or any(holds_dates(table[h]) for h in (start, end))
+        if is_dated or "start" in self.named:
+            roles["start"] = start
+        elif (
+            self.has("status")
+            or holds_durations(table[end])
+            or not plain(start).startswith(_BOUNDS)
+        ):
+            raise DataError(
+                f"in {table.name}, {quoted(start)} and {quoted(end)} may be readings of a clock, "
+                f"or the ends of an interval. For a clock, give start={quoted(start)}; for "
+                f"intervals, lower={quoted(start)}. Units that entered late cannot be fitted."
+            )
+        else:
+            roles["lower"], roles["upper"] = start, roles.pop("time")
+
+    def take_outcomes(self) -> None:
+        roles, found = self.roles, self.found
+        if self.has("failed") and not self.has("removed"):  # then "censored" is a count too
+            counts = [h for h in found.get("status", []) if is_among(h, CENSORED)]
+            if counts and "status" not in roles:
+                found["removed"] = counts
+                found["status"] = [h for h in found["status"] if h not in counts]
+        wanted = ["status", "count", "removed", "failed"]
+        if "status" in self.named or self.named & _PROGRESSIVE:  # what the user named comes first
+            wanted = ["count"] if "status" in self.named else ["removed", "failed"]
+            wanted += ["count"] * (
+                self.named & _PROGRESSIVE == {"failed"} and not self.has("removed")
+            )
+        for role in wanted:
+            self.take(role)
+        if {"status", "removed"} <= roles.keys() or {"status", "failed"} <= roles.keys():
+            for role in {"status", "removed"} & roles.keys() - self.named:
+                if is_among(roles[role], WEAK):
+                    del roles[role]
+                    break
+        # surpyval writes x, c and n.
+        if "count" not in roles and is_among(roles.get("status", "x"), "c"):
+            found["count"] = [h for h in self.table.headers if is_among(h, "n")]
+            self.take("count")
+
+
+def require_one_layout(roles: dict[str, str], table: Table) -> None:
+    """Refuse a status or a count beside the numbers failed or removed."""
+    ordinary, progressive = _ORDINARY & roles.keys(), _PROGRESSIVE & roles.keys()
+    if ordinary and progressive:
+        found = listing(quoted(roles[role]) for role in sorted(ordinary | progressive))
+        raise DataError(
+            f"{table.name} has {found}, which belong to different layouts. Name either the status, "
+            "with status=, or the numbers removed and failed, with removed= and failed=."
+        )
+
+
+def _listed(table: Table) -> str:
+    return listing([*map(quoted, table.headers[:12]), *["more"] * (len(table.headers) > 12)])
+
+
+def _find(name: str, role: str, table: Table) -> str:
+    headers = table.headers
+    for matches in (
+        [header for header in headers if header == name],
+        [header for header in headers if header.casefold() == name.strip().casefold()],
+        [header for header in headers if is_called(header, name)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    raise DataError(
+        f"{table.name} has no column {quoted(name)} to take as {role}; it has {_listed(table)}."
+    )

@@ -1,0 +1,82 @@
+"""From a workbook to the grid of cells of one sheet."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import DataError, listing
+from progbayes.data.reading import archive
+from progbayes.data.reading.headers import Named, quoted
+from progbayes.data.reading.locate import has_header, is_bare
+from progbayes.data.reading.table import Cells, Table
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(raw: bytes) -> bool:
+    """Whether a file starts as a workbook does. Its name may say anything."""
+    return raw.startswith((_ZIP, _OLE))
+
+
+def read_sheet(raw: bytes, file: str, named: Named, sheet: str | int | None) -> Table:
+    """The sheet that was asked for, or else the only one that holds life data."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    if raw.startswith(_ZIP):
+        archive.inspect(raw, file)
+    with _parsing(file):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
+    if sheet is not None:
+        return _grid(book, _find(sheet, [entry.name for entry in sheets], file), file)
+    shown = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible]
+    grids = {name: grid for name in shown if len(grid := _grid(book, name, file))}
+    if not grids:
+        raise DataError(f"{file} has no data on any visible sheet. Name a hidden one with sheet=.")
+    likely = [name for name, grid in grids.items() if has_header(grid, named) or is_bare(grid)]
+    if len(choice := likely or list(grids)) > 1:
+        found = "each hold life data" if likely else "have no time column; name it with time="
+        raise DataError(
+            f"in {file}, the sheets {listing(map(quoted, choice))} {found}. Say which to read, as "
+            f"in sheet={quoted(choice[0])}; pb.concat joins several."
+        )
+    return grids[choice[0]]
+
+
+def _find(sheet: str | int, names: list[str], file: str) -> str:
+    if not isinstance(sheet, str) and 0 <= sheet < len(names):
+        return names[sheet]
+    alike = [name for name in names if name.strip().casefold() == str(sheet).strip().casefold()]
+    if not alike:
+        raise DataError(f"{file} has no sheet {sheet!r}; it has {listing(map(quoted, names))}.")
+    return str(sheet) if sheet in names else alike[0]
+
+
+def _grid(book: Any, name: str, file: str) -> Table:
+    with _parsing(file):
+        sheet = book.get_sheet_by_name(name)
+        rows, ranges = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
+    columns = [Cells.of([row[i] for row in rows]) for i in range(len(rows[0]) if rows else 0)]
+    merged = tuple((left, top + 1, end + 1) for (top, left), (end, _) in ranges if end > top)
+    place = f"{file}, sheet {quoted(name)}"
+    return Table(
+        columns, np.arange(len(rows)) + 1, place, "row", merged=merged
+    ).without_empty_rows()
+
+
+@contextmanager
+def _parsing(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic of the Rust parser is not an Exception
+        raise DataError(
+            f"cannot read {file} as a workbook ({error}). Save it again as xlsx or CSV, without a "
+            "password."
+        ) from None
