@@ -68,7 +68,7 @@ def vector(name: str, values: Any, length: int | None = None) -> np.ndarray:
 
 
 def numbers(name: str, values: Any, origin: Origin, length: int | None = None) -> np.ndarray:
-    """A column of floats, as a new array."""
+    """A column of floats."""
     array = vector(name, values, length)
     if array.dtype.kind in "mMc":
         raise DataError(
@@ -76,7 +76,7 @@ def numbers(name: str, values: Any, origin: Origin, length: int | None = None) -
             "for durations, divide by a unit, as in durations / np.timedelta64(1, 'h')."
         )
     try:
-        return array.astype(float)
+        return array.astype(float, copy=False)
     except (TypeError, ValueError):
         for row, value in enumerate(array.tolist()):
             try:
@@ -106,10 +106,14 @@ def counts(name: str, values: Any, origin: Origin, length: int, default: int) ->
     if values is None:
         return np.full(length, default, dtype=np.int64)
     array = numbers(name, values, origin, length)
-    whole = np.isfinite(array) & (array >= 0) & (array == np.floor(array))
-    _require(whole, name, array, origin, "a whole number of units, 0 or more")
-    _require(np.cumsum(array) < MOST_UNITS, name, array, origin, "small enough to count exactly")
-    return array.astype(np.int64)
+    with np.errstate(all="ignore"):
+        units, total = array.astype(np.int64), array.sum()
+        if not (total < MOST_UNITS and (units == array).all() and units.min(initial=0) >= 0):
+            whole = np.isfinite(array) & (array >= 0) & (array == np.floor(array))
+            _require(whole, name, array, origin, "a whole number of units, 0 or more")
+            is_exact = np.cumsum(array) < MOST_UNITS
+            _require(is_exact, name, array, origin, "small enough to count exactly")
+    return units
 
 
 def flags(name: str, values: Any, origin: Origin, length: int) -> np.ndarray:

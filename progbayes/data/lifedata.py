@@ -13,7 +13,7 @@ import pandas as pd
 from progbayes.core.errors import DataError, counted
 from progbayes.data import columns
 from progbayes.data.columns import Origin, Places
-from progbayes.data.ordering import row_order
+from progbayes.data.ordering import reordered, row_order
 
 
 class LifeData:
@@ -95,12 +95,12 @@ class LifeData:
         has_intervals = upper is not times and bool((has_units & (upper > times)).any())
         rows = row_order(labels, times, upper if has_intervals else None)
         rows = rows if has_units.all() else rows[has_units[rows]]
-        arrays = {"times": times[rows], "failed": failed[rows], "removed": removed[rows]}
-        arrays["upper"] = upper[rows] if has_intervals else arrays["times"]
+        given = {"times": times, "failed": failed, "removed": removed}
+        given |= {"upper": upper} if has_intervals else {}
+        arrays, covariates = reordered(given, covariates, rows)
+        arrays.setdefault("upper", arrays["times"])
         for array in arrays.values():
             array.flags.writeable = False
-        if covariates is not None:
-            covariates = covariates.take(rows).reset_index(drop=True) if covariates.size else None
         data = object.__new__(cls)
         vars(data).update(
             arrays,

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 _FEW = 2_000
+_WORTH_THREADS = 300_000
 
 
 def row_order(labels: np.ndarray | None, times: np.ndarray, upper: np.ndarray | None) -> np.ndarray:
@@ -22,20 +27,54 @@ def row_order(labels: np.ndarray | None, times: np.ndarray, upper: np.ndarray | 
     return rows
 
 
+def reordered(
+    arrays: dict[str, np.ndarray], table: pd.DataFrame | None, rows: np.ndarray
+) -> tuple[dict[str, np.ndarray], pd.DataFrame | None]:
+    """Copies of some arrays and of a table, at these rows. A table without columns is None."""
+    series = {} if table is None else dict(table.items())
+    columns = [*arrays.values(), *series.values()]
+    if len(rows) < _WORTH_THREADS:
+        taken = [_take(column, rows) for column in columns]
+    else:  # the time goes in waiting for memory, and threads wait side by side
+        with ThreadPoolExecutor(4) as pool:
+            taken = list(pool.map(_take, columns, repeat(rows)))
+    moved = dict(zip(series, taken[len(arrays) :], strict=True))
+    return dict(zip(arrays, taken, strict=False)), pd.DataFrame(
+        moved, copy=False
+    ) if moved else None
+
+
+def _take(column: Any, rows: np.ndarray) -> Any:
+    """A column's values at these rows. Counts are moved as bytes if they fit, which is quicker."""
+    if isinstance(column, pd.Series):
+        is_plain = isinstance(column.dtype, np.dtype)
+        values = _take(column.to_numpy(), rows) if is_plain else column.array.take(rows)
+        return pd.Series(values, dtype=column.dtype, copy=False)
+    if column.dtype.kind == "i" and (most := column.max()) < 256 and (least := column.min()) >= 0:
+        if least == most:
+            return np.full(len(rows), most)
+        return column.astype(np.uint8).take(rows).astype(column.dtype)
+    return column.take(rows)
+
+
 def _stable_order(values: np.ndarray) -> np.ndarray:
     """A stable ``argsort`` of values that are 0 or more, several times quicker than NumPy's.
 
-    Such floats sort as their bits do. With the row's number in place of the last bits, one plain
-    sort of integers leaves out of order only values that differ in nothing but those bits.
+    Such floats sort as their bits do, and NumPy sorts 16 bits in linear time. Two such sorts, of
+    the first 32 bits that vary, leave few values out of order, and a merge sort soon mends those.
     """
-    if len(values) < _FEW:
+    if len(values) < _FEW or (values[1:] >= values[:-1]).all():
         return np.argsort(values, kind="stable")
-    last_bits = (1 << len(values).bit_length()) - 1
-    rows = values.view(np.int64) & ~last_bits
-    rows |= np.arange(len(values))
-    rows.sort()
-    rows &= last_bits
-    nearly = values[rows]
+    bits = values.view(np.int64)
+    most = bits.max()
+    least = bits.min() or bits.min(where=bits > 0, initial=most) - 1
+    key = np.maximum(bits, least)
+    key -= least
+    key >>= max(int(most - least).bit_length() - 32, 0)
+    rows = np.argsort(key.astype(np.uint16), kind="stable")
+    key >>= 16
+    rows = rows.take(np.argsort(key.astype(np.uint16).take(rows), kind="stable"))
+    nearly = values.take(rows, out=key.view(float), mode="clip")
     if (nearly[1:] >= nearly[:-1]).all():
         return rows
-    return rows[np.argsort(nearly, kind="stable")]
+    return rows.take(np.argsort(nearly, kind="stable"))

@@ -77,7 +77,7 @@ def read(
             grid = workbook.read_sheet(raw, file, named, sheet)
         else:
             _refuse_option("sheet", sheet, f"{file}, which is text,")
-            grid = delimited.read_text(source.decode(raw, file), file, named, sep, decimal)
+            grid = delimited.read_text(source.as_utf8(raw, file), file, named, sep, decimal)
         del raw
         table = locate.locate(grid, named)
     return layouts.interpret(table, named, failure_code, n, decimal, dayfirst)

@@ -37,7 +37,7 @@ from tests.data.files import ORDINARY, PROGRESSIVE
             "Rig B\nHours,500\nn = 9\n\n,time,,removed\n,h,,units\n,0.5,,0\n,1.25,,2\n,3,,4",
             {},
         ),
-        ("time,removed\n0.5,0\n1.25,2\n3,4\nTotal,6\n", {}),
+        ("time,removed\n-,-\n0.5,0\n1.25,2\n3,4\nTotal,6\n", {}),
         ("i,time,removed\n1,0.5,0\n2,1.25,2\n3,3,4\nSum,4.75,6\n", {}),
         ("time,removed\n0.5,\n1.25,2\n3,4", {"n": 9}),
         ("i,x_i,R_i\n1,0.5,0\n2,1.25,2\n3,3,-", {"n": 9}),
@@ -129,6 +129,9 @@ def test_another_column_settles_the_mark(read):
     assert data.times.tolist() == [1200, 1300]
     np.testing.assert_array_equal(data.covariates["load"], [2.5, np.nan])
     assert read('time,status,count\n"1,500",0,"1,200"\n').times.tolist() == [1500]
+    assert read("time;status;count\n5;1;2\n9;0;1.000\n").n == 1002
+    with pytest.raises(pb.DataError, match="decimals or thousands"):
+        read("time;status;count\n5;1;2.000\n9;0;1.000\n")
 
 
 def test_several_tests_and_their_sizes(read):
@@ -184,6 +187,14 @@ def test_a_frame_of_our_own_is_read_back_whatever_its_covariates():
 def test_what_is_left_out_or_assumed_is_said(read, content, words):
     with pytest.warns(pb.ProgbayesWarning, match=words):
         assert read(content) == PROGRESSIVE
+
+
+@pytest.mark.parametrize("foot", ["", "\nTotal\n"])
+def test_a_large_file_keeps_its_line_numbers(read, foot):
+    rows = "1234567.25,0\r\n" * 320_000
+    assert read(f"time,removed\r\n{rows}{foot}").n == 320_000
+    with pytest.raises(pb.DataError, match=r"line 320003 \(data row 320001\)"):
+        read(f"time,removed\r\n{rows}\r\n1,-1{foot}")
 
 
 def test_times_alone_with_n_are_a_type2_test(read):

@@ -14,7 +14,7 @@ from progbayes.data.columns import MOST_UNITS
 from progbayes.data.reading.dates import holds_dates
 from progbayes.data.reading.footer import TOTAL
 from progbayes.data.reading.headers import is_among, quoted, usual_role
-from progbayes.data.reading.numbers import MISSING, Numbers, parse, plain_numbers
+from progbayes.data.reading.numbers import MISSING, Numbers, holds, parse, plain_numbers
 from progbayes.data.reading.table import Cells, Table, matches
 
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
@@ -38,7 +38,12 @@ _STATED_SIZE = re.compile(
 )
 
 
-def covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
+def frame(columns: list[Cells], numbers: Numbers, is_typed: bool) -> pd.DataFrame:
+    """The covariates, each under its header."""
+    return pd.DataFrame({c.header: _covariate(c, numbers, is_typed) for c in columns}, copy=False)
+
+
+def _covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
     """A column as numbers if all its cells are, and else as text.
 
     In a DataFrame that ``is_typed``, text that reads as plain numbers was made text on purpose.
@@ -55,9 +60,10 @@ def covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
     if values is None:
         if series is not None:
             return series
-        return pc.if_else(cells.empty, None, cells.text).to_pandas()
-    is_whole = (np.abs(values) < MOST_UNITS).all() and (values == np.floor(values)).all()
-    return pd.Series(values.astype(np.int64) if is_whole else values)
+        text = pc.if_else(cells.empty, None, cells.text) if cells.empty.any() else cells.text
+        return text.to_pandas()
+    is_whole = (values == np.floor(values)).all() and (np.abs(values) < MOST_UNITS).all()
+    return pd.Series(values.astype(np.int64) if is_whole else values, copy=False)
 
 
 def _all_numbers(cells: Cells, numbers: Numbers) -> np.ndarray | None:
@@ -85,7 +91,7 @@ def labels(cells: Cells, numbers: Numbers) -> np.ndarray:
         return cells.series.to_numpy()
     coded = cells.text.dictionary_encode()
     distinct = Cells(coded.dictionary)
-    names = covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False)
+    names = _covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False)
     if names.nunique() < len(names) or distinct.matches(r".*,.*").any():
         names = distinct.text.to_pandas()
     return names.to_numpy()[coded.indices.to_numpy()]
@@ -121,6 +127,8 @@ def _may_mark_survivors(values: pd.Series) -> bool:
 
 
 def _warn_of_totals(table: Table, cells: Cells) -> None:
+    if not any(holds(cells.text, stem) for stem in ("otal", "OTAL", "Sum", "SUM")):
+        return
     distinct = cells.text.unique()
     if (is_total := matches(distinct, TOTAL)).any():
         row = cells.text.index(distinct[int(np.argmax(is_total))]).as_py()

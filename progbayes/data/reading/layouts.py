@@ -58,17 +58,20 @@ def interpret(
     lower, upper, has_plus = read_ends(numbers, roles, dayfirst)
     failed, removed = _outcomes(numbers, roles, failure_code, has_plus, upper)
     labels = covariates.labels(table[roles["test"]], numbers) if "test" in roles else None
-    is_open = np.isinf(upper)
-    if is_open.any():  # whatever their column is called, these units outlasted the test
+    if (
+        upper is not lower and (is_open := np.isinf(upper)).any()
+    ):  # whatever their column is called, these units outlasted the test
         removed = np.where(is_open, np.nan_to_num(removed) + failed, removed)
         failed, upper = failed * ~is_open, np.where(is_open, lower, upper)
     if n is not None:
         removed = close_tests(n, upper, failed, removed, labels, table.name)
-    elif np.isnan(removed).any():
+    elif removed.dtype.kind == "f" and np.isnan(removed).any():
         removed = _without_gaps(removed, upper, table, roles)
     is_typed = any(table[roles[role]].is_numeric for role in ("time", "lower") if role in roles)
-    frame = pd.DataFrame({c.header: covariates.covariate(c, numbers, is_typed) for c in others})
-    data = _assemble(table, lower, upper, failed, removed.astype(np.int64), frame, labels)
+    frame = covariates.frame(others, numbers, is_typed)
+    data = _assemble(
+        table, lower, upper, failed, removed.astype(np.int64, copy=False), frame, labels
+    )
     has_outcomes = bool(roles.keys() & {"status", "removed", "upper"}) or has_plus is not None
     covariates.warn_of_unused(table, frame, has_outcomes or n is not None)
     if n is None and labels is None:
@@ -131,7 +134,9 @@ def _outcomes(
         return counts("count" if "count" in roles else "failed"), np.full(len(table), np.nan)
     else:
         removed = numbers.read(table[roles["removed"]], blank=MISSING)
-        counts("removed", np.where(np.isnan(removed), 0, removed))
+        gaps = np.isnan(removed)
+        whole = counts("removed", np.where(gaps, 0, removed) if gaps.any() else removed)
+        removed = removed if gaps.any() else whole
         if "failed" not in roles:
             if "upper" in roles:
                 raise DataError(
@@ -189,7 +194,7 @@ def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n:
         left_out = listing(quoted(cells.header) for cells in others)
         warn(f"a row of {table.name} holds two units' times, so {left_out} was left out.")
     elif others:
-        frame = pd.DataFrame({c.header: covariates.covariate(c, numbers, False) for c in others})
+        frame = covariates.frame(others, numbers, is_typed=False)
         covariates.warn_of_unused(table, frame, has_outcomes=True)
         frame = frame.take(sources)
     data = LifeData._of(table.origin, times, times, failed, removed, frame, sources=sources)

@@ -127,6 +127,8 @@ def _under_header(grid: Table, rows: list[list[str]], top: int, named: Named) ->
 def _is_units(row: list[str], headers: list[str]) -> bool:
     """Whether a row gives the columns' units. A row of data with its time missing does not."""
     cells = {header: cell for header, cell in zip(headers, row, strict=False) if cell}
+    if set(cells.values()) <= set("-–—"):
+        return True
     return not any(map(is_value, cells.values())) and any(
         usual_role(header) != "status"
         and (is_among(cell, UNITS) or cell[0] + cell[-1] in ("()", "[]"))

@@ -38,11 +38,14 @@ def plain_numbers(cells: Cells, mark: str = ".") -> np.ndarray | None:
         return cells.values.to_numpy(dtype=float, na_value=np.nan)
     text = cells.text
     if mark == ",":
-        if _holds(text, "."):
+        if holds(text, "."):
             return None
-        text = pc.replace_substring(text, ",", ".")
+        text = _with_points(text)
     if cells.empty.any():
         text = pc.if_else(cells.empty, None, text)
+    elif len(digits := np.frombuffer(_bytes(text), np.uint8)) == len(text):
+        digits = digits - ord("0")
+        return digits.astype(float) if (digits < 10).all() else None
     try:
         pc.cast(text[:_FIRST], pa.float64())  # a cast that fails is slow to say so
         return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
@@ -59,9 +62,7 @@ def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
     text, index = _in_ascii(coded.dictionary), coded.indices.to_numpy()
     digits = text
     for thousands in _OTHER[mark] + _SPACES:
-        digits = (
-            pc.replace_substring(digits, thousands, "") if _holds(digits, thousands) else digits
-        )
+        digits = pc.replace_substring(digits, thousands, "") if holds(digits, thousands) else digits
     digits = pc.if_else(matches(text, _pattern(mark)), pc.replace_substring(digits, ",", "."), None)
     values = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)[index]
     if cells.stored is not None:
@@ -70,17 +71,30 @@ def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
     return values, ~np.isnan(values)
 
 
-def _holds(text: pa.Array, mark: str) -> bool:
-    """Whether any cell holds a character. Its bytes are searched as one, which is far quicker."""
+def _bytes(text: pa.Array) -> pa.Buffer:
+    """All cells end to end. They are searched far more quickly so than one by one."""
     _, offsets, data = text.buffers()
     if not len(text) or data is None:
-        return False
+        return pa.py_buffer(b"")
     ends = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
-    return mark.encode() in data[int(ends[0]) : int(ends[1])].to_pybytes()
+    return data[int(ends[0]) : int(ends[1])]
+
+
+def holds(text: pa.Array, mark: str) -> bool:
+    """Whether any cell holds a character."""
+    return mark.encode() in _bytes(text).to_pybytes()
+
+
+def _with_points(text: pa.Array) -> pa.Array:
+    if not holds(text, ","):
+        return text
+    nulls, offsets, data = text.buffers()
+    data = pa.py_buffer(data.to_pybytes().translate(bytes.maketrans(b",", b".")))
+    return pa.Array.from_buffers(text.type, len(text), [nulls, offsets, data], offset=text.offset)
 
 
 def _in_ascii(text: pa.Array) -> pa.Array:
-    if not (_holds(text, "−") or pc.any(pc.match_substring_regex(text, "[\uff01-\uff5e]")).as_py()):
+    if not (holds(text, "−") or pc.any(pc.match_substring_regex(text, "[\uff01-\uff5e]")).as_py()):
         return text
     return pa.array([cell.translate(_ASCII) for cell in text.to_pylist()], pa.string())
 
@@ -93,16 +107,22 @@ def _written(cells: Cells) -> pa.Array:
     return cells.text if cells.stored is None else pc.if_else(cells.stored, "", cells.text)
 
 
-def _shown_mark(text: pa.Array, is_count: bool = False) -> str | None:
-    """The decimal mark of the first cell that can be read only one way."""
+def _shown_mark(text: pa.Array, thousands: str) -> str | None:
+    """The decimal mark of the first cell that can be read only one way.
+
+    In a column of counts, which are whole, some marks can only be for ``thousands``.
+    """
     for part in (text[:_FIRST], text[_FIRST:]):
-        if not (_holds(part, ".") or _holds(part, ",")):
+        if not (holds(part, ".") or holds(part, ",")):
             continue
         point, comma = (matches(part, rf"({_pattern(mark)}) ?\+?") for mark in ".,")
         if (point != comma).any():
             return "." if point[np.argmax(point != comma)] else ","
-    if is_count and _holds(text, ",") and matches(text, r"\d+,([1-9]\d\d|0[1-9]\d|00[1-9])").any():
-        return "."
+    for mark in thousands:
+        if holds(text, mark) and (marked := matches(text, rf"\d+[{mark}]\d{{3}}")).any():
+            is_fraction = marked & ~matches(text, ".*000")
+            if is_fraction.any() or matches(text, r"\d+").any():
+                return _OTHER[mark]
     return None
 
 
@@ -114,10 +134,15 @@ class Numbers:
     decimal: str | None
     counts: Collection[str] = ()
 
+    def _thousands(self, cells: Cells) -> str:
+        if cells.header not in self.counts:
+            return ""
+        return "," if self.table.sep == "," else ",."
+
     @cached_property
     def _common_mark(self) -> str | None:
         shown = {
-            _shown_mark(_written(cells), cells.header in self.counts)
+            _shown_mark(_written(cells), self._thousands(cells))
             for cells in self.table.columns
             if not cells.is_numeric
             and cells.take(slice(_FIRST)).matches(rf"[-+\d.,e{_SPACES}]+|{MISSING}").all()
@@ -127,9 +152,9 @@ class Numbers:
     def mark(self, cells: Cells) -> str:
         """The decimal mark of a column. Raises a ``DataError`` if nothing tells."""
         text = _written(cells)
-        if mark := self.decimal or _shown_mark(text):
+        if mark := self.decimal or _shown_mark(text, self._thousands(cells)):
             return mark
-        if not (_holds(text, ".") or _holds(text, ",")):
+        if not (holds(text, ".") or holds(text, ",")):
             return "."
         doubtful = matches(text, _EITHER)
         if not doubtful.any():
@@ -138,7 +163,7 @@ class Numbers:
             return self._common_mark
         row = int(np.argmax(doubtful))
         mark = "." if "." in cells[row] else ","
-        if mark == "." and not _holds(text, ",") and (self.table.sep == "," or not self.table.file):
+        if mark == "." and not holds(text, ",") and (self.table.sep == "," or not self.table.file):
             return mark
         doubt = (
             f"{self.table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, "
@@ -167,7 +192,7 @@ class Numbers:
 
     def marked(self, cells: Cells) -> tuple[Cells, np.ndarray | None]:
         """A column without the ``+`` that marks a unit still working, and which cells had one."""
-        if cells.is_numeric or not _holds(cells.text, "+"):
+        if cells.is_numeric or not holds(cells.text, "+"):
             return cells, None
         has_plus = cells.matches(r".*\d\s?\+")
         if not has_plus.any():

@@ -1,4 +1,4 @@
-"""From a path, an open file or standard input to bytes, and from bytes to text."""
+"""From a path, an open file or standard input to bytes, and in one encoding."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import IO, Any
 from progbayes.core.errors import DataError
 from progbayes.data.reading import limits
 
-_PIECE = 1 << 26
+_PIECE = 1 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,27 +43,27 @@ def load(source: Any) -> tuple[bytes | str, str]:
         raise DataError(f"cannot read {source}: {reason}. Check the path.") from None
     with stream:
         limits.require_at_most(size, limits.MOST_BYTES, "bytes", path.name)
-        return _drain(stream, path.name)
+        return _drain(stream, path.name, max(size, _PIECE))
 
 
-def decode(raw: bytes | str, file: str) -> str:
-    """Text by its byte-order mark, or else as UTF-8, or else as Windows-1252."""
+def as_utf8(raw: bytes | str, file: str) -> bytes:
+    """Text in UTF-8. It is read by its byte-order mark, or else as UTF-8, or as Windows-1252."""
     if isinstance(raw, str):
-        text = raw if raw.isascii() else raw.encode(errors="replace").decode()
+        raw = raw.encode(errors="replace")
     elif encoding := _wide_encoding(raw):
-        text = raw.decode(encoding, errors="replace")
-    else:
-        raw = raw.removeprefix(codecs.BOM_UTF8)
+        raw = raw.decode(encoding, errors="replace").encode()
+    if not raw.isascii():
+        raw = raw.replace(codecs.BOM_UTF8, b"")
         try:
-            text = raw.decode()
+            raw.decode()
         except UnicodeDecodeError:
-            text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
+            raw = raw.decode("cp1252", errors="replace").encode()
+    if b"\0" in raw:
         raise DataError(
             f"{file} is neither text nor a workbook (xlsx, xls or ods). If it is compressed, "
             "unpack it; if it is another program's own file, export it as CSV."
         )
-    return text.replace("\ufeff", "").removesuffix("\x1a")
+    return raw.removesuffix(b"\x1a")
 
 
 def _wide_encoding(raw: bytes) -> str | None:
@@ -77,12 +77,12 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _drain(stream: IO[Any], file: str) -> tuple[bytes | str, str]:
+def _drain(stream: IO[Any], file: str, first: int = _PIECE) -> tuple[bytes | str, str]:
     """All that a stream holds. One without an end is refused at the limit."""
     pieces, size = [], 0
     while size <= limits.MOST_BYTES:
         try:
-            piece = stream.read(min(_PIECE, limits.MOST_BYTES + 1))
+            piece = stream.read(_PIECE if size else first)
         except UnicodeError as error:
             raise DataError(f'cannot read {file}: {error}. Open it with "rb".') from None
         except (OSError, ValueError) as error:

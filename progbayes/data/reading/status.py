@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -37,11 +38,11 @@ _F_IS_FAILED = f"{CENSORED}, {EITHER_WAY}, state, state f or s, f or s, f/s"
 
 def code(cell: object) -> str:
     """A status in one spelling: ``1.0``, ``"1,0"`` and ``" 1"`` are all ``"1"``."""
-    text = spell(cell).casefold()
+    text = unicodedata.normalize("NFKC", spell(cell)).casefold()
     try:
         return f"{float(text.replace(',', '.')) + 0.0:.15g}"
     except ValueError:
-        return re.sub(r"(?<=\w)[-_\s]+(?=\w)", " ", text)
+        return re.sub(r"(?<=\w)[-_\s]+(?=\w)", " ", text).removesuffix(".")
 
 
 def codes_of(cells: Cells) -> tuple[list[str], np.ndarray]:

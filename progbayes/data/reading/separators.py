@@ -1,0 +1,77 @@
+"""What stands between the cells of a text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+from progbayes.data.reading.headers import HEAD, Named, find_header, is_value, row_score
+
+# Two spaces stand for columns that are lined up, whose headers may hold single spaces.
+_SEPARATORS = (",", ";", "\t", "|", "  ", " ", ":")
+_RUN_TOGETHER = re.compile(r"[;|\t ]|,$|\..*,|,.*,")
+_STAND_IN = "\x1f"
+_SAMPLE = 1 << 18
+
+
+def guess_separator(raw: bytes, named: Named, decimal: str | None) -> str:
+    """The separator that gives the best header, with rows to match it."""
+    lines = filter(bytes.strip, raw[:_SAMPLE].splitlines(keepends=True))
+    start = b"".join(islice(lines, 2 * HEAD))
+    present = [sep for sep in _SEPARATORS if sep.encode() in start]
+    if decimal in present and b'"' not in start:
+        present.remove(decimal)
+    return max([*present, _STAND_IN], key=lambda sep: _merit(start, sep, named))
+
+
+def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
+    """The roles that a separator reveals; then how few rows overflow, and values run together."""
+    rows = first_rows(*with_one_character(start, sep))
+    labels = [next(filter(None, row)) for row in rows if len(row) > 1]
+    score, overflows = float(row_score(labels, named)), 0
+    if (top := find_header(rows, named)) is not None:
+        width, body = len(rows[top]), [len(row) for row in rows[top + 1 :]]
+        shifted = width - 1 if rows[top][0] == "#" else width + 1
+        fits = width in body or (sep.isspace() and width > 1 and set(body) == {shifted})
+        if (upright := row_score(rows[top], named) if fits else 0.5) >= score:
+            score, overflows = upright, sum(cells > width for cells in body)
+    if sep == ":" and score < 2:
+        return (-1,)
+    values = [cell for row in rows for cell in row if is_value(cell)]
+    mixed = sum(bool(_RUN_TOGETHER.search(cell)) for cell in values) / len(values) if values else 1
+    return score, -overflows, -mixed, bool(labels)
+
+
+def with_one_character(raw: bytes, sep: str) -> tuple[bytes, str]:
+    """The text with a separator of one character, and that character."""
+    if sep not in (" ", "  "):
+        if len(sep) == 1 and sep.isascii():
+            return raw, sep
+        return raw.replace(sep.encode(errors="replace"), _STAND_IN.encode()), _STAND_IN
+    mark = " " if sep == " " else _STAND_IN
+    raw = raw.strip(b" ")
+    if any(gap in raw for gap in (b"\t", b"  ", b"\n ", b" \n", b" \r", b"\r ")):
+        raw = re.sub(rb"(?<![^\r\n])[ \t]+|(?<![ \t])[ \t]+(?![^\r\n])", b"", raw)
+        raw = re.sub(rb"[ \t]{2,}|\t", mark.encode(), raw)
+    if sep == " ":  # a + belongs to the time before it, and a unit in brackets to the header
+        raw = re.sub(rb" (?=[(\[])", "\xa0".encode(), re.sub(rb" \+(?!\S)", b"+", raw))
+    return raw, mark
+
+
+def split_lines(lines: Iterable[str], sep: str, strict: bool = False) -> Any:
+    """A ``csv.reader`` of these lines."""
+    return csv.reader(lines, delimiter=sep, skipinitialspace=sep != " ", strict=strict)
+
+
+def first_rows(raw: bytes, sep: str) -> list[list[str]]:
+    """The first rows that hold anything."""
+    lines = io.StringIO(raw[:_SAMPLE].decode(errors="ignore"), newline="")
+    rows = ([cell.strip() for cell in row] for row in split_lines(lines, sep))
+    try:
+        return list(islice(filter(any, rows), 2 * HEAD))
+    except csv.Error:
+        return []
