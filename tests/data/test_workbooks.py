@@ -38,6 +38,11 @@ def test_several_sheets_of_data(read):
             read(book, sheet=sheet)
 
 
+def test_numbers_on_a_sheet_that_was_passed_over(read):
+    with pytest.warns(pb.ProgbayesWarning, match='not the numbers on "Other"'):
+        assert read(xlsx({"Other": [["a", "b"], *ROWS[1:]], "Data": ROWS})) == PROGRESSIVE
+
+
 def test_dates_in_cells(read):
     day = datetime.date(2024, 2, 28)
     rows = [[day, datetime.datetime(2024, 2, 28, 12), 0], [day, datetime.date(2024, 3, 2), 4]]

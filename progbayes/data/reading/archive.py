@@ -93,11 +93,13 @@ class _Walk:
 
     def __init__(self, file: str) -> None:
         self.file = file
-        self.row = self.column = self.rows = self.columns = 0
+        self.row = self.column = self.rows = self.columns = self.cells = 0
 
     def enter(self, tag: str, attributes: dict[str, str]) -> None:
         tag, is_filled = tag.rpartition(":")[2], False
-        if tag == "table":
+        if tag == "table":  # all the sheets of an ods workbook are held at once
+            self.cells += self.rows * self.columns
+            limits.require_at_most(self.cells, limits.MOST_CELLS, "cells", self.file)
             self.row = self.rows = self.columns = 0
         elif tag in ("table-row", "row"):
             repeats = int(attributes.get("table:number-rows-repeated", 1))

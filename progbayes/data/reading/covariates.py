@@ -102,7 +102,7 @@ def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -
     for header, values in covariates.items():
         cells = table[header]
         meaning = next((text for words, text in _UNUSED.items() if is_among(header, words)), None)
-        if len(header) > 1 and not is_among(header, "state, delta, observed, scheme"):
+        if not is_among(header, "state"):
             meaning = meaning or _UNUSED_ROLES.get(usual_role(header) or "")
         if meaning and not holds_dates(cells):
             warn(
@@ -115,6 +115,8 @@ def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -
                 "covariate. If it tells which units had not failed, name it with status= or "
                 "removed=."
             )
+        elif re.fullmatch(r"column \d+", header) and not table.headers[0].startswith("column "):
+            warn(f"in {table.name}, {header} has values but no header; it is kept as a covariate.")
         if values.dtype.kind == "O" and cells.series is None:
             _warn_of_totals(table, cells)
 

@@ -49,7 +49,8 @@ ROLES = {
     "failure date, date failed, removal date, date removed, date out, last seen",
     "working": WORKING_TIMES,
 }
-WEAK = "t, x, c, r, state, delta, observed, scheme, km, miles, mileage, years, months, weeks"
+TIMES = ("time", "lower", "upper", "start", "end", "working")
+WEAK = "t, x, c, r, state, delta, observed, scheme"
 """Names that often mean something else. They yield to any other."""
 
 _VALUE = re.compile(r"[-+−<>]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
@@ -80,10 +81,9 @@ def usual_role(header: str) -> str | None:
             return role
     parts = re.fullmatch(r"(.+?)[ _,/.]+(?:in[ _])?([a-z]+)", header[:200].casefold())
     if parts and is_among(parts[2], UNITS):
-        times = ("time", "lower", "upper", "start", "end", "working")
         stem = parts[1]
         if not is_among(stem, f"{UNITS}, to, from, left, right"):
-            return next((role for role in times if is_among(stem, ROLES[role])), None)
+            return next((role for role in TIMES if is_among(stem, ROLES[role])), None)
     return None
 
 

@@ -14,6 +14,7 @@ from progbayes.core.errors import DataError, warn
 from progbayes.data.reading import limits
 from progbayes.data.reading.headers import (
     HEAD,
+    TIMES,
     UNITS,
     Named,
     find_header,
@@ -76,6 +77,11 @@ def is_bare(grid: Table) -> bool:
     return len(grid) > 2 and all(is_value(cell) for row in grid.top(3) for cell in row if cell)
 
 
+def has_numbers(grid: Table) -> bool:
+    """Whether a grid has a table of values, whatever its header."""
+    return sum(sum(map(is_value, row)) > 1 for row in grid.top(HEAD)) > 2
+
+
 def _first_row_on_its_side(
     grid: Table, rows: list[list[str]], top: int | None, named: Named
 ) -> int | None:
@@ -118,19 +124,20 @@ def _beneath_titles(grid: Table, rows: list[list[str]], first: int) -> Table:
 def _under_header(grid: Table, rows: list[list[str]], top: int, named: Named) -> Table:
     grid, headers = check_widths(_beneath_titles(grid, rows, top), rows[top])
     headers = [" ".join(header.split()) for header in headers]
-    has_units = len(rows) > top + 2 and _is_units(rows[top + 1], headers)
+    has_units = len(rows) > top + 2 and _is_units(rows[top + 1], headers, named)
     body = grid.take(slice(1 + has_units, None))
     columns = [replace(cells, header=h) for cells, h in zip(body.columns, headers, strict=True)]
     return _finish(fill_merged(replace(body, columns=columns), named))
 
 
-def _is_units(row: list[str], headers: list[str]) -> bool:
+def _is_units(row: list[str], headers: list[str], named: Named) -> bool:
     """Whether a row gives the columns' units. A row of data with its time missing does not."""
     cells = {header: cell for header, cell in zip(headers, row, strict=False) if cell}
     if set(cells.values()) <= set("-–—"):
         return True
+    times = [name for role, name in named.items() if role in TIMES]
     return not any(map(is_value, cells.values())) and any(
-        usual_role(header) != "status"
+        (usual_role(header) in TIMES or any(is_called(header, name) for name in times))
         and (is_among(cell, UNITS) or cell[0] + cell[-1] in ("()", "[]"))
         for header, cell in cells.items()
     )

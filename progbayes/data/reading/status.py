@@ -33,6 +33,7 @@ _WORKING = {
 _INEXACT = {"left", "left censored", "interval", "interval censored"}
 _YES = {"1", "true", "t", "yes", "y", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "falsch", "faux"}
+_NOT_FAILED = re.compile(r"(?i)cens|susp|surviv|alive|running|working|pass|remov|withdr|\bok\b")
 _F_IS_FAILED = f"{CENSORED}, {EITHER_WAY}, state, state f or s, f or s, f/s"
 
 
@@ -90,7 +91,7 @@ def is_failure(cells: Cells, failure_code: object, origin: Origin) -> np.ndarray
     if seen <= _FAILED | _WORKING and (seen != {"f"} or is_among(cells.header, _F_IS_FAILED)):
         return rows(_FAILED)
     if seen <= _YES | _NO or seen == {"t", "f"}:
-        if is_among(cells.header, EITHER_WAY) or ("cens" in header.casefold() and not inverted):
+        if is_among(cells.header, EITHER_WAY) or (_NOT_FAILED.search(header) and not inverted):
             raise DataError(
                 f"under {header}, some tools write 1 for a failure and others write 0. "
                 "Say which this file does, with failure_code=1 or failure_code=0."

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from progbayes.core.errors import DataError
+from progbayes.core.errors import DataError, counted
 from progbayes.data.reading.headers import Named, is_among, is_called, is_value, usual_role
 from progbayes.data.reading.numbers import plain_numbers
 from progbayes.data.reading.table import Cells, Table
@@ -53,8 +53,8 @@ def check_widths(grid: Table, headers: list[str]) -> tuple[Table, list[str]]:
     if wrong.any():
         row = int(np.argmax(wrong))
         raise DataError(
-            f"{grid.line(row)}: {grid.widths[row]} cells, but the header on line {grid.lines[0]} "
-            f"has {width}. {remedy}."
+            f"{grid.line(row)}: {counted(grid.widths[row], 'cell')}, but the header on line "
+            f"{grid.lines[0]} has {width}. {remedy}."
         )
     return grid, headers
 
@@ -62,11 +62,11 @@ def check_widths(grid: Table, headers: list[str]) -> tuple[Table, list[str]]:
 def fill_merged(table: Table, named: Named) -> Table:
     """Give each row of a merged cell its value. Not a count, which would then count twice."""
     columns = list(table.columns)
-    counted = [name for role, name in named.items() if role in ("failed", "removed", "count")]
+    counts = [name for role, name in named.items() if role in ("failed", "removed", "count")]
     for i in {column for column, _, _ in table.merged if column < len(columns)}:
         header = columns[i].header
         if usual_role(header) in ("failed", "removed", "count", "working", "status") or any(
-            is_called(header, name) for name in counted
+            is_called(header, name) for name in counts
         ):
             continue
         rows = np.arange(len(table))

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.errors import DataError, listing
+from progbayes.core.errors import DataError, listing, warn
 from progbayes.data.reading import archive
 from progbayes.data.reading.headers import Named, quoted
-from progbayes.data.reading.locate import has_header, is_bare
+from progbayes.data.reading.locate import has_header, has_numbers, is_bare
 from progbayes.data.reading.table import Cells, Table
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -44,6 +44,11 @@ def read_sheet(raw: bytes, file: str, named: Named, sheet: str | int | None) -> 
         raise DataError(
             f"in {file}, the sheets {listing(map(quoted, choice))} {found}. Say which to read, as "
             f"in sheet={quoted(choice[0])}; pb.concat joins several."
+        )
+    if rivals := [name for name in grids if name != choice[0] and has_numbers(grids[name])]:
+        warn(
+            f"in {file}, the sheet {quoted(choice[0])} was read, and not the numbers on "
+            f"{listing(map(quoted, rivals))}. Give sheet= to choose."
         )
     return grids[choice[0]]
 
