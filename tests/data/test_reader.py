@@ -82,6 +82,7 @@ def test_status_codes(read, header, codes, options):
         ("failures,right censored\n1,2\n3,", {}),
         ("Failure times;Suspension times\n1;2\n3", {}),
         ("failures censored\n1 2\n3", {}),
+        ("Life test 7\nfailures\t1\t3\nright censored\t2", {}),
         ("failures,1,3\nright_censored,2", {}),
         ("event time,censor code,number of events\n1,failed,1\n2,right censored,1\n3,fail,1", {}),
         ("hours,event,count\n1,Fail,1\n2,Censored,1\n3,Failure,1", {}),

@@ -9,7 +9,15 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from progbayes.data.reading.headers import HEAD, Named, find_header, is_value, row_score
+from progbayes.data.reading.headers import (
+    HEAD,
+    TIMES,
+    Named,
+    find_header,
+    is_value,
+    row_score,
+    usual_role,
+)
 
 # Two spaces stand for columns that are lined up, whose headers may hold single spaces.
 _SEPARATORS = (",", ";", "\t", "|", "  ", " ", ":")
@@ -31,7 +39,13 @@ def guess_separator(raw: bytes, named: Named, decimal: str | None) -> str:
 def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
     """The roles that a separator reveals; then how few rows overflow, and values run together."""
     rows = first_rows(*with_one_character(start, sep))
-    labels = [next(filter(None, row)) for row in rows if len(row) > 1]
+    filled = [list(filter(None, row)) for row in rows if len(row) > 1]
+    # A title such as "Life test 7" does not label a row of times.
+    labels = [
+        first
+        for first, *rest in filled
+        if not (usual_role(first) in TIMES and rest and rest[0].isalpha() and len(rest[0]) > 3)
+    ]
     score, overflows = float(row_score(labels, named)), 0
     if (top := find_header(rows, named)) is not None:
         width, body = len(rows[top]), [len(row) for row in rows[top + 1 :]]
