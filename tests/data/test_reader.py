@@ -125,6 +125,11 @@ def test_marks_in_numbers(read, cells, options, times):
     assert read(content, **options).times.tolist() == times
 
 
+def test_a_title_does_not_decide_the_separator(read):
+    data = read("Life test 7\ntime\t0,5\t2\t3\t4\t1.000,00\nremoved\t1\t1\t1\t1\t1")
+    assert data == pb.LifeData([0.5, 2, 3, 4, 1000], [1] * 5)
+
+
 def test_another_column_settles_the_mark(read):
     data = read("time;status;load;lot\n1.200;1;2,5;1.1a\n1.300;0;NA;b\n")
     assert data.times.tolist() == [1200, 1300]

@@ -22,6 +22,7 @@ from progbayes.data.reading.headers import (
 # Two spaces stand for columns that are lined up, whose headers may hold single spaces.
 _SEPARATORS = (",", ";", "\t", "|", "  ", " ", ":")
 _RUN_TOGETHER = re.compile(r"[;|\t ]|,$|\..*,|,.*,")
+_WITH_THOUSANDS = re.compile(r"\d{1,3}(\.\d{3})+,\d+\+?")
 _STAND_IN = "\x1f"
 _SAMPLE = 1 << 18
 
@@ -56,8 +57,12 @@ def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
     if sep == ":" and score < 2:
         return (-1,)
     values = [cell for row in rows for cell in row if is_value(cell)]
-    mixed = sum(bool(_RUN_TOGETHER.search(cell)) for cell in values) / len(values) if values else 1
+    mixed = sum(_is_run_together(cell) for cell in values) if values else HEAD
     return score, -overflows, -mixed, bool(labels)
+
+
+def _is_run_together(cell: str) -> bool:
+    return bool(_RUN_TOGETHER.search(cell)) and not _WITH_THOUSANDS.fullmatch(cell)
 
 
 def with_one_character(raw: bytes, sep: str) -> tuple[bytes, str]:
