@@ -25,8 +25,8 @@ from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.sample import from_pymc, sample
 from progbayes.joint.design import Design
+from progbayes.joint.loglik import loglik
 from progbayes.joint.model import Model
-from progbayes.joint.observed import loglik
 from progbayes.joint.progressive import Progressive, to_pymc
 from progbayes.joint.simulation import censor, simulate
 from progbayes.lifetimes import (

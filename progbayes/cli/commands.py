@@ -9,7 +9,7 @@ import click
 from progbayes.cli import options, planning
 from progbayes.cli.analysis import analyse, echo_json
 from progbayes.cli.messages import plain_messages
-from progbayes.cli.specs import RULES, parse_lifetime, parse_removal
+from progbayes.cli.specs import RULES, parse_conditions, parse_lifetime, parse_removal
 from progbayes.data import datasets
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
@@ -29,6 +29,8 @@ for command in (planning.time, planning.plan, planning.simulate):
 @main.command()
 @click.argument("file")
 @options.lifetime
+@options.formula
+@options.at
 @click.option(
     "--removal",
     help=f'{", ".join(RULES)}; with arguments, as in "glm(link=probit)". By default the removals '
@@ -48,6 +50,8 @@ for command in (planning.time, planning.plan, planning.simulate):
 def fit(
     file: str,
     lifetime: str,
+    formula: tuple[str, ...],
+    at: tuple[str, ...],
     removal: str | None,
     method: str,
     bayes: bool,
@@ -55,13 +59,18 @@ def fit(
     as_json: bool,
     **columns: Any,
 ) -> None:
-    """Fit a lifetime, and a removal rule, to the life test in a CSV file.
+    """Fit a lifetime, and a removal rule, to the life test in a file.
 
-    FILE has the columns time and removed, or time and status.
+    FILE is text or a workbook, or - for standard input. It has the columns time and removed, time
+    and status, or lower and upper.
     """
     with plain_messages() as doubts:
-        model = Model(parse_lifetime(lifetime), parse_removal(removal) if removal else None)
-        _run(model, read(file, **columns), method, bayes, seed, doubts, as_json)
+        model = Model(
+            parse_lifetime(lifetime, formula), parse_removal(removal) if removal else None
+        )
+        _run(
+            model, read(file, **columns), method, bayes, seed, doubts, as_json, parse_conditions(at)
+        )
 
 
 @main.command()
@@ -96,9 +105,10 @@ def _run(
     seed: int | None,
     doubts: list[str],
     as_json: bool,
+    at: dict[str, Any] | None = None,
 ) -> None:
     report: dict[str, Any] = {"n": data.n, "m": data.m, "model": repr(model)}
-    for key, table, content in analyse(model, data, method, bayes, seed):
+    for key, table, content in analyse(model, data, method, bayes, seed, at):
         report[key] = content
         if table is not None and not as_json:
             click.echo(f"{table!r}\n")

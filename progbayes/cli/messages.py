@@ -13,7 +13,8 @@ import click
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
 
 _OPTION = re.compile(
-    r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline)="
+    r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
+    r"lower|upper|start|test|sheet|sep)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
@@ -43,6 +44,10 @@ def plain_messages() -> Iterator[list[str]]:
 def _with_flags(message: str) -> str:
     """A remedy in the command's own terms."""
     message = message.replace("use pb.sample", "use --bayes")
+    message = message.replace("dayfirst=True", "--dayfirst").replace(
+        "dayfirst=False", "--monthfirst"
+    )
+    message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
     return _OPTION.sub(
         lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(), message
     )

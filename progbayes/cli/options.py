@@ -36,19 +36,34 @@ as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object in place of tables."
 )
 
+formula = click.option(
+    "--formula",
+    multiple=True,
+    help='A regression, as in "arrhenius(temp) + (1 | batch)". It is for the scale, unless it names '
+    'another parameter: "shape ~ material".',
+)
+at = click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="The covariates of use, as in temp=60,lot=A."
+)
+
 _COLUMNS = {
     "time": "The column of times.",
     "removed": "The column of units withdrawn.",
     "failed": "The column of units that failed.",
     "status": "The column that says which rows are failures.",
     "count": "The column of units in each row.",
+    "lower": "The column of times at which a unit was last seen working.",
+    "upper": "The column of times at which it was found failed.",
+    "start": "The column of dates, or clock readings, at which units went on test.",
+    "test": "The column that tells several tests apart.",
 }
 _LAYOUT = {
     "failure_code": "The status that means failed.",
-    "sep": "The separator, if it is not a comma, semicolon, tab or bar.",
-    "decimal": 'The decimal mark: "." by default, or ",".',
+    "sheet": "The name of the workbook's sheet.",
+    "sep": "The separator, if it is not found.",
+    "decimal": 'The decimal mark, "." or ",", if it is in doubt.',
 }
-READER = (*_COLUMNS, *_LAYOUT)
+READER = (*_COLUMNS, *_LAYOUT, "dayfirst")
 
 
 def reader(units: str = "--n") -> Decorator:
@@ -56,6 +71,7 @@ def reader(units: str = "--n") -> Decorator:
     return together(
         *(click.option(f"--{k}", metavar="COLUMN", help=text) for k, text in _COLUMNS.items()),
         *(click.option(f"--{k.replace('_', '-')}", help=text) for k, text in _LAYOUT.items()),
+        click.option("--dayfirst/--monthfirst", default=None, help="For dates such as 01/02/2024."),
         click.option(
             units, type=int, help="The file's units on test, if it omits the last removal."
         ),

@@ -12,7 +12,13 @@ import pandas as pd
 from progbayes.cli import options
 from progbayes.cli.analysis import echo_json, sample_aloud
 from progbayes.cli.messages import plain_messages
-from progbayes.cli.specs import RULES, parse_criterion, parse_lifetime, parse_removal
+from progbayes.cli.specs import (
+    RULES,
+    parse_conditions,
+    parse_criterion,
+    parse_lifetime,
+    parse_removal,
+)
 from progbayes.core.errors import ModelError, warn
 from progbayes.data.reader import read
 from progbayes.inference.mle import mle
@@ -30,6 +36,8 @@ _MOST_DESIGNS = 2000
 
 _source_and_design = options.together(
     options.lifetime,
+    options.formula,
+    options.at,
     click.option("--data", metavar="FILE", help="A pilot test, to which the lifetime is fitted."),
     click.option("--bayes", is_flag=True, help="Use the pilot's posterior, and not its estimates."),
     click.option("--n", metavar="UNITS", help="The units that go on test."),
@@ -60,7 +68,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
     with plain_messages() as doubts:
         source, design = _one_test(given)
         chosen = {name: given[name] for name in ("failure", "method", "draws", "seed")}
-        duration = test_time(source, design, **chosen)
+        duration = test_time(source, design, at=parse_conditions(given["at"]), **chosen)
         table, chances = duration.summary(), [float(duration.cdf(t)) for t in by]
         if not as_json:
             click.echo(repr(table))
@@ -108,6 +116,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         designs = _designs(given, rule, source)
         design = designs[0] if len(designs) == 1 else designs
         chosen = {name: given[name] for name in ("iterations", "known", "seed")}
+        chosen["at"] = parse_conditions(given["at"])
         limits = {name: given[name] for name in ("max_mean_time", "deadline", "target")}
         if whole:
             if len(designs) > 1 or as_json or any(x is not None for x in limits.values()):
@@ -143,7 +152,9 @@ def simulate(draws: int | None, **given: Any) -> None:
     For example: progbayes simulate --lifetime "weibull(2, 100)" --n 20 --m 10 --removal uniform
     """
     with plain_messages():
-        result = simulation.simulate(*_one_test(given), draws=draws, seed=given["seed"])
+        result = simulation.simulate(
+            *_one_test(given), at=parse_conditions(given["at"]), draws=draws, seed=given["seed"]
+        )
         _echo_csv(result.to_frame() if draws is None else _rows(result))
 
 
@@ -178,7 +189,7 @@ def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
 
 
 def _source(given: dict[str, Any], rule: Removal | None) -> Any:
-    lifetime = parse_lifetime(given["lifetime"])
+    lifetime = parse_lifetime(given["lifetime"], given["formula"])
     if given["data"]:
         data = read(given["data"], n=given["data_n"], **{k: given[k] for k in options.READER})
         model = Model(lifetime, rule)
@@ -194,7 +205,7 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
 
 
 def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
-    pilot = source.data.design if given["data"] else None
+    pilot = source.data.design if given["data"] and source._observed.is_plain else None
     if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
         raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
     units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")

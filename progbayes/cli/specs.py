@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from inspect import signature
 from types import ModuleType
@@ -47,9 +47,37 @@ CRITERIA: Makers = {_key(name): partial(lambda name: name, name) for name in NAM
 _PRIORS: Makers = {"between": Between} | {_key(name): partial(_record, name) for name in LAWS}
 
 
-def parse_lifetime(text: str) -> lifetimes.Lifetime:
-    """The lifetime that this text names."""
-    return _build(_parse(text), LIFETIMES, "lifetime")
+def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetime:
+    """The lifetime that this text names. A formula that names no parameter is for its scale."""
+    lifetime = _build(_parse(text), LIFETIMES, "lifetime")
+    for formula in formulas:
+        name, _, terms = formula.rpartition("~")
+        name = name.strip() or _scale_of(lifetime)
+        if lifetime._family()._given().get(name) is not None or name in lifetime._formulas():
+            raise ModelError(f"{name} is given twice; leave out its value, or its --formula.")
+        lifetime = lifetime.with_params({name: f"~ {terms.strip()}"})
+    return lifetime
+
+
+def _scale_of(lifetime: lifetimes.Lifetime) -> str:
+    declared = lifetime._family()._declarations()
+    scales = [name for name, x in declared.items() if x.unit and "." not in name]
+    if name := next(iter(scales), lifetime._hazard_factor):
+        return name
+    raise ModelError(
+        f'say which parameter the formula is for, as in --formula "{next(iter(declared))} ~ x".'
+    )
+
+
+def parse_conditions(texts: Iterable[str]) -> dict[str, Any] | None:
+    """Covariates from text such as ``temp=60, lot=A``."""
+    conditions: dict[str, Any] = {}
+    for pair in (pair for text in texts for pair in text.split(",")):
+        name, sign, value = (part.strip() for part in pair.rpartition("="))
+        if not (name and sign and value) or name in conditions:
+            raise ModelError(f"cannot read {pair!r} in --at; give each name once, as in temp=60.5.")
+        conditions[name.strip("`")] = value
+    return conditions or None
 
 
 def parse_removal(text: str) -> removals.Removal:

@@ -84,6 +84,11 @@ class Parameter:
             return given
         number = as_number(given)
         if number is None:
+            if isinstance(given, str):
+                raise ModelError(
+                    f"{label} is {given!r}. Only a lifetime's parameter can be text, which is a "
+                    'formula such as "~ log(voltage)". Or give a number or a prior, or nothing.'
+                )
             raise ModelError(
                 f"{label} is {given!r}. Give a number to fix it, nothing to estimate it, or a "
                 "prior such as pb.Between(1, 3) or pm.Gamma.dist(2, 1)."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from inspect import Parameter as Argument
 from inspect import Signature
 from typing import Any, ClassVar, Self
@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
+from progbayes.core.formula import Formula
 from progbayes.core.jet import Array, innermost
 from progbayes.core.parameters import Given, Parameter
 from progbayes.core.priors import Prior
@@ -20,7 +21,8 @@ class Parametric:
 
     Any other attribute that a subclass sets is a setting, and can be set only once. An attribute
     that is itself a lifetime or a rule is a part, and its parameters are named through it, as in
-    ``baseline.shape``.
+    ``baseline.shape``. A parameter that is a formula stands for its coefficients, as in
+    ``scale[Intercept]``.
 
     Inside the library a formula is evaluated on a *bound* copy, which holds arrays, tensors or jets
     in place of what the user gave. Names with an underscore are for the library alone.
@@ -55,7 +57,7 @@ class Parametric:
             raise ModelError(f"{title} takes {takes}; it was given {passed}.")
         given |= keywords
         self._values = {
-            name: declared.accept(f"{title}'s {name}", given.get(name))
+            name: self._accept(f"{title}'s {name}", declared, given.get(name))
             for name, declared in self._declared.items()
         }
 
@@ -66,11 +68,46 @@ class Parametric:
 
     def with_params(self, params: Mapping[str, Given]) -> Self:
         """A copy with these parameters changed: each to a number, a prior, or None to open it."""
-        declared, changes = self._declarations(), {}
+        changed, title = self, type(self).__name__
         for key, given in params.items():
-            name = resolve_name(str(key).removeprefix(self._path), declared, type(self).__name__)
-            changes[name] = declared[name].accept(f"{type(self).__name__}'s {name}", given)
-        return self._bind(changes)
+            key = str(key).removeprefix(self._path)
+            changed = changed._admitting(key)
+            declared = changed._settable()
+            name = resolve_name(key, declared, title)
+            if name.endswith("]") and isinstance(given, str):
+                raise ModelError(f"{name} is a coefficient; give it a number or a prior.")
+            changed = changed._bind(
+                {name: self._accept(f"{title}'s {name}", declared[name], given)}
+            )
+        return changed._settled({})
+
+    def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
+        return declared.accept(label, given)
+
+    def _formulas(self) -> dict[str, Formula]:
+        """The parameters that are regressions."""
+        own = {name: given for name, given in self._values.items() if type(given) is Formula}
+        for path, part in self._parts():
+            own |= {f"{path}.{name}": formula for name, formula in part._formulas().items()}
+        return own
+
+    def _settled(self, formulas: Mapping[str, Formula]) -> Self:
+        """A copy with these formulas. A class that restricts its formulas does so here."""
+        return self._bind(formulas)
+
+    def _settable(self) -> dict[str, Parameter]:
+        """What ``with_params`` can change: a whole formula too."""
+        return self._declarations() | {name: x.parent for name, x in self._formulas().items()}
+
+    def _admitting(self, key: str) -> Self:
+        """A copy that has this coefficient, if it is that of a level that no data have named."""
+        formulas = self._formulas()
+        if not formulas or find_names(key, self._settable()):
+            return self
+        owner, _, label = key.partition("[")
+        if owners := find_names(owner, formulas):
+            return self._bind({owners[0]: formulas[owners[0]].admitting(label[:-1])})
+        return self._bind({name: formula.admitting(key) for name, formula in formulas.items()})
 
     @property
     def _is_built_in(self) -> bool:
@@ -88,7 +125,8 @@ class Parametric:
 
     def _declarations(self) -> dict[str, Parameter]:
         """Every parameter's declaration, by name."""
-        return self._declared | {
+        own = self._expanded(self._declared, lambda formula: formula.declared)
+        return own | {
             f"{path}.{name}": declared
             for path, part in self._parts()
             for name, declared in part._declarations().items()
@@ -96,11 +134,22 @@ class Parametric:
 
     def _given(self) -> dict[str, Given]:
         """What every parameter holds, by name."""
-        return self._values | {
+        return self._expanded(self._values, Formula.given) | {
             f"{path}.{name}": given
             for path, part in self._parts()
             for name, given in part._given().items()
         }
+
+    def _expanded(self, entries: dict[str, Any], inner: Callable[[Formula], Mapping]) -> dict:
+        if Formula not in map(type, self._values.values()):
+            return entries
+        expanded: dict[str, Any] = {}
+        for name, given in self._values.items():
+            if type(given) is Formula:
+                expanded |= {f"{name}[{label}]": x for label, x in inner(given).items()}
+            else:
+                expanded[name] = entries[name]
+        return expanded
 
     def _free(self) -> tuple[str, ...]:
         """The names of the parameters that are not fixed at a number."""
@@ -111,6 +160,10 @@ class Parametric:
         copy = object.__new__(type(self))
         vars(copy).update(vars(self))
         vars(copy)["_values"] = {key: values.get(key, old) for key, old in self._values.items()}
+        for key, given in copy._values.items():
+            if type(given) is Formula:
+                inner = under(f"{key}[", values)
+                copy._values[key] = given.bind({label[:-1]: x for label, x in inner.items()})
         for path, part in self._parts():
             vars(copy)[path] = part._bind(under(f"{path}.", values))
         return copy
@@ -155,6 +208,10 @@ class Parametric:
         """Starts that a search should add to its own, such as one far along each known ridge."""
         return []
 
+    def _centres(self, data: Any) -> dict[str, float]:
+        """Likely values, on the link scale, of parameters whose declarations give none."""
+        return {}
+
     def _axes(self, data: Any) -> dict[str, dict[str, float]]:
         """For a parameter's axis in the optimiser, how far each parameter moves in one step."""
         return {}
@@ -187,7 +244,14 @@ class Parametric:
     def __repr__(self) -> str:
         shown = {key: value for key, value in self._values.items() if value is not None}
         arguments = (f"{key}={_show(value)}" for key, value in (self._settings() | shown).items())
-        return f"{type(self).__name__}({', '.join(arguments)})"
+        text = f"{type(self).__name__}({', '.join(arguments)})"
+        given = self._expanded(self._values, Formula.given)
+        entries = [
+            f"{k!r}: {_show(v)}"
+            for k, v in given.items()
+            if k not in self._values and v is not None
+        ]
+        return f"{text}.with_params({{{', '.join(entries)}}})" if entries else text
 
 
 def under(path: str, values: Mapping[str, Array]) -> dict[str, Array]:
@@ -195,11 +259,18 @@ def under(path: str, values: Mapping[str, Array]) -> dict[str, Array]:
     return {key.removeprefix(path): value for key, value in values.items() if key.startswith(path)}
 
 
+def find_names(key: str, names: Collection[str]) -> list[str]:
+    """The names that this could mean. It may lack a path, a coefficient's owner, or spaces."""
+    if key in names:
+        return [key]
+    key, squeezed = key.replace(" ", "").replace("`", ""), {x: x.replace(" ", "") for x in names}
+    whole = [name for name, x in squeezed.items() if x == key or x.endswith(f".{key}")]
+    return whole or [name for name, x in squeezed.items() if x.partition("[")[2] == f"{key}]"]
+
+
 def resolve_name(key: str, names: Collection[str], owner: str) -> str:
     """The parameter that a user means by a name, which may lack its path."""
-    if key in names:
-        return key
-    matches = [name for name in names if name.endswith(f".{key}")]
+    matches = find_names(key, names)
     if len(matches) > 1:
         raise ModelError(f"{key!r} could be {listing(matches, 'or')}; give the whole name.")
     if not matches:

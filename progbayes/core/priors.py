@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -39,6 +39,12 @@ class Prior(ABC):
     @abstractmethod
     def kernel(self, x: Array, numbers: Sequence[Array]) -> Array:
         """The log-density inside the support, up to a constant."""
+
+    def kernel_given(
+        self, x: Array, numbers: Sequence[Array], values: Mapping[str, Array]
+    ) -> Array:
+        """The same, beside the other parameters' values."""
+        return self.kernel(x, numbers)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:

@@ -27,7 +27,7 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
         raise DataError(
             'concat takes a dict of tests by label, as in concat({"a": one, "b": two}).'
         )
-    labels = _labels(list(tests))
+    labels = label_array(list(tests))
     parts = [require_data(data) for data in tests.values()]
     for label, data in tests.items():
         if not data._is_one_test:
@@ -62,7 +62,8 @@ class _Joined(NamedTuple):
         return f'test "{self.labels[part]}", {origin.place(int(rows[row - self.starts[part]]))}'
 
 
-def _labels(labels: list[Any]) -> np.ndarray:
+def label_array(labels: list[Any]) -> np.ndarray:
+    """Tests' labels, which must be of one kind."""
     if all(isinstance(label, str) for label in labels):
         return np.array(labels, dtype=object)
     if all(isinstance(label, Real) and label == label for label in labels):

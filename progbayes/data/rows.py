@@ -24,6 +24,11 @@ class Rows(NamedTuple):
     survivor_times: Array
     survivors: Array
 
+    @property
+    def has_spans(self) -> bool:
+        """Whether any failure is known only to lie between two times."""
+        return False
+
     @classmethod
     def of(cls, data: LifeData) -> Rows:
         """The rows of one data set. A survivor at time 0 says nothing, and is left out."""

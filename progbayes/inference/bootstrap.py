@@ -13,8 +13,7 @@ from progbayes.inference import delta
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.solution import Solution, refit
 from progbayes.joint.likelihood import first_failures
-from progbayes.joint.source import Scenario
-from progbayes.lifetimes.base import Lifetime
+from progbayes.joint.scenario import Scenario
 
 
 def studentised_errors(
@@ -28,10 +27,14 @@ def studentised_errors(
     """(estimate − truth) / standard error, for each replicate that has an estimate."""
     design, errors = plan.design, []
     for _, batch in plan.batches(rng, draws):
-        if isinstance(solution.component, Lifetime):
-            data = first_failures(batch.rows(), design.group_size if design else 1)
+        if solution.component._path:
+            data = batch.stages(design)
         else:
-            data = batch.stages(design)  # type: ignore[arg-type,assignment]
+            data = (
+                batch.view()
+                if plan.layout
+                else first_failures(batch.rows(), design.group_size if design else 1)
+            )
         problem, found = refit(solution.problem, solution.estimates, data, len(batch.times))
         if (lanes := np.flatnonzero(found.converged)).size:
             x, hessian = found.x[lanes], found.hessian[lanes]
@@ -47,7 +50,7 @@ def studentised_errors(
     if lost:
         warn(
             f"{lost} of {draws} bootstrap replicates have no estimate of "
-            f"{type(solution.component).__name__}, and are left out. If that is many, prefer "
+            f"the {'rule' if solution.component._path else 'lifetime'}, and are left out. If that is many, prefer "
             'method="profile".'
         )
     return np.concatenate(errors)

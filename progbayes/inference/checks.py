@@ -17,7 +17,7 @@ from progbayes.inference.result import Result
 from progbayes.inference.statistics import Statistic, built_in
 from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
-from progbayes.joint.source import scenario
+from progbayes.joint.source import replicates
 
 _ALARM = 0.025
 
@@ -49,12 +49,13 @@ def check(
     """
     if not isinstance(result, Result):
         raise ModelError("check takes the result of pb.sample or of pb.mle.")
-    plan, draws = scenario(result, replicate=True), whole_number("draws", draws, least=20)
-    chosen = built_in(result.data, plan.design)
-    if not plan.is_uncertain and result.model.lifetime._ranges(result._observed.lifetime.data):
+    plan, draws = replicates(result), whole_number("draws", draws, least=20)
+    chosen = built_in(result.data, plan)
+    factor = result._observed.lifetime
+    if not plan.is_uncertain and factor.component._ranges(factor.data):
         del chosen["first_failure"]  # a fitted threshold follows it, so every replicate is later
     chosen |= {name: _users(name, f, plan.design) for name, f in (statistics or {}).items()}
-    seen = Batch.of(result.data)
+    seen: Any = plan.layout.seen(result.data) if plan.layout else Batch.of(result.data)
     pairs: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
     for model, batch in plan.batches(generator(seed), draws):
         for name, statistic in chosen.items():

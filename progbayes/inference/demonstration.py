@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,6 +21,7 @@ from progbayes.inference.posterior import Posterior
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed, observe
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.conditions import Conditions
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +70,7 @@ def demonstrate(
     p: float = 0.1,
     level: float = 0.9,
     data: LifeData | None = None,
+    at: Mapping[str, Any] | None = None,
     seed: Seed = None,
 ) -> Demonstration:
     """Is the time by which a fraction p fails above ``life``?
@@ -81,22 +85,25 @@ def demonstrate(
         p: The fraction that may fail by then; 0.1 is the B10 life.
         level: The confidence that is required.
         data: The test's outcome, if ``result`` is a model.
+        at: The covariates of a regression.
         seed: For a simulated pivot, which without a seed has the same draws each time.
     """
     asked = (positive_number("life", life), fraction("p", p), fraction("level", level))
     if isinstance(result, Fit | Posterior) == (data is not None):
         raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
     if isinstance(result, Posterior):
-        quantile = quantities.quantile(result.model.lifetime, p)
+        quantile = _one(result._at(at, quantities.quantile, p))
         chance = Simulated(result._columns(quantile.component)).confidence(quantile, life)
-        return Demonstration(*asked, _lower(result, p, level), chance, "posterior")
+        return Demonstration(*asked, _lower(result, p, level, at), chance, "posterior")
 
     observed = result._observed if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
     lifetime, m = observed.model.lifetime, observed.data.m
+    if at is not None or observed.conditions:
+        Conditions.stated(lifetime, at).only_one()
     if not lifetime._free():
-        known = float(lifetime.quantile(p))
+        known = float((lifetime.at(at or {}) if observed.conditions else lifetime).quantile(p))
         return Demonstration(*asked, known, float(known >= life), "exact")
-    if not m and not _only_the_scale_is_free(observed):
+    if not m and (observed.conditions or not _only_the_scale_is_free(observed)):
         raise FitError(
             "with no failures, a bound on life needs every parameter but the scale to be known. "
             "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
@@ -108,12 +115,12 @@ def demonstrate(
         try:
             pivot = find_pivot(observed, fit._solutions[0], None, seed)
         except NoPivot as reason:
-            if lifetime._free() != (lifetime._hazard_factor,):
+            if lifetime._free() != (lifetime._hazard_factor,) or observed.data._has_intervals:
                 warn(
                     f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
                     "less often than stated; leave a margin, or use pb.sample."
                 )
-                return Demonstration(*asked, *_by_profile(fit, *asked), "profile")
+                return Demonstration(*asked, *_by_profile(fit, *asked, at), "profile")
             warn(f"{reason}, so this bound counts one more failure than was seen, to be safe.")
             method = "conservative"
     quantile = quantities.quantile(lifetime, p)
@@ -129,18 +136,26 @@ def _only_the_scale_is_free(observed: Observed) -> bool:
     return not others and bool(has_unit or name == lifetime._hazard_factor)
 
 
-def _lower(result: Fit | Posterior, p: float, level: float) -> float:
-    return float(result.quantile(p, level, "lower")["lower"].iloc[0])
+def _one(quantity: quantities.Quantity) -> quantities.Quantity:
+    if len(quantity.index) > 1:
+        raise ModelError("give each covariate one value here, and not a list.")
+    return quantity
 
 
-def _by_profile(fit: Fit, life: float, p: float, level: float) -> tuple[float, float]:
+def _lower(result: Fit | Posterior, p: float, level: float, at: Any) -> float:
+    return float(result.quantile(p, level, "lower", at=at)["lower"].iloc[0])
+
+
+def _by_profile(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple[float, float]:
     from scipy.optimize import brentq
 
-    if np.isnan(bound := _lower(fit, p, level)):
+    if np.isnan(bound := _lower(fit, p, level, at)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
 
     def excess(z: float) -> float:
-        return float(np.tanh(np.nan_to_num(_lower(fit, p, special.ndtr(z)) / life, nan=1 - z) - 1))
+        return float(
+            np.tanh(np.nan_to_num(_lower(fit, p, special.ndtr(z), at) / life, nan=1 - z) - 1)
+        )
 
     if excess(-5) * excess(5) > 0:
         return bound, float(excess(0) > 0)

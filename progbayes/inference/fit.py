@@ -20,7 +20,7 @@ from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
 from progbayes.inference.solution import Solution
 from progbayes.joint.observed import Observed
-from progbayes.joint.source import scenario
+from progbayes.joint.source import replicates
 
 _TITLES = {
     "likelihood": "Maximum likelihood fit",
@@ -85,8 +85,8 @@ class Fit(Result):
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
-        lifetime = self.model.lifetime
-        if lifetime._ranges(self._observed.lifetime.data):
+        factor = self._observed.lifetime
+        if not self._observed.conditions and factor.component._ranges(factor.data):
             notes += filter(None, [self.fitted.lifetime._caveat()])
         title = _TITLES[self._method]
         return Table.of(
@@ -126,7 +126,7 @@ class Fit(Result):
             covariance[block, block] = solution.covariance
         return covariance
 
-    def _derived(self, f: Callable[[Any], Any]) -> Quantity:
+    def _derived(self, f: Callable[[Any], Any], at: Any) -> Quantity:
         solution = self._solutions[0]
         k = len(solution.x)
         corners = (
@@ -135,7 +135,7 @@ class Fit(Result):
             else np.vstack([np.zeros(k), np.eye(k), -np.eye(k)])
         )
         rings = [solution.problem.values(solution.x + r * corners) for r in (0, 0.5, 2, 5, 15, 40)]
-        return quantities.with_probed_range(super()._derived(f), rings)
+        return quantities.with_probed_range(super()._derived(f, at), rings)
 
     def _bounds(
         self,
@@ -162,7 +162,7 @@ class Fit(Result):
             raise FitError("the bootstrap does not hold for a fit on a boundary; use pb.sample.")
 
         def resample(estimate: np.ndarray) -> np.ndarray:
-            plan, size = scenario(self, replicate=True), draws or 2000
+            plan, size = replicates(self), draws or 2000
             return studentised_errors(solution, quantity, estimate, plan, generator(seed), size)
 
         valid = np.full(len(quantity.index), not solution.problem.pinned)

@@ -1,4 +1,4 @@
-"""The groups of a posterior's ``idata`` that describe the data."""
+"""The groups of a posterior's ``idata``."""
 
 from __future__ import annotations
 
@@ -7,15 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.data.sheet import Part
 from progbayes.joint.batch import Batch
+from progbayes.joint.layout import Layout, NoReplicates, Panel
+from progbayes.joint.likelihood import TERMS
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 
 MOST_UNITS = 10_000
 """Past this, a log-likelihood for each unit and draw would fill the memory, and is left out."""
 
 _MOST_CELLS = 4_000_000
+
+
+def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) -> Any:
+    """A posterior group that has these draws. A formula is one variable, with its terms as labels."""
+    plain = dict(draws)
+    for name, formula in model.lifetime._formulas().items():
+        if labels := [label for label in formula.declared if f"{name}[{label}]" in draws]:
+            table = np.stack([plain.pop(f"{name}[{label}]") for label in labels], -1)
+            posterior = posterior.assign_coords({f"{name}_term": labels})
+            posterior[f"{name}_coef"] = ("chain", "draw", f"{name}_term"), table
+    return posterior.assign(
+        {k: (("chain", "draw"), x) for k, x in plain.items() if k not in posterior}
+    )
 
 
 def data_groups(
@@ -24,14 +40,46 @@ def data_groups(
     """The observed data, a replicate of them for each draw, and the log-likelihood of each unit."""
     import xarray as xr
 
+    coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
+    chains, length = map(len, coords.values())
+    try:
+        groups = _replicated(observed, draws, coords, rng)
+    except NoReplicates:
+        names = {"time": "times", "upper": "upper", "failed": "failed", "removed": "removed"}
+        columns = {name: ("row", getattr(observed.data, x)) for name, x in names.items()}
+        groups = {"observed_data": xr.Dataset(columns)}
+    if observed.data.n <= MOST_UNITS:
+        terms = ("chain", "draw", "unit"), by_unit(observed, draws, (chains, length))
+        units = {"unit": np.arange(observed.data.n)}
+        groups["log_likelihood"] = xr.Dataset({"lifetime": terms}, coords=coords | units)
+    return groups
+
+
+def _replicated(
+    observed: Observed,
+    draws: Mapping[str, np.ndarray],
+    coords: dict[str, np.ndarray],
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    import xarray as xr
+
     design = observed.design or observed.data.design
-    model = Model(observed.model.lifetime, design)
-    plan = Scenario(model, {}, observed.data)
-    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    if observed.is_plain:
+        plan = Scenario(Model(observed.model.lifetime, design), {}, observed.data)
+    else:
+        plan = Scenario(observed.model, {}, observed.data, Layout.of(observed))
     # A large test is replicated for fewer of the draws.
+    chains, length = map(len, coords.values())
     kept = np.arange(0, length, -(-chains * length * plan.width // _MOST_CELLS))
     values = {name: x[:, kept].ravel() for name, x in draws.items()}
-    replicates = Batch.join([b for _, b in plan.batches(rng, chains * len(kept), values)])
+    batches = [batch for _, batch in plan.batches(rng, chains * len(kept), values)]
+    lead = coords | {"draw": coords["draw"][kept]}
+    if plan.layout:
+        seen, others = (
+            plan.layout.seen(observed.data).dataset({}),
+            Panel.join(batches).dataset(lead),
+        )
+        return {"observed_data": seen, "posterior_predictive": others}
 
     def dataset(batch: Batch, lead: dict[str, np.ndarray]) -> Any:
         variables, shape = batch.variables(design), [len(x) for x in lead.values()]
@@ -43,29 +91,46 @@ def data_groups(
             coords=lead | {"failure": np.arange(1, variables["time"].shape[1] + 1)},
         )
 
-    coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
-    groups = {
+    return {
         "observed_data": dataset(Batch.of(observed.data), {}),
-        "posterior_predictive": dataset(replicates, coords | {"draw": coords["draw"][kept]}),
+        "posterior_predictive": dataset(Batch.join(batches), lead),
     }
-    if observed.data.n <= MOST_UNITS:
-        terms = ("chain", "draw", "unit"), _by_unit(observed, draws, (chains, length))
-        units = {"unit": np.arange(observed.data.n)}
-        groups["log_likelihood"] = xr.Dataset({"lifetime": terms}, coords=coords | units)
-    return groups
 
 
-@np.errstate(all="ignore")
-def _by_unit(
+def by_unit(
     observed: Observed, draws: Mapping[str, np.ndarray], shape: tuple[int, int]
 ) -> np.ndarray:
     """Each unit's term, in the order of the rows, with a row's failures before its withdrawals."""
-    data, k = observed.data, observed.group_size
-    life = observed.model.lifetime._bind({name: x[..., None] for name, x in draws.items()})
+    terms, counts = by_outcome(observed, draws, shape)
+    return np.repeat(terms, counts, axis=-1)
+
+
+@np.errstate(all="ignore")
+def by_outcome(
+    observed: Observed, draws: Mapping[str, np.ndarray], shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The term of one unit of each row's failures and withdrawals, and how many units there are."""
+    data, bound = (
+        observed.data,
+        observed.model.lifetime._bind({k: x[..., None] for k, x in draws.items()}),
+    )
     counts = np.column_stack([data.failed, data.removed]).ravel()
-    times, died = np.repeat(data.times, 2)[counts > 0], np.flatnonzero(counts) % 2 == 0
-    terms = np.zeros((*shape, len(times)))
-    if (aged := (times > 0) & (~died | (k > 1))).any():
-        terms[..., aged] = (k - died[aged]) * life._log_survival(times[aged])
-    terms[..., died] += life._log_density(times[died]) + np.log(k)
-    return np.repeat(terms, counts[counts > 0], axis=-1)
+    rows, withdrawn = np.divmod(np.flatnonzero(counts), 2)
+    times, upper = data.times[rows], data.upper[rows]
+    k, terms = (
+        np.broadcast_to(observed.group_size, data.times.shape)[rows],
+        np.zeros((*shape, len(rows))),
+    )
+    exact = (withdrawn == 0) & (upper == times)
+    kinds = {
+        "failed": (exact, 1.0),
+        "survived": ((times > 0) & ((withdrawn == 1) | (k > 1)), k - exact),
+        "spanned": (upper > times, 1.0),
+    }
+    for kind, (used, weight) in kinds.items():
+        if used.any():
+            life = observed.conditions.bind(bound, rows[used]) if observed.conditions else bound
+            term = TERMS[kind](life, Part(times[used], upper[used], None, {}))
+            terms[..., used] += np.broadcast_to(weight, used.shape)[used] * term
+    terms[..., exact] += np.log(k[exact])
+    return terms, counts[counts > 0]

@@ -11,6 +11,7 @@ from progbayes.core.arguments import one_of
 from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.core.parametric import under
 from progbayes.data.lifedata import LifeData
+from progbayes.data.rows import Rows
 from progbayes.inference import spans
 from progbayes.inference.fit import Fit
 from progbayes.inference.problem import Problem
@@ -56,7 +57,8 @@ def mle(
     observed = observe(model, data, first_is_exact=method != "corrected")
     observed.require_possible()
     values = _starting_values(observed.model, start)
-    lifetime = observed.lifetime.component
+    lifetime = observed.model.lifetime
+    _require_suitable(observed, method)
     subject = f"the {type(lifetime).__name__} {_OBJECTIVES[method]}"
     if not data.m and method != "map" and lifetime._free():
         raise FitError(
@@ -81,6 +83,21 @@ def mle(
     for doubt in doubts:
         warn(doubt)
     return Fit(observed, solutions, method, doubts)
+
+
+def _require_suitable(observed: Observed, method: str) -> None:
+    for name, formula in observed.model.lifetime._formulas().items():
+        if formula.terms.groups:
+            group = formula.terms.groups[0]
+            raise ModelError(
+                f"{name} has the random effect (1 | {group}), which has no plain likelihood to "
+                f"maximise: use pb.sample. Or write C({group}), for a fixed effect of each."
+            )
+    if method in _REWRITES and not isinstance(observed.lifetime.data, Rows):
+        raise ModelError(
+            f'method="{method}" is for exact times of like units, and not for intervals or a '
+            'regression. Use method="likelihood", or use pb.sample.'
+        )
 
 
 def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from progbayes.core.errors import FitError, ModelError
 from progbayes.inference import bridge, compat
+from progbayes.inference.regression_target import RegressionTarget
 from progbayes.inference.target import Target
 
 _MOST_KEPT = 32
@@ -22,7 +23,7 @@ _compiled: dict[object, tuple[Any, Any]] = {}
 
 
 def run_nuts(
-    targets: Sequence[Target], rng: np.random.Generator, **options: Any
+    targets: Sequence[Target | RegressionTarget], rng: np.random.Generator, **options: Any
 ) -> tuple[dict[str, np.ndarray], Any]:
     """The draws of each parameter by chain, and the sampler's statistics."""
     compat.arviz()
@@ -37,15 +38,17 @@ def run_nuts(
         raise ModelError(f"NUTS refused an option ({error}); see nutpie.sample.") from None
     except RuntimeError as error:
         raise FitError(f"NUTS could not run: {str(error).splitlines()[0]}") from error
-    z = iter(np.moveaxis(groups["posterior"]["z"].values, -1, 0))
-    draws: dict[str, np.ndarray] = {}
-    for target in targets:
-        values, _ = target.parameters([next(z) for _ in target.problem.names], target.numbers)
-        draws |= {target.problem.factor.component._path + k: v for k, v in values.items()}
+    z, draws = groups["posterior"]["z"].values, dict[str, np.ndarray]()
+    for target, part in _parts(targets):
+        draws |= {
+            target.factor.component._path + k: v for k, v in target.draws(z[..., part]).items()
+        }
     return draws, groups["sample_stats"]
 
 
-def compiled_density(targets: Sequence[Target]) -> tuple[tuple[Any, Any], np.ndarray]:
+def compiled_density(
+    targets: Sequence[Target | RegressionTarget],
+) -> tuple[tuple[Any, Any], np.ndarray]:
     """The log-density with its gradient, for Python and for nutpie, and the numbers it takes."""
     scalars: list[float] = []
     arrays: list[np.ndarray] = []
@@ -68,36 +71,51 @@ def compiled_density(targets: Sequence[Target]) -> tuple[tuple[Any, Any], np.nda
 
 
 @np.errstate(all="ignore")
-def _is_stale(function: Any, targets: Sequence[Target], numbers: np.ndarray) -> bool:
+def _is_stale(
+    function: Any, targets: Sequence[Target | RegressionTarget], numbers: np.ndarray
+) -> bool:
     """A user's formula may read a constant that has changed since it was compiled."""
     point = np.linspace(0.3, -0.6, _size(targets))
-    z = iter(point)
-    now = sum(t.log_density([next(z) for _ in t.problem.names], t.numbers) for t in targets)
+    now = sum(target.log_density(point[part], target.numbers) for target, part in _parts(targets))
     return not np.isclose(function(point, numbers)[0][0], now, rtol=1e-10, atol=1e-8)
 
 
-def _compile(targets: Sequence[Target], array_count: int) -> Callable[..., Any]:
+def _compile(targets: Sequence[Target | RegressionTarget], array_count: int) -> Callable[..., Any]:
     import pytensor.tensor as pt
     from pymc.pytensorf import compile as compile_graph
 
     point, numbers = pt.dvector(), pt.dvector()
-    coordinates = [point[i] for i in range(_size(targets))]
+    points = [
+        pt.specify_shape(point[part], target.size)
+        if target.takes_vector
+        else [point[i] for i in range(part.start, part.stop)]
+        for target, part in _parts(targets)
+    ]
     offsets = [numbers[i + 1].astype("int64") for i in range(array_count + 1)]
     arrays = (numbers[start:end] for start, end in pairwise(offsets))
-    z, scalars = iter(coordinates), (numbers[i] for i in count(array_count + 2))
+    scalars = (numbers[i] for i in count(array_count + 2))
     density = sum(
         target.log_density(
-            [next(z) for _ in target.problem.names],
+            z,
             _map(lambda leaf: next(arrays if np.ndim(leaf) else scalars), target.numbers),
         )
-        for target in targets
+        for target, z in zip(targets, points, strict=True)
     )
-    outputs = pt.stack([density, *pt.grad(density, coordinates, disconnected_inputs="ignore")])
+    inputs = [x for z in points for x in (z if isinstance(z, list) else [z])]
+    outputs = [density, *pt.grad(density, inputs, disconnected_inputs="ignore")]
+    is_flat = not any(target.takes_vector for target in targets)
+    outputs = pt.stack(outputs) if is_flat else pt.concatenate(list(map(pt.atleast_1d, outputs)))
     return compile_graph([point, numbers], [outputs], mode="NUMBA").vm.jit_fn
 
 
-def _size(targets: Sequence[Target]) -> int:
-    return sum(len(target.problem.names) for target in targets)
+def _size(targets: Sequence[Target | RegressionTarget]) -> int:
+    return sum(target.size for target in targets)
+
+
+def _parts(targets: Sequence[Any]) -> list[tuple[Any, slice]]:
+    """Each target, with its share of a point."""
+    edges = np.cumsum([0, *(target.size for target in targets)]).tolist()
+    return [(target, slice(*ends)) for target, ends in zip(targets, pairwise(edges), strict=True)]
 
 
 def _map(function: Callable[[Any], Any], tree: Any) -> Any:

@@ -23,7 +23,7 @@ from progbayes.joint.design import Design
 from progbayes.joint.likelihood import first_failures
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Factor, Observed
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 
 _GRID = np.linspace(0, 1, 33)
 
@@ -110,12 +110,17 @@ def find_pivot(
 ) -> ChiSquare | Simulated:
     """The pivot of a lifetime's fit. Raises ``NoPivot``, with the reason, if there is none."""
     lifetime, data, design = solution.component, observed.data, observed.design
+    if observed.conditions or data._has_intervals:
+        raise NoPivot(
+            f"no pivot is known for {'a regression' if observed.conditions else 'intervals'}"
+        )
     form, title = lifetime._log_location_scale, type(lifetime).__name__
-    if not data._is_progressive or (design and design._has_clock):
+    has_clock = any(design._has_clock for design in observed.designs.values())
+    if has_clock or not all(test._is_progressive for test in data.tests.values()):
         raise NoPivot("no pivot exists when a clock, and not a failure, can end a unit's test")
     if lifetime._free() == (lifetime._hazard_factor,):
         return ChiSquare(observed.lifetime, data.m)
-    if form is None or solution.problem.priors:
+    if form is None or solution.problem.priors or not data._is_one_test:
         raise NoPivot(f"no pivot is known for this {title} fit")
     if design and not design.removal._ignores_times:
         raise NoPivot(f"the {title} has no pivot when the withdrawals depend on the times")

@@ -47,14 +47,16 @@ class Problem:
         links, declared = parameter_links(factor, priors, names), component._declarations()
         reference = float(factor.data.reference)
         centre, axes = np.empty(len(names)), np.zeros((len(names), len(names)))
+        centres, moving = component._centres(factor.data), component._axes(factor.data)
         for i, (name, link) in enumerate(zip(names, links, strict=True)):
             centre[i], axes[i, i] = declared[name].typical(reference)
+            centre[i] = centres.get(name, centre[i])
             if link != declared[name].link:
                 centre[i], axes[i, i] = _inside(link, declared[name].link, centre[i], axes[i, i])
-        for name, moves in component._axes(factor.data).items():
+        for name, moves in moving.items():
             if name in names and links[names.index(name)] == Link():
-                for i, (other, link) in enumerate(zip(names, links, strict=True)):
-                    axes[i, names.index(name)] = moves.get(other, 0.0) if link == Link() else 0.0
+                steps = zip(names, links, strict=True)
+                axes[:, names.index(name)] = [moves.get(k, 0.0) * (x == Link()) for k, x in steps]
         return cls(factor, priors, names, links, centre, axes, pinned, jacobian)
 
     def on(self, data: Any) -> Problem:
@@ -94,7 +96,7 @@ class Problem:
         values = {k: link.from_line(u) for k, link, u in zip(self.names, links, line, strict=True)}
         values |= self.pinned
         total = self.factor.loglik(values, len(lanes), lanes)
-        terms = [prior.kernel(values[name], prior.numbers) for name, prior in self.priors.items()]
+        terms = [x.kernel_given(values[name], x.numbers, values) for name, x in self.priors.items()]
         if self.jacobian:
             terms += [link.log_jacobian(u) for link, u in zip(links, line, strict=True)]
         return total + (np.zeros((len(lanes), 1)) + sum(terms)).sum(-1) if terms else total

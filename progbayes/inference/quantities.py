@@ -16,6 +16,7 @@ from progbayes.core.links import Link
 from progbayes.inference.problem import parameter_links
 from progbayes.joint.observed import Factor
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.conditions import Conditions, even_noise
 from progbayes.lifetimes.support import widest_support
 
 _POSITIVE = Link(0.0, None)
@@ -128,6 +129,40 @@ def mean_life(lifetime: Lifetime) -> Quantity:
     return Quantity(lifetime, index, lambda life, _: life._mean(), [_time_link(lifetime)])
 
 
+def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
+    """A family's quantity as a regression's, at each row of conditions in turn."""
+    count, table = len(quantity.index), conditions.covariates.table
+
+    def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
+        return quantity.formula(_bound_at(conditions, bound, which // count), which % count)
+
+    index = quantity.index
+    if len(table) > 1:
+        levels = table.take(np.repeat(np.arange(len(table)), count))
+        inner = [pd.Index(np.tile(index, len(table)), name=index.name)] if index.name else []
+        index = levels.set_index([*levels, *inner]).index
+    links = list(quantity.links) * len(table)
+    return replace(
+        quantity, component=conditions.lifetime, index=index, formula=formula, links=links
+    )
+
+
+def acceleration(stressed: Conditions, usual: Conditions, p: float) -> Quantity:
+    hazard = np.array([-np.log1p(-p)])
+    life = Quantity(
+        None, pd.Index(["acceleration_factor"]), lambda x, _: x._time_at(hazard), [_POSITIVE]
+    )
+    short, long = at_conditions(life, stressed), at_conditions(life, usual)
+    return replace(
+        short, formula=lambda x, which: long.formula(x, which * 0) / short.formula(x, which)
+    )
+
+
+def _bound_at(conditions: Conditions, bound: Lifetime, rows: np.ndarray) -> Lifetime:
+    size = max(np.size(value) for value in bound._given().values())
+    return conditions.bind(bound, rows, even_noise((size, 1)))
+
+
 def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
     """A user's function. It is called with plain numbers, one lifetime at a time."""
     if not callable(f):
@@ -146,7 +181,9 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
         raise ModelError(f"derive's function gave {first!r}; it must give a number, or several.")
 
     def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
-        columns = [bound._given()[name][:, 0] for name in names]
+        columns = np.broadcast_arrays(
+            *(np.atleast_2d(bound._given()[name])[:, 0] for name in names)
+        )
         table = np.full((len(columns[0]) if columns else 1, count), np.nan)
         for i in range(len(table)):
             life = fitted._bind({name: x[i] for name, x in zip(names, columns, strict=True)})

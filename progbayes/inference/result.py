@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from progbayes.core.arguments import fraction
 from progbayes.core.display import Summarised
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
+from progbayes.core.joint_priors import Effect
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import quantities
 from progbayes.inference.quantities import Quantity
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed
 from progbayes.joint.source import Source
+from progbayes.lifetimes.conditions import Conditions
+
+At = Mapping[str, Any] | None
 
 
 class Result(Source, Summarised):
@@ -24,6 +30,9 @@ class Result(Source, Summarised):
 
     Whatever gives an interval takes ``level``, ``side`` ("both", "lower" or "upper") and
     ``method``. The open end of a one-sided interval is the end of the quantity's range.
+
+    A regression's lives and rates are ``at`` stated covariates. Lists of values give a row for each.
+    A group that is left out, or that the data did not have, is a new one.
     """
 
     _observed: Observed
@@ -82,12 +91,13 @@ class Result(Source, Summarised):
         level: float = 0.95,
         side: str = "both",
         method: str | None = None,
+        *,
+        at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The time by which a fraction p has failed; 0.1 gives the B10 life."""
-        return self._table(
-            quantities.quantile(self.model.lifetime, p), level, side, method, **options
-        )
+        quantity = self._at(at, quantities.quantile, p)
+        return self._table(quantity, level, side, method, **options)
 
     def reliability(
         self,
@@ -95,10 +105,12 @@ class Result(Source, Summarised):
         level: float = 0.95,
         side: str = "both",
         method: str | None = None,
+        *,
+        at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The chance of surviving past time t."""
-        quantity = quantities.reliability(self.model.lifetime, t)
+        quantity = self._at(at, quantities.reliability, t)
         return self._table(quantity, level, side, method, **options)
 
     def hazard(
@@ -107,20 +119,52 @@ class Result(Source, Summarised):
         level: float = 0.95,
         side: str = "both",
         method: str | None = None,
+        *,
+        at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The rate of failure at time t, among units that have survived until then."""
-        return self._table(
-            quantities.hazard(self.model.lifetime, t), level, side, method, **options
-        )
+        quantity = self._at(at, quantities.hazard, t)
+        return self._table(quantity, level, side, method, **options)
 
     def mean_life(
-        self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
+        self,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The mean time to failure."""
-        return self._table(
-            quantities.mean_life(self.model.lifetime), level, side, method, **options
-        )
+        quantity = self._at(at, quantities.mean_life)
+        return self._table(quantity, level, side, method, **options)
+
+    def acceleration_factor(
+        self,
+        at: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        p: float = 0.5,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """How many times faster units age ``at`` a stress than at the ``reference`` conditions.
+
+        It is the life at ``reference`` over the life ``at``. The life is the p-quantile; p matters
+        only if the covariates change the lifetime's shape, and not just its scale.
+        """
+        lifetime = self.model.lifetime
+        if not lifetime._formulas():
+            raise ModelError(
+                "an acceleration factor needs a regression, such as "
+                'pb.Weibull(scale="~ arrhenius(temp)").'
+            )
+        usual = Conditions.stated(lifetime, reference, "reference").only_one()
+        quantity = quantities.acceleration(Conditions.stated(lifetime, at), usual, fraction("p", p))
+        return self._table(quantity, level, side, method, **options)
 
     def derive(
         self,
@@ -128,16 +172,35 @@ class Result(Source, Summarised):
         level: float = 0.95,
         side: str = "both",
         method: str | None = None,
+        *,
+        at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
         """Any function of the lifetime, which may give a number, a list or a dict.
 
         ``result.derive(lambda life: life.reliability(20) / life.reliability(10))``
-        """
-        return self._table(self._derived(f), level, side, method, **options)
 
-    def _derived(self, f: Callable[[Any], Any]) -> Quantity:
-        return quantities.derived(self.fitted.lifetime, f, self.model.lifetime._free())
+        Without ``at``, a regression's function chooses its own conditions, by ``life.at(...)``.
+        """
+        quantity = self._derived(f, at)
+        return self._table(quantity, level, side, method, **options)
+
+    def _at(self, at: At, make: Callable[..., Quantity], *arguments: Any) -> Quantity:
+        lifetime = self.model.lifetime
+        quantity = make(lifetime._family(), *arguments)
+        if at is None and not lifetime._formulas():
+            return quantity
+        return quantities.at_conditions(quantity, Conditions.stated(lifetime, at))
+
+    def _derived(self, f: Callable[[Any], Any], at: At) -> Quantity:
+        lifetime, fitted = self.model.lifetime, self.fitted.lifetime
+        if at is None:
+            return quantities.derived(fitted, f, lifetime._free())
+        conditions = Conditions.stated(lifetime, at).only_one()
+        typical = conditions.bind(fitted, 0, lambda _: 0.0)
+        typical = typical._bind({name: float(x) for name, x in typical._given().items()})
+        quantity = quantities.derived(typical, f, lifetime._family()._free())
+        return replace(quantities.at_conditions(quantity, conditions), component=fitted)
 
     def _table(
         self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
@@ -170,4 +233,5 @@ def describe_priors(model: Model, priors: dict[str, Any]) -> dict[str, str]:
     return {
         f"prior of {name}": f"{prior!r}{', the default' if given[name] is None else ''}"
         for name, prior in priors.items()
+        if not isinstance(prior, Effect)
     }

@@ -10,11 +10,13 @@ from progbayes.core.arguments import Seed, fraction, generator, one_of, whole_nu
 from progbayes.core.errors import ModelError, listing
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import compat
+from progbayes.inference.idata import with_draws
 from progbayes.inference.nuts import run_nuts
 from progbayes.inference.posterior import Posterior
+from progbayes.inference.regression_target import RegressionTarget
 from progbayes.inference.target import Target
 from progbayes.joint.model import Model
-from progbayes.joint.observed import observe
+from progbayes.joint.observed import Observed, observe
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.support import check_posterior
 
@@ -67,7 +69,7 @@ def sample(
     observed.require_possible()
     priors = observed.priors()
     check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
-    targets = [Target.of(factor) for factor in observed.factors if factor.component._free()]
+    targets = targets_of(observed)
     if not targets:
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     for accept in (0.9, 0.99) if target_accept is None else [target_accept]:
@@ -75,12 +77,17 @@ def sample(
         values, statistics = run_nuts(targets, rng, **options | nuts)
         if not statistics["diverging"].any():
             break
-    posterior = xr.Dataset(
-        {name: (("chain", "draw"), x) for name, x in values.items()},
-        coords={name: statistics[name].values for name in ("chain", "draw")},
-    )
+    coords = {name: statistics[name].values for name in ("chain", "draw")}
+    posterior = with_draws(xr.Dataset(coords=coords), observed.model, values)
     groups = {"posterior": posterior, "sample_stats": statistics}
     return Posterior(observed, priors, values, groups, rng)
+
+
+def targets_of(observed: Observed) -> list[Target | RegressionTarget]:
+    """What NUTS samples, for each factor that has a free parameter."""
+    kinds: list[Any] = [RegressionTarget if observed.conditions else Target, Target]
+    pairs = zip(kinds, observed.factors, strict=False)
+    return [kind.of(factor) for kind, factor in pairs if factor.component._free()]
 
 
 def from_pymc(
@@ -103,9 +110,8 @@ def from_pymc(
         raise ModelError(f"every parameter of {variable.name!r} is fixed, so it has no posterior.")
     posterior = groups["posterior"].transpose("chain", "draw", ...)
     draws = joint.bind(_evaluate(inputs, posterior))
-    added = {key: (("chain", "draw"), x) for key, x in draws.items() if key not in posterior}
-    groups["posterior"] = posterior.assign(added)
     observed = observe(joint.model, joint.data)
+    groups["posterior"] = with_draws(posterior, observed.model, draws)
     return Posterior(observed, joint.priors, draws, groups, generator(seed))
 
 

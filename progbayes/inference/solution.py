@@ -79,7 +79,7 @@ def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solutio
         guess = factor.component._guess(factor.data) if problem.names else {}
     # A prior, or another method, may add maxima that the component's guess knows nothing of.
     plain = not problem.priors and not factor.rewrite
-    if plain and guess:
+    if plain and guess and not getattr(factor.data, "has_spans", False):
         for name, link in zip(problem.names, problem.links, strict=True):
             if guess.get(name) in link.ends and (edge := _pin(problem, name, guess[name])):
                 return edge

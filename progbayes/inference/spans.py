@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.data.rows import Rows
-from progbayes.joint.likelihood import lifetime_loglik
+from progbayes.joint.likelihood import lifetime_loglik, log_chance_within
 from progbayes.lifetimes.base import Lifetime
 
 
@@ -40,8 +39,7 @@ class Spans:
 
 def spans_loglik(lifetime: Lifetime, spans: Spans) -> Array:
     """A failure within a span adds log(S(start) − S(end))."""
-    start, end = (-lifetime.cumulative_hazard(t) for t in (spans.starts, spans.ends))
-    within = spans.counts * (start + math.log1mexp(end - start))
+    within = spans.counts * log_chance_within(lifetime, spans.starts, spans.ends)
     return lifetime_loglik(lifetime, spans.rows) + within.sum(-1)
 
 

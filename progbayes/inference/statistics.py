@@ -9,8 +9,8 @@ import numpy as np
 
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch
-from progbayes.joint.design import Design
 from progbayes.joint.model import Model
+from progbayes.joint.scenario import Scenario
 from progbayes.removals.stage import Stages
 
 
@@ -25,23 +25,27 @@ class Statistic(NamedTuple):
     low: str
 
 
-def built_in(data: LifeData, design: Design | None) -> dict[str, Statistic]:
-    """The statistics that suit this design."""
+def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
+    """The statistics that suit these replicates. Several tests are pooled."""
+    design: Any = plan.design
+    designs = [x.design for x in plan.layout.blocks] if plan.layout else [design] * bool(design)
+    is_loose = bool(plan.layout.loose) if plan.layout else design is None
     chosen = {
         "first_failure": _of_times(0.0, "failures start late", "failures start early"),
         "median_failure": _of_times(0.5, "most failures are late", "most failures are early"),
     }
-    if design is not None:
+    if not is_loose:
         # A test whose units all fail early still runs to its least time.
+        least = max(one.min_time or 0.0 for one in designs)
         chosen["test_time"] = Statistic(
-            lambda batch, *_: np.maximum(batch.end_time, design.min_time or 0.0),
+            lambda batch, *_: np.maximum(batch.end_time, least),
             "the test ran too long",
             "the test ended too soon",
         )
-    elif not data.removed[data.times == data.times[data.failed > 0].max(initial=0)].any():
+    elif not data.removed[data.times == data.upper[data.failed > 0].max(initial=0)].any():
         # Units that left at the last failure would cap every replicate's there.
         chosen["last_failure"] = _of_times(1.0, "failures go on too long", "failures stop early")
-    if design is None or design._has_clock:
+    if is_loose or any(one._has_clock for one in designs):
         chosen["failures"] = Statistic(
             lambda batch, *_: batch.failed.sum(1), "too many failures", "too few failures"
         )
@@ -49,7 +53,7 @@ def built_in(data: LifeData, design: Design | None) -> dict[str, Statistic]:
         chosen["spacing_variation"] = Statistic(
             _spacing_variation, "failures come in bursts", "failures are too regular"
         )
-    if design is not None and design.removal._is_random and 1 < design.m < design.n:
+    if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
         for name, (formula, high, low) in _OF_REMOVALS.items():
             chosen[name] = Statistic(lambda b, *_, f=formula: f(b.stages(design)), high, low)  # type: ignore[misc]
     return chosen
@@ -66,10 +70,10 @@ def _of_times(p: float, high: str, low: str) -> Statistic:
 
 def _spacing_variation(batch: Batch, model: Model, _: Any) -> np.ndarray:
     """The coefficient of variation of the residuals, which under the model are Exp(1)."""
-    hazard = model.lifetime._select(np.s_[:, None]).cumulative_hazard(batch.times)
+    batch = batch.on_hazard_scale(model.lifetime)
     leaving = batch.failed + batch.removed
     at_risk = np.cumsum(leaving[:, ::-1], 1)[:, ::-1]
-    run = np.cumsum(at_risk * np.diff(hazard, prepend=0.0), 1)
+    run = np.cumsum(at_risk * np.diff(batch.times, prepend=0.0), 1)
     residuals = np.diff(np.maximum.accumulate(run * batch.failed, 1), prepend=0.0)
     m = batch.failed.sum(1)
     ratio = m * (residuals**2).sum(1) / residuals.sum(1) ** 2

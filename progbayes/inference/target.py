@@ -31,6 +31,8 @@ class Target:
 
     problem: Problem
     numbers: Numbers
+    takes_vector = False
+    """Whether ``log_density`` takes its point as one array, or as a list of scalars."""
 
     @classmethod
     def of(cls, factor: Factor) -> Target:
@@ -54,11 +56,28 @@ class Target:
         return cls(problem, numbers)
 
     @property
+    def factor(self) -> Factor:
+        return self.problem.factor
+
+    @property
+    def size(self) -> int:
+        return len(self.problem.names)
+
+    def draws(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        """Each free parameter, at points along the last axis."""
+        return self.parameters(list(np.moveaxis(z, -1, 0)), self.numbers)[0]
+
+    @property
     def form(self) -> tuple[object, ...]:
         """With the layout of ``numbers``, this decides the compiled code."""
         problem, factor = self.problem, self.problem.factor
         priors = tuple(problem.priors[name].form for name in problem.names)
-        form = (factor.component._structure(), problem.names, priors)
+        form = (
+            factor.component._structure(),
+            problem.names,
+            priors,
+            *getattr(factor.data, "parts", ()),
+        )
         if self.numbers["data"] is not None:
             return form
         # A user's rule may loop over its stages or look things up by them, so they are built in.

@@ -11,6 +11,7 @@ from progbayes.core.errors import ModelError, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.design import Design
+from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.stage import Stages
 
 
@@ -64,11 +65,7 @@ class Batch(NamedTuple):
     def data(self, test: int, design: Design | None) -> LifeData:
         """One test as data, with the design's covariates."""
         times, failed, removed = (field[test] for field in self)
-        if not np.isfinite(times).all():
-            raise ModelError(
-                "a simulated time is infinite: the lifetime's tail is too heavy. "
-                "Narrow the priors, or give the design a time_limit."
-            )
+        require_finite(times)
         covariates = None
         if design is not None:
             failure = np.minimum(np.arange(len(times)), design.m - 1)
@@ -88,12 +85,15 @@ class Batch(NamedTuple):
             survivors.astype(float),
         )
 
+    def on_hazard_scale(self, lifetime: Lifetime) -> Batch:
+        """Timed by the cumulative hazard of a lifetime that is bound to a value for each test."""
+        return self._replace(times=lifetime._select(np.s_[:, None]).cumulative_hazard(self.times))
+
     def stages(self, design: Design) -> Stages:
         """The batch as a rule's likelihood sees it."""
         times, failed, removed = self.padded(design.m - 1)
         applied = failed & (np.cumsum(failed + removed, 1) < design.n)
-        covariates = {name: values[:-1] for name, values in design.covariates.items()}
-        return Stages.of(design.n, design.m, times, removed, applied, covariates)
+        return Stages.of(design.n, design.m, times, removed, applied, design._rule_covariates)
 
     def variables(self, design: Design | None) -> dict[str, np.ndarray]:
         """The arrays that users get. Only under a design are withdrawals tied to failures."""
@@ -123,6 +123,14 @@ class Batch(NamedTuple):
         return xr.Dataset(
             {name: (("draw", "failure")[: x.ndim], x) for name, x in variables.items()},
             coords={"draw": np.arange(size), "failure": np.arange(1, width + 1)},
+        )
+
+
+def require_finite(times: np.ndarray) -> None:
+    if not np.isfinite(times).all():
+        raise ModelError(
+            "a simulated time is infinite: the lifetime's tail is too heavy. "
+            "Narrow the priors, or give the design a time_limit."
         )
 
 

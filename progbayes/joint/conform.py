@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import NoReturn
 
 import numpy as np
@@ -10,16 +11,34 @@ import pandas as pd
 from progbayes.core.errors import DataError, counted, listing
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.design import Design
+from progbayes.joint.designs import Designs
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
 
 _AS_GIVEN = "To take the removals as given, use Model(lifetime), with no rule or design."
 
 
+def designs_for(design: Design | Designs | Removal, data: LifeData) -> dict[Hashable, Design]:
+    """The design that ran in each test."""
+    tests = data.tests if isinstance(design, Designs) or not data._is_one_test else {None: data}
+    if not isinstance(design, Designs):
+        return {label: design_for(design, test) for label, test in tests.items()}
+    if set(design) != set(tests):
+        seen = "no labels of tests" if None in tests else f"the tests {listing(map(repr, tests))}"
+        raise DataError(
+            f"the designs are for {listing(map(repr, design))}, but the data have {seen}. Give "
+            "each test a design under its label: see pb.concat, and test= in pb.read."
+        )
+    return {label: design_for(design[label], test) for label, test in tests.items()}
+
+
 def design_for(design: Design | Removal, data: LifeData) -> Design:
     """The design that ran. A bare rule takes n and m from the data, and any rule its covariates."""
-    if not data._is_one_test:
-        raise DataError(f"a rule or design describes one test, and these are several. {_AS_GIVEN}")
+    if data._has_intervals:
+        raise DataError(
+            f"{data._place(int(np.argmax(data.upper > data.times)))}: units failed between two "
+            f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
+        )
     stray = data._stray_rows
     if isinstance(design, Design) and design._has_clock:
         stray = stray[data.times[stray] < data.times[-1]]
@@ -33,12 +52,13 @@ def design_for(design: Design | Removal, data: LifeData) -> Design:
     return design._with_covariates(design.covariates | _seen_covariates(design, data))
 
 
-def stages_of(design: Design, data: LifeData) -> Stages:
+def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
     """Check the data against the design, and lay out the rule's stages."""
     n, m = design.n, design.m
+    subject = "the data have" if label is None else f"the test {label!r} has"
     if data.n != n or (data.m != m and not design._has_clock):
         raise DataError(
-            f"the design has n = {n} and m = {m}, but the data have {counted(data.n, 'unit')} and "
+            f"the design has n = {n} and m = {m}, but {subject} {counted(data.n, 'unit')} and "
             f"{counted(data.m, 'failure')}. Correct the design, or give the rule alone, which "
             "takes n and m from the data."
         )
@@ -59,7 +79,7 @@ def stages_of(design: Design, data: LifeData) -> Stages:
         if (late := np.flatnonzero(removed[m - 1 : chosen])).size:
             refuse(m - 1 + late[0], f"from failure m = {m} on, none leaves before the end")
     applied = np.arange(m - 1) < chosen
-    covariates = {name: values[:-1] for name, values in design.covariates.items()}
+    covariates = design._rule_covariates
     stages = Stages.of(n, m, times[: m - 1], np.pad(removed, missing)[: m - 1], applied, covariates)
     if (over := np.flatnonzero(stages.count > stages.spare)).size:
         refuse(over[0], f"only {stages.spare[over[0]]} could be spared")

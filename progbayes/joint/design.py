@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.arguments import numbers_within, positive_number, whole_number
 from progbayes.core.errors import ModelError
@@ -33,7 +34,8 @@ class Design:
         min_time: The test runs at least this long, even past failure m.
         group_size: First-failure censoring: n and the withdrawals count groups of this many units,
             and a group ends at its first failure.
-        covariates: For a rule that reads them, each covariate's planned value at each failure.
+        covariates: The conditions of the test, for a regression; or for a rule that reads them,
+            each covariate's planned value at each failure.
     """
 
     n: int
@@ -43,7 +45,7 @@ class Design:
     min_failures: int
     min_time: float | None
     group_size: int
-    _covariates: tuple[tuple[str, tuple[float, ...]], ...]
+    _covariates: tuple[tuple[str, tuple[Any, ...]], ...]
     _is_open: bool = field(compare=False)
     """Whether no rule was given."""
 
@@ -94,6 +96,16 @@ class Design:
         return {name: np.array(values) for name, values in self._covariates}
 
     @property
+    def _rule_covariates(self) -> dict[str, np.ndarray]:
+        """The numbers that the rule may read, at each failure before the last."""
+        wanted = self.removal._covariate_names
+        return {
+            name: values[:-1]
+            for name, values in self.covariates.items()
+            if values.dtype.kind == "f" and (wanted is None or name in wanted)
+        }
+
+    @property
     def _has_clock(self) -> bool:
         return self.time_limit is not None or self.min_time is not None
 
@@ -141,7 +153,8 @@ class Design:
             if name != "covariates" and (value := getattr(self, name)) != default
         ]
         if self._covariates:
-            options.append(f"covariates={ {name: list(x) for name, x in self._covariates} }")
+            shown = {k: list(x) if len(set(x)) > 1 else x[0] for k, x in self._covariates}
+            options.append(f"covariates={shown}")
         return f"Design({', '.join([f'n={self.n}', f'm={self.m}', *options])})"
 
 
@@ -152,13 +165,22 @@ def as_rule(removal: Any) -> Removal:
     return removal if isinstance(removal, Removal) else FixedRemoval(removal)
 
 
-def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[float, ...]], ...]:
+def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]], ...]:
     if covariates is None:
         return ()
     if not hasattr(covariates, "items"):
         raise ModelError("a design's covariates must be a dict, or a DataFrame, of values by name.")
-    planned = []
+    planned: list[tuple[str, tuple[Any, ...]]] = []
     for name, given in covariates.items():
+        if (
+            pd.api.types.is_list_like(given)
+            and len(set(given := list(given))) == 1
+            and isinstance(given[0], str)
+        ):
+            given = given[0]
+        if isinstance(given, str):
+            planned.append((str(name), (given,) * m))
+            continue
         largest = float(np.finfo(float).max)
         values = numbers_within(f"the covariate {name!r}", given, -largest, largest)
         if values.shape not in ((), (m,), (m - 1,)):

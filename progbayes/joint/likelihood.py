@@ -11,12 +11,16 @@ a batch of them, jets or tensors, so the same lines serve the optimiser and PyMC
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.math.special import log_rising
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
+from progbayes.data.sheet import Part, Sheet
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
@@ -27,6 +31,24 @@ def lifetime_loglik(lifetime: Lifetime, rows: Rows) -> Array:
     failed = rows.failures * lifetime._log_density(rows.failure_times)
     withdrawn = rows.survivors * lifetime._log_survival(rows.survivor_times)
     return failed.sum(-1) + withdrawn.sum(-1)
+
+
+def log_chance_within(lifetime: Lifetime, start: Array, end: Array) -> Array:
+    """A unit that failed between two inspections adds log(S(start) − S(end))."""
+    log_sf = math.where(start > 0, lifetime._log_survival(math.where(start > 0, start, end)), 0.0)
+    return log_sf + math.log1mexp(lifetime._log_survival(end) - log_sf)
+
+
+TERMS: dict[str, Callable[[Lifetime, Part], Array]] = {
+    "failed": lambda lifetime, part: lifetime._log_density(part.times),
+    "survived": lambda lifetime, part: lifetime._log_survival(part.times),
+    "spanned": lambda lifetime, part: log_chance_within(lifetime, part.times, part.ends),
+}
+
+
+def inspection_loglik(lifetime: Lifetime, sheet: Sheet) -> Array:
+    """The lifetime's factor, when some failures are known only to lie between two times."""
+    return sum((x.counts * TERMS[kind](lifetime, x)).sum(-1) for kind, x in sheet.parts.items())
 
 
 def removal_loglik(rule: Removal, stages: Stages) -> Array:

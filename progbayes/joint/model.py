@@ -9,8 +9,9 @@ from typing import Any
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter
-from progbayes.core.parametric import Parametric, resolve_name, under
+from progbayes.core.parametric import Parametric, find_names, resolve_name, under
 from progbayes.joint.design import Design, as_rule
+from progbayes.joint.designs import Designs
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.verify import verify
 from progbayes.removals.base import Removal
@@ -23,14 +24,18 @@ class Model:
 
     Args:
         lifetime: What nature supplies.
-        design: What the experimenter supplies: a ``Design``; a bare rule, which takes n and m from
-            the data; or None, which takes the removals as given.
+        design: What the experimenter supplies: a ``Design``; a dict of them by test; a bare rule,
+            which takes n and m from each test; or None, which takes the removals as given.
     """
 
     lifetime: Lifetime
-    design: Design | Removal | None
+    design: Design | Designs | Removal | None
 
-    def __init__(self, lifetime: Lifetime, design: Design | Removal | Scheme | None = None) -> None:
+    def __init__(
+        self,
+        lifetime: Lifetime,
+        design: Design | Mapping[Any, Design] | Removal | Scheme | None = None,
+    ) -> None:
         if isinstance(lifetime, type):
             raise ModelError(f"{lifetime.__name__} is a class; call it: {lifetime.__name__}().")
         if not isinstance(lifetime, Lifetime):
@@ -44,7 +49,7 @@ class Model:
     @property
     def removal(self) -> Removal | None:
         """The removal rule, if the model has one."""
-        return self.design.removal if isinstance(self.design, Design) else self.design
+        return self.design.removal if isinstance(self.design, Design | Designs) else self.design
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -53,9 +58,18 @@ class Model:
 
     def with_params(self, params: Mapping[str, Given]) -> Model:
         """A copy with these parameters changed: each to a number, a prior, or None to open it."""
-        declared = self._declarations()
-        named = {self._resolve(key): given for key, given in params.items()}
-        return self._bind({key: declared[key].accept(key, given) for key, given in named.items()})
+        model = self
+        for key, given in params.items():
+            if not find_names(str(key), model.parameters):
+                model = model._with(model.lifetime._admitting(str(key)), model.design)
+            name = resolve_name(
+                str(key), [*model.parameters, *model.lifetime._formulas()], "the model"
+            )
+            if name in model.lifetime._settable():
+                model = model._with(model.lifetime.with_params({name: given}), model.design)
+            else:
+                model = model._bind({name: model._declarations()[name].accept(name, given)})
+        return model
 
     def _components(self) -> list[Parametric]:
         return [self.lifetime] if self.removal is None else [self.lifetime, self.removal]
@@ -75,12 +89,14 @@ class Model:
     def _bind(self, values: Mapping[str, Array]) -> Model:
         """A copy that holds these values, unchecked."""
         design = self.design
-        if self.removal is not None:
+        if isinstance(design, Designs):
+            design = design._bind(under(Removal._path, values))
+        elif self.removal is not None:
             rule = self.removal._bind(under(Removal._path, values))
             design = design._changed(removal=rule) if isinstance(design, Design) else rule
         return self._with(self.lifetime._bind(values), design)
 
-    def _with(self, lifetime: Lifetime, design: Design | Removal | None) -> Model:
+    def _with(self, lifetime: Lifetime, design: Any) -> Model:
         """A copy with these parts, unchecked."""
         copy = object.__new__(Model)
         vars(copy).update(lifetime=lifetime, design=design)
@@ -95,10 +111,12 @@ def as_model(model: Any) -> Model:
     return model if isinstance(model, Model) else Model(model)
 
 
-def as_design(design: Any) -> Design | Removal | None:
+def as_design(design: Any) -> Design | Designs | Removal | None:
     """Check what stands in a design's place."""
-    if design is None or isinstance(design, Design):
+    if design is None or isinstance(design, Design | Designs):
         return design
+    if isinstance(design, Mapping):
+        return Designs(design)
     if not isinstance(design, Removal | type | str | list | tuple):
         raise ModelError(
             f"the design is a {type(design).__name__}; give a pb.Design, a rule such as "

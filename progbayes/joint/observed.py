@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from progbayes.core.arguments import numbers_within, one_of
-from progbayes.core.errors import DataError, FitError, ModelError, listing
+from progbayes.core.errors import DataError, ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
-from progbayes.core.parametric import under
 from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
-from progbayes.joint.conform import design_for, stages_of
+from progbayes.data.sheet import Sheet
+from progbayes.joint.conform import designs_for, stages_of
 from progbayes.joint.design import Design
-from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
+from progbayes.joint.likelihood import (
+    first_failures,
+    inspection_loglik,
+    lifetime_loglik,
+    removal_loglik,
+)
 from progbayes.joint.model import Model, as_model
+from progbayes.joint.regression import regression_loglik
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.conditions import Conditions, covariates_of
+from progbayes.lifetimes.regression import Regression
 from progbayes.lifetimes.support import check_times
+from progbayes.removals.stage import Stages
 
 CHUNK = 32_768
 """Arrays of about this many cells stay in the processor's cache."""
@@ -68,24 +76,43 @@ class Observed:
 
     model: Model
     data: LifeData
-    design: Design | None
-    """The design that ran, if the model has a rule."""
+    designs: Mapping[Hashable, Design]
+    """The design that ran in each test, if the model has a rule."""
     lifetime: Factor
     removal: Factor | None
     """None if the removals are taken as given, or the rule is not random."""
+
+    conditions: Conditions | None = None
+    """For a regression, its matrices at the data's rows."""
 
     @property
     def factors(self) -> list[Factor]:
         return [self.lifetime] if self.removal is None else [self.lifetime, self.removal]
 
     @property
-    def group_size(self) -> int:
-        return self.design.group_size if self.design else 1
+    def is_plain(self) -> bool:
+        """Whether the data are one test of like units, with exact failure times."""
+        return isinstance(self.lifetime.data, Rows) and self.data._is_one_test
+
+    @property
+    def design(self) -> Design | None:
+        """The design that ran, if there is one test and the model has a rule."""
+        return next(iter(self.designs.values())) if len(self.designs) == 1 else None
+
+    @property
+    def group_size(self) -> Array:
+        """The units in a group: one number, or one for each row."""
+        return _group_sizes(self.designs, self.data)
 
     @property
     def group_constant(self) -> float:
         """Any unit of a group could have been the first to fail."""
-        return self.data.m * float(np.log(self.group_size))
+        return float(np.sum(self.data.failed * np.log(self.group_size))) if self.designs else 0.0
+
+    def is_uniform(self, rows: np.ndarray) -> bool:
+        """Whether the units of these rows have one lifetime."""
+        matrices = self.conditions.matrices.values() if self.conditions else ()
+        return all((matrix[rows] == matrix[rows[0]]).all() for matrix in matrices)
 
     def require_possible(self) -> None:
         """Refuse withdrawals that a rule with no free parameter could not have made."""
@@ -93,17 +120,25 @@ class Observed:
         if not factor or factor.component._free() or np.isfinite(factor.loglik({}, 1)).all():
             return
         rule, stages = factor.component, factor.data
+        tests = self.data.tests.values() if len(self.designs) > 1 else [self.data]
+        places = [
+            (test, i)
+            for test, design in zip(tests, self.designs.values(), strict=True)
+            if design.removal._is_random
+            for i in range(design.m - 1)
+        ]
         for i in np.flatnonzero(stages.spare).tolist():
+            test, failure = places[i]
             if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
                 raise DataError(
-                    f"{self.data._place(self.data._by_failure()[0][i])}: {rule!r} cannot withdraw "
-                    f"{stages.count[i]} at failure {i + 1}. Correct the data or the rule."
+                    f"{test._place(test._by_failure()[0][failure])}: {rule!r} cannot withdraw "
+                    f"{stages.count[i]} at failure {failure + 1}. Correct the data or the rule."
                 )
 
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter by its name in the model; a threshold's is truncated."""
         priors = {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
-        for name, (lower, upper) in self.model.lifetime._ranges(self.lifetime.data).items():
+        for name, (lower, upper) in self.lifetime.component._ranges(self.lifetime.data).items():
             try:
                 if name in priors:
                     priors[name] = priors[name].within(float(lower), float(upper))
@@ -122,15 +157,68 @@ def observe(
     model, data = as_model(model), require_data(data)
     if not in_pymc:
         refuse_variables(model)
-    rows, design, removal = Rows.of(data), None, None
-    if model.design is not None:
-        design = design_for(model.design, data)
-        stages = stages_of(design, data)
-        rows = first_failures(rows, design.group_size)
-        if design.removal._is_random:
-            removal = Factor(design.removal, stages, removal_loglik)
-    check_times(model.lifetime, data, first_is_exact)
-    return Observed(model, data, design, Factor(model.lifetime, rows, lifetime_loglik), removal)
+    model, conditions = settled(model, data)
+    designs = {} if model.design is None else designs_for(model.design, data)
+    tests = data.tests.values() if len(designs) > 1 else [data]
+    stages = [
+        (design.removal, stages_of(design, test, label))
+        for (label, design), test in zip(designs.items(), tests, strict=False)
+    ]
+    removal = None
+    if random := [pair for pair in stages if pair[0]._is_random]:
+        joined = random[0][1] if len(designs) == 1 else Stages.join([x for _, x in random])
+        removal = Factor(random[0][0], joined, removal_loglik)
+    check_times(model.lifetime._family(), data, first_is_exact)
+    lifetime = _lifetime_factor(model.lifetime, data, _group_sizes(designs, data), conditions)
+    observed = Observed(model, data, designs, lifetime, removal, conditions)
+    if designs and conditions:
+        _require_uniform_tests(observed, tests)
+    return observed
+
+
+def settled(model: Model, data: LifeData) -> tuple[Model, Conditions | None]:
+    """The model with the coefficients that these data give its formulas, and their matrices."""
+    if not model.lifetime._formulas():
+        return model, None
+    conditions = Conditions.of(model.lifetime, covariates_of(require_data(data)))
+    return model._with(conditions.lifetime, model.design), conditions
+
+
+def _lifetime_factor(
+    lifetime: Lifetime, data: LifeData, group: Array, conditions: Conditions | None
+) -> Factor:
+    if not conditions and not data._has_intervals and data._is_one_test:
+        return Factor(lifetime, first_failures(Rows.of(data), group), lifetime_loglik)
+    matrices = conditions.matrices if conditions else {}
+    sheet = Sheet.of(data.times, data.upper, data.failed, data.removed, group, matrices)
+    if conditions:
+        return Factor(Regression(lifetime, conditions), sheet, regression_loglik)
+    if data._has_intervals:
+        return Factor(lifetime, sheet, inspection_loglik)
+    rows = sheet.rows
+    order = np.argsort(rows.failure_times, kind="stable")
+    rows = rows._replace(failure_times=rows.failure_times[order], failures=rows.failures[order])
+    return Factor(lifetime, rows, lifetime_loglik)
+
+
+def _group_sizes(designs: Mapping[Hashable, Design], data: LifeData) -> Array:
+    sizes = [design.group_size for design in designs.values()] or [1]
+    if len(set(sizes)) == 1:
+        return sizes[0]
+    return np.repeat(sizes, [len(test.times) for test in data.tests.values()])
+
+
+def _require_uniform_tests(observed: Observed, tests: Iterable[LifeData]) -> None:
+    start = 0
+    for test in tests:
+        rows = np.arange(start, start := start + len(test.times))
+        if not observed.is_uniform(rows):
+            row = next(i for i in rows.tolist() if not observed.is_uniform(np.array([rows[0], i])))
+            raise DataError(
+                f"{observed.data._place(row)}: the lifetime's covariates change within a test, but "
+                "under a rule a test's units are alike. Label the tests, with test= in pb.read or "
+                "with pb.concat; or take the removals as given, with Model(lifetime)."
+            )
 
 
 def refuse_variables(model: Model) -> None:
@@ -140,59 +228,3 @@ def refuse_variables(model: Model) -> None:
             f"{listing(names)} is a variable of a pm.Model, which only pb.Progressive can use. "
             "Here, give a prior made with .dist(), as in pm.Gamma.dist(2, 1)."
         )
-
-
-def loglik(
-    model: Model | Lifetime,
-    data: LifeData,
-    *,
-    part: str = "joint",
-    params: Mapping[str, Any] | None = None,
-) -> Any:
-    """The log-likelihood, without the constant Σ log(units at risk).
-
-    Args:
-        model: A model or a lifetime. Each parameter of the part needs a number, here or in
-            ``params``.
-        data: The data.
-        part: "lifetime" is Σ log f + Σ removed · log S, which is what survreg and lifelines print.
-            "removal" is the log-probability of the removals. "joint" is their sum.
-        params: Values by name. Arrays broadcast against each other, and give a surface.
-
-    Returns:
-        A float, or an array of the shape of ``params``.
-    """
-    one_of("part", part, ("joint", "lifetime", "removal"))
-    model = as_model(model)
-    declared, values = model._declarations(), {}
-    for key, value in ({} if params is None else params).items():
-        name = model._resolve(key)
-        values[name] = numbers_within(name, value, -np.inf, np.inf)
-        declared[name].check(name, values[name])
-    observed = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
-    try:
-        columns = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
-    except ValueError:
-        shapes = listing(f"{name} {value.shape}" for name, value in values.items())
-        raise ModelError(f"the shapes of {shapes} do not broadcast; try np.meshgrid.") from None
-    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
-    total = np.zeros(int(np.prod(shape)))
-    if part != "removal":
-        total += _surface(observed.lifetime, columns, total.size) + observed.group_constant
-    if part != "lifetime" and observed.removal:
-        total += _surface(observed.removal, columns, total.size)
-    if np.isnan(total).any():
-        raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
-    return total.reshape(shape) if shape else float(total[0])
-
-
-def _surface(factor: Factor, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
-    own = {k: v.reshape(-1, 1) for k, v in under(factor.component._path, columns).items()}
-    factor.component._bind(own)._require_numbers()
-    if size:
-        factor.component._bind({k: v[0, 0] for k, v in own.items()})._verify(factor.data)
-    step, total = max(CHUNK // max(factor.data.width, 1), 1), np.empty(size)
-    for i in range(0, size, step):
-        piece = {name: column[i : i + step] for name, column in own.items()}
-        total[i : i + step] = factor.loglik(piece, min(step, size))
-    return total

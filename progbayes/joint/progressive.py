@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
+from progbayes.core.joint_priors import JointPrior
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.priors import Prior, Record
 from progbayes.data.lifedata import LifeData
@@ -34,7 +35,8 @@ def Progressive(
 
     A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
     design allows; ``LifeData.from_array`` reads one. The density includes the constant
-    Σ log(units at risk), and so integrates to one.
+    Σ log(units at risk), and so integrates to one. With a regression, intervals or several tests, a
+    value has the slots of ``idata``, and only the observed value has a density.
 
     Example:
         >>> import progbayes as pb, pymc as pm
@@ -46,7 +48,7 @@ def Progressive(
     """
     import pymc as pm
 
-    from progbayes.joint.variable import Joint, starting_at
+    from progbayes.joint.variable import Fixed, Joint, starting_at
 
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
@@ -58,7 +60,10 @@ def Progressive(
         seen = observe(model, observed, in_pymc=True)
         settled = seen.priors()
         check_posterior(model.lifetime, seen.lifetime.data, settled)
-        given, ran = given | settled, seen.design or observed.design
+        model = seen.model
+        given, ran = model._given() | settled, seen.design or observed.design
+    elif model.lifetime._formulas():
+        raise ModelError("a regression needs observed=, whose covariates its formulas read.")
     elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
         raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
     if lacking := [key for key, value in given.items() if value is None]:
@@ -69,12 +74,17 @@ def Progressive(
     priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
     inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
     starts = _starting_values(priors, seen)
-    for key, prior in priors.items():
-        taken = context.name_for(key) in context.named_vars
-        dist = starting_at(prior.to_pymc(), starts.get(key))
-        inputs[key] = context.register_rv(dist, f"{name}.{key}" if taken else key)
+    for key, prior in sorted(priors.items(), key=lambda item: isinstance(item[1], JointPrior)):
+        label = key.replace("/", "÷")  # PyMC refuses a slash
+        label = f"{name}.{label}" if context.name_for(label) in context.named_vars else label
+        if isinstance(prior, JointPrior):
+            dist = pm.Normal.dist(*prior.moments(inputs, list(np.array(prior.numbers))))
+        else:
+            dist = starting_at(prior.to_pymc(), starts.get(key))
+        inputs[key] = context.register_rv(dist, label)
     opened = model._bind({key: None for key, value in given.items() if is_tensor(value)})
-    return Joint(opened, ran, observed, priors).register(name, inputs)
+    kind = Joint if seen is None or seen.is_plain else Fixed
+    return kind(opened, ran, observed, priors).register(name, inputs)
 
 
 def _starting_values(priors: Mapping[str, Prior], seen: Observed | None) -> dict[str, float]:

@@ -96,7 +96,7 @@ def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, 
 
 def planned_covariates(design: Design) -> dict[str, np.ndarray]:
     """The design's covariates, which must include all that its rule reads."""
-    planned = design.covariates
+    planned = {name: x for name, x in design.covariates.items() if x.dtype.kind == "f"}
     if missing := [name for name in design.removal._covariate_names or () if name not in planned]:
         raise ModelError(
             f"the rule reads {listing(missing)}, so the design must plan its values, as in "

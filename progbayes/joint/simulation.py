@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.arguments import Seed, generator, whole_number
 from progbayes.core.errors import DataError, ModelError
@@ -12,6 +14,7 @@ from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch, from_the_start
 from progbayes.joint.design import Design
+from progbayes.joint.layout import Layout, Panel
 from progbayes.joint.model import Model
 from progbayes.joint.sampler import NextFailure, run_tests
 from progbayes.joint.source import Source, scenario
@@ -22,8 +25,9 @@ from progbayes.removals.base import Removal
 
 def simulate(
     source: Lifetime | Model | Source,
-    design: Design | Removal | None = None,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
     *,
+    at: Mapping[str, Any] | None = None,
     draws: int | None = None,
     seed: Seed = None,
 ) -> Any:
@@ -32,17 +36,21 @@ def simulate(
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior. Priors and
             posteriors give each test its own draw of the parameters.
-        design: By default the source's own, or else the fixed scheme of its data.
+        design: By default the source's own, or else the fixed scheme of its data. A dict gives
+            several tests, which share their parameters; each states its own ``covariates``.
+        at: The covariates of a regression.
         draws: The number of tests, if more than one is wanted.
         seed: The same seed gives the same result.
 
     Returns:
         One ``LifeData``. With ``draws``, an xarray Dataset: ``time`` and ``removed`` over (draw,
         failure), padded with NaN and 0, and ``failures``, ``end_time`` and ``end_removed`` (the
-        units that the clock withdrew) over draw.
+        units that the clock withdrew) over draw. Several tests add the dimension ``test``.
     """
-    plan = scenario(source, design)
+    plan = scenario(source, design, at=at, several=True)
     batches = [batch for _, batch in plan.batches(generator(seed), _size(draws))]
+    if plan.layout:
+        return _several(batches, plan.layout, draws)
     return _result(batches, plan.design, draws)
 
 
@@ -90,6 +98,23 @@ def _next_of(ordered: np.ndarray, rng: np.random.Generator, size: int) -> NextFa
 
 def _size(draws: int | None) -> int:
     return 1 if draws is None else whole_number("draws", draws, least=1)
+
+
+def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:
+    import xarray as xr
+
+    if draws is None:
+        from_the_start(panels[0].times)
+        return panels[0].data(0)
+    if layout.loose:
+        return Panel.join(panels).dataset({"draw": np.arange(draws)})
+    tests = [
+        _result([panel.tests[i] for panel in panels], block.design, draws)
+        for i, block in enumerate(layout.blocks)
+    ]
+    labels = pd.Index([block.label for block in layout.blocks], name="test")
+    joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0})
+    return joined.transpose("draw", "test", ...)
 
 
 def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from progbayes.core.covariates import Covariates, find_column
 from progbayes.core.errors import FitError, ModelError, listing
 from progbayes.core.jet import Array
-from progbayes.core.priors import Prior
-from progbayes.data.lifedata import LifeData
-from progbayes.joint.batch import Batch
-from progbayes.joint.censoring import sample_censored
 from progbayes.joint.conform import design_for
 from progbayes.joint.design import Design
+from progbayes.joint.designs import Designs
+from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model, as_design, as_model
 from progbayes.joint.observed import Observed, refuse_variables
-from progbayes.joint.sampler import sample_tests
+from progbayes.joint.scenario import Scenario
+from progbayes.lifetimes.conditions import Conditions, even_noise, refuse_unread
 
-_CELLS = 2_000_000
-"""Tests are simulated in batches of about this many rows, which bounds the memory."""
+_PRIOR_DRAWS = 8192
 
 
 class Source:
@@ -38,95 +37,86 @@ class Source:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """A test to simulate. Each parameter is a number, a prior, or has ``draws``.
-
-    Without a design, replicates are censored as ``data`` were.
-    """
-
-    model: Model
-    draws: Mapping[str, np.ndarray]
-    data: LifeData | None = None
-
-    @property
-    def design(self) -> Design | None:
-        return self.model.design if isinstance(self.model.design, Design) else None
-
-    @property
-    def test(self) -> Design:
-        """The design, where there must be one."""
-        assert isinstance(self.model.design, Design)
-        return self.model.design
-
-    def under(self, design: Design) -> Scenario:
-        """The same lifetime, in a test whose rule has no uncertain parameter."""
-        lifetime = self.model.lifetime
-        draws = {name: x for name, x in self.draws.items() if name in lifetime.parameters}
-        return Scenario(self.model._with(lifetime, design), draws, self.data)
-
-    @property
-    def is_uncertain(self) -> bool:
-        return bool(self.model._free())
-
-    def parameters(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
-        """A value of each uncertain parameter for each test. Draws are used equally often."""
-        values = {}
-        if self.draws:
-            total = len(next(iter(self.draws.values())))
-            chosen = np.resize(rng.permutation(total), size)
-            values = {name: column[chosen] for name, column in self.draws.items()}
-        for name, prior in self.model._given().items():
-            if isinstance(prior, Prior) and name not in values:
-                values[name] = prior.draw(rng, size)
-        return values
-
-    def batches(
-        self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
-    ) -> Iterator[tuple[Model, Batch]]:
-        """Simulated tests, a batch at a time, each with the model that is bound to its values."""
-        for model, count in self.models(rng, size, values):
-            if isinstance(model.design, Design):
-                yield model, sample_tests(model.lifetime, model.design, rng, count)
-            else:
-                assert self.data is not None
-                yield model, sample_censored(model.lifetime, self.data, rng, count)
-
-    def models(
-        self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
-    ) -> Iterator[tuple[Model, int]]:
-        """The model, bound to the values of as many tests as fit in one batch."""
-        values = self.parameters(rng, size) if values is None else values
-        step = max(_CELLS // self.width, 1)
-        for i in range(0, size, step):
-            piece = {name: column[i : i + step] for name, column in values.items()}
-            yield self.model._bind(piece), min(step, size - i)
-
-    @property
-    def width(self) -> int:
-        """About how many numbers one simulated test needs."""
-        if design := self.design:
-            return max(design._most_failures, design.removal._table_size(design.n - design.m))
-        assert self.data is not None
-        return 2 * self.data.m + len(self.data.times)
-
-
-def scenario(source: Any, design: Any = None, *, replicate: bool = False) -> Scenario:
-    """Settle what is to be simulated. A ``replicate`` of data needs no design."""
-    own = model_of(source)
-    if isinstance(source, Source):
-        observed, known = source._observed, dict(source._values())
+def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool = False) -> Scenario:
+    """Settle what is to be simulated: one test of like units or, if allowed, ``several``."""
+    if (
+        several
+        and design is None
+        and at is None
+        and isinstance(source, Source)
+        and not source._observed.is_plain
+    ):
+        return replicates(source)
+    design, lifetime = chosen_design(source, design), model_of(source).lifetime
+    stated = Covariates.stated(at)
+    refuse_unread(lifetime, stated)
+    if len(stated) > 1:
+        raise ModelError("give each covariate one value here; pb.sensitivity takes lists.")
+    fixed = {name: column.iloc[0] for name, column in stated.table.items() if column.notna().all()}
+    if isinstance(design, Design):
+        if not lifetime._formulas():
+            return _valued(source, Model(lifetime, design))
+        others = {k: v for k, v in design.covariates.items() if find_column(k, fixed) is None}
+        designs: Any = {None: design._with_covariates(others | fixed)}
+    elif several:
+        designs = {k: x._with_covariates(fixed | x.covariates) for k, x in design.items()}
     else:
-        observed, known = None, {}
+        raise ModelError(
+            "this is a question about one test; give one design, as in pb.Design(20, 10)."
+        )
+    known = source._values() if isinstance(source, Source) else {}
+    layout = Layout.planned(designs, lifetime._with_known_effects(known))
+    lifetime = layout.conditions.lifetime if layout.conditions else lifetime
+    plan = _valued(
+        source, Model(lifetime, designs[None] if isinstance(design, Design) else designs)
+    )
+    if isinstance(design, Design) and layout.conditions:
+        return at_conditions(plan, layout.conditions, 0)
+    return replace(plan, layout=layout)
+
+
+def replicates(source: Source) -> Scenario:
+    """Data like those of a result, which need no design."""
+    observed = source._observed
+    if observed.is_plain:
+        return _valued(source, Model(observed.model.lifetime, _design_if_any(source, None)))
+    return replace(_valued(source, observed.model), layout=Layout.of(observed))
+
+
+def at_conditions(plan: Scenario, conditions: Conditions, row: int) -> Scenario:
+    """A regression's scenario, as that of an ordinary lifetime."""
+    lifetime = plan.model.lifetime
+    coefficients = [name for name in lifetime._free() if name not in lifetime._family().parameters]
+    size = len(next(iter(plan.draws.values()))) if plan.draws else _PRIOR_DRAWS
+    plan = plan.drawn(coefficients, size)
+    values = conditions.bind(
+        plan.model.lifetime._bind(plan.draws), row, even_noise((size,))
+    )._given()
+    numbers = {name: values[name] for name in lifetime._formulas()}
+    for name, formula in lifetime._formulas().items():
+        formula.parent.check(f"at these conditions {name}", numbers[name])
+    draws = {name: x for name, x in plan.draws.items() if name not in coefficients}
+    draws |= {name: x for name, x in numbers.items() if np.ndim(x)}
+    model = plan.model._bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})
+    return Scenario(model, {k: x for k, x in draws.items() if k in model.parameters}, plan.data)
+
+
+def _valued(source: Any, model: Model) -> Scenario:
+    """The model, with what the source knows of its parameters."""
+    own = model_of(source)
+    observed, known = (
+        (source._observed, source._values()) if isinstance(source, Source) else (None, {})
+    )
+    if not observed:
         refuse_variables(own)
-    model = Model(own.lifetime, (_design_if_any if replicate else chosen_design)(source, design))
     refuse_variables(model)
-    given, inherited = model._given(), own._given()
+    given = model._given()
+    inherited = own._given() | model.lifetime._given()
     if model.removal is not None and model.removal._same_kind(own.removal):
         # A number or a prior that differs from the source's is the user's choice for this test.
         shared = [k for k, value in given.items() if value is None or value == inherited[k]]
     else:
-        shared = list(own.lifetime.parameters)
+        shared = list(model.lifetime.parameters)
     values = {name: known.get(name, inherited[name]) for name in shared}
     if any(isinstance(value, float) and np.isnan(value) for value in values.values()):
         raise FitError(f"{source._why_missing()} Or give the design a rule with numbers.")
@@ -145,7 +135,7 @@ def model_of(source: Any) -> Model:
     return source._observed.model if isinstance(source, Source) else as_model(source)
 
 
-def chosen_design(source: Any, design: Any) -> Design:
+def chosen_design(source: Any, design: Any) -> Design | Designs:
     """The design that was given, or else the source's own, or else that of its data."""
     if (chosen := _design_if_any(source, design)) is None:
         raise ModelError(
@@ -155,17 +145,18 @@ def chosen_design(source: Any, design: Any) -> Design:
     return chosen
 
 
-def _design_if_any(source: Any, design: Any) -> Design | None:
+def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
     design, own = as_design(design), model_of(source)
     observed = source._observed if isinstance(source, Source) else None
-    if isinstance(design, Design):
+    if isinstance(design, Design | Designs):
         return design
-    ran = own.design if isinstance(own.design, Design) else None
+    ran = own.design if isinstance(own.design, Design | Designs) else None
     if observed is not None:
-        ran = observed.design or observed.data.design
+        is_alike = observed.is_uniform(np.arange(len(observed.data.times)))
+        ran = (observed.design or observed.data.design) if is_alike else None
     if design is None:
         return ran
-    if ran is None:
+    if not isinstance(ran, Design):
         raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
     design = ran._changed(removal=design._for_test(ran.n, ran.m), _is_open=False)
     return design_for(design, observed.data) if observed else design

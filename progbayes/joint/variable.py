@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,22 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.raise_op import Assert
 from pytensor.tensor.random.op import RandomVariable
 
 from progbayes.core.errors import DataError, FitError
 from progbayes.core.jet import Array
+from progbayes.core.parametric import under
 from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
+from progbayes.joint.layout import Layout, NoReplicates, Panel
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Model
-from progbayes.joint.observed import observe
-from progbayes.joint.source import Scenario
+from progbayes.joint.observed import Observed, observe
+from progbayes.joint.scenario import Scenario
 from progbayes.removals.stage import Stages
 
 # These two run in NumPy by design, a whole test at a time.
@@ -73,8 +77,16 @@ class Joint:
         arguments = [inputs[key].astype("float64") for key in self.model._free()]
         op, rng = ProgressiveRV(joint=self, signature=signature), np.random.default_rng()
         node = op.make_node(pytensor.shared(rng), None, *arguments or [np.float64(0)])
-        value = None if self.data is None else self.value(Batch.of(self.data))[0]
-        return pm.modelcontext(None).register_rv(node.default_output(), name, observed=value)
+        return pm.modelcontext(None).register_rv(node.default_output(), name, observed=self.seen())
+
+    def seen(self) -> np.ndarray | None:
+        """The data as a value."""
+        return None if self.data is None else self.value(Batch.of(self.data))[0]
+
+    def draw(self, rng: np.random.Generator, size: int, values: Mapping[str, Array]) -> np.ndarray:
+        """Values, along a first axis."""
+        plan = Scenario(self.running, {}, self.data)
+        return self.value(Batch.join([batch for _, batch in plan.batches(rng, size, values)]))
 
     def value(self, batch: Batch) -> np.ndarray:
         """Tests as values of the variable."""
@@ -105,15 +117,58 @@ class Joint:
     def log_density(self, value: Array, parameters: Sequence[Array]) -> Array:
         """The log-density of one value, as a tensor."""
         values, declared = self.bind(parameters), self.model._declarations()
+        total = self._total(value, values)
+        total = pt.switch(pt.isnan(total), -np.inf, total)  # overflow, far from any likely value
+        in_range = [declared[name].contains(x) for name, x in values.items()]
+        return check_parameters(total, *in_range, msg="parameters in range") if values else total
+
+    def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
         model = self.running._bind(values)
         total, *arrays = LayOut(self)(value)
         total = total + lifetime_loglik(model.lifetime, Rows(*arrays[:4]))
         if (stages := self.stages) and model.removal:
             stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays[4:], strict=True)))
             total = total + removal_loglik(model.removal, stages).sum()
-        total = pt.switch(pt.isnan(total), -np.inf, total)  # overflow, far from any likely value
-        in_range = [declared[name].contains(x) for name, x in values.items()]
-        return check_parameters(total, *in_range, msg="parameters in range") if values else total
+        return total
+
+
+class Fixed(Joint):
+    """For a regression, intervals or several tests, where a value alone does not give the data."""
+
+    @cached_property
+    def observed(self) -> Observed:
+        return observe(self.model, self.data)  # type: ignore[arg-type]
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        try:
+            return Layout.of(self.observed)
+        except NoReplicates:
+            return None
+
+    @property
+    def width(self) -> int:
+        return len(self.seen())
+
+    def seen(self) -> np.ndarray:
+        data = self.observed.data
+        one: Any = self.layout.seen(data) if self.layout else data
+        return np.stack([one.upper, one.failed, one.removed], -1, dtype=float).reshape(-1, 3)
+
+    def draw(self, rng: np.random.Generator, size: int, values: Mapping[str, Array]) -> np.ndarray:
+        plan = Scenario(self.model, {}, self.data, self.layout or Layout.of(self.observed))
+        panel = Panel.join([panel for _, panel in plan.batches(rng, size, values)])
+        return np.stack([panel.upper, panel.failed, panel.removed], -1, dtype=float)
+
+    def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
+        data, total = self.observed.data, np.float64(self.observed.group_constant)
+        if not data._has_intervals:
+            total += sum(map(log_constant, data.tests.values()))
+        for factor in self.observed.factors:
+            bound = factor.component._bind(under(factor.component._path, values))
+            total = total + pt.sum(factor.formula(bound, factor.data))
+        guard = Assert("only the observed value of this Progressive variable has a density")
+        return guard(pt.as_tensor_variable(total), pt.all(pt.eq(value, self.seen())))
 
 
 class LayOut(Op):
@@ -155,9 +210,7 @@ class ProgressiveRV(RandomVariable):
         declared = self.joint.model._declarations()
         for name, column in values.items():
             declared[name].check(f"a draw of {name}", column)
-        plan = Scenario(self.joint.running, {}, self.joint.data)
-        batches = [batch for _, batch in plan.batches(rng, int(np.prod(shape)), values)]
-        return self.joint.value(Batch.join(batches)).reshape(*shape, -1, 3)
+        return self.joint.draw(rng, int(np.prod(shape)), values).reshape(*shape, -1, 3)
 
 
 def starting_at(dist: Array, start: float | None) -> Array:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.arguments import numbers_within
-from progbayes.core.errors import DataError
+from progbayes.core.errors import DataError, ModelError
+from progbayes.core.formula import Formula
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_plain
-from progbayes.core.parametric import Parametric
+from progbayes.core.parameters import Given, Parameter
+from progbayes.core.parametric import Parametric, under
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
 from progbayes.lifetimes import gradients, numerics
+from progbayes.lifetimes.conditions import Conditions, covariates_of
 from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.verify import verify
 
@@ -77,6 +80,22 @@ class Lifetime(Parametric):
             shortcuts = ("_time_at", "_mean", "_anchored", "_gradients", "_why_irregular")
             cls._forget(Lifetime, *formulas, *facts, *shortcuts)
 
+    def at(self, conditions: Mapping[str, Any]) -> Self:
+        """The ordinary lifetime that a regression has at these covariates.
+
+        >>> import progbayes as pb
+        >>> life = pb.Weibull(2, "~ log(volts)").with_params({"Intercept": 0, "log(volts)": -1})
+        >>> life.at({"volts": 4})
+        Weibull(shape=2, scale=0.25)
+        """
+        where = Conditions.stated(self._with_known_effects(()), conditions).only_one()
+        formulas = where.lifetime._formulas()
+        where.lifetime._bind(
+            {k: 1.0 for k in self._family().parameters if k not in formulas}
+        )._require_numbers()
+        values = where.bind(where.lifetime, 0)._given()
+        return self.with_params({name: float(values[name]) for name in formulas})
+
     def cumulative_hazard(self, t: Array) -> Array:
         """−log S(t). A family that holds another may call this in its own formula."""
         t = self._ready(t)
@@ -114,14 +133,24 @@ class Lifetime(Parametric):
     def residuals(self, data: LifeData) -> np.ndarray:
         """For each failure, the hazard that all units at risk have run since the one before.
 
-        Under the true lifetime these are independent Exp(1), however units were withdrawn.
+        Under the true lifetime these are independent Exp(1), however units were withdrawn. In a
+        regression, the units of a test are put in order of their cumulative hazards.
         """
-        spacings = []
-        for test in require_data(data).tests.values():
-            leaving = test.failed + test.removed
+        if require_data(data)._has_intervals:
+            raise DataError("residuals need the failure times, but these fell between inspections.")
+        life, spacings, start = self, [], 0
+        if self._formulas():
+            where = Conditions.of(self, covariates_of(data))
+            where.lifetime._require_numbers()
+            life = where.bind(where.lifetime, np.arange(len(where)))  # type: ignore[assignment]
+        hazards = life.cumulative_hazard(data.times)
+        for test in data.tests.values():
+            hazard = hazards[start : (start := start + len(test.times))]
+            order = np.argsort(hazard, kind="stable")
+            leaving = (test.failed + test.removed)[order]
             at_risk = test.n - np.cumsum(leaving) + leaving
-            run = np.cumsum(at_risk * np.diff(self.cumulative_hazard(test.times), prepend=0.0))
-            spacings.append(np.diff(np.repeat(run, test.failed), prepend=0.0))
+            run = np.cumsum(at_risk * np.diff(hazard[order], prepend=0.0))
+            spacings.append(np.diff(np.repeat(run, test.failed[order]), prepend=0.0))
         residuals = np.concatenate(spacings)
         if not np.isfinite(residuals).all():
             raise DataError(f"some of these times are impossible under {self!r}.")
@@ -129,6 +158,26 @@ class Lifetime(Parametric):
 
     # The rest works on a bound copy, and checks nothing. A family that knows a closed form for
     # _time_at or _mean overrides it.
+
+    def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
+        if isinstance(given, str) and "~" in given:
+            return Formula.parse(given, declared)
+        return given if isinstance(given, Formula) else declared.accept(label, given)
+
+    def _family(self) -> Self:
+        """A copy in which each formula is an open parameter."""
+        return self._bind(dict.fromkeys(formulas)) if (formulas := self._formulas()) else self
+
+    def _with_known_effects(self, known: Collection[str]) -> Self:
+        """A copy to which a group is new, unless its effect is given or among these names."""
+        return self._bind(
+            {
+                name: formula.with_known_effects(
+                    {k[:-1] for k in under(f"{name}[", dict.fromkeys(known))}
+                )
+                for name, formula in self._formulas().items()
+            }
+        )
 
     def _formula(self, name: str, t: Array) -> Array:
         return getattr(self, name)(t, **self._values)
@@ -226,6 +275,12 @@ class Lifetime(Parametric):
 
     def _ready(self, t: Array) -> Array:
         """Check, at a user's call, the lifetime and the time."""
+        if formulas := self._formulas():
+            reads = next(iter(formulas.values())).reads or ["covariate"]
+            raise ModelError(
+                f"{self!r} is a regression. Choose its conditions first, as in "
+                f"lifetime.at({{{reads[0]!r}: ...}})."
+            )
         self._require_numbers()
         if not is_plain(t):
             return t
@@ -263,8 +318,13 @@ class Lifetime(Parametric):
             return None
         form = self._log_location_scale
         name = form.spread if form and form.spread else self._free()[0]
+        fault = f"every failure is at the last time ({data.last_time:g})"
+        if data.has_spans:
+            fault = (
+                f"the inspections allow every failure to be at one time ({data.first_failure:g})"
+            )
         return (
-            f"every failure is at the last time ({data.last_time:g}). Fix the {name}, as in "
+            f"{fault}. Fix the {name}, as in "
             f"{type(self).__name__}({name}=2), or give it a prior and use pb.sample"
         )
 

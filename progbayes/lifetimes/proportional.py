@@ -1,11 +1,13 @@
 """Proportional hazards over any baseline."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Self
 
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.errors import ModelError
+from progbayes.core.formula import Formula
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Positive
 from progbayes.core.parametric import under
@@ -32,6 +34,17 @@ class ProportionalHazards(Lifetime):
             )
         super().__init__(ratio)
         self.baseline = baseline
+        vars(self).update(vars(self._settled({})))
+
+    def _settled(self, formulas: Mapping[str, Formula]) -> Self:
+        """A free factor of the baseline's hazard is the intercept of a formula on the ratio."""
+        life = self._bind(formulas)
+        if (
+            isinstance(life.ratio, Formula)
+            and life.baseline._hazard_factor in life.baseline._family()._free()
+        ):
+            return life._bind({"ratio": life.ratio.without_intercept()})
+        return life
 
     @property
     def support(self) -> object:  # type: ignore[override]

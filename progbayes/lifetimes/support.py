@@ -13,6 +13,7 @@ from progbayes.core.jet import Array
 from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
+from progbayes.data.sheet import Sheet
 
 if TYPE_CHECKING:
     from progbayes.lifetimes.base import Lifetime
@@ -49,12 +50,14 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
     lower, upper = widest_support(lifetime)
     if lower < times.min() and times.max() < upper:
         return
-    died, lived = data.failed > 0, data.removed > 0
+    spanned = data.upper > times
+    died, lived = (data.failed > 0) & ~spanned, (data.removed > 0) | spanned
     outside = (died & ((times < lower) | (times > upper))) | (lived & (times >= upper))
+    outside |= spanned & (data.upper <= lower)
     if outside.any():
         row = int(np.argmax(outside))
         raise DataError(
-            f"{data._place(row)}: the time is {times[row]:g}, but this {title} lifetime lies "
+            f"{data._place(row)}: the time is {data.upper[row]:g}, but this {title} lifetime lies "
             f"between {lower:g} and {upper:g}. Rescale the times, or choose another lifetime."
         )
     trials = {
@@ -69,18 +72,25 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
         raise FitError(
             f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density is 0 "
             "or infinite, so the likelihood has no maximum and there is no posterior. Record the "
-            "time more finely or, if the unit was dead on arrival, leave it out."
+            "time more finely, or as an interval (LifeData.from_intervals); or, if the unit was dead "
+            "on arrival, leave it out."
         )
 
 
 @np.errstate(all="ignore")
-def check_posterior(lifetime: Lifetime, rows: Rows, priors: Mapping[str, Prior]) -> None:
+def check_posterior(lifetime: Lifetime, rows: Rows | Sheet, priors: Mapping[str, Prior]) -> None:
     """Refuse a posterior that is improper where the threshold meets tied first failures.
 
     If the density starts as (t − threshold) ** power, d ties need power > −1 / d.
     """
-    start, first = support_ends(lifetime)[0], rows.first_failure
-    ties, free = rows.failures[rows.failure_times == first].sum(), lifetime._free()
+    lifetime = lifetime._family()
+    start, first, free = support_ends(lifetime)[0], rows.first_failure, lifetime._free()
+    ties = rows.failures[rows.failure_times == first].sum()
+    if isinstance(rows, Sheet) and rows.has_spans:
+        exact, spanned = rows.parts.get("failed"), rows.parts["spanned"]
+        ties = (
+            exact.counts[exact.times == first].sum() if exact and spanned.ends.min() > first else 0
+        )
     if ties < 2 or not isinstance(start, str) or not priors.keys() >= {*free}:
         return
     if priors[start].support[1] < first:
@@ -103,7 +113,8 @@ def check_posterior(lifetime: Lifetime, rows: Rows, priors: Mapping[str, Prior])
     if (power * ties < -1 + 1e-4).any():
         raise FitError(
             f"{ties:.0f} failures are tied at the first time ({first:g}), where the density may be "
-            "infinite, so the posterior is improper. Record the times more finely, or rule that "
+            "infinite, so the posterior is improper. Give each time as the interval that its "
+            "rounding leaves (LifeData.from_intervals), or rule that "
             f"out with a prior: a Weibull's shape must stay above {1 - 1 / ties:.3g}, as under "
             "pm.Uniform.dist(1, 10)."
         )

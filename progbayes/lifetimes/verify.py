@@ -21,7 +21,7 @@ def verify(lifetime: Lifetime) -> None:
         for _, part in lifetime._parts():
             verify(part)  # type: ignore[arg-type]
     else:
-        try_formulas(lifetime)
+        try_formulas(lifetime._family())
 
 
 def try_formulas(lifetime: Lifetime) -> None:

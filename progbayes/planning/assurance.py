@@ -20,7 +20,7 @@ from progbayes.inference.problem import Problem
 from progbayes.inference.solution import refit
 from progbayes.joint.likelihood import first_failures, lifetime_loglik
 from progbayes.joint.observed import Factor
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.criteria import Criterion, Opaque, QuantileVariance
 from progbayes.planning.outlook import common_tests
@@ -90,7 +90,7 @@ class Assurance(Opaque):
         return risk, float(np.sqrt(max(risk * (1 - risk), 1 / size) / size))
 
     def _hazard_at_life(self, lifetime: Lifetime) -> Array:
-        return -lifetime._log_survival(np.array(self.life))
+        return 0.0 - lifetime._log_survival(np.array(self.life))
 
     def _by_pivot(self, plan: Scenario, judge: Judge) -> tuple[float, float]:
         """The bound's error is the same at all parameters, in units of the spread of log t."""
@@ -121,7 +121,9 @@ class Assurance(Opaque):
             times, units = rows.units()
             total = np.vecdot(-truth._select(np.s_[:, None])._log_survival(times), units)
             required = total * self._allowed_hazard / self._hazard_at_life(truth)
-            return required >= special.gammaincinv(failures + 1, self.level)
+            return np.nan_to_num(required, nan=np.inf) >= special.gammaincinv(
+                failures + 1, self.level
+            )
         if found := truth._why_irregular(judge.names):
             raise ModelError(
                 f"a fit gives no valid bound on life while {found[0]} is estimated, because "

@@ -14,7 +14,7 @@ from progbayes.core.arguments import as_number, fraction, one_of
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.joint.design import Design
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.planning.outlook import INFORMATION, TIME, TOTAL_TIME, VARIANCE, Outlook
 
 if TYPE_CHECKING:
@@ -91,11 +91,14 @@ class Cost(Criterion):
     per_failure: float = 0.0
     per_time: float = 0.0
     per_unit: float = 0.0
-    _needs = TIME
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
             vars(self)[name] = _weight(name, getattr(self, name))
+
+    @property
+    def _needs(self) -> str:  # type: ignore[override]
+        return TIME if self.per_time else "size"
 
     def _values(self, outlook: Outlook) -> Array:
         design = outlook.design

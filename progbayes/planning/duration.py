@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +16,12 @@ from progbayes.core.jet import Array
 from progbayes.inference.credible import sample_quantiles
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Scenario, Source, scenario
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source, scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
 from progbayes.planning.points import Points
+from progbayes.planning.ranks import last_rank
 from progbayes.planning.timing import Timing
 from progbayes.planning.waits import ExactWait, SimulatedWait, sample_interval
 from progbayes.removals.base import Removal
@@ -27,6 +31,7 @@ def test_time(
     source: Lifetime | Model | Source,
     design: Design | Removal | None = None,
     *,
+    at: Mapping[str, Any] | None = None,
     failure: int | None = None,
     method: str = "auto",
     draws: int = 100_000,
@@ -39,6 +44,7 @@ def test_time(
             for its estimates. From priors or a posterior the distribution is predictive.
         design: By default the source's own, or else the fixed scheme of its data. A rule's open
             parameters come from the source, if its rule is of the same kind.
+        at: The covariates of a regression.
         failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
         method: "exact" serves any design whose withdrawals ignore the times, and that has no
             clock. "auto" uses it where it is quick, and else "simulate".
@@ -51,7 +57,7 @@ def test_time(
         5.0
     """
     one_of("method", method, ("auto", "exact", "simulate"))
-    plan = scenario(source, design)
+    plan = scenario(source, design, at=at)
     if failure is not None:
         failure = whole_number("failure", failure, least=1)
         if failure > plan.test.m:
@@ -77,7 +83,8 @@ class Duration(Summarised):
         self._plan, self._failure, self._options = plan, failure, (method, draws, seed)
         self._wait: ExactWait | SimulatedWait
         if method != "simulate":
-            points, last = Points.of(plan, generator(seed)), failure or plan.test.m
+            last = failure or plan.test.m
+            points = Points.of(plan, generator(seed), last_rank(plan.test, last))
             work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
             if not (reason := why_not_exact(plan, points, last, work)):
                 self._wait = ExactWait(Exact(plan, points, last))
@@ -166,7 +173,9 @@ class Duration(Summarised):
         return Table.of(frame, title, facts=facts, notes=notes, digits=digits)
 
     def _moment(self, which: int, name: str) -> float:
-        if self._wait.is_wild:
+        if which and not 1e-150 < (self.median or 1.0) < 1e150:
+            warn(f"the {name} of so extreme a time may overflow; change the unit of time.")
+        if self._wait.is_wild or (which and self._wait.has_wild_sd):
             warn(
                 f"the test time has so heavy a tail that its {name} may be infinite, and this "
                 "figure changes wildly with the seed. Use median, interval() and expected()."

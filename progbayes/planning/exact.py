@@ -10,12 +10,12 @@ from scipy import special
 
 from progbayes.core.jet import Array
 from progbayes.joint.design import Design
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.moments import Moments, ordered_moments
 from progbayes.planning.points import Points
 from progbayes.planning.quadrature import grid_work
-from progbayes.planning.ranks import Chain, certain_scheme, chain_work, rank_chain
+from progbayes.planning.ranks import Chain, certain_scheme, chain_work, last_rank, rank_chain
 
 QUICK, UNTIL_A_MINUTE = 1.5e9, 3e10
 """Amounts of work, in arithmetic steps."""
@@ -31,8 +31,7 @@ def why_not_exact(plan: Scenario, points: Points, failure: int, most_work: float
     lanes, columns = (
         len(points) if x._free() else 1 for x in (design.removal, plan.model.lifetime)
     )
-    reach = failure + (sum(scheme[: failure - 1]) if scheme else design.n - design.m)
-    work = chain_work(design, failure, lanes) + grid_work(reach, columns)
+    work = chain_work(design, failure, lanes) + grid_work(last_rank(design, failure), columns)
     # A sample of a rule's parameters leaves a Monte Carlo error anyway, so it is worth less work.
     if work > most_work / (10 if lanes > 1 and points.is_sample and most_work == QUICK else 1):
         return f"at n = {design.n:,} and m = {design.m:,} it would take too long"

@@ -8,12 +8,14 @@ formula serves a posterior's draws, a million schemes, and a tangent plane.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
+from progbayes.joint.design import Design
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.gradients import Gradients, moves_the_support
 from progbayes.planning.quadrature import Grid, few
@@ -37,20 +39,49 @@ class Estimation:
         self.size = max(map(np.size, lifetime._given().values()))
         self._depth = 20.0 if moves_the_support(lifetime, names) else 4.0
         self._quantiles: dict[float | None, np.ndarray] = {}
+        self._integrals: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
     def by_rank(self, n: int, group: int, reach: int) -> np.ndarray:
         """What seeing the failure of each rank adds, by rank, entry and point."""
         return self._expected("log_hazard", n, group, reach)
 
     @np.errstate(all="ignore")
-    def of_failures(self, lifetime: Lifetime, t: np.ndarray, failed: np.ndarray) -> np.ndarray:
-        """The sum over each simulated test's failures, by entry and test. Tests are columns."""
-        hazard = -lifetime._log_sf(t)
-        slopes = lifetime._gradients(np.log(hazard), t).log_hazard
-        products = np.where(failed, self._products(slopes, t.shape) / hazard, 0.0)
-        if not np.isfinite(products).all():
-            raise NoInformation(_TOO_EXTREME)
-        return products.sum(1)
+    def of_exposures(
+        self, design: Design, hazard: np.ndarray, units: np.ndarray, point: np.ndarray
+    ) -> np.ndarray:
+        """By entry and simulated test, the information that its time on test can expect.
+
+        Failures come at the rate of the hazard, so a unit that leaves at cumulative hazard H adds
+        the integral of ∇log h ∇log hᵀ up to H. Unlike the sum over the failures themselves, that
+        has little noise when they are rare, and a finite variance beside a threshold.
+        """
+        nodes, averages = self._averages(design.n, design.group_size)
+        hazard = np.fmin(np.fmax(hazard * design.group_size, 0.0), np.exp(nodes[-1]))
+        place = np.interp(np.log(hazard), nodes, np.arange(len(nodes)) * (1 - 1e-12))
+        below, share = place.astype(int), place % 1
+        cell = below * self.size + (point[:, None] if self.size > 1 else 0)
+        left, right = units * hazard * (1 - share), units * hazard * share
+        return np.array([(x[cell] * left + x[cell + self.size] * right).sum(1) for x in averages])
+
+    def _averages(self, n: int, group: int) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes in log H; and by entry, that integral over H, flat by node and point."""
+        from scipy.integrate import cumulative_simpson
+
+        if (n, group) not in self._integrals:
+            grid = replace(Grid.of(n, n, self._depth), step=0.04)
+            u = grid.log_hazard
+            products, _ = self._integrand(self.lifetime, "log_hazard", group, u)
+            if not np.isfinite(products).all():
+                raise NoInformation(_TOO_EXTREME)
+            totals = cumulative_simpson(
+                products * grid.stretch[:, None, None], dx=grid.step, axis=0, initial=0
+            )
+            averages = (totals / np.exp(u)[:, None, None])[u > -40]
+            self._integrals[n, group] = (
+                u[u > -40],
+                averages.swapaxes(0, 1).reshape(len(self.pairs), -1),
+            )
+        return self._integrals[n, group]
 
     @np.errstate(all="ignore")
     def quantile_weights(self, p: float | None) -> np.ndarray:
@@ -96,10 +127,12 @@ class Estimation:
         """Refuse information that leaves some combination of the parameters unknown."""
         full = self.matrix(entries)
         spreads = np.sqrt(np.diagonal(full, axis1=1, axis2=2))
+        if ((spreads > 0) & (spreads < 1e-145)).any() or not (spreads < 1e145).all():
+            raise NoInformation(_TOO_EXTREME)
         if not (spreads > 0).all():
             raise NoInformation(
                 f"this test says nothing about {self.names[np.argmin(spreads.min(0))]}: it may end "
-                "before any unit fails. Give it more time, or a min_failures."
+                "before any unit can fail. Give it more time, or check the unit of time."
             )
         sizes, axes = np.linalg.eigh(full / spreads[:, :, None] / spreads[:, None, :])
         if sizes[worst := np.argmin(sizes[:, 0]), 0] < 1e-11:
@@ -113,21 +146,25 @@ class Estimation:
         rows = [np.broadcast_to(slopes[name], shape) for name in self.names]
         return np.array([rows[i] * rows[j] for i, j in self.pairs])
 
+    def _integrand(
+        self, lifetime: Lifetime, part: str, group: int, u: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By node, entry and point, the products times H; and where the time was lost."""
+        size = max(map(np.size, lifetime._given().values()))
+        found: Gradients = lifetime._gradients(u[:, None] - np.log(group), None)
+        products = group * self._products(getattr(found, part), (len(u), size))
+        lost = np.broadcast_to(found.lost, (len(u), size))
+        return _fill(products, lost, u).swapaxes(0, 1), lost
+
     @np.errstate(all="ignore")
     def _expected(self, part: str, n: int, group: int, reach: int) -> np.ndarray:
-        def integrand(lifetime: Lifetime, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            size = max(map(np.size, lifetime._given().values()))
-            found: Gradients = lifetime._gradients(u[:, None] - np.log(group), None)
-            products = group * self._products(getattr(found, part), (len(u), size))
-            lost = np.broadcast_to(found.lost, (len(u), size))
-            return _fill(products, lost, u).swapaxes(0, 1), lost
-
         some = self.lifetime._select(few(self.size))
         diagonal = [i == j for i, j in self.pairs]
         grid = Grid.of(n, reach, self._depth).resolving(
-            lambda u: integrand(some, u)[0][:, diagonal].reshape(len(u), -1), self.size
+            lambda u: self._integrand(some, part, group, u)[0][:, diagonal].reshape(len(u), -1),
+            self.size,
         )
-        products, lost = integrand(self.lifetime, grid.log_hazard)
+        products, lost = self._integrand(self.lifetime, part, group, grid.log_hazard)
         if not np.isfinite(products).all():
             raise NoInformation(_TOO_EXTREME)
         if (

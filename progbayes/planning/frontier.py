@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,7 @@ def frontier(
     design: Design,
     *,
     criterion: Wanted = "quantile_variance",
+    at: Mapping[str, Any] | None = None,
     iterations: int | None = None,
     known: Known = None,
     draws: int = 100_000,
@@ -43,13 +46,15 @@ def frontier(
     iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
     # A limit that nothing reaches makes the mean time the judge's one load.
     judge = Judge.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
-    plan = scenario(source, design)
+    plan = scenario(source, design, at=at)
     if judge.assess(plan, quietly=True).loads[0] == np.inf:
         raise ModelError(
             "the mean time is infinite under every scheme, because the lifetime's tail is so "
             "heavy. Use pb.optimize with a deadline."
         )
     front, proved = best_front(plan, judge, iterations)
+    if not len(front.paths):
+        raise ModelError(f"{judge.goal!r} is infinite for every scheme that was tried.")
     designs = [front.space.planned(path).test for path in front.paths]
     times, values = list(front.times), list(front.values)
     if front.space.most < design.n - design.m:

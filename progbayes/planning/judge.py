@@ -11,19 +11,24 @@ import numpy as np
 from progbayes.core.arguments import Seed, generator, whole_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.parametric import resolve_name
-from progbayes.joint.source import Scenario, Source, model_of
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source, model_of
+from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.criteria import Goal, Wanted
 from progbayes.planning.exact import QUICK, Exact, why_not_exact
 from progbayes.planning.fisher import Estimation
 from progbayes.planning.outlook import (
     INFORMATION,
     TIME,
+    TIMES,
+    VARIANCE,
     Outlook,
     RankTables,
     simulated_outlook,
     simulation_points,
 )
 from progbayes.planning.points import Points, is_heavy_tailed
+from progbayes.planning.timing import may_be_infinite
 
 Known = str | Iterable[str] | None
 
@@ -134,7 +139,7 @@ class Judge:
         return value + float(points.mean(self.goal.values(outlook)))
 
     def points(self, plan: Scenario) -> Points:
-        return Points.of(plan, np.random.default_rng(self.seed))
+        return Points.of(plan, np.random.default_rng(self.seed), plan.test.n)
 
     def estimation(
         self, plan: Scenario, points: Points, needs: frozenset[str]
@@ -170,7 +175,10 @@ class Judge:
             estimation = self.estimation(plan, points, needs)
             outlook, ends = simulated_outlook(plan, points, estimation, self.draws, self.seed)
             late = None if deadline is None else (ends > deadline).mean(1)
-            is_wild = bool(needs - {INFORMATION}) and is_heavy_tailed(np.sort(ends, None))
+            is_wild = bool(needs & TIMES) and (
+                is_heavy_tailed(np.sort(ends, None))
+                or may_be_infinite(plan, 1 + (VARIANCE in needs))
+            )
             return Survey(outlook, points, late, True, is_wild)
         exact = Exact(plan, points, m)
         outlook = self.tables(plan, points, exact.chain.reach, needs).of_chain(exact.chain)
@@ -214,8 +222,14 @@ class Judge:
 
 def _estimated(source: Any, known: Known) -> tuple[str, ...]:
     """What a result estimated. A lifetime's numbers are planning values, and all are estimated."""
-    lifetime = model_of(source).lifetime
-    names = lifetime._free() if isinstance(source, Source) else lifetime.parameters
+    family = model_of(source).lifetime._family()
+    return unknown(
+        family, family._free() if isinstance(source, Source) else family.parameters, known
+    )
+
+
+def unknown(lifetime: Lifetime, names: Iterable[str], known: Known) -> tuple[str, ...]:
+    """These parameters, less those that the user says are known."""
     if not isinstance(known, Iterable | None):
         raise ModelError(f'known is {known!r}; give names of parameters, as in known="shape".')
     if isinstance(known, dict):

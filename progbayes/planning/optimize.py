@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -22,7 +22,8 @@ from progbayes.core.arguments import (
 from progbayes.core.errors import ModelError
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Scenario, Source, scenario
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source, scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.criteria import Wanted
 from progbayes.planning.duration import Duration
@@ -32,11 +33,13 @@ from progbayes.planning.search.schemes import METHODS, Found, Options, best_sche
 from progbayes.planning.search.tuning import open_parameters, tune
 
 
-class _TooSlow(Exception):
-    """The quickest test that a design allows breaks a limit."""
+class _Unfit(Exception):
+    """A design gave no plan. ``bound`` is finite unless it is certain that it has none to give."""
 
-    def __init__(self, quickest: Scenario, loads: np.ndarray) -> None:
-        self.quickest, self.loads = quickest, loads
+    def __init__(
+        self, error: Callable[[], ModelError], excess: float, bound: float = np.inf
+    ) -> None:
+        self.error, self.excess, self.bound = error, excess, bound
 
 
 def optimize(
@@ -51,6 +54,7 @@ def optimize(
     method: str = "auto",
     iterations: int | None = None,
     temperature: float = 1.0,
+    at: Mapping[str, Any] | None = None,
     known: Known = None,
     draws: int = 100_000,
     seed: Seed = None,
@@ -60,7 +64,8 @@ def optimize(
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.
         design: A design, or a list of them from which to choose the best.
-        criterion: What to make least: see ``score``, also for ``known``, ``draws`` and ``seed``.
+        criterion: What to make least: see ``score``, also for ``at``, ``known``,
+            ``draws`` and ``seed``.
         max_mean_time: The longest mean test time that will do.
         deadline: The test must end by this time, with probability ``confidence``. From priors or a
             posterior this is the sound limit, because the mean time may be infinite.
@@ -94,19 +99,19 @@ def optimize(
             f"target is {target!r}; it must be a number: the worst score that will do."
         )
     judge = Judge.of(source, criterion, known, draws, seed, limits)
-    designs, plans, slow, rows = _designs(design), [], [], []
+    designs, plans, unfit, rows = _designs(design), [], [], []
     for _, alike in groupby(sorted(designs, key=_size), _size):
         for one in alike:
             try:
-                plans.append(_best(source, one, judge, options))
+                plans.append(_best(partial(scenario, source, at=at), one, judge, options))
                 rows.append((one.n, one.m, plans[-1].design, plans[-1].value, plans[-1].proved))
-            except _TooSlow as error:
-                slow.append(error)
+            except _Unfit as error:
+                unfit.append(error)
                 rows.append((one.n, one.m, one, np.inf, False))
         if target is not None and any(plan.value <= target for plan in plans):
             break
     if not plans:
-        raise _impossible(min(slow, key=lambda error: (error.loads / limits.caps).max()), judge)
+        raise min(unfit, key=lambda error: error.excess).error()
     best = min(plans, key=lambda plan: plan.value)
     if target is not None and best.value > target:
         raise ModelError(
@@ -114,10 +119,11 @@ def optimize(
             f"{best.design!r}. Offer larger designs, or relax the target."
         )
     # A smaller design must be shown to miss the target, and any other to be no better.
-    proved = best.proved and all(
-        plan.proved or plan.bound > (best.value if target is None else target) for plan in plans
+    doubtful = [plan.bound for plan in plans if not plan.proved] + [error.bound for error in unfit]
+    proved = best.proved and min(doubtful, default=np.inf) > (
+        best.value if target is None else target
     )
-    bound = min(plan.bound for plan in plans)
+    bound = min([best.value, *doubtful])
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
     return replace(best, proved=proved, bound=bound, candidates=candidates)
 
@@ -140,19 +146,23 @@ def _designs(given: Any) -> list[Design]:
     return designs
 
 
-def _best(source: Any, design: Design, judge: Judge, options: Options) -> Plan:
+def _best(
+    scenario_of: Callable[[Design], Scenario], design: Design, judge: Judge, options: Options
+) -> Plan:
     # No scheme ends sooner than Type-II censoring, which keeps the most units on test.
-    plain = scenario(source, design._without_rule())
+    plain = scenario_of(design._without_rule())
     is_open = design._is_open or open_parameters(design)
     if is_open:
         verdict = judge.assess(plain, quietly=True)
         if (verdict.loads > judge.limits.loose_caps).any():
-            raise _TooSlow(plain, verdict.loads)
+            raise _too_slow(plain, verdict.loads, judge, True)
         if verdict.value == np.inf and not judge.goal.opaque:
-            raise ModelError(
-                f"{judge.goal!r} is infinite under every scheme, because the lifetime's tail is so "
-                "heavy. Put more units on test, wait for fewer failures, or give a time_limit."
+            message = (
+                f"{judge.goal!r} is infinite under every scheme of {design!r}, because the "
+                "lifetime's tail is so heavy. Put more units on test, wait for fewer failures, or "
+                "give a time_limit."
             )
+            raise _Unfit(partial(ModelError, message), np.inf)
     if design._is_open:
         found = best_scheme(plain, judge, options)
     elif not is_open:
@@ -163,11 +173,11 @@ def _best(source: Any, design: Design, judge: Judge, options: Options) -> Plan:
             "parameters to tune. Leave out the method, or the rule."
         )
     else:
-        found = tune(plain, design, partial(scenario, source), judge, options.iterations)
-    chosen = scenario(source, found.design)
+        found = tune(plain, design, scenario_of, judge, options.iterations)
+    chosen = scenario_of(found.design)
     verdict = judge.assess(chosen)
     if (verdict.loads - 2 * verdict.load_errors > judge.limits.loose_caps * (1 + 1e-10)).any():
-        raise _TooSlow(chosen, verdict.loads)
+        raise _too_slow(chosen, verdict.loads, judge, not is_open)
     proved = found.proved and not verdict.is_simulated
     bound = verdict.value if proved else found.bound
     bound = min(judge.ideal(chosen) if bound is None else bound, verdict.value)
@@ -185,20 +195,27 @@ def _best(source: Any, design: Design, judge: Judge, options: Options) -> Plan:
     )
 
 
-def _impossible(slow: _TooSlow, judge: Judge) -> ModelError:
-    limits, design = judge.limits, slow.quickest.test
-    if limits.max_mean_time is not None and slow.loads[0] > limits.max_mean_time:
-        fact = f"has a mean time of {_rounded_up(slow.loads[0])}"
-    else:
-        time = Duration(slow.quickest, None, "auto", judge.draws, judge.seed)
-        fact = (
-            f"needs until {_rounded_up(time.quantile(limits.confidence))} for that; its chance of "
-            f"ending by {limits.deadline:g} is {1 - slow.loads[-1]:.3g}"
+def _too_slow(quickest: Scenario, loads: np.ndarray, judge: Judge, is_certain: bool) -> _Unfit:
+    limits, design = judge.limits, quickest.test
+
+    def error() -> ModelError:
+        if limits.max_mean_time is not None and loads[0] > limits.max_mean_time:
+            fact = f"has a mean time of {_rounded_up(loads[0])}"
+        else:
+            time = Duration(quickest, None, "auto", judge.draws, judge.seed)
+            fact = (
+                f"needs until {_rounded_up(time.quantile(limits.confidence))} for that; its chance "
+                f"of ending by {limits.deadline:g} is {1 - loads[-1]:.3g}"
+            )
+        verdict = "can have" if is_certain else "was found with"
+        how = "withdraws none before the end and " if design._is_open else ""
+        return ModelError(
+            f"no test {verdict} {limits}. The quickest, {design!r}, {how}{fact}. Allow more time, "
+            "put more units on test, or wait for fewer failures."
         )
-    quickest = "withdraws none before the end and " if design._is_open else ""
-    return ModelError(
-        f"no test can have {limits}. The quickest, {design!r}, {quickest}{fact}. Allow more time, "
-        "put more units on test, or wait for fewer failures."
+
+    return _Unfit(
+        error, (loads / limits.caps).max(), np.inf if is_certain else judge.ideal(quickest)
     )
 
 

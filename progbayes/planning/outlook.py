@@ -14,7 +14,7 @@ from progbayes.joint.common import CommonNumbers
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 from progbayes.joint.sampler import sample_tests
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.exact import by_rank
 from progbayes.planning.fisher import Estimation
@@ -23,6 +23,7 @@ from progbayes.planning.points import BLOCKS, Points
 from progbayes.planning.ranks import Chain
 
 INFORMATION, TIME, VARIANCE, TOTAL_TIME = "information", "time", "variance", "total_time"
+TIMES = frozenset({TIME, VARIANCE, TOTAL_TIME})
 _CHUNK = 8192
 
 
@@ -71,7 +72,7 @@ class RankTables:
         centre, finite = np.zeros(size), np.full((2, size), n)
         if estimation:
             seen.append(estimation.by_rank(n, group, reach))
-        if needs - {INFORMATION}:
+        if needs & TIMES:
             centre, first, second, finite = ordered_moments(lifetime, n, group, design.m, reach)
             last.append(first[:, None])
             if VARIANCE in needs:
@@ -131,12 +132,21 @@ def simulated_outlook(
     plan: Scenario, points: Points, estimation: Estimation | None, draws: int, seed: int
 ) -> tuple[Outlook, np.ndarray]:
     """The outlook, and the end of each test by point."""
-    each, columns = max(draws // len(points), 2), []
+    each, columns, done = max(draws // len(points), 2), [], 0
     for model, batch in common_tests(plan, points, each, seed):
         times = np.maximum(batch.times, 0.0)
         rows = [times[:, -1], (times * (batch.failed + batch.removed)).sum(1)]
         if estimation:
-            rows += list(estimation.of_failures(model.lifetime, batch.times.T, batch.failed.T))
+            hazard, point = (
+                batch.on_hazard_scale(model.lifetime).times,
+                done + np.arange(len(times)),
+            )
+            rows += list(
+                estimation.of_exposures(
+                    plan.test, hazard, batch.failed + batch.removed, point // each
+                )
+            )
+        done += len(times)
         columns.append(rows)
     ends, totals, *entries = np.concatenate(columns, 1).reshape(-1, len(points), each)
     figures = (ends.mean(1), ends.var(1, ddof=1), totals.mean(1))

@@ -10,7 +10,7 @@ import pandas as pd
 from progbayes.core.display import Summarised, Table, figure
 from progbayes.core.errors import listing
 from progbayes.joint.design import Design
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.planning.duration import Duration
 from progbayes.planning.instructions import instructions
 from progbayes.planning.judge import Judge

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.priors import Record
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 
 BLOCKS = 16
-_PRIOR_POINTS, _MOST_DRAWS = 4096, 8192
+_PRIOR_POINTS, _MOST_DRAWS, _MOST_CELLS = 4096, 8192, 4_500_000
 _TANH_SINH = np.arange(-96, 97) / 32
 
 
@@ -24,23 +24,23 @@ class Points:
     is_sample: bool
 
     @classmethod
-    def of(cls, plan: Scenario, rng: np.random.Generator) -> Points:
+    def of(cls, plan: Scenario, rng: np.random.Generator, ranks: int) -> Points:
+        """For tables of so many ranks, which must fit in memory."""
         given, free = plan.model._given(), plan.model._free()
         if not free:
             return cls({}, np.ones(1), False)
         if len(free) > 1 or plan.model.lifetime._free() or not isinstance(given[free[0]], Record):
-            return cls.sample(plan, rng)
+            total = len(next(iter(plan.draws.values()))) if plan.draws else _PRIOR_POINTS
+            return cls.sample(plan, rng, min(total, _MOST_DRAWS, max(_MOST_CELLS // ranks, 256)))
         chances = special.expit(np.pi * np.sinh(_TANH_SINH))
         weights = chances * chances[::-1] * np.cosh(_TANH_SINH)
         return cls({free[0]: given[free[0]].quantile(chances)}, weights / weights.sum(), False)
 
     @classmethod
-    def sample(cls, plan: Scenario, rng: np.random.Generator, size: int | None = None) -> Points:
+    def sample(cls, plan: Scenario, rng: np.random.Generator, size: int) -> Points:
         """A posterior's draws in their order, and points that cover each prior evenly."""
-        total = len(next(iter(plan.draws.values()))) if plan.draws else _PRIOR_POINTS
-        size = size or min(total, _MOST_DRAWS)
         values = plan.parameters(rng, size)
-        values |= {name: x[np.arange(size) * total // size] for name, x in plan.draws.items()}
+        values |= {name: x[np.arange(size) * len(x) // size] for name, x in plan.draws.items()}
         records = {k: v for k, v in plan.model._given().items() if isinstance(v, Record)}
         if records:
             from scipy.stats import qmc

@@ -42,12 +42,17 @@ class Grid:
         knee, line = self._line()
         return knee + line - np.exp(-line)
 
+    @property
+    def stretch(self) -> np.ndarray:
+        """The change in log H for each unit of the even steps."""
+        return 1 + np.exp(-self._line()[1])
+
     @np.errstate(divide="ignore")
     def log_weights(self, ranks: np.ndarray) -> np.ndarray:
         """By rank (from 0) and node, the weights for an integrand that has been multiplied by H."""
         u, k = self.log_hazard, ranks[:, None]
         log_cdf = np.where(u < -40, u, np.log(-np.expm1(-np.exp(u))))
-        logs = k * log_cdf - (self.n - k) * np.exp(u) + np.log1p(np.exp(-self._line()[1]))
+        logs = k * log_cdf - (self.n - k) * np.exp(u) + np.log(self.stretch)
         logs -= (logs + u).max(1, keepdims=True)
         return logs - np.log(np.exp(logs + u).sum(1, keepdims=True))
 
@@ -92,7 +97,7 @@ def typical_hazard(n: int, rank: int) -> float:
 
 def grid_work(reach: int, points: int) -> float:
     """About how many arithmetic steps a table of expectations takes."""
-    return np.inf if reach * points > 2e7 else 40 * reach**1.5 * (3 + points / 50)
+    return np.inf if reach * points > 5e6 else 40 * reach**1.5 * (3 + points / 50)
 
 
 def few(points: int) -> np.ndarray:

@@ -42,6 +42,12 @@ def certain_scheme(design: Design) -> tuple[int, ...] | None:
     return design.scheme
 
 
+def last_rank(design: Design, failure: int) -> int:
+    """The highest rank that this failure could have."""
+    scheme = certain_scheme(design)
+    return failure + (sum(scheme[: failure - 1]) if scheme else design.n - design.m)
+
+
 def rank_chain(design: Design, failure: int) -> Chain:
     """The chain up to this failure. The rule is bound to numbers, or to a batch of them."""
     if scheme := certain_scheme(design):
@@ -62,8 +68,8 @@ def rank_chain(design: Design, failure: int) -> Chain:
 
 def chain_work(design: Design, failure: int, lanes: int) -> float:
     """About how many arithmetic steps ``rank_chain`` takes."""
-    if scheme := certain_scheme(design):
-        return (failure + sum(scheme[: failure - 1])) * (failure + 1000.0)
+    if certain_scheme(design):
+        return last_rank(design, failure) * (failure + 1000.0)
     rule, states = design.removal, design.n - design.m + 1.0
     if states > 4000:
         return np.inf

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import Seed
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Source, scenario
+from progbayes.joint.source import Source, chosen_design, scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.criteria import Wanted
 from progbayes.planning.judge import Judge, Known
+from progbayes.planning.several import survey_of_several
 from progbayes.removals.base import Removal
 
 
 def information(
     source: Lifetime | Model | Source,
-    design: Design | Removal | None = None,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
     *,
+    at: Mapping[str, Any] | None = None,
     known: Known = None,
     draws: int = 100_000,
     seed: Seed = None,
@@ -28,21 +33,24 @@ def information(
     From priors or a posterior it is averaged over them. ``attrs["mcse"]`` holds the Monte Carlo
     error of each entry, as nested lists. The arguments are those of ``score``.
     """
-    plan, judge = scenario(source, design), Judge.of(source, "trace", known, draws, seed)
-    outlook, points, *_ = judge.survey(plan, judge.needs)
-    matrix = outlook.estimation.matrix
-    frame = pd.DataFrame(
-        matrix(points.mean(np.array(outlook.information))), judge.names, judge.names
-    )
+    if isinstance(design := chosen_design(source, design), Design):
+        judge = Judge.of(source, "trace", known, draws, seed)
+        outlook, points, *_ = judge.survey(scenario(source, design, at=at), judge.needs)
+    else:
+        judge = Judge.of(source, "trace", None, draws, seed)
+        outlook, points, *_ = survey_of_several(source, design, judge, known, at)
+    matrix, names = outlook.estimation.matrix, outlook.estimation.names
+    frame = pd.DataFrame(matrix(points.mean(np.array(outlook.information))), names, names)
     frame.attrs["mcse"] = matrix([points.mcse(entry) for entry in outlook.information]).tolist()
     return frame
 
 
 def score(
     source: Lifetime | Model | Source,
-    design: Design | Removal | None = None,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
     criterion: Wanted = "quantile_variance",
     *,
+    at: Mapping[str, Any] | None = None,
     known: Known = None,
     draws: int = 100_000,
     seed: Seed = None,
@@ -53,10 +61,12 @@ def score(
 
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.
-        design: By default the source's own, or else the fixed scheme of its data.
+        design: By default the source's own, or else the fixed scheme of its data. A dict gives
+            several tests, each with its own ``covariates``, which estimate a regression together.
         criterion: "quantile_variance", "determinant", "trace", "test_time", "test_time_variance"
             or "total_time"; a ``QuantileVariance``, ``Cost`` or ``Assurance``; a function of a
             ``Design``; or a list of (weight, criterion).
+        at: For one test, its covariates. For several, those at which the quantiles matter.
         known: Parameters that the test will not estimate. Those that a fit or a posterior held
             fixed are known anyway. A lifetime's numbers are planning values, and are estimated.
         draws: The number of tests, where they must be simulated.
@@ -67,4 +77,10 @@ def score(
         >>> round(pb.score(pb.Weibull(1, 1), pb.Design(15, 5, "0, 10, 0^3")), 6)
         0.334927
     """
-    return Judge.of(source, criterion, known, draws, seed).assess(scenario(source, design)).value
+    if isinstance(design := chosen_design(source, design), Design):
+        judge = Judge.of(source, criterion, known, draws, seed)
+        return judge.assess(scenario(source, design, at=at)).value
+    judge = Judge.of(source, criterion, None, draws, seed)
+    outlook, points, *_ = survey_of_several(source, design, judge, known, at)
+    outlook.estimation.require_invertible(outlook.information)
+    return float(points.mean(judge.goal.values(outlook)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sized
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -11,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import Seed, as_number
+from progbayes.core.covariates import Covariates
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Scenario, Source, chosen_design, model_of, scenario
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source, chosen_design, model_of, scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.criteria import Wanted
 from progbayes.planning.fisher import NoInformation
@@ -30,6 +31,7 @@ def sensitivity(
     vary: Mapping[Any, Any],
     baseline: Mapping[Any, Any] | None = None,
     criterion: Wanted = "quantile_variance",
+    at: Mapping[str, Any] | None = None,
     known: Known = None,
     draws: int = 100_000,
     seed: Seed = None,
@@ -39,7 +41,7 @@ def sensitivity(
     Args:
         vary: Each axis's values, as in ``{"slope": [-2, 0], ("n", "m"): [(20, 10), (30, 18)]}``.
             A name is a parameter of the lifetime or the rule, a setting of the rule such as
-            ``link``, or an argument of ``Design``. A tuple of names varies them together.
+            ``link``, a covariate, or an argument of ``Design``. A tuple of names varies them together.
         baseline: The values to compare with. By default they are those of the source and the
             design, and the first of its axis for a parameter that has none.
 
@@ -51,7 +53,10 @@ def sensitivity(
     """
     import xarray as xr
 
-    axes, design = _axes(vary), chosen_design(source, design)
+    axes, design = _axes(vary), chosen_design(source, design)  # type: ignore[assignment]
+    if not isinstance(design, Design):
+        raise ModelError("sensitivity is of one test; give one design, as in pb.Design(20, 10).")
+    stated = dict(Covariates.stated(at).table.iloc[0])
     judge = Judge.of(source, criterion, known, draws, seed)
     cells = [
         {
@@ -61,7 +66,7 @@ def sensitivity(
         }
         for rows in product(*axes.values())
     ]
-    plans = [_changed(source, design, cell) for cell in cells]
+    plans = [_changed(source, design, stated, cell) for cell in cells]
     if not isinstance(baseline, Mapping | None):
         raise ModelError('baseline is a dict of values, as in {"slope": -1}.')
     chosen = {
@@ -69,8 +74,12 @@ def sensitivity(
         for axis, rows in _axes({k: [v] for k, v in (baseline or {}).items()}, 0).items()
         for name, value in zip(axis, rows[0], strict=True)
     }
-    first = {name: x for name, x in cells[0].items() if _is_unset(source, design, name)}
-    base = judge.survey(_changed(source, design, first | chosen), frozenset({TIME}))
+    first = {
+        name: x
+        for name, x in cells[0].items()
+        if name not in stated and _is_unset(source, design, name)
+    }
+    base = judge.survey(_changed(source, design, stated, first | chosen), frozenset({TIME}))
     doubts: set[str] = set()
     table = np.array([_figures(plan, judge, base, doubts) for plan in plans])
     for doubt in sorted(doubts)[:1]:
@@ -78,7 +87,9 @@ def sensitivity(
 
     dims, coords = ["_".join(axis) for axis in axes], xr.Coordinates()
     for dim, (axis, rows) in zip(dims, axes.items(), strict=True):
-        labels = [[x if np.isscalar(x) else repr(x) for x in row] for row in rows]
+        labels = [
+            [np.nan if x is None else x if np.isscalar(x) else repr(x) for x in row] for row in rows
+        ]
         if len(axis) == 1:
             coords = coords.assign({dim: [row[0] for row in labels]})
         else:
@@ -116,7 +127,7 @@ def _axes(vary: Any, least: int = 1) -> dict[tuple[str, ...], list[tuple]]:
     return axes
 
 
-def _changed(source: Any, design: Design, cell: Mapping[str, Any]) -> Scenario:
+def _changed(source: Any, design: Design, at: dict[str, Any], cell: Mapping[str, Any]) -> Scenario:
     """The scenario of one cell."""
     cell, arguments = dict(cell), design._arguments()
     if "scheme" in cell:
@@ -128,6 +139,7 @@ def _changed(source: Any, design: Design, cell: Mapping[str, Any]) -> Scenario:
             rebuilt = type(rule)(**rule._settings() | settings)
             arguments["removal"] = rebuilt.with_params(rule._given())
     own = model_of(source)
+    at = at | {name: cell.pop(name) for name in list(cell) if _is_covariate(own, name)}
     model = Model(own.lifetime, Design(**arguments))
     try:
         values = {model._resolve(name): value for name, value in cell.items()}
@@ -137,15 +149,31 @@ def _changed(source: Any, design: Design, cell: Mapping[str, Any]) -> Scenario:
         raise ModelError(f"{wrong[0]} is {values[wrong[0]]!r}; it must be a number.")
     changed = model.with_params(values)
     if not isinstance(source, Source):
-        return scenario(Model(changed.lifetime, own.design), changed.design)
-    plan, numbers = scenario(source, changed.design), {k: changed._given()[k] for k in values}
-    draws = {name: column for name, column in plan.draws.items() if name not in values}
-    return replace(plan, model=plan.model._bind(numbers), draws=draws)
+        return scenario(Model(changed.lifetime, own.design), changed.design, at=at or None)
+    numbers = {name: changed._given()[name] for name in values}
+    return scenario(_Changed(source, numbers), changed.design, at=at or None)
+
+
+class _Changed(Source):
+    """A result, with numbers in place of some of its values."""
+
+    def __init__(self, source: Source, numbers: Mapping[str, float]) -> None:
+        self._observed, self._why_missing = source._observed, source._why_missing  # type: ignore[method-assign]
+        self._all = {**source._values(), **numbers}
+
+    def _values(self) -> Mapping[str, Any]:
+        return self._all
+
+
+def _is_covariate(model: Model, name: str) -> bool:
+    return any(name in formula.reads for formula in model.lifetime._formulas().values())
 
 
 def _is_unset(source: Any, design: Design, key: str) -> bool:
     """Whether this is a parameter to which neither the source nor the design gives a value."""
     own = model_of(source)
+    if _is_covariate(own, key):
+        return key not in design.covariates
     model = Model(own.lifetime, design)
     names = [name for name in model.parameters if key in (name, name.rpartition(".")[2])]
     if not names or model._given()[names[0]] is not None:

@@ -12,9 +12,11 @@ from progbayes.core.errors import FitError
 from progbayes.joint.batch import from_the_start
 from progbayes.joint.design import Design
 from progbayes.joint.sampler import sample_tests
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.lifetimes.exponential import Exponential
+from progbayes.planning.moments import ordered_moments
 from progbayes.planning.points import Points
+from progbayes.planning.ranks import last_rank
 
 _PARAMETER_DRAWS = 4000
 _MOST_STEPS = 12_000_000
@@ -82,6 +84,20 @@ class Timing:
         used = [name for name in values if name in declared]
         line = np.column_stack([declared[name].link.to_line(values[name]) for name in used])
         return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
+
+
+def may_be_infinite(plan: Scenario, power: int, failure: int | None = None) -> bool:
+    """Whether this moment of the time is infinite if the rule leaves as few units as it could.
+
+    A simulation seldom meets such a test, and then shows no sign of it.
+    """
+    design, lifetime, failure = plan.test, plan.model.lifetime, failure or plan.test.m
+    if design.time_limit is not None:
+        failure = min(failure, design.min_failures)
+    if not failure or lifetime._free():
+        return False
+    fewest = design.n - (last_rank(design, failure) if failure > 1 else 1) + 1
+    return not ordered_moments(lifetime, fewest, design.group_size, 1, 1).finite[power - 1, 0]
 
 
 def _quadratic_fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:

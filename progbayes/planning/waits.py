@@ -11,7 +11,7 @@ from progbayes.core.errors import counted, warn
 from progbayes.inference.credible import credible_bounds, sample_quantiles
 from progbayes.planning.exact import Exact
 from progbayes.planning.points import is_heavy_tailed
-from progbayes.planning.timing import Timing
+from progbayes.planning.timing import Timing, may_be_infinite
 
 
 class SimulatedWait:
@@ -21,7 +21,13 @@ class SimulatedWait:
         self._timing, self._seed = timing, seed
         self._times = np.sort(timing.times(generator(seed)))
         self.method = f"{timing.draws:,} simulated tests"
-        self.is_wild = is_heavy_tailed(self._times)
+        self.is_wild = is_heavy_tailed(self._times) or may_be_infinite(
+            timing.plan, 1, timing.failure
+        )
+
+    @property
+    def has_wild_sd(self) -> bool:
+        return may_be_infinite(self._timing.plan, 2, self._timing.failure)
 
     @np.errstate(all="ignore")
     def moments(self) -> tuple[float, float, float]:
@@ -48,6 +54,8 @@ class SimulatedWait:
 
 class ExactWait:
     """From the rank chain, at each value of the parameters."""
+
+    has_wild_sd = False
 
     def __init__(self, exact: Exact) -> None:
         self._exact, self.quantile, self.cdf = exact, exact.quantile, exact.cdf

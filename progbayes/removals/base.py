@@ -72,7 +72,7 @@ class Removal(Parametric):
             {k: v[..., 0] for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
         )
         total = np.zeros(1)
-        for i in range(stages.m - 1):
+        for i in range(len(stages.index)):
             stage = stages.at(i)
             total = total + math.where(
                 stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0
@@ -187,6 +187,11 @@ class Removal(Parametric):
 
     def _in_words(self, spare: int, unit: str) -> str:
         """How to apply the rule by hand, as the end of a sentence."""
+        if self._ignores_times:
+            return (
+                f"take off as many working {unit}s as the column removed says in one test from "
+                "pb.simulate or `progbayes simulate` with this design. Draw that before the start."
+            )
         return f"take off as many working {unit}s as {self!r} says, and at most {spare} in all."
 
     def _same_kind(self, other: Any) -> bool:

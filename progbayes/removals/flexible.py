@@ -67,6 +67,25 @@ class FlexibleRemoval(Removal):
             )
         return rule
 
+    def _in_words(self, spare: int, unit: str) -> str:
+        rows = list(
+            zip(
+                self.early,
+                self.late,
+                np.broadcast_to(self.thresholds, len(self.early)),
+                strict=True,
+            )
+        )
+        cases = [
+            f"at failure {i}, {early}"
+            + f" if it comes by time {time:g}, and else {late}" * (early != late)
+            for i, (early, late, time) in enumerate(
+                rows[:-1] if hasattr(self, "scheme") else rows, 1
+            )
+            if early or late
+        ]
+        return f"take off this many working {unit}s: {'; '.join([*cases, 'at any other, none'])}."
+
     def _most_withdrawn(self) -> int:
         """The worst path. A failure cannot come by a threshold that the clock has passed."""
         most = {0.0: 0}

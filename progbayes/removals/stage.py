@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
@@ -102,6 +102,18 @@ class Stages:
         gap = np.where(applied, np.diff(times, prepend=0.0), 0.0)
         return cls(n, m, np.arange(m - 1), count, spare, times, gap, covariates)
 
+    @classmethod
+    def join(cls, tests: Sequence[Stages]) -> Stages:
+        """The stages of several tests, one after another. Each stage then has its own n and m."""
+        n, m = (np.concatenate([np.full(x.width, getattr(x, k)) for x in tests]) for k in "nm")
+        fields = ("index", "count", "spare", "time", "gap")
+        index, count, spare, time, gap = (
+            np.concatenate([getattr(x, k) for x in tests], -1) for k in fields
+        )
+        shared = [name for name in tests[0].covariates if all(name in x.covariates for x in tests)]
+        covariates = {name: np.concatenate([x.covariates[name] for x in tests]) for name in shared}
+        return cls(n, m, index, count, spare, time, gap, covariates)
+
     def together(self) -> Stage:
         """All stages as one batch. They share no past, so ``times`` and ``removed`` are absent."""
         clock = {"time": self.time, "gap": self.gap, "covariates": self.covariates}
@@ -112,14 +124,16 @@ class Stages:
         spare, time, gap, count = (
             x[None] if x.ndim == 1 else x for x in (self.spare, self.time, self.gap, self.count)
         )
+        index = int(self.index[i])
+        n, m = (int(x[i]) if np.ndim(x) else x for x in (self.n, self.m))
         clock = {
             "time": time[:, i],
             "gap": gap[:, i],
-            "times": time[:, : i + 1],
-            "removed": count[:, :i],
+            "times": time[:, i - index : i + 1],
+            "removed": count[:, i - index : i],
             "covariates": {name: column[i] for name, column in self.covariates.items()},
         }
-        return Stage(i, self.n, self.m, spare[:, i], clock)
+        return Stage(index, n, m, spare[:, i], clock)
 
     def arrays(self) -> list[Array]:
         """Every field, in the order that ``with_arrays`` takes."""

@@ -18,5 +18,11 @@ class UniformRemoval(Removal):
     def log_pmf(count: Array, stage: Stage) -> Array:
         return math.uniform_log_pmf(count, stage.spare)
 
+    def _in_words(self, spare: int, unit: str) -> str:
+        return (
+            f"draw by lot a whole number from 0 to the {unit}s that can be spared: {spare}, less "
+            f"those taken off so far. Take off that many working {unit}s."
+        )
+
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         return rng.integers(stage.spare + 1)

@@ -90,3 +90,11 @@ def test_three_failures_print_the_same_from_seed_to_seed(method):
     shape, scale = (post.idata.posterior[name].values.ravel() for name in ("shape", "scale"))
     means = scale * np.trapezoid(hazard ** (1 / shape[:, None]) * density, hazard)
     np.testing.assert_allclose(printed[:, 1].mean(0), np.quantile(means, [0.5, 0.025, 0.975]), 0.04)
+
+
+def test_a_simulation_doubts_a_mean_that_a_rare_scheme_makes_infinite():
+    design = pb.Design(10, 5, pb.GLMRemoval(-3, 0.01))
+    for shape, name in [(1, "mean"), (1.5, "sd")]:
+        with pytest.warns(pb.ProgbayesWarning, match="may be infinite"):
+            getattr(pb.test_time(pb.Lomax(shape, 1), design, draws=5000, seed=0), name)
+    assert pb.test_time(pb.Lomax(2.5, 1), design, draws=5000, seed=0).sd > 0

@@ -292,3 +292,43 @@ def test_a_plan_prints_and_pickles():
 def test_refusals(design, options, words):
     with pytest.raises(pb.ModelError, match=words):
         pb.optimize(WEIBULL, design, **options)
+
+
+def test_a_design_that_tuning_gave_up_on_leaves_no_proof():
+    rule, plain = pb.Design(12, 5, pb.GLMRemoval(intercept=3)), pb.Design(12, 3)
+    options = {"max_mean_time": 75, "draws": 10_000}
+    assert pb.optimize(WEIBULL, [rule, plain], **options).design.m == 5
+    stubborn = pb.Design(12, 5, pb.BetaBinomialRemoval(a=1e9))
+    plan = pb.optimize(WEIBULL, [stubborn, plain], **options)
+    assert (plan.design.m, plan.proved) == (3, False)
+    assert plan.bound < pb.score(WEIBULL, pb.Design(12, 5))
+    with pytest.raises(pb.ModelError, match="no test was found"):
+        pb.optimize(WEIBULL, stubborn, **options)
+
+
+def test_costs_and_heavy_tails():
+    life, criterion = pb.Lomax(0.8, 1), [(1, "quantile_variance"), (1, pb.Cost(per_unit=0.01))]
+    least = min(pb.score(life, pb.Design(10, 4, x), criterion) for x in all_schemes(10, 4))
+    assert pb.optimize(life, pb.Design(10, 4), criterion=criterion).value == pytest.approx(least)
+    designs = [pb.Design(n, 4) for n in (4, 6, 8)]
+    for method in ("auto", "exhaustive"):
+        assert pb.optimize(life, designs, criterion=pb.Cost(5, 2, 0, 3), method=method).value == 25
+    assert len(pb.frontier(WEIBULL, designs[2], criterion=pb.Cost(5))) == 1
+    plan = pb.optimize(life, designs, criterion=pb.Cost(1, 1, 1, 1))
+    assert (plan.design.n, plan.proved, plan.candidates["value"][0]) == (6, True, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        (pb.UniformRemoval(), "from 0 to the units that can be spared: 7"),
+        (pb.BetaBinomialRemoval(1, 2), "Draw that before the start"),
+        (
+            pb.AdaptiveRemoval("0, 3, 0, 0, 4", 50),
+            "at failure 2, 3 if it comes by time 50, and else 0; at any",
+        ),
+    ],
+)
+def test_instructions_spell_out_a_rule(rule, words):
+    plan = pb.optimize(WEIBULL, [pb.Design(12, 5, rule)], draws=1000)
+    assert words in " ".join(plan.instructions().split())

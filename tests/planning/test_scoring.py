@@ -231,3 +231,30 @@ def test_common_numbers_invert_the_binomial_law():
     n, p = rng.choice([0, 1, 7, 60, 3000], 3000), rng.choice([0, 1e-9, 0.2, 0.5, 0.9, 1], 3000)
     expected = stats.binom.ppf(CommonNumbers(1).random(3000), n, p) * (p > 0)
     np.testing.assert_array_equal(CommonNumbers(1).binomial(n, p), expected)
+
+
+def test_simulated_information_where_failures_are_rare_or_a_threshold_is_near():
+    life = pb.Weibull3(2.1, 1, 5)
+    exact, drawn = (pb.information(life, pb.Design(10, 10, time_limit=x)) for x in (None, 100))
+    np.testing.assert_allclose(drawn, exact, rtol=0.01)
+
+    def variance(shape, scale):
+        """Type-I censoring of 20 units at time 35, for the log of the B10 life."""
+        top = (35 / scale) ** shape
+        a, b, c = (
+            20 * integrate.quad(lambda y, k=k: (1 + np.log(y)) ** k * np.exp(-y), 0, top)[0]
+            for k in range(3)
+        )
+        x = np.log(-np.log(0.9))
+        return (c - 2 * b * x + a * x * x) / (a * c - b * b) / shape**2
+
+    design, b10 = pb.Design(20, 20, time_limit=35), pb.QuantileVariance(0.1)
+    assert pb.score(pb.Weibull(2, 1000), design, b10) == pytest.approx(variance(2, 1000), rel=0.005)
+    average = np.mean([variance(2, x) for x in np.arange(52.5, 300, 5)])
+    prior = pb.Weibull(2, pm.Uniform.dist(50, 300))
+    assert pb.score(prior, design, b10) == pytest.approx(average, rel=0.02)
+
+
+def test_a_life_below_the_support_is_always_demonstrated():
+    design = pb.Design(20, 8, time_limit=120)
+    assert pb.score(pb.Pareto(2, 100), design, pb.Assurance(90), known="scale") == 0

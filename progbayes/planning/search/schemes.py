@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.core.errors import ModelError
 from progbayes.joint.design import Design
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.planning.criteria import Goal
 from progbayes.planning.judge import Judge, Limits
 from progbayes.planning.search.exhaustive import exhaust, exhaustive_work

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.jet import Array, Jet
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.planning.exact import QUICK
 from progbayes.planning.judge import Judge, Verdict
-from progbayes.planning.outlook import TIME, TOTAL_TIME, VARIANCE
+from progbayes.planning.outlook import TIMES, VARIANCE
 from progbayes.planning.quadrature import grid_work
 
 Scores = tuple[np.ndarray, np.ndarray]
@@ -78,7 +78,7 @@ class RankedSpace(Space):
         super().__init__(plan, judge)
         self.points, limits, n = judge.points(plan), judge.limits, self.n
         self.tables = tables = judge.tables(plan, self.points, n, judge.needs)
-        if judge.needs & {TIME, TOTAL_TIME, VARIANCE}:
+        if judge.needs & TIMES:
             # With a heavy tail, too few units at the end make a moment of the time infinite.
             finite = tables.finite[int(VARIANCE in judge.needs)].min()
             self.most = max(min(self.most, int(finite) - self.m), 0)
@@ -117,6 +117,7 @@ class RankedSpace(Space):
     def values(self, seen: Array, last: Array) -> np.ndarray:
         """The criterion, from the sums of the features. Each has the points on its last axis."""
         values = self.points.mean(self.judge.goal.values(self.tables.outlook(seen, last)))
+        values = np.broadcast_to(values, seen.shape[1:-1])
         # Only rounding in a nearly singular matrix gives less than 0.
         return np.where(values >= 0, values, np.inf)
 

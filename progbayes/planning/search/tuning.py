@@ -12,18 +12,20 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from progbayes.core.errors import ModelError
+from progbayes.core.links import Link
 from progbayes.inference.problem import Problem
 from progbayes.joint.design import Design
 from progbayes.joint.likelihood import removal_loglik
 from progbayes.joint.observed import Factor
 from progbayes.joint.sampler import planned_covariates
-from progbayes.joint.source import Scenario
+from progbayes.joint.scenario import Scenario
 from progbayes.planning.judge import Judge, Verdict
 from progbayes.planning.quadrature import typical_hazard
 from progbayes.planning.search.schemes import Found
 from progbayes.removals.stage import Stages
 
-_ADVISED, _WIDEST = 3.0, 12.0
+_ADVISED, _WIDEST = 2.4, 12.0
 
 
 def open_parameters(design: Design) -> list[str]:
@@ -41,10 +43,16 @@ def tune(
     from scipy.optimize import minimize
     from scipy.stats import qmc
 
+    if iterations and iterations > 10_000:
+        raise ModelError(
+            f"{iterations:,} iterations would take too long; a few hundred are plenty."
+        )
     names, problem = open_parameters(design), _coordinates(plain, design, judge)
     caps, tried = judge.limits.caps, dict[tuple[float, ...], Verdict]()
 
     def values_at(x: np.ndarray) -> dict[str, float]:
+        # A coefficient may have to be vast, to outweigh a fixed one even after a short gap.
+        x = np.where([link == Link() for link in problem.links], 2 * np.sinh(x / 2), x)
         return {name: float(value[0, 0]) for name, value in problem.values(x[None]).items()}
 
     def design_at(x: np.ndarray) -> Design:
@@ -101,7 +109,7 @@ def _coordinates(plain: Scenario, design: Design, judge: Judge) -> Problem:
     lifetime = plain.model.lifetime._bind(judge.points(plain).values)
     hazard = np.array([typical_hazard(m, i) * m / n for i in range(1, m)]) / design.group_size
     times = np.maximum(np.median(lifetime._time_at(hazard[:, None]), 1), 0.0)
-    covariates = {name: values[:-1] for name, values in planned_covariates(design).items()}
-    stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, covariates)
+    planned_covariates(design)  # which refuses a design that lacks one
+    stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, design._rule_covariates)
     settled = dict.fromkeys(design.removal._given().keys() - open_parameters(design), 0.5)
     return Problem.of(Factor(design.removal._bind(settled), stages, removal_loglik), {})

@@ -1,0 +1,263 @@
+"""A parameter that is a regression on covariates, through its link."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.covariates import Covariates
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.jet import Array
+from progbayes.core.parameters import Given, Parameter, Positive, Real
+from progbayes.core.terms import Atom, Term, Terms, parse_terms
+
+INTERCEPT = "Intercept"
+_MOST_COLUMNS, _MOST_CELLS = 1000, 200_000_000
+_UNSEEN = ""
+"""Stands for a factor's reference level until data name it."""
+
+Column = tuple[tuple[Atom, str | None], ...]
+"""A product of atoms; a factor among them is the indicator of one level."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula:
+    """Terms, and what each coefficient holds, by its label.
+
+    Data settle which columns are factors, and their levels. Until then a bare column is taken to be
+    numbers, unless a coefficient was given for one of its levels.
+    """
+
+    text: str
+    terms: Terms
+    parent: Parameter
+    coefficients: Mapping[str, Given] = field(default_factory=dict)
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By a factor's name, or by ``1|`` and a group's column."""
+    is_settled: bool = False
+    has_baseline: bool = False
+    """Whether another parameter plays the intercept's part."""
+
+    @classmethod
+    def parse(cls, text: str, parent: Parameter) -> Formula:
+        terms = parse_terms(text)
+        levels = {x.name: x.levels for term in terms.fixed for x in term if x.levels}
+        return cls(text.strip(), terms, parent, levels=levels)
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        """The fixed terms' columns. A factor drops its first level if other terms stand for it."""
+        spanned = [set(term) for term in self.terms.fixed] + [set()] * self.has_baseline
+        columns: dict[str, Column] = {}
+        for term in self.terms.fixed:
+            choices = [self._choices(atom, term, spanned) for atom in term]
+            if np.prod([float(len(x)) for x in choices]) + len(columns) > _MOST_COLUMNS:
+                raise self._too_wide(listing(atom.name for atom in term))
+            cells = list(product(*choices))
+            if term and all(len(x) == len(self.levels.get(x[0][0].name, ())) for x in choices if x):
+                cells = cells[set() in spanned :]
+                spanned.append(set())
+            columns |= {_label(x): x for x in cells if all(level != _UNSEEN for _, level in x)}
+        return columns
+
+    def _choices(self, atom: Atom, term: Term, spanned: list[set]) -> list[tuple[Atom, str | None]]:
+        if atom.name not in self.levels:
+            return [] if atom.is_factor else [(atom, None)]
+        return [(atom, level) for level in self.levels[atom.name][set(term) - {atom} in spanned :]]
+
+    def effects(self, group: str) -> list[str]:
+        """The labels of a group's random effects."""
+        return [f"{group}[{level}]" for level in self.levels.get(f"1|{group}", ())]
+
+    @cached_property
+    def linear(self) -> list[str]:
+        """The labels of the matrix's columns: the fixed terms', then the random effects."""
+        return [*self.columns, *(x for group in self.terms.groups for x in self.effects(group))]
+
+    @cached_property
+    def declared(self) -> dict[str, Parameter]:
+        spreads = {f"sd({group})": Positive() for group in self.terms.groups}
+        return dict.fromkeys(self.columns, Real()) | spreads | dict.fromkeys(self.linear, Real())
+
+    @property
+    def reads(self) -> list[str]:
+        """The covariates' names."""
+        atoms = (atom for term in self.terms.fixed for atom in term)
+        return list(
+            dict.fromkeys([*(x for atom in atoms for x in atom.columns), *self.terms.groups])
+        )
+
+    def given(self) -> dict[str, Given]:
+        return {label: self.coefficients.get(label) for label in self.declared}
+
+    def bind(self, values: Mapping[str, Array]) -> Formula:
+        """A copy that holds these values, unchecked."""
+        copy = object.__new__(Formula)
+        vars(copy).update(vars(self), coefficients={**self.coefficients, **values})
+        return copy
+
+    def with_known_effects(self, known: Container[str]) -> Formula:
+        """Without the groups whose effects are neither given nor in ``known``."""
+        levels = dict(self.levels)
+        for group in self.terms.groups:
+            pairs = zip(self.effects(group), self.levels.get(f"1|{group}", ()), strict=True)
+            kept = (x for k, x in pairs if k in known or self.coefficients.get(k) is not None)
+            levels[f"1|{group}"] = tuple(kept)
+        return replace(self, levels=levels)
+
+    def without_intercept(self) -> Formula:
+        if () not in self.terms.fixed or self.coefficients.get(INTERCEPT) is not None:
+            return self
+        terms = self.terms._replace(fixed=self.terms.fixed[1:])
+        return replace(self, terms=terms, has_baseline=True)
+
+    def admitting(self, label: str) -> Formula:
+        """With the levels that a label names, if no data have settled them."""
+        levels = dict(self.levels)
+        bare = {
+            x.name
+            for term in self.terms.fixed
+            for x in term
+            if isinstance(x.tree, str) and not x.levels
+        }
+        for name, level in re.findall(r"([^:\[]+)\[([^\]]+)\]", label):
+            key = name if name in bare else f"1|{name}" if name in self.terms.groups else None
+            if key and not self.is_settled:
+                known = levels.get(key, (_UNSEEN,) if name in bare else ())
+                levels[key] = tuple(dict.fromkeys((*known, level)))
+        return replace(self, levels=levels)
+
+    def settled(self, covariates: Covariates) -> Formula:
+        """With the levels of these covariates, unless its coefficients are for others."""
+        given = [label for label, value in self.coefficients.items() if value is not None]
+        keeps = self.is_settled and (bool(given) or not covariates.place)
+        levels = dict(self.levels) if keeps else {}
+        for atom in () if keeps else {x for term in self.terms.fixed for x in term}:
+            named = self.levels.get(atom.name, ()) if not self.is_settled else ()
+            if atom.levels:
+                levels[atom.name] = atom.levels
+            elif (
+                atom.is_factor
+                or named
+                or (isinstance(atom.tree, str) and covariates.is_text(atom.tree))
+            ):
+                found = covariates.levels(atom.tree)[1]
+                levels[atom.name] = (
+                    tuple(found) if covariates.place else _merged(atom, found, named)
+                )
+        for group in self.terms.groups:
+            key = f"1|{group}"
+            levels[key] = (
+                tuple(covariates.levels(group)[1]) if covariates.place else self.levels.get(key, ())
+            )
+        formula = replace(self, levels=levels, is_settled=True)
+        if (
+            len(formula.linear) > _MOST_COLUMNS
+            or len(formula.linear) * len(covariates) > _MOST_CELLS
+        ):
+            raise self._too_wide("it")
+        if len(set(formula.linear)) < len(formula.linear):
+            raise ModelError(f"in {self.text!r}, a column cannot be both a factor and a group.")
+        lost = [
+            x
+            for x in given
+            if x not in formula.declared and x not in self.linear[len(self.columns) :]
+        ]
+        if lost:
+            raise ModelError(
+                f"a value was given for {listing(lost)}, but with these covariates {self.text!r} "
+                f"has the coefficients {listing(formula.columns)}. A factor's first level has none."
+            )
+        return formula
+
+    def matrix(self, covariates: Covariates) -> np.ndarray:
+        """A column for each of ``linear``. A group that is new has no effect here."""
+        values: dict[str, np.ndarray] = {}
+        for atom in {x for term in self.terms.fixed for x in term}:
+            values[atom.name] = (
+                self._codes(atom, covariates)
+                if atom.name in self.levels
+                else _numbers(atom, covariates)
+            )
+        matrix = np.ones((len(covariates), len(self.linear)), order="F")
+        for j, column in enumerate(self.columns.values()):
+            for atom, level in column:
+                x = values[atom.name]
+                matrix[:, j] *= x if level is None else x == self.levels[atom.name].index(level)
+        for group in self.terms.groups:
+            members = self.members(group, covariates)
+            for label, level in zip(self.effects(group), self.levels[f"1|{group}"], strict=True):
+                matrix[:, self.linear.index(label)] = members == level
+        return matrix
+
+    def members(self, group: str, covariates: Covariates) -> np.ndarray:
+        """Each row's level of a group; empty if the conditions leave it out."""
+        header = covariates.header(group)
+        if not covariates.place and (header is None or covariates.table[header].isna().all()):
+            return np.full(len(covariates), "")
+        codes, levels = covariates.levels(group)
+        return np.array(levels)[codes]
+
+    def _codes(self, atom: Atom, covariates: Covariates) -> np.ndarray:
+        (codes, found), known = covariates.levels(atom.tree), self.levels[atom.name]
+        codes = np.array([known.index(level) if level in known else -1 for level in found])[codes]
+        if (codes < 0).any():
+            raise covariates.refuse(int(np.argmin(codes)), atom.tree, listing(known, "or"))
+        return codes
+
+    def _too_wide(self, what: str) -> ModelError:
+        return ModelError(
+            f"the formula {self.text!r} is too large: {what} gives more than {_MOST_COLUMNS:,} "
+            f"columns, or {_MOST_CELLS:,} cells. Is a factor's column really one of numbers?"
+        )
+
+    def _key(self) -> tuple[Any, ...]:
+        given = {label: value for label, value in self.coefficients.items() if value is not None}
+        return self.terms, given, [x for x in given if "[" in x] and list(self.columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self.terms)
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+def _label(column: Column) -> str:
+    parts = (atom.name if level is None else f"{atom.name}[{level}]" for atom, level in column)
+    return ":".join(parts) or INTERCEPT
+
+
+def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
+    values = atom.values(covariates.numbers)
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        raise covariates.refuse(row, atom.columns[0], f"such that {atom.name} is a finite number")
+    return values
+
+
+def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, ...]:
+    """Without data, the levels are those with coefficients, and one before them as the reference."""
+    others, named = [level for level in found if level not in named], named[1:]
+    if (
+        not named
+        or len(others) > 1
+        or (others and sorted([*others, *named], key=_order)[0] != others[0])
+    ):
+        raise ModelError(
+            f"no coefficient is given for {atom.name}[{(others or found)[-1]}]. Give one with "
+            f"with_params, or list the levels, the reference first: C({atom.tree}, levels=[...])."
+        )
+    return (*(others or [_UNSEEN]), *named)
+
+
+def _order(level: str) -> tuple[float, str]:
+    return float(level) if re.fullmatch(r"-?\d+(\.\d+)?", level) else np.inf, level

@@ -1,0 +1,72 @@
+"""The verb that gives a log-likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import numbers_within, one_of
+from progbayes.core.errors import FitError, ModelError, listing
+from progbayes.core.parametric import under
+from progbayes.data.lifedata import LifeData
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.observed import CHUNK, Factor, observe, settled
+from progbayes.lifetimes.base import Lifetime
+
+
+def loglik(
+    model: Model | Lifetime,
+    data: LifeData,
+    *,
+    part: str = "joint",
+    params: Mapping[str, Any] | None = None,
+) -> Any:
+    """The log-likelihood, without the constant Σ log(units at risk).
+
+    Args:
+        model: A model or a lifetime. Each parameter of the part needs a number, here or in
+            ``params``.
+        data: The data.
+        part: "lifetime" is Σ log f + Σ removed · log S, which is what survreg and lifelines print.
+            "removal" is the log-probability of the removals. "joint" is their sum.
+        params: Values by name. Arrays broadcast against each other, and give a surface.
+
+    Returns:
+        A float, or an array of the shape of ``params``.
+    """
+    one_of("part", part, ("joint", "lifetime", "removal"))
+    model = settled(as_model(model), data)[0]
+    declared, values = model._declarations(), {}
+    for key, value in ({} if params is None else params).items():
+        name = model._resolve(key)
+        values[name] = numbers_within(name, value, -np.inf, np.inf)
+        declared[name].check(name, values[name])
+    observed = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
+    try:
+        columns = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
+    except ValueError:
+        shapes = listing(f"{name} {value.shape}" for name, value in values.items())
+        raise ModelError(f"the shapes of {shapes} do not broadcast; try np.meshgrid.") from None
+    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
+    total = np.zeros(int(np.prod(shape)))
+    if part != "removal":
+        total += _surface(observed.lifetime, columns, total.size) + observed.group_constant
+    if part != "lifetime" and observed.removal:
+        total += _surface(observed.removal, columns, total.size)
+    if np.isnan(total).any():
+        raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
+    return total.reshape(shape) if shape else float(total[0])
+
+
+def _surface(factor: Factor, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+    own = {k: v.reshape(-1, 1) for k, v in under(factor.component._path, columns).items()}
+    factor.component._bind(own)._require_numbers()
+    if size:
+        factor.component._bind({k: v[0, 0] for k, v in own.items()})._verify(factor.data)
+    step, total = max(CHUNK // max(factor.data.width, 1), 1), np.empty(size)
+    for i in range(0, size, step):
+        piece = {name: column[i : i + step] for name, column in own.items()}
+        total[i : i + step] = factor.loglik(piece, min(step, size))
+    return total

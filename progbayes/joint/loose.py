@@ -1,0 +1,97 @@
+"""Replicates of units that follow no design, and have covariates, tests or inspections.
+
+This is the conditional bootstrap of ``censoring``, one unit at a time. Censoring often differs from
+stress to stress, so its law is estimated apart in each stratum of like units, if those are large.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from progbayes.data.lifedata import LifeData
+from progbayes.lifetimes.base import Lifetime
+
+_MOST_STRATA, _LEAST_UNITS = 200, 4
+
+
+class _Stratum(NamedTuple):
+    failed: np.ndarray
+    """Its units that failed, by their place among all the units."""
+    reached: np.ndarray
+    """For each of those, the cumulative hazard of censoring that it had outlived."""
+    hazards: np.ndarray
+    limits: np.ndarray
+    units: np.ndarray
+    schedule: np.ndarray | None
+    """The times of inspection, from 0."""
+
+
+@dataclass(frozen=True)
+class Loose:
+    """The units, as they were seen."""
+
+    rows: np.ndarray
+    times: np.ndarray
+    upper: np.ndarray
+    failed: np.ndarray
+    strata: list[_Stratum]
+
+    @classmethod
+    def of(cls, data: LifeData, rows: np.ndarray, groupings: list[np.ndarray]) -> Loose | None:
+        """From these rows, and ways to group all rows, the finest first.
+
+        None if the inspections followed no common schedule, which a replicate would need.
+        """
+        counts = np.column_stack([data.failed[rows], data.removed[rows]]).ravel()
+        failed = np.repeat(np.arange(len(counts)) % 2 == 0, counts)
+        rows = np.repeat(np.repeat(rows, 2), counts)
+        times, upper = data.times[rows], data.upper[rows]
+        most = min(_MOST_STRATA, len(rows) // _LEAST_UNITS)
+        codes = next((x[rows] for x in groupings if len(np.unique(x[rows])) <= most), rows * 0)
+        common, strata = _schedule(times, upper, failed), []
+        for code in np.unique(codes):
+            units, schedule = np.flatnonzero(codes == code), None
+            if data._has_intervals:
+                own = _schedule(times[units], upper[units], failed[units])
+                if (
+                    schedule := own if common is None else common[common <= upper[units].max()]
+                ) is None:
+                    return None
+            strata.append(_stratum(units, upper[units], failed[units], schedule))
+        return cls(rows, times, upper, failed, strata)
+
+    @np.errstate(all="ignore")
+    def sample(self, lifetime: Lifetime, rng: np.random.Generator, size: int) -> list[np.ndarray]:
+        """Times, upper ends and whether each unit failed. The lifetime is bound by test and unit."""
+        lives = np.maximum(lifetime._time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
+        limits, lower = np.tile(self.times, (size, 1)), lives.copy()
+        for stratum in self.strata:
+            waits = stratum.reached + rng.standard_exponential((size, len(stratum.failed)))
+            limits[:, stratum.failed] = stratum.limits[np.searchsorted(stratum.hazards, waits)]
+            if (schedule := stratum.schedule) is not None:
+                found = np.maximum(np.searchsorted(schedule, lives[:, stratum.units]), 1)
+                lower[:, stratum.units] = schedule[found - 1]
+                lives[:, stratum.units] = np.append(schedule, np.inf)[found]
+        failed = lives <= limits
+        return [np.where(failed, lower, limits), np.where(failed, lives, limits), failed]
+
+
+def _schedule(times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> np.ndarray | None:
+    """The inspections, if every failure lies between two that follow each other."""
+    schedule = np.unique(np.r_[0.0, times, upper])
+    steps = np.searchsorted(schedule, upper) - np.searchsorted(schedule, times)
+    return schedule if (steps[failed] == 1).all() else None
+
+
+def _stratum(
+    units: np.ndarray, times: np.ndarray, failed: np.ndarray, schedule: np.ndarray | None
+) -> _Stratum:
+    limits, censored = np.unique(times[~failed], return_counts=True)
+    at_risk = censored + len(times) - np.searchsorted(np.sort(times), limits, side="right")
+    hazards = np.cumsum(-np.log(np.maximum(1 - censored / at_risk, 1e-300)))
+    reached = np.r_[0.0, hazards][np.searchsorted(limits, times[failed])]
+    limits = np.append(limits, np.inf if schedule is None else schedule[-1])
+    return _Stratum(units[failed], reached, hazards, limits, units, schedule)

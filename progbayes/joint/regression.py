@@ -1,0 +1,115 @@
+"""The likelihood of a regression.
+
+Each row's term depends on the coefficients only through a few linear predictors. So it is
+differentiated in those, and matrix products carry the derivatives on to the coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.jet import Array, Jet, value_of
+from progbayes.core.math.dispatch import backend
+from progbayes.data.sheet import Sheet
+from progbayes.joint.likelihood import TERMS
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.regression import Regression
+
+
+def regression_loglik(regression: Regression, sheet: Sheet) -> Array:
+    lifetime = regression.lifetime
+    given = lifetime._given()
+    coefficients = {
+        name: [given[f"{name}[{label}]"] for label in formula.linear]
+        for name, formula in lifetime._formulas().items()
+    }
+    if any(isinstance(value, Jet) for value in given.values()):
+        return _with_derivatives(lifetime, coefficients, sheet)
+    return loglik_at(lifetime, {name: stacked(x) for name, x in coefficients.items()}, sheet)
+
+
+def loglik_at(lifetime: Lifetime, coefficients: Mapping[str, Array], sheet: Sheet) -> Array:
+    """With each formula's coefficients along the last axis of one array."""
+    formulas, total = lifetime._formulas(), np.zeros(())
+    standard = {name: x @ sheet.transforms[name].T for name, x in coefficients.items()}
+    for kind, part in sheet.parts.items():
+        values = {
+            name: formulas[name].parent.link.from_line(x @ part.bases[name].T)
+            for name, x in standard.items()
+        }
+        total = (part.counts * TERMS[kind](lifetime._bind(values), part)).sum(-1) + total
+    return total
+
+
+def stacked(values: list[Array]) -> Array:
+    """Numbers, columns or scalar tensors, along one last axis."""
+    if (library := backend(*values)) is not np:
+        return library.stack(
+            [
+                library.as_tensor_variable(np.float64(x) if isinstance(x, float) else x)
+                for x in values
+            ]
+        )
+    return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, values)), -1)
+
+
+def _with_derivatives(
+    lifetime: Lifetime, coefficients: Mapping[str, list[Array]], sheet: Sheet
+) -> Jet:
+    formulas, given = lifetime._formulas(), lifetime._given()
+    plain = {
+        k: [v]
+        for k, v in given.items()
+        if isinstance(v, Jet) and k in lifetime._family().parameters
+    }
+    # A plain parameter is a regression on a column of ones, with no link.
+    inputs = {**coefficients, **plain}
+    transforms = {name: sheet.transforms.get(name, np.ones((1, 1))) for name in inputs}
+    jets = [x for values in inputs.values() for x in values if isinstance(x, Jet)]
+    size, count = len(jets[0].value), 1 + max(i for jet in jets for i in jet.first)
+    standard = {k: stacked(list(map(value_of, x))) @ transforms[k].T for k, x in inputs.items()}
+    edges = np.cumsum([0, *(len(transforms[name]) for name in inputs)])
+    blocks = [slice(*edges[i : i + 2]) for i in range(len(inputs))]
+
+    value, gradient = np.zeros(size), np.zeros((size, edges[-1]))
+    hessian = np.zeros((size, edges[-1], edges[-1]))
+    for kind, part in sheet.parts.items():
+        shape = (size, part.counts.shape[-1])
+        bases = [part.bases[k] if k in formulas else np.ones((shape[1], 1)) for k in inputs]
+        values = {
+            name: formulas[name].parent.link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
+            if name in formulas
+            else Jet(x, {i: 1.0}, {})
+            for i, (name, x) in enumerate(standard.items())
+        }
+        terms = TERMS[kind](lifetime._bind(values), part) * part.counts
+        value += np.broadcast_to(terms.value, shape).sum(-1)
+        for i, slope in terms.first.items():
+            gradient[:, blocks[i]] += np.broadcast_to(slope, shape) @ bases[i]
+        for (i, j), bend in terms.second.items():
+            block = (bases[i].T * np.broadcast_to(bend, shape)[:, None]) @ bases[j]
+            hessian[:, blocks[i], blocks[j]] += block
+            hessian[:, blocks[j], blocks[i]] += block.mT * (i != j)
+
+    # The chain rule, from the bases' coefficients to the variables of the given jets.
+    jacobian = np.concatenate(
+        [transforms[k] @ _slopes(x, size, count) for k, x in inputs.items()], 1
+    )
+    first, second = (gradient[:, None] @ jacobian)[:, 0], jacobian.mT @ hessian @ jacobian
+    for block, (name, entries) in zip(blocks, inputs.items(), strict=True):
+        for slope, entry in zip((gradient[:, block] @ transforms[name]).T, entries, strict=True):
+            for (i, j), bend in (entry.second or {}).items() if isinstance(entry, Jet) else ():
+                second[:, i, j] += slope * np.ravel(bend)
+    pairs = {(i, j): second[:, i, j] for i in range(count) for j in range(i, count)}
+    return Jet(value, dict(enumerate(first.T)), pairs)
+
+
+def _slopes(values: list[Any], size: int, count: int) -> np.ndarray:
+    slopes = np.zeros((size, len(values), count))
+    for j, value in enumerate(values):
+        for i, slope in value.first.items() if isinstance(value, Jet) else ():
+            slopes[:, j, i] = np.ravel(slope)
+    return slopes

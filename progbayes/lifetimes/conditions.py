@@ -1,0 +1,107 @@
+"""A regression at given covariates, where it is an ordinary lifetime."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.covariates import Covariates, find_column
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.jet import Array
+from progbayes.data.lifedata import LifeData
+
+if TYPE_CHECKING:
+    from progbayes.lifetimes.base import Lifetime
+
+Noise: TypeAlias = Callable[[str], Array]
+"""From the name of a new group's effect, standard normal draws, shaped as the parameters are."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each formula's matrix at some rows of covariates."""
+
+    lifetime: Lifetime
+    """With its factors' levels settled."""
+    covariates: Covariates
+    matrices: Mapping[str, np.ndarray]
+    new: Mapping[tuple[str, str, str], np.ndarray]
+    """By parameter, group and level, the rows that belong to a group with no known effect."""
+
+    @classmethod
+    def of(cls, lifetime: Lifetime, covariates: Covariates) -> Conditions:
+        formulas = {name: x.settled(covariates) for name, x in lifetime._formulas().items()}
+        new: dict[tuple[str, str, str], np.ndarray] = {}
+        for name, formula in formulas.items():
+            for group in formula.terms.groups if not covariates.place else ():
+                members = formula.members(group, covariates)
+                unknown = np.setdiff1d(members, formula.levels[f"1|{group}"]).tolist()
+                new |= {(name, group, level): members == level for level in unknown}
+        matrices = {name: formula.matrix(covariates) for name, formula in formulas.items()}
+        return cls(lifetime._settled(formulas), covariates, matrices, new)
+
+    @classmethod
+    def stated(cls, lifetime: Lifetime, at: Any, name: str = "at") -> Conditions:
+        """At a user's conditions, each of which must matter."""
+        covariates = Covariates.stated(at, name)
+        refuse_unread(lifetime, covariates, name)
+        return cls.of(lifetime, covariates)
+
+    def __len__(self) -> int:
+        return len(self.covariates)
+
+    def only_one(self) -> Conditions:
+        if len(self) > 1:
+            raise ModelError("give each covariate one value here, and not a list.")
+        return self
+
+    @np.errstate(all="ignore")
+    def bind(self, bound: Lifetime, rows: Array, noise: Noise | None = None) -> Lifetime:
+        """The lifetime at these rows, which broadcast against its bound parameters."""
+        values, given = {}, bound._given()
+        for name, formula in self.lifetime._formulas().items():
+            matrix, line = self.matrices[name][rows], np.zeros(np.shape(rows))
+            for j in np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist():
+                line = line + given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
+            for (owner, group, level), members in self.new.items():
+                if owner == name and noise is None:
+                    raise ModelError(
+                        f"the life of a new {group} is random. Name one whose effect is known, or "
+                        "ask a posterior."
+                    )
+                if owner == name and noise:
+                    spread = given[f"{name}[sd({group})]"]
+                    line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
+            values[name] = formula.parent.link.from_line(line)
+        return bound._bind(values)
+
+
+def covariates_of(data: LifeData) -> Covariates:
+    """The tests' labels count as a column, called ``test`` or what the file called it."""
+    table = data.covariates
+    if data._labels is not None:
+        for name in {"test", getattr(data._origin, "headers", {}).get("test", "test")}:
+            table = table if name in table else table.assign(**{name: data._labels})
+    return Covariates(table, data._place)
+
+
+def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") -> None:
+    reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
+    read = {find_column(x, covariates.table.columns) for x in reads}
+    if unread := [header for header in covariates.table.columns if header not in read]:
+        depends = f"depends on {listing(dict.fromkeys(reads))}" if reads else "has no formula"
+        raise ModelError(f"{name} gives {listing(unread)}, but the lifetime {depends}.")
+
+
+def even_noise(shape: tuple[int, ...]) -> Noise:
+    """The normal law's quantiles, in an order that depends on the effect's name alone."""
+    size = int(np.prod(shape))
+    quantiles = special.ndtri((np.arange(size) + 0.5) / size)
+    return lambda name: (
+        np.random.default_rng(zlib.crc32(name.encode())).permutation(quantiles).reshape(shape)
+    )
