@@ -39,8 +39,8 @@ as_json = click.option(
 formula = click.option(
     "--formula",
     multiple=True,
-    help='A regression, as in "arrhenius(temp) + (1 | batch)". It is for the scale, unless it names '
-    'another parameter: "shape ~ material".',
+    help='A regression, as in "arrhenius(temp) + (1 | batch)". It is for the scale, unless it '
+    'names another parameter: "shape ~ material".',
 )
 at = click.option(
     "--at", multiple=True, metavar="NAME=VALUE", help="The covariates of use, as in temp=60,lot=A."

@@ -245,7 +245,7 @@ def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
 
 
 def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, ...]:
-    """Without data, the levels are those with coefficients, and one before them as the reference."""
+    """Without data, the levels are those with coefficients, and a reference before them."""
     others, named = [level for level in found if level not in named], named[1:]
     if (
         not named

@@ -86,8 +86,8 @@ class Parameter:
         if number is None:
             if isinstance(given, str):
                 raise ModelError(
-                    f"{label} is {given!r}. Only a lifetime's parameter can be text, which is a "
-                    'formula such as "~ log(voltage)". Or give a number or a prior, or nothing.'
+                    f"{label} is {given!r}. Give a number, a prior or nothing; or, for a lifetime, "
+                    'a formula such as "~ log(voltage)".'
                 )
             raise ModelError(
                 f"{label} is {given!r}. Give a number to fix it, nothing to estimate it, or a "

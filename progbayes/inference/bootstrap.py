@@ -50,7 +50,7 @@ def studentised_errors(
     if lost:
         warn(
             f"{lost} of {draws} bootstrap replicates have no estimate of "
-            f"the {'rule' if solution.component._path else 'lifetime'}, and are left out. If that is many, prefer "
-            'method="profile".'
+            f"the {'rule' if solution.component._path else 'lifetime'}, and are left out. If that "
+            'is many, prefer method="profile".'
         )
     return np.concatenate(errors)

@@ -22,7 +22,7 @@ _MOST_CELLS = 4_000_000
 
 
 def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) -> Any:
-    """A posterior group that has these draws. A formula is one variable, with its terms as labels."""
+    """A posterior group with these draws. A formula is one variable, labelled by its terms."""
     plain = dict(draws)
     for name, formula in model.lifetime._formulas().items():
         if labels := [label for label in formula.declared if f"{name}[{label}]" in draws]:

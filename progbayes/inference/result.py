@@ -31,7 +31,7 @@ class Result(Source, Summarised):
     Whatever gives an interval takes ``level``, ``side`` ("both", "lower" or "upper") and
     ``method``. The open end of a one-sided interval is the end of the quantity's range.
 
-    A regression's lives and rates are ``at`` stated covariates. Lists of values give a row for each.
+    A regression's lives and rates are ``at`` stated covariates. Lists give a row for each value.
     A group that is left out, or that the data did not have, is a new one.
     """
 

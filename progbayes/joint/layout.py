@@ -48,7 +48,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """The slots of a replicate. Covariates, labels and conditions run by the rows that they name."""
+    """The slots of a replicate. Each names a row of the covariates, labels and conditions."""
 
     blocks: list[Block]
     loose: Loose | None
@@ -168,7 +168,7 @@ class Layout:
 
 
 class Panel(NamedTuple):
-    """Replicates along the first axis, and slots along the second. It answers as a ``Batch`` does."""
+    """Replicates by slots. It answers as a ``Batch`` does."""
 
     layout: Layout
     tests: list[Batch]

@@ -65,7 +65,7 @@ class Loose:
 
     @np.errstate(all="ignore")
     def sample(self, lifetime: Lifetime, rng: np.random.Generator, size: int) -> list[np.ndarray]:
-        """Times, upper ends and whether each unit failed. The lifetime is bound by test and unit."""
+        """Times, upper ends and which units failed. The lifetime is bound by test and unit."""
         lives = np.maximum(lifetime._time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
         limits, lower = np.tile(self.times, (size, 1)), lives.copy()
         for stratum in self.strata:

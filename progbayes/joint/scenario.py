@@ -24,7 +24,7 @@ _CELLS = 2_000_000
 class Scenario:
     """A test to simulate. Each parameter is a number, a prior, or has ``draws``.
 
-    Without a design, replicates are censored as ``data`` were. A ``layout`` takes the place of both.
+    Without a design, replicates are censored as ``data`` were. A ``layout`` replaces both.
     """
 
     model: Model

@@ -72,8 +72,8 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
         raise FitError(
             f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density is 0 "
             "or infinite, so the likelihood has no maximum and there is no posterior. Record the "
-            "time more finely, or as an interval (LifeData.from_intervals); or, if the unit was dead "
-            "on arrival, leave it out."
+            "time more finely, or as an interval (LifeData.from_intervals); or, if the unit was "
+            "dead on arrival, leave it out."
         )
 
 

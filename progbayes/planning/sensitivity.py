@@ -41,7 +41,7 @@ def sensitivity(
     Args:
         vary: Each axis's values, as in ``{"slope": [-2, 0], ("n", "m"): [(20, 10), (30, 18)]}``.
             A name is a parameter of the lifetime or the rule, a setting of the rule such as
-            ``link``, a covariate, or an argument of ``Design``. A tuple of names varies them together.
+            ``link``, a covariate, or an argument of ``Design``. A tuple varies together.
         baseline: The values to compare with. By default they are those of the source and the
             design, and the first of its axis for a parameter that has none.
 

@@ -204,7 +204,7 @@ def test_assurance_is_how_often_demonstrate_fails(truth, model, design, life, mo
     monkeypatch.setattr("scipy.optimize.brentq", lambda *_, **__: 0.0)
     monkeypatch.setattr(
         "progbayes.inference.demonstration._by_profile",
-        lambda fit, life, p, level: (fit.quantile(p, level, "lower")["lower"].item(), 0.0),
+        lambda fit, life, p, level, at: (fit.quantile(p, level, "lower")["lower"].item(), 0.0),
     )
     tests = [pb.simulate(truth, design, seed=seed) for seed in range(250)]
     assert 0.15 < risk < 0.85
