@@ -20,7 +20,8 @@ def test_the_examples_of_a_page(page):
     names = {"__name__": "example"}
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(code, names)
-    assert names["fit"].params["shape"] == pytest.approx(0.97432336)
+    shape = 3.0727225 if page.name == "regression.md" else 0.97432336
+    assert names["fit"].params["shape"] == pytest.approx(shape)
 
 
 def test_the_examples_in_docstrings():

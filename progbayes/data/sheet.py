@@ -25,7 +25,11 @@ class Part(NamedTuple):
     """For each formula, its columns centred and scaled, and then a column of ones."""
 
     def rows(self, rows: Any) -> Part:
-        bases = {name: basis[rows] for name, basis in self.bases.items()}
+        # Each column is kept contiguous, which halves the time of the Hessian's products.
+        bases = {
+            name: x[rows] if isinstance(rows, slice) else x.T.take(rows, 1).T
+            for name, x in self.bases.items()
+        }
         return Part(self.times[..., rows], self.ends[..., rows], self.counts[..., rows], bases)
 
 
@@ -56,8 +60,10 @@ class Sheet:
         for name, matrix in matrices.items():
             varies = np.ptp(matrix, axis=0) > 0
             centres = np.where(varies, matrix.mean(0), matrix[0])
-            spreads = np.where(varies, (matrix - centres).std(0), 1.0)
-            bases[name] = np.column_stack([(matrix - centres) / spreads, np.ones(len(matrix))])
+            bases[name] = np.ones((len(matrix), len(centres) + 1), order="F")
+            centred = np.subtract(matrix, centres, out=bases[name][:, :-1])
+            spreads = np.where(varies, np.sqrt(np.vecdot(centred.T, centred.T) / len(matrix)), 1.0)
+            centred /= spreads
             transforms[name] = np.vstack([np.diag(spreads * varies), centres])
         counts = {
             "failed": failed * (upper == times),
@@ -75,7 +81,9 @@ class Sheet:
                 start, end = (
                     np.where(count > 0, *x) for x in zip((times, upper), idle, strict=True)
                 )
-                parts[kind] = Part(start, end, count.astype(float), bases).rows(used)
+                parts[kind] = Part(start, end, count.astype(float), bases).rows(
+                    np.flatnonzero(used)
+                )
         return cls(parts, transforms)
 
     @property
@@ -94,6 +102,18 @@ class Sheet:
         first = np.min(ends, -1, where=counts > 0, initial=np.inf, keepdims=True)
         middles = np.maximum((spanned.times + spanned.ends) / 2, np.minimum(first, spanned.ends))
         return Rows(np.concatenate([died.times, middles], -1), counts, lived.times, lived.counts)
+
+    @cached_property
+    def grams(self) -> dict[str, np.ndarray]:
+        """For each formula, the mean products of its basis's columns."""
+        return {
+            name: sum(
+                (x.bases[name].T @ x.bases[name] for x in self.parts.values()),
+                np.zeros((len(one),) * 2),
+            )
+            / max(self.width, 1)
+            for name, one in self.transforms.items()
+        }
 
     def __getattr__(self, name: str) -> Any:
         if name in (*Rows._fields, "reference", "first_failure", "units"):
@@ -145,7 +165,7 @@ class Sheet:
             return self
         parts = {}
         for kind, part in self.parts.items():
-            order = np.lexsort((part.times, part.ends))
+            order = np.argsort(part.ends, kind="stable")
             totals = np.cumsum(part.counts[order])
             picks = np.searchsorted(
                 totals, (np.arange(_SUMMARY_ROWS) + 0.5) / _SUMMARY_ROWS * totals[-1]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.jet import Jet
+from progbayes.data.sheet import Sheet
 from progbayes.inference import causes
 from progbayes.inference.newton import Maxima, maximise
 from progbayes.inference.problem import Problem
@@ -88,7 +89,7 @@ def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solutio
         if values is not None:
             starts.append(problem.coordinates({**(guess or {}), **values}, 1))
             if values is start or plain or problem.jacobian or not problem.names:
-                found = maximise(problem.derivatives, starts[-1], iterations=50)
+                found = maximise(problem.derivatives, _nearer(problem, starts[-1]), iterations=50)
                 if found.converged[0]:
                     return _lane(problem, found, 0)
     return _best_of(problem, search(problem, starts))
@@ -104,6 +105,15 @@ def refit(
     return problem, maximise(
         problem.derivatives, problem.coordinates(guess or near, size), iterations=100
     )
+
+
+def _nearer(problem: Problem, start: np.ndarray) -> np.ndarray:
+    """A guess that knows nothing of covariates or intervals is first improved on a few rows."""
+    data = problem.factor.data
+    if not isinstance(data, Sheet) or data.width < 10_000:
+        return start
+    found = maximise(problem.on(data.summary()).derivatives, start, tolerance=1e-2, iterations=30)
+    return found.x if found.converged[0] else start
 
 
 def _lane(problem: Problem, found: Maxima, lane: int, failure: str | None = None) -> Solution:

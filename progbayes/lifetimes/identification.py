@@ -5,16 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from progbayes.core.errors import listing
-from progbayes.core.formula import Formula
+from progbayes.core.formula import INTERCEPT, Formula
 from progbayes.data.sheet import Sheet
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.conditions import Conditions
 
 
-def why_collinear(lifetime: Lifetime, conditions: Conditions) -> str | None:
+def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> str | None:
     """Name the free columns of which some combination is 0 in every row."""
     for name, formula in lifetime._formulas().items():
         free = _free(formula)
+        # An intercept's centred column is 0, and the basis's last one stands for it.
+        varying = [j for j in free if formula.linear[j] != INTERCEPT] + [-1]
+        if _has_full_rank(data.grams[name][np.ix_(varying, varying)]):
+            continue
         matrix = conditions.matrices[name][:, free]
         names = [f"{name}[{formula.linear[j]}]" for j in free]
         if formula.has_baseline:
@@ -50,6 +54,10 @@ def why_separated(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> st
             transform = np.c_[transform, np.eye(len(transform))[:, -1]]
         # Orthonormal combinations of the centred columns keep the digits.
         axes, triangle = np.linalg.qr(transform)
+        if "failed" in data.parts:
+            columns = data.parts["failed"].bases[name] @ axes
+            if _has_full_rank(columns.T @ columns):
+                continue
         held, signed = [np.zeros((1, axes.shape[1]))], []
         for kind, part in data.parts.items():
             columns = part.bases[name] @ axes
@@ -105,6 +113,12 @@ def _describe(name: str, formula: Formula, conditions: Conditions, direction: np
         f"{fault} {place}, so {listing(names)} can grow without bound (separation). Simplify the "
         "formula, or use pb.sample"
     )
+
+
+def _has_full_rank(gram: np.ndarray) -> bool:
+    """A quick test, which only clearly independent columns pass."""
+    sizes = np.linalg.eigvalsh(gram)
+    return bool(sizes[0] > 1e-8 * sizes[-1])
 
 
 def _free(formula: Formula) -> list[int]:

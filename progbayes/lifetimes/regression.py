@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.formula import INTERCEPT, Formula
+from progbayes.core.formula import INTERCEPT
 from progbayes.core.jet import Array
 from progbayes.core.joint_priors import Centred, Effect
 from progbayes.core.parameters import Given, Parameter
@@ -17,6 +17,7 @@ from progbayes.data.sheet import Sheet
 from progbayes.lifetimes import identification
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.conditions import Conditions
+from progbayes.lifetimes.geometry import Geometry
 from progbayes.lifetimes.support import support_ends
 
 
@@ -82,14 +83,8 @@ class Regression:
                 )
             elif not formula.has_baseline:
                 # With no intercept, a factor's levels share out its part.
-                level = np.linalg.lstsq(
-                    self.conditions.matrices[name][:, : len(names)],
-                    np.full(len(self.conditions), centre),
-                )[0]
-                priors |= {
-                    k: Record("Normal", (float(x), priors[k].numbers[1]))
-                    for k, x in zip(names, level, strict=True)
-                }
+                for key, level in self._level(name, data, centre).items():
+                    priors[key] = Record("Normal", (level, priors[key].numbers[1]))
             for group in formula.terms.groups:
                 sd = f"{name}[sd({group})]"
                 priors[sd] = Record("HalfNormal", (width,))
@@ -101,35 +96,8 @@ class Regression:
                 priors |= {f"{name}[{label}]": effect for label in formula.effects(group)}
         return priors
 
-    def _free_basis(
-        self, name: str, formula: Formula, data: Sheet
-    ) -> tuple[list[str], np.ndarray, np.ndarray]:
-        """The free fixed terms; and a small matrix with the geometry of all the columns, and of
-        the column of ones."""
-        given = self._given()
-        labels = [f"{name}[{label}]" for label in formula.columns]
-        basis = np.concatenate(
-            [part.bases[name] for part in data.parts.values()]
-            or [np.ones((1, len(data.transforms[name])))]
-        )
-        kept = np.r_[: len(labels), -1]
-        sizes, axes = np.linalg.eigh(basis[:, kept].T @ basis[:, kept] / len(basis))
-        root = np.sqrt(np.maximum(sizes, 0.0))[:, None] * axes.T
-        free = [k for k in labels if not isinstance(given[k], float)]
-        return free, root @ data.transforms[name][kept][:, : len(labels)], root[:, -1]
-
     def _level(self, name: str, data: Sheet, line: float) -> dict[str, float]:
-        """The free coefficients that bring a formula nearest to this value at every row."""
-        formula, given = self.lifetime._formulas()[name], self._given()
-        free, columns, ones = self._free_basis(name, formula, data)
-        labels = [f"{name}[{label}]" for label in formula.columns]
-        fixed = np.array([0.0 if k in free else given[k] for k in labels])
-        if f"{name}[{INTERCEPT}]" in free and not fixed.any():
-            return dict.fromkeys(free, 0.0) | {free[0]: line}
-        chosen = columns[:, [k in free for k in labels]]
-        lengths = np.linalg.norm(chosen, axis=0) + 1e-300
-        goal = line * ones * (not formula.has_baseline) - columns @ fixed
-        return dict(zip(free, np.linalg.lstsq(chosen / lengths, goal)[0] / lengths, strict=True))
+        return Geometry.of(name, self.lifetime._formulas()[name], data).level(line)
 
     def _centres(self, data: Sheet) -> dict[str, float]:
         centres: dict[str, float] = {}
@@ -142,21 +110,7 @@ class Regression:
         axes: dict[str, dict[str, float]] = {}
         for name, formula in self.lifetime._formulas().items():
             width = float(formula.parent.typical(data.reference)[1])
-            free, columns, _ = self._free_basis(name, formula, data)
-            chosen = columns[:, [f"{name}[{label}]" in free for label in formula.columns]]
-            # A ridge keeps the axes finite where columns are collinear, as priors allow.
-            spreads = np.diag(data.transforms[name])[: columns.shape[1]][
-                [f"{name}[{label}]" in free for label in formula.columns]
-            ]
-            ridge = 1e-6 * np.diag(
-                np.where(spreads > 0, spreads, np.linalg.norm(chosen, axis=0) + ~chosen.any(0))
-            )
-            steps = width * np.linalg.inv(np.linalg.qr(np.vstack([chosen, ridge]), mode="r"))
-            steps *= np.sign(np.diag(steps))
-            axes |= {
-                k: dict(zip(free, x, strict=True))
-                for k, x in zip(free, steps.T.tolist(), strict=True)
-            }
+            axes |= Geometry.of(name, formula, data).axes(width)
             effects = (f"{name}[{label}]" for label in formula.linear[len(formula.columns) :])
             axes |= {k: {k: width} for k in effects}
         return axes
@@ -189,7 +143,7 @@ class Regression:
         }
         return (
             family._bind(absorbed)._why_uninformed(data)
-            or identification.why_collinear(self.lifetime, self.conditions)
+            or identification.why_collinear(self.lifetime, self.conditions, data)
             or identification.why_separated(self.lifetime, self.conditions, data)
         )
 

@@ -7,7 +7,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-BENCHMARKS = ["fitting", "families", "sampling", "simulating", "planning"]
+BENCHMARKS = ["fitting", "families", "sampling", "simulating", "planning", "reading", "regression"]
 
 
 def peers_python():
@@ -16,7 +16,7 @@ def peers_python():
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     if not folder.exists():
         venv.create(folder, with_pip=True)
-    peers = ["surpyval", "lifelines", "reliability"]
+    peers = ["surpyval", "lifelines", "reliability", "pyarrow"]
     subprocess.run([python, "-m", "pip", "install", "--quiet", *peers], check=True)
     return python
 

@@ -124,3 +124,49 @@ def test_specs():
     assert parse_removal("glm(link=probit, covariates=[load])") == rule
     for text in ("0^2, 3", "fixed(0, 0, 3)", "fixed('0*2, 3')", "fixed([0, 0, 3])"):
         assert parse_removal(text) == pb.FixedRemoval([0, 0, 3])
+
+
+def test_an_accelerated_test(tmp_path):
+    motors = pb.datasets.load("imotor")
+    motors.to_frame().rename(columns={"temp": "Temp (C)"}).to_excel(
+        tmp_path / "motors.xlsx", index=False
+    )
+    arguments = ("fit", tmp_path / "motors.xlsx", "--formula", "arrhenius(temp)")
+    told = json.loads(run(*arguments, "--at", "temp=130", "--json").stdout)
+    fit = pb.mle(pb.Weibull(scale="~ arrhenius(temp)"), motors)
+    assert told["mle"]["params"] == pytest.approx(fit.params.to_dict())
+    assert told["life"]["B10 life"] == pytest.approx(
+        fit.quantile(0.1, at={"temp": 130}).iloc[0].to_dict()
+    )
+    factor = fit.acceleration_factor({"temp": 190}, {"temp": 130})["estimate"].item()
+    assert told["acceleration"]["Temp (C) = 190"]["estimate"] == pytest.approx(factor)
+    assert "add --at" in run(*arguments, "--lifetime", "lognormal").stderr
+    for more, words in [
+        (("--at", "volts=3"), "at gives volts"),
+        (("--at", "130"), "as in temp="),
+        (("--formula", "shape ~ eval('1')"), "functions arrhenius"),
+        (("--formula", "temp"), "given twice"),
+    ]:
+        result = run(*arguments, *more)
+        assert (result.exit_code, result.stdout) == (2, "")
+        assert words in result.stderr
+
+
+def test_inspections_and_several_tests_from_standard_input():
+    text = "rig,seen,found,n\na,0,1,3\na,1,2,8\na,2,,4\nb,1,2,5\nb,2,3,2\n"
+    arguments = [
+        "fit",
+        "-",
+        "--lower",
+        "seen",
+        "--upper",
+        "found",
+        "--test",
+        "rig",
+        "--count",
+        "n",
+        "--json",
+    ]
+    told = json.loads(CliRunner().invoke(main, arguments, input=text).stdout)
+    data = pb.LifeData.from_intervals([0, 1, 2, 2], [1, 2, float("inf"), 3], count=[3, 13, 4, 2])
+    assert told["mle"]["params"] == pytest.approx(pb.mle(pb.Weibull(), data).params.to_dict())

@@ -64,7 +64,9 @@ CLOSED = pb.LifeData([1, 2, 3], [1, 0, 3], failed=[1, 1, 0])
         (pb.Design(6, 1, min_time=3), CLOSED, "none leaves before the end"),
         (pb.Design(6, 6, pb.UniformRemoval(), time_limit=3), CLOSED, "only 0 could be spared"),
         (pb.GLMRemoval(covariates=["load"]), FLUID, "needs the covariate 'load'"),
-        (pb.UniformRemoval(), pb.LifeData([1, 2], test=["a", "b"]), "several"),
+        (pb.Design(2, 2), pb.LifeData([1, 2], test=["a", "b"]), "the test 'a' has 1 unit"),
+        ({"a": pb.Design(1, 1)}, pb.LifeData([1, 2], test=["a", "b"]), "the tests 'a' and 'b'"),
+        (pb.UniformRemoval(), pb.LifeData.from_intervals([1], [2]), "between two inspections"),
     ],
 )
 def test_data_that_contradict_the_design(design, data, words):

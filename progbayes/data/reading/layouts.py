@@ -70,7 +70,7 @@ def interpret(
     is_typed = any(table[roles[role]].is_numeric for role in ("time", "lower") if role in roles)
     frame = covariates.frame(others, numbers, is_typed)
     data = _assemble(
-        table, lower, upper, failed, removed.astype(np.int64, copy=False), frame, labels
+        table, lower, upper, failed, removed.astype(np.int64, copy=False), frame, labels, roles
     )
     has_outcomes = bool(roles.keys() & {"status", "removed", "upper"}) or has_plus is not None
     covariates.warn_of_unused(table, frame, has_outcomes or n is not None)
@@ -211,16 +211,18 @@ def _assemble(
     removed: np.ndarray,
     frame: pd.DataFrame,
     labels: np.ndarray | None,
+    roles: dict[str, str],
 ) -> LifeData:
     """Units that were removed at the end of an interval get a row of their own, at that time."""
     if not (failed.any() or removed.any()):
         raise DataError(f"{table.name} must hold at least one unit.")
+    origin = table.origin._replace(headers=roles)
     leaving = np.flatnonzero((upper > lower) & (removed > 0))
     if not len(leaving):
-        return LifeData._of(table.origin, lower, upper, failed, removed, frame, labels)
+        return LifeData._of(origin, lower, upper, failed, removed, frame, labels)
     rows = np.r_[np.arange(len(table)), leaving]
     return LifeData._of(
-        table.origin,
+        origin,
         np.r_[lower, upper[leaving]],
         upper[rows],
         np.r_[failed, np.zeros_like(leaving)],

@@ -46,7 +46,13 @@ class Cells:
     @cached_property
     def spelt(self) -> Cells:
         """The same column, as text."""
-        return self if self.series is None else Cells.of(self.values.tolist(), self.header)
+        if self.series is None:
+            return self
+        if pd.api.types.infer_dtype(self.series) != "string":
+            return Cells.of(self.values.tolist(), self.header)
+        codes, words = pd.factorize(self.series, use_na_sentinel=False)
+        text = Cells.of(words.tolist()).values.take(codes)
+        return Cells(text, self.header, self.series.isna().to_numpy())
 
     @property
     def text(self) -> pa.Array:
