@@ -18,11 +18,13 @@ from progbayes.data.concat import concat
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.inference.checks import check
+from progbayes.inference.comparison import compare
 from progbayes.inference.demonstration import demonstrate
 from progbayes.inference.fit import Fit
 from progbayes.inference.losses import Entropy, Linex
 from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
+from progbayes.inference.power import prior_sensitivity
 from progbayes.inference.sample import from_pymc, sample
 from progbayes.joint.design import Design
 from progbayes.joint.loglik import loglik
@@ -50,6 +52,7 @@ from progbayes.lifetimes import (
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import Cost, QuantileVariance
 from progbayes.planning.duration import Duration, test_time
+from progbayes.planning.forecast import Forecast, predict
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
@@ -88,6 +91,7 @@ __all__ = [
     "FitError",
     "FixedRemoval",
     "FlexibleRemoval",
+    "Forecast",
     "GLMRemoval",
     "Gamma",
     "GeneralizedExponential",
@@ -119,6 +123,7 @@ __all__ = [
     "Weibull3",
     "censor",
     "check",
+    "compare",
     "concat",
     "datasets",
     "demonstrate",
@@ -129,6 +134,8 @@ __all__ = [
     "math",
     "mle",
     "optimize",
+    "predict",
+    "prior_sensitivity",
     "read",
     "sample",
     "score",

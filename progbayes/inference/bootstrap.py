@@ -11,8 +11,8 @@ import numpy as np
 from progbayes.core.errors import FitError, warn
 from progbayes.inference import delta
 from progbayes.inference.quantities import Quantity
+from progbayes.inference.replication import lifetime_view
 from progbayes.inference.solution import Solution, refit
-from progbayes.joint.likelihood import first_failures
 from progbayes.joint.scenario import Scenario
 
 
@@ -25,16 +25,9 @@ def studentised_errors(
     draws: int,
 ) -> np.ndarray:
     """(estimate − truth) / standard error, for each replicate that has an estimate."""
-    design, errors = plan.design, []
+    errors = []
     for _, batch in plan.batches(rng, draws):
-        if solution.component._path:
-            data = batch.stages(design)
-        else:
-            data = (
-                batch.view()
-                if plan.layout
-                else first_failures(batch.rows(), design.group_size if design else 1)
-            )
+        data = batch.stages(plan.design) if solution.component._path else lifetime_view(plan, batch)
         problem, found = refit(solution.problem, solution.estimates, data, len(batch.times))
         if (lanes := np.flatnonzero(found.converged)).size:
             x, hessian = found.x[lanes], found.hessian[lanes]

@@ -1,9 +1,8 @@
-"""Does the model reproduce the data that it was fitted to?"""
+"""Does the model reproduce the data?"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from inspect import signature
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,100 +10,189 @@ import pandas as pd
 
 from progbayes.core.arguments import Seed, generator, whole_number
 from progbayes.core.display import Table
-from progbayes.core.errors import ModelError
+from progbayes.core.errors import FitError, ModelError, counted, warn
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.comparison import labelled
 from progbayes.inference.credible import sample_quantiles
+from progbayes.inference.fit import Fit
+from progbayes.inference.replication import Priors, as_if_fitted_alike, refitted
 from progbayes.inference.result import Result
-from progbayes.inference.statistics import Statistic, built_in
+from progbayes.inference.statistics import Own, Statistic, built_in, users
 from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
-from progbayes.joint.source import replicates
+from progbayes.joint.observed import observe
+from progbayes.joint.source import Source, replicates
+from progbayes.lifetimes.base import Lifetime
 
-_ALARM = 0.025
+_ALARM = 0.05
+
+
+class Check(Table):
+    """A table of checks. ``replicates`` has, by statistic, a row of observed values and one of
+    replicated values; for several results it has such a dict by label."""
+
+    _metadata = [*Table._metadata, "replicates"]  # noqa: RUF012
+    replicates: dict[Any, Any]
+
+    def __repr__(self) -> str:
+        if "meaning" not in self or not hasattr(self, "_frame"):
+            return super().__repr__()
+        # The meanings would make a terminal's lines too long, so they follow the table.
+        title, facts, notes, digits = self._frame
+        key = [f"{name}: {meaning}" for name, meaning in self["meaning"].items()]
+        frame = pd.DataFrame(self).drop(columns="meaning")
+        return repr(Table.of(frame, title, facts=facts, notes=[*notes, *key], digits=digits))
 
 
 def check(
-    result: Result,
+    result: Result | Mapping[Any, Result] | Model | Lifetime,
     *,
-    statistics: Mapping[str, Callable[..., float]] | None = None,
+    data: LifeData | None = None,
+    statistics: Own | None = None,
     draws: int = 1000,
+    at: Mapping[str, Any] | None = None,
     seed: Seed = None,
-) -> Table:
+) -> Check:
     """Compare the data with replicates that the model simulates through the same design.
 
-    A posterior gives each replicate its own draw of the parameters, and a fit gives all of them its
-    estimates. Either way the model has seen the data, so the check errs towards passing.
-
     Args:
-        result: A posterior or a fit.
+        result: A posterior, for a predictive check. A fit, for goodness of fit by the parametric
+            bootstrap. A model with ``data``, for a check of its priors. A dict of results, to see
+            side by side what each gives for the B10 life, the test time and every p-value.
+        data: The data, if ``result`` is a model.
         statistics: More statistics, by name: each an ``f(data)``, or an ``f(data, params)`` with
             the parameters as a dict.
         draws: The number of replicates.
+        at: For regressions side by side, the covariates of the B10 life.
         seed: The same seed gives the same result.
 
     Returns:
-        A DataFrame with a row for each statistic of the times and, under a random rule, of the
-        removals: its ``observed`` value; the ``median``, ``lower`` and ``upper`` (95%) of its
-        replicates; the ``p_value``, which is the chance that a replicate's is larger, with ties
-        counted as half; and a ``verdict``.
+        A DataFrame with a row for each statistic: its ``observed`` value; the ``median``, ``lower``
+        and ``upper`` (95%) of its replicates; the ``p_value``, which is the chance that a
+        replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``.
     """
+    rng, draws = generator(seed), whole_number("draws", draws, least=20)
+    if not isinstance(statistics, Mapping | None):
+        raise ModelError(
+            'statistics is a dict of functions, as in {"last": lambda data: data.times[-1]}.'
+        )
+    if isinstance(result, Model | Lifetime) == (data is None):
+        raise ModelError(
+            "give check a result of pb.sample or pb.mle, or a dict of them; or a model, with data=."
+        )
+    if isinstance(result, Mapping | list | tuple):
+        return _side_by_side(labelled(result), statistics, draws, at, int(rng.integers(2**63)))
+    if at is not None:
+        raise ModelError(
+            "at= is for a dict of results; one result is checked at its own covariates."
+        )
+    if data is not None:
+        return _check(Priors(observe(result, data), rng, draws), statistics, draws, rng)  # type: ignore[arg-type]
     if not isinstance(result, Result):
         raise ModelError("check takes the result of pb.sample or of pb.mle.")
-    plan, draws = replicates(result), whole_number("draws", draws, least=20)
-    chosen = built_in(result.data, plan)
-    factor = result._observed.lifetime
-    if not plan.is_uncertain and factor.component._ranges(factor.data):
-        del chosen["first_failure"]  # a fitted threshold follows it, so every replicate is later
-    chosen |= {name: _users(name, f, plan.design) for name, f in (statistics or {}).items()}
-    seen: Any = plan.layout.seen(result.data) if plan.layout else Batch.of(result.data)
-    pairs: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
-    for model, batch in plan.batches(generator(seed), draws):
+    return _check(result, statistics, draws, rng)
+
+
+def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Generator) -> Check:
+    notes, observed = [], source._observed
+    if isinstance(source, Fit) and source._solutions[-1].failure:
+        if any(x._has_clock or x.group_size > 1 for x in observed.designs.values()):
+            raise FitError(source._why_missing())
+        notes.append("The rule has no estimate, so the removals are taken as given.")
+        observed = observe(source.model.lifetime, source.data)
+        source = Fit(observed, source._solutions[:1], source._method, ())
+    plan, data = replicates(source), observed.data
+    solution = (
+        source._solutions[0] if isinstance(source, Fit) and source._solutions[0].estimates else None
+    )
+    chosen = built_in(data, plan)
+    if solution and solution.component._ranges(observed.lifetime.data):
+        del chosen["first_failure"]  # a fitted threshold follows it
+    if isinstance(source, Priors) and plan.model.lifetime._free():
+        # A draw from the prior has no reason to fit, so only the data's own features count.
+        chosen = {name: x for name, x in chosen.items() if not x.reads_model}
+    chosen |= {name: users(name, f, plan.design) for name, f in (statistics or {}).items()}
+    seen: Any = plan.layout.seen(data) if plan.layout else Batch.of(data)
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
+    lost = 0
+    for model, batch in plan.batches(rng, draws):
+        own, retimed, kept = model, batch, np.ones(len(batch.times), dtype=bool)
+        if solution:
+            estimates, kept = refitted(solution, plan, batch)
+            own, lost = model._bind(estimates), lost + int((~kept).sum())
+            retimed = as_if_fitted_alike(batch, own, model, plan)
         for name, statistic in chosen.items():
             with np.errstate(all="ignore"):
-                observed = statistic.of(seen, model, result.data)
-                replicated = statistic.of(batch, model, None)
-            pairs[name].append(np.array(np.broadcast_arrays(observed, replicated), dtype=float))
-    rows = {name: _compare(np.hstack(pairs[name]), chosen[name]) for name in chosen}
-    frame = pd.DataFrame.from_dict({k: row for k, row in rows.items() if row}, orient="index")
-    title = (
-        "Posterior predictive check" if plan.is_uncertain else "Predictive check at the estimates"
-    )
+                ours = statistic.of(seen, model, data)
+                theirs = statistic.of(retimed if statistic.is_time else batch, own, None)
+            pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
+    if lost:
+        notes.append(
+            f"{counted(lost, 'replicate')} had no estimate, and {'is' if lost == 1 else 'are'} left out."
+        )
+    if lost > draws / 2:
+        warn(
+            f"{lost} of {draws} replicates have no estimate, so the check is rough; use pb.sample."
+        )
+    pairs = {name: x[:, ~np.isnan(x).any(0)] for name in chosen for x in [np.hstack(pieces[name])]}
+    pairs = {name: x for name, x in pairs.items() if x.size}
+    frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
+    title = "Posterior predictive check" if plan.is_uncertain else "Goodness of fit"
+    how = ", each fitted afresh" if solution else ""
     note = (
-        f"From {draws:,} replicates of the test; lower and upper hold 95% of them. The p-value is "
-        "the chance that a replicate's value is larger: one near 0 or 1 speaks against the model."
+        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. The p-value "
+        "is the chance that a replicate's value is larger: one near 0 or 1 speaks against the model."
     )
-    digits = dict.fromkeys(frame.columns, 3) | {"p_value": 2}
-    return Table.of(frame, title, notes=[note], digits=digits)
+    title = "Prior predictive check" if isinstance(source, Priors) else title
+    table: Any = Check.of(
+        frame, title, notes=[note, *notes], digits=dict.fromkeys(frame, 3) | {"p_value": 2}
+    )
+    table.replicates = pairs
+    return table
 
 
-def _compare(pairs: np.ndarray, statistic: Statistic) -> dict[str, Any] | None:
-    """One row of the table; None if the statistic is not defined for these data."""
-    observed, replicated = pairs[:, ~np.isnan(pairs).any(0)]
-    if not len(observed):
-        return None
-    tied = np.isclose(replicated, observed, rtol=1e-12, atol=0)
+def _compare(pairs: np.ndarray, statistic: Statistic) -> dict[str, Any]:
+    observed, replicated = pairs
+    tied = np.isclose(replicated, observed, rtol=1e-7, atol=0)
     p_value = float(np.where(tied, 0.5, replicated > observed).mean())
     median, lower, upper = sample_quantiles(replicated, [0.5, 0.025, 0.975])
-    verdict = (
-        statistic.high if p_value < _ALARM else statistic.low if p_value > 1 - _ALARM else "ok"
-    )
+    verdict = "ok"
+    if p_value < (_ALARM / 2 if statistic.low else _ALARM):
+        verdict = statistic.high
+    elif statistic.low and p_value > 1 - _ALARM / 2:
+        verdict = statistic.low
     row = {"observed": float(np.median(observed)), "median": median, "lower": lower, "upper": upper}
-    return row | {"p_value": p_value, "verdict": verdict}
+    return row | {"p_value": p_value, "verdict": verdict, "meaning": statistic.meaning}
 
 
-def _users(name: str, f: Callable[..., float], design: Any) -> Statistic:
-    if not callable(f):
-        raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
-    required = [x for x in signature(f).parameters.values() if x.default is x.empty]
-    takes_params = sum(x.kind <= x.POSITIONAL_OR_KEYWORD for x in required) > 1
-
-    def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
-        def one(i: int) -> float:
-            test = data or batch.data(i, design)
-            if not takes_params:
-                return f(test)
-            return f(test, {k: float(v[i] if np.ndim(v) else v) for k, v in model._given().items()})
-
-        sizes = [np.size(value) for value in model._given().values()] if takes_params else []
-        return np.array([one(i) for i in range(max([len(batch.times), *sizes]))], dtype=float)
-
-    return Statistic(of, "larger than expected", "smaller than expected")
+def _side_by_side(
+    results: Mapping[Any, Result], statistics: Own | None, draws: int, at: Any, seed: int
+) -> Check:
+    columns, kept = {}, {}
+    for label, result in results.items():
+        table, figures = _check(result, statistics, draws, generator(seed)), {}
+        has_formula = bool(result.model.lifetime._formulas())
+        if at is not None or not has_formula:
+            b10 = result.quantile(0.1, at=at if has_formula else None)
+            if len(b10) > 1:
+                raise ModelError("give each covariate one value here, and not a list.")
+            figures = dict(zip(["B10", "B10_lower", "B10_upper"], b10.iloc[0], strict=True))
+        if "test_time" in table.index and not result.params.isna().any():
+            batches = replicates(result).batches(generator(seed), 20 * draws)
+            figures["median_test_time"] = np.median(
+                np.concatenate([x.end_time for _, x in batches])
+            )
+        columns[label], kept[label] = figures | table["p_value"].to_dict(), table.replicates
+    order = dict.fromkeys(
+        name for column in sorted(columns.values(), key=len)[::-1] for name in column
+    )
+    frame = pd.DataFrame(
+        {label: pd.Series(x, dtype=float) for label, x in columns.items()}, list(order)
+    )
+    note = (
+        "The B10 life with its 95% interval, and the median time of a repeat of the test. The other "
+        "rows are the p-values of each result's check: one near 0 or 1 speaks against that model."
+    )
+    side: Any = Check.of(frame, "Checks side by side", notes=[note], digits=dict.fromkeys(frame, 3))
+    side.replicates = kept
+    return side

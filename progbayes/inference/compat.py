@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 
 def arviz() -> ModuleType:
     """ArviZ, without the notice of its rewrite that the old one gives on import."""
@@ -24,6 +26,20 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
+
+
+def power_scaling(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """The sensitivity of each last-axis column of draws to scaling this density, by chain and draw."""
+    import xarray as xr
+
+    dims = ("chain", "draw", "parameter")
+    coords = {name: np.arange(size) for name, size in zip(dims, draws.shape[:2], strict=False)}
+    posterior = xr.Dataset({"x": (dims, draws)}, coords)
+    scaled = xr.Dataset({"x": (dims[:2], log_density)}, coords)
+    idata = inference_data({"posterior": posterior, "log_prior": scaled, "log_likelihood": scaled})
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return (getattr(arviz(), "psense", None) or arviz().psens)(idata)["x"].values
 
 
 def groups_of(idata: Any) -> dict[str, Any]:

@@ -59,18 +59,17 @@ class Fit(Result):
     @property
     def aic(self) -> float:
         """Akaike's criterion."""
-        return 2 * len(self._values()) - 2 * self.loglik
+        return criteria(self.loglik, len(self._values()), self.data.m)[0]
 
     @property
     def aicc(self) -> float:
         """AIC, corrected for the number of failures. It is infinite if they are too few."""
-        k, m = len(self._values()), self.data.m
-        return self.aic + (2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf if k else 0.0)
+        return criteria(self.loglik, len(self._values()), self.data.m)[1]
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the number of failures as the sample size."""
-        return len(self._values()) * float(np.log(self.data.m or np.nan)) - 2 * self.loglik
+        return criteria(self.loglik, len(self._values()), self.data.m)[2]
 
     def summary(self, level: float = 0.95, method: str = "profile", **options: Any) -> Table:
         """A DataFrame of estimates and intervals, which prints with the model and any doubts."""
@@ -199,3 +198,9 @@ class Fit(Result):
             np.isin(tails, (0, 1))[:, None], quantity.ends(), pivot.bounds(quantity, tails)
         )
         return np.vstack([estimate, bounds])
+
+
+def criteria(loglik: float, k: int, m: int) -> tuple[float, float, float]:
+    """AIC, AICc and BIC, for k parameters and m failures."""
+    aic, correction = 2 * k - 2 * loglik, 2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf
+    return aic, aic + (correction if k else 0.0), k * float(np.log(m or np.nan)) - 2 * loglik

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core.priors import Prior
 from progbayes.data.sheet import Part
 from progbayes.joint.batch import Batch
 from progbayes.joint.layout import Layout, NoReplicates, Panel
@@ -32,6 +33,22 @@ def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) ->
     return posterior.assign(
         {k: (("chain", "draw"), x) for k, x in plain.items() if k not in posterior}
     )
+
+
+@np.errstate(all="ignore")
+def log_priors(
+    model: Model, priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Up to a constant, each prior's log-density for its parameter on the link scale.
+
+    A uniform prior stays flat: it states no preference that could be strengthened.
+    """
+    logs, declared = {}, model._declarations()
+    for name, prior in priors.items():
+        link, x = declared[name].link, draws[name]
+        kernel = prior.kernel_given(x, prior.numbers, draws) + np.zeros(x.shape)
+        logs[name] = kernel + (link.log_jacobian(link.to_line(x)) if np.ptp(kernel) else 0.0)
+    return logs
 
 
 def data_groups(
@@ -107,15 +124,19 @@ def by_unit(
 
 @np.errstate(all="ignore")
 def by_outcome(
-    observed: Observed, draws: Mapping[str, np.ndarray], shape: tuple[int, ...]
+    observed: Observed,
+    draws: Mapping[str, np.ndarray],
+    shape: tuple[int, ...],
+    part: slice = slice(None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The term of one unit of each row's failures and withdrawals, and how many units there are."""
     data, bound = (
         observed.data,
         observed.model.lifetime._bind({k: x[..., None] for k, x in draws.items()}),
     )
-    counts = np.column_stack([data.failed, data.removed]).ravel()
+    counts = np.column_stack([data.failed[part], data.removed[part]]).ravel()
     rows, withdrawn = np.divmod(np.flatnonzero(counts), 2)
+    rows += part.start or 0
     times, upper = data.times[rows], data.upper[rows]
     k, terms = (
         np.broadcast_to(observed.group_size, data.times.shape)[rows],

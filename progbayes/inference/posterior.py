@@ -13,7 +13,7 @@ from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.priors import Prior
 from progbayes.inference import compat, diagnostics
 from progbayes.inference.credible import credible_bounds, sample_quantiles
-from progbayes.inference.idata import data_groups
+from progbayes.inference.idata import data_groups, log_priors, with_draws
 from progbayes.inference.losses import Loss
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
@@ -30,7 +30,7 @@ class Posterior(Result):
 
     Attributes:
         idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
-            posterior predictive, and the lifetime's log-likelihood for each unit.
+            posterior predictive, the lifetime's log-likelihood for each unit, and the log-priors.
         diagnostics: R-hat and effective sample sizes by parameter, and the divergences.
         priors: The prior of each parameter, defaults included.
     """
@@ -48,6 +48,11 @@ class Posterior(Result):
         doubts = diagnostics.sampling_doubts(self.diagnostics)
         super().__init__(observed, doubts + diagnostics.prior_doubts(observed, priors, draws))
         own = data_groups(observed, draws, groups["posterior"], rng)
+        if priors.keys() == draws.keys():
+            logs = log_priors(observed.model, priors, draws)
+            own["log_prior"] = with_draws(
+                groups["posterior"][["chain", "draw"]], observed.model, logs
+            )
         kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
         self.idata = compat.inference_data(kept | own)
         self._draws = {name: x.flatten() for name, x in draws.items()}

@@ -33,6 +33,8 @@ class Problem:
     """Parameters that are held on a boundary."""
     jacobian: bool = False
     """Whether this is the density of x, which is what a sampler needs, or of the parameters."""
+    numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Where the constants of a prior differ from lane to lane, a row of each."""
 
     @classmethod
     def of(
@@ -91,12 +93,22 @@ class Problem:
         offset = np.where(np.isfinite(line), line - self.centre, 0.0)
         return np.linalg.solve(self.axes, offset.T).T
 
+    def log_prior(self, values: Mapping[str, Array], lanes: np.ndarray) -> Array:
+        """Up to a constant. The values have a row for each lane."""
+        total = 0.0
+        for name, prior in self.priors.items():
+            numbers: Any = (
+                self.numbers[name][:, lanes, None] if name in self.numbers else prior.numbers
+            )
+            total = total + prior.kernel_given(values[name], numbers, values)
+        return total
+
     def _total(self, line: list[Array], lanes: np.ndarray) -> Array:
         links = self._links_of(lanes)
         values = {k: link.from_line(u) for k, link, u in zip(self.names, links, line, strict=True)}
         values |= self.pinned
         total = self.factor.loglik(values, len(lanes), lanes)
-        terms = [x.kernel_given(values[name], x.numbers, values) for name, x in self.priors.items()]
+        terms = [self.log_prior(values, lanes)] if self.priors else []
         if self.jacobian:
             terms += [link.log_jacobian(u) for link, u in zip(links, line, strict=True)]
         return total + (np.zeros((len(lanes), 1)) + sum(terms)).sum(-1) if terms else total

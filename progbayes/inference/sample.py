@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import Seed, fraction, generator, one_of, whole_number
-from progbayes.core.errors import ModelError, listing
+from progbayes.core.errors import ModelError, listing, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import compat
 from progbayes.inference.idata import with_draws
+from progbayes.inference.importance import sample_near
 from progbayes.inference.nuts import run_nuts
 from progbayes.inference.posterior import Posterior
+from progbayes.inference.problem import Problem
 from progbayes.inference.regression_target import RegressionTarget
+from progbayes.inference.solution import solve
 from progbayes.inference.target import Target
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Observed, observe
+from progbayes.joint.observed import Factor, Observed, observe
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.support import check_posterior
+
+_MOST_PARAMETERS = 12
 
 
 def sample(
@@ -46,7 +51,8 @@ def sample(
         data: The data.
         draws: The draws to keep from each chain.
         chains: The number of chains.
-        method: "nuts".
+        method: "nuts"; or "importance", which compiles nothing and suits a few parameters. Its
+            draws are independent, and NUTS takes over, with a warning, if its weights are uneven.
         seed: The same seed gives the same result.
         tune: The draws with which each chain adapts, before those that are kept.
         target_accept: Closer to 1 takes smaller steps, and avoids divergences. By default it is
@@ -56,7 +62,7 @@ def sample(
     """
     import xarray as xr
 
-    one_of("method", method, ("nuts",))
+    one_of("method", method, ("nuts", "importance"))
     if "random_seed" in nuts:
         raise ModelError("sample takes seed=, where PyMC takes random_seed=.")
     options: dict[str, Any] = {
@@ -69,18 +75,62 @@ def sample(
     observed.require_possible()
     priors = observed.priors()
     check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
-    targets = targets_of(observed)
-    if not targets:
+    if not observed.model._free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
+    shape = options["chains"], options["draws"]
+    values = _by_importance(observed, rng, shape) if method == "importance" else None
+    groups: dict[str, Any] = {}
+    if values is None:
+        values, groups["sample_stats"] = by_nuts(
+            targets_of(observed), rng, target_accept, **options | nuts
+        )
+    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    groups["posterior"] = with_draws(xr.Dataset(coords=coords), observed.model, values)
+    return Posterior(observed, priors, values, groups, rng)
+
+
+def by_nuts(
+    targets: list[Target | RegressionTarget],
+    rng: np.random.Generator,
+    target_accept: float | None = None,
+    **options: Any,
+) -> tuple[dict[str, np.ndarray], Any]:
+    """The draws, and the sampler's statistics. A run that diverges is done again, by default."""
     for accept in (0.9, 0.99) if target_accept is None else [target_accept]:
-        options["target_accept"] = fraction("target_accept", accept)
-        values, statistics = run_nuts(targets, rng, **options | nuts)
+        values, statistics = run_nuts(
+            targets, rng, target_accept=fraction("target_accept", accept), **options
+        )
         if not statistics["diverging"].any():
             break
-    coords = {name: statistics[name].values for name in ("chain", "draw")}
-    posterior = with_draws(xr.Dataset(coords=coords), observed.model, values)
-    groups = {"posterior": posterior, "sample_stats": statistics}
-    return Posterior(observed, priors, values, groups, rng)
+    return values, statistics
+
+
+def by_importance(
+    factor: Factor, rng: np.random.Generator, size: int
+) -> dict[str, np.ndarray] | None:
+    """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted."""
+    if len(factor.component._free()) > _MOST_PARAMETERS:
+        return None
+    mode = solve(Problem.of(factor, factor.priors(), jacobian=True))
+    if mode.failure:
+        return None
+    factor.component._bind(mode.estimates)._verify(factor.data)
+    # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
+    weighted = sample_near(mode, rng, size * (10 if factor.data.width < 1000 else 3))
+    return weighted.resampled(rng, size) if weighted.trusted[0] else None
+
+
+def _by_importance(
+    observed: Observed, rng: np.random.Generator, shape: tuple[int, int]
+) -> dict[str, np.ndarray] | None:
+    values: dict[str, np.ndarray] = {}
+    is_nested = any(x.terms.groups for x in observed.model.lifetime._formulas().values())
+    for factor in (factor for factor in observed.factors if factor.component._free()):
+        if is_nested or (draws := by_importance(factor, rng, shape[0] * shape[1])) is None:
+            warn("importance sampling cannot be trusted for this posterior, so NUTS was used.")
+            return None
+        values |= {factor.component._path + name: x.reshape(shape) for name, x in draws.items()}
+    return values
 
 
 def targets_of(observed: Observed) -> list[Target | RegressionTarget]:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from functools import partial
+from inspect import signature
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch
+from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 from progbayes.joint.scenario import Scenario
 from progbayes.removals.stage import Stages
+
+Own: TypeAlias = Mapping[str, Callable[..., float]]
 
 
 class Statistic(NamedTuple):
@@ -21,8 +27,12 @@ class Statistic(NamedTuple):
     """
 
     of: Callable[[Batch, Model, Any], np.ndarray]
+    meaning: str
     high: str
-    low: str
+    low: str | None = None
+    """None if only a high value speaks against the model."""
+    is_time: bool = False
+    reads_model: bool = False
 
 
 def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
@@ -31,53 +41,135 @@ def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
     designs = [x.design for x in plan.layout.blocks] if plan.layout else [design] * bool(design)
     is_loose = bool(plan.layout.loose) if plan.layout else design is None
     chosen = {
-        "first_failure": _of_times(0.0, "failures start late", "failures start early"),
-        "median_failure": _of_times(0.5, "most failures are late", "most failures are early"),
+        "first_failure": _of_times(0.0, "first", "failures start late", "failures start early"),
+        "median_failure": _of_times(
+            0.5, "middle", "most failures are late", "most failures are early"
+        ),
     }
     if not is_loose:
         # A test whose units all fail early still runs to its least time.
         least = max(one.min_time or 0.0 for one in designs)
         chosen["test_time"] = Statistic(
             lambda batch, *_: np.maximum(batch.end_time, least),
+            "how long the test ran",
             "the test ran too long",
             "the test ended too soon",
+            is_time=not any(one._has_clock for one in designs),
         )
     elif not data.removed[data.times == data.upper[data.failed > 0].max(initial=0)].any():
         # Units that left at the last failure would cap every replicate's there.
-        chosen["last_failure"] = _of_times(1.0, "failures go on too long", "failures stop early")
+        chosen["last_failure"] = _of_times(
+            1.0, "last", "failures go on too long", "failures stop early"
+        )
     if is_loose or any(one._has_clock for one in designs):
         chosen["failures"] = Statistic(
-            lambda batch, *_: batch.failed.sum(1), "too many failures", "too few failures"
+            lambda batch, *_: batch.failed.sum(1),
+            "how many units failed",
+            "too many failures",
+            "too few failures",
         )
     if data.m > 2:
-        chosen["spacing_variation"] = Statistic(
-            _spacing_variation, "failures come in bursts", "failures are too regular"
-        )
+        for name, (formula, *words) in _OF_HAZARDS.items():
+            chosen[name] = Statistic(partial(_of_hazards, formula), *words, reads_model=True)  # type: ignore[misc,arg-type]
     if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
-        for name, (formula, high, low) in _OF_REMOVALS.items():
-            chosen[name] = Statistic(lambda b, *_, f=formula: f(b.stages(design)), high, low)  # type: ignore[misc]
+        for name, (of_stages, *words) in _OF_REMOVALS.items():
+            chosen[name] = Statistic(lambda b, *_, f=of_stages: f(b.stages(design)), *words)  # type: ignore[misc,arg-type]
     return chosen
 
 
-def _of_times(p: float, high: str, low: str) -> Statistic:
+def users(name: str, f: Callable[..., float], design: Design | None) -> Statistic:
+    """A user's function of the data, or of the data and the parameters."""
+    if not callable(f):
+        raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
+    required = [x for x in signature(f).parameters.values() if x.default is x.empty]
+    takes_params = sum(x.kind <= x.POSITIONAL_OR_KEYWORD for x in required) > 1
+
+    def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
+        given = model._given()
+
+        def one(i: int) -> float:
+            if not data and not np.isfinite(batch.end_time[i]):
+                return np.nan
+            params = {k: float(v[i] if np.ndim(v) else v) for k, v in given.items()}
+            value = f(data or batch.data(i, design), *[params] * takes_params)
+            if np.ndim(value) or not isinstance(np.asarray(value).item(), int | float):
+                raise ModelError(f"the statistic {name!r} gave {value!r}; it must give one number.")
+            return value
+
+        sizes = [np.size(value) for value in given.values()] if takes_params else []
+        return np.array([one(i) for i in range(max([len(batch.times), *sizes]))], dtype=float)
+
+    meaning = (getattr(f, "__doc__", None) or "your own statistic").strip().partition("\n")[0]
+    return Statistic(of, meaning, "larger than expected", "smaller than expected")
+
+
+def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
     def quantile(batch: Batch, *_: Any) -> np.ndarray:
         times = np.pad(batch.failure_times(), ((0, 0), (0, 1)), constant_values=np.nan)
         position, test = p * (batch.failed.sum(1) - 1), np.arange(len(times))
         return np.mean([times[test, f(position).astype(int)] for f in (np.floor, np.ceil)], axis=0)
 
-    return Statistic(quantile, high, low)
+    return Statistic(quantile, f"the time of the {which} failure", high, low, is_time=True)
 
 
-def _spacing_variation(batch: Batch, model: Model, _: Any) -> np.ndarray:
+def _of_hazards(
+    formula: Callable[..., np.ndarray], batch: Batch, model: Model, _: Any
+) -> np.ndarray:
+    """A function of the cumulative hazard, whether a unit failed, and the units at risk, by row."""
+    hazard, failed, removed = batch.on_hazard_scale(
+        model.lifetime, getattr(model.design, "group_size", 1)
+    )
+    at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
+    return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
+
+
+def _exposure(hazard: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """The hazard that all units have run. On this clock, failures are a Poisson process."""
+    return np.cumsum(at_risk * np.diff(hazard, prepend=0.0), 1)
+
+
+def _spacing_variation(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
     """The coefficient of variation of the residuals, which under the model are Exp(1)."""
-    batch = batch.on_hazard_scale(model.lifetime)
-    leaving = batch.failed + batch.removed
-    at_risk = np.cumsum(leaving[:, ::-1], 1)[:, ::-1]
-    run = np.cumsum(at_risk * np.diff(batch.times, prepend=0.0), 1)
-    residuals = np.diff(np.maximum.accumulate(run * batch.failed, 1), prepend=0.0)
-    m = batch.failed.sum(1)
-    ratio = m * (residuals**2).sum(1) / residuals.sum(1) ** 2
-    return np.where(m > 2, np.sqrt(np.maximum(ratio - 1, 0)), np.nan)
+    residuals = np.diff(np.maximum.accumulate(_exposure(hazard, at_risk) * failed, 1), prepend=0.0)
+    ratio = failed.sum(1) * (residuals**2).sum(1) / residuals.sum(1) ** 2
+    return np.sqrt(np.maximum(ratio - 1, 0))
+
+
+def _anderson_darling(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """As shares of the whole exposure, the failures before its end are a uniform sample."""
+    exposure = _exposure(hazard, at_risk)
+    share = exposure / exposure[:, -1:]
+    inside = failed & (share > 0) & (share < 1)
+    rank, count = np.cumsum(inside, 1), inside.sum(1, keepdims=True)
+    terms = (2 * rank - 1) * np.log(share) + (2 * (count - rank) + 1) * np.log1p(-share)
+    return -count[:, 0] - np.where(inside, terms, 0.0).sum(1) / count[:, 0]
+
+
+def _kolmogorov_smirnov(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """The widest gap between the model's survival and that of Kaplan and Meier."""
+    after = np.cumprod(1 - failed / np.maximum(at_risk, 1), 1)
+    before, model = np.pad(after[:, :-1], ((0, 0), (1, 0)), constant_values=1.0), np.exp(-hazard)
+    return np.maximum(np.abs(after - model), np.abs(before - model) * (at_risk > 0)).max(1)
+
+
+_OF_HAZARDS: dict[str, tuple[Any, ...]] = {
+    "spacing_variation": (
+        _spacing_variation,
+        "how uneven the waits between failures are, given the units at risk",
+        "failures come in bursts",
+        "failures are too regular",
+    ),
+    "anderson_darling": (
+        _anderson_darling,
+        "how far the failures' pace drifts from the model's hazard, above all early and late",
+        "the hazard has the wrong shape",
+    ),
+    "kolmogorov_smirnov": (
+        _kolmogorov_smirnov,
+        "the widest gap between the model's survival curve and the data's",
+        "the survival curve misses",
+    ),
+}
 
 
 def _gap_correlation(stages: Stages) -> np.ndarray:
@@ -92,11 +184,22 @@ def _gap_correlation(stages: Stages) -> np.ndarray:
     return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
 
 
-_OF_REMOVALS: dict[str, tuple[Callable[[Stages], np.ndarray], str, str]] = {
-    "removed_early": (lambda s: s.count.sum(1), "too many left early", "too few left early"),
-    "largest_removal": (lambda s: s.count.max(1), "removals are lumpy", "removals are too even"),
+_OF_REMOVALS: dict[str, tuple[Any, ...]] = {
+    "removed_early": (
+        lambda stages: stages.count.sum(1),
+        "how many units were withdrawn before the last failure",
+        "too many left early",
+        "too few left early",
+    ),
+    "largest_removal": (
+        lambda stages: stages.count.max(1),
+        "the most units withdrawn at one failure before the last",
+        "removals are lumpy",
+        "removals are too even",
+    ),
     "removal_gap_correlation": (
         _gap_correlation,
+        "whether a larger share is withdrawn after a long wait than after a short one",
         "removals follow long gaps",
         "removals follow short gaps",
     ),

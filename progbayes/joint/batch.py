@@ -85,9 +85,10 @@ class Batch(NamedTuple):
             survivors.astype(float),
         )
 
-    def on_hazard_scale(self, lifetime: Lifetime) -> Batch:
+    def on_hazard_scale(self, lifetime: Lifetime, group_size: int = 1) -> Batch:
         """Timed by the cumulative hazard of a lifetime that is bound to a value for each test."""
-        return self._replace(times=lifetime._select(np.s_[:, None]).cumulative_hazard(self.times))
+        hazard = lifetime._select(np.s_[:, None]).cumulative_hazard(self.times)
+        return self._replace(times=hazard * group_size)
 
     def stages(self, design: Design) -> Stages:
         """The batch as a rule's likelihood sees it."""

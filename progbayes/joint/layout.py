@@ -214,8 +214,8 @@ class Panel(NamedTuple):
         pairs = zip(self.tests, self.layout.blocks, strict=True)
         return Stages.join([x.stages(b.design) for x, b in pairs if b.design.removal._is_random])
 
-    def on_hazard_scale(self, lifetime: Lifetime) -> Batch:
-        """Every unit as one test, timed by its own cumulative hazard."""
+    def on_hazard_scale(self, lifetime: Lifetime, group_size: int = 1) -> Batch:
+        """Every unit as one test, timed by its own cumulative hazard. The layout knows its groups."""
         life = self.layout.lifetime_at(lifetime._select(np.s_[:, None]), self.layout.rows)
         hazard = life.cumulative_hazard(self.upper) * self.layout.groups
         order = np.argsort(hazard, 1, kind="stable")

@@ -52,15 +52,16 @@ def loglik(
     shape = np.broadcast_shapes(*(value.shape for value in values.values()))
     total = np.zeros(int(np.prod(shape)))
     if part != "removal":
-        total += _surface(observed.lifetime, columns, total.size) + observed.group_constant
+        total += surface(observed.lifetime, columns, total.size) + observed.group_constant
     if part != "lifetime" and observed.removal:
-        total += _surface(observed.removal, columns, total.size)
+        total += surface(observed.removal, columns, total.size)
     if np.isnan(total).any():
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
     return total.reshape(shape) if shape else float(total[0])
 
 
-def _surface(factor: Factor, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+def surface(factor: Factor, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+    """A factor's log-likelihood at so many values, by their names in the model."""
     own = {k: v.reshape(-1, 1) for k, v in under(factor.component._path, columns).items()}
     factor.component._bind(own)._require_numbers()
     if size:

@@ -8,7 +8,7 @@ The lifetime and the design's rule are bound to numbers, or to one value for eac
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -40,12 +40,19 @@ def sample_tests(lifetime: Lifetime, design: Design, rng: np.random.Generator, s
 
 @np.errstate(all="ignore")
 def run_tests(
-    next_failure: NextFailure, design: Design, rng: np.random.Generator, size: int
+    next_failure: NextFailure,
+    design: Design,
+    rng: np.random.Generator,
+    size: int,
+    past: Sequence[int] = (),
 ) -> Batch:
-    """Alternate failures and withdrawals until the design ends each test."""
+    """Alternate failures and withdrawals until the design ends each test.
+
+    A test that has begun has made the ``past`` withdrawals.
+    """
     n, m, covariates = design.n, design.m, planned_covariates(design)
     times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
-    spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size)
+    spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size, past)
     for i in range(m - 1):
         times[i] = next_failure(spare + (m - i))
         clock = {
@@ -55,7 +62,7 @@ def run_tests(
             "removed": removed[:i].T,
             "covariates": {name: values[i] for name, values in covariates.items()},
         }
-        removed[i] = withdraw(Stage(i, n, m, spare, clock))
+        removed[i] = past[i] if i < len(past) else withdraw(Stage(i, n, m, spare, clock))
         spare = spare - removed[i]
     times[-1], removed[-1] = next_failure(spare + 1), spare
     tests = Batch(times.T, np.ones((size, m), dtype=bool), removed.T)

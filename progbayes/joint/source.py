@@ -11,6 +11,7 @@ import numpy as np
 from progbayes.core.covariates import Covariates, find_column
 from progbayes.core.errors import FitError, ModelError, listing
 from progbayes.core.jet import Array
+from progbayes.core.terms import level_name
 from progbayes.joint.conform import design_for
 from progbayes.joint.design import Design
 from progbayes.joint.designs import Designs
@@ -47,6 +48,7 @@ def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool =
         and not source._observed.is_plain
     ):
         return replicates(source)
+    is_own = isinstance(source, Source) and not isinstance(design, Design | Mapping)
     design, lifetime = chosen_design(source, design), model_of(source).lifetime
     stated = Covariates.stated(at)
     refuse_unread(lifetime, stated)
@@ -56,10 +58,9 @@ def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool =
     if isinstance(design, Design):
         if not lifetime._formulas():
             return _valued(source, Model(lifetime, design))
-        others = {k: v for k, v in design.covariates.items() if find_column(k, fixed) is None}
-        designs: Any = {None: design._with_covariates(others | fixed)}
+        designs: Any = {None: _placed(design, fixed, is_own)}
     elif several:
-        designs = {k: x._with_covariates(fixed | x.covariates) for k, x in design.items()}
+        designs = {label: _placed(one, fixed, False) for label, one in design.items()}
     else:
         raise ModelError(
             "this is a question about one test; give one design, as in pb.Design(20, 10)."
@@ -73,6 +74,21 @@ def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool =
     if isinstance(design, Design) and layout.conditions:
         return at_conditions(plan, layout.conditions, 0)
     return replace(plan, layout=layout)
+
+
+def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
+    """The design at these conditions. Only one that came from the data gives up its own."""
+    planned = design.covariates
+    for name, value in at.items():
+        if (header := find_column(name, planned)) is not None:
+            own = planned.pop(header)[0]
+            if not may_move and level_name(own) != level_name(value):
+                raise ModelError(
+                    f"the design runs at {header} = {level_name(own)}, but at= gives {value}, and "
+                    "for one test at= is where it runs. Leave one out. To judge tests at several "
+                    "stresses by the life in use, give pb.score a dict of designs."
+                )
+    return design._with_covariates(planned | dict(at))
 
 
 def replicates(source: Source) -> Scenario:

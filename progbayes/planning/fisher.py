@@ -103,7 +103,7 @@ class Estimation:
             self._quantiles[p] = weights
         return self._quantiles[p]
 
-    def matrix(self, entries: Sequence[np.ndarray]) -> np.ndarray:
+    def matrix(self, entries: Array) -> np.ndarray:
         """Entries as a stack of full matrices."""
         full = np.empty((*np.shape(entries[0]), len(self.names), len(self.names)))
         for (i, j), entry in zip(self.pairs, entries, strict=True):

@@ -132,6 +132,7 @@ def _changed(source: Any, design: Design, at: dict[str, Any], cell: Mapping[str,
     cell, arguments = dict(cell), design._arguments()
     if "scheme" in cell:
         cell["removal"] = cell.pop("scheme")
+    arguments["covariates"] = {k: x for k, x in design.covariates.items() if k not in cell}
     arguments |= {name: cell.pop(name) for name in arguments if name in cell}
     if isinstance(rule := arguments["removal"], Removal):
         settings = {name: cell.pop(name) for name in rule._settings() if name in cell}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -68,16 +68,21 @@ class Removal(Parametric):
         """The log-probability of all the withdrawals. Parameters carry a last axis of length 1."""
         if not self._needs_single_stages(stages):
             return self._terms(stages).sum(-1)
+        return sum(self._one_at_a_time(stages), np.zeros(1))
+
+    def _by_stage(self, stages: Stages) -> np.ndarray:
+        """The terms of that total, along a last axis. The parameters are numbers or arrays."""
+        if not self._needs_single_stages(stages):
+            return self._terms(stages)
+        return np.stack(np.broadcast_arrays(*self._one_at_a_time(stages)), -1)
+
+    def _one_at_a_time(self, stages: Stages) -> Iterator[Array]:
         rule = self._bind(
             {k: v[..., 0] for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
         )
-        total = np.zeros(1)
         for i in range(len(stages.index)):
             stage = stages.at(i)
-            total = total + math.where(
-                stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0
-            )
-        return total
+            yield math.where(stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0)
 
     def _needs_single_stages(self, stages: Stages) -> bool:
         """Whether the rule reads its past or branches on the index, as a user's may."""
@@ -139,7 +144,7 @@ class Removal(Parametric):
         return (cumulative <= rng.random(len(stage.spare)) * cumulative[-1]).sum(0)
 
     def _sampler(
-        self, rng: np.random.Generator, n: int, m: int, size: int
+        self, rng: np.random.Generator, n: int, m: int, size: int, past: Sequence[int]
     ) -> Callable[[Stage], Array]:
         """What draws at each stage of a batch of tests. A rule with a hidden state overrides it."""
         return partial(self._draw, rng)

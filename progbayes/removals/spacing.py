@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,11 +70,11 @@ class SpacingRemoval(Removal):
         return np.minimum(np.sqrt(np.fmax(ratio, 0.0)), stage.spare).astype(np.int64)
 
     def _sampler(
-        self, rng: np.random.Generator, n: int, m: int, size: int
+        self, rng: np.random.Generator, n: int, m: int, size: int, past: Sequence[int]
     ) -> Callable[[Stage], Array]:
         if self.kind == "observed":
             return self._observed
-        draw = spacing_law(self.kind, n, m).sampler(rng, size)
+        draw = spacing_law(self.kind, n, m).sampler(rng, size, past[1:])
         return lambda stage: draw(stage.index, stage.spare) if stage.index else 1
 
     def _log_table(self, stage: Stage, lanes: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ there is no alternating sum, and no rejection: feasible schemes can be rarer tha
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -63,18 +63,22 @@ class SpacingLaw:
         table = self._conditional(index, spare[None], nodes[:, None])
         return np.fmax(table - logsumexp(table, -1, keepdims=True), -np.inf)
 
-    def feasible_weights(self) -> np.ndarray:
-        """The law of W_1, given that the scheme is feasible."""
-        budget, nodes = np.array(self.log_q.shape[1] - 1), np.arange(len(self.log_q))
-        chances = self.log_weights + self._ahead(0, budget, nodes)
+    def feasible_weights(self, past: Sequence[int] = ()) -> np.ndarray:
+        """The law of W_1, given a feasible scheme that has these withdrawals after the first."""
+        budget, nodes = np.array(self.log_q.shape[1] - 1 - sum(past)), np.arange(len(self.log_q))
+        chances = (
+            self.log_weights
+            + self.log_q[:, list(past)].sum(1)
+            + self._ahead(len(past), budget, nodes)
+        )
         return np.exp(chances - logsumexp(chances))
 
     def sampler(
-        self, rng: np.random.Generator, size: int
+        self, rng: np.random.Generator, size: int, past: Sequence[int]
     ) -> Callable[[int, np.ndarray], np.ndarray]:
         """Draw each test's W_1 given that its scheme is feasible, and then its withdrawals."""
         width = self.log_q.shape[1]
-        node = rng.choice(len(self.log_q), size, p=self.feasible_weights())
+        node = rng.choice(len(self.log_q), size, p=self.feasible_weights(past))
 
         def draw(index: int, spare: np.ndarray) -> np.ndarray:
             states, test = np.unique(node * width + spare, return_inverse=True)

@@ -1,0 +1,182 @@
+"""Posteriors of a few parameters by importance sampling, for a batch of data sets at once.
+
+The proposal is a Student-t at the mode, in the coordinates of ``Target``: few failures leave a
+funnel in the scale that it would miss, and its weights would not show that. A pilot sample then
+moves and stretches it to the posterior's own mean and covariance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.jet import Array, Jet
+from progbayes.inference import pareto
+from progbayes.inference.problem import Problem
+from progbayes.inference.solution import Solution
+from progbayes.joint.observed import CHUNK
+
+_FREEDOM, _WIDER = 4.0, 1.1
+LEAST_SHARE = 0.1
+"""Weights are trusted only if the effective sample is at least this share of the draws."""
+
+
+class Weighted(NamedTuple):
+    """Draws by data set, with weights that sum to one."""
+
+    values: dict[str, np.ndarray]
+    weights: np.ndarray
+    pareto_k: np.ndarray
+
+    @property
+    def effective(self) -> np.ndarray:
+        return 1 / np.vecdot(self.weights, self.weights)
+
+    @property
+    def trusted(self) -> np.ndarray:
+        share = self.effective / self.weights.shape[1]
+        # Weights that are nearly even can do no harm, whatever the shape of their tail.
+        return (share > LEAST_SHARE) & ((self.pareto_k < pareto.MOST_K) | (share > 0.5))
+
+    def resampled(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        """Equally weighted draws from the first data set, in random order."""
+        marks = (np.arange(size) + rng.random()) / size
+        chosen = np.minimum(
+            np.searchsorted(self.weights[0].cumsum(), marks), self.weights.shape[1] - 1
+        )
+        chosen = rng.permutation(chosen)
+        return {name: x[0, chosen] for name, x in self.values.items()}
+
+
+def sample_near(mode: Solution, rng: np.random.Generator, size: int) -> Weighted:
+    """For one data set, from the mode of its posterior's coordinates."""
+    hessian = -np.eye(len(mode.x)) if mode.failure else mode.hessian
+    return importance_sample(mode.problem, mode.x[None], hessian[None], np.zeros(1, int), rng, size)
+
+
+@np.errstate(all="ignore")
+def importance_sample(
+    problem: Problem,
+    modes: np.ndarray,
+    hessians: np.ndarray,
+    lanes: np.ndarray,
+    rng: np.random.Generator,
+    size: int,
+) -> Weighted:
+    """``size`` draws for each of these lanes of a problem with priors and a Jacobian."""
+    space, k = _Space.of(problem, modes, hessians, lanes), modes.shape[1]
+    centre, axes = np.zeros((len(lanes), 1, k)), np.linalg.cholesky(np.linalg.inv(-hessians)).mT
+    for count in (max(size // 4, 64 * k), size):
+        z, log_proposal = _student(rng, len(lanes), count, k)
+        moves = centre + z @ axes
+        values, log_density = space.at(moves)
+        log_weights = np.fmax(log_density - log_proposal, -1e300)
+        if count < size or count == 64 * k:
+            weights = special.softmax(log_weights, 1)[..., None]
+            # The pilot counts for as much as its effective size earns against the mode's curvature.
+            share = 1 / (1 + 10 * k * (weights**2).sum(1, keepdims=True))
+            mean = (weights * z).sum(1, keepdims=True)
+            spread = share * ((weights * (z - mean)).mT @ (z - mean)) + (1 - share) * np.eye(k)
+            centre, axes = centre + share * mean @ axes, np.linalg.cholesky(spread).mT @ axes
+    return Weighted(values, *pareto.smooth(log_weights))
+
+
+@dataclass(frozen=True)
+class _Space:
+    """Moves away from each lane's mode, and what they are as parameters."""
+
+    problem: Problem
+    lanes: np.ndarray
+    line: np.ndarray
+    """The modes, on the link scale."""
+    anchor: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None
+    """By lane: whether it is anchored, the time, its standard age, and that age's slopes."""
+
+    @classmethod
+    def of(
+        cls, problem: Problem, modes: np.ndarray, hessians: np.ndarray, lanes: np.ndarray
+    ) -> _Space:
+        line, lifetime = problem.centre + modes @ problem.axes.T, problem.factor.component
+        name = getattr(lifetime, "_anchored", None)
+        if name not in problem.names or len(problem.names) < 2:
+            return cls(problem, lanes, line, None)
+        i, data = problem.names.index(name), problem.factor.data.take(lanes)
+        alone = replace(problem, priors={}, jacobian=False).derivatives(modes, lanes)[2]
+        used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & (
+            problem.links[i] == lifetime._declared[name].link
+        )
+        times, units = data.units()
+        hazards = -units * lifetime._bind(problem.values(modes, lanes))._log_survival(times)
+        time = np.exp(np.vecdot(hazards, np.log(np.maximum(times, 1e-300))) / hazards.sum(-1))
+        if lifetime._ranges(data):
+            time = np.where(
+                time > data.first_failure, time, (data.first_failure + data.last_time) / 2
+            )
+        pairs = enumerate(zip(problem.names, problem._links_of(lanes), strict=True))
+        jets = {key: link.from_line(Jet(line[:, j, None], {j: 1.0})) for j, (key, link) in pairs}
+        age = lifetime._bind(jets)._standard_age(time[:, None])
+        slopes = np.hstack(
+            [np.broadcast_to(age.first[j], age.value.shape) for j in range(line.shape[1])]
+        )
+        used &= np.isfinite(age.value[:, 0] + slopes.sum(1))
+        return cls(problem, lanes, line, (used[:, None], time[:, None], age.value, slopes[:, None]))
+
+    def at(self, moves: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """By lane and draw, the parameters and the log-density of the moves."""
+        problem, component = self.problem, self.problem.factor.component
+        links, shifts = problem._links_of(self.lanes), moves @ problem.axes.T
+        line = list(np.moveaxis(self.line[:, None] + shifts, -1, 0))
+        values = {
+            k: link.from_line(u) for k, link, u in zip(problem.names, links, line, strict=True)
+        }
+        total: Array = 0.0
+        if self.anchor:
+            (used, time, age, slopes), i = self.anchor, problem.names.index(component._anchored)
+            others = {name: Jet(x, {}) for name, x in component._bind(values)._given().items()}
+            moved = Jet(age + np.vecdot(shifts, slopes), {0: 1.0})
+            location = component._bind(others)._location_at(Jet(time, {}), moved)
+            line[i] = np.where(used, location.value, line[i])
+            values[problem.names[i]] = links[i].from_line(line[i])
+            total = np.where(used, np.log(-location.first[0]), 0.0)
+        total = total + sum(link.log_jacobian(u) for link, u in zip(links, line, strict=True))
+        return values, total + problem.log_prior(values, self.lanes) + self._loglik(values)
+
+    def _loglik(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        factor, (lanes, size) = self.problem.factor, next(iter(values.values())).shape
+        total, step = np.empty((lanes, size)), max(CHUNK // max(factor.data.width, 1), 1)
+        for row, lane in enumerate(self.lanes):
+            data: Any = factor.data.take(lane)
+            one = replace(factor, data=data)
+            for i in range(0, size, step):
+                piece = {name: x[row, i : i + step, None] for name, x in values.items()}
+                total[row, i : i + step] = one.loglik(piece, min(step, size))
+        return total
+
+
+def _student(
+    rng: np.random.Generator, lanes: int, size: int, k: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spread Student-t points, turned at random for each lane, and their log-density."""
+    points = _points(size, k)
+    turns, triangle = np.linalg.qr(rng.standard_normal((lanes, k, k)))
+    turns = turns * np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None]
+    squares = np.vecdot(points, points)
+    return _WIDER * points @ turns, -(_FREEDOM + k) / 2 * np.log1p(squares / _FREEDOM)
+
+
+@lru_cache(maxsize=8)
+def _points(size: int, k: int) -> np.ndarray:
+    """Radii at the law's quantiles, in directions that follow Roberts's additive sequence."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (k + 1))
+    even = (0.5 + np.arange(1, size + 1)[:, None] * root ** -np.arange(1.0, k + 1)) % 1
+    directions = (
+        special.ndtri(even) if k < 6 else np.random.default_rng(0).standard_normal((size, k))
+    )
+    radii = np.sqrt(k * special.fdtri(k, _FREEDOM, (np.arange(size) + 0.5) / size))
+    return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]

@@ -1,0 +1,58 @@
+"""Draws of a lifetime's parameters that carry a result's uncertainty into a forecast."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from progbayes.core.priors import Record
+from progbayes.inference.fit import Fit
+from progbayes.inference.result import Result
+from progbayes.inference.sample import by_importance, by_nuts, targets_of
+from progbayes.lifetimes.support import check_posterior
+
+
+def plausible_values(result: Result, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+    """A posterior's own draws; for a fit, draws in proportion to the likelihood of the links.
+
+    For a log-location-scale family that weighting gives prediction intervals whose coverage is
+    exact. A very wide normal law about the estimates keeps it proper for every family.
+    """
+    lifetime = result.model.lifetime
+    if not isinstance(result, Fit):
+        draws = result._values()
+        return {k: draws[k][np.arange(size) * len(draws[k]) // size] for k in lifetime._free()}
+    if not lifetime._free():
+        return {}
+    observed, factor = result._observed, result._observed.lifetime
+    priors = factor.priors() if result._method == "map" else _wide_priors(result)
+    check_posterior(lifetime, factor.data, priors)
+    factor = replace(factor, component=factor.component._bind(priors))
+    if (values := by_importance(factor, rng, size)) is None:
+        targets = targets_of(replace(observed, lifetime=factor, removal=None))
+        chains, _ = by_nuts(
+            targets, rng, draws=-(-size // 4), chains=4, tune=500, progress_bar=False
+        )
+        values = {name: x.ravel()[:size] for name, x in chains.items()}
+    return values
+
+
+def _wide_priors(fit: Fit) -> dict[str, Record]:
+    factor, priors = fit._observed.lifetime, {}
+    declared = factor.component._declarations()
+    for name in factor.component._free():
+        link, estimate = declared[name].link, fit.params[name]
+        with np.errstate(all="ignore"):
+            centre = float(
+                np.clip(
+                    link.to_line(estimate), *[-5, 5] if declared[name].closed else [None, np.inf]
+                )
+            )
+            slope = np.exp(link.log_jacobian(centre))
+        width = float(declared[name].typical(float(factor.data.reference))[1])
+        priors[name] = Record(
+            declared[name]._normal_law,
+            (centre, float(np.fmax(3 * width, 5 * fit.se[name] / slope))),
+        )
+    return priors

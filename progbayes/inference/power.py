@@ -1,0 +1,67 @@
+"""Did the prior decide the answer? Power scaling (Kallioinen et al., 2024)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.display import Table
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.joint_priors import Effect
+from progbayes.inference import compat
+from progbayes.inference.idata import log_priors
+from progbayes.inference.posterior import Posterior
+from progbayes.joint.loglik import surface
+
+_ALARM = 0.05
+
+
+def prior_sensitivity(post: Posterior) -> Table:
+    """How far each parameter's posterior moves when the priors, or the data, count a little more.
+
+    Returns:
+        A DataFrame by parameter, of its sensitivity to the ``prior`` and to the ``likelihood``, and
+        a ``diagnosis``. Above 0.05 is sensitive. Priors are scaled as densities of the linked
+        parameters, so that a vague one is not taken for a firm one. A uniform one is left as it is.
+    """
+    if not isinstance(post, Posterior):
+        raise ModelError("prior_sensitivity takes the result of pb.sample; a fit uses no prior.")
+    draws = {name: x.reshape(post._chains, -1) for name, x in post._values().items()}
+    if foreign := [name for name in draws if name not in post.priors]:
+        raise ModelError(
+            f"the prior of {listing(foreign)} is part of your own pm.Model. Use "
+            "pm.stats.compute_log_prior and ArviZ's power scaling on that model."
+        )
+    priors, declared, frames = (
+        log_priors(post.model, post.priors, draws),
+        post.model._declarations(),
+        [],
+    )
+    # The lifetime and the rule are independent, so each is scaled without the other's noise.
+    for factor in post._observed.factors:
+        names = [factor.component._path + name for name in factor.component._free()]
+        if names := [name for name in names if not isinstance(post.priors[name], Effect)]:
+            lines = np.stack([declared[name].link.to_line(draws[name]) for name in names], -1)
+            likelihood = surface(factor, post._values(), lines[..., 0].size).reshape(
+                post._chains, -1
+            )
+            totals = {
+                "prior": np.sum([priors[name] for name in names], 0),
+                "likelihood": likelihood,
+            }
+            columns = {
+                key: compat.power_scaling(lines, total) if np.ptp(total) > 1e-9 else 0.0
+                for key, total in totals.items()
+            }
+            frames.append(pd.DataFrame(columns, names))
+    frame = pd.concat(frames)
+    frame["diagnosis"] = np.select(
+        [frame["prior"] < _ALARM, frame["likelihood"] < _ALARM],
+        ["ok", "the prior decides it"],
+        "prior and data both pull on it",
+    )
+    note = (
+        f"Above {_ALARM} is sensitive. If both pull, the prior may conflict with the data: see "
+        "pb.check(model, data=data), and compare other priors with pb.check({label: posterior})."
+    )
+    return Table.of(frame, "Sensitivity to the prior", notes=[note], digits=dict.fromkeys(frame, 2))

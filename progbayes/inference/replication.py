@@ -1,0 +1,75 @@
+"""Replicates for a check: from a posterior, from priors, or from a fit with a refit of each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.jet import Array
+from progbayes.core.joint_priors import JointPrior
+from progbayes.inference.solution import Solution, refit
+from progbayes.joint.likelihood import first_failures
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Observed
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source
+
+
+class Priors(Source):
+    """A model's priors, with the defaults for its data, as a source of draws."""
+
+    def __init__(self, observed: Observed, rng: np.random.Generator, size: int) -> None:
+        self._observed, self._draws = observed, dict[str, np.ndarray]()
+        for name, prior in sorted(
+            observed.priors().items(), key=lambda x: isinstance(x[1], JointPrior)
+        ):
+            if isinstance(prior, JointPrior):
+                self._draws[name] = rng.normal(*prior.moments(self._draws, prior.numbers), size)
+            else:
+                self._draws[name] = prior.draw(rng, size)
+
+    def _values(self) -> Mapping[str, Array]:
+        return self._draws
+
+
+def lifetime_view(plan: Scenario, batch: Any) -> Any:
+    """Simulated tests as the lifetime's likelihood sees them."""
+    if plan.layout:
+        return batch.view()
+    return first_failures(batch.rows(), plan.design.group_size if plan.design else 1)
+
+
+@np.errstate(all="ignore")
+def refitted(
+    solution: Solution, plan: Scenario, batch: Any
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each replicate's own estimates, and whether it has any. One without gets the data's."""
+    data, size = lifetime_view(plan, batch), len(batch.times)
+    values = (
+        solution.component._guess(data)
+        if solution.problem.pinned and not solution.problem.factor.rewrite
+        else None
+    )
+    if values:
+        # A maximum on the edge of the data moves with them, and only its closed form follows it.
+        values = {name: np.broadcast_to(values[name], size) for name in solution.estimates}
+        found = np.isfinite(sum(values.values()))
+    else:
+        problem, maxima = refit(solution.problem, solution.estimates, data, size)
+        values = {k: x[:, 0] for k, x in problem.values(maxima.x, np.arange(size)).items()}
+        found = maxima.converged
+    return {k: np.where(found, values[k], x) for k, x in solution.estimates.items()}, found
+
+
+@np.errstate(all="ignore")
+def as_if_fitted_alike(batch: Any, own: Model, fitted: Model, plan: Scenario) -> Any:
+    """Replicates retimed so that each stands to the data's fit as it stood to its own."""
+    lifetimes = [own.lifetime._select(np.s_[:, None]), fitted.lifetime]
+    if plan.layout:
+        if plan.layout.is_inspected:
+            return batch
+        lifetimes = [plan.layout.lifetime_at(x, plan.layout.rows) for x in lifetimes]
+    times = lifetimes[1]._time_at(lifetimes[0].cumulative_hazard(batch.times))
+    return batch._replace(times=times, **({"upper": times} if plan.layout else {}))

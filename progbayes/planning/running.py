@@ -1,0 +1,234 @@
+"""A test that has begun: its next failures, its end, and what finishing it will add."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.display import Table
+from progbayes.core.errors import DataError, ModelError, counted, listing
+from progbayes.inference.credible import sample_quantiles
+from progbayes.inference.fit import Fit
+from progbayes.inference.result import Result
+from progbayes.joint.batch import Batch
+from progbayes.joint.design import Design
+from progbayes.joint.sampler import run_tests
+from progbayes.joint.scenario import Scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.fisher import Estimation, NoInformation
+from progbayes.removals.stage import Stages
+
+_LIVES = {"B10 life": 0.1, "median life": 0.5}
+
+
+@dataclass(frozen=True)
+class Running:
+    """The test so far."""
+
+    result: Result
+    design: Design
+    now: float
+    times: np.ndarray
+    past: list[int]
+    """The withdrawals that have been made, by failure."""
+    withdrawn: np.ndarray
+    """By row of the data, the units that have really left."""
+
+    @classmethod
+    def of(cls, result: Result, design: Any) -> Running | None:
+        """None if the design has ended the test."""
+        data = result.data
+        _require_suitable(result, design)
+        now, withdrawn, last = float(data.times[-1]), data.removed.copy(), len(data.times) - 1
+        rows, removed = data._by_failure()
+        times = data.times[rows]
+        if (
+            now
+            >= design._end_time(
+                np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
+            )
+            or data.n == data.m
+        ):
+            if data.m > design.m and design.min_time is None:
+                raise DataError(
+                    f"the data have {data.m} failures, but the design ends at m = {design.m}."
+                )
+            return None
+        if len(stray := data._stray_rows[data._stray_rows < last]):
+            raise DataError(
+                f"{data._place(stray[0])}: units were withdrawn when none failed, which the design "
+                "does not do. Only the last row may hold the units that are still on test."
+            )
+        # The last row's units are on test. If it has a failure, the rule has yet to act on that.
+        withdrawn[last] = 0
+        if data.m and times[-1] == now:
+            removed[-1] -= data.removed[last]
+        past = removed[: min(data.m - bool(data.failed[last]), design.m - 1)]
+        _check_past(result, design, times, past, removed[len(past) :])
+        return cls(result, design, now, times, past.tolist(), withdrawn)
+
+    def forecast(
+        self,
+        values: dict[str, np.ndarray],
+        size: int,
+        chances: np.ndarray,
+        interval: str,
+        rng: np.random.Generator,
+    ) -> dict[str, Table | None]:
+        """The tables ``upcoming``, ``end`` and ``precision``."""
+        model, seen = self.result.model, len(self.times)
+        plan = Scenario(
+            model._with(model.lifetime._bind(dict.fromkeys(values)), self.design), values
+        )
+        count = int(np.clip(4_000_000 // plan.width, 1000, 10 * size))
+        tests = Batch.join(
+            [self._go_on(x.lifetime, x.design, rng, k) for x, k in plan.models(rng, count)]
+        )
+        later = tests.failure_times()[:, seen:]
+
+        def ends(times: np.ndarray) -> np.ndarray:
+            times = times[~np.isnan(times)]
+            return np.where(
+                chances == 0,
+                self.now,
+                np.where(chances == 1, np.inf, sample_quantiles(times, chances)),
+            )
+
+        columns = ["estimate", "lower", "upper"]
+        upcoming = pd.DataFrame(
+            [ends(x) for x in later.T],
+            pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure"),
+            columns,
+        )
+        if self.design._has_clock:
+            upcoming["chance"] = (~np.isnan(later)).mean(0)
+        end, digits = (
+            pd.DataFrame([ends(tests.end_time)], ["end"], columns),
+            dict.fromkeys(upcoming, 3),
+        )
+        state = f"{counted(seen, 'failure')} by time {self.now:g}"
+        return {
+            "upcoming": Table.of(
+                upcoming, f"When the next failures will come, {interval}", digits=digits
+            ),
+            "end": Table.of(
+                end, f"When the test will end, {interval}", facts={"so far": state}, digits=digits
+            ),
+            "precision": self._precision(values, rng),
+        }
+
+    @np.errstate(all="ignore")
+    def _go_on(self, lifetime: Lifetime, design: Any, rng: np.random.Generator, size: int) -> Batch:
+        hazard, seen = lifetime.cumulative_hazard(self.now), iter(self.times)
+
+        def next_failure(at_risk: np.ndarray) -> np.ndarray:
+            nonlocal hazard
+            if (time := next(seen, None)) is not None:
+                return np.full(size, time)
+            hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
+            return np.maximum(lifetime._time_at(hazard), self.now)
+
+        return run_tests(next_failure, design, rng, size, self.past)
+
+    def _precision(self, values: dict[str, np.ndarray], rng: np.random.Generator) -> Table | None:
+        """The information so far, plus what the rest of the test can expect at the estimates."""
+        result, names = self.result, self.result.model.lifetime._free()
+        if not names:
+            return None
+        if isinstance(result, Fit):
+            centre, covariance = (
+                result.params[list(names)].to_numpy(),
+                result.cov.loc[list(names), list(names)].to_numpy(),
+            )
+        else:
+            links = [result.model.lifetime._declarations()[name].link for name in names]
+            lines = np.array(
+                [link.to_line(values[k]) for k, link in zip(names, links, strict=True)]
+            )
+            middle = np.median(lines, 1)
+            centre = np.array([link.from_line(u) for link, u in zip(links, middle, strict=True)])
+            slopes = np.exp([link.log_jacobian(u) for link, u in zip(links, middle, strict=True)])
+            covariance = np.atleast_2d(np.cov(lines)) * np.outer(slopes, slopes)
+        lifetime = result.model.lifetime._bind(dict(zip(names, centre.tolist(), strict=True)))
+        plan = Scenario(result.model._with(lifetime, self.design), {})
+        tests = Batch.join(
+            [self._go_on(lifetime, x.design, rng, k) for x, k in plan.models(rng, 2000)]
+        )
+        try:
+            estimation = Estimation(lifetime, names)
+            totals = [
+                estimation.of_exposures(
+                    self.design,
+                    lifetime.cumulative_hazard(t),
+                    tests.failed + tests.removed,
+                    np.zeros(len(t), int),
+                )
+                for t in (tests.times, np.minimum(tests.times, self.now))
+            ]
+            weights = [
+                estimation.matrix(estimation.quantile_weights(p))[0] for p in _LIVES.values()
+            ]
+        except NoInformation:
+            return None
+        added = estimation.matrix((totals[0] - totals[1]).mean(1))
+        final = np.linalg.solve(np.eye(len(names)) + covariance @ added, covariance)
+        errors = [[np.sqrt((w * x).sum()) for x in (covariance, final)] for w in weights]
+        frame = pd.DataFrame(errors, list(_LIVES), ["now", "at_end"])
+        frame["ratio"] = frame["at_end"] / frame["now"]
+        note = "An error of 0.2 is about ±20% for one standard error. A ratio near 1 says that little is left to gain."
+        return Table.of(
+            frame,
+            "Relative error of the estimates, if the test stops now or runs on",
+            notes=[note],
+            digits=dict.fromkeys(frame, 2),
+        )
+
+
+def _require_suitable(result: Result, design: Any) -> None:
+    data, observed = result.data, result._observed
+    if not isinstance(design, Design):
+        raise ModelError("design is the running test's whole design, as in pb.Design(20, 10).")
+    if not observed.is_plain:
+        raise ModelError("a running test is one test of like units, with exact failure times.")
+    if data.n != design.n:
+        raise DataError(
+            f"the design has n = {design.n}, but the data have {counted(data.n, 'unit')}. The units "
+            "that are still on test belong in the data, and in the fit: add a last row with the "
+            "present time, 0 failed, and them as removed."
+        )
+    if design.group_size != observed.group_size:
+        raise ModelError(
+            f"the design has groups of {design.group_size}, and so must the fitted model's: give it "
+            "the design of the test so far, with the present time as its time_limit."
+        )
+    if lacking := [name for name, given in design.removal._given().items() if given is None]:
+        raise ModelError(
+            f"the rule's {listing(lacking)} needs a number or a prior. A fit of the test so far "
+            "cannot lend one, because it did not know how many units could be spared."
+        )
+
+
+def _check_past(
+    result: Result, design: Design, times: np.ndarray, past: np.ndarray, rest: np.ndarray
+) -> None:
+    made, missing = np.arange(design.m - 1) < len(past), (0, design.m - 1 - len(past))
+    stages = Stages.of(
+        design.n,
+        design.m,
+        np.pad(times[: len(past)], missing),
+        np.pad(past, missing),
+        made,
+        design._rule_covariates,
+    )
+    planned = design.removal._planned(stages)
+    wrong = made & ((stages.count > stages.spare) | ((planned >= 0) & (planned != stages.count)))
+    if wrong.any() or rest.any():
+        failure = int(np.argmax(wrong)) if wrong.any() else len(past) + int(np.argmax(rest > 0))
+        row, count = result.data._by_failure()[0][failure], np.r_[past, rest][failure]
+        raise DataError(
+            f"{result.data._place(row)}: {counted(count, 'unit')} withdrawn at failure "
+            f"{failure + 1}, which {design!r} does not do. Correct the data or the design."
+        )
