@@ -13,6 +13,8 @@ import pandas as pd
 from progbayes.core.errors import DataError, ModelError, ProgbayesError, listing
 from progbayes.core.terms import level_name
 
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
 
 @dataclass(frozen=True)
 class Covariates:
@@ -45,7 +47,7 @@ class Covariates:
         return len(self.table)
 
     def header(self, name: str) -> str | None:
-        """The column that a name means. Case, and a unit in brackets, may differ."""
+        """The column that a name means. Its case may differ, and its unit be left out."""
         return find_column(name, self.table.columns)
 
     def column(self, name: str) -> pd.Series:
@@ -120,10 +122,18 @@ def find_column(name: str, headers: Iterable[str]) -> str | None:
     """The header that a name means, if exactly one does."""
     headers = list(headers)
     for simplify in (str, str.casefold, _bare):
-        if len(matches := [x for x in headers if simplify(x) == simplify(name)]) == 1:
+        matches = [x for x in headers if simplify(x) == simplify(name)]
+        # A unit may be left out, but one unit never stands for another.
+        if len(matches := [x for x in matches if len({unit_of(x), unit_of(name)} - {""}) < 2]) == 1:
             return matches[0]
     return None
 
 
+def unit_of(header: str) -> str:
+    """What a header has in its closing brackets, such as ``c`` for ``Temp (°C)``."""
+    match = _UNIT.search(header.casefold())
+    return re.sub(r"[\s°º]|^deg(rees?)?\.?", "", match[1]) if match else ""
+
+
 def _bare(header: str) -> str:
-    return re.sub(r"[\s_]+", "_", re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header).casefold())
+    return re.sub(r"[\s_]+", "_", _UNIT.sub("", header).casefold())

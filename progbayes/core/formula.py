@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.covariates import Covariates
+from progbayes.core.covariates import Covariates, unit_of
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter, Positive, Real
@@ -19,6 +19,8 @@ from progbayes.core.terms import Atom, Term, Terms, parse_terms
 
 INTERCEPT = "Intercept"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 200_000_000
+_OTHER_SCALES = dict.fromkeys(("k", "kelvin"), "`{}` - 273.15")
+_OTHER_SCALES |= dict.fromkeys(("f", "fahrenheit"), "(`{}` - 32) / 1.8")
 _UNSEEN = ""
 """Stands for a factor's reference level until data name it."""
 
@@ -60,9 +62,12 @@ class Formula:
             if np.prod([float(len(x)) for x in choices]) + len(columns) > _MOST_COLUMNS:
                 raise self._too_wide(listing(atom.name for atom in term))
             cells = list(product(*choices))
-            if term and all(len(x) == len(self.levels.get(x[0][0].name, ())) for x in choices if x):
-                cells = cells[set() in spanned :]
-                spanned.append(set())
+            factors = [x for x in choices if x and x[0][1] is not None]
+            if factors and all(len(x) == len(self.levels[x[0][0].name]) for x in factors):
+                # With every level, its columns add up to the product of its numbers alone.
+                numbers = {atom for atom in term if atom.name not in self.levels}
+                cells = cells[numbers in spanned :]
+                spanned.append(numbers)
             columns |= {_label(x): x for x in cells if all(level != _UNSEEN for _, level in x)}
         return columns
 
@@ -115,6 +120,8 @@ class Formula:
         if () not in self.terms.fixed or self.coefficients.get(INTERCEPT) is not None:
             return self
         terms = self.terms._replace(fixed=self.terms.fixed[1:])
+        if not terms.fixed and not terms.groups:
+            raise ModelError(f"{self.text!r} is only an intercept, and the baseline has one. Add a term.")
         return replace(self, terms=terms, has_baseline=True)
 
     def admitting(self, label: str) -> Formula:
@@ -202,10 +209,11 @@ class Formula:
         if not covariates.place and (header is None or covariates.table[header].isna().all()):
             return np.full(len(covariates), "")
         codes, levels = covariates.levels(group)
-        return np.array(levels)[codes]
+        return np.array([_as_known(x, self.levels[f"1|{group}"]) for x in levels])[codes]
 
     def _codes(self, atom: Atom, covariates: Covariates) -> np.ndarray:
         (codes, found), known = covariates.levels(atom.tree), self.levels[atom.name]
+        found = [_as_known(level, known) for level in found]
         codes = np.array([known.index(level) if level in known else -1 for level in found])[codes]
         if (codes < 0).any():
             raise covariates.refuse(int(np.argmin(codes)), atom.tree, listing(known, "or"))
@@ -237,10 +245,16 @@ def _label(column: Column) -> str:
 
 
 def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
+    for name in atom.temperatures:
+        if (unit := unit_of(header := covariates.header(name) or "")) in _OTHER_SCALES:
+            raise ModelError(
+                f"arrhenius takes degrees Celsius, but the column is {header!r}. Convert it in the "
+                f"formula: arrhenius({_OTHER_SCALES[unit].format(name)})."
+            )
     values = atom.values(covariates.numbers)
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        raise covariates.refuse(row, atom.columns[0], f"such that {atom.name} is a finite number")
+    if not (fits := np.abs(values) < 1e100).all():
+        need = f"such that {atom.name} is a finite number, and below 1e100"
+        raise covariates.refuse(int(np.argmin(fits)), atom.columns[0], need)
     return values
 
 
@@ -257,6 +271,12 @@ def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, 
             f"with_params, or list the levels, the reference first: C({atom.tree}, levels=[...])."
         )
     return (*(others or [_UNSEEN]), *named)
+
+
+def _as_known(level: str, known: tuple[str, ...]) -> str:
+    """A level that is written "01" or "2.0" is the number, if that is what the data had."""
+    number = _order(level)[0]
+    return level if level in known or level_name(number) not in known or number == np.inf else level_name(number)
 
 
 def _order(level: str) -> tuple[float, str]:

@@ -60,6 +60,11 @@ class Atom(NamedTuple):
     def columns(self) -> list[str]:
         return _columns(self.tree)
 
+    @property
+    def temperatures(self) -> list[str]:
+        """The columns that go into ``arrhenius`` as they are."""
+        return _temperatures(self.tree)
+
     @np.errstate(all="ignore")
     def values(self, numbers: Callable[[str], np.ndarray]) -> np.ndarray:
         """Its values, from a function that gives a column's numbers."""
@@ -190,7 +195,7 @@ def _call(text: str) -> Atom:
     names: list[str] = []
 
     def aside(match: re.Match[str]) -> str:
-        if not match[1]:
+        if match[1] in (None, "True", "False"):
             return match[0].replace("^", "**")
         names.append(match[1].strip("`"))
         return f"_{len(names) - 1}_"
@@ -201,7 +206,7 @@ def _call(text: str) -> Atom:
         match node:
             case ast.Name(name):
                 return names[int(name.strip("_"))]
-            case ast.Constant(int() | float() as number) if abs(number) < 1e308:
+            case ast.Constant(int() | float() as number) if abs(number) < 1e308 and not isinstance(number, bool):
                 return float(number)
             case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op) in _OPERATORS:
                 return type(op), tree(a, depth + 1), tree(b, depth + 1)
@@ -251,6 +256,14 @@ def level_name(value: Any) -> str:
     """A factor's value as text, in which 2 and 2.0 are alike."""
     is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return str(int(value) if is_whole else value)
+
+
+def _temperatures(tree: Any) -> list[str]:
+    if not isinstance(tree, tuple):
+        return []
+    if tree[0] == "arrhenius" and isinstance(tree[1], str):
+        return [tree[1]]
+    return [name for operand in tree[1:] for name in _temperatures(operand)]
 
 
 def _columns(tree: Any) -> list[str]:

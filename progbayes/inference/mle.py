@@ -127,6 +127,13 @@ def _doubts(observed: Observed, solutions: list[Solution]) -> list[str]:
     doubts = []
     if not observed.data.m and solutions[0].estimates:
         doubts.append("there are no failures, so the prior decides these estimates.")
+    plain = observed.model.lifetime._family().parameters if observed.conditions else ()
+    coordinates = zip(solutions[0].problem.names, solutions[0].x, strict=True)
+    if vast := [name for name, x in coordinates if name in plain and abs(x) > 40]:
+        doubts.append(
+            f"the estimate of {listing(vast)} is so extreme that the fit is at the end of a ridge, "
+            "where the intervals cannot be trusted. Choose a simpler family, or use pb.sample."
+        )
     for solution in solutions:
         path = solution.component._path
         if solution.failure:

@@ -95,7 +95,11 @@ class Layout:
     def planned(cls, designs: Mapping[Hashable, Design], lifetime: Lifetime) -> Layout:
         """Tests that have not been run. Each design states its own conditions."""
         reads = [name for formula in lifetime._formulas().values() for name in formula.reads]
-        for design in designs.values():
+        for label, design in designs.items():
+            for name in reads:
+                others = (find_column(name, x.covariates) for x in designs.values())
+                if find_column(name, design.covariates) is None and any(others):
+                    raise ModelError(f"the design of {label!r} lacks {name}; add it to its covariates.")
             for name in filter(None, (find_column(x, design.covariates) for x in reads)):
                 if len(set(design.covariates[name].tolist())) > 1:
                     raise ModelError(

@@ -17,6 +17,8 @@ TABLE = pd.DataFrame(
         "Temp (C)": [20, 40, 60, 80, 100, 120],
         "lot": list("BACBAC"),
         "k": [10, 2, 10, 2, 2, 10],
+        "hot": [False] * 3 + [True] * 3,
+        "Air (K)": 300,
         "class": [0, 1, 0, 1, 1, 1],
     }
 )
@@ -62,6 +64,9 @@ def columns(text, table=TABLE):
             "~ x*lot - lot",
             {"Intercept": ONE, "x": X} | {f"x:lot[{k}]": X * (k == LOT) for k in "BC"},
         ),
+        ("~ 0 + x:lot + x:C(k)", {f"x:lot[{k}]": X * (LOT == k) for k in "ABC"} | {"x:C(k)[10]": X * (TABLE["k"] == 10)}),
+        ("~ 0 + C(hot, levels=[True, False])", {"C(hot)[True]": X > 5, "C(hot)[False]": X < 5}),
+        ("~ 0 + arrhenius(air - 273.15)", {"arrhenius(air - 273.15)": ONE / 8.617333262e-5 / 300}),
         ("~ (1 | k)", {"Intercept": ONE, "k[2]": TABLE["k"] == 2, "k[10]": TABLE["k"] == 10}),
     ],
 )
@@ -95,6 +100,9 @@ def test_two_factors_give_each_cell_one_value(text):
         ("life ~ x", "starts with ~"),
         ("~ (x | lot)", r"only form of group is \(1 \| column\)"),
         ("~ x:(1 | lot)", "can only be added"),
+        ("~ arrhenius(air)", r"arrhenius\(`air` - 273.15\)"),
+        ("~ `Temp (F)`", "covariates are"),
+        ("~ exp(air)", "below 1e100"),
         ("~ log(2)", "is a constant"),
         ("~ 0", "has no term"),
         ("~ " + "*".join("abcdefghijkl"), "more than 200 terms"),
