@@ -1,0 +1,77 @@
+"""Writing a file so that it is either complete or untouched."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from progbayes.core.errors import ProgbayesError
+
+
+class WriteError(ProgbayesError):
+    """A file cannot be written."""
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty file beside ``path``, which takes its place if the block succeeds.
+
+    A path that cannot be written is refused before the block runs.
+    """
+    target = _target(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    try:
+        _require_replaceable(target)
+        temporary.touch(exist_ok=False)
+        yield temporary
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise WriteError(f"cannot write {os.fspath(path)}: {_reason(error, target)}.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse now a path that ``replacing`` would refuse after a long computation."""
+    with suppress(_Abandoned), replacing(path):
+        raise _Abandoned
+
+
+class _Abandoned(Exception):
+    """Leaves a block without replacing anything."""
+
+
+def _target(path: object) -> Path:
+    """The file itself, so that a link to it stays a link."""
+    name = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise WriteError(f"the path is {path!r}; give the name of a file.")
+    target = Path(os.path.realpath(os.path.expanduser(name)))
+    if name.endswith(("/", os.sep)) or os.path.isdir(target):
+        raise WriteError(f"cannot write {name}: it is a folder. Give the name of a file in it.")
+    return target
+
+
+def _require_replaceable(target: Path) -> None:
+    """A rename would replace a device, or a file that is read-only."""
+    with suppress(FileNotFoundError):
+        target.stat()
+        if not target.is_file():
+            raise OSError(0, "it is not an ordinary file")
+        if not os.access(target, os.W_OK):
+            raise PermissionError
+
+
+def _reason(error: OSError, target: Path) -> str:
+    if isinstance(error, PermissionError):
+        return "there is no permission, or another program has it open. Choose another place"
+    if not os.path.isdir(target.parent):
+        return f"there is no folder {target.parent}. Create it, or choose another place"
+    return f"{error.strerror or error}. Choose another place"
