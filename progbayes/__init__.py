@@ -49,6 +49,7 @@ from progbayes.lifetimes import (
     Weibull,
     Weibull3,
 )
+from progbayes.output.storage import load, save
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import Cost, QuantileVariance
 from progbayes.planning.duration import Duration, test_time
@@ -76,6 +77,8 @@ __all__ = [
     "AdaptiveRemoval",
     "Assurance",
     "Beta",
+    "load",
+    "save",
     "BetaBinomialRemoval",
     "Between",
     "BinomialRemoval",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Table
-from progbayes.core.errors import FitError, warn
+from progbayes.core.errors import FitError, ProgbayesError, ProgbayesWarning, warn
 from progbayes.core.terms import level_name
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
+from progbayes.inference.comparison import compare
 from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.result import Result
@@ -102,6 +104,27 @@ def _acceleration(result: Result, at: dict[str, Any]) -> Table | None:
 
 def _in_words(conditions: dict[Any, Any]) -> str:
     return ", ".join(f"{name} = {level_name(value)}" for name, value in conditions.items())
+
+
+def rank_families(
+    models: dict[str, Model], data: LifeData, method: str
+) -> tuple[Model, Table, dict[str, Any]]:
+    """The best of these models, their ranking, and what JSON holds of it."""
+    fits, reasons = {}, {}
+    for name, model in models.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ProgbayesWarning)
+                fits[name] = mle(Model(model.lifetime), data, method=method)
+        except ProgbayesError as error:
+            reasons[name] = error
+    if not fits:
+        raise next(iter(reasons.values()))
+    table = compare(fits)
+    title, _, notes, digits = table._frame
+    notes = [*notes, *(f"No fit for {name}: {str(x).partition('. ')[0]}." for name, x in reasons.items())]
+    content = {"ranking": table.to_dict("index"), "no_fit": {k: str(x) for k, x in reasons.items()}}
+    return models[table.index[0]], Table.of(table, title, notes=notes, digits=digits), content
 
 
 def sample_aloud(model: Model, data: LifeData, seed: int | None) -> Posterior:

@@ -59,6 +59,19 @@ def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetim
     return lifetime
 
 
+def every_lifetime(formulas: Iterable[str] = ()) -> dict[str, lifetimes.Lifetime]:
+    """Each family that needs no argument, and that can take these formulas."""
+    found, errors = {}, []
+    for name in LIFETIMES:
+        try:
+            found[name] = parse_lifetime(name, formulas)
+        except ModelError as error:
+            errors.append(error)
+    if not found:
+        raise errors[-1]
+    return found
+
+
 def _scale_of(lifetime: lifetimes.Lifetime) -> str:
     declared = lifetime._family()._declarations()
     scales = [name for name, x in declared.items() if x.unit and "." not in name]

@@ -176,4 +176,6 @@ def _leave_one_out(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def _error_of_sum(terms: np.ndarray, counts: np.ndarray) -> float:
-    return float(np.sqrt(counts @ (terms - counts @ terms / max(counts.sum(), 1)) ** 2))
+    total = counts.sum()
+    squares = counts @ (terms - counts @ terms / max(total, 1)) ** 2
+    return float(np.sqrt(squares * total / max(total - 1, 1)))

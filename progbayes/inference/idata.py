@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.priors import Prior
+from progbayes.data.lifedata import LifeData
 from progbayes.data.sheet import Part
 from progbayes.joint.batch import Batch
 from progbayes.joint.layout import Layout, NoReplicates, Panel
@@ -62,14 +63,20 @@ def data_groups(
     try:
         groups = _replicated(observed, draws, coords, rng)
     except NoReplicates:
-        names = {"time": "times", "upper": "upper", "failed": "failed", "removed": "removed"}
-        columns = {name: ("row", getattr(observed.data, x)) for name, x in names.items()}
-        groups = {"observed_data": xr.Dataset(columns)}
+        groups = {"observed_data": rows_of(observed.data)}
     if observed.data.n <= MOST_UNITS:
         terms = ("chain", "draw", "unit"), by_unit(observed, draws, (chains, length))
         units = {"unit": np.arange(observed.data.n)}
         groups["log_likelihood"] = xr.Dataset({"lifetime": terms}, coords=coords | units)
     return groups
+
+
+def rows_of(data: LifeData) -> Any:
+    """The data's own rows, as a Dataset."""
+    import xarray as xr
+
+    names = {"time": "times", "upper": "upper", "failed": "failed", "removed": "removed"}
+    return xr.Dataset({name: ("row", getattr(data, field)) for name, field in names.items()})
 
 
 def _replicated(

@@ -65,16 +65,11 @@ def mle(
             f"{subject} has no maximum, because there are no failures: it only grows as the life "
             "does. Give the parameters priors and use pb.sample, or run the test for longer."
         )
-    factor = observed.lifetime
     if method == "map":
         observed.priors()  # refuses a threshold's prior that the data rule out
-    if method in _REWRITES and data.m:
-        if method == "corrected" and not np.ptp(factor.data.failure_times):
-            raise FitError(
-                f'{subject} needs failures at two different times; try method="spacings".'
-            )
-        factor = replace(factor, formula=spans.spans_loglik, rewrite=_REWRITES[method])
-    solutions = [_solve(factor, method, values)]
+    if method == "corrected" and data.m and not np.ptp(observed.lifetime.data.failure_times):
+        raise FitError(f'{subject} needs failures at two different times; try method="spacings".')
+    solutions = [_solve(objective_of(observed, method), method, values)]
     if solutions[0].failure:
         raise FitError(f"{subject} has no maximum: {solutions[0].failure}.")
     if observed.removal:
@@ -83,6 +78,13 @@ def mle(
     for doubt in doubts:
         warn(doubt)
     return Fit(observed, solutions, method, doubts)
+
+
+def objective_of(observed: Observed, method: str) -> Factor:
+    """The lifetime's factor, as this method writes it."""
+    if method not in _REWRITES or not observed.data.m:
+        return observed.lifetime
+    return replace(observed.lifetime, formula=spans.spans_loglik, rewrite=_REWRITES[method])
 
 
 def _require_suitable(observed: Observed, method: str) -> None:

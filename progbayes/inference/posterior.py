@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,22 +43,37 @@ class Posterior(Result):
         groups: Mapping[str, Any],
         rng: np.random.Generator,
     ) -> None:
-        self.priors = dict(priors)
-        self.diagnostics = diagnostics.diagnose(draws, groups.get("sample_stats"))
-        doubts = diagnostics.sampling_doubts(self.diagnostics)
-        super().__init__(observed, doubts + diagnostics.prior_doubts(observed, priors, draws))
+        table = diagnostics.diagnose(draws, groups.get("sample_stats"))
+        doubts = diagnostics.sampling_doubts(table) + diagnostics.prior_doubts(observed, priors, draws)
         own = data_groups(observed, draws, groups["posterior"], rng)
         if priors.keys() == draws.keys():
             logs = log_priors(observed.model, priors, draws)
-            own["log_prior"] = with_draws(
-                groups["posterior"][["chain", "draw"]], observed.model, logs
-            )
+            own["log_prior"] = with_draws(groups["posterior"][["chain", "draw"]], observed.model, logs)
         kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
-        self.idata = compat.inference_data(kept | own)
-        self._draws = {name: x.flatten() for name, x in draws.items()}
-        self._chains = groups["posterior"].sizes["chain"]
-        for doubt in self._doubts:
+        self._hold(observed, priors, draws, kept | own, table, doubts)
+        for doubt in doubts:
             warn(doubt)
+
+    @classmethod
+    def _restored(cls, *parts: Any) -> Posterior:
+        """From what ``_hold`` takes, with nothing worked out again."""
+        post = object.__new__(cls)
+        post._hold(*parts)
+        return post
+
+    def _hold(
+        self,
+        observed: Observed,
+        priors: Mapping[str, Prior],
+        draws: Mapping[str, np.ndarray],
+        groups: Mapping[str, Any],
+        table: pd.DataFrame,
+        doubts: Sequence[str],
+    ) -> None:
+        super().__init__(observed, doubts)
+        self.priors, self.diagnostics, self.idata = dict(priors), table, compat.inference_data(groups)
+        self._draws = {name: x.flatten() for name, x in draws.items()}
+        self._chains = len(next(iter(draws.values())))
 
     def summary(self, level: float = 0.95, method: str = "equal") -> Table:
         """A DataFrame of the posterior, which prints with the model, the priors and any doubts."""

@@ -61,7 +61,7 @@ class Plan(Summarised):
         plain = self._scenario.under(self.design._without_rule())
         tests = {
             "this plan": (self.value, self.time),
-            "no early withdrawal": (judge.assess(plain, quietly=True).value, self._time_of(plain)),
+            "no early withdrawal": (self._baseline, self._time_of(plain)),
         }
         rows = {}
         for label, (value, time) in tests.items():
@@ -86,6 +86,11 @@ class Plan(Summarised):
             notes.append(f"The score has a Monte Carlo error of {figure(self.mcse, 1)}.")
         frame = pd.DataFrame.from_dict(rows, orient="index")
         return Table.of(frame, "Test plan", facts=facts, notes=[" ".join(notes)])
+
+    @cached_property
+    def _baseline(self) -> float:
+        """The score with no early withdrawal."""
+        return self._judge.assess(self._scenario.under(self.design._without_rule()), quietly=True).value
 
     def _guarantee(self) -> str:
         if self.proved:

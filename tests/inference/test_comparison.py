@@ -63,8 +63,8 @@ def test_loo_against_arviz_and_a_closed_form():
     exact += data.removed @ (whole - marginal(data.m, total - data.times))
     assert table.loc["conjugate", "elpd_loo"] == pytest.approx(exact, abs=0.03)
     theirs = compat.arviz().loo(posts["other"].idata, pointwise=True, reff=1.0)
-    elpd = theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo
-    expected = [elpd, theirs.se, float(theirs.pareto_k.max())]
+    terms = np.array(theirs.elpd_i if hasattr(theirs, "elpd_i") else theirs.loo_i)
+    expected = [terms.sum(), np.sqrt(data.n * terms.var(ddof=1)), float(theirs.pareto_k.max())]
     np.testing.assert_allclose(
         table.loc["other", ["elpd_loo", "se", "pareto_k"]], expected, atol=0.01
     )

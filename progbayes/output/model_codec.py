@@ -1,0 +1,140 @@
+"""Models as plain data, and back. Only the library's own classes can be named, so nothing is run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from progbayes import lifetimes, removals
+from progbayes.core.errors import ModelError
+from progbayes.core.formula import Formula
+from progbayes.core.joint_priors import Centred, Effect
+from progbayes.core.parametric import Parametric
+from progbayes.core.priors import Prior, Record
+from progbayes.joint.design import Design
+from progbayes.joint.designs import Designs
+from progbayes.joint.model import Model, as_model
+
+_BUILT_IN = {name: getattr(x, name) for x in (lifetimes, removals) for name in x.__all__}
+
+
+def encode(value: Any) -> Any:
+    """A number, text, a list, or a dict whose ``is`` says what it stands for."""
+    match value:
+        case None | bool() | str():
+            return value
+        case np.generic():
+            return value.item()
+        case int() | float():
+            return value
+        case Model():
+            return {"is": "model", "lifetime": encode(value.lifetime), "design": encode(value.design)}
+        case Design():
+            return {"is": "design", "arguments": _each(value._arguments() | {"covariates": None}), "covariates": _each(value.covariates)}
+        case Designs():
+            return {"is": "designs", "items": encode(list(value.items()))}
+        case Parametric():
+            is_listed = _BUILT_IN.get(type(value).__name__) is type(value)
+            return {
+                "is": "component" if is_listed else "own",
+                "class": type(value).__name__,
+                "settings": _each(value._settings()) if is_listed else {},
+                "values": _each(value._values | ({} if is_listed else dict(value._parts()))),
+            }
+        case Formula():
+            given = {label: x for label, x in value.coefficients.items() if x is not None}
+            return {"is": "formula", "text": value.text, "coefficients": _each(given), "levels": _each(value.levels), "is_settled": value.is_settled, "has_baseline": value.has_baseline}
+        case Record():
+            return {"is": "record", "fields": encode([value.name, value.args, value.lower, value.upper])}
+        case Centred():
+            return {"is": "centred", "fields": encode([value.mean, value.sd, value.centres])}
+        case Effect():
+            return {"is": "effect", "spread": value.spread}
+        case Prior():
+            return {"is": "unlisted", "text": repr(value), "support": encode(value.support)}
+        case list() | tuple() | np.ndarray():
+            return [encode(item) for item in value]
+    raise ModelError(f"{value!r} cannot be saved; only numbers and text can be labels.")
+
+
+def _each(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: encode(value) for name, value in values.items()}
+
+
+class Decoder:
+    """Rebuilds what ``encode`` wrote. What a file cannot hold comes from the user's ``models``."""
+
+    def __init__(self, models: Any = None) -> None:
+        models = models.values() if isinstance(models, Mapping) else models if isinstance(models, list | tuple) else [] if models is None else [models]
+        self._components: list[Parametric] = []
+        for model in models:
+            self._gather(model if isinstance(model, Parametric) else as_model(model)._components())
+
+    def _gather(self, components: Any) -> None:
+        for component in components if isinstance(components, list) else [components]:
+            self._components.append(component)
+            self._gather([x for x in component._settings().values() if isinstance(x, Parametric)])
+
+    def __call__(self, plain: Any) -> Any:
+        if isinstance(plain, list):
+            return tuple(map(self, plain))
+        if not isinstance(plain, dict):
+            return plain
+        match plain["is"]:
+            case "model":
+                return Model(self(plain["lifetime"]), self(plain["design"]))
+            case "design":
+                return Design(**self._each(plain["arguments"]) | {"covariates": self._each(plain["covariates"])})
+            case "designs":
+                return Designs(dict(self(plain["items"])))
+            case "component":
+                return self._holding(_BUILT_IN[plain["class"]](**self._each(plain["settings"])), plain["values"])
+            case "own":
+                return self._holding(self._own(plain), plain["values"])
+            case "record":
+                return Record(*self(plain["fields"]))
+            case "centred":
+                return Centred(*self(plain["fields"]))
+            case "effect":
+                return Effect(plain["spread"])
+            case "unlisted":
+                return self._unlisted(plain)
+        raise ValueError(f"it describes a {plain['is']!r}")
+
+    def _each(self, plain: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self(value) for name, value in plain.items()}
+
+    def _holding(self, component: Parametric, plain: Mapping[str, Any]) -> Parametric:
+        values = {}
+        for name, given in plain.items():
+            if isinstance(given, dict) and given["is"] == "formula":
+                formula = Formula.parse(given["text"], component._declared[name])
+                formula = formula.without_intercept() if given["has_baseline"] else formula
+                values[name] = replace(formula, coefficients=self._each(given["coefficients"]), levels=self._each(given["levels"]), is_settled=given["is_settled"])
+            elif isinstance(value := self(given), Parametric):
+                values |= {f"{name}.{k}": x for k, x in (value._given() | value._formulas()).items()}
+            else:
+                values[name] = component._declared[name].accept(name, value)
+        return component._bind(values)
+
+    def _own(self, plain: Mapping[str, Any]) -> Parametric:
+        for component in self._components:
+            names = {*component._values, *dict(component._parts())}
+            if type(component).__name__ == plain["class"] and names == set(plain["values"]):
+                return component
+        raise ModelError(
+            f"this result uses {plain['class']}({', '.join(plain['values'])}), a class of your own, "
+            "and a file holds no code. Pass it in: pb.load(path, model=the model that you saved)."
+        )
+
+    def _unlisted(self, plain: Mapping[str, Any]) -> Prior:
+        for given in (x for component in self._components for x in component._given().values()):
+            if isinstance(given, Prior) and repr(given) == plain["text"]:
+                return given if given.support == self(plain["support"]) else given.within(*plain["support"])
+        raise ModelError(
+            f"this result has the prior {plain['text']}, which a file cannot hold. Pass it in: "
+            "pb.load(path, model=the model that you saved)."
+        )

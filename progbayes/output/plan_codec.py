@@ -1,0 +1,79 @@
+"""A plan as plain data and arrays, and back."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import ModelError
+from progbayes.joint.scenario import Scenario
+from progbayes.output.container import Arrays
+from progbayes.output.data_codec import decode_data, decode_frame, encode_data, encode_frame
+from progbayes.output.model_codec import Decoder, encode
+from progbayes.planning.assurance import Assurance
+from progbayes.planning.criteria import NAMED, Cost, Goal, QuantileVariance
+from progbayes.planning.judge import Judge, Limits
+from progbayes.planning.plan import Plan
+
+_CRITERIA = {kind.__name__: kind for kind in (QuantileVariance, Cost, Assurance)}
+_FIGURES = ("value", "mcse", "proved", "bound", "method")
+
+
+@dataclass(frozen=True)
+class _Absent:
+    """A user's criterion, of which a file keeps only the name."""
+
+    __name__: str
+
+    def __call__(self, design: Any) -> float:
+        raise ModelError(f"the criterion {self.__name__} is your own, and was not saved.")
+
+
+def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    import xarray as xr
+
+    judge, scenario = plan._judge, plan._scenario
+    terms = [
+        [weight, type(x).__name__, astuple(x)] if type(x) in _CRITERIA.values() else [weight, repr(x), None if x not in NAMED.values() else []]  # type: ignore[call-overload]
+        for weight, x in (*judge.goal.plain, *judge.goal.opaque)
+    ]
+    description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {
+        "baseline": plan._baseline,
+        "history": encode_frame(plan.history, arrays),
+        "candidates": encode_frame(plan.candidates.drop(columns="design"), arrays),
+        "designs": encode(plan.candidates["design"].tolist()),
+        "model": encode(scenario.model),
+        "draws": {name: arrays.put(x) for name, x in scenario.draws.items()},
+        "data": scenario.data and encode_data(scenario.data, arrays),
+        "criterion": terms,
+        "estimated": list(judge.names),
+        "limits": list(judge.limits),
+        "tests": judge.draws,
+        "seed": judge.seed,
+    }
+    scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
+    return description, {"plan": xr.Dataset(scheme, attrs={"design": repr(plan.design), "value": plan.value})}
+
+
+def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Plan:
+    terms = [
+        (weight, _Absent(name) if fields is None else _CRITERIA[name](*fields) if fields else name)
+        for weight, name, fields in plain["criterion"]
+    ]
+    judge = Judge(Goal.of(terms), tuple(plain["estimated"]), Limits(*plain["limits"]), plain["tests"], plain["seed"])
+    draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
+    scenario = Scenario(decoder(plain["model"]), draws, plain["data"] and decode_data(plain["data"], arrays))
+    candidates = decode_frame(plain["candidates"], arrays)
+    candidates.insert(2, "design", list(decoder(plain["designs"])))
+    plan = Plan(
+        decoder(plain["design"]),
+        **{name: plain[name] for name in _FIGURES},
+        history=decode_frame(plain["history"], arrays),
+        candidates=candidates,
+        _scenario=scenario,
+        _judge=judge,
+    )
+    vars(plan)["_baseline"] = plain["baseline"]
+    return plan

@@ -1,0 +1,164 @@
+"""Saving results, and loading them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import ModelError, ProgbayesError
+from progbayes.inference import compat
+from progbayes.inference.fit import Fit
+from progbayes.inference.idata import rows_of
+from progbayes.inference.mle import objective_of
+from progbayes.inference.posterior import Posterior
+from progbayes.inference.problem import Problem
+from progbayes.inference.result import Result
+from progbayes.inference.solution import Solution
+from progbayes.joint.loglik import surface
+from progbayes.joint.observed import Observed, observe
+from progbayes.output import container, plan_codec
+from progbayes.output.container import Arrays
+from progbayes.output.data_codec import decode_data, decode_frame, encode_data, encode_frame
+from progbayes.output.model_codec import Decoder, encode
+from progbayes.planning.plan import Plan
+
+Saved = tuple[dict[str, Any], dict[str, Any]]
+"""A description, and the groups that ArviZ reads."""
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fit, a posterior or a plan, with its model and data, as one netCDF file.
+
+    ArviZ opens the file too. It holds no code, and every later release reads it. If the write
+    fails, a file that was at the path is left as it was.
+    """
+    for name, (kind, write, _) in KINDS.items():
+        if isinstance(result, kind):
+            arrays = Arrays()
+            description, groups = write(result, arrays)
+            container.write(path, description | {"kind": name}, arrays, groups)
+            return
+    raise ModelError(
+        f"save takes a result of pb.mle, pb.sample or pb.optimize, and then a path; this is a "
+        f"{type(result).__name__}. A table has to_csv."
+    )
+
+
+def load(path: str | os.PathLike[str], *, model: Any = None) -> Any:
+    """Read what ``save`` wrote. No code from the file is run.
+
+    Args:
+        path: The file.
+        model: The model that was saved, if it has a family or a rule of your own, or a prior that
+            is not one of the common laws. Its numbers are not used.
+    """
+    decoder = Decoder(model)
+    description, arrays, groups = container.read(path)
+    try:
+        return KINDS[description["kind"]][2](description, arrays, groups, decoder)
+    except ProgbayesError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise container.damaged(path, f"its description is not valid ({error!r})") from None
+
+
+def _write_result(result: Result, arrays: Arrays) -> dict[str, Any]:
+    return {
+        "model": encode(result.model),
+        "data": encode_data(result.data, arrays),
+        "doubts": list(result._doubts),
+        "logliks": _fingerprint(result),
+    }
+
+
+def _fingerprint(result: Result) -> list[float]:
+    """Each factor's log-likelihood at one point, which tells if a formula is still the same."""
+    logliks, values = [], result._values()
+    for factor in result._observed.factors:
+        path, free = factor.component._path, factor.component._free()
+        point = {name: np.nan_to_num(np.ravel(values[path + name])[0], nan=0.5) for name in free}
+        logliks.append(float(np.sum(factor.loglik(point, 1))))
+    return logliks
+
+
+def _checked(result: Result, plain: dict[str, Any]) -> Result:
+    if not np.allclose(_fingerprint(result), plain["logliks"], rtol=1e-8, equal_nan=True):
+        raise ModelError(
+            "this model does not give the likelihood that was saved, so a formula or a setting "
+            "of it has changed. Pass the model as it was, or fit the new one to the data again."
+        )
+    return result
+
+
+def _observed(plain: dict[str, Any], arrays: Arrays, decoder: Decoder) -> Observed:
+    data, is_corrected = decode_data(plain["data"], arrays), plain.get("method") == "corrected"
+    return observe(decoder(plain["model"]), data, first_is_exact=not is_corrected)
+
+
+def _write_fit(fit: Fit, arrays: Arrays) -> Saved:
+    import xarray as xr
+
+    solutions = [
+        {
+            "estimates": x.estimates,
+            "pinned": dict(x.problem.pinned),
+            "priors": {name: encode(prior) for name, prior in x.problem.priors.items()},
+            "failure": x.failure,
+            "value": x.value,
+            # The optimiser's coordinates: each parameter's link is centre + axes @ x.
+            "names": list(x.problem.names),
+            "arrays": list(map(arrays.put, (x.problem.centre, x.problem.axes, x.x, x.hessian))),
+        }
+        for x in fit._solutions
+    ]
+    names = np.array(list(fit.params.index), dtype=str)
+    estimates = xr.Dataset({"estimate": ("parameter", fit.params.values), "se": ("parameter", fit.se.values)}, {"parameter": names})
+    description = _write_result(fit, arrays) | {"method": fit._method, "solutions": solutions}
+    return description, {"observed_data": rows_of(fit.data), "fit": estimates}
+
+
+def _read_fit(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Result:
+    observed, solutions = _observed(plain, arrays, decoder), []
+    factors = [objective_of(observed, plain["method"]), *observed.factors[1:]]
+    for factor, saved in zip(factors, plain["solutions"], strict=True):
+        priors = {name: decoder(prior) for name, prior in saved["priors"].items()}
+        centre, axes, x, hessian = map(arrays.get, saved["arrays"])
+        problem = replace(Problem.of(factor, priors, saved["pinned"]), centre=centre, axes=axes)
+        if list(problem.names) != saved["names"]:
+            raise ModelError(f"the saved parameters are {saved['names']}, in that order; these differ.")
+        solutions.append(Solution(problem, x, saved["value"], hessian, saved["failure"]))
+    return _checked(Fit(observed, solutions, plain["method"], plain["doubts"]), plain)
+
+
+def _write_posterior(post: Posterior, arrays: Arrays) -> Saved:
+    description = _write_result(post, arrays) | {
+        "priors": {name: encode(prior) for name, prior in post.priors.items()},
+        "names": list(post._draws),
+        "draws": arrays.put(np.reshape(list(post._draws.values()), (len(post._draws), post._chains, -1))),
+        "diagnostics": encode_frame(post.diagnostics, arrays),
+    }
+    return description, compat.groups_of(post.idata)
+
+
+def _read_posterior(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Result:
+    post = Posterior._restored(
+        _observed(plain, arrays, decoder),
+        {name: decoder(prior) for name, prior in plain["priors"].items()},
+        dict(zip(plain["names"], arrays.get(plain["draws"]), strict=True)),
+        groups,
+        decode_frame(plain["diagnostics"], arrays).set_axis(pd.Index(plain["names"])),
+        plain["doubts"],
+    )
+    return _checked(post, plain)
+
+
+KINDS: dict[str, tuple[type, Callable[..., Saved], Callable[..., Any]]] = {
+    "fit": (Fit, _write_fit, _read_fit),
+    "posterior": (Posterior, _write_posterior, _read_posterior),
+    "plan": (Plan, plan_codec.write, plan_codec.read),
+}
