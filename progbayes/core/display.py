@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from progbayes.core.text import latex_number, latex_text, printable, spreadsheet_text
 
 WIDTH = 96
 
@@ -28,7 +31,7 @@ def figure(value: Any, digits: int) -> str:
 class Table(pd.DataFrame):
     """A DataFrame that prints with a title, some facts above it and notes below."""
 
-    _metadata = ["_frame"]  # noqa: RUF012 (pandas declares it so)
+    _metadata = ["_frame", "replicates"]  # noqa: RUF012 (pandas declares it so)
 
     @classmethod
     def of(
@@ -45,13 +48,52 @@ class Table(pd.DataFrame):
         table._frame = (title, dict(facts or {}), list(notes), dict(digits or {}))
         return table
 
-    def _cells(self) -> list[list[str]]:
-        digits = self._frame[3]
-        body = [
-            [str(label), *(figure(value, digits.get(key, 4)) for key, value in row.items())]
-            for label, row in zip(self.index, self.to_dict("records"), strict=True)
+    def to_csv(self, path_or_buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
+        """As in pandas, with every digit. Text that a spreadsheet would run gets an apostrophe."""
+        frame = _with_text(self, spreadsheet_text) if escape else pd.DataFrame(self)
+        return frame.to_csv(path_or_buf, **_renamed(options, spreadsheet_text if escape else str))
+
+    def to_latex(self, buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
+        """A ``tabular`` for the booktabs package, with the digits that print and all text escaped.
+
+        It is returned, or written to the path or the open file ``buf``. With any option of
+        ``DataFrame.to_latex``, pandas lays it out; a ``caption`` is LaTeX, and is not escaped.
+        """
+        if options or not escape:
+            frame = _with_text(self, latex_text) if escape else pd.DataFrame(self)
+            options = _renamed(options, latex_text if escape else str)
+            return frame.to_latex(buf, escape=False, **options)
+        is_text = self._is_text()
+        rows = [
+            " & ".join(
+                latex_text(cell) if words or not i else latex_number(cell)
+                for cell, words in zip(row, is_text, strict=True)
+            )
+            + r" \\"
+            for i, row in enumerate(self._cells())
         ]
-        return [["", *map(str, self.columns)], *body] if body else []
+        sides = "".join("l" if words else "r" for words in is_text)
+        lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *rows[:1], r"\midrule", *rows[1:]]
+        text = "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        if buf is None:
+            return text
+        if hasattr(buf, "write"):
+            buf.write(text)
+        else:
+            Path(buf).expanduser().write_text(text, "utf-8")
+        return None
+
+    def _cells(self) -> list[list[str]]:
+        digits = self._frame[3] if hasattr(self, "_frame") else {}
+        places = [digits.get(key, 4) for key in self.columns]
+        body = [[label, *map(figure, row, places)] for label, *row in self.itertuples(name=None)]
+        return [list(map(printable, row)) for row in [["", *self.columns], *body]] if body else []
+
+    def _words(self) -> tuple[str, dict[str, str], list[str]]:
+        """The title, the facts and the notes."""
+        title, facts, notes, _ = self._frame
+        facts = {printable(key): printable(text) for key, text in facts.items()}
+        return printable(title), facts, [printable(note.replace("\n", " ")) for note in notes]
 
     def _is_text(self) -> list[bool]:
         return [True, *(not pd.api.types.is_numeric_dtype(kind) for kind in self.dtypes)]
@@ -59,7 +101,7 @@ class Table(pd.DataFrame):
     def __repr__(self) -> str:
         if not hasattr(self, "_frame"):
             return super().__repr__()
-        title, facts, notes, _ = self._frame
+        title, facts, notes = self._words()
         indent = max(map(len, facts), default=0) + 2
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
         cells, is_text = self._cells(), self._is_text()
@@ -82,7 +124,7 @@ class Table(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         if not hasattr(self, "_frame"):
             return super()._repr_html_()
-        title, facts, notes, _ = self._frame
+        title, facts, notes = self._words()
         sides = ["left" if is_text else "right" for is_text in self._is_text()]
         rows = []
         for i, row in enumerate(self._cells()):
@@ -112,6 +154,31 @@ class Summarised:
 
     def _repr_html_(self) -> str | None:
         return self.summary()._repr_html_()
+
+
+def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """A copy in which each cell, label and name that is not a number has been changed."""
+
+    def cell(value: Any) -> Any:
+        is_missing = pd.api.types.is_scalar(value) and pd.isna(value)
+        return value if is_missing or pd.api.types.is_number(value) else change(str(value))
+
+    frame = pd.DataFrame(table, copy=True)
+    for i, kind in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            frame.isetitem(i, frame.iloc[:, i].astype(object).map(cell))
+    frame = frame.rename(index=cell, columns=cell)
+    names = {axis: list(map(cell, getattr(frame, axis).names)) for axis in ("index", "columns")}
+    return frame.rename_axis(**names)
+
+
+def _renamed(options: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Options that choose columns must find them under their changed names."""
+    if options.get("columns") is None:
+        return options
+    return options | {
+        "columns": [change(x) if isinstance(x, str) else x for x in options["columns"]]
+    }
 
 
 def _wrap(text: str, lead: str) -> str:

@@ -1,0 +1,48 @@
+"""Names from a user's file, as plain text in a terminal, a spreadsheet and LaTeX."""
+
+from __future__ import annotations
+
+import re
+
+# Controls, the marks that reorder or break a line, and what UTF-8 or XML cannot hold.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# Where the decimal mark is a comma, a spreadsheet starts a new cell at a semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])')
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    # After a line break, a bracket or a star would be read as its argument.
+    | {character: f"{{{character}}}" for character in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+    }
+)
+
+
+def printable(text: object) -> str:
+    """With each control character spelt out, as Python would."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def spreadsheet_text(text: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", printable(text))
+
+
+def latex_text(text: object) -> str:
+    """With every character that LaTeX would act on escaped."""
+    return printable(text).translate(_LATEX)
+
+
+def latex_number(text: str) -> str:
+    """A printed number, with a true minus sign and a power of ten."""
+    if text == "-":
+        return "--"
+    text = re.sub(r"e\+?(-?)0*(\d+)$", r" \\times 10^{\1\2}", text).replace("inf", r"\infty")
+    return f"${text}$" if re.search(r"[-\\]", text) else text
