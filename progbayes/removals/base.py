@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -48,7 +48,7 @@ class Removal(Parametric):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "log_pmf" in vars(cls):
-            cls._forget(Removal, "_draw", "_sampler", "_is_stationary", "uses_times")
+            cls._forget(Removal, "_draw", "_sampler", "_is_stationary", "uses_times", "_chance")
             cls._forget(Removal, "_ignores_times", "_log_table", "_hidden_weights", "_in_words")
 
     # Everything here works on a bound copy. A rule that can draw directly overrides _draw.
@@ -129,6 +129,10 @@ class Removal(Parametric):
         rule = self._select(np.repeat(lanes, len(stage.spare)))
         table = rule._log_probabilities(replace(stage, spare=np.tile(stage.spare, len(lanes))))
         return table.T.reshape(len(lanes), len(stage.spare), -1)
+
+    def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        """The chance that a spare unit is withdrawn after a gap; None if more decides it."""
+        return None
 
     def _hidden_weights(self, n: int, m: int) -> np.ndarray | None:
         """The chance of each value of a random quantity that the stages share, if there is one."""

@@ -1,5 +1,7 @@
 """Binomial withdrawals whose chance varies from failure to failure."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from progbayes.core import math
@@ -20,6 +22,9 @@ class BetaBinomialRemoval(Removal):
     @staticmethod
     def log_pmf(count: Array, stage: Stage, a: Array, b: Array) -> Array:
         return math.beta_binomial_log_pmf(count, stage.spare, a, b)
+
+    def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        return self.a / (self.a + self.b)
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         return rng.binomial(stage.spare, rng.beta(self.a, self.b, len(stage.spare)))

@@ -1,5 +1,7 @@
 """Withdrawals with one chance for every spare unit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from progbayes.core import math
@@ -23,6 +25,9 @@ class BinomialRemoval(Removal):
     @staticmethod
     def log_pmf(count: Array, stage: Stage, p: Array) -> Array:
         return math.binomial_log_pmf(count, stage.spare, p)
+
+    def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        return self.p
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         return rng.binomial(stage.spare, self.p)

@@ -121,6 +121,9 @@ class GLMRemoval(Removal):
         link, predictor = LINKS[self.link], self._predictor(stage.gap, stage.covariates)
         return binomial_from_logs(count, stage.spare, link.log_p(predictor), link.log_q(predictor))
 
+    def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        return LINKS[self.link].probability(self._predictor(gap, covariates))
+
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         predictor = self._predictor(stage.gap, stage.covariates)
         # A gap is NaN only after a time that overflowed, when the withdrawal no longer matters.

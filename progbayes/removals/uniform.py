@@ -1,5 +1,7 @@
 """Withdrawals that are uniform on what can be spared."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from progbayes.core import math
@@ -23,6 +25,9 @@ class UniformRemoval(Removal):
             f"draw by lot a whole number from 0 to the {unit}s that can be spared: {spare}, less "
             f"those taken off so far. Take off that many working {unit}s."
         )
+
+    def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
+        return 0.5
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
         return rng.integers(stage.spare + 1)
