@@ -70,6 +70,8 @@ from progbayes.removals import (
     SpacingRemoval,
     UniformRemoval,
 )
+from progbayes.studies.results import Study
+from progbayes.studies.study import study
 
 __version__ = "0.1.0"
 
@@ -77,8 +79,6 @@ __all__ = [
     "AdaptiveRemoval",
     "Assurance",
     "Beta",
-    "load",
-    "save",
     "BetaBinomialRemoval",
     "Between",
     "BinomialRemoval",
@@ -121,6 +121,7 @@ __all__ = [
     "Real",
     "Removal",
     "SpacingRemoval",
+    "Study",
     "UniformRemoval",
     "Weibull",
     "Weibull3",
@@ -133,6 +134,7 @@ __all__ = [
     "from_pymc",
     "frontier",
     "information",
+    "load",
     "loglik",
     "math",
     "mle",
@@ -141,9 +143,11 @@ __all__ = [
     "prior_sensitivity",
     "read",
     "sample",
+    "save",
     "score",
     "sensitivity",
     "simulate",
+    "study",
     "test_time",
     "to_pymc",
 ]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Table
-from progbayes.core.errors import FitError, ProgbayesError, ProgbayesWarning, warn
+from progbayes.core.errors import FitError, ProgbayesError, silenced, warn
 from progbayes.core.terms import level_name
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
@@ -113,8 +112,7 @@ def rank_families(
     fits, reasons = {}, {}
     for name, model in models.items():
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ProgbayesWarning)
+            with silenced():
                 fits[name] = mle(Model(model.lifetime), data, method=method)
         except ProgbayesError as error:
             reasons[name] = error
@@ -122,7 +120,10 @@ def rank_families(
         raise next(iter(reasons.values()))
     table = compare(fits)
     title, _, notes, digits = table._frame
-    notes = [*notes, *(f"No fit for {name}: {str(x).partition('. ')[0]}." for name, x in reasons.items())]
+    notes = [
+        *notes,
+        *(f"No fit for {name}: {str(x).partition('. ')[0]}." for name, x in reasons.items()),
+    ]
     content = {"ranking": table.to_dict("index"), "no_fit": {k: str(x) for k, x in reasons.items()}}
     return models[table.index[0]], Table.of(table, title, notes=notes, digits=digits), content
 

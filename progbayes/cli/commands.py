@@ -10,6 +10,7 @@ from progbayes.cli import options, planning
 from progbayes.cli.analysis import analyse, echo_json
 from progbayes.cli.messages import plain_messages
 from progbayes.cli.specs import RULES, parse_conditions, parse_lifetime, parse_removal
+from progbayes.cli.studying import study
 from progbayes.data import datasets
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
@@ -22,7 +23,7 @@ def main() -> None:
     """Likelihood and Bayesian analysis of progressively censored life tests."""
 
 
-for command in (planning.time, planning.plan, planning.simulate):
+for command in (planning.time, planning.plan, planning.simulate, study):
     main.add_command(command)
 
 

@@ -17,6 +17,7 @@ from progbayes import lifetimes, removals
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.priors import LAWS, Between, Record
+from progbayes.inference.losses import Entropy, Linex
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import NAMED, Cost, QuantileVariance
 
@@ -103,6 +104,13 @@ def parse_removal(text: str) -> removals.Removal:
 def parse_criterion(text: str) -> Any:
     """A criterion, or a weighted sum such as ``quantile_variance + 0.01 * test_time``."""
     return _weighted(_parse(text))
+
+
+def parse_estimator(text: str) -> Any:
+    """A study's estimator: a name, or a loss such as ``linex(0.5)``."""
+    return (
+        _build(_parse(text), {"linex": Linex, "entropy": Entropy}, "loss") if "(" in text else text
+    )
 
 
 def _weighted(node: ast.expr) -> list[tuple[Any, Any]]:

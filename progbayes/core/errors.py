@@ -2,9 +2,12 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
+_is_silenced = ContextVar("is_silenced", default=False)
 _WRAPPERS = ("progbayes.", "functools", "numpy._core._ufunc_config")
 
 
@@ -30,11 +33,23 @@ class ProgbayesWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a doubt, and point it at the user's own line."""
+    if _is_silenced.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_WRAPPERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ProgbayesWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Raise no doubts, where the caller accounts for them. Other threads are not affected."""
+    token = _is_silenced.set(True)
+    try:
+        yield
+    finally:
+        _is_silenced.reset(token)
 
 
 def listing(words: Iterable[object], joiner: str = "and") -> str:

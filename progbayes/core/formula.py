@@ -15,7 +15,7 @@ from progbayes.core.covariates import Covariates, unit_of
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter, Positive, Real
-from progbayes.core.terms import Atom, Term, Terms, parse_terms
+from progbayes.core.terms import Atom, Term, Terms, level_name, parse_terms
 
 INTERCEPT = "Intercept"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 200_000_000
@@ -121,7 +121,9 @@ class Formula:
             return self
         terms = self.terms._replace(fixed=self.terms.fixed[1:])
         if not terms.fixed and not terms.groups:
-            raise ModelError(f"{self.text!r} is only an intercept, and the baseline has one. Add a term.")
+            raise ModelError(
+                f"{self.text!r} is only an intercept, and the baseline has one. Add a term."
+            )
         return replace(self, terms=terms, has_baseline=True)
 
     def admitting(self, label: str) -> Formula:
@@ -276,7 +278,11 @@ def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, 
 def _as_known(level: str, known: tuple[str, ...]) -> str:
     """A level that is written "01" or "2.0" is the number, if that is what the data had."""
     number = _order(level)[0]
-    return level if level in known or level_name(number) not in known or number == np.inf else level_name(number)
+    return (
+        level
+        if level in known or level_name(number) not in known or number == np.inf
+        else level_name(number)
+    )
 
 
 def _order(level: str) -> tuple[float, str]:

@@ -206,7 +206,9 @@ def _call(text: str) -> Atom:
         match node:
             case ast.Name(name):
                 return names[int(name.strip("_"))]
-            case ast.Constant(int() | float() as number) if abs(number) < 1e308 and not isinstance(number, bool):
+            case ast.Constant(int() | float() as number) if abs(number) < 1e308 and not isinstance(
+                number, bool
+            ):
                 return float(number)
             case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op) in _OPERATORS:
                 return type(op), tree(a, depth + 1), tree(b, depth + 1)

@@ -128,7 +128,8 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
             pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
     if lost:
         notes.append(
-            f"{counted(lost, 'replicate')} had no estimate, and {'is' if lost == 1 else 'are'} left out."
+            f"{counted(lost, 'replicate')} had no estimate, and "
+            f"{'is' if lost == 1 else 'are'} left out."
         )
     if lost > draws / 2:
         warn(
@@ -140,8 +141,10 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     title = "Posterior predictive check" if plan.is_uncertain else "Goodness of fit"
     how = ", each fitted afresh" if solution else ""
     note = (
-        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. The p-value "
-        "is the chance that a replicate's value is larger: one near 0 or 1 speaks against the model."
+        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. "
+        "The p-value "
+        "is the chance that a replicate's value is larger: one near 0 or 1 speaks "
+        "against the model."
     )
     title = "Prior predictive check" if isinstance(source, Priors) else title
     table: Any = Check.of(
@@ -190,7 +193,8 @@ def _side_by_side(
         {label: pd.Series(x, dtype=float) for label, x in columns.items()}, list(order)
     )
     note = (
-        "The B10 life with its 95% interval, and the median time of a repeat of the test. The other "
+        "The B10 life with its 95% interval, and the median time of a repeat of the "
+        "test. The other "
         "rows are the p-values of each result's check: one near 0 or 1 speaks against that model."
     )
     side: Any = Check.of(frame, "Checks side by side", notes=[note], digits=dict.fromkeys(frame, 3))

@@ -92,7 +92,8 @@ def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
     methods = {fit._method for fit in fits.values()}
     if methods - set(allowed) or (len(methods) > 1 and not index):
         raise ModelError(
-            f"these fits have the methods {listing(map(repr, sorted(methods)))}, but AICc needs the "
+            f"these fits have the methods {listing(map(repr, sorted(methods)))}, but "
+            "AICc needs the "
             'maxima of one likelihood. Use method="likelihood" for all, or "corrected" for all.'
         )
     rows = {}
@@ -104,7 +105,8 @@ def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
     frame["delta"] = frame["aicc"] - frame["aicc"].min()
     frame["weight"] = np.exp(-frame["delta"] / 2) / np.exp(-frame["delta"] / 2).sum()
     notes = [
-        "Lower is better. A delta below 2 is no real difference, and one above 10 rules a model out. "
+        "Lower is better. A delta below 2 is no real difference, and one above 10 rules "
+        "a model out. "
         "The best of these may still fit badly: see pb.check."
     ]
     if np.isinf(frame["aicc"]).any():
@@ -140,7 +142,8 @@ def _by_loo(posteriors: Mapping[Any, Posterior], index: int) -> Table:
     frame.insert(4, "delta_se", [_error_of_sum(best - pointwise[x], counts) for x in frame.index])
     notes = [
         f"Higher elpd_loo is better: it is how well each {'withdrawal' if index else 'unit'} is "
-        "predicted from the others. A delta below 4, or below twice delta_se, is no real difference."
+        "predicted from the others. A delta below 4, or below twice delta_se, is no "
+        "real difference."
     ]
     if shaky := frame.index[frame["pareto_k"] > pareto.MOST_K].tolist():
         notes.append(

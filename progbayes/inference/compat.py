@@ -29,7 +29,7 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
 
 
 def power_scaling(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
-    """The sensitivity of each last-axis column of draws to scaling this density, by chain and draw."""
+    """Each parameter's sensitivity to scaling this density. Both run by chain and draw."""
     import xarray as xr
 
     dims = ("chain", "draw", "parameter")

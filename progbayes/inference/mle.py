@@ -82,9 +82,18 @@ def mle(
 
 def objective_of(observed: Observed, method: str) -> Factor:
     """The lifetime's factor, as this method writes it."""
-    if method not in _REWRITES or not observed.data.m:
-        return observed.lifetime
-    return replace(observed.lifetime, formula=spans.spans_loglik, rewrite=_REWRITES[method])
+    return rewritten(observed.lifetime, method) if observed.data.m else observed.lifetime
+
+
+def rewritten(factor: Factor, method: str) -> Factor:
+    if method not in _REWRITES:
+        return factor
+    if not isinstance(factor.data, Rows):
+        raise ModelError(
+            f'method="{method}" is for exact times of like units, and not for intervals or a '
+            'regression. Use method="likelihood", or use pb.sample.'
+        )
+    return replace(factor, formula=spans.spans_loglik, rewrite=_REWRITES[method])
 
 
 def _require_suitable(observed: Observed, method: str) -> None:
@@ -95,11 +104,7 @@ def _require_suitable(observed: Observed, method: str) -> None:
                 f"{name} has the random effect (1 | {group}), which has no plain likelihood to "
                 f"maximise: use pb.sample. Or write C({group}), for a fixed effect of each."
             )
-    if method in _REWRITES and not isinstance(observed.lifetime.data, Rows):
-        raise ModelError(
-            f'method="{method}" is for exact times of like units, and not for intervals or a '
-            'regression. Use method="likelihood", or use pb.sample.'
-        )
+    rewritten(observed.lifetime, method)
 
 
 def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:

@@ -44,11 +44,15 @@ class Posterior(Result):
         rng: np.random.Generator,
     ) -> None:
         table = diagnostics.diagnose(draws, groups.get("sample_stats"))
-        doubts = diagnostics.sampling_doubts(table) + diagnostics.prior_doubts(observed, priors, draws)
+        doubts = diagnostics.sampling_doubts(table) + diagnostics.prior_doubts(
+            observed, priors, draws
+        )
         own = data_groups(observed, draws, groups["posterior"], rng)
         if priors.keys() == draws.keys():
             logs = log_priors(observed.model, priors, draws)
-            own["log_prior"] = with_draws(groups["posterior"][["chain", "draw"]], observed.model, logs)
+            own["log_prior"] = with_draws(
+                groups["posterior"][["chain", "draw"]], observed.model, logs
+            )
         kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
         self._hold(observed, priors, draws, kept | own, table, doubts)
         for doubt in doubts:
@@ -71,7 +75,11 @@ class Posterior(Result):
         doubts: Sequence[str],
     ) -> None:
         super().__init__(observed, doubts)
-        self.priors, self.diagnostics, self.idata = dict(priors), table, compat.inference_data(groups)
+        self.priors, self.diagnostics, self.idata = (
+            dict(priors),
+            table,
+            compat.inference_data(groups),
+        )
         self._draws = {name: x.flatten() for name, x in draws.items()}
         self._chains = len(next(iter(draws.values())))
 

@@ -164,7 +164,7 @@ def _bound_at(conditions: Conditions, bound: Lifetime, rows: np.ndarray) -> Life
 
 
 def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
-    """A user's function. It is called with plain numbers, one lifetime at a time."""
+    """A user's function. It need only work on a lifetime with plain numbers."""
     if not callable(f):
         raise ModelError("derive takes a function of the lifetime: lambda life: life.quantile(0.1)")
     first = f(fitted)
@@ -180,11 +180,27 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
     if not count or first is None:
         raise ModelError(f"derive's function gave {first!r}; it must give a number, or several.")
 
+    def at_once(columns: Sequence[np.ndarray]) -> np.ndarray | None:
+        """Most functions work on arrays of parameters too. A few single calls show whether."""
+        try:
+            batch = numbers(f(fitted._bind(dict(zip(names, columns, strict=True)))))
+            spots = np.linspace(0, len(columns[0]) - 1, 5).astype(int)
+            singles = [
+                numbers(f(fitted._bind({k: x[i] for k, x in zip(names, columns, strict=True)})))[0]
+                for i in spots
+            ]
+        except (ArithmeticError, ValueError, TypeError, IndexError):
+            return None
+        is_same = batch.shape == columns[0].shape and np.allclose(batch[spots], singles, 1e-12, 0)
+        return batch if is_same else None
+
     def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
         columns = np.broadcast_arrays(
             *(np.atleast_2d(bound._given()[name])[:, 0] for name in names)
         )
         table = np.full((len(columns[0]) if columns else 1, count), np.nan)
+        if len(table) > 20 and count == 1 and (batch := at_once(columns)) is not None:
+            return _pick(batch[:, None], which)
         for i in range(len(table)):
             life = fitted._bind({name: x[i] for name, x in zip(names, columns, strict=True)})
             try:

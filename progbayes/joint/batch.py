@@ -127,9 +127,13 @@ class Batch(NamedTuple):
         )
 
 
+class Endless(ModelError):
+    """A simulated test never ends."""
+
+
 def require_finite(times: np.ndarray) -> None:
     if not np.isfinite(times).all():
-        raise ModelError(
+        raise Endless(
             "a simulated time is infinite: the lifetime's tail is too heavy. "
             "Narrow the priors, or give the design a time_limit."
         )

@@ -7,7 +7,7 @@ unit. A slot keeps its covariates and its test.
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -99,7 +99,9 @@ class Layout:
             for name in reads:
                 others = (find_column(name, x.covariates) for x in designs.values())
                 if find_column(name, design.covariates) is None and any(others):
-                    raise ModelError(f"the design of {label!r} lacks {name}; add it to its covariates.")
+                    raise ModelError(
+                        f"the design of {label!r} lacks {name}; add it to its covariates."
+                    )
             for name in filter(None, (find_column(x, design.covariates) for x in reads)):
                 if len(set(design.covariates[name].tolist())) > 1:
                     raise ModelError(
@@ -131,6 +133,18 @@ class Layout:
     @property
     def is_inspected(self) -> bool:
         return bool(self.loose and (self.loose.upper > self.loose.times).any())
+
+    def for_lifetime(self, lifetime: Lifetime) -> tuple[Layout, Lifetime]:
+        """The same slots as another lifetime sees them, and that lifetime with its levels."""
+        if not lifetime._formulas():
+            return replace(self, conditions=None), lifetime
+        table = (
+            self.covariates
+            if "test" in self.covariates
+            else self.covariates.assign(test=self.labels)
+        )
+        conditions = Conditions.of(lifetime, Covariates(table, lambda row: f"design {row + 1}"))
+        return replace(self, conditions=conditions), conditions.lifetime
 
     def lifetime_at(self, bound: Lifetime, rows: Any, noise: Any = None) -> Lifetime:
         return self.conditions.bind(bound, rows, noise) if self.conditions else bound
@@ -219,7 +233,7 @@ class Panel(NamedTuple):
         return Stages.join([x.stages(b.design) for x, b in pairs if b.design.removal._is_random])
 
     def on_hazard_scale(self, lifetime: Lifetime, group_size: int = 1) -> Batch:
-        """Every unit as one test, timed by its own cumulative hazard. The layout knows its groups."""
+        """Every unit as one test, timed by its own cumulative hazard. It knows its groups."""
         life = self.layout.lifetime_at(lifetime._select(np.s_[:, None]), self.layout.rows)
         hazard = life.cumulative_hazard(self.upper) * self.layout.groups
         order = np.argsort(hazard, 1, kind="stable")

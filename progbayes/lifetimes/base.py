@@ -77,7 +77,14 @@ class Lifetime(Parametric):
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
             formulas = ("log_sf", "log_cdf", "log_pdf")
             facts = ("_log_location_scale", "_hazard_factor", "_limits")
-            shortcuts = ("_time_at", "_mean", "_anchored", "_gradients", "_why_irregular")
+            shortcuts = (
+                "_time_at",
+                "_mean",
+                "_anchored",
+                "_gradients",
+                "_why_irregular",
+                "_maxima",
+            )
             cls._forget(Lifetime, *formulas, *facts, *shortcuts)
 
     def at(self, conditions: Mapping[str, Any]) -> Self:
@@ -224,6 +231,13 @@ class Lifetime(Parametric):
     def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> gradients.Gradients:
         """How the hazard and the time move with the parameters, where log H has these values."""
         return gradients.by_jets(self, log_hazard, t)
+
+    def _maxima(self, data: Rows) -> tuple[dict[str, Array], np.ndarray] | None:
+        """For a batch of data sets, the exact MLEs and the Hessian in the parameters' links.
+
+        The Hessian is NaN where there is no maximum. A study then needs no optimiser.
+        """
+        return None
 
     def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
         """A parameter that leaves no Fisher information if it is estimated, and why."""

@@ -53,6 +53,19 @@ class Weibull(Lifetime):
         shape, scale = fit_weibull(data, self.shape if isinstance(self.shape, float) else None)
         return {"shape": shape, "scale": scale}
 
+    def _maxima(self, data: Rows) -> tuple[dict[str, Array], np.ndarray] | None:
+        if len(self._free()) < 2:
+            return None
+        shape, scale = fit_weibull(data)
+        (times, units), m = data.units(), data.failures.sum(-1)
+        ages = shape[:, None] * np.log(times / scale[:, None])
+        moment = units * np.exp(ages) * ages
+        first = moment.sum(-1)
+        score = m + np.vecdot(data.failures, ages[:, : data.failures.shape[-1]]) - first
+        rows = [[-m - np.vecdot(moment, ages), shape * first], [shape * first, -m * shape**2]]
+        hessian = np.where(np.abs(score) < 1e-8 * m, rows, np.nan)
+        return {"shape": shape, "scale": scale}, np.moveaxis(hessian, -1, 0)
+
 
 def fit_weibull(rows: Rows, shape: Array = None) -> tuple[Array, Array]:
     """The Weibull MLE. Given the shape the scale has a closed form, which leaves one equation."""

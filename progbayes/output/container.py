@@ -47,7 +47,9 @@ class Arrays:
         return xr.Dataset(variables, attrs={"format_version": FORMAT})
 
 
-def write(path: Any, description: Mapping[str, Any], arrays: Arrays, groups: Mapping[str, Any]) -> None:
+def write(
+    path: Any, description: Mapping[str, Any], arrays: Arrays, groups: Mapping[str, Any]
+) -> None:
     """Write the whole file, or leave what was there."""
     import xarray as xr
 
@@ -70,7 +72,9 @@ def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:
 
     _check(path)
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as tree:
             groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
             found = tree.attrs.get("progbayes_format_version")
     except Exception as error:  # HDF5 has no one kind of error for a bad file
@@ -78,7 +82,9 @@ def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:
     if found is None and OWN in groups:
         found = groups[OWN].attrs.get("format_version")
     if found is None:
-        raise DataError(f"{path} was not written by pb.save. For ArviZ's own files, see pb.from_pymc.")
+        raise DataError(
+            f"{path} was not written by pb.save. For ArviZ's own files, see pb.from_pymc."
+        )
     if not isinstance(found, int | np.integer) or found < 1:
         raise damaged(path, f"its format version is {found!r}")
     if found > FORMAT:
@@ -94,7 +100,9 @@ def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:
 
 
 def damaged(path: Any, reason: str) -> DataError:
-    return DataError(f"{path} is damaged: {reason}. Restore it from a copy, or save the result again.")
+    return DataError(
+        f"{path} is damaged: {reason}. Restore it from a copy, or save the result again."
+    )
 
 
 def _check(path: Any) -> None:
@@ -110,7 +118,9 @@ def _check(path: Any) -> None:
     if trailer.startswith(_MARK) and trailer[len(_MARK) :] != _digest(Path(path), size - _TRAILER):
         raise damaged(path, "its contents do not match their checksum")
     if start != _SIGNATURE:
-        raise DataError(f"{path} is not a netCDF file from pb.save, or is damaged. For data, use pb.read.")
+        raise DataError(
+            f"{path} is not a netCDF file from pb.save, or is damaged. For data, use pb.read."
+        )
 
 
 def _digest(path: Path, size: int) -> bytes:
@@ -127,6 +137,9 @@ def _storable(group: Any) -> Any:
     for name, variable in list(group.variables.items()):
         if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind in "OT":
             values = np.asarray(variable.values, dtype=object)
-            group[name] = variable.dims, np.where(np.equal(values, None), "", values).astype(str)
-    plain = {k: x if type(x) in (str, int, float) or isinstance(x, np.number) else str(x) for k, x in group.attrs.items()}
+            group[name] = variable.dims, np.where(values == np.array(None), "", values).astype(str)
+    plain = {
+        k: x if type(x) in (str, int, float) or isinstance(x, np.number) else str(x)
+        for k, x in group.attrs.items()
+    }
     return group.drop_attrs().assign_attrs(plain)

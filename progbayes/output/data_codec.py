@@ -15,7 +15,11 @@ from progbayes.data.lifedata import LifeData
 from progbayes.output.container import Arrays
 
 _FIELDS = ("times", "upper", "failed", "removed")
-_MOMENTS: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
+_MOMENTS: dict[str, Any] = {
+    "datetime": datetime.datetime,
+    "date": datetime.date,
+    "time": datetime.time,
+}
 
 
 def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
@@ -35,10 +39,14 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     lines = None if plain["lines"] is None else arrays.get(plain["lines"])
     origin = Origin(plain["file"], lines, plain["headers"], plain["word"])
     times, upper = (columns.times(name, arrays.get(plain[name]), Origin()) for name in _FIELDS[:2])
-    failed, removed = (columns.counts(k, arrays.get(plain[k]), Origin(), len(times), 0) for k in _FIELDS[2:])
+    failed, removed = (
+        columns.counts(k, arrays.get(plain[k]), Origin(), len(times), 0) for k in _FIELDS[2:]
+    )
     table = decode_frame(plain["covariates"], arrays).reindex(range(len(times)))
     labels = plain["labels"] and _decode_column(plain["labels"], arrays).to_numpy()
-    return LifeData._of(origin, times, upper, failed, removed, table, labels, arrays.get(plain["rows"]))
+    return LifeData._of(
+        origin, times, upper, failed, removed, table, labels, arrays.get(plain["rows"])
+    )
 
 
 def encode_frame(frame: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:
@@ -54,12 +62,24 @@ def _encode_column(column: pd.Series, arrays: Arrays) -> dict[str, Any]:
     kind = column.dtype
     if isinstance(kind, np.dtype) and kind.kind in "biufmM":
         values = column.to_numpy()
-        return {"dtype": str(kind), "values": arrays.put(values.view(np.int64) if kind.kind in "mM" else values)}
+        return {
+            "dtype": str(kind),
+            "values": arrays.put(values.view(np.int64) if kind.kind in "mM" else values),
+        }
     if isinstance(kind, pd.CategoricalDtype):
         levels = _encode_column(pd.Series(kind.categories), arrays)
-        return {"dtype": "category", "levels": levels, "ordered": kind.ordered, "codes": arrays.put(column.cat.codes)}
+        return {
+            "dtype": "category",
+            "levels": levels,
+            "ordered": kind.ordered,
+            "codes": arrays.put(column.cat.codes),
+        }
     codes, distinct = pd.factorize(column)
-    return {"dtype": str(kind), "distinct": [_encode_cell(column.name, x) for x in distinct], "codes": arrays.put(codes)}
+    return {
+        "dtype": str(kind),
+        "distinct": [_encode_cell(column.name, x) for x in distinct],
+        "codes": arrays.put(codes),
+    }
 
 
 def _decode_column(plain: dict[str, Any], arrays: Arrays) -> pd.Series:
@@ -70,7 +90,9 @@ def _decode_column(plain: dict[str, Any], arrays: Arrays) -> pd.Series:
     if "levels" in plain:
         levels = pd.Index(_decode_column(plain["levels"], arrays))
         return pd.Series(pd.Categorical.from_codes(codes, levels, plain["ordered"]))
-    distinct = [_MOMENTS[x[0]].fromisoformat(x[1]) if isinstance(x, list) else x for x in plain["distinct"]]
+    distinct = [
+        _MOMENTS[x[0]].fromisoformat(x[1]) if isinstance(x, list) else x for x in plain["distinct"]
+    ]
     column = pd.Series(np.array([*distinct, np.nan], dtype=object)[codes], dtype=object)
     # Text is whatever this version of pandas makes of it.
     return column.infer_objects() if plain["dtype"] == "str" else column.astype(plain["dtype"])

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.errors import ModelError
+from progbayes.joint.codec import Decoder, encode
 from progbayes.joint.scenario import Scenario
 from progbayes.output.container import Arrays
 from progbayes.output.data_codec import decode_data, decode_frame, encode_data, encode_frame
-from progbayes.output.model_codec import Decoder, encode
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import NAMED, Cost, Goal, QuantileVariance
 from progbayes.planning.judge import Judge, Limits
@@ -36,7 +36,9 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
 
     judge, scenario = plan._judge, plan._scenario
     terms = [
-        [weight, type(x).__name__, astuple(x)] if type(x) in _CRITERIA.values() else [weight, repr(x), None if x not in NAMED.values() else []]  # type: ignore[call-overload]
+        [weight, type(x).__name__, astuple(x)]
+        if type(x) in _CRITERIA.values()
+        else [weight, repr(x), None if x not in NAMED.values() else []]  # type: ignore[call-overload]
         for weight, x in (*judge.goal.plain, *judge.goal.opaque)
     ]
     description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {
@@ -54,7 +56,9 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
         "seed": judge.seed,
     }
     scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
-    return description, {"plan": xr.Dataset(scheme, attrs={"design": repr(plan.design), "value": plan.value})}
+    return description, {
+        "plan": xr.Dataset(scheme, attrs={"design": repr(plan.design), "value": plan.value})
+    }
 
 
 def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Plan:
@@ -62,9 +66,17 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
         (weight, _Absent(name) if fields is None else _CRITERIA[name](*fields) if fields else name)
         for weight, name, fields in plain["criterion"]
     ]
-    judge = Judge(Goal.of(terms), tuple(plain["estimated"]), Limits(*plain["limits"]), plain["tests"], plain["seed"])
+    judge = Judge(
+        Goal.of(terms),
+        tuple(plain["estimated"]),
+        Limits(*plain["limits"]),
+        plain["tests"],
+        plain["seed"],
+    )
     draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
-    scenario = Scenario(decoder(plain["model"]), draws, plain["data"] and decode_data(plain["data"], arrays))
+    scenario = Scenario(
+        decoder(plain["model"]), draws, plain["data"] and decode_data(plain["data"], arrays)
+    )
     candidates = decode_frame(plain["candidates"], arrays)
     candidates.insert(2, "design", list(decoder(plain["designs"])))
     plan = Plan(

@@ -19,20 +19,20 @@ from progbayes.inference.posterior import Posterior
 from progbayes.inference.problem import Problem
 from progbayes.inference.result import Result
 from progbayes.inference.solution import Solution
-from progbayes.joint.loglik import surface
+from progbayes.joint.codec import Decoder, encode
 from progbayes.joint.observed import Observed, observe
 from progbayes.output import container, plan_codec
 from progbayes.output.container import Arrays
 from progbayes.output.data_codec import decode_data, decode_frame, encode_data, encode_frame
-from progbayes.output.model_codec import Decoder, encode
 from progbayes.planning.plan import Plan
+from progbayes.studies.results import Study
 
 Saved = tuple[dict[str, Any], dict[str, Any]]
 """A description, and the groups that ArviZ reads."""
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write a fit, a posterior or a plan, with its model and data, as one netCDF file.
+    """Write a fit, a posterior, a plan or a study as one netCDF file.
 
     ArviZ opens the file too. It holds no code, and every later release reads it. If the write
     fails, a file that was at the path is left as it was.
@@ -44,7 +44,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
             container.write(path, description | {"kind": name}, arrays, groups)
             return
     raise ModelError(
-        f"save takes a result of pb.mle, pb.sample or pb.optimize, and then a path; this is a "
+        f"save takes a result of mle, sample, optimize or study, and then a path; this is a "
         f"{type(result).__name__}. A table has to_csv."
     )
 
@@ -117,7 +117,10 @@ def _write_fit(fit: Fit, arrays: Arrays) -> Saved:
         for x in fit._solutions
     ]
     names = np.array(list(fit.params.index), dtype=str)
-    estimates = xr.Dataset({"estimate": ("parameter", fit.params.values), "se": ("parameter", fit.se.values)}, {"parameter": names})
+    estimates = xr.Dataset(
+        {"estimate": ("parameter", fit.params.values), "se": ("parameter", fit.se.values)},
+        {"parameter": names},
+    )
     description = _write_result(fit, arrays) | {"method": fit._method, "solutions": solutions}
     return description, {"observed_data": rows_of(fit.data), "fit": estimates}
 
@@ -130,7 +133,9 @@ def _read_fit(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decod
         centre, axes, x, hessian = map(arrays.get, saved["arrays"])
         problem = replace(Problem.of(factor, priors, saved["pinned"]), centre=centre, axes=axes)
         if list(problem.names) != saved["names"]:
-            raise ModelError(f"the saved parameters are {saved['names']}, in that order; these differ.")
+            raise ModelError(
+                f"the saved parameters are {saved['names']}, in that order; these differ."
+            )
         solutions.append(Solution(problem, x, saved["value"], hessian, saved["failure"]))
     return _checked(Fit(observed, solutions, plain["method"], plain["doubts"]), plain)
 
@@ -139,7 +144,9 @@ def _write_posterior(post: Posterior, arrays: Arrays) -> Saved:
     description = _write_result(post, arrays) | {
         "priors": {name: encode(prior) for name, prior in post.priors.items()},
         "names": list(post._draws),
-        "draws": arrays.put(np.reshape(list(post._draws.values()), (len(post._draws), post._chains, -1))),
+        "draws": arrays.put(
+            np.reshape(list(post._draws.values()), (len(post._draws), post._chains, -1))
+        ),
         "diagnostics": encode_frame(post.diagnostics, arrays),
     }
     return description, compat.groups_of(post.idata)
@@ -157,8 +164,20 @@ def _read_posterior(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder:
     return _checked(post, plain)
 
 
+def _write_study(study: Study, arrays: Arrays) -> Saved:
+    tables = {name: encode_frame(getattr(study, name), arrays) for name in ("_table", "failures")}
+    description = {"summary": tables["_table"], "failures": tables["failures"]}
+    return description | {"facts": study._facts, "notes": study._notes}, {"study": study.estimates}
+
+
+def _read_study(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Study:
+    failures, table = (decode_frame(plain[name], arrays) for name in ("failures", "summary"))
+    return Study(groups["study"], failures, table, plain["facts"], plain["notes"])
+
+
 KINDS: dict[str, tuple[type, Callable[..., Saved], Callable[..., Any]]] = {
     "fit": (Fit, _write_fit, _read_fit),
     "posterior": (Posterior, _write_posterior, _read_posterior),
     "plan": (Plan, plan_codec.write, plan_codec.read),
+    "study": (Study, _write_study, _read_study),
 }

@@ -90,7 +90,9 @@ class Plan(Summarised):
     @cached_property
     def _baseline(self) -> float:
         """The score with no early withdrawal."""
-        return self._judge.assess(self._scenario.under(self.design._without_rule()), quietly=True).value
+        return self._judge.assess(
+            self._scenario.under(self.design._without_rule()), quietly=True
+        ).value
 
     def _guarantee(self) -> str:
         if self.proved:

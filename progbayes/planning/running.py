@@ -178,7 +178,10 @@ class Running:
         errors = [[np.sqrt((w * x).sum()) for x in (covariance, final)] for w in weights]
         frame = pd.DataFrame(errors, list(_LIVES), ["now", "at_end"])
         frame["ratio"] = frame["at_end"] / frame["now"]
-        note = "An error of 0.2 is about ±20% for one standard error. A ratio near 1 says that little is left to gain."
+        note = (
+            "An error of 0.2 is about ±20% for one standard error. A ratio near 1 says that "
+            "little is left to gain."
+        )
         return Table.of(
             frame,
             "Relative error of the estimates, if the test stops now or runs on",
@@ -195,13 +198,15 @@ def _require_suitable(result: Result, design: Any) -> None:
         raise ModelError("a running test is one test of like units, with exact failure times.")
     if data.n != design.n:
         raise DataError(
-            f"the design has n = {design.n}, but the data have {counted(data.n, 'unit')}. The units "
+            f"the design has n = {design.n}, but the data have "
+            f"{counted(data.n, 'unit')}. The units "
             "that are still on test belong in the data, and in the fit: add a last row with the "
             "present time, 0 failed, and them as removed."
         )
     if design.group_size != observed.group_size:
         raise ModelError(
-            f"the design has groups of {design.group_size}, and so must the fitted model's: give it "
+            f"the design has groups of {design.group_size}, and so must the fitted "
+            "model's: give it "
             "the design of the test so far, with the present time as its time_limit."
         )
     if lacking := [name for name, given in design.removal._given().items() if given is None]:

@@ -64,7 +64,10 @@ def columns(text, table=TABLE):
             "~ x*lot - lot",
             {"Intercept": ONE, "x": X} | {f"x:lot[{k}]": X * (k == LOT) for k in "BC"},
         ),
-        ("~ 0 + x:lot + x:C(k)", {f"x:lot[{k}]": X * (LOT == k) for k in "ABC"} | {"x:C(k)[10]": X * (TABLE["k"] == 10)}),
+        (
+            "~ 0 + x:lot + x:C(k)",
+            {f"x:lot[{k}]": X * (k == LOT) for k in "ABC"} | {"x:C(k)[10]": X * (TABLE["k"] == 10)},
+        ),
         ("~ 0 + C(hot, levels=[True, False])", {"C(hot)[True]": X > 5, "C(hot)[False]": X < 5}),
         ("~ 0 + arrhenius(air - 273.15)", {"arrhenius(air - 273.15)": ONE / 8.617333262e-5 / 300}),
         ("~ (1 | k)", {"Intercept": ONE, "k[2]": TABLE["k"] == 2, "k[10]": TABLE["k"] == 10}),

@@ -32,8 +32,12 @@ def test_a_p_value_in_closed_form():
 def test_a_wrong_rule_is_caught():
     data = pb.simulate(pb.Weibull(1, 8), STEEP, seed=0)
     models = [pb.Model(pb.Weibull(), rule) for rule in (pb.BinomialRemoval(), pb.GLMRemoval())]
-    wrong, right = (pb.check(pb.sample(x, data, method="importance", seed=0), seed=0) for x in models)
-    assert pb.check(pb.mle(models[0], data), seed=0).loc["removal_gap_correlation", "p_value"] > 0.99
+    wrong, right = (
+        pb.check(pb.sample(x, data, method="importance", seed=0), seed=0) for x in models
+    )
+    assert (
+        pb.check(pb.mle(models[0], data), seed=0).loc["removal_gap_correlation", "p_value"] > 0.99
+    )
     assert wrong.loc["removal_gap_correlation", "verdict"] == "removals follow short gaps"
     assert right.loc["removal_gap_correlation", "verdict"] == "ok"
 
@@ -87,7 +91,9 @@ def test_the_way_a_test_ends_raises_no_false_alarm():
 def test_p_values_of_a_fit_are_uniform(truth, design):
     model = pb.Model(type(truth)(), design)
     fits = (pb.mle(model, pb.simulate(truth, design, seed=seed)) for seed in range(100))
-    table = pd.DataFrame([pb.check(fit, draws=100, seed=int(1e6 * fit.data.times[0]))["p_value"] for fit in fits])
+    table = pd.DataFrame(
+        [pb.check(fit, draws=100, seed=int(1e6 * fit.data.times[0]))["p_value"] for fit in fits]
+    )
     for name in ("median_failure", "spacing_variation", "anderson_darling", "kolmogorov_smirnov"):
         assert stats.kstest(table[name], "uniform").pvalue > 0.001
 
@@ -95,7 +101,9 @@ def test_p_values_of_a_fit_are_uniform(truth, design):
 def test_the_statistics_against_scipy():
     data, life = pb.datasets.load("ball_bearings"), pb.Weibull(2, 80)
     table = pb.check(pb.mle(life, data), draws=20, seed=0)["observed"]
-    assert table["kolmogorov_smirnov"] == pytest.approx(stats.kstest(data.times, life.cdf).statistic)
+    assert table["kolmogorov_smirnov"] == pytest.approx(
+        stats.kstest(data.times, life.cdf).statistic
+    )
     exposure = np.cumsum(life.residuals(data))
     known = {"loc": 0, "scale": exposure[-1]}
     fit = stats.goodness_of_fit(stats.uniform, exposure[:-1], known_params=known, n_mc_samples=9)
@@ -114,21 +122,30 @@ def test_a_weibull_is_caught_on_a_bathtub_hazard():
 def test_a_prior_predictive_check():
     """Under an inverse gamma prior, the first of n exponential times is Lomax."""
     table = pb.check(pb.Exponential(pm.InverseGamma.dist(3, 20)), data=FLUID, draws=20_000, seed=0)
-    assert table.loc["first_failure", "p_value"] == pytest.approx((1 + 19 * 0.19 / 20) ** -3, abs=0.015)
+    assert table.loc["first_failure", "p_value"] == pytest.approx(
+        (1 + 19 * 0.19 / 20) ** -3, abs=0.015
+    )
     assert (table["verdict"] == "ok").all()
     hopeful = pb.check(pb.Weibull(pb.Between(1, 3), pb.Between(100, 300)), data=FLUID, seed=0)
     assert hopeful.loc["test_time", "verdict"] == "the test ended too soon"
     motors = pb.datasets.load("imotor")
-    assert (pb.check(pb.Weibull(scale="~ temp + (1 | temp)"), data=motors, seed=0)["verdict"] == "ok").all()
+    assert (
+        pb.check(pb.Weibull(scale="~ temp + (1 | temp)"), data=motors, seed=0)["verdict"] == "ok"
+    ).all()
 
 
 def test_results_side_by_side():
-    models = {"open": pb.Weibull(), "firm": pb.Model(pb.Weibull(pb.Between(3, 4)), pb.BinomialRemoval())}
+    models = {
+        "open": pb.Weibull(),
+        "firm": pb.Model(pb.Weibull(pb.Between(3, 4)), pb.BinomialRemoval()),
+    }
     posts = {k: pb.sample(x, FLUID, method="importance", seed=0) for k, x in models.items()}
     table = pb.check(posts, seed=0)
     for label, post in posts.items():
         assert table[label].iloc[:3].tolist() == post.quantile(0.1).iloc[0].tolist()
-        assert table.loc["median_test_time", label] == pytest.approx(pb.test_time(post, seed=0).median, 0.03)
+        assert table.loc["median_test_time", label] == pytest.approx(
+            pb.test_time(post, seed=0).median, 0.03
+        )
     assert table.loc["first_failure", "firm"] > 0.99 > 0.9 > table.loc["first_failure", "open"]
     assert np.isnan(table.loc["removed_early"]).tolist() == [True, False]
     assert table.replicates["open"]["test_time"].shape == (2, 1000)
@@ -136,5 +153,7 @@ def test_results_side_by_side():
 
 def test_a_rule_with_no_estimate_leaves_the_lifetimes_check():
     with pytest.warns(pb.ProgbayesWarning, match="separated"):
-        fit = pb.mle(pb.Model(pb.Weibull(), pb.GLMRemoval()), pb.LifeData([1, 2, 4, 5], [0, 0, 0, 6]))
+        fit = pb.mle(
+            pb.Model(pb.Weibull(), pb.GLMRemoval()), pb.LifeData([1, 2, 4, 5], [0, 0, 0, 6])
+        )
     assert "taken as given" in " ".join(repr(pb.check(fit, draws=50, seed=0)).split())

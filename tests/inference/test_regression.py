@@ -217,7 +217,10 @@ def test_lives_at_the_conditions_of_use():
         (lambda: fit.quantile(0.1, at={"temp": -300}), "arrhenius"),
         (lambda: fit.quantile(0.1, at={"temp": 1, "volts": 2}), "at gives volts"),
         (lambda: pb.test_time(fit, pb.Design(9, 4)), "depends on temp"),
-        (lambda: pb.score(fit, pb.Design(9, 4, covariates={"temp": 190}), at=USE), "runs at temp = 190"),
+        (
+            lambda: pb.score(fit, pb.Design(9, 4, covariates={"temp": 190}), at=USE),
+            "runs at temp = 190",
+        ),
         (lambda: pb.ProportionalHazards(pb.Weibull(), "~ 1"), "only an intercept"),
         (lambda: pb.mle(pb.Weibull(), MOTORS).mean_life(at=USE), "has no formula"),
     ]:

@@ -1,4 +1,4 @@
-"""Models as plain data, and back. Only the library's own classes can be named, so nothing is run."""
+"""Models as plain data, and back. It names only the library's own classes, so nothing is run."""
 
 from __future__ import annotations
 
@@ -31,9 +31,17 @@ def encode(value: Any) -> Any:
         case int() | float():
             return value
         case Model():
-            return {"is": "model", "lifetime": encode(value.lifetime), "design": encode(value.design)}
+            return {
+                "is": "model",
+                "lifetime": encode(value.lifetime),
+                "design": encode(value.design),
+            }
         case Design():
-            return {"is": "design", "arguments": _each(value._arguments() | {"covariates": None}), "covariates": _each(value.covariates)}
+            return {
+                "is": "design",
+                "arguments": _each(value._arguments() | {"covariates": None}),
+                "covariates": _each(value.covariates),
+            }
         case Designs():
             return {"is": "designs", "items": encode(list(value.items()))}
         case Parametric():
@@ -46,9 +54,19 @@ def encode(value: Any) -> Any:
             }
         case Formula():
             given = {label: x for label, x in value.coefficients.items() if x is not None}
-            return {"is": "formula", "text": value.text, "coefficients": _each(given), "levels": _each(value.levels), "is_settled": value.is_settled, "has_baseline": value.has_baseline}
+            return {
+                "is": "formula",
+                "text": value.text,
+                "coefficients": _each(given),
+                "levels": _each(value.levels),
+                "is_settled": value.is_settled,
+                "has_baseline": value.has_baseline,
+            }
         case Record():
-            return {"is": "record", "fields": encode([value.name, value.args, value.lower, value.upper])}
+            return {
+                "is": "record",
+                "fields": encode([value.name, value.args, value.lower, value.upper]),
+            }
         case Centred():
             return {"is": "centred", "fields": encode([value.mean, value.sd, value.centres])}
         case Effect():
@@ -68,7 +86,15 @@ class Decoder:
     """Rebuilds what ``encode`` wrote. What a file cannot hold comes from the user's ``models``."""
 
     def __init__(self, models: Any = None) -> None:
-        models = models.values() if isinstance(models, Mapping) else models if isinstance(models, list | tuple) else [] if models is None else [models]
+        models = (
+            models.values()
+            if isinstance(models, Mapping)
+            else models
+            if isinstance(models, list | tuple)
+            else []
+            if models is None
+            else [models]
+        )
         self._components: list[Parametric] = []
         for model in models:
             self._gather(model if isinstance(model, Parametric) else as_model(model)._components())
@@ -87,11 +113,15 @@ class Decoder:
             case "model":
                 return Model(self(plain["lifetime"]), self(plain["design"]))
             case "design":
-                return Design(**self._each(plain["arguments"]) | {"covariates": self._each(plain["covariates"])})
+                return Design(
+                    **self._each(plain["arguments"]), covariates=self._each(plain["covariates"])
+                )
             case "designs":
                 return Designs(dict(self(plain["items"])))
             case "component":
-                return self._holding(_BUILT_IN[plain["class"]](**self._each(plain["settings"])), plain["values"])
+                return self._holding(
+                    _BUILT_IN[plain["class"]](**self._each(plain["settings"])), plain["values"]
+                )
             case "own":
                 return self._holding(self._own(plain), plain["values"])
             case "record":
@@ -113,9 +143,16 @@ class Decoder:
             if isinstance(given, dict) and given["is"] == "formula":
                 formula = Formula.parse(given["text"], component._declared[name])
                 formula = formula.without_intercept() if given["has_baseline"] else formula
-                values[name] = replace(formula, coefficients=self._each(given["coefficients"]), levels=self._each(given["levels"]), is_settled=given["is_settled"])
+                values[name] = replace(
+                    formula,
+                    coefficients=self._each(given["coefficients"]),
+                    levels=self._each(given["levels"]),
+                    is_settled=given["is_settled"],
+                )
             elif isinstance(value := self(given), Parametric):
-                values |= {f"{name}.{k}": x for k, x in (value._given() | value._formulas()).items()}
+                values |= {
+                    f"{name}.{k}": x for k, x in (value._given() | value._formulas()).items()
+                }
             else:
                 values[name] = component._declared[name].accept(name, value)
         return component._bind(values)
@@ -126,14 +163,19 @@ class Decoder:
             if type(component).__name__ == plain["class"] and names == set(plain["values"]):
                 return component
         raise ModelError(
-            f"this result uses {plain['class']}({', '.join(plain['values'])}), a class of your own, "
+            f"this result uses {plain['class']}({', '.join(plain['values'])}), a class "
+            "of your own, "
             "and a file holds no code. Pass it in: pb.load(path, model=the model that you saved)."
         )
 
     def _unlisted(self, plain: Mapping[str, Any]) -> Prior:
         for given in (x for component in self._components for x in component._given().values()):
             if isinstance(given, Prior) and repr(given) == plain["text"]:
-                return given if given.support == self(plain["support"]) else given.within(*plain["support"])
+                return (
+                    given
+                    if given.support == self(plain["support"])
+                    else given.within(*plain["support"])
+                )
         raise ModelError(
             f"this result has the prior {plain['text']}, which a file cannot hold. Pass it in: "
             "pb.load(path, model=the model that you saved)."

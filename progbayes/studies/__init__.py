@@ -1,0 +1,1 @@
+"""Simulation studies: many tests, each analysed, with the results tallied."""

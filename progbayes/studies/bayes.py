@@ -1,0 +1,146 @@
+"""A block's posteriors: by importance sampling, and by NUTS where its weights cannot be trusted."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from progbayes.core.errors import DataError, FitError
+from progbayes.inference.credible import credible_bounds
+from progbayes.inference.importance import Weighted, importance_sample
+from progbayes.inference.sample import by_importance, by_nuts, targets_of
+from progbayes.joint.batch import Endless
+from progbayes.joint.observed import observe
+from progbayes.lifetimes.support import check_posterior
+from progbayes.studies.fitting import batch_problem, maxima
+from progbayes.studies.replicates import Figures, Part, Replicates
+from progbayes.studies.singly import cause_of
+from progbayes.studies.spec import NO_INTERVAL, Estimator
+
+_DRAWS, _LEAST_EFFECTIVE = 1000, 400
+_compiling = threading.Lock()
+
+
+def bayes_figures(
+    replicates: Replicates, estimators: Sequence[Estimator], rng: np.random.Generator
+) -> list[Figures]:
+    """The estimators differ only in their loss, and share one posterior for each replicate."""
+    shape = len(replicates.names), len(replicates)
+    figures = [Figures.empty(*shape, estimator.intervals) for estimator in estimators]
+    first, is_quick = figures[0], estimators[0].method == "importance"
+    first.ranks = np.full(shape, np.nan)
+    is_quick &= not any(x.terms.groups for x in replicates.cell.model.lifetime._formulas().values())
+    for part in (part for part in replicates.parts if len(part.parameters)):
+        settled = np.zeros(len(replicates), dtype=bool)
+        if is_quick and part.usable.any():
+            problem = batch_problem(part, part.factor, has_priors=True, jacobian=True)
+            found = maxima(problem, part, replicates)
+            if len(lanes := np.flatnonzero(found.converged)):
+                draws = importance_sample(
+                    problem, found.x[lanes], found.hessian[lanes], lanes, rng, _DRAWS
+                )
+                good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
+                kept = Weighted(
+                    {k: x[good] for k, x in draws.values.items()},
+                    draws.weights[good],
+                    draws.pareto_k[good],
+                )
+                _record(replicates, part, lanes[good], kept, estimators, figures)
+                settled[lanes[good]] = True
+        for lane in np.flatnonzero(~settled).tolist():
+            try:
+                values = _alone(replicates, part, lane, is_quick, first, rng)
+            except (FitError, DataError, Endless) as error:
+                first.causes[cause_of(error)] += 1
+                continue
+            weights = np.full((1, _DRAWS), 1 / _DRAWS)
+            draws = Weighted({k: x.reshape(1, -1) for k, x in values.items()}, weights, np.zeros(1))
+            _record(replicates, part, np.array([lane]), draws, estimators, figures)
+    for other in figures[1:]:
+        other.ranks, other.causes, other.by_nuts, other.diverged = (
+            first.ranks,
+            first.causes,
+            first.by_nuts,
+            first.diverged,
+        )
+    return figures
+
+
+def _alone(
+    replicates: Replicates,
+    part: Part,
+    lane: int,
+    is_quick: bool,
+    figures: Figures,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """A search for the mode and ten times the draws may yet serve, and cost far less than NUTS."""
+    observed = observe(replicates.model(part, lane), replicates.data(lane))
+    factor = observed.factors[bool(part.factor.component._path)]
+    check_posterior(observed.model.lifetime, observed.lifetime.data, observed.priors())
+    if is_quick and (values := by_importance(factor, rng, _DRAWS)):
+        return values
+    with _compiling:
+        options = {
+            "draws": _DRAWS // 2,
+            "chains": 2,
+            "tune": 400,
+            "cores": 1,
+            "progress_bar": False,
+        }
+        targets = [x for x in targets_of(observed) if x.factor.component is factor.component]
+        values, statistics = by_nuts(targets, rng, None, **options)
+    figures.by_nuts += 1
+    figures.diverged += bool(statistics["diverging"].any())
+    return {name.removeprefix(factor.component._path): x for name, x in values.items()}
+
+
+@np.errstate(all="ignore")
+def _record(
+    replicates: Replicates,
+    part: Part,
+    lanes: np.ndarray,
+    draws: Weighted,
+    estimators: Sequence[Estimator],
+    figures: Sequence[Figures],
+) -> None:
+    if not len(lanes):
+        return
+    weights, free = draws.weights, part.factor.component._free()
+    tables = dict(zip(part.parameters.tolist(), (draws.values[name] for name in free), strict=True))
+    columns = {name: x.reshape(-1, 1) for name, x in draws.values.items()}
+    for place, quantity in part.derived.items():
+        tables[place] = quantity.report(quantity.at(columns, quantity.everything)).reshape(
+            weights.shape
+        )
+    for place, table in tables.items():
+        even = _evenly(table, weights)
+        truth = replicates.truths[place, lanes]
+        assert figures[0].ranks is not None
+        figures[0].ranks[place, lanes] = np.where(
+            np.isnan(truth), np.nan, np.vecdot(weights, table < truth[:, None])
+        )
+        # As a Posterior does: the mean of a parameter, and the median of a derived quantity.
+        usual = (
+            np.median(even, 1)
+            if place in part.derived
+            else np.vecdot(weights, np.where(weights > 0, table, 0.0))
+        )
+        for estimator, one in zip(estimators, figures, strict=True):
+            one.estimates[place, lanes] = (
+                estimator.loss._estimate(even)[0] if estimator.loss else usual
+            )
+            for kind in (kind for kind in estimator.intervals if kind != NO_INTERVAL):
+                one.bounds[kind][:, place, lanes] = credible_bounds(
+                    even.T, replicates.spec.level, "both", kind, np.zeros((2, 1))
+                )
+
+
+def _evenly(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each row's weighted draws as equally weighted ones, in order: its evenly spaced quantiles."""
+    order, rows = np.argsort(table, 1), np.arange(len(table))[:, None]
+    ladder = np.minimum(np.cumsum(weights[rows, order], 1), 1.0) + rows
+    marks = (np.arange(_DRAWS) + 0.5) / _DRAWS + rows
+    return table[rows, order].ravel()[np.searchsorted(ladder.ravel(), marks)]

@@ -1,0 +1,177 @@
+"""One block of simulated tests, as the estimators see it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from progbayes.data.lifedata import LifeData
+from progbayes.data.rows import Rows
+from progbayes.inference import quantities
+from progbayes.inference.quantities import Quantity
+from progbayes.joint.batch import Batch
+from progbayes.joint.design import Design
+from progbayes.joint.layout import Panel
+from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Factor
+from progbayes.joint.regression import regression_loglik
+from progbayes.lifetimes.exponential import Exponential
+from progbayes.lifetimes.regression import Regression
+from progbayes.studies.spec import Cell, Spec
+from progbayes.studies.targets import quantity_of
+
+
+@dataclass
+class Figures:
+    """What one estimator gives for a block: by target, and then by replicate."""
+
+    estimates: np.ndarray
+    bounds: dict[str, np.ndarray]
+    """By kind of interval: the lower ends, and the upper."""
+    ranks: np.ndarray | None = None
+    """For a posterior, its probability below the true value."""
+    causes: Counter[str] = field(default_factory=Counter)
+    by_nuts: int = 0
+    diverged: int = 0
+
+    @classmethod
+    def empty(cls, targets: int, size: int, intervals: tuple[str, ...]) -> Figures:
+        bounds = {kind: np.full((2, targets, size), np.nan) for kind in intervals}
+        return cls(np.full((targets, size), np.nan), bounds)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The lifetime or the rule: its factor for the whole block, and what is asked of it."""
+
+    factor: Factor
+    parameters: np.ndarray
+    """The places of its free parameters among the targets."""
+    derived: dict[int, Quantity]
+    usable: np.ndarray
+    """Which replicates it can be fitted to in a batch."""
+
+    @property
+    def places(self) -> list[int]:
+        return [*self.parameters.tolist(), *self.derived]
+
+    def quantities(self, factor: Factor) -> list[tuple[list[int], Quantity]]:
+        """With their places, for the factor of one data set."""
+        own = (
+            [(self.parameters.tolist(), quantities.parameters(factor))]
+            if len(self.parameters)
+            else []
+        )
+        return own + [([place], quantity) for place, quantity in self.derived.items()]
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The tests of a block, and the truth behind each."""
+
+    spec: Spec
+    cell: Cell
+    values: dict[str, np.ndarray]
+    """The truth's uncertain parameters."""
+    batch: Any
+
+    @classmethod
+    def draw(cls, spec: Spec, cell: Cell, size: int, rng: np.random.Generator) -> Replicates:
+        values = cell.plan.parameters(rng, size)
+        batches = [batch for _, batch in cell.plan.batches(rng, size, values)]
+        batch: Any = (Panel if cell.plan.layout else Batch).join(batches)
+        if batch.times.min() < 0:
+            batch = batch._replace(
+                **dict.fromkeys({"times", "upper"} & {*batch._fields}, np.maximum(batch.times, 0.0))
+            )
+        return cls(spec, cell, values, batch)
+
+    def __len__(self) -> int:
+        return len(self.batch.times)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.spec.names(self.cell)
+
+    @cached_property
+    def truths(self) -> np.ndarray:
+        """By target and replicate. A parameter of another family or rule has no true value."""
+        truth, model = self.cell.plan.model, self.cell.model
+        given, table = truth._given() | self.values, np.full((len(self.names), len(self)), np.nan)
+        alike = model.lifetime._family()._structure() == truth.lifetime._family()._structure()
+        same_rule = model.removal is not None and model.removal._same_kind(truth.removal)
+        for place, name in enumerate(model._free()):
+            if given.get(name) is not None and (
+                alike if name in model.lifetime.parameters else same_rule
+            ):
+                table[place] = given[name]
+        lifetime = truth.lifetime
+        columns = {k: np.reshape(given[k], (-1, 1)) for k in lifetime.parameters}
+        for place, wanted in enumerate(self.spec.quantities.values(), len(model._free())):
+            quantity = quantity_of(wanted, lifetime._structure(), self.spec.at)
+            same = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+            table[place] = quantity.report(quantity.at(same, quantity.everything))[:, 0]
+        return table
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        model, batch, count = self.cell.model, self.batch, len(self.cell.model.lifetime._free())
+        usable = np.isfinite(batch.end_time) & (batch.times.min(1) > 0)
+        if layout := self.cell.plan.layout:
+            batch = batch._replace(layout=layout.for_lifetime(model.lifetime)[0])
+            view, conditions = batch.view(), batch.layout.conditions
+        else:
+            view, conditions = first_failures(batch.rows(), self.cell.plan.test.group_size), None
+        factor = (
+            Factor(model.lifetime, view, lifetime_loglik)
+            if isinstance(view, Rows)
+            else Factor(Regression(model.lifetime, conditions), view, regression_loglik)
+        )
+        first = len(model._free())
+        derived = {
+            first + i: quantity_of(x, model.lifetime, self.spec.at)
+            for i, x in enumerate(self.spec.quantities.values())
+        }
+        parts = [Part(factor, np.arange(count), derived, usable)]
+        if model.removal is not None:
+            stages = batch.stages(None if layout else self.design(0, True))
+            parts.append(
+                Part(
+                    Factor(model.removal, stages, removal_loglik),
+                    np.arange(count, first),
+                    {},
+                    usable,
+                )
+            )
+        return [part for part in parts if part.places]
+
+    def data(self, lane: int) -> LifeData:
+        return self.batch.data(lane, self.cell.plan.design)
+
+    def design(self, lane: int, is_estimated: bool) -> Any:
+        """A replicate's design: with the rule that is estimated, or else with its true rule."""
+        ran = self.cell.plan.model._bind({k: float(x[lane]) for k, x in self.values.items()}).design
+
+        def changed(one: Any) -> Design:
+            return (
+                one._changed(removal=self.cell.model.removal)
+                if is_estimated and (one.removal._is_random or ran is one)
+                else one
+            )
+
+        return (
+            {label: changed(x) for label, x in ran.items()}
+            if self.cell.plan.layout
+            else changed(ran)
+        )  # type: ignore[union-attr]
+
+    def model(self, part: Part, lane: int) -> Model:
+        """What fits one part of one replicate. The other part is fixed."""
+        if not part.factor.component._path:
+            return Model(self.cell.model.lifetime, self.design(lane, False))
+        return Model(Exponential(1.0), self.design(lane, True))

@@ -1,0 +1,197 @@
+"""What a study is of: its cells, estimators and targets, checked once and sent to every worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from progbayes.core.arguments import one_of
+from progbayes.core.errors import ModelError, listing
+from progbayes.inference.intervals import METHODS
+from progbayes.inference.losses import Loss
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.scenario import Scenario
+from progbayes.joint.source import Source, model_of, scenario
+from progbayes.lifetimes.base import Lifetime
+from progbayes.studies.targets import Wanted
+
+CREDIBLE, NO_INTERVAL = ("equal", "hdi"), "none"
+_FITS = {"mle": "likelihood", "corrected": "corrected", "spacings": "spacings", "map": "map"}
+
+
+class Estimator(NamedTuple):
+    """A ``method`` of ``mle``; or "importance" or "nuts", with a loss; or a user's function."""
+
+    label: str
+    method: str
+    intervals: tuple[str, ...]
+    loss: Loss | None = None
+    function: Callable[..., Any] | None = None
+
+
+class Cell(NamedTuple):
+    """One truth under one design, and the model that is fitted to it."""
+
+    truth: Any
+    design: Any
+    plan: Scenario
+    model: Model
+    """Its design is the rule to estimate, if there is one."""
+
+    @property
+    def designs(self) -> dict[Any, Design]:
+        layout = self.plan.layout
+        return {x.label: x.design for x in layout.blocks} if layout else {None: self.plan.test}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A whole study. Its replicates come in blocks, each of which has a seed of its own."""
+
+    cells: tuple[Cell, ...]
+    estimators: tuple[Estimator, ...]
+    quantities: Mapping[str, Wanted]
+    at: Mapping[str, Any] | None
+    level: float
+    reps: int
+    seed: int
+    block: int
+
+    @property
+    def intervals(self) -> list[str]:
+        return list(dict.fromkeys(kind for x in self.estimators for kind in x.intervals))
+
+    @property
+    def blocks(self) -> int:
+        """How many each cell has."""
+        return -(-self.reps // self.block)
+
+    def names(self, cell: Cell) -> list[str]:
+        """What is estimated in a cell."""
+        return [*cell.model._free(), *self.quantities]
+
+    def only(self, index: int) -> Spec:
+        """With the other cells left out, which makes it quick to send."""
+        return replace(self, cells=(self.cells[index],))
+
+
+def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
+    truths = _labelled(truth, Lifetime | Model | Source, "truth", "pb.Weibull(2, 6)")
+    tests = _labelled(designs, Design, "designs", "pb.Design(20, 10)")
+    cells = []
+    for truth_label, source in truths.items():
+        for label, design in tests.items():
+            if not isinstance(design, Design | Mapping):
+                raise ModelError(
+                    f"the design {label!r} is a {type(design).__name__}; give a pb.Design."
+                )
+            # At one set of conditions a regression is an ordinary lifetime, and is fitted as one.
+            is_placed = isinstance(design, Design) and model_of(source).lifetime._formulas()
+            plan = scenario(source, design, at=at if is_placed else None, several=True)
+            cells.append(Cell(truth_label, label, plan, _fitted(source, plan, model)))
+    return tuple(cells)
+
+
+def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
+    if model is None:
+        own, rule = model_of(source), plan.model.removal
+        lifetime = plan.model.lifetime._structure()
+        if isinstance(source, Source):
+            given = own.lifetime._given()
+            lifetime = lifetime._bind({k: given[k] for k in lifetime.parameters if k in given})
+        has_rule = rule is not None and rule.parameters and rule._same_kind(own.removal)
+        model = Model(lifetime, rule._structure() if rule and has_rule else None)
+    model = as_model(model)
+    rule = model.removal if model.removal is not None and model.removal._free() else None
+    if not Model(model.lifetime, rule)._free():
+        raise ModelError("every parameter of the model is fixed, so there is nothing to estimate.")
+    if plan.layout:
+        return Model(plan.layout.for_lifetime(model.lifetime)[1], rule)
+    if model.lifetime._formulas():
+        raise ModelError(
+            "a regression needs several tests in each replicate: give designs={label: {test: "
+            "pb.Design(..., covariates=...)}}."
+        )
+    return Model(model.lifetime, rule)
+
+
+def _labelled(given: Any, kind: Any, name: str, example: str) -> dict[Any, Any]:
+    if isinstance(given, Mapping):
+        pairs = [(k if isinstance(k, str | int | float) else str(k), x) for k, x in given.items()]
+    else:
+        items = (
+            [given]
+            if isinstance(given, kind)
+            else list(given)
+            if isinstance(given, list | tuple)
+            else []
+        )
+        pairs = [(_label(x, i), x) for i, x in enumerate(items, 1)]
+    if len({type(label) for label, _ in pairs}) > 1:
+        pairs = [(str(label), x) for label, x in pairs]
+    if not pairs:
+        raise ModelError(
+            f"{name} is {given!r}; give one such as {example}, or a list or dict of them."
+        )
+    if len(dict(pairs)) < len(pairs):
+        raise ModelError(f"{name} has the same entry twice; give a dict to label them.")
+    return dict(pairs)
+
+
+def _label(item: Any, number: int) -> str:
+    if isinstance(item, Design):
+        return repr(item).removeprefix("Design(").removesuffix(")").replace("removal=", "")
+    return repr(item) if isinstance(item, Lifetime | Model) else f"{type(item).__name__} {number}"
+
+
+def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
+    kinds = [intervals] if isinstance(intervals, str) else list(intervals or ())
+    kinds = list(dict.fromkeys(one_of("an interval", x, (*METHODS, *CREDIBLE)) for x in kinds))
+    credible = tuple(x for x in kinds if x in CREDIBLE) or ("equal",) * bool(kinds)
+    confidence = tuple(x for x in kinds if x not in CREDIBLE)
+    if not isinstance(given, Mapping):
+        items = given if isinstance(given, list | tuple) else [given]
+        names = [x if isinstance(x, str) else getattr(x, "__name__", repr(x)) for x in items]
+        if len(set(names)) < len(names):
+            raise ModelError(
+                f"the estimators are {listing(names)}; give a dict to name each apart."
+            )
+        given = dict(zip(names, items, strict=True))
+    estimators = []
+    for label, one in given.items():
+        if isinstance(one, Loss):
+            estimators.append(Estimator(str(label), "importance", credible, one))
+        elif callable(one) and not isinstance(one, type):
+            estimators.append(Estimator(str(label), "own", tuple(kinds), function=one))
+        elif one_of("an estimator", one, (*_FITS, "bayes", "nuts")) in _FITS:
+            estimators.append(Estimator(str(label), _FITS[one], confidence))
+        else:
+            estimators.append(Estimator(str(label), one.replace("bayes", "importance"), credible))
+    if not estimators:
+        raise ModelError('give at least one estimator, as in estimators=["mle"].')
+    return tuple(x._replace(intervals=x.intervals or (NO_INTERVAL,)) for x in estimators)
+
+
+def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> int:
+    """A second's work or less, by the look of the study. It never depends on the machine."""
+    width = max(cell.plan.width for cell in cells)
+    size = 8192
+    for cell in cells:
+        lifetime = cell.model.lifetime._family()
+        if (
+            len(lifetime._free()) > 2
+            or callable(lifetime.support)
+            or lifetime._limits
+            or cell.model.removal
+        ):
+            size = 100
+    for x in estimators:
+        if x.method == "nuts" or "bootstrap" in x.intervals:
+            size = 20
+        elif x.method in ("importance", "own", "map") or "exact" in x.intervals:
+            size = min(size, 250)
+        elif "profile" in x.intervals:
+            size = min(size, 1000)
+    return max(min(size, 200_000 // width), 1)
