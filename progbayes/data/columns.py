@@ -28,6 +28,8 @@ class Origin(NamedTuple):
     headers: Mapping[str, str] = {}
     word: str = "line"
     """What ``lines`` counts: a sheet has rows, and a table on its side has columns."""
+    unit: str = ""
+    """The unit of the times, if the source states it."""
 
     def place(self, row: int) -> str:
         """The place of a row, which is counted from 0 in the order given."""

@@ -17,7 +17,8 @@ from progbayes.data.lifedata import LifeData, require_data
 def concat(tests: Mapping[Any, LifeData]) -> LifeData:
     """Join tests, each under its label. ``tests`` of the result gives them back, sorted by label.
 
-    The labels are all text or all numbers, and the tests have the same covariates.
+    The labels are all text or all numbers, and the tests have the same covariates. Tests whose
+    files state different units of time are refused.
 
     Example:
         >>> concat({"old": LifeData([1, 2], [0, 3]), "new": LifeData([4], [2])}).n
@@ -38,9 +39,8 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
     if sum(data.n for data in parts) >= MOST_UNITS:
         raise DataError("together the tests hold too many units to count exactly.")
     sizes = [len(data.times) for data in parts]
-    origin = _Joined(
-        list(tests), [(data._origin, data._rows) for data in parts], np.cumsum([0, *sizes])
-    )
+    sources = [(data._origin, data._rows) for data in parts]
+    origin = _Joined(list(tests), sources, np.cumsum([0, *sizes]), _common_unit(tests))
     times, upper, failed, removed = (
         np.concatenate([getattr(data, name) for data in parts])
         for name in ("times", "upper", "failed", "removed")
@@ -55,11 +55,26 @@ class _Joined(NamedTuple):
     labels: list[Any]
     parts: list[tuple[Places, np.ndarray]]
     starts: np.ndarray
+    unit: str
 
     def place(self, row: int) -> str:
         part = int(np.searchsorted(self.starts, row, side="right")) - 1
         origin, rows = self.parts[part]
         return f'test "{self.labels[part]}", {origin.place(int(rows[row - self.starts[part]]))}'
+
+
+def _common_unit(tests: Mapping[Any, LifeData]) -> str:
+    """The one unit of time that the tests state, or "" if none does."""
+    stated = {getattr(data._origin, "unit", ""): label for label, data in tests.items()}
+    stated.pop("", None)
+    if len(stated) > 1:
+        (unit, label), (other_unit, other), *_ = stated.items()
+        raise DataError(
+            f"the times of the test {label!r} are in {unit}, but those of {other!r} are in "
+            f"{other_unit}. Convert them to one unit: rescale the times in data.to_frame(), and "
+            "pass that to pb.read."
+        )
+    return next(iter(stated), "")
 
 
 def label_array(labels: list[Any]) -> np.ndarray:

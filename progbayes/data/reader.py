@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import IO, Any
 
@@ -24,6 +24,7 @@ def read(
     lower: str | None = None,
     upper: str | None = None,
     test: str | None = None,
+    covariates: str | Iterable[str] | None = None,
     failure_code: object = None,
     n: int | Mapping[Any, int] | None = None,
     sheet: str | int | None = None,
@@ -53,6 +54,8 @@ def read(
         lower: Likewise, of the last time at which a unit was seen working.
         upper: Likewise, of the time by which it had failed. Units removed leave at this time.
         test: The column that labels the tests, if there are several.
+        covariates: Columns that play none of these roles, whatever their names suggest: a
+            ``Frequency`` that is not a count, say. Other columns still become covariates.
         failure_code: The status that means failed, where that is not plain.
         n: The units on test, or a dict of them by test. The last removal may then be left out.
         sheet: The name of a workbook's sheet, or its number from 0.
@@ -62,7 +65,7 @@ def read(
             subtracted from the times; between dates, they are then in days.
         dayfirst: Whether 01/02/2024 is in February, where no other date shows it.
     """
-    from progbayes.data.reading import delimited, layouts, locate, source, workbook
+    from progbayes.data.reading import delimited, layouts, locate, naming, source, workbook
 
     roles = {"time": time, "removed": removed, "failed": failed, "status": status, "count": count}
     roles |= {"lower": lower, "upper": upper, "test": test, "start": start}
@@ -80,6 +83,9 @@ def read(
             grid = delimited.read_text(source.as_utf8(raw, file), file, named, sep, decimal)
         del raw
         table = locate.locate(grid, named)
+    if covariates is not None:
+        is_several = isinstance(covariates, Iterable) and not isinstance(covariates, str)
+        table = naming.spare(table, covariates if is_several else [covariates])
     return layouts.interpret(table, named, failure_code, n, decimal, dayfirst)
 
 

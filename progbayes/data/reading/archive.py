@@ -1,4 +1,4 @@
-"""A look inside a compressed workbook, before it is parsed: a small file can hold a vast sheet."""
+"""A look inside a workbook, before it is parsed: a small file can hold a vast sheet."""
 
 from __future__ import annotations
 
@@ -22,6 +22,12 @@ _ERROR_MARKS = (
     b"</f><v />",
     b"</f></c>",
 )
+# A record is its type and length, the cell's row, column and format, and then its value.
+_XLS_CELL, _XLS_CODE = rb"...\x00..", rb"[\x00\x07\x0f\x17\x1d\x24\x2a\x2b]"
+_XLS_ERRORS = (
+    re.compile(rb"(?s)\x05\x02\x08\x00" + _XLS_CELL + _XLS_CODE + rb"\x01"),  # BOOLERR
+    re.compile(rb"(?s)\x06\x00.." + _XLS_CELL + rb"\x02." + _XLS_CODE + rb"...\xff\xff"),  # FORMULA
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, RuntimeError)
 
 
@@ -44,10 +50,20 @@ def inspect(raw: bytes, file: str) -> None:
     except (*_DAMAGE, ValueError, LookupError) as error:
         raise DataError(f"{file} is a damaged workbook ({error}). Save it again.") from None
     if any(errors):
-        warn(
-            f"{file} has formulas that gave an error, such as #N/A, or were never calculated. They "
-            "are read as empty cells; check that none is among the data."
-        )
+        _warn_of_errors(file)
+
+
+def inspect_xls(raw: bytes, file: str) -> None:
+    """Warn of the cells of an xls workbook that hold an error, and will read as empty."""
+    if any(record.search(raw) for record in _XLS_ERRORS):
+        _warn_of_errors(file)
+
+
+def _warn_of_errors(file: str) -> None:
+    warn(
+        f"{file} has formulas that gave an error, such as #N/A, or were never calculated. They "
+        "are read as empty cells; check that none is among the data."
+    )
 
 
 def _measure(book: zipfile.ZipFile, name: str, file: str) -> bool:

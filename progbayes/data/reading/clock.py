@@ -6,12 +6,31 @@ import numpy as np
 
 from progbayes.core.errors import DataError, warn
 from progbayes.data import columns
-from progbayes.data.reading import dates
+from progbayes.data.reading import dates, units
 from progbayes.data.reading.headers import quoted
 from progbayes.data.reading.numbers import MISSING, Numbers
-from progbayes.data.reading.table import Cells
+from progbayes.data.reading.table import Cells, Table
 
 _OPEN = rf"{MISSING}|[-+]?∞"
+
+
+def unit_of_times(table: Table, roles: dict[str, str]) -> str:
+    """The unit that the times are in, or "" if none is stated. Its columns must agree on it."""
+    timed = ("time", "lower", "upper", "start", "failing", "working")
+    headers = [roles[role] for role in timed if role in roles]
+    if any(dates.holds_dates(table[header]) for header in headers):
+        return "days"
+    stated = {
+        "hours" if dates.holds_durations(table[h]) else units.time_unit(table.with_unit(h)): h
+        for h in headers
+    }
+    found = [(unit, header) for unit, header in stated.items() if unit]
+    if len(found) > 1:
+        raise DataError(
+            f"in {table.name}, {quoted(found[0][1])} is in {found[0][0]}, but "
+            f"{quoted(found[1][1])} is in {found[1][0]}. Convert them to one unit."
+        )
+    return found[0][0] if found else ""
 
 
 def read_ends(

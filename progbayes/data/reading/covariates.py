@@ -11,11 +11,15 @@ import pyarrow.compute as pc
 
 from progbayes.core.errors import DataError, warn
 from progbayes.data.columns import MOST_UNITS
+from progbayes.data.reading import units
 from progbayes.data.reading.dates import holds_dates
 from progbayes.data.reading.footer import TOTAL
-from progbayes.data.reading.headers import is_among, quoted, usual_role
+from progbayes.data.reading.headers import is_among, quoted, role_by_name, usual_role
+from progbayes.data.reading.levels import are_labels
 from progbayes.data.reading.numbers import MISSING, Numbers, holds, parse, plain_numbers
+from progbayes.data.reading.summaries import AVERAGE
 from progbayes.data.reading.table import Cells, Table, matches
+from progbayes.data.reading.wording import hinted_meaning
 
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
 _UNUSED = {
@@ -43,7 +47,7 @@ def frame(columns: list[Cells], numbers: Numbers, is_typed: bool) -> pd.DataFram
     return pd.DataFrame({c.header: _covariate(c, numbers, is_typed) for c in columns}, copy=False)
 
 
-def _covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
+def _covariate(cells: Cells, numbers: Numbers, is_typed: bool, is_label: bool = False) -> pd.Series:
     """A column as numbers if all its cells are, and else as text.
 
     In a DataFrame that ``is_typed``, text that reads as plain numbers was made text on purpose.
@@ -57,7 +61,7 @@ def _covariate(cells: Cells, numbers: Numbers, is_typed: bool) -> pd.Series:
     if is_typed and is_text and plain_numbers(cells) is not None:
         return series
     values = _all_numbers(cells, numbers)
-    if values is None:
+    if values is None or are_labels(cells, values, None if is_label else numbers.table.name):
         if series is not None:
             return series
         text = pc.if_else(cells.empty, None, cells.text) if cells.empty.any() else cells.text
@@ -90,9 +94,9 @@ def labels(cells: Cells, numbers: Numbers) -> np.ndarray:
     ):
         return cells.series.to_numpy()
     coded = cells.text.dictionary_encode()
-    distinct = Cells(coded.dictionary)
-    names = _covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False)
-    if names.nunique() < len(names) or distinct.matches(r".*,.*").any():
+    distinct = Cells(coded.dictionary, cells.header)
+    names = _covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False, True)
+    if names.isna().any() or distinct.matches(r".*,.*").any():
         names = distinct.text.to_pandas()
     return names.to_numpy()[coded.indices.to_numpy()]
 
@@ -101,15 +105,14 @@ def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -
     """Say so if a covariate looks as if it changes what the rows mean."""
     for header, values in covariates.items():
         cells = table[header]
-        meaning = next((text for words, text in _UNUSED.items() if is_among(header, words)), None)
-        if not is_among(header, "state"):
-            meaning = meaning or _UNUSED_ROLES.get(usual_role(header) or "")
-        if meaning and not holds_dates(cells):
+        if header in table.spared:
+            continue
+        if (meaning := _meaning(table.with_unit(header), values)) and not holds_dates(cells):
             warn(
                 f"in {table.name}, {quoted(header)} looks like {meaning}, but it is only kept as a "
-                "covariate: the fit ignores it."
+                f"covariate: the fit ignores it. Confirm that with covariates={quoted(header)}."
             )
-        elif not has_outcomes and _may_mark_survivors(values):
+        elif not (has_outcomes or _is_measured(table, header)) and _may_mark_survivors(values):
             warn(
                 f"every row of {table.name} was read as a failure, and {quoted(header)} as a "
                 "covariate. If it tells which units had not failed, name it with status= or "
@@ -121,6 +124,29 @@ def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -
             _warn_of_totals(table, cells)
 
 
+def _meaning(header: str, values: pd.Series) -> str | None:
+    """What a column's header suggests that it is, besides a covariate."""
+    unit = units.stated(header)
+    if is_among(header, "state"):
+        return None
+    if units.is_physical(unit) and "%" not in unit:
+        is_outcome = role_by_name(header) in ("status", "failed", "removed")
+        return hinted_meaning(header) if is_outcome else None
+    meaning = next((text for words, text in _UNUSED.items() if is_among(header, words)), None)
+    role = usual_role(header) or (None if is_among(header, "r, c, delta") else role_by_name(header))
+    if meaning := meaning or _UNUSED_ROLES.get(role or ""):
+        return meaning
+    if units.words_of(header) in (["no"], ["nr"], ["num"]) and (
+        values.dtype.kind not in "if" or (values.is_unique and np.ptp(values) < 2 * len(values))
+    ):
+        return None  # serial numbers
+    return hinted_meaning(header)
+
+
+def _is_measured(table: Table, header: str) -> bool:
+    return units.is_physical(units.stated(table.with_unit(header)))
+
+
 def _may_mark_survivors(values: pd.Series) -> bool:
     if values.dtype.kind in "if":
         return bool(values.min() == 0) or values.nunique() <= 2
@@ -129,14 +155,18 @@ def _may_mark_survivors(values: pd.Series) -> bool:
 
 
 def _warn_of_totals(table: Table, cells: Cells) -> None:
-    if not any(holds(cells.text, stem) for stem in ("otal", "OTAL", "Sum", "SUM")):
+    stems = ("otal", "OTAL", "Sum", "SUM", "ean", "EAN", "verage", "Avg", "edian", "MT")
+    if not any(holds(cells.text, stem) for stem in stems):
         return
     distinct = cells.text.unique()
-    if (is_total := matches(distinct, TOTAL)).any():
+    is_total, is_average = matches(distinct, TOTAL), matches(distinct, AVERAGE)
+    if (is_average | is_total | matches(distinct, r"|.*\d.*")).all():  # among numbered units
+        is_total = is_total | is_average
+    if is_total.any():
         row = cells.text.index(distinct[int(np.argmax(is_total))]).as_py()
         warn(
             f"{table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, but the "
-            "row was read as data. If it holds totals, move it to the foot of the table."
+            "row was read as data. If it is a summary, move it to the foot of the table."
         )
 
 

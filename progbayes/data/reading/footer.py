@@ -1,4 +1,4 @@
-"""The rows at the foot of a table that are not data: totals and notes."""
+"""The rows at the foot of a table that are not data: totals, statistics and notes."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from progbayes.core.errors import warn
 from progbayes.data.reading.headers import is_value, quoted
 from progbayes.data.reading.numbers import parse
+from progbayes.data.reading.summaries import judge
 from progbayes.data.reading.table import Table
 
 TOTAL = (
@@ -30,6 +31,12 @@ def without_footer(table: Table, roles: dict[str, str]) -> Table:
     while end > max(len(table) - _MOST_ROWS, 1) and _kind(table, end - 1, measured, times):
         end -= 1
     data = table.take(slice(end)) if end < len(table) else table
+    for row in range(max(end - _MOST_ROWS, 1), end):
+        if judge(table, row, measured, times):
+            warn(
+                f"{table.line(row)}: {quoted(' '.join(filter(None, table.row(row))))} is unlike "
+                "the rows above, but was read as data. If it is a summary, delete it."
+            )
     for row in range(end, len(table)):
         shown = quoted(" ".join(filter(None, table.row(row))))
         if _kind(table, row, measured, times) != "total":
@@ -55,6 +62,8 @@ def _kind(table: Table, row: int, measured: list[str], times: list[str]) -> str 
         # A word that other rows hold as well is a covariate's value.
         if cells.header in times or cells.text.index(cell).as_py() == row:
             return "total" if is_total else "note"
+    if judge(table, row, measured, times) == "summary":
+        return "note"
     first = filled[0][1]
     if is_value(first) or any(is_value(table[header][row]) for header in times):
         return None

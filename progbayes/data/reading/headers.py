@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from typing import TypeAlias
 
+from progbayes.data.reading import units, wording
+
 Named: TypeAlias = Mapping[str, str]
 """The columns that the user named, by role."""
 
@@ -53,6 +55,9 @@ TIMES = ("time", "lower", "upper", "start", "end", "working")
 WEAK = "t, x, c, r, state, delta, observed, scheme"
 """Names that often mean something else. They yield to any other."""
 
+_ANY_MEASURE = "life, lifetime, lifetimes, xi, ximn, xim"
+"""Names of a life, even in units of load or charge."""
+
 _VALUE = re.compile(r"[-+−<>]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
@@ -75,7 +80,41 @@ def is_among(header: str, words: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def usual_role(header: str) -> str | None:
-    """The role that a header usually stands for. A time may name its unit: ``time_h``."""
+    """The role that a header usually stands for, unless its unit is of another kind."""
+    role, unit = role_by_name(header), units.stated(header)
+    if role is None or not unit or not units.words_of(header):
+        return role
+    if _is_symbol(header, role, unit):
+        return role
+    is_time = bool(units.of_time(unit))
+    if is_time and role not in TIMES:  # "Failures (h)" and "Censored (h)" are lists of times
+        if is_among(header, f"{CENSORED}, suspensions, removed, withdrawn"):
+            return "working"
+        return role if is_among(header, "failed, failures") else None
+    if units.is_physical(unit):
+        is_minutes = unit == "m" and role in TIMES and not is_among(header, WEAK)
+        return role if is_minutes or is_among(header, _ANY_MEASURE) else None
+    if role in ("failed", "removed") and re.search(r"\bcum|\btotal", unit):
+        return None
+    if is_time or not (role == "count" or is_among(header, "t, x, r")):
+        return role
+    is_note = re.fullmatch(r"[ijk]([:,; ]+[mn])*", unit) or role_by_name(unit) == role
+    return role if is_note or wording.is_about_counting(unit) else None
+
+
+def _is_symbol(header: str, role: str, unit: str) -> bool:
+    """Whether a letter in brackets is a symbol or a code, as in ``Failures (d)``."""
+    if len(unit) > 1 or not unit.isalpha() or unit == "h" or role in TIMES:
+        return False
+    return not is_among(header, "r, c, delta") and (role != "count" or unit in "cdfknw")
+
+
+def role_by_name(header: str) -> str | None:
+    """The role that a header's words stand for. A time may name its unit: ``time_h``."""
+    if counted := wording.counted_role(header):
+        return counted
+    if "#" in header and wording.is_serial(header) and not is_among(header, ROLES["time"]):
+        return None
     for role, words in ROLES.items():
         if is_among(header, words):
             return role
@@ -85,6 +124,13 @@ def usual_role(header: str) -> str | None:
         if not is_among(stem, f"{UNITS}, to, from, left, right"):
             return next((role for role in TIMES if is_among(stem, ROLES[role])), None)
     return None
+
+
+def may_be_time(header: str) -> bool:
+    """Whether only its unit marks a header as a time, as in ``Breakdown (h)``."""
+    role = usual_role(header)
+    is_free = role is None or (role == "failed" and len(units.stated(header).strip("ds")) > 0)
+    return is_free and units.ends_in_time_unit(header)
 
 
 def is_value(cell: str) -> bool:
@@ -102,6 +148,8 @@ def row_score(row: Sequence[str], named: Named) -> int:
     words = [cell for cell in row if cell and (not is_value(cell) or cell in named.values())]
     asked = {role for role, name in named.items() if any(is_called(cell, name) for cell in words)}
     roles = asked | {role for cell in words if (role := usual_role(cell))}
+    if roles and "time" not in named and any(map(may_be_time, words)):
+        roles.add("time")
     has_times = roles & {"time", "upper", "end", "failed"}
     is_mostly_values = sum(map(bool, row)) >= 2 * len(words)
     if not has_times or (len(roles) == 1 and is_mostly_values):

@@ -11,7 +11,7 @@ from progbayes.core.errors import DataError, listing, warn
 from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reading import covariates
-from progbayes.data.reading.clock import read_ends, read_lists
+from progbayes.data.reading.clock import read_ends, read_lists, unit_of_times
 from progbayes.data.reading.closing import close_tests
 from progbayes.data.reading.footer import without_footer
 from progbayes.data.reading.headers import Named, quoted
@@ -50,7 +50,8 @@ def interpret(
     others = [
         cells
         for cells in table.columns
-        if cells.header not in roles.values() and (is_own or not is_row_number(cells))
+        if cells.header not in roles.values()
+        and (is_own or cells.header in table.spared or not is_row_number(cells))
     ]
     if "failing" in roles:
         return _from_lists(numbers, roles, others, n)
@@ -197,7 +198,8 @@ def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n:
         frame = covariates.frame(others, numbers, is_typed=False)
         covariates.warn_of_unused(table, frame, has_outcomes=True)
         frame = frame.take(sources)
-    data = LifeData._of(table.origin, times, times, failed, removed, frame, sources=sources)
+    origin = table.origin._replace(unit=unit_of_times(table, roles))
+    data = LifeData._of(origin, times, times, failed, removed, frame, sources=sources)
     if n is None:
         covariates.warn_of_stated_size(table, data.n)
     return data
@@ -216,7 +218,7 @@ def _assemble(
     """Units that were removed at the end of an interval get a row of their own, at that time."""
     if not (failed.any() or removed.any()):
         raise DataError(f"{table.name} must hold at least one unit.")
-    origin = table.origin._replace(headers=roles)
+    origin = table.origin._replace(headers=roles, unit=unit_of_times(table, roles))
     leaving = np.flatnonzero((upper > lower) & (removed > 0))
     if not len(leaving):
         return LifeData._of(origin, lower, upper, failed, removed, frame, labels)

@@ -126,6 +126,8 @@ def _under_header(grid: Table, rows: list[list[str]], top: int, named: Named) ->
     headers = [" ".join(header.split()) for header in headers]
     has_units = len(rows) > top + 2 and _is_units(rows[top + 1], headers, named)
     body = grid.take(slice(1 + has_units, None))
+    if has_units:
+        body = replace(body, units=tuple(zip(headers, rows[top + 1], strict=False)))
     columns = [replace(cells, header=h) for cells, h in zip(body.columns, headers, strict=True)]
     return _finish(fill_merged(replace(body, columns=columns), named))
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from progbayes.core.errors import DataError, listing
+from progbayes.core.errors import DataError, listing, warn
+from progbayes.data.reading import units
 from progbayes.data.reading.dates import holds_dates, holds_durations
 from progbayes.data.reading.headers import (
     CENSORED,
@@ -10,11 +11,12 @@ from progbayes.data.reading.headers import (
     WEAK,
     Named,
     is_among,
-    is_called,
+    may_be_time,
     plain,
     quoted,
     usual_role,
 )
+from progbayes.data.reading.naming import find_column, listed, rivalry
 from progbayes.data.reading.table import Table
 from progbayes.data.reading.tidy import is_row_number
 
@@ -35,16 +37,18 @@ def assign_roles(table: Table, named: Named) -> dict[str, str]:
     Besides the arguments of ``read``, there are the roles "failing" and "working": two lists of
     times, side by side.
     """
-    roles = {role: _find(name, role, table) for role, name in named.items()}
-    if len(set(roles.values())) < len(roles):
+    roles = {role: find_column(name, role, table) for role, name in named.items()}
+    if len(set(roles.values())) < len(roles) or set(roles.values()) & set(table.spared):
         raise DataError(
             f"one column of {table.name} is named twice; give each role its own column."
         )
-    if named.keys() <= {"test"} and (own := own_columns(table)) and roles.get("test") not in own:
+    own = own_columns(table)
+    if named.keys() <= {"test"} and own and not {roles.get("test"), *table.spared} & set(own):
         return roles | {header: header for header in own}
     found: dict[str, list[str]] = {}
     for header in table.headers:
-        if header not in roles.values() and (role := usual_role(header)):
+        is_free = header not in (*roles.values(), *table.spared)
+        if is_free and (role := usual_role(table.with_unit(header))):
             found.setdefault(role, []).append(header)
     chooser = _Chooser(table, roles, found)
     if not chooser.take_lists():
@@ -69,10 +73,7 @@ class _Chooser:
         free = [h for h in self.found.get(like or role, []) if h not in self.roles.values()]
         free = [header for header in free if not is_among(header, WEAK)] or free
         if len(free) > 1:
-            raise DataError(
-                f"in {self.table.name}, {listing(map(quoted, free))} could each be the {role} "
-                f"column. Say which, as in {role}={quoted(free[0])}."
-            )
+            raise rivalry(self.table, role, free)
         return free[0] if free else None
 
     def take(self, role: str, like: str | None = None) -> bool:
@@ -90,13 +91,14 @@ class _Chooser:
         ):
             return False
         failing = times[0] if times else self.pick("failed")
-        lists = [h for h in self.table.headers if is_among(h, f"{CENSORED}, suspensions")]
+        free = [header for header in self.table.headers if header not in self.table.spared]
+        lists = [header for header in free if is_among(header, f"{CENSORED}, suspensions")]
         working = self.roles.get("removed") or self.pick("working") or next(iter(lists), None)
         if failing is None or (times and working is None):
             return False
         pair = [header for header in (failing, working) if header]
         others = [c for c in self.table.columns if c.header not in pair and not is_row_number(c)]
-        if any(usual_role(cells.header) for cells in others):
+        if any(cells.header in headers for cells in others for headers in self.found.values()):
             return False
         is_uneven = bool((self.table[pair[0]].empty != self.table[pair[-1]].empty).any())
         if times and not self.has("working"):
@@ -130,18 +132,19 @@ class _Chooser:
                 if not (has_lower and has_upper) or "time" in roles:
                     raise DataError(
                         f"intervals in {table.name} need two columns, and no other time. Name them "
-                        f"with lower= and upper=, among {_listed(table)}."
+                        f"with lower= and upper=, among {listed(table)}."
                     )
                 if holds_dates(table[roles["upper"]]):
                     self.take("start")
                 return
+        self.weigh_units()
         if self.take("time"):
             if holds_dates(table[roles["time"]]):
                 self.take("start")
             return
         if not self.has("start", "end"):
             raise DataError(
-                f"{table.name} has no time column among {_listed(table)}. Name it with time=, or "
+                f"{table.name} has no time column among {listed(table)}. Name it with time=, or "
                 "the ends of intervals with lower= and upper=."
             )
         self.take("time", "end")
@@ -162,8 +165,29 @@ class _Chooser:
         else:
             roles["lower"], roles["upper"] = start, roles.pop("time")
 
+    def weigh_units(self) -> None:
+        """A unit of time marks the time column, where no name does so beyond doubt."""
+        table, known = self.table, self.found.get("time", [])
+        if "time" in self.roles or (not known and self.has("start", "end")):
+            return
+        if any(not is_among(h, WEAK) or units.time_unit(table.with_unit(h)) for h in known):
+            return
+        free = [h for h in table.headers if h not in (*self.roles.values(), *table.spared)]
+        timed = [header for header in free if may_be_time(table.with_unit(header))]
+        if timed and len(rivals := timed + known) > 1:
+            raise rivalry(table, "time", rivals)
+        if timed:
+            self.roles["time"] = timed[0]
+            warn(
+                f"in {table.name}, {quoted(timed[0])} was taken as the time, for its unit. Confirm "
+                f"it with time={quoted(timed[0])}, or name another column."
+            )
+
     def take_outcomes(self) -> None:
         roles, found = self.roles, self.found
+        found["failed"] = [
+            h for h in found.get("failed", []) if not may_be_time(self.table.with_unit(h))
+        ]
         if self.has("failed") and not self.has("removed"):  # then "censored" is a count too
             counts = [h for h in found.get("status", []) if is_among(h, CENSORED)]
             if counts and "status" not in roles:
@@ -184,7 +208,9 @@ class _Chooser:
                     break
         # surpyval writes x, c and n.
         if "count" not in roles and is_among(roles.get("status", "x"), "c"):
-            found["count"] = [h for h in self.table.headers if is_among(h, "n")]
+            found["count"] = [
+                h for h in self.table.headers if h in ("n", "N") and h not in self.table.spared
+            ]
             self.take("count")
 
 
@@ -197,21 +223,3 @@ def require_one_layout(roles: dict[str, str], table: Table) -> None:
             f"{table.name} has {found}, which belong to different layouts. Name either the status, "
             "with status=, or the numbers removed and failed, with removed= and failed=."
         )
-
-
-def _listed(table: Table) -> str:
-    return listing([*map(quoted, table.headers[:12]), *["more"] * (len(table.headers) > 12)])
-
-
-def _find(name: str, role: str, table: Table) -> str:
-    headers = table.headers
-    for matches in (
-        [header for header in headers if header == name],
-        [header for header in headers if header.casefold() == name.strip().casefold()],
-        [header for header in headers if is_called(header, name)],
-    ):
-        if len(matches) == 1:
-            return matches[0]
-    raise DataError(
-        f"{table.name} has no column {quoted(name)} to take as {role}; it has {_listed(table)}."
-    )

@@ -47,6 +47,8 @@ def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
         for first, *rest in filled
         if not (usual_role(first) in TIMES and rest and rest[0].isalpha() and len(rest[0]) > 3)
     ]
+    if not any(is_value(cell) for row in filled for cell in row):
+        labels = []  # one column, under a header of several words
     score, overflows = float(row_score(labels, named)), 0
     if (top := find_header(rows, named)) is not None:
         width, body = len(rows[top]), [len(row) for row in rows[top + 1 :]]

@@ -35,6 +35,7 @@ _YES = {"1", "true", "t", "yes", "y", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "falsch", "faux"}
 _NOT_FAILED = re.compile(r"(?i)cens|susp|surviv|alive|running|working|pass|remov|withdr|\bok\b")
 _F_IS_FAILED = f"{CENSORED}, {EITHER_WAY}, state, state f or s, f or s, f/s"
+_F_MAY_BE_FALSE = "event, failed, failure, observed, event observed, delta, dead, died"
 
 
 def code(cell: object) -> str:
@@ -78,7 +79,7 @@ def is_failure(cells: Cells, failure_code: object, origin: Origin) -> np.ndarray
         same = next((group for group in (_YES, _NO) if wanted in group), set())
         failing = {wanted} if wanted in seen else seen & (same | ({"f"} if same is _NO else set()))
         others = seen - failing
-        known = _WORKING | _YES | _NO
+        known = _WORKING | _YES | _NO | ({"f"} if wanted in ("t", "true") else set())
         if (len(others) > 1 and others - _WORKING) or (not failing and others - known):
             raise DataError(
                 f"{header} holds {shown}. With failure_code={failure_code!r} it must hold "
@@ -89,6 +90,13 @@ def is_failure(cells: Cells, failure_code: object, origin: Origin) -> np.ndarray
     inverted = is_among(cells.header, CENSORED)
     # F is a failure in Minitab and Weibull++, and false in R.
     if seen <= _FAILED | _WORKING and (seen != {"f"} or is_among(cells.header, _F_IS_FAILED)):
+        return rows(_FAILED)
+    if seen == {"f"}:
+        doubt = f"{header} holds only F, which may mean failed or false."
+        remedy = 'Give failure_code="F" if every unit failed, or failure_code="T" if none did.'
+        if is_among(cells.header, _F_MAY_BE_FALSE) or _NOT_FAILED.search(header):
+            raise DataError(f"{doubt} {remedy}")
+        warn(f"{doubt} It was read as failed. {remedy}")
         return rows(_FAILED)
     if seen <= _YES | _NO or seen == {"t", "f"}:
         if is_among(cells.header, EITHER_WAY) or (_NOT_FAILED.search(header) and not inverted):

@@ -100,6 +100,15 @@ class Table:
     titles: tuple[str, ...] = ()
     merged: tuple[tuple[int, int, int], ...] = ()
     """A sheet's merged cells: the column from 0, and the first and last row."""
+    units: tuple[tuple[str, str], ...] = ()
+    """Each header with its cell in a row of units."""
+    spared: tuple[str, ...] = ()
+    """The columns that the user named as covariates."""
+
+    def with_unit(self, header: str) -> str:
+        """A header, with the unit that stands beneath it."""
+        unit = dict(self.units).get(header, "").strip("()[]-–— ")
+        return f"{header} ({unit})" if unit else header
 
     @property
     def name(self) -> str:

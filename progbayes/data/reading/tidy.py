@@ -17,7 +17,7 @@ _ROW_NUMBERS = "i, j, no, nr, index, row, obs, failure no, failure number, order
 
 def is_row_number(cells: Cells) -> bool:
     """Whether a column only numbers the rows, as ``i`` does in a paper."""
-    if cells.header != "#" and not is_among(cells.header, _ROW_NUMBERS):
+    if not is_among(cells.header.replace("#", "no"), _ROW_NUMBERS):
         return False
     values = plain_numbers(cells)
     if values is None or not len(values) or (first := values.min()) not in (0, 1):

@@ -29,6 +29,8 @@ def read_sheet(raw: bytes, file: str, named: Named, sheet: str | int | None) -> 
 
     if raw.startswith(_ZIP):
         archive.inspect(raw, file)
+    else:
+        archive.inspect_xls(raw, file)
     with _parsing(file):
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
