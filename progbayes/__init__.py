@@ -49,6 +49,7 @@ from progbayes.lifetimes import (
     Weibull,
     Weibull3,
 )
+from progbayes.output import plots
 from progbayes.output.storage import load, save
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import Cost, QuantileVariance
@@ -139,6 +140,7 @@ __all__ = [
     "math",
     "mle",
     "optimize",
+    "plots",
     "predict",
     "prior_sensitivity",
     "read",

@@ -1,0 +1,86 @@
+"""The conditions at which a regression is shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.covariates import Covariates
+from progbayes.core.terms import level_name
+from progbayes.inference.result import Result
+from progbayes.lifetimes.conditions import Conditions
+
+FEW = 8
+
+
+def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
+    """The data's covariates that the formulas read, under the formulas' names for them."""
+    where, formulas = result._observed.conditions, result.model.lifetime._formulas().values()
+    atoms = [atom for x in formulas for term in x.terms.fixed for atom in term]
+    names = [name for atom in atoms for name in atom.columns]
+    names += [name for x in formulas for name in x.terms.groups if groups]
+    if where is None or not names:
+        return pd.DataFrame(index=range(len(result.data.times)))
+    covariates = where.covariates
+    return pd.DataFrame(
+        {x: covariates.column(x) if is_factor(result, x) else covariates.numbers(x) for x in names}
+    )
+
+
+def is_factor(result: Result, name: str) -> bool:
+    """Whether a covariate has levels, with nothing between them."""
+    formulas = result.model.lifetime._formulas().values()
+    return any(key in x.levels for x in formulas for key in (name, f"C({name})", f"1|{name}"))
+
+
+def tested(result: Result, *, groups: bool = True) -> list[dict[str, Any]] | None:
+    """Each condition in the data, if they are few. Groups that are too many are pooled."""
+    table = read_columns(result, groups=groups)
+    if not len(table.columns):
+        return [{}]
+    distinct = table.drop_duplicates()
+    if len(distinct) > FEW:
+        return tested(result, groups=False) if groups else None
+    return distinct.sort_values(list(table), key=_sortable).to_dict("records")
+
+
+def typical(result: Result) -> dict[str, Any]:
+    """The middle value of each covariate over the units, or a factor's commonest level."""
+    units, middle = pd.Series(result.data.failed + result.data.removed), {}
+    for name, column in read_columns(result, groups=False).items():
+        counts = units.groupby(column.to_numpy(), sort=not is_factor(result, name)).sum()
+        chosen = counts if is_factor(result, name) else counts.cumsum() >= counts.sum() / 2
+        middle[name] = counts.index.tolist()[int(np.argmax(chosen))]
+    return middle
+
+
+def stated(result: Result, at: Any) -> list[dict[str, Any]]:
+    """A user's conditions, checked, and one at a time."""
+    table = Conditions.stated(result.model.lifetime, at).covariates.table
+    rows = table.to_dict("records") or [{}]
+    return [{name: x for name, x in row.items() if not pd.isna(x)} for row in rows]
+
+
+def rows_at(result: Result, condition: Mapping[str, Any]) -> np.ndarray:
+    """Which rows of the data were at a condition."""
+    given, matches = Covariates.stated(condition), np.ones(len(result.data.times), dtype=bool)
+    for name, column in read_columns(result).items():
+        if given.header(name) is None:
+            continue
+        if is_factor(result, name):
+            codes, levels = Covariates(column.to_frame()).levels(name)
+            matches &= (np.array(levels) == given.levels(name)[1][0])[codes]
+        else:
+            matches &= column.to_numpy() == given.numbers(name)[0]
+    return matches
+
+
+def in_words(condition: Mapping[Any, Any]) -> str:
+    return ", ".join(f"{name} = {level_name(value)}" for name, value in condition.items())
+
+
+def _sortable(column: pd.Series) -> pd.Series:
+    return column.astype(str) if column.dtype == object else column

@@ -1,0 +1,140 @@
+"""What the data say of the lifetime without any family: Kaplan-Meier, Turnbull, and ranks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from progbayes.core.errors import warn
+from progbayes.data.lifedata import LifeData
+
+_MOST_POINTS = 600
+
+
+class Units(NamedTuple):
+    """Rows of single units. Failures fall between the two times, and withdrawals at the second."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    failed: np.ndarray
+    removed: np.ndarray
+
+    @classmethod
+    def of(cls, data: LifeData, group_size: np.ndarray | int = 1) -> Units:
+        """When a group fails, its other units are withdrawn."""
+        failed = data.failed.astype(float)
+        return cls(data.times, data.upper, failed, (data.removed + failed) * group_size - failed)
+
+    def take(self, rows: np.ndarray) -> Units:
+        return Units(*(column[rows] for column in self))
+
+    @property
+    def has_intervals(self) -> bool:
+        return bool((self.upper > self.lower).any())
+
+
+class Steps(NamedTuple):
+    """A survival curve that falls to ``survival`` somewhere between ``start`` and ``end``."""
+
+    start: np.ndarray
+    end: np.ndarray
+    survival: np.ndarray
+
+
+def survival_steps(units: Units) -> Steps:
+    """The nonparametric maximum-likelihood estimate."""
+    if units.has_intervals:
+        return _turnbull(units)
+    times, failed, at_risk = _risk_sets(units)
+    return Steps(times, times, np.cumprod(1 - failed / at_risk))
+
+
+def plotting_positions(units: Units) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and the fraction failed by each. Of very many failures, an even choice.
+
+    Failure i is at 1 − Π r / (r + 1), over the numbers at risk r so far (Herd, 1960). Under
+    progressive censoring that is exactly the mean of F(t_i). With intervals it is Turnbull's
+    estimate at each inspection, and the middle of its step at a failure that was seen.
+    """
+    if units.has_intervals:
+        start, end, after = _turnbull(units)
+        survival = np.where(start == end, (after + np.append(1.0, after[:-1])) / 2, after)
+        kept = np.flatnonzero(survival > 0)
+        kept = kept[spread_out(len(kept))]
+        return end[kept], 1 - survival[kept]
+    times, failed, at_risk = _risk_sets(units)
+    log_before = np.append(0.0, np.cumsum(np.log1p(-failed / (at_risk + 1))))
+    ranks, total = spread_out(int(failed.sum())) + 1, np.cumsum(failed)
+    row = np.searchsorted(total, ranks)
+    within = ranks - (total - failed)[row]
+    return times[row], -np.expm1(log_before[row] + np.log1p(-within / (at_risk[row] + 1)))
+
+
+def spread_out(size: int, most: int = _MOST_POINTS) -> np.ndarray:
+    """All positions up to ``size``, or about ``most`` of them that keep both tails."""
+    if size <= most:
+        return np.arange(size)
+    tail = np.geomspace(1, size, most // 4)
+    chosen = np.concatenate([tail - 1, size - tail, np.linspace(0, size - 1, most // 2)])
+    return np.unique(np.clip(np.round(chosen), 0, size - 1).astype(np.int64))
+
+
+def _risk_sets(units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each time of failure, the failures then, and the units at risk just before."""
+    times, row = np.unique(units.upper, return_inverse=True)
+    failed, removed = (np.bincount(row, x, len(times)) for x in (units.failed, units.removed))
+    at_risk = np.cumsum((failed + removed)[::-1])[::-1]
+    return times[failed > 0], failed[failed > 0], at_risk[failed > 0]
+
+
+def _turnbull(units: Units) -> Steps:
+    """Mass can lie only where an interval's start is followed by an end (Turnbull, 1976)."""
+    lower = np.concatenate([units.lower, units.upper])
+    upper = np.concatenate([units.upper, np.full(len(units.upper), np.inf)])
+    counts = np.concatenate([units.failed, units.removed])
+    lower, upper, counts = (x[counts > 0] for x in (lower, upper, counts))
+    # Time number k is the cell 2k, and the open stretch after it is the cell 2k + 1.
+    times = np.unique(np.concatenate([lower, upper]))
+    first = 2 * np.searchsorted(times, lower) + (lower < upper)
+    last = 2 * np.searchsorted(times, upper)
+    starts, ends = np.unique(first), np.unique(last)
+    ends = np.unique(ends[np.searchsorted(ends, starts)])
+    starts = starts[np.searchsorted(starts, ends, side="right") - 1]
+    size = len(ends) + 1
+    keys = np.searchsorted(ends, first) * size + np.searchsorted(ends, last, side="right")
+    keys, row = np.unique(keys, return_inverse=True)
+    cdf = _most_likely(keys // size, keys % size, np.bincount(row, counts) / counts.sum(), size)
+    kept = (np.diff(cdf) > 1e-9 / counts.sum()) & np.isfinite(times[ends // 2])
+    return Steps(times[starts // 2][kept], times[ends // 2][kept], 1 - cdf[1:][kept])
+
+
+@np.errstate(all="ignore")
+def _most_likely(left: np.ndarray, right: np.ndarray, shares: np.ndarray, size: int) -> np.ndarray:
+    """The F that maximises Σ share · log(F[right] − F[left]).
+
+    EM alone crawls, so it takes turns with a convex-minorant step (Wellner and Zhan, 1997).
+    """
+    from scipy.optimize import isotonic_regression
+
+    def sums(cdf: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray]:
+        terms = shares / (cdf[right] - cdf[left]) ** power
+        return np.bincount(left, terms, size), np.bincount(right, terms, size)
+
+    def loglik(cdf: np.ndarray) -> float:
+        return float(shares @ np.log(cdf[right] - cdf[left]))
+
+    cdf = np.linspace(0, 1, size)
+    for _ in range(2000):
+        gain = np.cumsum(np.subtract(*sums(cdf, 1)))[:-1]
+        if gain.max() < 1 + 1e-7:
+            return cdf
+        cdf = np.append(0.0, np.cumsum(np.diff(cdf) * gain))
+        cdf /= cdf[-1]
+        slope, bend = -np.subtract(*sums(cdf, 1))[1:-1], np.add(*sums(cdf, 2))[1:-1]
+        aim = isotonic_regression(cdf[1:-1] + slope / bend, weights=bend).x
+        step, level = np.concatenate([[0.0], np.clip(aim, 0, 1), [1.0]]) - cdf, loglik(cdf)
+        trials = (cdf + step / 2**k for k in range(8))
+        cdf = next((trial for trial in trials if loglik(trial) >= level), cdf)
+    warn("Turnbull's estimate has not quite converged, so take its steps as approximate.")
+    return cdf

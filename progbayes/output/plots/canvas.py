@@ -1,0 +1,160 @@
+"""The look that all figures share. Matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from progbayes.core.errors import ModelError
+from progbayes.core.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = (5.4, 3.8)
+INK, GREY = "#222222", "#6b6b6b"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""The text properties under which a dollar sign or an underscore is only itself."""
+
+# Okabe and Ito's colours, with a darker one in place of their yellow.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9", "#882255")
+_DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 3)))
+_MARKERS = "os^Dv<>Ph"
+
+
+class Look(NamedTuple):
+    """A series differs from the others in its colour, its dashes and its marker."""
+
+    colour: str
+    dashes: Any
+    marker: str
+
+    @classmethod
+    def number(cls, i: int) -> Look:
+        return cls(
+            _COLOURS[i % len(_COLOURS)], _DASHES[i % len(_DASHES)], _MARKERS[i % len(_MARKERS)]
+        )
+
+    @property
+    def line(self) -> dict[str, Any]:
+        return {"color": self.colour, "linestyle": self.dashes, "linewidth": 1.6}
+
+    @property
+    def points(self) -> dict[str, Any]:
+        shape = {"marker": self.marker, "markersize": 4.5, "markerfacecolor": "white"}
+        return {"color": self.colour, "linestyle": "none", "zorder": 3} | shape
+
+    @property
+    def band(self) -> dict[str, Any]:
+        return {"color": self.colour, "alpha": 0.14, "linewidth": 0}
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The user's axes, or those of a new figure."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise ModelError(
+            f"ax is a {type(ax).__name__}; give one matplotlib Axes, as from plt.subplots()."
+        )
+    return ax
+
+
+def finish(
+    ax: Axes,
+    x: str,
+    y: str,
+    legend: Sequence[tuple[Any, str]] = (),
+    *,
+    note: str = "",
+    below: bool = False,
+) -> Axes:
+    """Label the axes. ``legend`` pairs artists with their names; a long one goes ``below``."""
+    ax.set_xlabel(label(x), **LITERAL)
+    ax.set_ylabel(label(y), **LITERAL)
+    if note:
+        ax.set_title(label(note, 80), loc="left", fontsize="small", color=GREY, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(True, color="#888888", alpha=0.2, linewidth=0.6)
+    ax.set_axisbelow(True)
+    if not legend:
+        return ax
+    handles, names = [x for x, _ in legend], [label(name, 48) for _, name in legend]
+    place: dict[str, Any] = {"loc": "best", "framealpha": 0.85, "edgecolor": "none"}
+    if below or len(legend) > 4:
+        from matplotlib.transforms import offset_copy
+
+        under = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
+        rows = -(-len(names) // max(68 // (max(map(len, names)) + 7), 1))
+        columns = (
+            len(names) if sum(map(len, names)) + 7 * len(names) <= 68 else -(-len(names) // rows)
+        )
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+        place |= {"ncols": columns, "frameon": False, "columnspacing": 1.2}
+    # Matplotlib may drop an entry whose label starts with an underscore, so the names come after.
+    box = ax.legend(handles, ["-"] * len(names), fontsize="small", handlelength=2.6, **place)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, **LITERAL)
+    return ax
+
+
+def label(text: object, most: int = 60) -> str:
+    """A name, short enough to leave room for the figure."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def number(value: float, _: Any = None) -> str:
+    """A tick's label."""
+    text = f"{value:,.10g}" if 1e-4 <= abs(value) < 1e9 else f"{value + 0.0:.6g}"
+    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+
+
+def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
+    """A logarithmic axis between these limits, with plain numbers on it."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log"})
+    ax.set(**{f"{which}lim": (low, high)})
+    axis, decades = getattr(ax, f"{which}axis"), np.log10(high) - np.log10(low)
+    if decades < 1:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if decades < (2.8 if which == "x" else 3.4) else (1,))
+        )
+    axis.set_major_formatter(number)
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def tabulated_axis(ax: Axes, which: str, values: np.ndarray, places: np.ndarray) -> None:
+    """An axis on which increasing values lie at these increasing places."""
+    places = (places - places[0]) / (places[-1] - places[0])
+    functions = (lambda x: _through(x, values, places), lambda x: _through(x, places, values))
+    getattr(ax, f"set_{which}scale")("function", functions=functions)
+
+
+def _through(x: np.ndarray, known: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """Interpolate, and carry on past the ends, where the map must still have an inverse."""
+    slope = (images[-1] - images[0]) / (known[-1] - known[0])
+    return np.interp(x, known, images) + slope * (x - np.clip(x, known[0], known[-1]))
+
+
+def padded(low: float, high: float, share: float = 0.05) -> tuple[float, float]:
+    """Limits for a logarithmic axis, with a margin."""
+    margin = np.exp(share * (np.log(high) - np.log(low) or 10.0))
+    return low / margin, high * margin
+
+
+def name_rows(ax: Axes, names: Sequence[object], most: int = 30) -> None:
+    """Name the rows of a figure, from the top; of very many, only some."""
+    rows = range(0, len(names), -(-len(names) // most))
+    size = "small" if len(rows) < 18 else "x-small"
+    ax.set_yticks(rows, [label(names[i], 28) for i in rows], fontsize=size, **LITERAL)
+    ax.set_ylim(len(names) - 0.4, -0.6)

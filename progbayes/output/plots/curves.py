@@ -1,0 +1,130 @@
+"""What the figures of a fitted lifetime share: which curves to draw, and their bands."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import fraction
+from progbayes.core.errors import ModelError, ProgbayesWarning, warn
+from progbayes.inference.fit import Fit
+from progbayes.inference.result import Result
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.conditions import Conditions
+from progbayes.output import conditions
+from progbayes.output.nonparametric import Units
+from progbayes.output.plots.canvas import Look
+
+_MOST_CURVES = 12
+_MOST_PROFILED = 2000
+
+
+class Curve(NamedTuple):
+    """The lifetime at one condition, and the units that were tested there."""
+
+    at: dict[str, Any] | None
+    units: Units
+    look: Look
+
+    @property
+    def name(self) -> str:
+        return conditions.in_words(self.at or {})
+
+
+def require_result(result: object, plot: str) -> Result:
+    if not isinstance(result, Result):
+        raise ModelError(
+            f"plots.{plot} takes the result of pb.mle or pb.sample, and this is a "
+            f"{type(result).__name__}. Fit a model first, as in pb.mle(pb.Weibull(), data)."
+        )
+    return result
+
+
+def curves_of(result: Result, at: Any) -> list[Curve]:
+    """One for each stated condition or else, if they are few, for each that was tested."""
+    chosen = conditions.tested(result) if at is None else conditions.stated(result, at)
+    if chosen is None:
+        raise ModelError(
+            "the data hold too many conditions to draw each. Choose some, as in "
+            f"at={conditions.typical(result)!r}."
+        )
+    if len(chosen) > _MOST_CURVES:
+        raise ModelError(f"at gives {len(chosen)} conditions; choose at most {_MOST_CURVES}.")
+    units = units_of(result)
+    rows = [conditions.rows_at(result, one) for one in chosen]
+    if at is not None and conditions.tested(result) is None:
+        # Along a continuous covariate, a unit or two may happen to match, and would show nothing.
+        rows = [x & ((units.failed + units.removed)[x].sum() >= 5) for x in rows]
+    return [Curve(one or None, units.take(rows[i]), Look.number(i)) for i, one in enumerate(chosen)]
+
+
+def units_of(result: Result) -> Units:
+    return Units.of(result.data, result._observed.group_size)
+
+
+def central(result: Result, at: dict[str, Any] | None) -> Lifetime:
+    """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
+    lifetime = at_medians(result)
+    if not lifetime._formulas():
+        return lifetime
+    return Conditions.stated(result.model.lifetime, at).bind(lifetime, 0, lambda _: 0.0)
+
+
+def at_medians(result: Result) -> Lifetime:
+    return result.model.lifetime._bind({k: np.median(x) for k, x in result._values().items()})
+
+
+def horizon(result: Result, curves: list[Curve]) -> float:
+    """As far as the data go, and further if an untested condition has hardly begun to fail."""
+    ends = [
+        curve.units.upper.max()
+        if len(curve.units.upper)
+        else float(central(result, curve.at)._time_at(np.array(1.0)))
+        for curve in curves
+    ]
+    return 1.04 * max([x for x in ends if 0 < x < np.inf] or [result.data.upper.max() or 1.0])
+
+
+def band(
+    result: Result, ask: Callable[..., pd.DataFrame], x: Any, level: float | None, **options: Any
+) -> np.ndarray:
+    """Rows of estimates, lower bounds and upper bounds. A bound that is missing is NaN."""
+    is_quick = isinstance(result, Fit) and (level is None or _needs_wald(result))
+    chosen = 0.95 if level is None else fraction("level", level)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ProgbayesWarning)  # it would list every point of the grid
+        rows = ask(x, chosen, method="wald" if is_quick else None, **options).to_numpy(copy=True).T
+    if level is None:
+        rows[1:] = np.nan
+    # Before a threshold nothing has failed, and there is nothing to bound.
+    missing = np.isnan(rows[1:, ~np.isin(rows[0], (0, 1))])
+    if missing.any() and not missing.all():
+        warn("a figure's band has gaps, where no bound was found. pb.sample gives a whole one.")
+    return rows
+
+
+def _needs_wald(fit: Fit) -> bool:
+    """A profile band is slow for large data, and ragged beside an estimated threshold's spike."""
+    factor = fit._observed.lifetime
+    return len(fit.data.times) > _MOST_PROFILED or bool(factor.component._ranges(factor.data))
+
+
+def band_note(result: Result, level: float | None, bands: list[np.ndarray]) -> str:
+    """What the shading means, or why there is none."""
+    if level is None:
+        return ""
+    if all(np.isnan(rows[1:]).all() for rows in bands):
+        return "No band: the usual intervals do not hold for this fit"
+    kind = "credible"
+    if isinstance(result, Fit):
+        kind = "Wald confidence" if _needs_wald(result) else "confidence"
+    return f"Shaded: pointwise {level * 100:g}% {kind} band"
+
+
+def model_name(result: Result) -> str:
+    kind = "fit" if isinstance(result, Fit) else "posterior median"
+    return f"{type(result.model.lifetime).__name__} {kind}"

@@ -1,0 +1,61 @@
+"""The failure rate against age."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from progbayes.inference.result import At, Result
+from progbayes.output.plots import canvas, curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def hazard(
+    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The rate of failure among the units that have survived, with its band.
+
+    Args:
+        result: A fit or a posterior.
+        at: A regression's conditions; by default each that was tested, if they are few.
+        level: Of the band; None leaves it out.
+        ax: Where to draw.
+    """
+    shown = curves.curves_of(curves.require_result(result, "hazard"), at)
+    ends = [curves.horizon(result, [curve]) for curve in shown]
+    is_log = max(ends) > 10 * min(ends)
+    grid = np.geomspace(0.01, 1, 40) if is_log else np.linspace(0.1, 1, 40) ** 2
+    times = [
+        grid * min(end, float(curves.central(result, curve.at)._support()[1]) * 0.995)
+        for curve, end in zip(shown, ends, strict=True)
+    ]
+    bands = [
+        curves.band(result, result.hazard, t, level, at=curve.at)
+        for curve, t in zip(shown, times, strict=True)
+    ]
+
+    ax = canvas.axes(ax)
+    # A hazard may be infinite at the start, and its band anywhere: neither should set the scale.
+    rates = np.array([rows[:, grid > 0.04] for rows in bands])
+    rates[~np.isfinite(rates)] = 0.0
+    peaks = rates[:, 0].max(1)
+    top = 1.08 * np.clip(rates.max(), peaks.max(), 3 * peaks.max()) or 1.0
+    if 0 < 20 * peaks.min() < peaks.max():
+        bottom = max(rates[:, 0][rates[:, 0] > 0].min() / 2, peaks.min() / 1e3)
+        canvas.log_axis(ax, "y", bottom, 1.5 * top)
+    else:
+        ax.set_ylim(0, top)
+    if is_log:
+        canvas.log_axis(ax, "x", min(ends) / 100, max(ends))
+    else:
+        ax.set_xlim(0, max(ends))
+    legend = []
+    for curve, t, rows in zip(shown, times, bands, strict=True):
+        ax.fill_between(t, *np.minimum(rows[1:], 100 * top), **curve.look.band)
+        (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
+        legend.append((line, curve.name or curves.model_name(result)))
+    note, y = curves.band_note(result, level, bands), "Hazard (failures per unit of time)"
+    return canvas.finish(ax, "Time", y, legend, note=note, below=len(shown) > 2)

@@ -1,0 +1,74 @@
+"""The fitted survival curve, over the one that assumes no family."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from progbayes.inference.result import At, Result
+from progbayes.output.nonparametric import Units, spread_out, survival_steps
+from progbayes.output.plots import canvas, curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def survival(
+    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+) -> Axes:
+    """The fraction surviving, with its band, over the Kaplan-Meier estimate.
+
+    For inspection data that is Turnbull's estimate, which slopes where the data do not say when
+    it falls.
+
+    Args:
+        result: A fit or a posterior.
+        at: A regression's conditions; by default each that was tested, if they are few.
+        level: Of the band; None leaves it out.
+        ax: Where to draw.
+    """
+    shown = curves.curves_of(curves.require_result(result, "survival"), at)
+    end = curves.horizon(result, shown)
+    ends = [curves.horizon(result, [curve]) for curve in shown]
+    is_log = max(ends) > 30 * min(ends)
+    start = min(float(curves.central(result, x.at)._time_at(np.array(0.02))) for x in shown)
+    start = start if 0 < start < min(ends) else min(ends) / 100
+    t = np.geomspace(start, end, 60) if is_log else end * np.linspace(0, 1, 46)[1:] ** 2
+    bands = [curves.band(result, result.reliability, t, level, at=curve.at) for curve in shown]
+
+    ax, lowest = canvas.axes(ax), 1.0
+    name = "Turnbull" if result.data._has_intervals else "Kaplan–Meier"
+    legend: list[tuple[Any, str]] = []
+    steps = []
+    for curve, rows in zip(shown, bands, strict=True):
+        ax.fill_between(t, rows[1], rows[2], **curve.look.band)
+        (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
+        legend.append((line, curve.name or curves.model_name(result)))
+        lowest = min(lowest, np.fmin.reduce(rows, None))
+        if len(curve.units.upper):
+            x, y = _staircase(curve.units)
+            colour = curve.look.colour if len(shown) > 1 else canvas.INK
+            steps += ax.plot(x, y, color=colour, linewidth=0.9, label=name)
+            lowest = min(lowest, y[-1])
+    if is_log:
+        canvas.log_axis(ax, "x", start, end)
+    else:
+        ax.set_xlim(0, end)
+    fall = 1.0 if lowest < 0.4 else max(1 - lowest, 1e-12)
+    ax.set_ylim(1 - 1.02 * fall, 1 + 0.02 * fall)
+    ax.yaxis.set_major_formatter(canvas.number)
+    note = curves.band_note(result, level, bands)
+    if steps and len(shown) > 1:
+        note = ". ".join(filter(None, [f"Thin: {name}", note]))
+    elif steps:
+        legend.append((steps[0], name))
+    return canvas.finish(ax, "Time", "Fraction surviving", legend, note=note, below=len(shown) > 2)
+
+
+def _staircase(units: Units) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the estimate, from time 0 to the last that was seen."""
+    steps = survival_steps(units)
+    start, end, after = (x[spread_out(len(x), 2000)] for x in steps)
+    times = np.concatenate([[0.0], np.column_stack([start, end]).ravel(), [units.upper.max()]])
+    return times, np.repeat(np.append(1.0, after), 2)

@@ -1,0 +1,131 @@
+"""The course of a test: when units failed, and when they were withdrawn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from progbayes.core.errors import ModelError
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.result import Result
+from progbayes.output import conditions
+from progbayes.output.nonparametric import Units, spread_out
+from progbayes.output.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE, _RED = (canvas.Look.number(i).colour for i in (0, 1))
+_FAILED: dict[str, Any] = {"marker": "x", "color": _RED, "label": "Failure", "markeredgewidth": 1.3}
+_REMOVED: dict[str, Any] = {"marker": "o", "color": _BLUE, "label": "Withdrawal", "mfc": "white"}
+_MOST_MARKS, _MOST_COUNTS = 400, 30
+
+
+def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
+    """The failures and the withdrawals, with their numbers where there is room.
+
+    One test is drawn as the number of units still on test. Several tests, or a regression's few
+    conditions, get a row each. A failure between inspections is a bar. Of very many marks, an even
+    choice is drawn.
+
+    Args:
+        source: Data, or a fit or a posterior of them.
+        ax: Where to draw.
+    """
+    data = source.data if isinstance(source, Result) else source
+    if not isinstance(data, LifeData):
+        raise ModelError(
+            f"plots.timeline takes LifeData, a fit or a posterior, and this is a "
+            f"{type(source).__name__}. Use pb.read(file_or_frame)."
+        )
+    lanes = {str(label): Units.of(test) for label, test in data.tests.items()}
+    if len(lanes) == 1 and isinstance(source, Result):
+        lanes = {
+            conditions.in_words(one): Units.of(data).take(conditions.rows_at(source, one))
+            for one in conditions.tested(source) or [{}]
+        }
+    ax, end = canvas.axes(ax), data.upper.max() or 1.0
+    ax.set_xlim(0, 1.1 * end)
+    if len(lanes) == 1:
+        _staircase(ax, Units.of(data), end)
+    else:
+        for i, units in enumerate(lanes.values()):
+            ax.plot([0, units.upper.max()], [i, i], color=canvas.GREY, linewidth=0.8)
+            events = _events(units)
+            heights = np.full(len(events.upper), float(i))
+            _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
+        canvas.name_rows(ax, list(lanes))
+    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    y = "Units on test" if len(lanes) == 1 else "" if data._is_one_test else "Test"
+    legend = [(handle, name) for name, handle in handles.items()]
+    return canvas.finish(ax, "Time", y, legend, note=data._describe(), below=len(lanes) > 1)
+
+
+def _events(units: Units) -> Units:
+    """In order of their ends, with the rows that share their times joined."""
+    order = np.lexsort((units.lower == units.upper, units.upper))
+    lower, upper, failed, removed = units.take(order)
+    first = np.flatnonzero(np.append(True, (np.diff(lower) != 0) | (np.diff(upper) != 0)))
+    counts = (np.add.reduceat(x, first) for x in (failed, removed))
+    return Units(lower[first], upper[first], *counts)
+
+
+def _staircase(ax: Axes, units: Units, end: float) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    events = _events(units)
+    leaving = events.failed + events.removed
+    total, kept = leaving.sum(), spread_out(len(leaving), 2000)
+    left = total - np.cumsum(leaving)
+    x, y = np.append(0.0, events.upper[kept]), np.append(total, left[kept])
+    ax.plot(x, y, drawstyle="steps-post", color=canvas.GREY, linewidth=1.1)
+    _mark(ax, events, left + events.removed + events.failed / 2, left + events.removed / 2, 1, end)
+    ax.set_ylim(0, 1.08 * total)
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(canvas.number)
+
+
+def _mark(
+    ax: Axes, events: Units, failed_at: np.ndarray, removed_at: np.ndarray, lanes: int, end: float
+) -> None:
+    most, is_seen = max(_MOST_MARKS // lanes, 40), events.lower == events.upper
+    for counts, heights, style in (
+        (events.failed * is_seen, failed_at, _FAILED),
+        (events.failed * ~is_seen, failed_at, None),
+        (events.removed, removed_at, _REMOVED),
+    ):
+        rows = np.flatnonzero(counts)
+        if not len(rows):
+            continue
+        rows = rows[spread_out(len(rows), most)]
+        x, y = events.upper[rows], heights[rows]
+        if style:
+            ax.plot(x, y, linestyle="none", markersize=5 if len(rows) < 80 else 3, **style)
+        else:
+            ends = np.column_stack([events.lower[rows], x, np.full(len(x), np.nan)]).ravel()
+            bar: dict[str, Any] = {"marker": "|", "linewidth": 1.5, "color": _RED, "alpha": 0.8}
+            ax.plot(ends, np.repeat(y, 3), label="Failure between inspections", **bar)
+        if len(rows) <= _MOST_COUNTS and lanes <= 10:
+            rise = 0 if lanes == 1 else -9 if style is _REMOVED else 8
+            _count(ax, x, y, counts[rows], (style or _FAILED)["color"], rise, end)
+
+
+def _count(
+    ax: Axes, x: np.ndarray, y: np.ndarray, counts: np.ndarray, colour: str, rise: int, end: float
+) -> None:
+    """Write each number above 1 beside its mark, unless it would cover the one before."""
+    last = (-np.inf, np.inf)
+    for time, height, count in zip(x, y, counts, strict=True):
+        if count > 1 and (time - last[0] > 0.05 * end or last[1] - height > 0.05 * y.max() > 0):
+            ax.annotate(
+                f"{count:,.0f}" if count < 1e6 else f"{count:.3g}",
+                (time, height),
+                (0, rise) if rise else (5, 2),
+                textcoords="offset points",
+                ha="center" if rise else "left",
+                va="center",
+                fontsize="x-small",
+                color=colour,
+            )
+            last = (time, height)
