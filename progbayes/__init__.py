@@ -51,6 +51,7 @@ from progbayes.lifetimes import (
 )
 from progbayes.output import plots
 from progbayes.output.storage import load, save
+from progbayes.output.reports import report
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import Cost, QuantileVariance
 from progbayes.planning.duration import Duration, test_time
@@ -144,6 +145,7 @@ __all__ = [
     "predict",
     "prior_sensitivity",
     "read",
+    "report",
     "sample",
     "save",
     "score",

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
 import numpy as np
-import pandas as pd
 
 from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ProgbayesError, silenced, warn
-from progbayes.core.terms import level_name
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
 from progbayes.inference.comparison import compare
@@ -24,6 +22,7 @@ from progbayes.joint.layout import NoReplicates
 from progbayes.joint.model import Model
 from progbayes.joint.observed import settled
 from progbayes.lifetimes.conditions import Conditions
+from progbayes.output.lives import acceleration, lives
 from progbayes.planning.duration import test_time
 
 _LONGEST_TIMED = 2000
@@ -37,6 +36,7 @@ def analyse(
     bayes: bool,
     seed: int | None,
     at: dict[str, Any] | None,
+    finish: Callable[[Result], None],
 ) -> Iterator[tuple[str, Table | None, Any]]:
     """Each section as soon as it is ready: its key, its table, and what JSON holds of it."""
     formulas = model.lifetime._formulas().values()
@@ -64,8 +64,8 @@ def analyse(
     if at is None and any(term for formula in formulas for term in formula.terms.fixed):
         click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
     else:
-        yield _section("life", _lives(result, at, bayes))
-        if at is not None and (factors := _acceleration(result, at)) is not None:
+        yield _section("life", lives(result, at))
+        if at is not None and (factors := acceleration(result, at)) is not None:
             yield _section("acceleration", factors)
     try:
         if bayes:
@@ -75,34 +75,7 @@ def analyse(
     has_design = result._observed.is_plain and (model.design is not None or data._is_progressive)
     if has_design and data.m <= _LONGEST_TIMED and not result.params.isna().any():
         yield _section("test_time", test_time(result, seed=seed).summary())
-
-
-def _lives(result: Result, at: dict[str, Any] | None, bayes: bool) -> Table:
-    lives = pd.concat([result.quantile([0.1, 0.5], at=at), result.mean_life(at=at)])
-    lives.index = ["B10 life", "median life", "mean life"]
-    where = f" at {_in_words(at)}" if at else ""
-    title = f"Life{where}, from the {'posterior' if bayes else 'fit'}, with 95% intervals"
-    return Table.of(lives, title, digits=dict.fromkeys(lives, 3 if bayes else 4))
-
-
-def _acceleration(result: Result, at: dict[str, Any]) -> Table | None:
-    """Of each condition that was tested, if they are few."""
-    assert result._observed.conditions
-    tested = result._observed.conditions.covariates
-    formulas = result.model.lifetime._formulas().values()
-    groups = {tested.header(name) for formula in formulas for name in formula.terms.groups}
-    use = {header: x for name, x in at.items() if (header := tested.header(name)) not in groups}
-    stresses = tested.table[list(use)].drop_duplicates().sort_values(list(use))
-    if not use or len(stresses) > 12:
-        return None
-    factors = result.acceleration_factor(stresses, use)  # type: ignore[arg-type]
-    factors.index = [_in_words(row) for row in stresses.to_dict("records")]
-    title = f"Acceleration factor: the median life at {_in_words(use)}, over that at each stress"
-    return Table.of(factors, title, digits=dict.fromkeys(factors, 3))
-
-
-def _in_words(conditions: dict[Any, Any]) -> str:
-    return ", ".join(f"{name} = {level_name(value)}" for name, value in conditions.items())
+    finish(result)
 
 
 def rank_families(

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
 
-from progbayes.cli import options, planning
+from progbayes.cli import options, planning, reporting
 from progbayes.cli.analysis import analyse, echo_json
 from progbayes.cli.messages import plain_messages
 from progbayes.cli.specs import RULES, parse_conditions, parse_lifetime, parse_removal
@@ -47,6 +49,7 @@ for command in (planning.time, planning.plan, planning.simulate, study):
 @click.option("--bayes", is_flag=True, help="Also sample the posterior, and check the model.")
 @options.seed
 @options.as_json
+@reporting.option
 @options.reader()
 def fit(
     file: str,
@@ -58,6 +61,7 @@ def fit(
     bayes: bool,
     seed: int | None,
     as_json: bool,
+    report: str | None,
     **columns: Any,
 ) -> None:
     """Fit a lifetime, and a removal rule, to the life test in a file.
@@ -69,9 +73,9 @@ def fit(
         model = Model(
             parse_lifetime(lifetime, formula), parse_removal(removal) if removal else None
         )
-        _run(
-            model, read(file, **columns), method, bayes, seed, doubts, as_json, parse_conditions(at)
-        )
+        conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
+        write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
+        _run(model, read(file, **columns), method, bayes, seed, doubts, as_json, conditions, write)
 
 
 @main.command()
@@ -107,10 +111,13 @@ def _run(
     doubts: list[str],
     as_json: bool,
     at: dict[str, Any] | None = None,
+    write: Callable[..., None] = lambda *_, **__: None,
 ) -> None:
     report: dict[str, Any] = {"n": data.n, "m": data.m, "model": repr(model)}
-    for key, table, content in analyse(model, data, method, bayes, seed, at):
-        report[key] = content
+    tables: dict[str, Any] = {}
+    finish = partial(write, tables=tables)
+    for key, table, content in analyse(model, data, method, bayes, seed, at, finish):
+        report[key], tables[key] = content, table
         if table is not None and not as_json:
             click.echo(f"{table!r}\n")
     if as_json:

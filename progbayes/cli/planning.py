@@ -9,7 +9,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from progbayes.cli import options
+from progbayes.cli import options, reporting
 from progbayes.cli.analysis import echo_json, sample_aloud
 from progbayes.cli.messages import plain_messages
 from progbayes.cli.specs import (
@@ -102,6 +102,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
 @click.option("--known", multiple=True, help="A parameter that the test will not estimate.")
 @click.option("--frontier", "whole", is_flag=True, help="Print, as CSV, each best trade with time.")
 @options.as_json
+@reporting.option
 @_pilot_columns
 def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
     """Find the best test, and print how to run it.
@@ -112,6 +113,12 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
     """
     with plain_messages() as doubts:
         rule, wanted = _rule(given), parse_criterion(criterion)
+        if whole and given["report"] is not None:
+            raise ModelError("--report is of one plan, and --frontier lists many; give only one.")
+        if given["bayes"]:
+            given["seed"] = reporting.settled_seed(given["report"], given["seed"])
+        columns = {k: given[k] for k in options.READER} | {"n": given["data_n"]}
+        write = reporting.writer(given["report"], given["data"], columns, doubts=doubts)
         source = _source(given, None)
         designs = _designs(given, rule, source)
         design = designs[0] if len(designs) == 1 else designs
@@ -125,6 +132,8 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             return
         chosen |= {name: given[name] for name in ("confidence", "method", "temperature")}
         best = optimize(source, design, criterion=wanted, **chosen, **limits)
+        summary = best.summary()
+        write(best, source=source, at=chosen["at"], seed=given["seed"], tables={"plan": summary})
         if as_json:
             report: dict[str, Any] = {
                 "n": best.design.n,
@@ -132,14 +141,14 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
                 "scheme": best.design.scheme,
             }
             report |= {name: getattr(best, name) for name in ("value", "mcse", "proved", "bound")}
-            report |= {"design": repr(best.design), "summary": best.summary().to_dict("index")}
+            report |= {"design": repr(best.design), "summary": summary.to_dict("index")}
             echo_json(report | {"instructions": best.instructions(), "warnings": doubts})
             return
         if given["data"]:
             click.echo(
                 f"From the pilot test ({source.data._describe()}): {source.fitted.lifetime!r}\n"
             )
-        click.echo(f"{best!r}\n\nHow to run it\n{best.instructions()}")
+        click.echo(f"{summary!r}\n\nHow to run it\n{best.instructions()}")
 
 
 @click.command()

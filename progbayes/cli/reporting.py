@@ -1,0 +1,39 @@
+"""The option ``--report``."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from progbayes.output.atomic import WriteError, require_writable
+from progbayes.output.reports import write_report
+from progbayes.output.reports.page import Request
+
+option = click.option("--report", metavar="FILE", help="Also write a report, as one HTML file.")
+
+
+def settled_seed(path: str | None, seed: int | None) -> int | None:
+    """A report states its seed, so that its code gives the same draws."""
+    return secrets.randbelow(10**6) if seed is None and path is not None else seed
+
+
+def writer(
+    path: str | None, file: str | None, columns: dict[str, Any], **known: Any
+) -> Callable[..., None]:
+    """What writes the report of a result, if one is wanted. A bad path is refused now."""
+    if path is None:
+        return lambda *_, **__: None
+    require_writable(path)
+    if file and os.path.exists(file) and os.path.exists(path) and os.path.samefile(file, path):
+        raise WriteError(f"the report would replace the data in {path}; give it another name.")
+    reading = {name: value for name, value in columns.items() if value is not None}
+
+    def write(result: Any, **more: Any) -> None:
+        write_report(result, path, Request(file=file, reading=reading, **known, **more))
+        click.echo(f"Wrote the report to {path}.", err=True)
+
+    return write

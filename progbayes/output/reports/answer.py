@@ -1,0 +1,149 @@
+"""What a fit or a posterior says of the product, in an engineer's words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.covariates import Covariates, find_column
+from progbayes.core.display import Table
+from progbayes.core.errors import counted, listing
+from progbayes.core.links import Link
+from progbayes.inference.fit import Fit
+from progbayes.inference.quantities import Quantity
+from progbayes.inference.result import Result
+from progbayes.output import conditions
+from progbayes.output.plots.curves import band
+from progbayes.output.reports.page import Section, rounded
+
+_CARDS = {
+    "B10 life": "B10 life: 10% have failed",
+    "median life": "Median life: half have failed",
+    "mean life": "Mean life",
+}
+
+
+def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
+    """The B10 life first: at one condition with the other lives, or else at each condition."""
+    sure = "confidence" if isinstance(result, Fit) else "probability"
+    if len(lives) > 1:
+        rows = [(conditions.in_words(at), table.loc["B10 life"]) for at, table in lives]
+        ordered = sorted(rows, key=lambda row: row[1]["estimate"])
+        ends = [f"{rounded(row['estimate'])} at {at}" for at, row in (ordered[0], ordered[-1])]
+        section.add(
+            "lead",
+            f"The B10 life, by which 10% of units are expected to fail, runs from {ends[0]} to "
+            f"{ends[1]}.",
+        )
+        section.add("cards", [_card(f"B10 life at {at}", row) for at, row in rows])
+    else:
+        ((at, table),) = lives
+        estimate, lower, upper = table.loc["B10 life"]
+        start = f"At {conditions.in_words(at)}, 10%" if at else "10%"
+        text = f"{start} of units are expected to fail by time {rounded(estimate)}."
+        if lower < upper:
+            text += f" With 95% {sure}, that B10 life is {_range(lower, upper)}."
+        section.add("lead", text)
+        section.add("cards", [_card(words, table.loc[name]) for name, words in _CARDS.items()])
+    section.add("note", "Times are in the unit of the data.")
+
+
+def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
+    """Where the answer reaches beyond the data."""
+    data, table, remarks = result.data, conditions.read_columns(result), []
+    formulas = result.model.lifetime._formulas().values()
+    groups = dict.fromkeys(name for formula in formulas for name in formula.terms.groups)
+    if new := [x for x in groups if any(find_column(x, at) is None for at, _ in lives)]:
+        remarks.append(f"These lives are for a new {listing(new)}, and allow for how they differ.")
+    read = {find_column(name, data.covariates.columns) for name in table}
+    read |= set(getattr(result.model.removal, "_covariate_names", None) or ())
+    if unused := [k for k, x in data.covariates.items() if k not in read and x.nunique() > 1]:
+        names = listing([*unused[:5], *["others"] * (len(unused) > 5)])
+        remarks.append(f"The units differ in {names}, which the model does not allow for.")
+    outside = [
+        name
+        for name, column in table.items()
+        if not conditions.is_factor(result, name)
+        and any(not column.min() <= _number(at, name) <= column.max() for at, _ in lives)
+    ]
+    if outside:
+        ranges = (f"{x} from {table[x].min():g} to {table[x].max():g}" for x in outside)
+        remarks.append(f"The test covered {listing(ranges)}, so this is an extrapolation.")
+    for name in ("B10 life", "median life"):
+        if any(one.loc[name, "estimate"] > data.upper.max() for _, one in lives):
+            remarks.append(
+                f"{'The' if len(lives) == 1 else 'A'} {name} lies beyond the longest time on test "
+                f"({rounded(data.upper.max())}), and so rests on the model more than on the data."
+            )
+            break
+    if not data.m:
+        remarks.append("No unit failed, so the priors or the fixed parameters decide these lives.")
+    elif data.m < 10:
+        remarks.append(f"The estimates rest on only {counted(data.m, 'failure')}.")
+    if remarks:
+        section.text(" ".join(remarks))
+
+
+def state_ageing(section: Section, result: Result) -> None:
+    """Whether the failure rate is higher late in the test than early."""
+    data, lifetime = result.data, result.model.lifetime
+    times, ranks = np.sort(data.upper[data.failed > 0]), np.array([0.1, 0.9])
+    if lifetime._formulas() or not len(times):
+        return
+    early, late = times[np.round(ranks * (len(times) - 1)).astype(int)]
+    if not 0 < early < late:
+        return
+    ratio = Quantity(
+        lifetime,
+        pd.Index(["the change in the failure rate"]),
+        lambda life, which: life.hazard(late + 0.0 * which) / life.hazard(early + 0.0 * which),
+        [Link(0.0, None)],
+    )
+    with np.errstate(all="ignore"):
+        estimate, lower, upper = band(result, result._table, ratio, 0.95, side="both")[:, 0]
+    if not lower < upper * (1 - 1e-6):
+        return
+    verdict = (
+        "Units wear out"
+        if lower > 1
+        else "Units fail less often as they age"
+        if upper < 1
+        else "The data do not show whether units wear out"
+    )
+    section.text(
+        f"{verdict}: under this model the failure rate at time {rounded(late)} is "
+        f"{rounded(estimate)} times that at {rounded(early)} (95% interval: "
+        f"{_range(lower, upper)})."
+    )
+
+
+def state_checks(section: Section, table: Table) -> None:
+    if not len(table):
+        return
+    if len(faults := table["verdict"][table["verdict"] != "ok"]):
+        section.add(
+            "text",
+            f"Take care: the model fails {len(faults)} of {counted(len(table), 'check')} "
+            f"({listing(faults)}). Try another lifetime or rule before you rely on it.",
+        )
+    else:
+        section.text(f"No check speaks against the model ({len(table)} made).")
+
+
+def _number(at: Mapping[str, Any], name: str) -> float:
+    return float(Covariates.stated(at).numbers(name)[0])
+
+
+def _range(lower: float, upper: float) -> str:
+    if upper == np.inf:
+        return f"{rounded(lower)} or more"
+    return f"{rounded(lower)} to {rounded(upper)}"
+
+
+def _card(name: str, row: pd.Series) -> tuple[str, str, str]:
+    estimate, lower, upper = row
+    remark = f"95% interval: {_range(lower, upper)}" if lower < upper else "no interval"
+    return name, rounded(estimate), remark

@@ -1,0 +1,97 @@
+"""What a report is made of, whatever its subject."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from progbayes.core.display import Table, figure
+from progbayes.core.errors import ProgbayesError
+from progbayes.inference.result import At
+from progbayes.output.reports.svg import svg_of
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller wants, and what it knows already."""
+
+    at: At = None
+    title: str | None = None
+    seed: int | None = None
+    source: Any = None
+    tables: Mapping[str, Table | None] = field(default_factory=dict)
+    """Tables that need not be computed again, under the keys of the command's JSON."""
+    doubts: Sequence[str] = ()
+    """Every warning so far, if the caller kept them. They replace the result's own."""
+    file: str | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """The options with which ``file`` was read."""
+
+    def table(self, key: str, make: Callable[[], Any]) -> Any:
+        return make() if (known := self.tables.get(key)) is None else known
+
+
+class Block(NamedTuple):
+    """A piece of a section. The template has a layout for each kind."""
+
+    kind: str
+    content: Any
+    caption: str = ""
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+    def add(self, kind: str, content: Any, caption: str = "") -> None:
+        self.blocks.append(Block(kind, content, caption))
+
+    def text(self, text: str) -> None:
+        self.add("text", text)
+
+    def table(self, table: Table, name: str) -> None:
+        """``name`` is that of its downloads."""
+        self.add("table", table, name)
+
+    def figure(
+        self, name: str, caption: str, plot: Callable[..., Any], *of: Any, **how: Any
+    ) -> None:
+        with self.attempt(f"The figure of {name}"):
+            self.add("figure", (name, svg_of(lambda ax: plot(*of, **how, ax=ax), name)), caption)
+
+    @contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """If the block fails, say why in its place. A user's own family may raise anything."""
+        try:
+            yield
+        except ProgbayesError as error:
+            self.add("missing", f"{what} is left out: {error}")
+        except Exception as error:
+            self.add("missing", f"{what} failed unexpectedly: {type(error).__name__}: {error}")
+
+
+@dataclass
+class Page:
+    """The warnings come after the first section, which is the answer."""
+
+    title: str
+    subtitle: str
+    doubts: list[str] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+    @contextmanager
+    def section(self, title: str) -> Iterator[Section]:
+        self.sections.append(section := Section(title))
+        with section.attempt("The rest of this section"):
+            yield section
+
+
+def rounded(value: float) -> str:
+    """A number for a sentence."""
+    if value == float("inf"):
+        return "infinity"
+    text = figure(float(value), 3)
+    return f"{int(text):,}" if text.isdigit() else text

@@ -1,0 +1,196 @@
+"""The report of a plan."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import generator
+from progbayes.core.display import Table
+from progbayes.core.errors import ModelError, counted, listing
+from progbayes.inference.result import Result
+from progbayes.joint.source import model_of, scenario
+from progbayes.output import plots
+from progbayes.output.conditions import in_words
+from progbayes.output.reports.data import describe_data
+from progbayes.output.reports.page import Page, Request, Section, rounded
+from progbayes.output.reports.rerun import add_result
+from progbayes.output.reports.script import Script
+from progbayes.planning.criteria import QuantileVariance
+from progbayes.planning.plan import Plan
+
+_MOST_CANDIDATES = 200
+
+
+def plan_page(plan: Plan, request: Request) -> Page:
+    source, design, assumed = request.source, plan.design, plan._scenario
+    _require_same_source(plan, request)
+    doubts = list(source._doubts) if isinstance(source, Result) else []
+    if plan._judge._doubts:
+        doubts.append("the mean test time may be infinite, and rests here on a few draws.")
+    size = f"{counted(design.n * design.group_size, 'unit')}, {counted(design.m, 'failure')}"
+    page = Page(
+        "Test plan", f"{size}, for a {type(assumed.model.lifetime).__name__} lifetime.", doubts
+    )
+    with page.section("The answer") as section:
+        summary = request.table("plan", plan.summary)
+        _answer(section, plan, summary)
+    with page.section("How to run it") as section:
+        steps = re.split(r"(?m)^ ?\d+\. ", plan.instructions())[1:]
+        section.add("steps", [" ".join(step.split()) for step in steps])
+    with page.section("What to expect") as section:
+        section.table(summary, "plan")
+        plain = plan._time_of(assumed.under(design._without_rule()))
+        times = {"This plan": plan.time, "No early withdrawal": plain}
+        caption, deadline = "How long the test will take.", plan._judge.limits.deadline
+        section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
+        if len(plan.candidates) > 1:
+            section.table(_candidates(plan), "candidates")
+    with page.section("What it assumes") as section:
+        _assumptions(section, plan, request)
+    if isinstance(source, Result):
+        with page.section("Pilot data") as section:
+            describe_data(section, source)
+    with page.section("Reproduce it") as section:
+        _script(plan, request).show(section)
+    return page
+
+
+def _require_same_source(plan: Plan, request: Request) -> None:
+    if request.source is None:
+        if request.at is not None:
+            raise ModelError(
+                "a plan keeps the conditions that it was made for. Leave out at, or add source."
+            )
+        return
+    ours, theirs = plan._scenario, scenario(request.source, plan.design, at=request.at)
+    names = ours.model.lifetime.parameters
+    if ours.model.lifetime != theirs.model.lifetime or not all(
+        np.array_equal(ours.draws.get(name, ()), theirs.draws.get(name, ())) for name in names
+    ):
+        raise ModelError(
+            "this plan is not from that source; give the source and the at that pb.optimize had."
+        )
+
+
+def _answer(section: Section, plan: Plan, summary: Table) -> None:
+    design, row, limits = plan.design, summary.loc["this plan"], plan._judge.limits
+    unit = "unit" if design.group_size == 1 else "group"
+    early = [(i, count) for i, count in enumerate((design.scheme or ())[:-1], 1) if count]
+    withdraw = "withdraw them by the rule below"
+    if design.scheme and len(early) > 3:
+        withdraw = f"withdraw {sum(count for _, count in early):,} along the way, as listed below"
+    elif design.scheme:
+        when = listing(f"{count:,} at failure {i}" for i, count in early)
+        withdraw = f"withdraw {when}" if early else "withdraw none before the end"
+    clock = ", or as the clock dictates" * design._has_clock
+    section.add(
+        "lead",
+        f"Put {counted(design.n, unit)} on test, {withdraw}, and stop at failure "
+        f"{design.m:,}{clock}.",
+    )
+    cards = [
+        ("Typical duration", rounded(row["median time"]), "half of such tests end sooner"),
+        ("Allow for", rounded(row["90% end by"]), "90% end by then"),
+    ]
+    if limits.deadline is not None:
+        chance = f"{100 * row['by deadline']:.3g}%"
+        cards.append(("On time", chance, f"the chance of ending by {limits.deadline:g}"))
+    terms = [*plan._judge.goal.plain, *plan._judge.goal.opaque]
+    if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
+        life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
+        error = f"{rounded(100 * np.sqrt(plan.value))}%"
+        cards.append(("Precision", error, f"the approximate standard error of {life}"))
+    else:
+        cards.append(("Score", rounded(plan.value), f"{plan._judge.goal!r}; lower is better"))
+    section.add("cards", cards)
+    other = summary.loc["no early withdrawal"]
+    within = f" with {limits}" if len(limits.caps) else ""
+    text = f"Of the tests on offer{within}, this one is {plan._guarantee()}."
+    if early or not design.scheme:
+        text += (
+            f" It scores {rounded(plan.value)}, where lower is better. With no early withdrawal "
+            f"the score would be {rounded(other['score'])}, and the typical duration "
+            f"{rounded(other['median time'])}."
+        )
+    section.text(text)
+
+
+def _candidates(plan: Plan) -> Table:
+    frame = plan.candidates[["n", "m", "value", "proved"]].rename(columns={"value": "score"})
+    frame.index += 1
+    notes = ["A score is infinite where no test of that size keeps to the limits."]
+    notes *= bool(np.isinf(frame["score"]).any())
+    if len(frame) > _MOST_CANDIDATES:
+        notes.append(f"These are the best {_MOST_CANDIDATES} of {len(frame):,}.")
+        frame = frame.nsmallest(_MOST_CANDIDATES, "score").sort_index()
+    return Table.of(frame, "The designs that were tried", notes=notes)
+
+
+def _assumptions(section: Section, plan: Plan, request: Request) -> None:
+    assumed = plan._scenario
+    facts = {"lifetime": repr(assumed.model.lifetime)}
+    facts |= {"conditions": in_words(request.at)} if request.at else {}
+    facts |= {"pilot test": assumed.data._describe()} if assumed.data else {}
+    section.add("facts", facts)
+    section.text(
+        "The times and the score allow for what is not known of these parameters."
+        if assumed.is_uncertain
+        else "The times and the score take these numbers as true, and are only as good as they are."
+    )
+    if isinstance(request.source, Result):
+        section.table(request.source.summary(), "pilot")
+    elif assumed.draws:
+        rows = {name: np.quantile(x, [0.5, 0.025, 0.975]) for name, x in assumed.draws.items()}
+        frame = pd.DataFrame.from_dict(rows, orient="index", columns=["median", "lower", "upper"])
+        section.table(Table.of(frame, "The parameters, with 95% intervals"), "parameters")
+
+
+def _script(plan: Plan, request: Request) -> Script:
+    script, judge, assumed, source = Script(), plan._judge, plan._scenario, request.source
+    if isinstance(source, Result):
+        add_result(script, "source", source, request, request.seed or 0)
+    elif source is not None or not assumed.draws:
+        lifetime = (assumed.model if source is None else model_of(source)).lifetime
+        script.lines.append(f"source = {script.spell(lifetime)}")
+    else:
+        script.remarks.append(
+            "First set source to the posterior or the regression that the plan came from. "
+            "pb.report(plan, path, source=...) writes that code too."
+        )
+    terms = [*judge.goal.plain, *judge.goal.opaque]
+    goals = [getattr(x, "function", None) or getattr(x, "name", x) for _, x in terms]
+    weighted = [f"({w!r}, {script.spell(x)})" for (w, _), x in zip(terms, goals, strict=True)]
+    is_single = len(terms) == 1 and terms[0][0] == 1
+    criterion = script.spell(goals[0]) if is_single else f"[{', '.join(weighted)}]"
+    family = assumed.model.lifetime
+    known = [name for name in family.parameters if name not in judge.names]
+    given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": request.seed}
+    given["draws"] = judge.draws if judge.draws != 100_000 else None
+    options = "".join(f", {k!r}: {script.spell(x)}" for k, x in given.items() if x is not None)
+    where = ", at=options['at']" * (request.at is not None)
+    script.lines += [
+        f"design = {script.spell(plan.design)}",
+        f"options = {{'criterion': {criterion}{options}}}",
+        "",
+        "score = pb.score(source, design, **options)",
+        f"print(score, pb.test_time(source, design{where}, seed={request.seed or 0}), sep='\\n')",
+    ]
+    if plan.proved and plan.design.scheme and plan.method != "comparison":
+        limits = {k: x for k, x in judge.limits._asdict().items() if x is not None}
+        limits = (
+            limits
+            if "deadline" in limits
+            else {k: limits[k] for k in limits.keys() - {"confidence"}}
+        )
+        words = "".join(f", {name}={value!r}" for name, value in limits.items())
+        blank = script.spell(plan.design._without_rule())
+        script.lines += [f"plan = pb.optimize(source, {blank}{words}, **options)", "print(plan)"]
+    if plan.mcse and judge.seed != generator(request.seed or 0).integers(2**63):
+        script.remarks.append(
+            "The search had another seed, so this agrees within Monte Carlo error."
+        )
+    return script

@@ -1,0 +1,127 @@
+"""The code that reads a result's data, and fits or samples it again."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.covariates import find_column
+from progbayes.core.errors import ModelError
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.fit import Fit
+from progbayes.inference.posterior import Posterior
+from progbayes.inference.result import Result
+from progbayes.output.reports.page import Request
+from progbayes.output.reports.script import Script
+
+_MOST_ROWS = 1000
+
+
+def add_result(script: Script, name: str, result: Result, request: Request, seed: int) -> None:
+    """The lines that fit or sample it again."""
+    _data(script, result, request)
+    script.lines.append(f"model = {script.spell(result.model)}")
+    if isinstance(result, Fit):
+        method = "" if result._method == "likelihood" else f", method={result._method!r}"
+        script.lines.append(f"{name} = pb.mle(model, data{method})")
+        return
+    assert isinstance(result, Posterior)
+    if result.priors != result._observed.priors():
+        raise ModelError("this posterior is from your own pm.Model, whose code only you have.")
+    draws = len(next(iter(result._values().values()))) // result._chains
+    size = f"draws={draws}, chains={result._chains}"
+    script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
+    if request.file is None:
+        script.remarks.append(
+            "If the posterior was sampled with another seed or other options, the results "
+            "agree within Monte Carlo error, and not to the last digit."
+        )
+
+
+def _data(script: Script, result: Result, request: Request) -> None:
+    data = result.data
+    if len(data.times) > _MOST_ROWS:
+        _read(script, data, request)
+        return
+    table, where, rule = data.covariates, result._observed.conditions, result.model.removal
+    reads = [name for x in result.model.lifetime._formulas().values() for name in x.reads]
+    names = () if rule is None else rule._covariate_names
+    wanted = [find_column(name, table.columns) for name in names or ()]
+    kept = table.select_dtypes("number") if names is None else table[[x for x in wanted if x]]
+    for name in reads:
+        assert where is not None
+        if (header := where.covariates.header(name)) != "test" or "test" in table:
+            kept = kept.assign(**{str(header): where.covariates.column(name)})
+    if not data._has_intervals:
+        _construct(script, "data", data, kept)
+        return
+    start = 0
+    for i, test in enumerate(data.tests.values(), 1):
+        rows = kept.iloc[start : (start := start + len(test.times))]
+        _construct(script, "data" if data._labels is None else f"test{i}", test, rows)
+    if data._labels is not None:
+        tests = (f"{script.spell(label)}: test{i}" for i, label in enumerate(data.tests, 1))
+        script.lines.append(f"data = pb.concat({{{', '.join(tests)}}})")
+
+
+def _construct(script: Script, name: str, data: LifeData, table: pd.DataFrame) -> None:
+    if not data._has_intervals:
+        failed = None if (data.failed == 1).all() else data.failed
+        columns = {"times": data.times, "failed": failed, "removed": data.removed}
+        _assign(script, name, "pb.LifeData", columns | {"test": data._labels}, table)
+        return
+    counts = np.column_stack([data.failed, data.removed])
+    row, is_working = np.nonzero(counts)
+    upper = np.where(is_working, np.inf, data.upper[row])
+    columns = {"lower": data.times[row], "upper": upper, "count": counts[row, is_working]}
+    _assign(script, name, "pb.LifeData.from_intervals", columns, table.iloc[row])
+
+
+def _assign(
+    script: Script, name: str, maker: str, columns: dict[str, Any], table: pd.DataFrame
+) -> None:
+    lines = [_list(script, f"    {k}=", x) + "," for k, x in columns.items() if x is not None]
+    covariates = []
+    for header, column in table.items():
+        lead, end = f"        {header!r}: ", ","
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            lead, end = f"{lead}pd.Categorical(", f", {script.spell(list(column.cat.categories))}),"
+        values = column.map(str) if column.dtype.kind in "mM" else column
+        covariates.append(_list(script, lead, values) + end)
+    lines += ["    covariates={", *covariates, "    },"] if covariates else []
+    script.lines += [f"{name} = {maker}(", *lines, ")"]
+
+
+def _list(script: Script, lead: str, values: Any) -> str:
+    """Broken between its entries, and never inside a name."""
+    lines, indent = [f"{lead}["], " " * (len(lead) - len(lead.lstrip()) + 4)
+    for value in values.tolist():
+        word = f"{script.spell(value)}, "
+        if len(lines[-1]) + len(word) > 92:
+            lines.append(indent)
+        lines[-1] += word
+    return "\n".join(map(str.rstrip, lines)).removesuffix(",") + "]"
+
+
+def _read(script: Script, data: LifeData, request: Request) -> None:
+    file = request.file or getattr(data._origin, "file", None)
+    options = "".join(f", {k}={script.spell(x)}" for k, x in request.reading.items())
+    if request.file in (None, "-"):
+        if file and Path(file).suffix[1:].isalnum():
+            script.remarks.append(
+                "Run it beside the data's file, with any options that pb.read had."
+            )
+        else:
+            file, options = "data.csv", "" if data._labels is None else ", test='test'"
+            script.remarks.append(
+                "The data are too many to list. First save them, with "
+                "data.to_frame().to_csv('data.csv', index=False)."
+            )
+    script.lines += [
+        f"data = pb.read({file!r}{options})",
+        f"assert (data.n, data.m) == ({data.n}, {data.m}), 'these are other data'",
+        f"assert np.isclose(data.times.sum(), {data.times.sum():.12g}, atol=0)",
+    ]

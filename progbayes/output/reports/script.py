@@ -1,0 +1,141 @@
+"""Python source that builds models and designs again, with every digit."""
+
+from __future__ import annotations
+
+import inspect
+import textwrap
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import progbayes
+from progbayes.core.errors import ModelError
+from progbayes.core.formula import Formula
+from progbayes.core.parameters import Parameter
+from progbayes.core.parametric import Parametric
+from progbayes.core.priors import LAWS, Between, Record
+from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.output.reports.page import Section
+from progbayes.removals.scheme import format_scheme
+
+_IMPORTS = {"np": "numpy", "pd": "pandas", "pm": "pymc"}
+
+
+class Script:
+    """Lines of code, and what a reader must know before running them."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.remarks: list[str] = []
+        self._definitions: dict[Any, str] = {}
+
+    def show(self, section: Section) -> None:
+        body = "\n\n".join([*filter(None, self._definitions.values()), "\n".join(self.lines)])
+        imports = [f"import {name} as {x}" for x, name in _IMPORTS.items() if f"{x}." in body]
+        for remark in self.remarks:
+            section.text(remark)
+        section.add("code", "\n".join([*imports, "import progbayes as pb", "", body]))
+
+    def spell(self, value: Any) -> str:
+        """An expression that equals a value."""
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, float):
+            return repr(value) if np.isfinite(value) else f"float('{value}')"
+        if isinstance(value, str | int | Formula | None):
+            return repr(value)
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(self.spell, value))}]"
+        if isinstance(value, Mapping):
+            return f"{{{', '.join(f'{self.spell(k)}: {self.spell(x)}' for k, x in value.items())}}}"
+        if isinstance(value, Model):
+            parts = [x for x in (value.lifetime, value.design) if x is not None]
+            return f"pb.Model({', '.join(map(self.spell, parts))})"
+        if isinstance(value, Design):
+            return self._design(value)
+        if isinstance(value, Parametric):
+            return self._component(value)
+        if is_dataclass(value) and type(value).__name__ in progbayes.__all__:
+            return self._call(type(value), {x.name: getattr(value, x.name) for x in fields(value)})
+        if inspect.isfunction(value) and value.__name__.isidentifier():
+            return self._named(value)
+        raise ModelError(f"{value!r} cannot be written as code; keep the script that made it.")
+
+    def _call(self, kind: type, arguments: Mapping[str, Any], *more: str) -> str:
+        words = [f"{k}={self.spell(x)}" for k, x in arguments.items() if x is not None]
+        return f"{self._named(kind)}({', '.join([*words, *more])})"
+
+    def _named(self, thing: Any) -> str:
+        """Of a class or a function. A user's own is defined at the top."""
+        if getattr(progbayes, name := thing.__name__, None) is thing:
+            return f"pb.{name}"
+        if thing not in self._definitions:
+            for base in getattr(thing, "__bases__", ()):
+                if not base.__module__.startswith(("progbayes.", "builtins")):
+                    self._named(base)
+            try:
+                self._definitions[thing] = textwrap.dedent(inspect.getsource(thing))
+                remark = f"{thing.__name__} is your own; add whatever else its definition needs."
+            except (OSError, TypeError):
+                self._definitions[thing] = ""
+                remark = f"First define your own {thing.__name__}, whose source was not at hand."
+            self.remarks.append(remark)
+        return str(thing.__name__)
+
+    def _design(self, design: Design) -> str:
+        defaults = Design.__init__.__kwdefaults__ or {}
+        given = {k: x for k, x in design._arguments().items() if x and x != defaults.get(k)}
+        if design.scheme and not design._is_open:
+            given["removal"] = format_scheme(design.scheme)
+        return self._call(Design, given)
+
+    def _component(self, one: Parametric) -> str:
+        takes, declared = inspect.signature(type(one)).parameters, one._declarations()
+        spelt = {k: self._given(x, declared[k]) for k, x in one._given().items() if x is not None}
+        own = [
+            f"{name}={value!r}" if isinstance(value, Formula) else f"{name}={spelt.pop(name)}"
+            for name, value in one._values.items()
+            if name in takes and value is not None
+        ]
+        call = self._call(type(one), {k: x for k, x in one._settings().items() if k in takes}, *own)
+        parts = tuple(f"{path}." for path, _ in one._parts())
+        rest = [f"{name!r}: {text}" for name, text in spelt.items() if not name.startswith(parts)]
+        return f"{call}.with_params({{{', '.join(rest)}}})" if rest else call
+
+    def _given(self, value: Any, declared: Parameter) -> str:
+        if not isinstance(value, Record):
+            return self.spell(value)
+        is_cut = value.support != Record(value.name, value.args).support
+        is_normal = value.name == declared._normal_law and not is_cut
+        if is_normal and (between := _as_range(value, declared)):
+            return between
+        # PyMC 5 would round a plain float to float32.
+        numbers = [
+            x if np.float32(x).item() == x else np.float64(x) for x in map(float, value.args)
+        ]
+        words = (f"{k}={x!r}" for k, x in zip(LAWS[value.name].arguments, numbers, strict=True))
+        law = f"pm.{value.name}.dist({', '.join(words)})"
+        ends = {"lower": value.lower, "upper": value.upper}
+        cuts = [
+            f"{side}={np.float64(end)!r}"
+            for (side, end), own in zip(ends.items(), declared.link.ends, strict=True)
+            if np.isfinite(end) and end != own
+        ]
+        return f"pm.Truncated.dist({law}, {', '.join(cuts)})" if cuts else law
+
+
+def _as_range(prior: Record, declared: Parameter) -> str | None:
+    """As ``Between``, if round numbers give exactly this prior, or if PyMC cannot state it."""
+    for mass in (0.5, 0.8, 0.9, 0.99, 0.95):
+        reach = prior.args[1] * special.ndtri(0.5 + mass / 2) * np.array([-1, 1])
+        with np.errstate(all="ignore"):
+            ends = declared.link.from_line(prior.args[0] + reach).tolist()
+        low, high = (float(f"{end:.10g}") for end in ends)
+        with suppress(ModelError):
+            if declared._from_range(Between(low, high, mass)) == prior:
+                return f"pb.Between({low:.10g}, {high:.10g}{f', {mass}' * (mass != 0.95)})"
+    return f"pb.Between({ends[0]!r}, {ends[1]!r})" if prior.name == "LogitNormal" else None
