@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from progbayes.core.text import printable
 from progbayes.output.atomic import WriteError, require_writable
 from progbayes.output.reports import write_report
 from progbayes.output.reports.page import Request
@@ -34,6 +35,6 @@ def writer(
 
     def write(result: Any, **more: Any) -> None:
         write_report(result, path, Request(file=file, reading=reading, **known, **more))
-        click.echo(f"Wrote the report to {path}.", err=True)
+        click.echo(f"Wrote the report to {printable(path)}.", err=True)
 
     return write

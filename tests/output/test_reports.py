@@ -193,6 +193,11 @@ def test_a_plan_from_a_posterior_starts_at_its_source(write, no_figures, post):
         write(plan, source=FIT)
 
 
+def test_a_narrow_interval_keeps_its_ends_apart():
+    assert [page.rounded(x, 0.4) for x in (5000.21, 5000.61)] == ["5000.21", "5000.61"]
+    assert [page.rounded(x, 9000) for x in (0.12345, 12345.0)] == ["0.123", "12,300"]
+
+
 def test_bad_input_writes_nothing(write, tmp_path):
     with pytest.raises(pb.ModelError, match=r"pb\.mle"):
         write(FLUID)

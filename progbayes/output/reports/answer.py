@@ -43,7 +43,7 @@ def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]
         ((at, table),) = lives
         estimate, lower, upper = table.loc["B10 life"]
         start = f"At {conditions.in_words(at)}, 10%" if at else "10%"
-        text = f"{start} of units are expected to fail by time {rounded(estimate)}."
+        text = f"{start} of units are expected to fail by time {rounded(estimate, upper - lower)}."
         if lower < upper:
             text += f" With 95% {sure}, that B10 life is {_range(lower, upper)}."
         section.add("lead", text)
@@ -140,10 +140,10 @@ def _number(at: Mapping[str, Any], name: str) -> float:
 def _range(lower: float, upper: float) -> str:
     if upper == np.inf:
         return f"{rounded(lower)} or more"
-    return f"{rounded(lower)} to {rounded(upper)}"
+    return f"{rounded(lower, upper - lower)} to {rounded(upper, upper - lower)}"
 
 
 def _card(name: str, row: pd.Series) -> tuple[str, str, str]:
     estimate, lower, upper = row
     remark = f"95% interval: {_range(lower, upper)}" if lower < upper else "no interval"
-    return name, rounded(estimate), remark
+    return name, rounded(estimate, upper - lower), remark

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -89,9 +90,10 @@ class Page:
             yield section
 
 
-def rounded(value: float) -> str:
-    """A number for a sentence."""
+def rounded(value: float, width: float = math.inf) -> str:
+    """A number for a sentence, with the digits that an interval of this width needs."""
     if value == float("inf"):
         return "infinity"
-    text = figure(float(value), 3)
+    extra = int(min(math.log10(abs(value) / width), 9)) if 0 < width < abs(value) else 0
+    text = figure(float(value), max(2 + extra + bool(extra), 3))
     return f"{int(text):,}" if text.isdigit() else text

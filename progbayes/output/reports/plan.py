@@ -168,7 +168,10 @@ def _script(plan: Plan, request: Request) -> Script:
     criterion = script.spell(goals[0]) if is_single else f"[{', '.join(weighted)}]"
     family = assumed.model.lifetime
     known = [name for name in family.parameters if name not in judge.names]
-    given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": request.seed}
+    # A search that was given no seed took 0.
+    seeds = [x for x in (0, request.seed or 0) if generator(x).integers(2**63) == judge.seed]
+    seed = (seeds[0] or None) if seeds else request.seed
+    given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": seed}
     given["draws"] = judge.draws if judge.draws != 100_000 else None
     options = "".join(f", {k!r}: {script.spell(x)}" for k, x in given.items() if x is not None)
     where = ", at=options['at']" * (request.at is not None)
@@ -189,7 +192,7 @@ def _script(plan: Plan, request: Request) -> Script:
         words = "".join(f", {name}={value!r}" for name, value in limits.items())
         blank = script.spell(plan.design._without_rule())
         script.lines += [f"plan = pb.optimize(source, {blank}{words}, **options)", "print(plan)"]
-    if plan.mcse and judge.seed != generator(request.seed or 0).integers(2**63):
+    if not seeds and (plan.mcse or assumed.is_uncertain):
         script.remarks.append(
             "The search had another seed, so this agrees within Monte Carlo error."
         )
