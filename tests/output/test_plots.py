@@ -130,6 +130,15 @@ def test_a_boundary_fit_says_that_it_has_no_band(ax):
     with pytest.warns(pb.ProgbayesWarning, match="boundary"):
         fit = pb.mle(pb.Pareto(), BEARINGS)
     assert plots.survival(fit, ax=ax).get_title("left").startswith("No band")
+    ax.clear()
+    ((_, rate),) = lines(plots.hazard(fit, ax=ax), "model")
+    assert rate.max() == pytest.approx(fit.params["shape"] / fit.params["scale"], rel=0.002)
+
+
+def test_the_band_beside_a_threshold_never_rises(ax):
+    plots.survival(pb.mle(pb.Weibull3(), BEARINGS), ax=ax)
+    outline = pd.DataFrame(np.vstack([path.vertices for path in ax.collections[0].get_paths()]))
+    assert outline.groupby(0)[1].min().is_monotonic_decreasing and "Wald" in ax.get_title("left")
 
 
 def test_a_regression_has_a_curve_for_each_condition(ax):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from progbayes.inference.result import At, Result
+from progbayes.lifetimes.base import Lifetime
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def hazard(
     is_log = max(ends) > 10 * min(ends)
     grid = np.geomspace(0.01, 1, 40) if is_log else np.linspace(0.1, 1, 40) ** 2
     times = [
-        grid * min(end, float(curves.central(result, curve.at)._support()[1]) * 0.995)
+        _times(curves.central(result, curve.at), grid, end)
         for curve, end in zip(shown, ends, strict=True)
     ]
     bands = [
@@ -59,3 +60,12 @@ def hazard(
         legend.append((line, curve.name or curves.model_name(result)))
     note, y = curves.band_note(result, level, bands), "Hazard (failures per unit of time)"
     return canvas.finish(ax, "Time", y, legend, note=note, below=len(shown) > 2)
+
+
+def _times(life: Lifetime, grid: np.ndarray, end: float) -> np.ndarray:
+    """Inside the support's end, and with a point on each side of a jump at its start."""
+    first, last = map(float, life._support())
+    times = grid * min(end, 0.995 * last)
+    if 0 < (i := np.searchsorted(times, first)) < len(times) - 1:
+        times[i - 1 : i + 1] = first * 0.999, first * 1.001
+    return times

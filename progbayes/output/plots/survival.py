@@ -42,6 +42,8 @@ def survival(
     legend: list[tuple[Any, str]] = []
     steps = []
     for curve, rows in zip(shown, bands, strict=True):
+        # Just past a threshold a Wald bound plunges, but a later time's bound holds earlier too.
+        rows[1] = np.where(np.isnan(rows[1]), np.nan, np.fmax.accumulate(rows[1, ::-1])[::-1])
         ax.fill_between(t, rows[1], rows[2], **curve.look.band)
         (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
         legend.append((line, curve.name or curves.model_name(result)))
