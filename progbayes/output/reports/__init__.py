@@ -48,8 +48,8 @@ def report(
         path: The file. It is replaced whole, or not at all.
         at: A regression's conditions of use; by default those that were tested.
         title: The page's heading.
-        seed: For the checks. Give the one that ``sample`` or ``optimize`` had, and the report's
-            code repeats their draws exactly.
+        seed: For the checks. Give the one that ``sample`` or ``optimize`` had, so that the
+            report's code starts from it too.
         source: For a plan, the fit or the posterior that it came from, so that the report can
             show the pilot test and its code can start there.
 

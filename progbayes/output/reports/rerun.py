@@ -34,11 +34,10 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
     draws = len(next(iter(result._values().values()))) // result._chains
     size = f"draws={draws}, chains={result._chains}"
     script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
-    if request.file is None:
-        script.remarks.append(
-            "If the posterior was sampled with another seed or other options, the results "
-            "agree within Monte Carlo error, and not to the last digit."
-        )
+    script.remarks.append(
+        "The posterior agrees within Monte Carlo error. Its very draws repeat only with the seed, "
+        "the options and the compiled sampler that made it."
+    )
 
 
 def _data(script: Script, result: Result, request: Request) -> None:
