@@ -50,8 +50,8 @@ from progbayes.lifetimes import (
     Weibull3,
 )
 from progbayes.output import plots
-from progbayes.output.storage import load, save
 from progbayes.output.reports import report
+from progbayes.output.storage import load, save
 from progbayes.planning.assurance import Assurance
 from progbayes.planning.criteria import Cost, QuantileVariance
 from progbayes.planning.duration import Duration, test_time

@@ -35,10 +35,10 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     import xarray as xr
 
     judge, scenario = plan._judge, plan._scenario
-    terms = [
-        [weight, type(x).__name__, astuple(x)]
+    terms: list[Any] = [
+        [weight, type(x).__name__, astuple(x)]  # type: ignore[call-overload]
         if type(x) in _CRITERIA.values()
-        else [weight, repr(x), None if x not in NAMED.values() else []]  # type: ignore[call-overload]
+        else [weight, repr(x), None if x not in NAMED.values() else []]
         for weight, x in (*judge.goal.plain, *judge.goal.opaque)
     ]
     description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {

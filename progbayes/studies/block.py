@@ -58,7 +58,7 @@ def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bo
     estimates = np.array([x.estimates for x in found])
     nothing = np.full((2, *truths.shape), np.nan)
     lower, upper = np.moveaxis(
-        [[x.bounds.get(kind, nothing) for kind in kinds] for x in found], 2, 0
+        np.array([[x.bounds.get(kind, nothing) for kind in kinds] for x in found]), 2, 0
     )
     width, errors = upper - lower, estimates - truths
     covered = np.where(np.isnan(width + truths), np.nan, (lower <= truths) & (truths <= upper))

@@ -155,7 +155,9 @@ class Replicates:
 
     def design(self, lane: int, is_estimated: bool) -> Any:
         """A replicate's design: with the rule that is estimated, or else with its true rule."""
-        ran = self.cell.plan.model._bind({k: float(x[lane]) for k, x in self.values.items()}).design
+        ran: Any = self.cell.plan.model._bind(
+            {k: float(x[lane]) for k, x in self.values.items()}
+        ).design
 
         def changed(one: Any) -> Design:
             return (
@@ -168,7 +170,7 @@ class Replicates:
             {label: changed(x) for label, x in ran.items()}
             if self.cell.plan.layout
             else changed(ran)
-        )  # type: ignore[union-attr]
+        )
 
     def model(self, part: Part, lane: int) -> Model:
         """What fits one part of one replicate. The other part is fixed."""

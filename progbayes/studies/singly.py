@@ -62,7 +62,7 @@ def fit_one(
             )
 
 
-def _bounds(result: Result, quantity: Any, kind: str, level: float, seed: int) -> Any:
+def _bounds(result: Any, quantity: Any, kind: str, level: float, seed: int) -> Any:
     if kind == NO_INTERVAL or (kind in CREDIBLE) == isinstance(result, Fit):
         return np.nan
     options = {"seed": seed, "draws": 500} if kind == "bootstrap" else {}
@@ -134,14 +134,14 @@ def _take(
             for kind in estimator.intervals if result else ():
                 figures.bounds[kind][:, place : place + 1, lane] = _bounds(
                     result, quantity, kind, spec.level, seed
-                )  # type: ignore[arg-type]
+                )
     for factor in (x for x in result._observed.factors if x.component._free()) if result else ():
         quantity = parameters(factor)
         known = [i for i, name in enumerate(quantity.index) if name in names and name in numbers]
         for kind in estimator.intervals:
             bounds = np.broadcast_to(
                 _bounds(result, quantity, kind, spec.level, seed), (2, len(quantity.index))
-            )  # type: ignore[arg-type]
+            )
             figures.bounds[kind][:, [names.index(quantity.index[i]) for i in known], lane] = bounds[
                 :, known
             ]

@@ -40,11 +40,6 @@ class Cell(NamedTuple):
     model: Model
     """Its design is the rule to estimate, if there is one."""
 
-    @property
-    def designs(self) -> dict[Any, Design]:
-        layout = self.plan.layout
-        return {x.label: x.design for x in layout.blocks} if layout else {None: self.plan.test}
-
 
 @dataclass(frozen=True)
 class Spec:

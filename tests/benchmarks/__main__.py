@@ -7,7 +7,17 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-BENCHMARKS = ["fitting", "families", "sampling", "simulating", "planning", "reading", "regression", "reporting", "studying"]
+BENCHMARKS = [
+    "fitting",
+    "families",
+    "sampling",
+    "simulating",
+    "planning",
+    "reading",
+    "regression",
+    "reporting",
+    "studying",
+]
 
 
 def peers_python():
