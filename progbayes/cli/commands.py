@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import click
 
 from progbayes.cli import options, planning, reporting
-from progbayes.cli.analysis import analyse, echo_json
+from progbayes.cli.analysis import analyse, echo_json, rank_families
 from progbayes.cli.messages import plain_messages
-from progbayes.cli.specs import RULES, parse_conditions, parse_lifetime, parse_removal
+from progbayes.cli.specs import (
+    RULES,
+    every_lifetime,
+    parse_conditions,
+    parse_lifetime,
+    parse_removal,
+)
 from progbayes.cli.studying import study
 from progbayes.data import datasets
 from progbayes.data.lifedata import LifeData
@@ -67,15 +74,22 @@ def fit(
     """Fit a lifetime, and a removal rule, to the life test in a file.
 
     FILE is text or a workbook, or - for standard input. It has the columns time and removed, time
-    and status, or lower and upper.
+    and status, or lower and upper. With --lifetime all, the families are ranked, and the analysis
+    is of the best.
     """
     with plain_messages() as doubts:
-        model = Model(
-            parse_lifetime(lifetime, formula), parse_removal(removal) if removal else None
+        is_all, rule = (
+            lifetime.strip().lower() == "all",
+            parse_removal(removal) if removal else None,
         )
+        families = every_lifetime(formula) if is_all else {"": parse_lifetime(lifetime, formula)}
+        models = {name: Model(family, rule) for name, family in families.items()}
         conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
         write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
-        _run(model, read(file, **columns), method, bayes, seed, doubts, as_json, conditions, write)
+        data = read(file, **columns)
+        model, *ranking = rank_families(models, data, method) if is_all else (models[""],)
+        first = [("families", *ranking)] if ranking else []
+        _run(model, data, method, bayes, seed, doubts, as_json, conditions, write, first)
 
 
 @main.command()
@@ -112,11 +126,12 @@ def _run(
     as_json: bool,
     at: dict[str, Any] | None = None,
     write: Callable[..., None] = lambda *_, **__: None,
+    first: Iterable[Any] = (),
 ) -> None:
     report: dict[str, Any] = {"n": data.n, "m": data.m, "model": repr(model)}
     tables: dict[str, Any] = {}
     finish = partial(write, tables=tables)
-    for key, table, content in analyse(model, data, method, bayes, seed, at, finish):
+    for key, table, content in chain(first, analyse(model, data, method, bayes, seed, at, finish)):
         report[key], tables[key] = content, table
         if table is not None and not as_json:
             click.echo(f"{table!r}\n")

@@ -11,10 +11,11 @@ from typing import Any
 import click
 
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
+from progbayes.core.text import printable
 
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|test|sheet|sep)="
+    r"lower|upper|start|test|sheet|sep|covariates|checkpoint)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
@@ -48,6 +49,7 @@ def _with_flags(message: str) -> str:
         "dayfirst=False", "--monthfirst"
     )
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
+    message = "\n".join(map(printable, message.split("\n")))
     return _OPTION.sub(
         lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(), message
     )

@@ -56,6 +56,7 @@ _COLUMNS = {
     "upper": "The column of times at which it was found failed.",
     "start": "The column of dates, or clock readings, at which units went on test.",
     "test": "The column that tells several tests apart.",
+    "covariates": "A column that plays no such role, whatever its name suggests.",
 }
 _LAYOUT = {
     "failure_code": "The status that means failed.",

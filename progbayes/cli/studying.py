@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from progbayes.cli import reporting
 from progbayes.cli.messages import plain_messages
 from progbayes.cli.specs import parse_estimator, parse_lifetime, parse_removal
 from progbayes.core.errors import DataError, ModelError, listing
@@ -35,6 +36,7 @@ _MOST_BYTES, _MOST_DESIGNS = 1_000_000, 10_000
 @click.option("--csv", metavar="FILE", help="Also write every figure as CSV.")
 @click.option("--latex", metavar="FILE", help="Also write the table as LaTeX.")
 @click.option("--save", "saved", metavar="FILE", help="Also write a file for pb.load.")
+@reporting.option
 def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
     """Run the simulation study that a TOML file describes."""
     with plain_messages():
@@ -44,6 +46,11 @@ def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
         }
         for path in filter(None, (given[k] for k in ("csv", "latex", "saved"))):
             require_writable(path)
+            if any(
+                x and Path(x).resolve() == Path(path).resolve() for x in (spec, given["checkpoint"])
+            ):
+                raise ModelError(f"the study needs {path}; write its results under another name.")
+        write = reporting.writer(given["report"], spec, {})
         try:
             result = run_study(client=scheduler, **arguments)
         except KeyboardInterrupt:
@@ -61,6 +68,7 @@ def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
                 temporary.write_text(tables[name], "utf-8")
         if given["saved"]:
             save(result, given["saved"])
+        write(result)
 
 
 def _read(path: str) -> dict[str, Any]:

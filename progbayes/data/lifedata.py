@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, counted
+from progbayes.core.text import printable
 from progbayes.data import columns
 from progbayes.data.columns import Origin, Places
 from progbayes.data.ordering import reordered, row_order
@@ -253,7 +254,8 @@ class LifeData:
         return hash((self.n, self.m, self.times.tobytes()))
 
     def __repr__(self) -> str:
-        return f"LifeData: {self._describe()}\n{self.to_frame().to_string(max_rows=30)}"
+        text = f"LifeData: {self._describe()}\n{self.to_frame().to_string(max_rows=30)}"
+        return "\n".join(map(printable, text.split("\n")))
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(max_rows=30)

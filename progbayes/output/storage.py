@@ -164,15 +164,19 @@ def _read_posterior(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder:
     return _checked(post, plain)
 
 
+_OF_STUDY = ("facts", "notes", "level", "legend")
+
+
 def _write_study(study: Study, arrays: Arrays) -> Saved:
     tables = {name: encode_frame(getattr(study, name), arrays) for name in ("_table", "failures")}
     description = {"summary": tables["_table"], "failures": tables["failures"]}
-    return description | {"facts": study._facts, "notes": study._notes}, {"study": study.estimates}
+    description |= {name: getattr(study, f"_{name}") for name in _OF_STUDY}
+    return description, {"study": study.estimates}
 
 
 def _read_study(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Study:
     failures, table = (decode_frame(plain[name], arrays) for name in ("failures", "summary"))
-    return Study(groups["study"], failures, table, plain["facts"], plain["notes"])
+    return Study(groups["study"], failures, table, *(plain[name] for name in _OF_STUDY))
 
 
 KINDS: dict[str, tuple[type, Callable[..., Saved], Callable[..., Any]]] = {

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Table, figure
-from progbayes.core.errors import counted
+from progbayes.core.errors import counted, listing
 from progbayes.studies import tally
 from progbayes.studies.block import Outcome, Task
-from progbayes.studies.spec import NO_INTERVAL, Spec
+from progbayes.studies.spec import NO_INTERVAL, Cell, Spec
 
 KEYS = ["truth", "design", "estimator", "parameter", "interval"]
 _MOST_CELLS = 120_000_000
@@ -36,6 +36,11 @@ class Study:
     _table: pd.DataFrame
     _facts: dict[str, str]
     _notes: list[str]
+    _level: float
+    _legend: dict[str, str]
+    """What the label of each truth and design stands for."""
+    _call: dict[str, Any] | None = None
+    """The arguments that run it again. A file does not keep them."""
 
     def summary(self) -> Table:
         """A row for each truth, design, estimator, parameter or quantity, and kind of interval.
@@ -96,6 +101,11 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:.{places}f}({round(error * 10**places)})"
 
 
+def _truth(cell: Cell) -> str:
+    drawn = f", with {listing(cell.plan.draws)} from a posterior" if cell.plan.draws else ""
+    return f"{cell.plan.model.lifetime!r}{drawn}"
+
+
 class Gatherer:
     """Takes blocks in any order, and gives the same study whatever that order was."""
 
@@ -150,7 +160,7 @@ class Gatherer:
             {k: outcome.arrays[k] for k in ("sums", "truths")}, outcome.counts
         )
 
-    def study(self) -> Study:
+    def study(self, call: dict[str, Any]) -> Study:
         import xarray as xr
 
         spec, rows, failures, totals = self.spec, [], [], Counter[str]()
@@ -204,6 +214,10 @@ class Gatherer:
             pd.DataFrame(rows),
             self._facts(),
             self._notes(totals),
+            spec.level,
+            {f"truth {x.truth}": _truth(x) for x in spec.cells}
+            | {f"design {x.design}": repr(x.plan.model.design) for x in spec.cells},
+            call,
         )
 
     def _facts(self) -> dict[str, str]:

@@ -105,7 +105,9 @@ def study(
                 "the study was interrupted, and has only the replicates that were finished. With "
                 "checkpoint=, it could go on."
             )
-    return gatherer.study()
+    call = {"truth": truth, "designs": designs, "model": model, "estimators": estimators}
+    call |= {"intervals": intervals or [], "level": level, "quantities": quantities, "at": at}
+    return gatherer.study(call | {"reps": reps, "seed": gatherer.spec.seed})
 
 
 def _check(spec: Spec) -> None:

@@ -11,6 +11,7 @@ from progbayes.output.plots.likelihood import likelihood
 from progbayes.output.plots.probability import probability
 from progbayes.output.plots.removal import removal
 from progbayes.output.plots.sensitivity import sensitivity
+from progbayes.output.plots.study import study
 from progbayes.output.plots.survival import survival
 from progbayes.output.plots.test_time import test_time
 from progbayes.output.plots.timeline import timeline
@@ -24,6 +25,7 @@ __all__ = [
     "probability",
     "removal",
     "sensitivity",
+    "study",
     "survival",
     "test_time",
     "timeline",

@@ -20,12 +20,15 @@ from progbayes.output.reports.analysis import analysis_page
 from progbayes.output.reports.page import Page, Request
 from progbayes.output.reports.plan import plan_page
 from progbayes.output.reports.render import render
+from progbayes.output.reports.study import study_page
 from progbayes.planning.plan import Plan
+from progbayes.studies.results import Study
 
 _PAGES: dict[type, Callable[[Any, Request], Page]] = {
     Fit: analysis_page,
     Posterior: analysis_page,
     Plan: plan_page,
+    Study: study_page,
 }
 
 
@@ -44,7 +47,7 @@ def report(
     and Python code that reproduces it. A part that cannot be made says why.
 
     Args:
-        result: A fit, a posterior or a plan.
+        result: A fit, a posterior, a plan or a study.
         path: The file. It is replaced whole, or not at all.
         at: A regression's conditions of use; by default those that were tested.
         title: The page's heading.
@@ -69,7 +72,8 @@ def write_report(result: Any, path: str | PathLike[str], request: Request) -> No
     if make is None:
         raise ModelError(
             f"a report is of a {listing((kind.__name__ for kind in _PAGES), 'or')}, and this is a "
-            f"{type(result).__name__}. Give what pb.mle, pb.sample or pb.optimize returned."
+            f"{type(result).__name__}. Give what pb.mle, pb.sample, pb.optimize or "
+            "pb.study returned."
         )
     require_writable(path)
     with warnings.catch_warnings(record=True) as caught:

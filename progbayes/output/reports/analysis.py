@@ -63,6 +63,8 @@ def analysis_page(result: Result, request: Request) -> Page:
     _figures(section, result, stated, wanted)
     with page.section("Model and estimates") as section:
         _estimates(section, result, request)
+        if (families := request.tables.get("families")) is not None:
+            section.table(families, "families")
     with page.section("Checks") as section:
         with section.attempt("The check"):
             table = request.table("check", lambda: _check(result, seed))
