@@ -23,6 +23,7 @@ from progbayes.joint.observed import Factor
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.singly import fit_one
 from progbayes.studies.spec import NO_INTERVAL, Estimator
+from progbayes.studies.thresholds import can_survey, survey
 
 _BATCHED = (NO_INTERVAL, "wald", "normal", "profile")
 
@@ -95,11 +96,20 @@ def _batch(
         part.factor if part.factor.component._path else rewritten(part.factor, estimator.method)
     )
     problem = batch_problem(part, factor, estimator.method == "map")
-    found = maxima(problem, part, replicates)
-    settled, lanes = found.converged.copy(), np.flatnonzero(found.converged)
+    settled = np.zeros(len(replicates), dtype=bool)
+    # Where the data confine a parameter, a peak may lie below the edge of its range.
     is_confined = bool(factor.component._ranges(factor.data))
-    if not len(lanes) or (is_confined and ("profile" in estimator.intervals or problem.priors)):
-        return settled & False
+    if can_survey(problem):
+        found, edges, hopeless = survey(problem, part.usable)
+        settled = _without_peaks(replicates, part, estimator, figures, edges, hopeless)
+    elif is_confined and (factor.rewrite or problem.priors):
+        return settled
+    else:
+        found = maxima(problem, part, replicates)
+    lanes = np.flatnonzero(found.converged)
+    if not len(lanes) or (is_confined and "profile" in estimator.intervals):
+        return settled
+    settled[lanes] = True
     x, hessian, z = (
         found.x[lanes],
         found.hessian[lanes],
@@ -160,6 +170,31 @@ def _batch(
                 )
                 figures.bounds["profile"][:, place, lanes] = np.sort(ends, 0)
                 settled[lanes] &= ~np.isnan(ends).any(0)
+    return settled
+
+
+def _without_peaks(
+    replicates: Replicates,
+    part: Part,
+    estimator: Estimator,
+    figures: Figures,
+    edges: np.ndarray,
+    hopeless: list[np.ndarray],
+) -> np.ndarray:
+    """Fill in the estimates on an edge, which have no intervals, and count the lanes with none."""
+    settled = ~np.isnan(edges[0])
+    figures.estimates[part.parameters] = edges
+    values = dict(zip(part.factor.component._free(), edges[:, settled, None], strict=True))
+    for place, quantity in part.derived.items() if settled.any() else ():
+        figures.estimates[place, settled] = quantity.report(
+            quantity.at(values, quantity.everything)
+        )[:, 0]
+    for lanes in (lanes for lanes in hopeless if len(lanes)):
+        # mle confirms it of one lane, and words the cause for all.
+        trial = Figures.empty(len(replicates.names), len(replicates), ())
+        fit_one(replicates, part, int(lanes[0]), estimator, trial, [], 0)
+        figures.causes.update(dict.fromkeys(trial.causes, len(lanes)))
+        settled[lanes] = bool(trial.causes)
     return settled
 
 

@@ -181,7 +181,7 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
             or lifetime._limits
             or cell.model.removal
         ):
-            size = 100
+            size = 500
     for x in estimators:
         if x.method == "nuts" or "bootstrap" in x.intervals:
             size = 20

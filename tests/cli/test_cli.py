@@ -170,3 +170,19 @@ def test_inspections_and_several_tests_from_standard_input():
     told = json.loads(CliRunner().invoke(main, arguments, input=text).stdout)
     data = pb.LifeData.from_intervals([0, 1, 2, 2], [1, 2, float("inf"), 3], count=[3, 13, 4, 2])
     assert told["mle"]["params"] == pytest.approx(pb.mle(pb.Weibull(), data).params.to_dict())
+
+
+def test_all_families_are_ranked(fluid):
+    content = json.loads(run("fit", fluid, "--lifetime", "all", "--json").stdout)
+    ranking, no_fit = content["families"]["ranking"], content["families"]["no_fit"]
+    scores = [row["aicc"] for row in ranking.values()]
+    assert scores == sorted(scores)
+    assert content["mle"]["aicc"] == scores[0]
+    assert ranking["weibull"]["aicc"] == pytest.approx(pb.mle(pb.Weibull(), FLUID).aicc)
+    assert "between 0 and 1" in no_fit["beta"]
+
+
+def test_control_characters_do_not_reach_the_terminal(tmp_path):
+    (tmp_path / "a.csv").write_text("time,removed\n1,0\n2,1\n3,2\n")
+    assert "\x1b" not in run("fit", tmp_path / "a.csv", "--time", "\x1b]0;x").stderr
+    assert "\x1b" not in repr(pb.LifeData([1, 2], [0, 1], covariates={"\x1b[2J": [1, 2]}))

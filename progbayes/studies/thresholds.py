@@ -1,0 +1,106 @@
+"""Three-parameter Weibull fits in a batch, where many have no peak and a search for each is slow.
+
+At a given threshold the rest is a two-parameter fit, so the threshold's whole profile is cheap.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from progbayes.data.rows import Rows
+from progbayes.inference.newton import Maxima, maximise
+from progbayes.inference.problem import Problem
+from progbayes.inference.spans import corrected
+from progbayes.joint.observed import Factor
+from progbayes.lifetimes.weibull import Weibull, fit_weibull
+from progbayes.lifetimes.weibull3 import Weibull3
+
+# The first failure less the threshold, as the log of a share of the data's range.
+_FINE = np.arange(-12.0, 10.1, 0.125)
+_COARSE = np.r_[-12, -10, -8:-5:1.0, -5:3:0.5, 3:7:1.0, 8, 10]
+
+
+class Survey(NamedTuple):
+    """The lanes' peaks, and what is known of the lanes that have none."""
+
+    found: Maxima
+    edges: np.ndarray
+    """By parameter and lane, an estimate whose threshold is the first failure; elsewhere NaN."""
+    hopeless: list[np.ndarray]
+    """Groups of lanes that have no maximum, each for one cause."""
+
+
+def can_survey(problem: Problem) -> bool:
+    factor = problem.factor
+    is_whole = type(factor.component) is Weibull3 and len(problem.names) == 3
+    return is_whole and isinstance(factor.data, Rows) and not problem.priors
+
+
+@np.errstate(all="ignore")
+def survey(problem: Problem, usable: np.ndarray) -> Survey:
+    factor, size = problem.factor, len(usable)
+    first, lanes = factor.data.first_failure, np.arange(size)
+    logs = _COARSE if factor.rewrite else _FINE
+    gaps = np.exp(logs)[:, None] * (factor.data.last_time - first)
+    pieces = np.array_split(gaps, min(-(-gaps.size * factor.data.width // 300_000), len(gaps)))
+    shape, scale, profile = np.concatenate([_profile(factor, x) for x in pieces], 1)
+    usable = usable & np.isfinite(profile).all(0)
+
+    rises = np.diff(profile, axis=0) > 0
+    peaks = np.where(rises[:-1] & ~rises[1:], profile[1:-1], -np.inf)
+    best, has_peak = peaks.argmax(0) + 1, np.isfinite(peaks).any(0)
+    start = {"shape": shape, "scale": scale, "threshold": first - gaps}
+    start = {name: np.where(has_peak, x[best, lanes], np.nan) for name, x in start.items()}
+    points = np.where(has_peak[:, None], problem.coordinates(start, size), np.nan)
+    found = maximise(problem.derivatives, points, iterations=40)
+    converged, is_sure = found.converged & usable, usable & (found.converged | ~has_peak)
+    height = np.where(converged, found.value, -np.inf)
+
+    # A rewritten likelihood is bounded, so a peak must beat both ends of the profile.
+    edges = np.full((3, size), np.nan)
+    if factor.rewrite:
+        *estimate, edge = np.full((3, size), -np.inf)  # on the edge, the first spacing is 0
+        if factor.rewrite is corrected:
+            *estimate, edge = _profile(factor, np.zeros((1, size)))[:, 0]
+        is_sure &= ~np.isnan(edge)
+        on_edge = is_sure & (edge > np.maximum(height, profile.max(0)) + 1e-9)
+        edges[:, on_edge] = np.array([*estimate, first])[:, on_edge]
+        converged &= is_sure & (height > np.maximum(edge, profile[[0, -1]].max(0)) + 1e-7)
+        hopeless = [is_sure & rises[-1] & (profile[-1] > np.maximum(height, edge) + 1e-5)]
+    else:
+        hopeless = [usable & ~has_peak & (rises[-1] == x) for x in (False, True)]
+    return Survey(found._replace(converged=converged), edges, list(map(np.flatnonzero, hopeless)))
+
+
+def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
+    """The best shape and scale, and their objective, at each gap of each lane. NaN if unsure."""
+    data, count = factor.data, len(gaps)
+    rows = data.take(np.tile(np.arange(gaps.shape[1]), count))
+    first = rows.first_failure[:, None]
+
+    def aged(gap: np.ndarray) -> Rows:
+        """With times from the threshold. A row that says nothing moves to a harmless time."""
+        fields, harmless = [], rows.last_time[:, None] - first + gap.reshape(-1, 1)
+        for times, counts, is_seen in ((*rows[:2], np.greater_equal), (*rows[2:], np.greater)):
+            ages = times - first + gap.reshape(-1, 1)
+            is_kept = (counts > 0) & is_seen(ages, 0)
+            fields += [np.where(is_kept, ages, harmless), counts * is_kept]
+        return Rows(*fields)
+
+    if not factor.rewrite:
+        rows = aged(gaps)
+        shape, scale = fit_weibull(rows)
+        logs = np.vecdot(rows.failures, np.log(rows.failure_times / scale[:, None]))
+        value = (np.log(shape / scale) - 1) * rows.failures.sum(-1) + (shape - 1) * logs
+        return np.reshape([shape, scale, value], (3, count, -1))
+    shape, scale = fit_weibull(aged(np.maximum(gaps, 0.01 * (data.last_time - data.first_failure))))
+    plain = replace(factor, component=Weibull(), data=aged(gaps))
+    one = replace(plain, data=Rows(*[np.ones(1)] * 4))
+    problem = Problem.of(one, {}).on(plain.data)
+    start = problem.coordinates({"shape": shape, "scale": scale}, gaps.size)
+    found = maximise(problem.derivatives, start, tolerance=1e-5, iterations=30)
+    values, value = problem.values(found.x), np.where(found.converged, found.value, np.nan)
+    return np.reshape([values["shape"][:, 0], values["scale"][:, 0], value], (3, count, -1))

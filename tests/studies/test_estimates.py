@@ -1,0 +1,188 @@
+"""A study's figures: against a reference, closed forms, and one fit at a time."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import progbayes as pb
+from progbayes.studies import fitting, tally
+from tests.support import Cautious, Chen, reference
+
+WEIBULL, DESIGN = pb.Weibull(2, 6), pb.Design(20, 10, pb.UniformRemoval())
+
+
+def rule_of(row):
+    if row.removal == "glm":
+        return pb.GLMRemoval(row.intercept, row.slope, link=row.link)
+    return pb.BinomialRemoval(row.p) if row.removal == "binomial" else pb.UniformRemoval()
+
+
+def test_darzis_study():
+    scores, figures = [], reference("darzi_study")
+    for seed, (_, rows) in enumerate(figures.groupby(list(figures)[:9], dropna=False)):
+        one = rows.iloc[0]
+        truth, design = pb.Weibull(one["shape"], one.scale), pb.Design(one.n, one.m, rule_of(one))
+        table = pb.study(truth, design, intervals="normal", reps=20_000, seed=seed, cores=1)
+        table = table.summary().set_index("parameter")
+        for row in rows.itertuples():
+            *_, column, name = row.quantity.replace("expected_test_time", "t_scale").split("_")
+            column = "test_time" if column == "t" else column
+            error = np.hypot(table[f"{column}_mcse"][name], row.se)
+            scores.append((table[column][name] - row.reference) / error)
+    assert len(scores) == 168
+    assert np.abs(scores).max() < 4
+    assert 0.7 < np.std(scores) < 1.3
+
+
+def test_the_exponential_in_closed_form():
+    """The estimate is the scale times a gamma variable with mean 1, whatever the scheme."""
+    kinds, z, law = ["normal", "wald"], stats.norm.ppf(0.95) / 2, stats.gamma(4, scale=1 / 4)
+    study = pb.study(
+        pb.Exponential(5), pb.Design(9, 4), intervals=kinds, level=0.9, reps=50_000, seed=1
+    )
+    table = study.summary().set_index("interval")
+    expected = {
+        "bias": 0,
+        "mse": 25 / 4,
+        "variance": 25 / 4,
+        "coverage": [np.ptp(law.cdf(x)) for x in (1 / (1 + np.r_[z, -z]), np.exp([-z, z]))],
+        "width": [10 * z, 10 * np.sinh(z)],
+        "test_time": 5 * sum(1 / np.arange(6, 10)),
+    }
+    for name, value in expected.items():
+        assert (abs(table[name] - value) < 4 * table[f"{name}_mcse"]).all()
+    assert table["bias_mcse"].tolist() == pytest.approx([2.5 / 50_000**0.5] * 2, rel=0.02)
+    assert study.estimates["estimate"].mean() == pytest.approx(table["mean"]["wald"], rel=1e-12)
+
+
+def test_blocks_merge_into_the_moments_of_the_whole():
+    values = np.random.default_rng(1).gamma(2, size=100) + 1e6
+    pieces = [values[:3], np.full(2, np.nan), values[3:70], values[70:]]
+    merged = tally.merged(np.array([tally.moments(x, 4) for x in pieces]))
+    central = [100 * stats.moment(values, k) for k in (2, 3, 4)]
+    assert merged == pytest.approx([100, values.mean(), *central], rel=1e-8)
+
+
+REGRESSION = pb.Weibull(2, "~ x").with_params({"scale[Intercept]": 1, "scale[x]": -0.5})
+STRESSES = {"two": {x: pb.Design(15, 8, covariates={"x": x}) for x in (1, 2)}}
+
+
+@pytest.mark.parametrize(
+    ("truth", "design", "options"),
+    [
+        (WEIBULL, DESIGN, {"intervals": ["wald", "normal", "profile"], "reps": 4}),
+        (WEIBULL, pb.Design(8, 5, time_limit=2.5), {"estimators": ["mle", "spacings", "map"]}),
+        (pb.Gamma(3, 2), pb.Design(9, 6, group_size=2), {"intervals": "profile", "reps": 3}),
+        (Chen(0.1, 0.8), pb.Design(20, 10, Cautious(0.3)), {}),
+        (pb.Model(WEIBULL, pb.GLMRemoval(-1, 0.5)), pb.Design(20, 8), {}),
+        (REGRESSION, STRESSES, {"at": {"x": 0}, "reps": 4}),
+        (WEIBULL, DESIGN, {"model": pb.LogNormal()}),
+        (pb.Pareto(2, 3), DESIGN, {"reps": 3}),
+        (pb.Weibull3(1.5, 100, 300), DESIGN, {"estimators": ["mle", "corrected", "spacings"]}),
+    ],
+)
+def test_a_batch_gives_what_mle_gives(truth, design, options, monkeypatch):
+    options = {"reps": 8, "quantities": ["B10", "reliability(2)"], "seed": 1, "cores": 1} | options
+    if isinstance(truth, pb.Weibull3 | pb.Pareto):
+        options["quantities"] = "median"
+    batched = pb.study(truth, design, **options)
+    monkeypatch.setattr(fitting, "_BATCHED", ())
+    single = pb.study(truth, design, **options)
+    assert batched.failures.equals(single.failures)
+    assert single.summary()["used"].min() > 0
+    for name in ("estimate", "lower", "upper"):
+        np.testing.assert_allclose(batched.estimates[name], single.estimates[name], 2e-5, 1e-9)
+
+
+def test_regular_fits_and_their_profiles_stay_in_the_batch(monkeypatch):
+    monkeypatch.delattr(fitting, "fit_one")
+    study = pb.study(WEIBULL, DESIGN, intervals="profile", quantities="B10", reps=300, seed=1)
+    assert study.summary()["coverage"].between(0.88, 0.98).all()
+
+
+def test_the_exact_interval_covers_as_stated():
+    table = pb.study(
+        WEIBULL, pb.Design(6, 3), intervals="exact", level=0.5, reps=60, seed=1
+    ).summary()
+    assert (abs(table["coverage"] - 0.5) < 4 * table["coverage_mcse"]).all()
+
+
+def test_replicates_without_an_estimate_are_counted_by_cause():
+    design, reps = pb.Design(5, 3, time_limit=1), 200
+    study = pb.study(pb.Exponential(5), design, reps=reps, seed=1)
+    row, (failure,) = study.summary().iloc[0], study.failures.itertuples()
+    assert "there are no failures" in failure.cause
+    assert row["failed"] == failure.count == study.estimates["estimate"].isnull().sum()
+    assert row["failed"] + row["used"] == reps
+    assert stats.binomtest(failure.count, reps, np.exp(-1)).pvalue > 1e-3
+    assert f"{failure.count} replicates with no estimate" in repr(study)
+
+
+def test_a_users_estimators():
+    def fussy(data):
+        if data.times[0] < 1:
+            raise ValueError("too early")
+        return {"shape": 2.5}
+
+    def again(data):
+        return pb.mle(pb.Weibull(), data)
+
+    estimators = {"mle": "mle", "again": again, "fussy": fussy}
+    study = pb.study(WEIBULL, DESIGN, estimators=estimators, quantities="B10", reps=20, seed=1)
+    for name in ("estimate", "lower", "upper"):
+        values = study.estimates[name]
+        np.testing.assert_allclose(values.sel(estimator="again"), values.sel(estimator="mle"), 1e-6)
+    row = study.summary().set_index(["estimator", "parameter"]).loc["fussy", "shape"]
+    assert (row["bias"], row["mse"]) == (0.5, 0.25)
+    assert study.failures[["cause", "count"]].values.tolist() == [
+        ["ValueError: too early", row["failed"]]
+    ]
+
+
+def test_another_family_is_judged_by_its_quantities():
+    wanted = {"tail": lambda life: life.quantile(0.01), "B1": "B1"}
+    study = pb.study(WEIBULL, DESIGN, model=pb.Gamma(), quantities=wanted, reps=20, seed=1)
+    table = study.summary().set_index("parameter")
+    assert table.loc[["shape", "scale"], ["true", "bias", "coverage"]].isna().all(axis=None)
+    assert table["true"]["B1"] == pytest.approx(6 * (-np.log(0.99)) ** 0.5)
+    assert table["mse"]["tail"] == pytest.approx(table["mse"]["B1"])
+
+
+def test_posteriors_and_their_losses_against_the_conjugate_form():
+    import pymc as pm
+
+    design, model = pb.Design(10, 5), pb.Exponential(pm.InverseGamma.dist(alpha=3, beta=8))
+    estimators = {"mle": "mle", "mean": "bayes", "entropy": pb.Entropy(1)}
+    study = pb.study(
+        pb.Exponential(4), design, model=model, estimators=estimators, reps=200, seed=1
+    )
+    values = study.estimates.squeeze()
+    total = 8 + 5 * values["estimate"].sel(estimator="mle").values
+    upper = values["upper"].sel(estimator="mean", interval="equal")
+    for found, exact, within in (
+        (values["estimate"].sel(estimator="mean"), total / 7, 0.003),
+        (values["estimate"].sel(estimator="entropy"), total / 8, 0.003),
+        (upper, total / stats.gamma.ppf(0.025, 8), 0.01),
+    ):
+        assert np.mean(found.values / exact) == pytest.approx(1, abs=within)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"truth": pb.Weibull()}, "shape"),
+        ({"designs": []}, "give one such as"),
+        ({"designs": [DESIGN, DESIGN]}, "twice"),
+        ({"estimators": "moments"}, "an estimator"),
+        ({"estimators": lambda data: 3.0}, "numbers by name"),
+        ({"intervals": "best"}, "an interval"),
+        ({"quantities": "B"}, "no quantity"),
+        ({"quantities": {"shape": "B10"}}, "another name"),
+        ({"model": WEIBULL}, "nothing to estimate"),
+        ({"reps": 1}, "reps"),
+        ({"client": 3}, "Client"),
+    ],
+)
+def test_a_mistake_is_named(options, words):
+    with pytest.raises(pb.ModelError, match=words):
+        pb.study(**{"truth": WEIBULL, "designs": DESIGN, "reps": 3} | options)
