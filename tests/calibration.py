@@ -46,7 +46,9 @@ MODELS |= {name: pb.Model(pb.Weibull(SHAPE, SCALE), rule) for name, rule in RULE
 def p_values(truth, estimator, reps, model=None, cores=1):
     """Of the ranks' uniformity, by parameter. No replicate may be lost."""
     options = {"model": model or truth, "estimators": estimator, "quantities": "median"}
-    study = pb.study(truth, pb.Design(16, 8), reps=reps, seed=1, cores=cores, **options)
+    study = pb.study(
+        truth, pb.Design(16, 8, truth.removal), reps=reps, seed=1, cores=cores, **options
+    )
     assert study.failures.empty, study.failures
     ranks = study.estimates["rank"].squeeze().to_pandas()
     return {name: stats.kstest(row, "uniform").pvalue for name, row in ranks.iterrows()}

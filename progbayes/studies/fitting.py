@@ -106,7 +106,9 @@ def _batch(
         return settled
     else:
         found = maxima(problem, part, replicates)
-    lanes = np.flatnonzero(found.converged)
+    # With hardly a failure, a prior or a rewritten likelihood may have a higher peak elsewhere.
+    is_sure = replicates.batch.failed.sum(1) > 2 * bool(factor.rewrite or problem.priors)
+    lanes = np.flatnonzero(found.converged & is_sure)
     if not len(lanes) or (is_confined and "profile" in estimator.intervals):
         return settled
     settled[lanes] = True

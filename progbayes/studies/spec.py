@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from progbayes.core.arguments import one_of
-from progbayes.core.errors import ModelError, listing
+from progbayes.core.errors import ModelError, listing, warn
 from progbayes.inference.intervals import METHODS
 from progbayes.inference.losses import Loss
 from progbayes.joint.design import Design
@@ -86,6 +86,13 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
             is_placed = isinstance(design, Design) and model_of(source).lifetime._formulas()
             plan = scenario(source, design, at=at if is_placed else None, several=True)
             cells.append(Cell(truth_label, label, plan, _fitted(source, plan, model)))
+        rule, own = model_of(source).removal, cells[-len(tests) :]
+        is_used = any(x.plan.layout or not x.plan.test._is_open for x in own)
+        if isinstance(source, Model) and rule is not None and not is_used:
+            warn(
+                "a design with no rule withdraws nothing early, so the truth's rule is not used. "
+                f"Give it to the design, as in pb.Design(n, m, pb.{type(rule).__name__}(...))."
+            )
     return tuple(cells)
 
 

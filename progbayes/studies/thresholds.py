@@ -84,9 +84,9 @@ def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
     def aged(gap: np.ndarray) -> Rows:
         """With times from the threshold. A row that says nothing moves to a harmless time."""
         fields, harmless = [], rows.last_time[:, None] - first + gap.reshape(-1, 1)
-        for times, counts, is_seen in ((*rows[:2], np.greater_equal), (*rows[2:], np.greater)):
+        for times, counts, may_be_new in ((rows[0], rows[1], True), (rows[2], rows[3], False)):
             ages = times - first + gap.reshape(-1, 1)
-            is_kept = (counts > 0) & is_seen(ages, 0)
+            is_kept = (counts > 0) & (ages >= 0 if may_be_new else ages > 0)
             fields += [np.where(is_kept, ages, harmless), counts * is_kept]
         return Rows(*fields)
 

@@ -17,6 +17,7 @@ BENCHMARKS = [
     "regression",
     "reporting",
     "studying",
+    "looping",
 ]
 
 
@@ -26,7 +27,7 @@ def peers_python():
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     if not folder.exists():
         venv.create(folder, with_pip=True)
-    peers = ["surpyval", "lifelines", "reliability", "pyarrow"]
+    peers = ["surpyval", "lifelines", "reliability", "pyarrow", "xarray"]
     subprocess.run([python, "-m", "pip", "install", "--quiet", *peers], check=True)
     return python
 

@@ -5,7 +5,7 @@ import pytest
 
 import progbayes as pb
 from progbayes.lifetimes.base import Lifetime
-from tests.calibration import FAMILIES, MODELS, SCALE, SHAPE, p_values
+from tests.calibration import FAMILIES, MODELS, SCALE, p_values
 
 
 def test_every_family_is_included():
@@ -26,4 +26,4 @@ def test_nuts():
 
 def test_a_wrong_prior_is_caught():
     wrong = pb.Weibull(pb.Between(2, 4), SCALE)
-    assert p_values(pb.Weibull(SHAPE, SCALE), "bayes", 150, wrong)["shape"] < 1e-6
+    assert p_values(MODELS["weibull"], "bayes", 150, wrong)["shape"] < 1e-6

@@ -74,11 +74,15 @@ STRESSES = {"two": {x: pb.Design(15, 8, covariates={"x": x}) for x in (1, 2)}}
         (WEIBULL, pb.Design(8, 5, time_limit=2.5), {"estimators": ["mle", "spacings", "map"]}),
         (pb.Gamma(3, 2), pb.Design(9, 6, group_size=2), {"intervals": "profile", "reps": 3}),
         (Chen(0.1, 0.8), pb.Design(20, 10, Cautious(0.3)), {}),
-        (pb.Model(WEIBULL, pb.GLMRemoval(-1, 0.5)), pb.Design(20, 8), {}),
+        (pb.Model(WEIBULL, pb.GLMRemoval(-1, 0.5)), pb.Design(20, 8, pb.GLMRemoval()), {}),
         (REGRESSION, STRESSES, {"at": {"x": 0}, "reps": 4}),
         (WEIBULL, DESIGN, {"model": pb.LogNormal()}),
         (pb.Pareto(2, 3), DESIGN, {"reps": 3}),
-        (pb.Weibull3(1.5, 100, 300), DESIGN, {"estimators": ["mle", "corrected", "spacings"]}),
+        (
+            pb.Weibull3(1.5, 100, 300),
+            DESIGN,
+            {"estimators": ["mle", "corrected", "spacings"], "reps": 6},
+        ),
     ],
 )
 def test_a_batch_gives_what_mle_gives(truth, design, options, monkeypatch):
@@ -116,6 +120,11 @@ def test_replicates_without_an_estimate_are_counted_by_cause():
     assert row["failed"] + row["used"] == reps
     assert stats.binomtest(failure.count, reps, np.exp(-1)).pvalue > 1e-3
     assert f"{failure.count} replicates with no estimate" in repr(study)
+
+
+def test_a_rule_that_no_design_uses():
+    with pytest.warns(pb.ProgbayesWarning, match="rule is not used"):
+        pb.study(pb.Model(WEIBULL, pb.BinomialRemoval(0.3)), pb.Design(9, 4), reps=2)
 
 
 def test_a_users_estimators():
