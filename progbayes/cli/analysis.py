@@ -16,6 +16,7 @@ from progbayes.inference.checks import check
 from progbayes.inference.comparison import compare
 from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
+from progbayes.inference.power import prior_sensitivity
 from progbayes.inference.result import Result
 from progbayes.inference.sample import sample
 from progbayes.joint.layout import NoReplicates
@@ -69,6 +70,7 @@ def analyse(
             yield _section("acceleration", factors)
     try:
         if bayes:
+            yield _section("prior_sensitivity", prior_sensitivity(result))
             yield _section("check", check(result, seed=seed))
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
@@ -79,10 +81,10 @@ def analyse(
 
 
 def rank_families(
-    models: dict[str, Model], data: LifeData, method: str
+    models: dict[str, Model], unfit: dict[str, ProgbayesError], data: LifeData, method: str
 ) -> tuple[Model, Table, dict[str, Any]]:
     """The best of these models, their ranking, and what JSON holds of it."""
-    fits, reasons = {}, {}
+    fits, reasons = {}, dict(unfit)
     for name, model in models.items():
         try:
             with silenced():
@@ -90,8 +92,12 @@ def rank_families(
         except ProgbayesError as error:
             reasons[name] = error
     if not fits:
-        raise next(iter(reasons.values()))
+        raise reasons[next(iter(models))]
     table = compare(fits)
+    if np.isinf(table["aicc"]).all():
+        raise FitError("there are too few failures to rank the families. Name one with --lifetime.")
+    if np.isinf(table["aicc"][table["parameters"] == 2]).any():
+        warn("with so few failures AICc allows only one parameter, so the ranking says little.")
     title, _, notes, digits = table._frame
     notes = [
         *notes,

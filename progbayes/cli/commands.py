@@ -82,12 +82,14 @@ def fit(
             lifetime.strip().lower() == "all",
             parse_removal(removal) if removal else None,
         )
-        families = every_lifetime(formula) if is_all else {"": parse_lifetime(lifetime, formula)}
+        families, unfit = (
+            every_lifetime(formula) if is_all else ({"": parse_lifetime(lifetime, formula)}, {})
+        )
         models = {name: Model(family, rule) for name, family in families.items()}
         conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
         write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
         data = read(file, **columns)
-        model, *ranking = rank_families(models, data, method) if is_all else (models[""],)
+        model, *ranking = rank_families(models, unfit, data, method) if is_all else (models[""],)
         first = [("families", *ranking)] if ranking else []
         _run(model, data, method, bayes, seed, doubts, as_json, conditions, write, first)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from inspect import signature
 from types import ModuleType
@@ -60,17 +61,19 @@ def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetim
     return lifetime
 
 
-def every_lifetime(formulas: Iterable[str] = ()) -> dict[str, lifetimes.Lifetime]:
-    """Each family that needs no argument, and that can take these formulas."""
-    found, errors = {}, []
+def every_lifetime(formulas: Iterable[str]) -> tuple[dict[str, lifetimes.Lifetime], dict[str, Any]]:
+    """The families that need no argument; and for those that cannot take these formulas, why."""
+    found, errors = {}, {}
     for name in LIFETIMES:
-        try:
-            found[name] = parse_lifetime(name, formulas)
-        except ModelError as error:
-            errors.append(error)
+        with suppress(ModelError):
+            parse_lifetime(name)
+            try:
+                found[name] = parse_lifetime(name, formulas)
+            except ModelError as error:
+                errors[name] = error
     if not found:
-        raise errors[-1]
-    return found
+        raise errors["weibull"]
+    return found, errors
 
 
 def _scale_of(lifetime: lifetimes.Lifetime) -> str:

@@ -53,8 +53,8 @@ class Origin(NamedTuple):
 
 def vector(name: str, values: Any, length: int | None = None) -> np.ndarray:
     """One column, of the right length."""
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(list(values) if hasattr(values, "__next__") else values)
     except ValueError:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,18 @@ import pandas as pd
 
 from progbayes.core.arguments import Seed, generator, whole_number
 from progbayes.core.display import Table
-from progbayes.core.errors import FitError, ModelError, counted, warn
+from progbayes.core.errors import FitError, ModelError, counted, listing, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.comparison import labelled
 from progbayes.inference.credible import sample_quantiles
 from progbayes.inference.fit import Fit
-from progbayes.inference.replication import Priors, as_if_fitted_alike, refitted
+from progbayes.inference.replication import (
+    Priors,
+    as_if_fitted_alike,
+    as_recorded,
+    refitted,
+    resolution,
+)
 from progbayes.inference.result import Result
 from progbayes.inference.statistics import Own, Statistic, built_in, users
 from progbayes.joint.batch import Batch
@@ -45,7 +51,7 @@ class Check(Table):
 
 
 def check(
-    result: Result | Mapping[Any, Result] | Model | Lifetime,
+    result: Result | Mapping[Any, Result] | Sequence[Result] | Model | Lifetime,
     *,
     data: LifeData | None = None,
     statistics: Own | None = None,
@@ -115,7 +121,10 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     seen: Any = plan.layout.seen(data) if plan.layout else Batch.of(data)
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
     lost = 0
+    if step := resolution(data):
+        notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
     for model, batch in plan.batches(rng, draws):
+        batch = as_recorded(batch, step, min(step, data.times.min() or step)) if step else batch
         own, retimed, kept = model, batch, np.ones(len(batch.times), dtype=bool)
         if solution:
             estimates, kept = refitted(solution, plan, batch)
@@ -137,6 +146,8 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
         )
     pairs = {name: x[:, ~np.isnan(x).any(0)] for name in chosen for x in [np.hstack(pieces[name])]}
     pairs = {name: x for name, x in pairs.items() if x.size}
+    if empty := [name for name in statistics or () if name not in pairs]:
+        notes.append(f"There is no row for {listing(empty)}, which gave only NaN.")
     frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
     title = "Posterior predictive check" if plan.is_uncertain else "Goodness of fit"
     how = ", each fitted afresh" if solution else ""
@@ -197,6 +208,9 @@ def _side_by_side(
         "test. The other "
         "rows are the p-values of each result's check: one near 0 or 1 speaks against that model."
     )
-    side: Any = Check.of(frame, "Checks side by side", notes=[note], digits=dict.fromkeys(frame, 3))
+    first, *others = (result.data for result in results.values())
+    is_alike = all(np.array_equal(first.times, data.times) for data in others)
+    notes = [note, *["These results are not of the same data."] * (not is_alike)]
+    side: Any = Check.of(frame, "Checks side by side", notes=notes, digits=dict.fromkeys(frame, 3))
     side.replicates = kept
     return side

@@ -55,6 +55,15 @@ def compare(results: Mapping[Any, Result] | Iterable[Result], *, part: str = "li
                 "cannot be compared. Fit every model to one LifeData, in one unit of time, and "
                 "with the same sizes of test and of group."
             )
+    rules = {repr(result.model.removal) for result in named.values()}
+    if (
+        not index
+        and len(rules) > 1
+        and all(x.model.lifetime == first.model.lifetime for _, x in others)
+    ):
+        raise ModelError(
+            'these results differ only in their rules; rank those with part="removal".'
+        )
     return _by_aicc(named, index) if kinds == {Fit} else _by_loo(named, index)
 
 
@@ -71,6 +80,12 @@ def labelled(results: Any, index: int = 0) -> dict[Any, Any]:
         raise ModelError("give a dict or a list of results of pb.mle, or of pb.sample.")
     if isinstance(results, Mapping):
         return dict(results)
+    if (
+        len({repr(x.model.lifetime) for x in items})
+        == 1
+        < len({repr(x.model.removal) for x in items})
+    ):
+        index = 1
     parts = [(x.model.lifetime, x.model.removal)[index] for x in items]
     for labels in ([type(x).__name__ for x in parts], list(map(repr, parts))):
         if len(set(labels)) == len(items):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,7 +24,8 @@ def prior_sensitivity(post: Posterior) -> Table:
     Returns:
         A DataFrame by parameter, of its sensitivity to the ``prior`` and to the ``likelihood``, and
         a ``diagnosis``. Above 0.05 is sensitive. Priors are scaled as densities of the linked
-        parameters, so that a vague one is not taken for a firm one. A uniform one is left as it is.
+        parameters, so that a vague one is not taken for a firm one. Scaling does not move a
+        prior's bounds, so the diagnosis also says if the posterior presses on one.
     """
     if not isinstance(post, Posterior):
         raise ModelError("prior_sensitivity takes the result of pb.sample; a fit uses no prior.")
@@ -60,8 +63,24 @@ def prior_sensitivity(post: Posterior) -> Table:
         ["ok", "the prior decides it"],
         "prior and data both pull on it",
     )
+    for name in frame.index:
+        if (end := _pressed(draws[name], post.priors[name], declared[name].link.ends)) is not None:
+            frame.loc[name, "diagnosis"] = f"the prior cuts it off at {end:g}"
     note = (
         f"Above {_ALARM} is sensitive. If both pull, the prior may conflict with the data: see "
         "pb.check(model, data=data), and compare other priors with pb.check({label: posterior})."
     )
     return Table.of(frame, "Sensitivity to the prior", notes=[note], digits=dict.fromkeys(frame, 2))
+
+
+def _pressed(draws: np.ndarray, prior: Any, natural: tuple[float, float]) -> float | None:
+    """A bound of the prior beside which the posterior is still high.
+
+    A normal law that is cut two standard deviations out has 1.4% this near the cut.
+    """
+    shares = {
+        end: np.mean(np.abs(draws - end) < 0.2 * draws.std())
+        for end, own in zip(prior.support, natural, strict=True)
+        if np.isfinite(end) and end != own
+    }
+    return max(shares, key=shares.__getitem__) if max(shares.values(), default=0) > 0.02 else None

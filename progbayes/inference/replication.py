@@ -9,6 +9,7 @@ import numpy as np
 
 from progbayes.core.jet import Array
 from progbayes.core.joint_priors import JointPrior
+from progbayes.data.lifedata import LifeData
 from progbayes.inference.solution import Solution, refit
 from progbayes.joint.likelihood import first_failures
 from progbayes.joint.model import Model
@@ -32,6 +33,25 @@ class Priors(Source):
 
     def _values(self) -> Mapping[str, Array]:
         return self._draws
+
+
+def resolution(data: LifeData) -> float:
+    """The step to which the times were rounded, if that has tied some failures; else 0."""
+    times = np.unique(data.times[data.failed > 0])
+    if len(times) == data.m or len(times) < 2 or (data.upper > data.times).any():
+        return 0.0
+    for step in np.unique(np.diff(times))[:50][::-1]:
+        is_whole = np.abs(data.times / step - np.round(data.times / step)) < 1e-6
+        # The shortest lives are often written with a digit more.
+        if is_whole[data.times > step].all() and is_whole.mean() > 0.8:
+            return float(f"{step:.12g}")
+    return 0.0
+
+
+def as_recorded(batch: Any, step: float, least: float) -> Any:
+    """Replicates rounded as the data were, so that the data's ties do not count against a model."""
+    times = np.maximum(np.round(batch.times / step) * step, least)
+    return batch._replace(**dict.fromkeys({"times", "upper"} & {*batch._fields}, times))
 
 
 def lifetime_view(plan: Scenario, batch: Any) -> Any:

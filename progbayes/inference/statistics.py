@@ -81,7 +81,10 @@ def users(name: str, f: Callable[..., float], design: Design | None) -> Statisti
     """A user's function of the data, or of the data and the parameters."""
     if not callable(f):
         raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
-    required = [x for x in signature(f).parameters.values() if x.default is x.empty]
+    try:
+        required = [x for x in signature(f).parameters.values() if x.default is x.empty]
+    except ValueError:  # a built-in function has no signature
+        required = []
     takes_params = sum(x.kind <= x.POSITIONAL_OR_KEYWORD for x in required) > 1
 
     def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
@@ -91,7 +94,14 @@ def users(name: str, f: Callable[..., float], design: Design | None) -> Statisti
             if not data and not np.isfinite(batch.end_time[i]):
                 return np.nan
             params = {k: float(v[i] if np.ndim(v) else v) for k, v in given.items()}
-            value = f(data or batch.data(i, design), *[params] * takes_params)
+            test = data or batch.data(i, design)
+            try:
+                value = f(test, *[params] * takes_params)
+            except (TypeError, AttributeError) as error:
+                raise ModelError(
+                    f"the statistic {name!r} failed: {error}. It is given a LifeData, as in "
+                    "lambda data: data.times.max()."
+                ) from error
             if np.ndim(value) or not isinstance(np.asarray(value).item(), int | float):
                 raise ModelError(f"the statistic {name!r} gave {value!r}; it must give one number.")
             return value

@@ -113,9 +113,8 @@ class Decoder:
             case "model":
                 return Model(self(plain["lifetime"]), self(plain["design"]))
             case "design":
-                return Design(
-                    **self._each(plain["arguments"]), covariates=self._each(plain["covariates"])
-                )
+                arguments: Any = self._each(plain["arguments"])
+                return Design(**arguments | {"covariates": self._each(plain["covariates"])})
             case "designs":
                 return Designs(dict(self(plain["items"])))
             case "component":

@@ -70,6 +70,7 @@ def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:
     """The description, its arrays, and the other groups. The file is closed afterwards."""
     import xarray as xr
 
+    path = os.path.expanduser(path) if isinstance(path, str | os.PathLike) else path
     _check(path)
     try:
         with xr.open_datatree(

@@ -30,6 +30,7 @@ def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
         "file": origin.file,
         "headers": dict(origin.headers),
         "word": origin.word,
+        "unit": origin.unit,
         "lines": None if origin.lines is None else arrays.put(origin.lines),
         "rows": arrays.put(data._rows),
     }
@@ -37,7 +38,7 @@ def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
 
 def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     lines = None if plain["lines"] is None else arrays.get(plain["lines"])
-    origin = Origin(plain["file"], lines, plain["headers"], plain["word"])
+    origin = Origin(plain["file"], lines, plain["headers"], plain["word"], unit=plain["unit"])
     times, upper = (columns.times(name, arrays.get(plain[name]), Origin()) for name in _FIELDS[:2])
     failed, removed = (
         columns.counts(k, arrays.get(plain[k]), Origin(), len(times), 0) for k in _FIELDS[2:]
@@ -67,7 +68,7 @@ def _encode_column(column: pd.Series, arrays: Arrays) -> dict[str, Any]:
             "values": arrays.put(values.view(np.int64) if kind.kind in "mM" else values),
         }
     if isinstance(kind, pd.CategoricalDtype):
-        levels = _encode_column(pd.Series(kind.categories), arrays)
+        levels = _encode_column(pd.Series(kind.categories, name=column.name), arrays)
         return {
             "dtype": "category",
             "levels": levels,

@@ -74,8 +74,8 @@ def predict(
 
     Args:
         result: A fit or a posterior.
-        design: The whole design of a test that is still running. The data's last row then holds
-            the units that are still on test, as ``removed`` at the present time.
+        design: The whole design of a test that is still running. The units still on test are
+            then the data's survivors at its last time, which is the present.
         by: Ages by which to count the survivors that will have failed.
         level: The chance that an interval holds what happens.
         side: "both", "lower" or "upper".
@@ -102,7 +102,10 @@ def predict(
         frame.insert(0, "test", data._labels[rows])  # type: ignore[index]
     frame[ENDS] = survivors.lives(rows, chances)
     title = f"When a unit that was withdrawn at each time will fail, {interval}"
-    tables: dict[str, Any] = {"withdrawn": Table.of(frame, title, digits=dict.fromkeys(ENDS, 3))}
+    notes = ["By its design, this test has ended."] * (design is not None and not running)
+    tables: dict[str, Any] = {
+        "withdrawn": Table.of(frame, title, notes=notes, digits=dict.fromkeys(ENDS, 3))
+    }
     if ages is not None:
         frame = pd.DataFrame(
             [survivors.counts(age, chances, rng) for age in ages],

@@ -15,6 +15,8 @@ from progbayes.inference.fit import Fit
 from progbayes.inference.result import Result
 from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.observed import observe
 from progbayes.joint.sampler import run_tests
 from progbayes.joint.scenario import Scenario
 from progbayes.lifetimes.base import Lifetime
@@ -56,16 +58,20 @@ class Running:
                 raise DataError(
                     f"the data have {data.m} failures, but the design ends at m = {design.m}."
                 )
+            observe(Model(result.model.lifetime, design), data).require_possible()
             return None
-        if len(stray := data._stray_rows[data._stray_rows < last]):
+        # The units on test may have a row each.
+        on_test = (data.times == now) & (data.failed == 0) & (not data.failed[last])
+        on_test[last] = True
+        if len(stray := data._stray_rows[~on_test[data._stray_rows]]):
             raise DataError(
                 f"{data._place(stray[0])}: units were withdrawn when none failed, which the design "
-                "does not do. Only the last row may hold the units that are still on test."
+                "does not do. Give the units that are still on test the latest time."
             )
-        # The last row's units are on test. If it has a failure, the rule has yet to act on that.
-        withdrawn[last] = 0
+        # If the last row has a failure, the rule has yet to act on that.
+        withdrawn[on_test] = 0
         if data.m and times[-1] == now:
-            removed[-1] -= data.removed[last]
+            removed[-1] -= data.removed[on_test].sum()
         past = removed[: min(data.m - bool(data.failed[last]), design.m - 1)]
         _check_past(result, design, times, past, removed[len(past) :])
         return cls(result, design, now, times, past.tolist(), withdrawn)

@@ -16,7 +16,7 @@ DESIGN = pb.Design(20, 10, pb.BinomialRemoval(0.25))
 
 
 def ours(truth, reps, **options):
-    """The time of a replicate: its simulation, its fit, its intervals and its share of the table."""
+    """The time of a replicate: its simulation, fit and intervals, and its share of the table."""
 
     def call():
         pb.study(truth, DESIGN, reps=reps, seed=1, **{"cores": 1} | options)
@@ -46,7 +46,7 @@ def against_scipy():
     for truth, law, start, fixed in (
         (pb.Gamma(3, 2), stats.gamma, (3,), {"scale": 2}),
         (pb.LogNormal(1, 0.5), stats.lognorm, (0.5,), {"scale": np.e}),
-        (Chen(0.1, 0.8), ChenLaw(a=0), (0.1, 0.8), {"fscale": 1}),
+        (Chen(0.1, 0.8), ChenLaw(a=0, shapes="rate, shape"), (0.1, 0.8), {"fscale": 1}),
     ):
         theirs = loop(
             truth,

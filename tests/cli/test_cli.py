@@ -186,3 +186,11 @@ def test_control_characters_do_not_reach_the_terminal(tmp_path):
     (tmp_path / "a.csv").write_text("time,removed\n1,0\n2,1\n3,2\n")
     assert "\x1b" not in run("fit", tmp_path / "a.csv", "--time", "\x1b]0;x").stderr
     assert "\x1b" not in repr(pb.LifeData([1, 2], [0, 1], covariates={"\x1b[2J": [1, 2]}))
+
+
+def test_a_ranking_says_what_it_could_not_rank(tmp_path):
+    pb.datasets.load("imotor").to_frame().to_csv(path := tmp_path / "a.csv", index=False)
+    result = run("fit", path, "--lifetime", "all", "--formula", "scale ~ temp", "--json")
+    assert "lognormal" in json.loads(result.stdout)["families"]["no_fit"]
+    path.write_text("time,removed\n1,0\n3,8\n")
+    assert "too few failures" in run("fit", path, "--lifetime", "all").stderr

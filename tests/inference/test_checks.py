@@ -157,3 +157,22 @@ def test_a_rule_with_no_estimate_leaves_the_lifetimes_check():
             pb.Model(pb.Weibull(), pb.GLMRemoval()), pb.LifeData([1, 2, 4, 5], [0, 0, 0, 6])
         )
     assert "taken as given" in " ".join(repr(pb.check(fit, draws=50, seed=0)).split())
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_rounded_times_do_not_count_against_a_true_model(step):
+    rng, alarms = np.random.default_rng(0), []
+    for seed in range(25):
+        times = np.maximum(np.round(rng.weibull(2, 100) * 20 / step), 1) * step
+        table = pb.check(pb.mle(pb.Weibull(), pb.LifeData(np.sort(times))), draws=100, seed=seed)
+        alarms.append(table["verdict"] != "ok")
+    assert f"rounded, to {step}." in " ".join(repr(table).split())
+    assert np.sum(alarms, 0).max() <= stats.binom.ppf(0.9995, 25, 0.05)
+
+
+def test_a_statistic_that_fails_or_gives_nothing():
+    fit = pb.mle(pb.Weibull(), FLUID)
+    assert "no row for gap" in repr(pb.check(fit, statistics={"gap": lambda _: np.nan}, draws=20))
+    for function in (max, np.mean):
+        with pytest.raises(pb.ModelError, match="given a LifeData"):
+            pb.check(fit, statistics={"x": function}, draws=20)

@@ -113,3 +113,20 @@ def test_power_scaling():
     assert np.ptp(post.idata.log_prior["scale"].values + (logs - 2) ** 2 / 18) < 1e-12
     with pytest.raises(pb.ModelError, match="uses no prior"):
         pb.prior_sensitivity(pb.mle(pb.Weibull(), FLUID))
+
+
+def test_a_prior_whose_bound_decides_the_answer():
+    def diagnosis(low, high):
+        post = sample(pb.Weibull(shape=pm.Uniform.dist(low, high)), FLUID)
+        return pb.prior_sensitivity(post)["diagnosis"]["shape"]
+
+    assert diagnosis(3, 4) == "the prior cuts it off at 3"
+    assert diagnosis(0.125, 8) == "ok"
+
+
+def test_results_that_differ_only_in_their_rules():
+    rules = pb.BinomialRemoval(), pb.UniformRemoval()
+    fits = [pb.mle(pb.Model(pb.Weibull(), rule), FLUID) for rule in rules]
+    with pytest.raises(pb.ModelError, match='part="removal"'):
+        pb.compare(fits)
+    assert list(pb.check(fits, draws=20)) == ["BinomialRemoval", "UniformRemoval"]

@@ -273,3 +273,13 @@ def test_bad_input_names_the_remedy_and_opens_no_figure(call, remedy):
     with pytest.raises(pb.ModelError, match=remedy):
         call()
     assert pyplot.get_fignums() == figures
+
+
+def test_checks_side_by_side_draw_only_their_p_values():
+    from matplotlib.figure import Figure
+
+    fits = [pb.mle(family, FLUID) for family in (pb.Weibull(), pb.LogNormal())]
+    ax = pb.plots.check(fits, seed=1, ax=Figure().subplots())
+    assert not any("B10" in text.get_text() for text in ax.get_yticklabels())
+    with pytest.raises(pb.ModelError, match="first_failure"):
+        pb.plots.check(pb.check(fits, draws=20), "B10")

@@ -233,3 +233,9 @@ def test_the_command_reports_a_plan(command, no_figures, tmp_path):
 def test_the_command_refuses_a_bad_path_before_sampling(command, start, path, words):
     outcome = command(f"{start} fluid.csv --bayes --report {path}")
     assert outcome.exit_code == 2 and words in outcome.stderr and "Sampling" not in outcome.output
+
+
+def test_a_report_says_when_the_prior_decides(tmp_path):
+    post = pb.sample(pb.Weibull(pb.Between(1.39, 1.41)), FLUID, method="importance", seed=1)
+    page = pb.report(post, tmp_path / "a.html", seed=1).read_text("utf-8")
+    assert "depends on the prior of shape (the prior decides it)" in page

@@ -111,3 +111,21 @@ def test_a_regression_forecasts_each_row_at_its_own_stress():
 def test_refusals(design, words):
     with pytest.raises(pb.ProgbayesError, match=words):
         pb.predict(pb.mle(pb.Weibull(), FLUID), design)
+
+
+def test_a_running_test_with_a_row_for_each_unit():
+    units = pb.LifeData.from_status([1, 2, 4, 7, 10, 10, 10, 10], [1] * 4 + [0] * 4)
+    rows = pb.LifeData([1, 2, 4, 7, 10], [0, 0, 0, 0, 4], failed=[1, 1, 1, 1, 0])
+    one, other = (
+        pb.predict(pb.mle(pb.Weibull(), x), pb.Design(8, 6), seed=1) for x in (units, rows)
+    )
+    np.testing.assert_allclose(one.upcoming, other.upcoming, 1e-6)
+    assert one.withdrawn.empty
+
+
+def test_a_design_that_has_ended_must_be_that_of_the_data():
+    fit = pb.mle(pb.Weibull(), FLUID)
+    assert "has ended" in repr(pb.predict(fit, FLUID.design, seed=1))
+    for design in (pb.Design(19, 8), pb.Design(19, 8, FLUID.design.scheme, time_limit=5)):
+        with pytest.raises(pb.DataError):
+            pb.predict(fit, design)

@@ -33,7 +33,11 @@ def check(
         seed: For the replicates, if they are to be drawn.
         ax: Where to draw.
     """
-    table = checks.check(source, seed=seed) if isinstance(source, Result | Mapping) else source  # type: ignore[arg-type]
+    table = (
+        checks.check(source, seed=seed)
+        if isinstance(source, Result | Mapping | list | tuple)
+        else source
+    )  # type: ignore[arg-type]
     replicates = getattr(table, "replicates", None)
     if not isinstance(replicates, Mapping) or not len(table):
         raise ModelError(
@@ -42,9 +46,10 @@ def check(
         )
     is_several = isinstance(next(iter(replicates.values())), Mapping)
     series = replicates if is_several else {"p_value": replicates}
+    rows = [name for name in table.index if any(name in one for one in series.values())]
     if statistic is None:
-        return _p_values(canvas.axes(ax), table, list(series), is_several)
-    one_of("statistic", statistic, list(table.index))
+        return _p_values(canvas.axes(ax), table.loc[rows], list(series), is_several)
+    one_of("statistic", statistic, rows)
     pairs = {label: one[statistic] for label, one in series.items() if statistic in one}
     pairs = {label: x[:, ~np.isnan(x).any(0)] for label, x in pairs.items()}
     chances = [f"{table.loc[statistic, label]:.2g}" for label in pairs]
@@ -83,6 +88,8 @@ def _histograms(ax: Axes, pairs: list[np.ndarray], names: list[str]) -> list[tup
         step = np.ceil((high - low + 1) / 40)
         edges = np.arange(np.floor(low) - 0.5, high + step + 0.5, step)
     elif 0 < 30 * low < high:
+        if observed > 0:  # a vague prior's tails reach hundreds of decades
+            low, high = max(low, observed / 1e4), min(high, observed * 1e4)
         edges = np.geomspace(low, high, 31)
         canvas.log_axis(ax, "x", *canvas.padded(low, high))
     else:

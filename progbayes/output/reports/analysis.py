@@ -13,6 +13,8 @@ from progbayes.core.display import Table
 from progbayes.core.errors import ModelError
 from progbayes.inference.checks import check
 from progbayes.inference.fit import Fit
+from progbayes.inference.posterior import Posterior
+from progbayes.inference.power import prior_sensitivity
 from progbayes.inference.result import Result
 from progbayes.output import conditions, plots
 from progbayes.output.lives import acceleration, lives
@@ -79,6 +81,11 @@ def analysis_page(result: Result, request: Request) -> Page:
             top.text(
                 "The model has not been checked against the data; the section Checks says why."
             )
+        if isinstance(result, Posterior):
+            with section.attempt("The sensitivity to the prior"):
+                table = request.table("prior_sensitivity", lambda: prior_sensitivity(result))
+                answer.state_sensitivity(top, table)
+                section.table(table, "prior-sensitivity")
     with page.section("Data") as section:
         describe_data(section, result)
     with page.section("Reproduce it") as section:

@@ -133,6 +133,12 @@ def state_checks(section: Section, table: Table) -> None:
         section.text(f"No check speaks against the model ({len(table)} made).")
 
 
+def state_sensitivity(section: Section, table: Table) -> None:
+    swayed = [f"{name} ({words})" for name, words in table["diagnosis"].items() if words != "ok"]
+    if swayed:
+        section.text(f"The answer depends on the prior of {listing(swayed)}. Try another prior.")
+
+
 def _number(at: Mapping[str, Any], name: str) -> float:
     return float(Covariates.stated(at).numbers(name)[0])
 
