@@ -39,7 +39,7 @@ def profile_bounds(
     aim, short, beyond = 1.15 * z, np.zeros(size), np.full(size, np.inf)
     last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
     inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
-    start, stiffness = inside.copy(), np.full(size, 10.0)
+    start, stiffness, spikes = inside.copy(), np.full(size, 10.0), np.zeros(size)
 
     def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         lane = active[lanes]
@@ -61,11 +61,13 @@ def profile_bounds(
         drop = solution.value - problem.value(found.x)
         root = np.sqrt(np.maximum(2 * drop, 0.0))
         g = delta.line_at(problem, quantity, found.x, which[a, None])[:, 0]
-        good = found.converged | found.flat
+        # A long step can land on a threshold's spike, though the profile never leads there.
+        spike = drop < -1e-6
+        good, spikes[a] = (found.converged | found.flat) & ~spike, spikes[a] + spike
         troubles[a] += ~good
 
         # Any point above the cut is in the interval, whether or not the climb was complete.
-        within = (root < z[a]) & ((g - estimate[a]) / unit[a] > reached[a])
+        within = ~spike & (root < z[a]) & ((g - estimate[a]) / unit[a] > reached[a])
         inside[a[within]] = found.x[within]
         reached[a[within]] = ((g - estimate[a]) / unit[a])[within]
         short[a] = np.where(good & (root < z[a]), aim[a], short[a])
@@ -81,9 +83,8 @@ def profile_bounds(
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
         limit = np.where(np.isinf(limit) | (distance > 10), limit, np.nan)
-        # Beside a threshold the likelihood may rise above its peak, and then nothing is ruled out.
-        spike = (drop < -1e-6) & ~hit
-        endless = spike | (
+        # If ever shorter steps lead there too, nothing is ruled out.
+        endless = (spikes[a] > 7) | (
             ~hit & _meets_infinity(solution, quantity, which[a], inside[a], z[a], unit[a])
         )
         gone, limit = gone | endless, np.where(endless, np.inf, limit)

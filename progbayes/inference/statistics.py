@@ -214,3 +214,5 @@ _OF_REMOVALS: dict[str, tuple[Any, ...]] = {
         "removals follow short gaps",
     ),
 }
+ONE_SIDED = tuple(name for name, entry in _OF_HAZARDS.items() if len(entry) < 4)
+"""The statistics of which a low value is no fault."""

@@ -11,6 +11,7 @@ from progbayes.core.arguments import Seed, one_of
 from progbayes.core.errors import ModelError
 from progbayes.inference import checks
 from progbayes.inference.result import Result
+from progbayes.inference.statistics import ONE_SIDED
 from progbayes.output.plots import canvas
 
 if TYPE_CHECKING:
@@ -65,8 +66,10 @@ def check(
 
 
 def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool) -> Axes:
-    for side in ((0, _ALARM), (1 - _ALARM, 1)):
-        ax.axvspan(*side, color=canvas.Look.number(1).colour, alpha=0.25, linewidth=0)
+    left = np.where(table.index.isin(ONE_SIDED), 2 * _ALARM, _ALARM)
+    shade: Any = {"color": canvas.Look.number(1).colour, "alpha": 0.25, "linewidth": 0}
+    for width, start in ((left, 0), (left - 2 * _ALARM, 1)):
+        ax.barh(np.arange(len(table)), width, 1, start, **shade)
     legend = []
     for i, column in enumerate(columns):
         rows = np.arange(len(table)) + 0.6 * ((i + 0.5) / len(columns) - 0.5)

@@ -16,6 +16,7 @@ from progbayes.inference.fit import Fit
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.power import prior_sensitivity
 from progbayes.inference.result import Result
+from progbayes.inference.statistics import ONE_SIDED
 from progbayes.output import conditions, plots
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports import answer
@@ -74,7 +75,8 @@ def analysis_page(result: Result, request: Request) -> Page:
             section.table(table, "checks")
             caption = "Where each feature of the data falls among the simulated tests."
             section.figure("the checks", caption, plots.check, table)
-            worst = (table["p_value"] - 0.5).abs().idxmax()
+            chance = table["p_value"]
+            worst = chance.where(table.index.isin(ONE_SIDED), 2 * np.minimum(chance, 1 - chance)).idxmin()
             caption = "The feature that the model reproduces least well."
             section.figure("one check", caption, plots.check, table, worst)
         if not (is_checked := any(block.kind == "table" for block in section.blocks)):
