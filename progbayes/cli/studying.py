@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -125,20 +126,28 @@ def _designs(table: Any) -> list[tuple[str, Design]]:
     )
     if not all(isinstance(size, list | tuple) and len(size) == 2 for size in sizes):
         raise ModelError("sizes is a list of pairs [n, m], as in sizes = [[20, 10], [30, 18]].")
-    removals = table.get("removal")
-    is_scheme = isinstance(removals, list) and all(isinstance(x, int) for x in removals)
-    rules = [", ".join(map(str, removals))] if is_scheme else _many(removals)  # type: ignore[arg-type]
-    if len(sizes) * len(rules) > _MOST_DESIGNS:
+    removals: Any = table.get("removal")
+    rules = [
+        ", ".join(map(str, x)) if _is_scheme(x) else x
+        for x in ([removals] if _is_scheme(removals) else _many(removals))
+    ]
+    clock, designs = {name: _many(table[name]) for name in _CLOCK if name in table}, []
+    count = len(sizes) * len(rules) * prod(map(len, clock.values()))
+    if count > _MOST_DESIGNS:
         raise ModelError(f"that is more than {_MOST_DESIGNS:,} designs; split the study.")
-    clock, designs = {name: table[name] for name in _CLOCK if name in table}, []
-    for (n, m), rule in product(sizes, rules):
-        words = [table.get("label"), f"({n}, {m})", rule, *(f"{k}={x}" for k, x in clock.items())]
-        is_alone = "label" in table and len(sizes) * len(rules) == 1
+    for (n, m), rule, *values in product(sizes, rules, *clock.values()):
+        more = dict(zip(clock, values, strict=True))
+        words = [table.get("label"), f"({n}, {m})", rule, *(f"{k}={x}" for k, x in more.items())]
+        is_alone = "label" in table and count == 1
         label = " ".join(str(x) for x in words[: 1 if is_alone else None] if x is not None)
         designs.append(
-            (label, Design(n, m, None if rule is None else parse_removal(_text(rule)), **clock))
+            (label, Design(n, m, None if rule is None else parse_removal(_text(rule)), **more))
         )
     return designs
+
+
+def _is_scheme(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(x, int) for x in value)
 
 
 def _require_known(table: dict[str, Any], keys: tuple[str, ...], owner: str) -> None:

@@ -1,6 +1,7 @@
 """Checks of the plain arguments that many functions share."""
 
 from collections.abc import Collection
+from inspect import signature
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -80,3 +81,12 @@ def generator(seed: Seed) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ModelError(f"seed is {seed!r}; it must be a whole number, 0 or more.") from None
+
+
+def required_arguments(function: Any) -> int:
+    """How many a user's function needs by position."""
+    try:
+        declared = signature(function).parameters.values()
+    except ValueError:  # a built-in function may have no signature
+        return 1
+    return sum(x.default is x.empty and x.kind <= x.POSITIONAL_OR_KEYWORD for x in declared)

@@ -10,6 +10,9 @@ from scipy.special import logsumexp
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError
 
+MOST_SHARE = 0.05
+"""An estimate in which one draw has a larger share may not exist."""
+
 
 class Loss:
     """A loss whose estimate is −log E[exp(−rate · g(θ))] / rate, on the scale of some g."""

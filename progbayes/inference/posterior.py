@@ -14,12 +14,10 @@ from progbayes.core.priors import Prior
 from progbayes.inference import compat, diagnostics
 from progbayes.inference.credible import credible_bounds, sample_quantiles
 from progbayes.inference.idata import data_groups, log_priors, with_draws
-from progbayes.inference.losses import Loss
+from progbayes.inference.losses import MOST_SHARE, Loss
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
 from progbayes.joint.observed import Observed
-
-_MOST_SHARE = 0.05
 
 
 class Posterior(Result):
@@ -112,7 +110,7 @@ class Posterior(Result):
         estimates, share = loss._estimate(np.array(list(self._draws.values())))
         if (undefined := np.isnan(estimates)).any():
             warn(f"{loss!r} is for positive parameters, so {listing(names[undefined])} is NaN.")
-        if (shaky := share > _MOST_SHARE).any():
+        if (shaky := share > MOST_SHARE).any():
             warn(
                 f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
                 "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from inspect import signature
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch
@@ -81,11 +81,7 @@ def users(name: str, f: Callable[..., float], design: Design | None) -> Statisti
     """A user's function of the data, or of the data and the parameters."""
     if not callable(f):
         raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
-    try:
-        required = [x for x in signature(f).parameters.values() if x.default is x.empty]
-    except ValueError:  # a built-in function has no signature
-        required = []
-    takes_params = sum(x.kind <= x.POSITIONAL_OR_KEYWORD for x in required) > 1
+    takes_params = required_arguments(f) > 1
 
     def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
         given = model._given()

@@ -51,7 +51,7 @@ class BurrXII(Lifetime):
 
     def _starts(self, data: Rows) -> list[dict[str, Array]]:
         (shape, scale), (tail, first) = fit_weibull(data), Pareto()._guess(data).values()
-        steep = 2000 * max(shape, tail)
+        steep = 2000 * np.maximum(shape, tail)
         return [
             {"shape": shape, "scale": scale * 100 ** (1 / shape), "power": 100.0},
             {"shape": steep, "scale": first * (1 - 6 / steep), "power": tail / steep},

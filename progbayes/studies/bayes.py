@@ -10,6 +10,7 @@ import numpy as np
 from progbayes.core.errors import DataError, FitError
 from progbayes.inference.credible import credible_bounds
 from progbayes.inference.importance import Weighted, importance_sample
+from progbayes.inference.losses import MOST_SHARE, Entropy
 from progbayes.inference.sample import by_importance, by_nuts, targets_of
 from progbayes.joint.batch import Endless
 from progbayes.joint.observed import observe
@@ -53,18 +54,14 @@ def bayes_figures(
             try:
                 values = _alone(replicates, part, lane, is_quick, first, rng)
             except (FitError, DataError, Endless) as error:
-                first.causes[cause_of(error)] += 1
+                for one in figures:
+                    one.causes[cause_of(error)] += 1
                 continue
             weights = np.full((1, _DRAWS), 1 / _DRAWS)
             draws = Weighted({k: x.reshape(1, -1) for k, x in values.items()}, weights, np.zeros(1))
             _record(replicates, part, np.array([lane]), draws, estimators, figures)
     for other in figures[1:]:
-        other.ranks, other.causes, other.by_nuts, other.diverged = (
-            first.ranks,
-            first.causes,
-            first.by_nuts,
-            first.diverged,
-        )
+        other.ranks, other.by_nuts, other.diverged = first.ranks, first.by_nuts, first.diverged
     return figures
 
 
@@ -129,9 +126,16 @@ def _record(
             else np.vecdot(weights, np.where(weights > 0, table, 0.0))
         )
         for estimator, one in zip(estimators, figures, strict=True):
-            one.estimates[place, lanes] = (
-                estimator.loss._estimate(even)[0] if estimator.loss else usual
-            )
+            estimates, share = estimator.loss._estimate(even) if estimator.loss else (usual, 0.0)
+            one.estimates[place, lanes], name = estimates, replicates.names[place]
+            one.shaky[name] += int(np.sum(share > MOST_SHARE))
+            if lost := int(np.isnan(estimates).sum()):
+                why = (
+                    "is not positive in every draw"
+                    if isinstance(estimator.loss, Entropy)
+                    else "is not defined"
+                )
+                one.causes[f"{name} {why}"] += lost
             for kind in (kind for kind in estimator.intervals if kind != NO_INTERVAL):
                 one.bounds[kind][:, place, lanes] = credible_bounds(
                     even.T, replicates.spec.level, "both", kind, np.zeros((2, 1))

@@ -60,6 +60,7 @@ def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bo
     lower, upper = np.moveaxis(
         np.array([[x.bounds.get(kind, nothing) for kind in kinds] for x in found]), 2, 0
     )
+    lower, upper = np.where(np.isnan(estimates)[:, None], np.nan, [lower, upper])
     width, errors = upper - lower, estimates - truths
     covered = np.where(np.isnan(width + truths), np.nan, (lower <= truths) & (truths <= upper))
     sums = np.empty((*width.shape[:3], len(FIGURES), 5))
@@ -75,6 +76,12 @@ def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bo
         if any(x.ranks is not None for x in found):
             arrays["rank"] = np.array([nothing[0] if x.ranks is None else x.ranks for x in found])
     counts = [
-        {"causes": dict(x.causes), "by_nuts": x.by_nuts, "diverged": x.diverged} for x in found
+        {
+            "causes": dict(x.causes),
+            "shaky": dict(x.shaky),
+            "by_nuts": x.by_nuts,
+            "diverged": x.diverged,
+        }
+        for x in found
     ]
     return Outcome(arrays, counts)

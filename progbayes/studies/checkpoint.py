@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.errors import DataError, ModelError, listing
+from progbayes.core.errors import DataError, ModelError, listing, warn
 from progbayes.joint.codec import encode
 from progbayes.studies.block import Outcome, Task, run_block
 from progbayes.studies.spec import Spec
@@ -63,7 +63,8 @@ def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: boo
 
     if not one("SELECT count(*) FROM sqlite_master"):
         description = json.dumps(
-            _describe(spec) | {"block": spec.block, "probe": _probe(spec, True)}
+            _describe(spec)
+            | {"block": spec.block, "probe": _probe(spec, True), "code": _code(spec)}
         )
         connection.executescript(
             f"BEGIN; PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
@@ -93,6 +94,15 @@ def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: boo
             now[~np.isnan(then)], then[~np.isnan(then)], 1e-6
         ):
             differing = ["own functions or formulas"]
+        elif (np.isnan(then) & ~np.isnan(now)).any():
+            if stored["code"] != _code(spec):
+                differing = ["own functions"]
+            else:
+                warn(
+                    "your function gives other numbers each time, so only its text was compared "
+                    f"with that behind {path}. If something that it uses has changed, "
+                    "delete the file."
+                )
     if differing:
         raise ModelError(
             f"{path} is the checkpoint of a different study: its {listing(differing)} differ. Give "
@@ -145,6 +155,21 @@ def _probe(spec: Spec, twice: bool) -> list[float] | None:
             )
         )
     return np.where(runs[0] == runs[-1], runs[0], np.nan).tolist()
+
+
+def _code(spec: Spec) -> str:
+    """A digest of the user's estimators, as they are written."""
+    codes = [getattr(x.function, "__code__", None) for x in spec.estimators]
+    parts = [
+        (
+            x.co_code,
+            x.co_names,
+            [c for c in x.co_consts if isinstance(c, str | float | int | tuple)],
+        )
+        for x in codes
+        if x
+    ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _digest(arrays: Any, counts: Any) -> str:

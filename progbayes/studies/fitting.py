@@ -20,6 +20,7 @@ from progbayes.inference.problem import Problem, parameter_links
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.solution import refit, solve
 from progbayes.joint.observed import Factor
+from progbayes.lifetimes.regression import Regression
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.singly import fit_one
 from progbayes.studies.spec import NO_INTERVAL, Estimator
@@ -70,6 +71,10 @@ def maxima(problem: Problem, part: Part, replicates: Replicates) -> Maxima:
         near = _typical(problem, part, near)
     _, found = refit(problem, near, factor.data, size)
     converged = found.converged & part.usable
+    if is_plain and isinstance(component, Regression):
+        # A regression's further starts are for one data set at a time.
+        has_ridges = bool(component.lifetime._family()._starts(factor.data.rows))
+        return found._replace(converged=converged & (not has_ridges))
     for start in component._starts(factor.data) if is_plain else ():
         other = maximise(problem.derivatives, problem.coordinates(start, size), iterations=40)
         converged &= ~(other.value > found.value + 1e-7)

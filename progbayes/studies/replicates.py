@@ -36,6 +36,8 @@ class Figures:
     ranks: np.ndarray | None = None
     """For a posterior, its probability below the true value."""
     causes: Counter[str] = field(default_factory=Counter)
+    shaky: Counter[str] = field(default_factory=Counter)
+    """By target, the estimates that rest on a few extreme draws."""
     by_nuts: int = 0
     diverged: int = 0
 
@@ -104,6 +106,8 @@ class Replicates:
         truth, model = self.cell.plan.model, self.cell.model
         given, table = truth._given() | self.values, np.full((len(self.names), len(self)), np.nan)
         alike = model.lifetime._family()._structure() == truth.lifetime._family()._structure()
+        # A coefficient means something else in a formula that lacks one of the truth's terms.
+        alike &= {x for x in truth.lifetime.parameters if "[" in x} <= {*model.lifetime.parameters}
         same_rule = model.removal is not None and model.removal._same_kind(truth.removal)
         for place, name in enumerate(model._free()):
             if given.get(name) is not None and (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,7 +91,7 @@ class Study:
 
 def _with_error(value: float, error: float) -> str:
     """As in 0.288(14), for 0.288 ± 0.014."""
-    if not (np.isfinite(value) and 0 < error < np.inf):
+    if not (np.isfinite(value) and 1e-14 * abs(value) < error < np.inf):
         return figure(float(value), 4)
     places = 1 - int(np.floor(np.log10(float(f"{error:.2g}"))))
     if not 0 <= places <= 9:
@@ -99,6 +100,17 @@ def _with_error(value: float, error: float) -> str:
             return f"{_with_error(value / 10.0**power, error / 10.0**power)}e{power}"
         return f"{value:.6g} ({error:.2g})"
     return f"{value:.{places}f}({round(error * 10**places)})"
+
+
+def _kinds(spec: Spec, index: int, sums: np.ndarray) -> Sequence[str]:
+    """An estimator's kinds of interval. Of a user's function, those that it ever gave."""
+    kinds, counts = (
+        spec.estimators[index].intervals,
+        sums[index, ..., tally.FIGURES.index("width"), 0],
+    )
+    if not spec.estimators[index].function:
+        return kinds
+    return [kind for kind in kinds if counts[spec.intervals.index(kind)].any()] or kinds[:1]
 
 
 def _truth(cell: Cell) -> str:
@@ -164,6 +176,7 @@ class Gatherer:
         import xarray as xr
 
         spec, rows, failures, totals = self.spec, [], [], Counter[str]()
+        shaky = Counter[str]()
         for index, cell in enumerate(spec.cells):
             blocks = [block for block in range(spec.blocks) if (index, block) in self.done]
             if not blocks:
@@ -179,12 +192,16 @@ class Gatherer:
                 keys = [cell.truth, cell.design, estimator.label]
                 causes = sum((Counter(x.counts[e]["causes"]) for x in outcomes), Counter[str]())
                 failures += [[*keys, *pair] for pair in causes.most_common()]
+                for x in outcomes:
+                    counted_here = x.counts[e].get("shaky", {}).items()
+                    shaky.update({f"{k} under {estimator.label}": n for k, n in counted_here})
+                kinds = _kinds(spec, e, sums)
                 if estimator is next(x for x in spec.estimators if x.method == estimator.method):
                     totals.update(
                         {k: sum(x.counts[e][k] for x in outcomes) for k in ("by_nuts", "diverged")}
                     )
                 for p, name in enumerate(spec.names(cell)):
-                    for kind in estimator.intervals:
+                    for kind in kinds:
                         own = sums[e, spec.intervals.index(kind), p]
                         used, bounded = (
                             int(own[tally.FIGURES.index(k), 0]) for k in ("mean", "width")
@@ -213,7 +230,7 @@ class Gatherer:
             frame,
             pd.DataFrame(rows),
             self._facts(),
-            self._notes(totals),
+            self._notes(totals, +shaky),
             spec.level,
             {f"truth {x.truth}": _truth(x) for x in spec.cells}
             | {f"design {x.design}": repr(x.plan.model.design) for x in spec.cells},
@@ -233,8 +250,13 @@ class Gatherer:
             {"level": f"{spec.level * 100:g}%"} if spec.intervals != [NO_INTERVAL] else {}
         )
 
-    def _notes(self, totals: Counter[str]) -> list[str]:
-        notes, spec = [], self.spec
+    def _notes(self, totals: Counter[str], shaky: Counter[str]) -> list[str]:
+        spec = self.spec
+        notes = [
+            f"Warning: in {counted(n, 'replicate')} the estimate of {name} rests on a few extreme "
+            "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+            for name, n in shaky.items()
+        ]
         if missing := sum(self.size(task.block) for task in self.tasks()):
             notes.append(
                 f"Warning: the study was stopped with {counted(missing, 'replicate')} to do."

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import as_number
+from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
 from progbayes.inference.fit import Fit
 from progbayes.inference.mle import mle
+from progbayes.inference.posterior import Posterior
 from progbayes.inference.quantities import parameters
 from progbayes.inference.result import Result
 from progbayes.joint.batch import Endless
@@ -76,16 +77,25 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     """A user's function of the data gives a result, a lifetime, or numbers by name."""
     assert estimator.function
     figures = Figures.empty(len(replicates.names), len(replicates), estimator.intervals)
+    answered = []
+    takes_design = required_arguments(estimator.function) > 1
     for lane, seed in enumerate(rng.integers(2**63, size=len(replicates)).tolist()):
         try:
-            answer = estimator.function(replicates.data(lane))
+            answer = estimator.function(
+                replicates.data(lane), *([replicates.design(lane, False)] if takes_design else [])
+            )
         except (ProgbayesError, ArithmeticError, ValueError, RuntimeError) as error:
             figures.causes[f"{type(error).__name__}: {cause_of(error)}"] += 1
             continue
         if answer is not None:
             _take(answer, replicates, lane, estimator, figures, seed)
-        if np.isnan(figures.estimates[:, lane]).all():
-            figures.causes["the function gave no number"] += 1
+        answered.append(lane)
+    lacking = np.isnan(figures.estimates[:, answered])
+    if lost := int(lacking.all(0).sum()):
+        figures.causes["the function gave no number (judge another family by quantities=)"] += lost
+    for name, row in zip(replicates.names, lacking[:, ~lacking.all(0)], strict=True):
+        if row.any():
+            figures.causes[f"the function gave no number for {name}"] += int(row.sum())
     return figures
 
 
@@ -110,7 +120,9 @@ def _take(
     elif isinstance(answer, Result | Lifetime | Model):
         whole = result.fitted if result else answer if isinstance(answer, Model) else Model(answer)  # type: ignore[arg-type]
         fitted, numbers = whole.lifetime, whole._given()
-        if type(fitted) is not type(model.lifetime):
+        if type(fitted) is not type(model.lifetime) or {*fitted.parameters} != {
+            *model.lifetime.parameters
+        }:
             numbers = {k: x for k, x in numbers.items() if k not in fitted.parameters}
     else:
         raise ModelError(
@@ -131,6 +143,10 @@ def _take(
             figures.estimates[place, lane] = quantity.report(
                 quantity.at(columns, quantity.everything)
             ).item()
+            if isinstance(result, Posterior):
+                figures.estimates[place, lane] = result._bounds(quantity, spec.level, "both", None)[
+                    0, 0
+                ]
             for kind in estimator.intervals if result else ():
                 figures.bounds[kind][:, place : place + 1, lane] = _bounds(
                     result, quantity, kind, spec.level, seed

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from progbayes.core.arguments import one_of
+from progbayes.core.covariates import Covariates
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.inference.intervals import METHODS
 from progbayes.inference.losses import Loss
@@ -15,6 +16,7 @@ from progbayes.joint.model import Model, as_model
 from progbayes.joint.scenario import Scenario
 from progbayes.joint.source import Source, model_of, scenario
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.conditions import refuse_unread
 from progbayes.studies.targets import Wanted
 
 CREDIBLE, NO_INTERVAL = ("equal", "hdi"), "none"
@@ -84,6 +86,7 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
                 )
             # At one set of conditions a regression is an ordinary lifetime, and is fitted as one.
             is_placed = isinstance(design, Design) and model_of(source).lifetime._formulas()
+            refuse_unread(model_of(source).lifetime, Covariates.stated(at))
             plan = scenario(source, design, at=at if is_placed else None, several=True)
             cells.append(Cell(truth_label, label, plan, _fitted(source, plan, model)))
         rule, own = model_of(source).removal, cells[-len(tests) :]
@@ -149,7 +152,9 @@ def _label(item: Any, number: int) -> str:
 
 
 def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
-    kinds = [intervals] if isinstance(intervals, str) else list(intervals or ())
+    kinds = (
+        list(intervals) if isinstance(intervals, list | tuple) else [intervals] * bool(intervals)
+    )
     kinds = list(dict.fromkeys(one_of("an interval", x, (*METHODS, *CREDIBLE)) for x in kinds))
     credible = tuple(x for x in kinds if x in CREDIBLE) or ("equal",) * bool(kinds)
     confidence = tuple(x for x in kinds if x not in CREDIBLE)
@@ -166,7 +171,7 @@ def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
         if isinstance(one, Loss):
             estimators.append(Estimator(str(label), "importance", credible, one))
         elif callable(one) and not isinstance(one, type):
-            estimators.append(Estimator(str(label), "own", tuple(kinds), function=one))
+            estimators.append(Estimator(str(label), "own", confidence + credible, function=one))
         elif one_of("an estimator", one, (*_FITS, "bayes", "nuts")) in _FITS:
             estimators.append(Estimator(str(label), _FITS[one], confidence))
         else:

@@ -47,8 +47,9 @@ def study(
         model: What is fitted. By default it is the truth's family, and its rule if the truth is a
             model that has one. Another family has no true parameters, so judge its ``quantities``.
         estimators: Any of "mle", "corrected", "spacings", "map", "bayes", ``Linex(c)``,
-            ``Entropy(q)``, and "nuts", which is "bayes" without importance sampling. A function of
-            the data may give a fit, a posterior, a lifetime or numbers by name. A dict names them.
+            ``Entropy(q)``, and "nuts", which is "bayes" without importance sampling. Your own
+            ``f(data)`` or ``f(data, design)`` may give a fit, a posterior, a lifetime or numbers by
+            name. A dict names them.
         intervals: Any of "wald", "normal", "profile", "bootstrap" and "exact" for the fits, and of
             "equal" (the default) and "hdi" for the posteriors.
         level: The intervals' level.

@@ -17,7 +17,7 @@ from progbayes.lifetimes.conditions import Conditions
 
 Wanted: TypeAlias = str | Callable[[Any], float]
 
-_NUMBER = r"\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s*"
+_NUMBER = r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
 _MAKERS = {
     "quantile": quantities.quantile,
     "reliability": quantities.reliability,

@@ -97,3 +97,10 @@ def test_a_mistake_in_the_file(spec, old, new, words):
 def test_an_output_never_replaces_the_spec(spec):
     assert run("study", spec, "--csv", spec).exit_code == 2
     assert spec.read_text() == SMALL
+
+
+def test_lists_give_every_combination():
+    table = {"n": 5, "m": 2, "removal": [[3, 0], [0, 3], "uniform"], "time_limit": [1, 2]}
+    designs = _arguments({"truth": "weibull(2, 6)", "design": [table]})["designs"]
+    assert len(designs) == 6
+    assert designs["(5, 2) 3, 0 time_limit=2"] == pb.Design(5, 2, [3, 0], time_limit=2)

@@ -17,7 +17,9 @@ def test_every_quantile_has_its_bounds():
     def fall(x, p, life):
         shape, threshold = x
         scale = (life - threshold) / (-np.log1p(-p)) ** (1 / shape)
-        return fit.loglik - data.failed @ stats.weibull_min.logpdf(data.times, shape, threshold, scale)
+        return fit.loglik - data.failed @ stats.weibull_min.logpdf(
+            data.times, shape, threshold, scale
+        )
 
     for row, side in ((4, "lower"), (12, "upper"), (17, "upper")):
         given = shares[row], table[side].iloc[row]

@@ -6,6 +6,7 @@ from scipy import stats
 
 import progbayes as pb
 from progbayes.studies import fitting, tally
+from tests.calibration import FAMILIES
 from tests.support import Cautious, Chen, reference
 
 WEIBULL, DESIGN = pb.Weibull(2, 6), pb.Design(20, 10, pb.UniformRemoval())
@@ -143,9 +144,11 @@ def test_a_users_estimators():
         np.testing.assert_allclose(values.sel(estimator="again"), values.sel(estimator="mle"), 1e-6)
     row = study.summary().set_index(["estimator", "parameter"]).loc["fussy", "shape"]
     assert (row["bias"], row["mse"]) == (0.5, 0.25)
-    assert study.failures[["cause", "count"]].values.tolist() == [
-        ["ValueError: too early", row["failed"]]
-    ]
+    assert study.failures.set_index("cause")["count"].to_dict() == {
+        "ValueError: too early": row["failed"],
+        "the function gave no number for scale": row["used"],
+        "the function gave no number for B10": row["used"],
+    }
 
 
 def test_another_family_is_judged_by_its_quantities():
@@ -188,6 +191,8 @@ def test_posteriors_and_their_losses_against_the_conjugate_form():
         ({"quantities": "B"}, "no quantity"),
         ({"quantities": {"shape": "B10"}}, "another name"),
         ({"model": WEIBULL}, "nothing to estimate"),
+        ({"intervals": 3}, "an interval"),
+        ({"at": {"v": 3}}, "v"),
         ({"reps": 1}, "reps"),
         ({"client": 3}, "Client"),
     ],
@@ -195,3 +200,47 @@ def test_posteriors_and_their_losses_against_the_conjugate_form():
 def test_a_mistake_is_named(options, words):
     with pytest.raises(pb.ModelError, match=words):
         pb.study(**{"truth": WEIBULL, "designs": DESIGN, "reps": 3} | options)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda x: type(x).__name__)
+def test_every_family_can_be_fitted(family):
+    table = pb.study(family, pb.Design(40, 35), reps=3, seed=1).summary()
+    assert table["used"].min() > 0
+
+
+def test_a_regression_of_another_family_or_formula_has_no_true_coefficients():
+    for model in (pb.Weibull(scale="~ log(x)"), pb.ExponentiatedWeibull(scale="~ x", power=1)):
+        table = pb.study(REGRESSION, STRESSES, model=model, reps=2, seed=1).summary()
+        assert table["true"].isna().all()
+        assert table["used"].min() == 2
+
+
+def test_a_users_posterior_under_groups():
+    seen = []
+
+    def own(data, design):
+        seen.append(pb.sample(pb.Model(pb.Weibull(), design), data, method="importance", seed=1))
+        return seen[-1]
+
+    design = pb.Design(15, 5, group_size=3)
+    study = pb.study(WEIBULL, design, estimators=own, quantities="B10", reps=2, seed=1, cores=1)
+    found = study.estimates.sel(parameter="B10", interval="equal", rep=1).squeeze()
+    expected = seen[1].quantile(0.1).iloc[0]
+    assert [found[name].item() for name in expected.index] == pytest.approx(expected.tolist())
+    assert seen[1].model.design.group_size == 3
+    assert set(study.summary()["interval"]) == {"equal"}
+
+
+def test_a_loss_whose_estimate_may_not_exist():
+    estimators = {"bold": pb.Linex(-0.5), "mean": "bayes"}
+    text = repr(
+        pb.study(pb.Exponential(5), pb.Design(10, 5), estimators=estimators, reps=9, seed=1)
+    )
+    assert "scale under bold rests on" in text
+    assert "under mean" not in text
+    estimators = [pb.Entropy(1), "bayes"]
+    study = pb.study(pb.LogNormal(1, 1), DESIGN, estimators=estimators, reps=50, seed=1)
+    (failure,) = study.failures.itertuples()
+    assert failure.cause == "mu is not positive in every draw"
+    assert study.summary()["failed"].tolist() == [failure.count, 0, 0, 0]
+    assert not study.summary()["no_interval"].any()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
+from random import random
 
 import pytest
 
@@ -165,3 +166,13 @@ def test_a_checkpoint_belongs_to_one_study(tmp_path, monkeypatch):
 def test_the_progress_bar(capsys):
     run(reps=10, progressbar=True)
     assert "40/40" in capsys.readouterr().err
+
+
+def test_a_random_function_is_compared_by_its_text(tmp_path):
+    options = {"reps": 3, "checkpoint": tmp_path / "study.db"}
+    one, other = (lambda _: {"shape": random() + 1.5}), (lambda _: {"shape": random() + 2.5})
+    first = run(estimators={"own": one}, **options)
+    with pytest.warns(pb.ProgbayesWarning, match="only its text"):
+        assert_same(run(estimators={"own": one}, **options), first)
+    with pytest.raises(pb.ModelError, match="own functions"):
+        run(estimators={"own": other}, **options)

@@ -76,7 +76,9 @@ def analysis_page(result: Result, request: Request) -> Page:
             caption = "Where each feature of the data falls among the simulated tests."
             section.figure("the checks", caption, plots.check, table)
             chance = table["p_value"]
-            worst = chance.where(table.index.isin(ONE_SIDED), 2 * np.minimum(chance, 1 - chance)).idxmin()
+            worst = chance.where(
+                table.index.isin(ONE_SIDED), 2 * np.minimum(chance, 1 - chance)
+            ).idxmin()
             caption = "The feature that the model reproduces least well."
             section.figure("one check", caption, plots.check, table, worst)
         if not (is_checked := any(block.kind == "table" for block in section.blocks)):
