@@ -37,7 +37,7 @@ def test_rules_are_ranked_apart_from_lifetimes():
     assert table.loc["GLMRemoval", "loglik"] == pytest.approx(
         pb.loglik(fits[2].fitted, data, part="removal")
     )
-    assert (pb.compare(fits)["delta"] == 0).all()
+    assert len({pb.compare([fit])["aicc"].item() for fit in fits}) == 1
     with pytest.warns(pb.ProgbayesWarning, match="Pareto k"):
         loo = pb.compare([sample(model, data) for model in models], part="removal")
     assert loo.index[0] == "GLMRemoval"
