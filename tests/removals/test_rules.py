@@ -48,7 +48,7 @@ def test_the_law_and_its_sampler(rule, law):
     expected, size = law.pmf(np.arange(SPARE + 1)), 40_000
     np.testing.assert_allclose(rule._probabilities(second_failure(1))[:, 0], expected, atol=1e-13)
     draws = np.broadcast_to(
-        rule._sampler(np.random.default_rng(0), 11, 4, size)(second_failure(size)), size
+        rule._sampler(np.random.default_rng(0), 11, 4, size, ())(second_failure(size)), size
     )
     error = np.sqrt(expected * (1 - expected) / size)
     assert (np.abs(np.bincount(draws, minlength=SPARE + 1) / size - expected) <= 4.5 * error).all()
