@@ -50,6 +50,7 @@ from progbayes.lifetimes import (
     Weibull3,
 )
 from progbayes.output import plots
+from progbayes.output.explanation import Explanation, explain
 from progbayes.output.reports import report
 from progbayes.output.storage import load, save
 from progbayes.planning.assurance import Assurance
@@ -90,6 +91,7 @@ __all__ = [
     "Design",
     "Duration",
     "Entropy",
+    "Explanation",
     "Exponential",
     "ExponentiatedWeibull",
     "Fit",
@@ -133,6 +135,7 @@ __all__ = [
     "concat",
     "datasets",
     "demonstrate",
+    "explain",
     "from_pymc",
     "frontier",
     "information",

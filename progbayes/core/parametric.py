@@ -32,6 +32,10 @@ class Parametric:
     _values: dict[str, Given]
     _path: ClassVar[str] = ""
     """What a model puts before this component's parameter names."""
+    _written: ClassVar[tuple[str, ...] | None] = None
+    """The law as a textbook has it, in the notation of ``core/notation.py``."""
+    _glossary: str = ""
+    """What that notation's own symbols mean."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -116,7 +120,7 @@ class Parametric:
     @classmethod
     def _forget(cls, base: type, *shortcuts: str) -> None:
         """A class with a formula of its own must not inherit what was worked out for another."""
-        for name in (*shortcuts, "_guess", "_starts", "_why_no_maximum"):
+        for name in (*shortcuts, "_guess", "_starts", "_why_no_maximum", "_written", "_equations"):
             if name not in vars(cls):
                 setattr(cls, name, getattr(base, name))
 
@@ -187,6 +191,10 @@ class Parametric:
                 f"{self!r} has no number for {listing(lacking)}. Give one, as in "
                 f"with_params({{{lacking[0]!r}: 2}}), or ask the result of pb.mle or pb.sample."
             )
+
+    def _equations(self) -> tuple[str, ...]:
+        """The law, for people to read."""
+        raise NotImplementedError
 
     def _verify(self, data: Any) -> None:
         """Refuse a formula that is no distribution at these numbers and data."""

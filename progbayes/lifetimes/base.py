@@ -15,6 +15,7 @@ from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_plain
 from progbayes.core.parameters import Given, Parameter
 from progbayes.core.parametric import Parametric, under
+from progbayes.core.transcribe import exponential_of
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
 from progbayes.lifetimes import gradients, numerics
@@ -185,6 +186,17 @@ class Lifetime(Parametric):
                 for name, formula in self._formulas().items()
             }
         )
+
+    def _equations(self) -> tuple[str, ...]:
+        if self._written:
+            return self._written
+        stated = exponential_of(self.log_sf or self.log_cdf, "t")
+        density = exponential_of(self.log_pdf, "t") if self.log_pdf else "-'dS' / 'dt'"
+        return f"S(t) = {stated if self.log_sf else f'1 - ({stated})'}", f"f(t) = {density}"
+
+    @property
+    def _glossary(self) -> str:  # type: ignore[override]
+        return "" if self.support is Lifetime.support else "f is 0 outside the lifetime's range"
 
     def _formula(self, name: str, t: Array) -> Array:
         return getattr(self, name)(t, **self._values)

@@ -17,6 +17,11 @@ class Beta(Lifetime):
 
     support = (0.0, 1.0)
 
+    _written = (
+        "S(t) = Integral(f(x), x, t, 1)",
+        "f(t) = t ** (a - 1) * (1 - t) ** (b - 1) / B(a, b)",
+    )
+
     @staticmethod
     def log_sf(t: Array, a: Array, b: Array) -> Array:
         return math.log_betaincc(a, b, t)

@@ -28,6 +28,10 @@ class BurrXII(Lifetime):
         Limit({"power": +1}, "the Weibull", "Weibull()"),
         Limit({"shape": +1, "power": -1}, "the Pareto", "Pareto()"),
     )
+    _written = (
+        "S(t) = (1 + (t / scale) ** shape) ** -power",
+        "f(t) = power * shape / (t * (1 + (scale / t) ** shape)) * S(t)",
+    )
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array, power: Array) -> Array:

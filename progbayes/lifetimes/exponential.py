@@ -16,6 +16,7 @@ class Exponential(Lifetime):
 
     _log_location_scale = LogLocationScale("scale")
     _hazard_factor = "scale"
+    _written = ("S(t) = exp(-t / scale)", "f(t) = S(t) / scale")
 
     @staticmethod
     def log_sf(t: Array, scale: Array) -> Array:

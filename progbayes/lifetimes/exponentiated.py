@@ -28,6 +28,11 @@ class ExponentiatedWeibull(Lifetime):
         Limit({"shape": +1, "power": -1}, "the power law F(t) = (t / scale) ** c", None),
         Limit({"power": +1, "scale": -1}, "the inverse Weibull (Fréchet)", None),
     )
+    _written = (
+        "S(t) = 1 - (1 - G(t)) ** power",
+        "f(t) = power * shape / t * (t / scale) ** shape * G(t) * (1 - G(t)) ** (power - 1)",
+        "G(t) = exp(-(t / scale) ** shape)",
+    )
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array, power: Array) -> Array:
@@ -60,6 +65,11 @@ class GeneralizedExponential(Lifetime):
 
     scale = Positive(unit="time")
     power = Positive()
+
+    _written = (
+        "S(t) = 1 - (1 - exp(-t / scale)) ** power",
+        "f(t) = power / scale * exp(-t / scale) * (1 - exp(-t / scale)) ** (power - 1)",
+    )
 
     @staticmethod
     def log_sf(t: Array, scale: Array, power: Array) -> Array:

@@ -21,6 +21,11 @@ class Gamma(Lifetime):
     shape = Positive()
     scale = Positive(unit="time")
 
+    _written = (
+        "S(t) = Integral(f(x), x, t, inf)",
+        "f(t) = t ** (shape - 1) * exp(-t / scale) / (Gamma(shape) * scale ** shape)",
+    )
+
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:
         return math.log_gammaincc(shape, t / scale)

@@ -21,6 +21,10 @@ class Gompertz(Lifetime):
 
     _hazard_factor = "shape"
     _limits = (Limit({"shape": +1, "scale": +1}, "the exponential", "Exponential()"),)
+    _written = (
+        "S(t) = exp(-shape * (exp(t / scale) - 1))",
+        "f(t) = shape / scale * exp(t / scale) * S(t)",
+    )
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:

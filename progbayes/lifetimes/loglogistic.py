@@ -20,6 +20,10 @@ class LogLogistic(Lifetime):
     scale = Positive(unit="time")
 
     _log_location_scale = LogLocationScale("scale", "shape", power=-1)
+    _written = (
+        "S(t) = 1 / (1 + (t / scale) ** shape)",
+        "f(t) = shape / scale * (t / scale) ** (shape - 1) * S(t) ** 2",
+    )
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:

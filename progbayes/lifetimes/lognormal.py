@@ -21,6 +21,10 @@ class LogNormal(Lifetime):
     sigma = Positive()
 
     _log_location_scale = LogLocationScale("mu", "sigma")
+    _written = (
+        "S(t) = 1 - Phi((log(t) - mu) / sigma)",
+        "f(t) = 1 / (sigma * t) * phi((log(t) - mu) / sigma)",
+    )
 
     @staticmethod
     def log_sf(t: Array, mu: Array, sigma: Array) -> Array:

@@ -19,6 +19,7 @@ class Lomax(Lifetime):
 
     _hazard_factor = "shape"
     _limits = (Limit({"shape": +1, "scale": +1}, "the exponential", "Exponential()"),)
+    _written = ("S(t) = (1 + t / scale) ** -shape", "f(t) = shape / (scale + t) * S(t)")
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:

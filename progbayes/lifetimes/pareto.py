@@ -19,6 +19,7 @@ class Pareto(Lifetime):
     scale = Positive(unit="time")
 
     _hazard_factor = "shape"
+    _written = ("S(t) = (t / scale) ** -shape if t > scale else 1", "f(t) = shape / t * S(t)")
 
     @staticmethod
     def support(shape: Array, scale: Array) -> tuple[Array, Array]:

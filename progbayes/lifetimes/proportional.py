@@ -1,5 +1,6 @@
 """Proportional hazards over any baseline."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Self
 
@@ -61,6 +62,11 @@ class ProportionalHazards(Lifetime):
         late = math.log(math.where(old, self.baseline._hazard(t), 1.0))
         log_hazard = math.where(old, late, self.baseline._log_pdf(t) - log_sf)
         return math.log(ratio) + log_hazard + ratio * log_sf
+
+    def _equations(self) -> tuple[str, ...]:
+        own = ("S(t) = S[0](t) ** ratio", "f(t) = ratio * f[0](t) * S[0](t) ** (ratio - 1)")
+        inner = (re.sub(r"\b([Sf])(?=[(\[])", r"\1[0]", x) for x in self.baseline._equations())
+        return *own, *(x.replace("'dS'", "'dS'[0]") for x in inner)
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.baseline._time_at(cumulative_hazard / self.ratio)

@@ -17,6 +17,7 @@ class Rayleigh(Lifetime):
 
     _log_location_scale = LogLocationScale("scale")
     _hazard_factor = "scale"
+    _written = ("S(t) = exp(-t ** 2 / (2 * scale ** 2))", "f(t) = t / scale ** 2 * S(t)")
 
     @staticmethod
     def log_sf(t: Array, scale: Array) -> Array:

@@ -23,6 +23,10 @@ class Weibull(Lifetime):
 
     _log_location_scale = LogLocationScale("scale", "shape", power=-1)
     _hazard_factor = "scale"
+    _written = (
+        "S(t) = exp(-(t / scale) ** shape)",
+        "f(t) = shape / scale * (t / scale) ** (shape - 1) * S(t)",
+    )
 
     @staticmethod
     def log_sf(t: Array, shape: Array, scale: Array) -> Array:

@@ -28,6 +28,10 @@ class Weibull3(Lifetime):
     _hazard_factor = "scale"
     _anchored = "scale"
     _limits = (Limit({"threshold": -1}, "the smallest-extreme-value (Gumbel) law", None),)
+    _written = (
+        "S(t) = exp(-((t - threshold) / scale) ** shape) if t > threshold else 1",
+        "f(t) = shape / scale * ((t - threshold) / scale) ** (shape - 1) * S(t)",
+    )
 
     @staticmethod
     def support(shape: Array, scale: Array, threshold: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ class AdaptiveRemoval(FlexibleRemoval):
     Keeping the units on test hastens the remaining failures (Ng, Kundu and Chan, 2009).
     """
 
+    _written = ("R[i] = scheme[i] if t[i] <= threshold else 0",)
+
     def __init__(self, scheme: Scheme, threshold: float) -> None:
         if numbers_within("threshold", threshold, 0, np.inf).ndim:
             raise ModelError("threshold is one time; for several, use FlexibleRemoval.")

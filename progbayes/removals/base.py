@@ -13,7 +13,11 @@ from progbayes.core import math
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.jet import Array, innermost
 from progbayes.core.parametric import Parametric
+from progbayes.core.transcribe import exponential_of
 from progbayes.removals.stage import Stage, Stages, read_only
+
+_SYMBOLS = {"index": "i - 1", "n": "n", "m": "m", "spare": "s[i]", "at_risk": "gamma[i]"}
+_SYMBOLS |= {"time": "t[i]", "gap": "t[i] - t[i - 1]", "covariates": "z[i]"}
 
 
 class Removal(Parametric):
@@ -59,6 +63,11 @@ class Removal(Parametric):
         clock = stage._clock if self.uses_times else {}
         stage = replace(stage, spare=read_only(stage.spare), _clock=clock)
         return self.log_pmf(read_only(count), stage, **self._values)
+
+    def _equations(self) -> tuple[str, ...]:
+        if self._written is not None:
+            return self._written
+        return (f"P(R[i]) = {exponential_of(self.log_pmf, 'R[i]', _SYMBOLS)}",)
 
     def _terms(self, stages: Stages) -> Array:
         """The log-probability of each stage's withdrawal, all at once."""

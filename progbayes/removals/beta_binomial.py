@@ -18,6 +18,7 @@ class BetaBinomialRemoval(Removal):
     b = Positive()
     uses_times = False
     _is_stationary = True
+    _written = ("P(R[i]) = choose(s[i], R[i]) * (B(a + R[i], b + s[i] - R[i]) / B(a, b))",)
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage, a: Array, b: Array) -> Array:

@@ -21,6 +21,7 @@ class BinomialRemoval(Removal):
     p = Probability()
     uses_times = False
     _is_stationary = True
+    _written = ("P(R[i]) = choose(s[i], R[i]) * p ** R[i] * (1 - p) ** (s[i] - R[i])",)
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage, p: Array) -> Array:

@@ -20,6 +20,7 @@ class FixedRemoval(Removal):
 
     uses_times = False
     _is_random = False
+    _written = ()
 
     def __init__(self, scheme: Scheme) -> None:
         super().__init__()

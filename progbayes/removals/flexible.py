@@ -24,6 +24,7 @@ class FlexibleRemoval(Removal):
     """
 
     _is_random = False
+    _written = ("R[i] = early[i] if t[i] <= thresholds[i] else late[i]",)
 
     def __init__(self, early: Scheme, late: Scheme, thresholds: Any) -> None:
         super().__init__()

@@ -28,6 +28,7 @@ class _Link(NamedTuple):
     log_p: Callable[[Array], Array]
     log_q: Callable[[Array], Array]
     in_words: str
+    written: str
 
 
 LINKS = {
@@ -37,6 +38,7 @@ LINKS = {
         lambda x: -math.log1pexp(-x),
         lambda x: -math.log1pexp(x),
         "1 / (1 + exp(-x))",
+        "1 / (1 + exp(-x[i]))",
     ),
     "probit": _Link(
         special.ndtri,
@@ -44,6 +46,7 @@ LINKS = {
         math.normal_log_cdf,
         math.normal_log_sf,
         "P(a standard normal < x)",
+        "Phi(x[i])",
     ),
     "cloglog": _Link(
         lambda p: np.log(-np.log1p(-p)),
@@ -51,6 +54,7 @@ LINKS = {
         log_cdf_from_log_hazard,
         lambda x: -math.exp(math.minimum(x, 600.0)),
         "1 - exp(-exp(x))",
+        "1 - exp(-exp(x[i]))",
     ),
 }
 
@@ -120,6 +124,14 @@ class GLMRemoval(Removal):
     def log_pmf(self, count: Array, stage: Stage, **_: Array) -> Array:
         link, predictor = LINKS[self.link], self._predictor(stage.gap, stage.covariates)
         return binomial_from_logs(count, stage.spare, link.log_p(predictor), link.log_q(predictor))
+
+    def _equations(self) -> tuple[str, ...]:
+        others = "".join(f" + {_coef(name)!r} * {name!r}[i]" for name in self.covariates)
+        return (
+            "P(R[i]) = choose(s[i], R[i]) * p[i] ** R[i] * (1 - p[i]) ** (s[i] - R[i])",
+            f"p[i] = {LINKS[self.link].written}",
+            f"x[i] = intercept + slope * (t[i] - t[i - 1]){others}",
+        )
 
     def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
         return LINKS[self.link].probability(self._predictor(gap, covariates))

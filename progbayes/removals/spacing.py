@@ -16,7 +16,17 @@ from progbayes.removals.base import Removal
 from progbayes.removals.spacing_laws import spacing_law
 from progbayes.removals.stage import Stage, Stages
 
-KINDS = ("mrc", "mfc", "mfc_sequential", "observed")
+_ALL, _Q = "Prod(P(R[i]), i, 2, m - 1)", "q(r) = 1 / (1 + r**2) - 1 / (1 + (r + 1) ** 2)"
+_WRITTEN = {
+    "mrc": (
+        f"{_ALL} = 1 / tau * Integral(exp(-w) * Prod(q(R[i], w), i, 2, m - 1), w, 0, inf)",
+        "q(r, w) = exp(-w * r**2) - exp(-w * (r + 1) ** 2)",
+    ),
+    "mfc": (f"{_ALL} = 1 / tau * Prod(q(R[i]), i, 2, m - 1)", _Q),
+    "mfc_sequential": ("P(R[i]) = q(R[i]) * (1 + 1 / (s[i] + 1) ** 2)", _Q),
+    "observed": ("R[i] = min(s[i], floor(sqrt(W[i] / W[1])))",),
+}
+KINDS = tuple(_WRITTEN)
 
 
 class SpacingRemoval(Removal):
@@ -59,6 +69,15 @@ class SpacingRemoval(Removal):
         return spacing_law(self.kind, stage.n, stage.m).log_pmf(
             count, stage.index, stage.spare, past
         )
+
+    def _equations(self) -> tuple[str, ...]:
+        return "R[1] = 1", *_WRITTEN[self.kind]
+
+    @property
+    def _glossary(self) -> str:  # type: ignore[override]
+        if self.kind == "observed":
+            return "W_i is the planning lifetime's hazard that all units ran since the last failure"
+        return "tau is the chance that the draws fit the spare units" * (self.kind in KINDS[:2])
 
     def _observed(self, stage: Stage) -> np.ndarray:
         times = np.column_stack(

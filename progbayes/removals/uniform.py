@@ -15,6 +15,7 @@ class UniformRemoval(Removal):
 
     uses_times = False
     _is_stationary = True
+    _written = ("P(R[i]) = 1 / (s[i] + 1)",)
 
     @staticmethod
     def log_pmf(count: Array, stage: Stage) -> Array:

@@ -1,0 +1,103 @@
+"""What each failure, withdrawal and draw of a rule adds to the log-likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import FitError
+from progbayes.joint.likelihood import log_chance_within
+from progbayes.joint.model import Model
+from progbayes.joint.observed import Observed
+from progbayes.lifetimes.base import Lifetime
+
+
+@np.errstate(all="ignore")
+def contributions(observed: Observed, model: Model, *, corrected: bool) -> pd.DataFrame:
+    """A term in each row, in the order of the test. It is NaN where the model lacks a number."""
+    terms = pd.concat(
+        [
+            *_failures(observed, model.lifetime, corrected),
+            *_draws(observed, model),
+            _withdrawals(observed, model.lifetime),
+        ]
+    ).sort_index(kind="stable")
+    if terms["loglik"].isna().any() and not model._free():
+        raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
+    data, rows = observed.data, terms.index.to_numpy()
+    terms.insert(0, "time", data.times[rows])
+    if data._labels is not None:
+        terms.insert(0, "test", data._labels[rows])
+    terms.insert(len(terms.columns) - 1, "value", np.exp(terms["loglik"]))
+    return terms.rename_axis("row")
+
+
+def _failures(observed: Observed, lifetime: Lifetime, corrected: bool) -> Iterator[pd.DataFrame]:
+    data = observed.data
+    times, upper, has_failed = data.times, data.upper, data.failed > 0
+    if corrected and data.m:
+        first, second = np.unique(times[has_failed])[:2]
+        upper = np.where(times == first, second, upper)
+    for is_span in (False, True):
+        rows = np.flatnonzero(has_failed & ((upper > times) == is_span))
+        start, end, units = times[rows], upper[rows], data.failed[rows]
+        size = np.broadcast_to(observed.group_size, times.shape)[rows]
+        life, log = _at(observed, lifetime, rows), np.full(len(rows), np.nan)
+        if life:
+            log = log_chance_within(life, start, end) if is_span else life._log_density(start)
+            log = log + np.log(size) + np.where(size > 1, (size - 1) * life._log_survival(start), 0)
+        factors = []
+        for a, b, k, count in zip(*(x.tolist() for x in (start, end, size, units)), strict=True):
+            factor = f"(S({a:g}) - S({b:g}))" if is_span else f"f({a:g})"
+            factor = f"({k} {factor} {_power(f'S({a:g})', k - 1)})" if k > 1 else factor
+            factors.append(_power(factor, count))
+        yield _frame("failure", rows, units, factors, units * log)
+
+
+def _withdrawals(observed: Observed, lifetime: Lifetime) -> pd.DataFrame:
+    data = observed.data
+    rows = np.flatnonzero(data.removed)
+    times, units = data.times[rows], (data.removed * observed.group_size)[rows]
+    life = _at(observed, lifetime, rows)
+    log = np.where(times > 0, life._log_survival(times) if life else np.nan, 0.0)
+    factors = [_power(f"S({t:g})", k) for t, k in zip(times.tolist(), units.tolist(), strict=True)]
+    return _frame("withdrawal", rows, data.removed[rows], factors, units * log)
+
+
+def _draws(observed: Observed, model: Model) -> Iterator[pd.DataFrame]:
+    """A stage with no spare unit has no draw, and nor has a rule that is not random."""
+    if not observed.removal or not model.removal or not observed.removal.data.spare.any():
+        return
+    stages, data, start, places = observed.removal.data, observed.data, 0, []
+    tests = data.tests.values() if len(observed.designs) > 1 else [data]
+    for test, design in zip(tests, observed.designs.values(), strict=True):
+        if design.removal._is_random:
+            rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
+            places.append(start + rows[: design.m - 1])
+        start += len(test.times)
+    rule = observed.removal.component._bind(model.removal._given())
+    log = np.full(stages.width, np.nan) if rule._free() else np.ravel(rule._by_stage(stages))
+    used = stages.spare > 0
+    count, spare = stages.count[used], stages.spare[used]
+    factors = [f"P({a} of {b})" for a, b in zip(count.tolist(), spare.tolist(), strict=True)]
+    yield _frame("removal draw", np.concatenate(places)[used], count, factors, log[used])
+
+
+def _at(observed: Observed, lifetime: Lifetime, rows: np.ndarray) -> Lifetime | None:
+    """The lifetime of the units in these rows; None if it lacks a number."""
+    if lifetime._free() or not len(rows):
+        return None
+    return observed.conditions.bind(lifetime, rows) if observed.conditions else lifetime
+
+
+def _power(factor: str, count: int) -> str:
+    return f"{factor}^{count}" if count > 1 else factor
+
+
+def _frame(
+    kind: str, rows: np.ndarray, units: np.ndarray, factors: list[str], log: np.ndarray
+) -> pd.DataFrame:
+    columns = {"kind": kind, "units": units, "factor": np.array(factors, object), "loglik": log}
+    return pd.DataFrame(columns, index=rows)

@@ -1,0 +1,230 @@
+"""The likelihood of a model on its data, written out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.display import Table
+from progbayes.core.errors import FitError, ModelError, listing, warn
+from progbayes.core.notation import as_latex, as_text
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.fit import Fit
+from progbayes.inference.mle import mle
+from progbayes.inference.result import Result
+from progbayes.joint.design import Design
+from progbayes.joint.designs import Designs
+from progbayes.joint.likelihood import log_constant
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.observed import Observed, observe
+from progbayes.lifetimes.base import Lifetime
+from progbayes.output.contributions import contributions
+
+_SHOWN = 60
+_GLOSSARY = {
+    r"t\[i\]": "t_i is the time of failure i",
+    r"R\[i\]": "R_i is the number withdrawn at it",
+    r"\bs\[i\]": "s_i is the number that could be spared: n - m, less those withdrawn before",
+    r"gamma\[i\]": "gamma_i is the number at risk just before it",
+    r"c\[j\]": "c_j is the time at which withdrawn unit j was last seen working",
+    r"a\[k\]": "unit k failed between inspections at a_k and b_k",
+    r"R\[T\]": "the test saw d failures and ended at T, when R_T more were withdrawn",
+    r"\bg \* f": "each group has g units, and R_i counts groups",
+}
+
+
+class Explanation:
+    """A likelihood, as equations and term by term. It prints as text, and in a notebook as LaTeX.
+
+    Attributes:
+        latex: The equations, as an ``aligned`` block for display mathematics.
+        terms: A DataFrame with a row for each factor, by its row of the data: the ``time``, the
+            ``kind`` ("failure", "withdrawal" or "removal draw"), the ``units``, the ``factor``, its
+            ``value``, and its logarithm, ``loglik``. It is empty without data.
+        loglik: The sum of that column. It is NaN without data, or if a parameter has no value.
+    """
+
+    def __init__(
+        self, facts: dict[str, str], equations: list[str], terms: pd.DataFrame, notes: Sequence[str]
+    ) -> None:
+        self.latex = as_latex(equations)
+        self.terms = terms
+        self.loglik = float(terms["loglik"].sum(skipna=False)) if len(terms) else np.nan
+        self._facts, self._equations, self._notes = facts, equations, notes
+
+    def _head(self) -> Table:
+        return Table.of(pd.DataFrame(), "The likelihood", facts=self._facts)
+
+    def _table(self) -> Table:
+        """The terms and their sum. Those in the middle of a long table are added together."""
+
+        def together(label: str, terms: pd.DataFrame) -> pd.DataFrame:
+            words = {name: "" for name in ("test", "kind", "factor") if name in terms}
+            return pd.DataFrame(words | {"loglik": terms["loglik"].sum(skipna=False)}, [label])
+
+        terms, half = self.terms, _SHOWN // 2
+        blocks = [terms]
+        if len(terms) > _SHOWN + 1:
+            middle = together(f"{len(terms) - _SHOWN:,} more", terms[half:-half])
+            blocks = [terms[:half], middle, terms[-half:]]
+        frame = pd.concat([*blocks, together("sum", terms)]) if len(terms) else terms
+        digits = {"time": 6, "units": 16, "loglik": 8}
+        return Table.of(frame, "Term by term" * bool(len(terms)), notes=self._notes, digits=digits)
+
+    def __repr__(self) -> str:
+        lines = [as_text(equation).split(" = ", 1) for equation in self._equations]
+        width = max(len(left) for left, _ in lines)
+        equations = "\n".join(f"  {left:>{width}} = {right}" for left, right in lines)
+        return "\n\n".join([repr(self._head()), equations, repr(self._table()).strip("\n")])
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.latex}\n$$"
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        text = "\n".join(map(as_text, self._equations))
+        display(self._head())
+        display({"text/latex": self._repr_latex_(), "text/plain": text}, raw=True)
+        display(self._table())
+
+
+def explain(
+    model_or_result: Model | Lifetime | Result, data: LifeData | None = None
+) -> Explanation:
+    """Write out a model's likelihood, with what each failure, withdrawal and draw contributes.
+
+    The terms sum to ``pb.loglik``. They are taken at the model's numbers, a fit's estimates or a
+    posterior's means; a model's open parameters are first estimated by ``mle``. A family or a rule
+    of your own is written out from its source, if that is plain assignments and a ``return``.
+
+    Args:
+        model_or_result: A model, a lifetime, a fit or a posterior.
+        data: By default a result's own. A model with no data gives the equations alone.
+
+    Example:
+        >>> import progbayes as pb
+        >>> explained = pb.explain(pb.Exponential(2), pb.LifeData([1, 3], removed=[2, 0]))
+        >>> explained.terms["factor"].tolist()
+        ['f(1)', 'S(1)^2', 'f(3)']
+    """
+    result = model_or_result if isinstance(model_or_result, Result) else None
+    model = result.model if result else as_model(model_or_result)
+    data = result.data if result and data is None else data
+    facts = {"model": repr(model)}
+    if data is None:
+        equations = _equations(model, None)
+        terms = pd.DataFrame(columns=["time", "kind", "units", "factor", "value", "loglik"])
+        return Explanation(facts, equations, terms, list(_legend(model, equations)))
+    corrected = isinstance(result, Fit) and result._method == "corrected" and data == result.data
+    observed = observe(model, data, first_is_exact=not corrected)
+    numbers, origin = _numbers(observed, result)
+    for factor, component in zip(observed.factors, numbers._components(), strict=False):
+        if not component._free():
+            factor.component._bind(component._given())._verify(factor.data)
+    values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
+    facts |= {"data": data._describe()} | ({"at": ", ".join(values) + origin} if values else {})
+    equations = _equations(observed.model, data)
+    terms = contributions(observed, numbers, corrected=corrected)
+    notes = [*_legend(observed.model, equations), *_remarks(observed, terms, corrected)]
+    return Explanation(facts, equations, terms, notes)
+
+
+def _numbers(observed: Observed, result: Result | None) -> tuple[Model, str]:
+    """The model with a number for each parameter that can have one, and where those came from."""
+    if result is None and observed.model._free():
+        try:
+            result = mle(observed.model, observed.data)
+        except (FitError, ModelError) as error:
+            warn(f"the terms have no values, because the model lacks numbers and {error}")
+    if result is None:
+        return observed.model, ""
+    origin = "the fit's estimates" if isinstance(result, Fit) else "the posterior means"
+    return observed.model._bind(result.fitted._given()), f" ({origin})"
+
+
+def _equations(model: Model, data: LifeData | None) -> list[str]:
+    rule, lifetime = model.removal, model.lifetime
+    rules = [x.removal for x in _designs(model)] or ([rule] if rule else [])
+    laws = dict.fromkeys(line for x in rules for line in x._equations())
+    return [f"L = {_product(model, data)}", *lifetime._equations(), *_predictors(lifetime), *laws]
+
+
+def _designs(model: Model) -> list[Design]:
+    if isinstance(model.design, Designs):
+        return list(model.design.values())
+    return [model.design] if isinstance(model.design, Design) else []
+
+
+def _product(model: Model, data: LifeData | None) -> str:
+    if data and model.design is None and not all(x._is_progressive for x in data.tests.values()):
+        is_span = data.upper > data.times
+        factors = {
+            "Prod(f(t[i]), i)": data.failed[~is_span].any(),
+            "Prod(S(c[j]), j)": data.removed.any(),
+            "Prod(S(a[k]) - S(b[k]), k)": is_span.any(),
+        }
+        return " * ".join(factor for factor, occurs in factors.items() if occurs)
+    has_clock = any(design._has_clock for design in _designs(model))
+    failures, draws = ("d", "min(d, m - 1)") if has_clock else ("m", "m - 1")
+    term, end = "f(t[i]) * S(t[i]) ** R[i]", "S(T) ** R[T]"
+    if any(design.group_size > 1 for design in _designs(model)):
+        term, end = "g * f(t[i]) * S(t[i]) ** (g * (R[i] + 1) - 1)", "S(T) ** (g * R[T])"
+    product = f"{end} * " * has_clock + f"Prod({term}, i, 1, {failures})"
+    is_random = model.removal is not None and model.removal._is_random
+    return product + f" * Prod(P(R[i]), i, 1, {draws})" * is_random
+
+
+def _predictors(lifetime: Lifetime) -> Iterator[str]:
+    """Each regression's line. Its coefficients are numbered as the parameters are listed."""
+    number = 0
+    for name, formula in lifetime._formulas().items():
+        terms = []
+        for label in formula.columns:
+            terms.append(f"beta[{number}]" + f" * {label!r}" * (label != "Intercept"))
+            number += 1
+        terms = terms if len(terms) < 8 else [*terms[:5], "'...'", terms[-1]]
+        terms += [f"u[{group!r}]" for group in formula.terms.groups]
+        lower, upper = formula.parent.link
+        link = "" if lower is None else "log" if upper is None else "logit"
+        yield f"{link}({name!r}) = {' + '.join(terms) or 0}"
+
+
+def _legend(model: Model, equations: list[str]) -> Iterator[str]:
+    text = "\n".join(equations)
+    meanings = ["S is the survival function, and f the density"]
+    meanings += [meaning for symbol, meaning in _GLOSSARY.items() if re.search(symbol, text)]
+    meanings += [x._glossary for x in model._components() if x._glossary]
+    yield "; ".join(meanings) + "."
+    if formulas := model.lifetime._formulas():
+        yield "Each unit has its own covariates. The betas are the coefficients, in order."
+        if groups := [group for x in formulas.values() for group in x.terms.groups]:
+            yield f"L is conditional on the effects u of each {listing(dict.fromkeys(groups))}."
+    if model.design is None:
+        yield "The removals are taken as given."
+    elif model.removal is None or not model.removal._is_random:
+        yield "The design leaves the removals no chance, so their probability is 1."
+
+
+def _remarks(observed: Observed, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
+    data = observed.data
+    if not data._is_one_test:
+        yield "The tests are independent, so their likelihoods multiply."
+    if corrected:
+        yield "The fit is corrected: the first failure counts as one before the next failure time."
+    is_draw = terms["kind"] == "removal draw"
+    if is_draw.any() and terms["loglik"].notna().all():
+        lifetime, removals = (terms["loglik"][x].sum() for x in (~is_draw, is_draw))
+        yield (
+            f"The lifetime's terms sum to {lifetime:.8g}, and the draws' to {removals:.8g}. They "
+            "share no parameter, so the lifetime's estimates are the same under every rule."
+        )
+    if observed.designs and data.m:
+        constant = sum(map(log_constant, data.tests.values()))
+        yield (
+            "Any unit at risk could have been the one to fail. The joint density counts those "
+            f"ways, which add a constant {constant:.8g} to its logarithm; loglik leaves that out."
+        )

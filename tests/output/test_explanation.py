@@ -1,0 +1,204 @@
+"""What ``explain`` prints is true: its equations are evaluated, and its terms added up."""
+
+import ast
+import re
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import stats
+
+import progbayes as pb
+from progbayes.core.notation import as_latex, as_text
+from tests.inference.test_every_pairing import LIFETIMES
+from tests.support import FLUID, Cautious, Chen, Frechet, Regretful
+
+FUNCTIONS = {"exp": mp.exp, "log": mp.log, "Gamma": mp.gamma, "B": mp.beta, "inf": mp.inf}
+FUNCTIONS |= {"Phi": mp.ncdf, "phi": mp.npdf, "choose": mp.binomial, "quad": mp.quad}
+EARLY = [1, 0, 2, 0, 0, 1, 0]
+
+
+def printed_equations(model):
+    """Each left side that is printed, with its right side as Python."""
+    text = repr(pb.explain(model)).split("\n\n")[1].replace("^", "**").replace(", else", " else")
+    text = re.sub(r"integral\[(\w)=(\w+)\.\.(\w+)\](.*)", r"quad(lambda \1: \4, [\2, \3])", text)
+    return dict(line.strip().split(" = ", 1) for line in text.splitlines()[1:])
+
+
+class Shifted(pb.Lifetime):
+    rate = pb.Positive()
+
+    @staticmethod
+    def log_sf(x, rate):
+        """Names are followed through assignments, and the time may have any name."""
+        hazard = rate * x
+        hazard, t = hazard + np.log1p(x), 2
+        return -hazard / t
+
+
+@pytest.mark.parametrize("life", [*LIFETIMES, Frechet(2, 3), Shifted(0.3)], ids=repr)
+def test_a_familys_equations_give_its_values(life):
+    names = FUNCTIONS | {k.removeprefix("baseline."): v for k, v in life._given().items()}
+    for left, right in printed_equations(life).items():
+        right = "-diff(S, t)" if right == "-dS / dt" else right
+        names[left.removesuffix("(t)")] = eval(f"lambda t: {right}", names | {"diff": mp.diff})
+    for function in [x for x in names.values() if getattr(x, "__name__", "") == "<lambda>"]:
+        function.__globals__.update(names)
+    for t in life.quantile([0.05, 0.5, 0.97]):
+        assert float(names["S"](mp.mpf(t))) == pytest.approx(life.reliability(t), rel=1e-9)
+        assert float(names["f"](mp.mpf(t))) == pytest.approx(life.pdf(t), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        pb.UniformRemoval(),
+        pb.BinomialRemoval(0.3),
+        pb.BetaBinomialRemoval(0.6, 2),
+        *(pb.GLMRemoval(0.3, -1.1, link=link) for link in ("logit", "probit", "cloglog")),
+        Cautious(0.6),
+    ],
+    ids=repr,
+)
+def test_a_rules_equations_give_its_draws(rule):
+    model = pb.Model(pb.Weibull(1, 9), rule)
+    equations = list(printed_equations(model).items())[2:]
+    draws = pb.explain(model, FLUID).terms.query("kind == 'removal draw'")
+    assert len(draws) == 7
+    for row, value in draws["value"].items():
+        names = FUNCTIONS | rule._given() | {"i": row + 1, "m": 8, "t_i": FLUID.times[row]}
+        names |= {"R_i": int(FLUID.removed[row]), "s_i": int(11 - FLUID.removed[:row].sum())}
+        names["before"] = FLUID.times[row - 1] if row else 0
+        for left, right in reversed(equations):
+            names[left] = eval(right.replace("t_(i-1)", "before"), names)
+        assert float(names["P(R_i)"]) == pytest.approx(value, rel=1e-12)
+
+
+def test_each_term_against_scipy():
+    explained = pb.explain(pb.Model(pb.Weibull(1.3, 9), pb.BinomialRemoval(0.2)), FLUID)
+    terms, law = dict(list(explained.terms.groupby("kind"))), stats.weibull_min(1.3, scale=9)
+    spare = 11 - np.cumsum(FLUID.removed) + FLUID.removed
+    expected = {
+        "failure": law.logpdf(FLUID.times),
+        "withdrawal": (FLUID.removed * law.logsf(FLUID.times))[FLUID.removed > 0],
+        "removal draw": stats.binom.logpmf(FLUID.removed, spare, 0.2)[:-1],
+    }
+    for kind, values in expected.items():
+        assert terms[kind]["loglik"].to_numpy() == pytest.approx(values, rel=1e-12)
+    assert explained.terms.loc[2, "factor"].tolist() == ["f(0.96)", "P(3 of 11)", "S(0.96)^3"]
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        pb.Design(20, 8),
+        pb.Design(20, 1, pb.UniformRemoval()),
+        pb.Design(8, 8, pb.BinomialRemoval(0.5)),
+        *(pb.Design(20, 8, pb.SpacingRemoval(k)) for k in ("mrc", "mfc", "observed")),
+        pb.Design(20, 8, pb.AdaptiveRemoval(EARLY, 2)),
+        pb.Design(20, 8, Regretful(0.5)),
+        pb.Design(20, 8, pb.BinomialRemoval(0.2), time_limit=2),
+        pb.Design(20, 8, pb.BinomialRemoval(0.2), time_limit=0.01),
+        pb.Design(20, 4, pb.BinomialRemoval(0.2), min_time=6, group_size=3),
+        {"a": pb.Design(9, 4, group_size=2), "b": pb.Design(20, 8, pb.GLMRemoval(-1, 1))},
+        {k: pb.Design(12, 5, pb.UniformRemoval(), time_limit=k) for k in (1, 3, 30)},
+    ],
+    ids=repr,
+)
+def test_the_terms_sum_to_the_loglik(design):
+    model = pb.Model(pb.Weibull(2, 6), design)
+    for seed in range(3):
+        data = pb.simulate(model, seed=seed)
+        explained = pb.explain(model, data)
+        by_kind = explained.terms.groupby("kind")[["units", "loglik"]].sum()
+        assert explained.loglik == pytest.approx(pb.loglik(model, data), rel=1e-12)
+        draws = by_kind["loglik"].get("removal draw", 0)
+        assert draws == pytest.approx(pb.loglik(model, data, part="removal"), rel=1e-12)
+        assert by_kind["units"].drop("removal draw", errors="ignore").sum() == data.n
+        assert f"{explained.loglik:.8g}" in repr(explained)
+
+
+def test_a_draw_belongs_to_its_row_among_ties_and_tests():
+    tied = pb.LifeData([1, 2, 3], [1, 2, 1], failed=[1, 2, 1])
+    data = pb.concat({"a": FLUID, "b": tied})
+    terms = pb.explain(pb.Model(pb.Exponential(3), pb.UniformRemoval()), data).terms
+    assert terms.loc[9, "factor"].tolist() == ["f(2)^2", "P(0 of 3)", "P(2 of 3)", "S(2)^2"]
+    assert set(terms.loc[9, "test"]) == {"b"}
+
+
+def test_results_and_open_models_are_taken_at_their_estimates(post):
+    model, motors = pb.Model(pb.Weibull(), pb.GLMRemoval()), pb.datasets.load("imotor")
+    inspected = pb.LifeData.from_intervals([0, 1, 2, 2.5], [1, 2, np.inf, 2.5], count=[2, 7, 9, 1])
+    fits = [pb.mle(model, FLUID), pb.mle(pb.LogNormal(mu="~ arrhenius(temp)"), motors)]
+    fits += [pb.mle(pb.Gamma(), inspected)]
+    for fit in fits:
+        assert pb.explain(fit).loglik == pytest.approx(fit.loglik, rel=1e-12)
+        assert pb.explain(fit.model, fit.data).loglik == pytest.approx(fit.loglik, rel=1e-12)
+    assert "log(" not in repr(pb.explain(fits[1])).split("beta_0")[0].splitlines()[-1]
+    assert "the posterior means" in repr(pb.explain(post))
+    assert pb.explain(post).loglik == pytest.approx(pb.loglik(post.fitted, FLUID), rel=1e-12)
+    other = pb.explain(post, inspected).loglik
+    assert other == pytest.approx(pb.loglik(post.fitted, inspected), rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:the estimate of threshold is on the boundary")
+def test_a_corrected_fit_sums_to_its_own_loglik():
+    fit = pb.mle(pb.Weibull3(), FLUID, method="corrected")
+    explained = pb.explain(fit)
+    assert explained.terms["factor"].iloc[0] == "(S(0.19) - S(0.78))"
+    assert explained.loglik == pytest.approx(fit.loglik, rel=1e-12)
+
+
+def test_with_no_maximum_the_factors_are_still_listed():
+    with pytest.warns(pb.ProgbayesWarning, match="no values.*no maximum"):
+        explained = pb.explain(pb.Weibull(), pb.LifeData([5], [3]))
+    assert explained.terms["factor"].tolist() == ["f(5)", "S(5)^3"]
+    assert np.isnan(explained.loglik)
+    assert pb.explain(Chen()).terms.empty
+
+
+def test_a_long_table_prints_rows_that_still_add_up():
+    data = pb.simulate(pb.Weibull(2, 6), pb.Design(900, 500, pb.BinomialRemoval(0.01)), seed=1)
+    explained = pb.explain(pb.Weibull(2, 6), data)
+    *rows, total = repr(explained).split("\n\n")[2].splitlines()[2:]
+    assert len(rows) == 61
+    assert sum(float(row.split()[-1]) for row in rows) == pytest.approx(explained.loglik, rel=1e-7)
+    assert float(total.split()[-1]) == pytest.approx(explained.loglik, rel=1e-7)
+
+
+def test_a_formula_that_branches_is_only_named():
+    assert "exp(Regretful.log_pmf(R_i))" in repr(pb.explain(pb.Model(Chen(), Regretful())))
+
+
+def test_brackets_keep_the_meaning():
+    rng = np.random.default_rng(0)
+
+    def expression(depth):
+        if not depth:
+            return rng.choice(["a", "b", "2", "1e-7"])
+        left, right = expression(depth - 1), expression(rng.integers(depth))
+        form = rng.choice(["({}) + ({})", "({}) - ({})", "({}) * ({})", "({}) / ({})", "-({})"])
+        return (
+            f"({left}) ** ({right})"
+            if depth < 3 and rng.random() < 0.3
+            else form.format(left, right)
+        )
+
+    for source in (expression(4) for _ in range(300)):
+        names = {"a": mp.mpf(0.7), "b": mp.mpf(1.9)}
+        try:
+            expected = eval(source, names)
+        except (ZeroDivisionError, OverflowError):
+            continue
+        shown = as_text(ast.unparse(ast.parse(source))).replace("^", "**")
+        assert mp.almosteq(eval(shown, names), expected, 1e-9)
+
+
+def test_latex():
+    assert as_latex(["P(R[i]) = choose(s[i], 2) * (1 - p) ** -mu / scale"]).splitlines()[1] == (
+        r"P(R_{i}) &= \frac{\binom{s_{i}}{2} \cdot \left(1 - p\right)^{-\mu}}{\mathrm{scale}}"
+    )
+    data = pb.LifeData([1, 2, 3, 4], covariates={"a_b$ {x": [1.0, 2.0, 2.0, 1.0]})
+    explained = pb.explain(pb.Exponential("~ `a_b$ {x`"), data)
+    assert r"a\_b\$\ \{x" in explained.latex
+    assert explained._repr_latex_() == f"$$\n{explained.latex}\n$$"
