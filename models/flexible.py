@@ -1,0 +1,51 @@
+"""Flexible censoring: the number to withdraw depends on whether the failure is early or late.
+
+Two schemes and a timetable are fixed before the test (Bairamov and Parsi, 2011):
+
+    R_i = early_i if t_i ≤ threshold_i, and else late_i            i < m
+
+New: the rule is deterministic. Given the times, P(R_i | the test so far) is 1 for the count that
+it names and 0 for any other. So its factor is 1, and adds nothing to the log-density:
+
+    p(t) = Π γ_i  ·  Π f(t_i)  ·  Π S(t_i)^R_i            with R, and so γ, worked out from t
+
+The "constant" now depends on the path. Had the fifth failure below come early, the last three γ_i
+would have been 10, 9, 8 and not 8, 7, 6. Each path needs its own Π γ_i: give them all the same one,
+and the paths get the wrong probabilities.
+
+The same: Π γ_i still holds no parameter, so the posterior is that of fixed.py.
+"""
+
+import arviz as az
+import numpy as np
+import pymc as pm
+
+# Minutes to breakdown of an insulating fluid (Viveros and Balakrishnan, 1994). Their scheme was
+# fixed; we chose a flexible plan that makes the same withdrawals at these times.
+n, m = 19, 8
+times = np.array([0.19, 0.78, 0.96, 1.31, 2.78, 4.85, 6.50, 7.35])
+thresholds = np.array([0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5])  # minutes since the start
+early = np.array([0, 0, 3, 0, 1, 0, 0])
+late = np.array([0, 0, 5, 0, 3, 0, 0])
+
+# The rule. The third failure is early and the fifth is late, so R = 0, 0, 3, 0, 3, 0, 0, 5.
+removed = np.where(times[:-1] <= thresholds, early, late)
+removed = np.append(removed, n - m - removed.sum())  # the last failure withdraws the rest
+
+withdrawn_before = np.cumsum(removed) - removed  # Σ_{j<i} R_j
+at_risk = n - np.arange(m) - withdrawn_before  # γ_i
+
+with pm.Model() as model:
+    # The lifetime, as in fixed.py. The rule has no term.
+    shape = pm.LogNormal("shape", 0, 1)
+    scale = pm.LogNormal("scale", np.log(10), 1)
+    log_sf = -((times / scale) ** shape)
+    log_pdf = pm.math.log(shape / scale) + (shape - 1) * pm.math.log(times / scale) + log_sf
+    pm.Potential("constant", pm.math.log(at_risk).sum())  # Π γ_i, along the path that was taken
+    pm.Potential("failures", log_pdf.sum())  # Π f(t_i)
+    pm.Potential("withdrawn", (removed * log_sf).sum())  # Π S(t_i)^R_i
+
+if __name__ == "__main__":
+    idata = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1)
+    print(az.summary(idata, round_to=2))
+    print("divergences:", int(idata.sample_stats["diverging"].sum()))
