@@ -19,7 +19,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.inference.checks import check
 from progbayes.inference.comparison import compare
-from progbayes.inference.demonstration import demonstrate
+from progbayes.inference.demonstration import Demonstration, demonstrate
 from progbayes.inference.fit import Fit
 from progbayes.inference.losses import Entropy, Linex
 from progbayes.inference.mle import mle
@@ -88,6 +88,7 @@ __all__ = [
     "BurrXII",
     "Cost",
     "DataError",
+    "Demonstration",
     "Design",
     "Duration",
     "Entropy",

@@ -26,8 +26,9 @@ class Parameter:
     The unit lets default priors and starting values follow the data's unit of time.
     """
 
-    link: ClassVar[Link]
-    closed: ClassVar[bool] = False
+    unit: str | None
+    _link: ClassVar[Link]
+    _closed: ClassVar[bool] = False
     _units: ClassVar[tuple[str | None, ...]]
     _allowed: ClassVar[str]
     _normal_law: ClassVar[str]
@@ -47,29 +48,29 @@ class Parameter:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({'' if self.unit is None else f'unit={self.unit!r}'})"
 
-    def typical(self, reference: Array) -> tuple[Array, Array]:
+    def _typical(self, reference: Array) -> tuple[Array, Array]:
         """A likely value on the link scale, and the size of a notable change from it."""
         return 0.0, 1.0
 
-    def default_prior(self, reference: float) -> Record:
+    def _default_prior(self, reference: float) -> Record:
         """A proper, weakly informative prior, for data whose times are about ``reference``."""
         raise NotImplementedError
 
-    def contains(self, value: Array) -> Array:
+    def _contains(self, value: Array) -> Array:
         """Whether numbers are in the range."""
-        lower, upper = self.link.ends
-        if self.closed:
+        lower, upper = self._link.ends
+        if self._closed:
             return (value >= lower) & (value <= upper)
         return (value > lower) & (value < upper)
 
-    def check(self, label: str, value: Array) -> None:
+    def _check(self, label: str, value: Array) -> None:
         """Refuse a number, or any in an array, that is out of range."""
-        outside = ~np.asarray(self.contains(value))
+        outside = ~np.asarray(self._contains(value))
         if outside.any():
             first = np.asarray(value)[outside].flat[0]
             raise ModelError(f"{label} is {first:g}; it must be {self._allowed}.")
 
-    def accept(self, label: str, given: Given) -> Given:
+    def _accept(self, label: str, given: Given) -> Given:
         """Check what a user gave, and turn a prior into a record."""
         try:
             if is_tensor(given):
@@ -77,7 +78,7 @@ class Parameter:
             if isinstance(given, Between):
                 given = self._from_range(given)
             if isinstance(given, Prior):
-                return given.within(*self.link.ends)
+                return given.within(*self._link.ends)
         except ModelError as error:
             raise ModelError(f"{label}: {error}") from None
         if given is None or is_tensor(given):
@@ -93,50 +94,50 @@ class Parameter:
                 f"{label} is {given!r}. Give a number to fix it, nothing to estimate it, or a "
                 "prior such as pb.Between(1, 3) or pm.Gamma.dist(2, 1)."
             )
-        self.check(label, number)
+        self._check(label, number)
         return number
 
     def _from_range(self, between: Between) -> Record:
-        lower, upper = self.link.ends
+        lower, upper = self._link.ends
         if between.lower <= lower or between.upper >= upper:
             raise ModelError(
                 f"both ends of Between({between.lower:g}, {between.upper:g}) must lie strictly "
                 f"between {lower:g} and {upper:g}, because the prior is normal on the link scale."
             )
-        return Record(self._normal_law, between._normal(self.link.to_line))
+        return Record(self._normal_law, between._normal(self._link.to_line))
 
 
 class Positive(Parameter):
     """A parameter above 0, with a log link. Its ``unit`` is None, "time" or "1/time"."""
 
-    link = Link(0.0, None)
+    _link = Link(0.0, None)
     _units = (None, "time", "1/time")
     _allowed = "a finite number above 0"
     _normal_law = "LogNormal"
 
-    def typical(self, reference: Array) -> tuple[Array, Array]:
+    def _typical(self, reference: Array) -> tuple[Array, Array]:
         return _POWER_OF_TIME[self.unit] * np.log(reference), 1.0
 
-    def default_prior(self, reference: float) -> Record:
-        centre, _ = self.typical(reference)
+    def _default_prior(self, reference: float) -> Record:
+        centre, _ = self._typical(reference)
         return Record("LogNormal", (float(centre) + 0.0, 4.0 if self.unit else 2.0))
 
 
 class Real(Parameter):
     """Any real number. Its ``unit`` is None, "time", "1/time" or "log time"."""
 
-    link = Link()
+    _link = Link()
     _units = (None, "time", "1/time", "log time")
     _allowed = "a finite number"
     _normal_law = "Normal"
 
-    def typical(self, reference: Array) -> tuple[Array, Array]:
+    def _typical(self, reference: Array) -> tuple[Array, Array]:
         if self.unit == "log time":
             return np.log(reference), 1.0
         return 0.0, reference ** _POWER_OF_TIME[self.unit]
 
-    def default_prior(self, reference: float) -> Record:
-        centre, width = self.typical(reference)
+    def _default_prior(self, reference: float) -> Record:
+        centre, width = self._typical(reference)
         spread = 4.0 if self.unit == "log time" else 2.5
         return Record("Normal", (float(centre), spread * float(width)))
 
@@ -144,11 +145,11 @@ class Real(Parameter):
 class Probability(Parameter):
     """A parameter from 0 to 1, with a logit link."""
 
-    link = Link(0.0, 1.0)
-    closed = True
+    _link = Link(0.0, 1.0)
+    _closed = True
     _units = (None,)
     _allowed = "from 0 to 1"
     _normal_law = "LogitNormal"
 
-    def default_prior(self, reference: float) -> Record:
+    def _default_prior(self, reference: float) -> Record:
         return Record("Beta", (1.0, 1.0))

@@ -86,7 +86,7 @@ class Parametric:
         return changed._settled({})
 
     def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
-        return declared.accept(label, given)
+        return declared._accept(label, given)
 
     def _formulas(self) -> dict[str, Formula]:
         """The parameters that are regressions."""
@@ -202,7 +202,7 @@ class Parametric:
     def _default_priors(self, data: Any) -> dict[str, Prior]:
         """The priors of parameters that were given none, for this component's share of the data."""
         reference = float(data.reference)
-        return {name: one.default_prior(reference) for name, one in self._declarations().items()}
+        return {name: one._default_prior(reference) for name, one in self._declarations().items()}
 
     def _ranges(self, data: Any) -> dict[str, tuple[Array, Array]]:
         """The ranges of parameters that the data confine further than their declarations do."""

@@ -11,6 +11,8 @@ import pandas as pd
 
 _FEW = 2_000
 _WORTH_THREADS = 300_000
+_MAGNITUDE = 2**63 - 1
+"""All bits of a float but its sign, which a zero may have."""
 
 
 def row_order(labels: np.ndarray | None, times: np.ndarray, upper: np.ndarray | None) -> np.ndarray:
@@ -45,10 +47,15 @@ def reordered(
 
 
 def _take(column: Any, rows: np.ndarray) -> Any:
-    """A column's values at these rows. Counts are moved as bytes if they fit, which is quicker."""
+    """A column's values at these rows. Counts, and words that recur, move quicker as bytes."""
     if isinstance(column, pd.Series):
-        is_plain = isinstance(column.dtype, np.dtype)
-        values = _take(column.to_numpy(), rows) if is_plain else column.array.take(rows)
+        if isinstance(column.dtype, np.dtype):
+            values = _take(column.to_numpy(), rows)
+        elif len(rows) >= _WORTH_THREADS and column[:_FEW].nunique() < 100:
+            codes, words = column.array.factorize(use_na_sentinel=False)
+            values = words.take(_take(codes, rows))
+        else:
+            values = column.array.take(rows)
         return pd.Series(values, dtype=column.dtype, copy=False)
     if column.dtype.kind == "i" and (most := column.max()) < 256 and (least := column.min()) >= 0:
         if least == most:
@@ -60,21 +67,18 @@ def _take(column: Any, rows: np.ndarray) -> Any:
 def _stable_order(values: np.ndarray) -> np.ndarray:
     """A stable ``argsort`` of values that are 0 or more, several times quicker than NumPy's.
 
-    Such floats sort as their bits do, and NumPy sorts 16 bits in linear time. Two such sorts, of
-    the first 32 bits that vary, leave few values out of order, and a merge sort soon mends those.
+    Such floats sort as their bits do. Each row's number takes the place of the last bits, so that
+    a plain sort, which is vectorised, carries it along. A merge sort mends the few that those bits
+    would have decided.
     """
     if len(values) < _FEW or (values[1:] >= values[:-1]).all():
         return np.argsort(values, kind="stable")
-    bits = values.view(np.int64)
-    most = bits.max()
-    least = bits.min() or bits.min(where=bits > 0, initial=most) - 1
-    key = np.maximum(bits, least)
-    key -= least
-    key >>= max(int(most - least).bit_length() - 32, 0)
-    rows = np.argsort(key.astype(np.uint16), kind="stable")
-    key >>= 16
-    rows = rows.take(np.argsort(key.astype(np.uint16).take(rows), kind="stable"))
-    nearly = values.take(rows, out=key.view(float), mode="clip")
+    last_bits = (1 << len(values).bit_length()) - 1
+    rows = values.view(np.int64) & (_MAGNITUDE & ~last_bits)
+    rows |= np.arange(len(values))
+    rows.sort()
+    rows &= last_bits
+    nearly = values.take(rows)
     if (nearly[1:] >= nearly[:-1]).all():
         return rows
     return rows.take(np.argsort(nearly, kind="stable"))

@@ -46,7 +46,7 @@ def log_priors(
     """
     logs, declared = {}, model._declarations()
     for name, prior in priors.items():
-        link, x = declared[name].link, draws[name]
+        link, x = declared[name]._link, draws[name]
         kernel = prior.kernel_given(x, prior.numbers, draws) + np.zeros(x.shape)
         logs[name] = kernel + (link.log_jacobian(link.to_line(x)) if np.ptp(kernel) else 0.0)
     return logs

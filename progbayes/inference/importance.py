@@ -107,7 +107,7 @@ class _Space:
         i, data = problem.names.index(name), problem.factor.data.take(lanes)
         alone = replace(problem, priors={}, jacobian=False).derivatives(modes, lanes)[2]
         used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & (
-            problem.links[i] == lifetime._declared[name].link
+            problem.links[i] == lifetime._declared[name]._link
         )
         times, units = data.units()
         hazards = -units * lifetime._bind(problem.values(modes, lanes))._log_survival(times)

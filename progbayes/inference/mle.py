@@ -111,7 +111,7 @@ def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[st
     values = {}
     for key, given in ({} if start is None else start).items():
         name = model._resolve(key)
-        values[name] = model._declarations()[name].accept(f"the start for {name}", given)
+        values[name] = model._declarations()[name]._accept(f"the start for {name}", given)
         if not isinstance(values[name], float):
             raise ModelError(f"the start for {name} must be a number.")
     return values

@@ -132,7 +132,7 @@ def find_pivot(
     key = int(generator(0 if seed is None else seed).integers(2**63))
     shift, ratio = _errors(lifetime, fixed, factor.formula, factor.rewrite, draws, key)
     estimates = lifetime._given() | solution.estimates
-    link = lifetime._declarations()[form.location].link
+    link = lifetime._declarations()[form.location]._link
     centre, spread = (
         link.to_line(estimates[form.location]),
         estimates[form.spread] ** form.power / ratio,
@@ -168,7 +168,7 @@ def _errors(
 def standard_values(lifetime: Any) -> dict[str, float]:
     """The parameters at which log t has a location of 0 and a spread of 1."""
     form = lifetime._log_location_scale
-    link = lifetime._declarations()[form.location].link
+    link = lifetime._declarations()[form.location]._link
     return {form.location: float(link.from_line(0.0)), form.spread: 1.0}
 
 
@@ -181,7 +181,7 @@ def standard_estimates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
     form, standard, columns = fitted._log_location_scale, standard_values(fitted), []
-    link = fitted._declarations()[form.location].link
+    link = fitted._declarations()[form.location]._link
     for batch in tests:
         rows = first_failures(batch.rows(), group_size)
         one = Problem.of(Factor(fitted, rows.take(0), formula, rewrite), {})

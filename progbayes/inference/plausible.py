@@ -42,15 +42,15 @@ def _wide_priors(fit: Fit) -> dict[str, Record]:
     factor, priors = fit._observed.lifetime, {}
     declared = factor.component._declarations()
     for name in factor.component._free():
-        link, estimate = declared[name].link, fit.params[name]
+        link, estimate = declared[name]._link, fit.params[name]
         with np.errstate(all="ignore"):
             centre = float(
                 np.clip(
-                    link.to_line(estimate), *[-5, 5] if declared[name].closed else [None, np.inf]
+                    link.to_line(estimate), *[-5, 5] if declared[name]._closed else [None, np.inf]
                 )
             )
             slope = np.exp(link.log_jacobian(centre))
-        width = float(declared[name].typical(float(factor.data.reference))[1])
+        width = float(declared[name]._typical(float(factor.data.reference))[1])
         priors[name] = Record(
             declared[name]._normal_law,
             (centre, float(np.fmax(3 * width, 5 * fit.se[name] / slope))),

@@ -33,6 +33,10 @@ class Posterior(Result):
         priors: The prior of each parameter, defaults included.
     """
 
+    idata: Any
+    diagnostics: pd.DataFrame
+    priors: dict[str, Prior]
+
     def __init__(
         self,
         observed: Observed,

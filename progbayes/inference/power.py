@@ -44,7 +44,7 @@ def prior_sensitivity(post: Posterior) -> Table:
     for factor in post._observed.factors:
         names = [factor.component._path + name for name in factor.component._free()]
         if names := [name for name in names if not isinstance(post.priors[name], Effect)]:
-            lines = np.stack([declared[name].link.to_line(draws[name]) for name in names], -1)
+            lines = np.stack([declared[name]._link.to_line(draws[name]) for name in names], -1)
             likelihood = surface(factor, post._values(), lines[..., 0].size).reshape(
                 post._chains, -1
             )
@@ -64,7 +64,7 @@ def prior_sensitivity(post: Posterior) -> Table:
         "prior and data both pull on it",
     )
     for name in frame.index:
-        if (end := _pressed(draws[name], post.priors[name], declared[name].link.ends)) is not None:
+        if (end := _pressed(draws[name], post.priors[name], declared[name]._link.ends)) is not None:
             frame.loc[name, "diagnosis"] = f"the prior cuts it off at {end:g}"
     note = (
         f"Above {_ALARM} is sensitive. If both pull, the prior may conflict with the data: see "

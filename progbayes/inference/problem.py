@@ -51,10 +51,10 @@ class Problem:
         centre, axes = np.empty(len(names)), np.zeros((len(names), len(names)))
         centres, moving = component._centres(factor.data), component._axes(factor.data)
         for i, (name, link) in enumerate(zip(names, links, strict=True)):
-            centre[i], axes[i, i] = declared[name].typical(reference)
+            centre[i], axes[i, i] = declared[name]._typical(reference)
             centre[i] = centres.get(name, centre[i])
-            if link != declared[name].link:
-                centre[i], axes[i, i] = _inside(link, declared[name].link, centre[i], axes[i, i])
+            if link != declared[name]._link:
+                centre[i], axes[i, i] = _inside(link, declared[name]._link, centre[i], axes[i, i])
         for name, moves in moving.items():
             if name in names and links[names.index(name)] == Link():
                 steps = zip(names, links, strict=True)
@@ -152,10 +152,10 @@ def parameter_links(
     for name in names:
         ranges = [confined[name]] if name in confined else []
         ranges += [priors[name].support] if name in priors else []
-        lower, upper = declared[name].link.ends
+        lower, upper = declared[name]._link.ends
         for start, end in ranges:
             lower, upper = np.maximum(lower, start), np.minimum(upper, end)
-        links.append(Link.between(lower, upper) if ranges else declared[name].link)
+        links.append(Link.between(lower, upper) if ranges else declared[name]._link)
     return tuple(links)
 
 

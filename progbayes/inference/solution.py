@@ -122,7 +122,7 @@ def _lane(problem: Problem, found: Maxima, lane: int, failure: str | None = None
 
 def _pin(problem: Problem, name: str, end: float) -> Solution | None:
     """The maximum with a parameter held at an end of its range, if there is one."""
-    if not problem.factor.component._declarations()[name].contains(end):
+    if not problem.factor.component._declarations()[name]._contains(end):
         return None
     edge = solve(Problem.of(problem.factor, problem.priors, {**problem.pinned, name: float(end)}))
     return None if edge.failure else edge

@@ -100,7 +100,7 @@ class Target:
             age = age + sum(slope * move for slope, move in zip(slopes, moves, strict=True))
             others = {name: Jet(x, {}) for name, x in (values | numbers["fixed"]).items()}
             line = component._bind(others)._location_at(Jet(time, {}), Jet(age, {0: 1.0}))
-            link = component._declared[anchored].link
+            link = component._declared[anchored]._link
             values[anchored] = link.from_line(line.value)
             log_jacobian = log_jacobian + link.log_jacobian(line.value) + math.log(-line.first[0])
         return {name: values[name] for name in names}, log_jacobian
@@ -130,7 +130,7 @@ def _anchor(mode: Solution) -> list[float] | None:
     i = problem.names.index(name)
     alone = replace(problem, priors={}, jacobian=False)
     share = alone.derivatives(mode.x[None], np.zeros(1, int))[2][0, i, i] / mode.hessian[i, i]
-    if problem.links[i] != lifetime._declared[name].link or not share > 0.8:
+    if problem.links[i] != lifetime._declared[name]._link or not share > 0.8:
         return None
     times, units = problem.factor.data.units()
     hazards = units * lifetime._bind(mode.estimates).cumulative_hazard(times)

@@ -153,7 +153,7 @@ class Decoder:
                     f"{name}.{k}": x for k, x in (value._given() | value._formulas()).items()
                 }
             else:
-                values[name] = component._declared[name].accept(name, value)
+                values[name] = component._declared[name]._accept(name, value)
         return component._bind(values)
 
     def _own(self, plain: Mapping[str, Any]) -> Parametric:

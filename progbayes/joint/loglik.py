@@ -42,7 +42,7 @@ def loglik(
     for key, value in ({} if params is None else params).items():
         name = model._resolve(key)
         values[name] = numbers_within(name, value, -np.inf, np.inf)
-        declared[name].check(name, values[name])
+        declared[name]._check(name, values[name])
     observed = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
     try:
         columns = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))

@@ -68,7 +68,7 @@ class Model:
             if name in model.lifetime._settable():
                 model = model._with(model.lifetime.with_params({name: given}), model.design)
             else:
-                model = model._bind({name: model._declarations()[name].accept(name, given)})
+                model = model._bind({name: model._declarations()[name]._accept(name, given)})
         return model
 
     def _components(self) -> list[Parametric]:

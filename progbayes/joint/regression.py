@@ -37,7 +37,7 @@ def loglik_at(lifetime: Lifetime, coefficients: Mapping[str, Array], sheet: Shee
     standard = {name: x @ sheet.transforms[name].T for name, x in coefficients.items()}
     for kind, part in sheet.parts.items():
         values = {
-            name: formulas[name].parent.link.from_line(x @ part.bases[name].T)
+            name: formulas[name].parent._link.from_line(x @ part.bases[name].T)
             for name, x in standard.items()
         }
         total = (part.counts * TERMS[kind](lifetime._bind(values), part)).sum(-1) + total
@@ -80,7 +80,7 @@ def _with_derivatives(
         shape = (size, part.counts.shape[-1])
         bases = [part.bases[k] if k in formulas else np.ones((shape[1], 1)) for k in inputs]
         values = {
-            name: formulas[name].parent.link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
+            name: formulas[name].parent._link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
             if name in formulas
             else Jet(x, {i: 1.0}, {})
             for i, (name, x) in enumerate(standard.items())

@@ -110,7 +110,7 @@ def at_conditions(plan: Scenario, conditions: Conditions, row: int) -> Scenario:
     )._given()
     numbers = {name: values[name] for name in lifetime._formulas()}
     for name, formula in lifetime._formulas().items():
-        formula.parent.check(f"at these conditions {name}", numbers[name])
+        formula.parent._check(f"at these conditions {name}", numbers[name])
     draws = {name: x for name, x in plan.draws.items() if name not in coefficients}
     draws |= {name: x for name, x in numbers.items() if np.ndim(x)}
     model = plan.model._bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})

@@ -119,7 +119,7 @@ class Joint:
         values, declared = self.bind(parameters), self.model._declarations()
         total = self._total(value, values)
         total = pt.switch(pt.isnan(total), -np.inf, total)  # overflow, far from any likely value
-        in_range = [declared[name].contains(x) for name, x in values.items()]
+        in_range = [declared[name]._contains(x) for name, x in values.items()]
         return check_parameters(total, *in_range, msg="parameters in range") if values else total
 
     def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
@@ -209,7 +209,7 @@ class ProgressiveRV(RandomVariable):
         values = self.joint.bind([np.broadcast_to(x, shape).ravel() for x in parameters])
         declared = self.joint.model._declarations()
         for name, column in values.items():
-            declared[name].check(f"a draw of {name}", column)
+            declared[name]._check(f"a draw of {name}", column)
         return self.joint.draw(rng, int(np.prod(shape)), values).reshape(*shape, -1, 3)
 
 

@@ -170,7 +170,7 @@ class Lifetime(Parametric):
     def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
         if isinstance(given, str) and "~" in given:
             return Formula.parse(given, declared)
-        return given if isinstance(given, Formula) else declared.accept(label, given)
+        return given if isinstance(given, Formula) else declared._accept(label, given)
 
     def _family(self) -> Self:
         """A copy in which each formula is an open parameter."""
@@ -321,7 +321,7 @@ class Lifetime(Parametric):
     def _standard_age(self, t: Array) -> Array:
         """A measure of how far gone units are at time t, which means the same at every shape."""
         name = str(self._anchored)
-        location = self._declared[name].link.to_line(self._values[name])
+        location = self._declared[name]._link.to_line(self._values[name])
         return (math.log(t) - location) / self._spread()
 
     def _location_at(self, t: Array, standard_age: Array) -> Array:

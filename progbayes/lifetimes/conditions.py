@@ -77,7 +77,7 @@ class Conditions:
                 if owner == name and noise:
                     spread = given[f"{name}[sd({group})]"]
                     line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
-            values[name] = formula.parent.link.from_line(line)
+            values[name] = formula.parent._link.from_line(line)
         return bound._bind(values)
 
 

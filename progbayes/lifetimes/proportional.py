@@ -24,6 +24,7 @@ class ProportionalHazards(Lifetime):
     parameter that multiplies the hazard, and it cannot be estimated along with the ratio.
     """
 
+    baseline: Lifetime
     ratio = Positive()
 
     _hazard_factor = "ratio"

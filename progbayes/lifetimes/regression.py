@@ -64,7 +64,7 @@ class Regression:
         reference, given = float(data.reference), self._given()
         priors = self.lifetime._family()._default_priors(data)
         for name, formula in self.lifetime._formulas().items():
-            centre, width = map(float, formula.parent.typical(reference))
+            centre, width = map(float, formula.parent._typical(reference))
             wide = 4.0 if formula.parent.unit in ("time", "1/time", "log time") else 2.0
             wide = width * (2.5 if width != 1 else wide)
             names = [f"{name}[{label}]" for label in formula.columns]
@@ -102,14 +102,14 @@ class Regression:
     def _centres(self, data: Sheet) -> dict[str, float]:
         centres: dict[str, float] = {}
         for name, formula in self.lifetime._formulas().items():
-            centres |= self._level(name, data, float(formula.parent.typical(data.reference)[0]))
+            centres |= self._level(name, data, float(formula.parent._typical(data.reference)[0]))
         return centres
 
     def _axes(self, data: Sheet) -> dict[str, dict[str, float]]:
         """Axes along which the predictor's columns are orthonormal."""
         axes: dict[str, dict[str, float]] = {}
         for name, formula in self.lifetime._formulas().items():
-            width = float(formula.parent.typical(data.reference)[1])
+            width = float(formula.parent._typical(data.reference)[1])
             axes |= Geometry.of(name, formula, data).axes(width)
             effects = (f"{name}[{label}]" for label in formula.linear[len(formula.columns) :])
             axes |= {k: {k: width} for k in effects}
@@ -129,7 +129,7 @@ class Regression:
         values = dict(values)
         for name, formula in self.lifetime._formulas().items():
             if name in values and np.isfinite(
-                line := formula.parent.link.to_line(values.pop(name))
+                line := formula.parent._link.to_line(values.pop(name))
             ):
                 values |= self._level(name, data, float(line))
         return values

@@ -31,7 +31,7 @@ def support_ends(lifetime: Lifetime) -> list[float | str]:
 def widest_support(lifetime: Lifetime) -> tuple[float, float]:
     """The times that are possible at some value of the free parameters."""
     lower, upper = (
-        lifetime._declarations()[end].link.ends[side] if isinstance(end, str) else end
+        lifetime._declarations()[end]._link.ends[side] if isinstance(end, str) else end
         for side, end in enumerate(support_ends(lifetime))
     )
     return float(np.fmax(lower, -np.inf)), float(np.fmin(upper, np.inf))
@@ -61,7 +61,7 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
             f"between {lower:g} and {upper:g}. Rescale the times, or choose another lifetime."
         )
     trials = {
-        name: declared[name].link.from_line(np.array([-0.5, 0.5])) for name in lifetime._free()
+        name: declared[name]._link.from_line(np.array([-0.5, 0.5])) for name in lifetime._free()
     }
     for row in np.flatnonzero(
         died & (((times == lower) & first_is_exact) | (times == upper))
@@ -97,12 +97,12 @@ def check_posterior(lifetime: Lifetime, rows: Rows | Sheet, priors: Mapping[str,
         return
     declared, reference = lifetime._declarations(), float(rows.reference)
     extremes = {
-        name: [declared[name].link.from_line(declared[name].typical(reference)[0])]
+        name: [declared[name]._link.from_line(declared[name]._typical(reference)[0])]
         if declared[name].unit
         else np.clip(
             priors[name].support,
-            declared[name].link.from_line(-7.0),
-            declared[name].link.from_line(3.0),
+            declared[name]._link.from_line(-7.0),
+            declared[name]._link.from_line(3.0),
         )
         for name in free
     }

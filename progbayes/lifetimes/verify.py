@@ -35,7 +35,7 @@ def try_formulas(lifetime: Lifetime) -> None:
     declared = lifetime._declarations()
     for offset in (0.31, -0.23):
         values = {
-            name: float(one.link.from_line(offset * (1 + i / 3)))
+            name: float(one._link.from_line(offset * (1 + i / 3)))
             for i, (name, one) in enumerate(declared.items())
         }
         try:

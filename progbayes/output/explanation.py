@@ -47,6 +47,10 @@ class Explanation:
         loglik: The sum of that column. It is NaN without data, or if a parameter has no value.
     """
 
+    latex: str
+    terms: pd.DataFrame
+    loglik: float
+
     def __init__(
         self, facts: dict[str, str], equations: list[str], terms: pd.DataFrame, notes: Sequence[str]
     ) -> None:
@@ -188,7 +192,7 @@ def _predictors(lifetime: Lifetime) -> Iterator[str]:
             number += 1
         terms = terms if len(terms) < 8 else [*terms[:5], "'...'", terms[-1]]
         terms += [f"u[{group!r}]" for group in formula.terms.groups]
-        lower, upper = formula.parent.link
+        lower, upper = formula.parent._link
         link = "" if lower is None else "log" if upper is None else "logit"
         yield f"{link}({name!r}) = {' + '.join(terms) or 0}"
 

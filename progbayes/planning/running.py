@@ -150,7 +150,7 @@ class Running:
                 result.cov.loc[list(names), list(names)].to_numpy(),
             )
         else:
-            links = [result.model.lifetime._declarations()[name].link for name in names]
+            links = [result.model.lifetime._declarations()[name]._link for name in names]
             lines = np.array(
                 [link.to_line(values[k]) for k, link in zip(names, links, strict=True)]
             )

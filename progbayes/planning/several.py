@@ -40,7 +40,7 @@ class _Together(Estimation):
             slope = 1.0
             if label and conditions:
                 formula = conditions.lifetime._formulas()[owner]
-                link, column = formula.parent.link, formula.linear.index(label[:-1])
+                link, column = formula.parent._link, formula.linear.index(label[:-1])
                 slope = link.from_line(Jet(link.to_line(values[owner]), {0: 1.0})).first[0]
                 slope = slope * conditions.matrices[owner][row, column]
             jacobian[:, self.own.index(owner), j] = slope

@@ -82,7 +82,7 @@ class Timing:
     def _on_links(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         declared = self.plan.model._declarations()
         used = [name for name in values if name in declared]
-        line = np.column_stack([declared[name].link.to_line(values[name]) for name in used])
+        line = np.column_stack([declared[name]._link.to_line(values[name]) for name in used])
         return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
 
 

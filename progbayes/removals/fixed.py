@@ -18,6 +18,7 @@ class FixedRemoval(Removal):
     entry may be left out.
     """
 
+    scheme: tuple[int, ...]
     uses_times = False
     _is_random = False
     _written = ()

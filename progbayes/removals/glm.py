@@ -74,6 +74,8 @@ class GLMRemoval(Removal):
 
     intercept = Real()
     slope = Real(unit="1/time")
+    link: str
+    covariates: tuple[str, ...]
 
     def __init__(
         self,

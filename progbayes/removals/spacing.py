@@ -44,6 +44,8 @@ class SpacingRemoval(Removal):
             exponential; its scale cancels.
     """
 
+    kind: str
+
     def __init__(self, kind: str, *, planning: Lifetime | None = None) -> None:
         super().__init__()
         self.kind = one_of("kind", kind, KINDS)

@@ -62,7 +62,7 @@ def _named(text: Any, family: Lifetime) -> Quantity:
 def _own(function: Callable[[Any], float], family: Lifetime) -> Quantity:
     """Its range is what it keeps to as the parameters go to their extremes."""
     names, declared = family._free(), family._declarations()
-    middle = {name: float(declared[name].link.from_line(0.1)) for name in names}
+    middle = {name: float(declared[name]._link.from_line(0.1)) for name in names}
     with np.errstate(all="ignore"):
         quantity = quantities.derived(family._bind(middle), function, names)
     if len(quantity.index) > 1:
@@ -70,7 +70,7 @@ def _own(function: Callable[[Any], float], family: Lifetime) -> Quantity:
     corners = np.indices((3,) * min(len(names), 4)).reshape(min(len(names), 4), -1) - 1.0
     rings = [
         {
-            name: declared[name].link.from_line(0.1 + radius * corners[i % 4, :, None])
+            name: declared[name]._link.from_line(0.1 + radius * corners[i % 4, :, None])
             for i, name in enumerate(names)
         }
         for radius in (0, 0.5, 2, 5, 15, 40)

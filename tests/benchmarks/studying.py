@@ -39,6 +39,9 @@ def against_scipy():
         def _logsf(self, t, rate, shape):
             return -rate * np.expm1(t**shape)
 
+        def _cdf(self, t, rate, shape):
+            return -np.expm1(self._logsf(t, rate, shape))
+
         def _logpdf(self, t, rate, shape):
             rise = np.log(rate * shape) + (shape - 1) * np.log(t) + t**shape
             return rise + self._logsf(t, rate, shape)
@@ -46,12 +49,12 @@ def against_scipy():
     for truth, law, start, fixed in (
         (pb.Gamma(3, 2), stats.gamma, (3,), {"scale": 2}),
         (pb.LogNormal(1, 0.5), stats.lognorm, (0.5,), {"scale": np.e}),
-        (Chen(0.1, 0.8), ChenLaw(a=0, shapes="rate, shape"), (0.1, 0.8), {"fscale": 1}),
+        (Chen(0.1, 0.8), ChenLaw(a=0, shapes="rate, shape"), (0.1, 0.8), {"scale": 1, "fscale": 1}),
     ):
         theirs = loop(
             truth,
             lambda t, c, law=law, start=start, fixed=fixed: law.fit(
-                stats.CensoredData(t, right=c), *start, floc=0, **fixed
+                stats.CensoredData(t, right=c), *start, loc=0, floc=0, **fixed
             ),
         )
         report(f"A {type(truth).__name__} replicate", ours(truth, 10_000), theirs, "SciPy", 200)

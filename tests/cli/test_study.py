@@ -11,7 +11,7 @@ from progbayes.cli.studying import _arguments
 from tests.cli.test_cli import run
 from tests.support import HERE
 
-SPECS = HERE.parent / "docs" / "studies"
+SPECS = HERE.parent / "docs" / "examples"
 SMALL = """truth = "weibull(2, 6)"
 estimators = ["mle", "linex(1)"]
 quantities = "B10"

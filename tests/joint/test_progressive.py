@@ -127,8 +127,8 @@ def test_the_gradient_far_in_the_tail(name, family, at, loglik, gradient):
 
 
 @pytest.fixture(scope="module")
-def own_run():
-    with pm.Model() as model:
+def own_run(c_compiler):
+    with c_compiler, pm.Model() as model:
         rate = pm.Gamma("rate", 2, 10)
         rule = pb.BinomialRemoval(pm.Beta.dist(1, 3))
         pb.Progressive("life", pb.Exponential(1 / rate), rule, observed=FLUID)

@@ -32,7 +32,11 @@ def test_the_likelihood_is_the_sum_of_each_tests(rule):
     fit = pb.mle(truth.with_params(dict.fromkeys(truth.parameters)), data)
     assert fit.loglik > sum(parts)
     assert pb.simulate(fit, seed=1).n == data.n
-    assert (pb.check(fit, draws=200, seed=0)["p_value"].between(0.005, 0.995)).all()
+    # Under the truth p-values are uniform, so one in a hundred is extreme: judge many together.
+    fits = [pb.mle(fit.model, pb.simulate(truth, seed=seed)) for seed in range(12)]
+    p_values = np.array([pb.check(x, draws=40, seed=0)["p_value"] for x in fits])
+    assert (np.abs(p_values.mean(0) - 0.5) < 4 / 12).all()  # four standard errors
+    assert np.mean(np.abs(p_values - 0.5) > 0.45) < 0.25
 
 
 def test_a_bare_rule_is_shared():

@@ -29,7 +29,7 @@ _PARTS = r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)"
 
 def _first(cells: Cells) -> str:
     """The first cell that holds a digit, among the first that hold anything."""
-    rows = np.flatnonzero(~cells.empty)[:50]
+    rows = np.flatnonzero(~cells.empty)[:50] if cells.empty[:50].any() else range(len(cells))[:50]
     return next((cell for row in rows if re.search(r"\d", cell := cells[int(row)])), "")
 
 

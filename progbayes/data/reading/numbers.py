@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +24,7 @@ _SPACES = " '\u2019\xa0\u2009\u202f"
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _ASCII = {0xFF01 + i: 0x21 + i for i in range(94)} | {ord("−"): ord("-")}
 _FIRST = 200
+_WORTH_THREADS = 1 << 17
 
 
 def _pattern(mark: str) -> str:
@@ -47,10 +49,18 @@ def plain_numbers(cells: Cells, mark: str = ".") -> np.ndarray | None:
         digits = digits - ord("0")
         return digits.astype(float) if (digits < 10).all() else None
     try:
-        pc.cast(text[:_FIRST], pa.float64())  # a cast that fails is slow to say so
-        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+        _floats(text[:_FIRST])  # a cast that fails is slow to say so
+        if len(text) < _WORTH_THREADS:
+            return _floats(text)
+        with ThreadPoolExecutor(4) as pool:
+            pieces = (text[i : i + _WORTH_THREADS] for i in range(0, len(text), _WORTH_THREADS))
+            return np.concatenate(list(pool.map(_floats, pieces)))
     except pa.ArrowInvalid:
         return None
+
+
+def _floats(text: pa.Array) -> np.ndarray:
+    return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +74,7 @@ def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
     for thousands in _OTHER[mark] + _SPACES:
         digits = pc.replace_substring(digits, thousands, "") if holds(digits, thousands) else digits
     digits = pc.if_else(matches(text, _pattern(mark)), pc.replace_substring(digits, ",", "."), None)
-    values = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)[index]
+    values = _floats(digits)[index]
     if cells.stored is not None:
         stored = np.flatnonzero(cells.stored & cells.matches(_pattern(".")))
         values[stored] = pc.cast(cells.text.take(stored), pa.float64()).to_numpy()

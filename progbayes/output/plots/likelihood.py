@@ -99,7 +99,7 @@ def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
 
 def _of_draws(ax: Axes, result: Result, names: list[str]) -> Axes:
     draws, declared = [result._values()[name] for name in names], result.model._declarations()
-    surface = surfaces.mass_above(draws, [declared[name].link for name in names])
+    surface = surfaces.mass_above(draws, [declared[name]._link for name in names])
     some = [x[:: -(-len(x) // 600)] for x in draws]
     ax.plot(*some, ".", color=canvas.GREY, alpha=0.4, markersize=2, label="draws", zorder=1)
     legend = _contours(ax, surface, _LEVELS[:3])

@@ -122,7 +122,7 @@ class Script:
         ends = {"lower": value.lower, "upper": value.upper}
         cuts = [
             f"{side}={np.float64(end)!r}"
-            for (side, end), own in zip(ends.items(), declared.link.ends, strict=True)
+            for (side, end), own in zip(ends.items(), declared._link.ends, strict=True)
             if np.isfinite(end) and end != own
         ]
         return f"pm.Truncated.dist({law}, {', '.join(cuts)})" if cuts else law
@@ -133,7 +133,7 @@ def _as_range(prior: Record, declared: Parameter) -> str | None:
     for mass in (0.5, 0.8, 0.9, 0.99, 0.95):
         reach = prior.args[1] * special.ndtri(0.5 + mass / 2) * np.array([-1, 1])
         with np.errstate(all="ignore"):
-            ends = declared.link.from_line(prior.args[0] + reach).tolist()
+            ends = declared._link.from_line(prior.args[0] + reach).tolist()
         low, high = (float(f"{end:.10g}") for end in ends)
         with suppress(ModelError):
             if declared._from_range(Between(low, high, mass)) == prior:

@@ -1,0 +1,16 @@
+"""Most of the suite's time goes in compiling, and these settings spare some of it."""
+
+import gc
+
+import pytensor
+import pytest
+
+gc.set_threshold(100_000)  # graphs are millions of small objects, and few of them are garbage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def c_compiler():
+    """PyMC 5 takes a second to build each operation in C, so only a test that asks has that."""
+    compiler = pytensor.config.cxx
+    with pytensor.config.change_flags(cxx=""):
+        yield pytensor.config.change_flags(cxx=compiler)
