@@ -19,21 +19,21 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 
-# Sphinx reads only its own folder, so the notebooks are copied into it.
+# Sphinx reads only its own folder, so the notebooks and the scripts are copied into it.
 here = Path(__file__).parent
-shutil.rmtree(here / "notebooks", ignore_errors=True)
-(here / "notebooks").mkdir()
-for notebook in here.parent.glob("notebooks/*.ipynb"):
-    shutil.copy2(notebook, here / "notebooks")
+COPIED = {"notebooks": "*.ipynb", "models": "*.[pm][yd]"}
+for folder, pattern in COPIED.items():
+    shutil.rmtree(here / folder, ignore_errors=True)
+    (here / folder).mkdir()
+    for file in (here.parent / folder).glob(pattern):
+        shutil.copy2(file, here / folder)
 
 
 def relink(app, page, source):
     """Links that are right in the repository, made right for those copies."""
-    source[0] = source[0].replace("](../docs/", "](../")
-    for notebook in here.glob("notebooks/*.ipynb"):
-        source[0] = source[0].replace(
-            f"](../notebooks/{notebook.name}", f"](/notebooks/{notebook.name}"
-        )
+    source[0] = source[0].replace("](../docs/", "](/")
+    for folder in COPIED:
+        source[0] = source[0].replace(f"](../{folder}/", f"](/{folder}/")
 
 
 def setup(app):

@@ -27,6 +27,11 @@ from tests.support import FLUID, Cautious, Chen
 BEARINGS, OVARIAN = map(pb.datasets.load, ["ball_bearings", "ovarian"])
 
 
+def note(ax):
+    (strip,) = ax.child_axes
+    return strip.texts[0]
+
+
 def test_importing_stays_light():
     code = "import sys, progbayes.cli; print({'matplotlib', 'jinja2', 'pymc'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
@@ -129,7 +134,7 @@ def test_curves_and_bands_are_the_results_own(ax, post, plot, verb, bayes):
 def test_a_boundary_fit_says_that_it_has_no_band(ax):
     with pytest.warns(pb.ProgbayesWarning, match="boundary"):
         fit = pb.mle(pb.Pareto(), BEARINGS)
-    assert plots.survival(fit, ax=ax).get_title("left").startswith("No band")
+    assert note(plots.survival(fit, ax=ax)).get_text().startswith("No band")
     ax.clear()
     ((_, rate),) = lines(plots.hazard(fit, ax=ax), "model")
     assert rate.max() == pytest.approx(fit.params["shape"] / fit.params["scale"], rel=0.002)
@@ -138,7 +143,7 @@ def test_a_boundary_fit_says_that_it_has_no_band(ax):
 def test_the_band_beside_a_threshold_never_rises(ax):
     plots.survival(pb.mle(pb.Weibull3(), BEARINGS), ax=ax)
     outline = pd.DataFrame(np.vstack([path.vertices for path in ax.collections[0].get_paths()]))
-    assert outline.groupby(0)[1].min().is_monotonic_decreasing and "Wald" in ax.get_title("left")
+    assert outline.groupby(0)[1].min().is_monotonic_decreasing and "Wald" in note(ax).get_text()
 
 
 def test_a_regression_has_a_curve_for_each_condition(ax):
@@ -283,3 +288,9 @@ def test_checks_side_by_side_draw_only_their_p_values():
     assert not any("B10" in text.get_text() for text in ax.get_yticklabels())
     with pytest.raises(pb.ModelError, match="first_failure"):
         pb.plots.check(pb.check(fits, draws=20), "B10")
+
+
+def test_a_users_title_stands_clear_of_the_note(ax):
+    plots.timeline(FLUID, ax=ax).set_title("A long title that spans the whole of the figure")
+    ax.figure.draw_without_rendering()
+    assert ax.title.get_window_extent().y0 > note(ax).get_window_extent().y1

@@ -79,7 +79,7 @@ def finish(
     ax.set_xlabel(label(x), **LITERAL)
     ax.set_ylabel(label(y), **LITERAL)
     if note:
-        ax.set_title(label(note, 80), loc="left", fontsize="small", color=GREY, **LITERAL)
+        _write_above(ax, label(note, 80))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color="#888888", alpha=0.2, linewidth=0.6)
     ax.set_axisbelow(True)
@@ -102,6 +102,16 @@ def finish(
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
     return ax
+
+
+def _write_above(ax: Axes, note: str) -> None:
+    """The note has a strip of its own, which lifts a title that the user adds."""
+    for earlier in [child for child in ax.child_axes if child.get_label() == "note"]:
+        earlier.remove()
+    strip = ax.inset_axes((0, 1, 1, 0.05), label="note", navigate=False)
+    strip.set_axis_off()
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    strip.annotate(note, (0, 0), (0, 4), fontsize="small", color=GREY, **place, **LITERAL)
 
 
 def label(text: object, most: int = 60) -> str:
