@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -55,12 +56,13 @@ class Result(Source, Summarised):
     @property
     def params(self) -> pd.Series:
         """The free parameters by name: a fit's estimates, or a posterior's means."""
-        return pd.Series({k: np.mean(v) for k, v in self._values().items()}, dtype=float)
+        values = self._values()
+        return _by_name(values, np.array([np.mean(x) for x in values.values()]))
 
     @property
     def se(self) -> pd.Series:
         """Standard errors from the observed information, or a posterior's standard deviations."""
-        return pd.Series(np.sqrt(self._covariance().diagonal()), index=list(self._values()))
+        return _by_name(self._values(), np.sqrt(self._covariance().diagonal()))
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -225,6 +227,16 @@ class Result(Source, Summarised):
 
     def _notes(self) -> list[str]:
         return [f"Warning: {doubt}" for doubt in self._doubts]
+
+
+def _by_name(names: Iterable[str], numbers: np.ndarray) -> pd.Series:
+    return pd.Series(numbers, _index(tuple(names)).view(), copy=False)
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of words takes a tenth of the time of a whole fit."""
+    return pd.Index(names)
 
 
 def describe_priors(model: Model, priors: dict[str, Any]) -> dict[str, str]:
