@@ -46,5 +46,5 @@ with pm.Model() as model:
 
 if __name__ == "__main__":
     idata = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1)
-    print(az.summary(idata, round_to=2))
+    print(az.summary(idata, round_to=2).to_string())
     print("divergences:", int(idata.sample_stats["diverging"].sum()))
