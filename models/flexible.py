@@ -1,6 +1,6 @@
 """Flexible censoring: the number to withdraw depends on whether the failure is early or late.
 
-Two schemes and a timetable are fixed before the test (Bairamov and Parsi, 2011):
+Two schemes and a timetable are fixed before the test (Bairamov and Parsi):
 
     R_i = early_i if t_i ≤ threshold_i, and else late_i            i < m
 

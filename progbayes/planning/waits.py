@@ -21,9 +21,14 @@ class SimulatedWait:
         self._timing, self._seed = timing, seed
         self._times = np.sort(timing.times(generator(seed)))
         self.method = f"{timing.draws:,} simulated tests"
-        self.is_wild = is_heavy_tailed(self._times) or may_be_infinite(
-            timing.plan, 1, timing.failure
+        self.is_wild = may_be_infinite(timing.plan, 1, timing.failure) or (
+            is_heavy_tailed(self._times) and not self._is_merely_skewed()
         )
+
+    def _is_merely_skewed(self) -> bool:
+        """Whether the variance is known to be finite, and the mean is well pinned down."""
+        mean, _, error = self.moments()
+        return not self._timing.plan.is_uncertain and not self.has_wild_sd and error < 0.1 * mean
 
     @property
     def has_wild_sd(self) -> bool:

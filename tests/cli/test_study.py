@@ -67,11 +67,11 @@ def test_the_figure_of_a_study():
         pb.plots.study(study, "bias", "size")
 
 
-@pytest.mark.parametrize(("name", "cells"), [("darzi", 12), ("eissa", 24), ("sharafi", 105)])
+@pytest.mark.parametrize(("name", "cells"), [("darzi", 32), ("eissa", 60), ("sharafi", 189)])
 def test_the_papers_studies(name, cells):
     arguments = _arguments(tomllib.loads((SPECS / f"{name}.toml").read_text()))
     assert len(arguments["truth"]) * len(arguments["designs"]) == cells
-    arguments["designs"] = dict(list(arguments["designs"].items())[-5::4])
+    arguments["designs"] = dict(list(arguments["designs"].items())[::-15])
     table = pb.study(**arguments | {"reps": 6, "cores": 1}).summary()
     assert (table["used"] + table["failed"] == 6).all()
     assert table["mse"].notna().any()

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from tests.support import FLUID, Chen
+from tests.support import FLUID, Chen, reference
 
 DESIGN = pb.Design(10, 4, [2, 0, 3, 1])
 AT_RISK = np.array([10, 7, 6, 2])
@@ -98,3 +98,12 @@ def test_a_simulation_doubts_a_mean_that_a_rare_scheme_makes_infinite():
         with pytest.warns(pb.ProgbayesWarning, match="may be infinite"):
             getattr(pb.test_time(pb.Lomax(shape, 1), design, draws=5000, seed=0), name)
     assert pb.test_time(pb.Lomax(2.5, 1), design, draws=5000, seed=0).sd > 0
+
+
+def test_a_skewed_time_with_a_finite_variance_draws_no_warning():
+    rows = reference("darzi_test_time").query("shape == 0.5 and n == 6 and m == 3 and slope > 0")
+    row = rows.iloc[0]
+    life, rule = pb.Weibull(row["shape"], row.scale), pb.GLMRemoval(row.intercept, row.slope)
+    for seed in range(20):
+        time = pb.test_time(life, pb.Design(6, 3, rule), draws=10_000, seed=seed)
+        assert abs(time.mean - row.reference) < 4.5 * np.hypot(time.mcse, row.se)
