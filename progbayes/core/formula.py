@@ -147,7 +147,7 @@ class Formula:
         given = [label for label, value in self.coefficients.items() if value is not None]
         keeps = self.is_settled and (bool(given) or not covariates.place)
         levels = dict(self.levels) if keeps else {}
-        for atom in () if keeps else {x for term in self.terms.fixed for x in term}:
+        for atom in () if keeps else self.terms.atoms:
             named = self.levels.get(atom.name, ()) if not self.is_settled else ()
             if atom.levels:
                 levels[atom.name] = atom.levels
@@ -188,7 +188,7 @@ class Formula:
     def matrix(self, covariates: Covariates) -> np.ndarray:
         """A column for each of ``linear``. A group that is new has no effect here."""
         values: dict[str, np.ndarray] = {}
-        for atom in {x for term in self.terms.fixed for x in term}:
+        for atom in self.terms.atoms:
             values[atom.name] = (
                 self._codes(atom, covariates)
                 if atom.name in self.levels

@@ -83,9 +83,16 @@ Term = tuple[Atom, ...]
 
 
 class Terms(NamedTuple):
+    """What a formula's text says."""
+
     fixed: tuple[Term, ...]
     groups: tuple[str, ...]
     """The columns whose values each get a random effect."""
+
+    @property
+    def atoms(self) -> list[Atom]:
+        """Each atom once. The order is the text's, so that a description is alike in every run."""
+        return list(dict.fromkeys(atom for term in self.fixed for atom in term))
 
 
 def parse_terms(text: str) -> Terms:

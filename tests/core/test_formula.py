@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import progbayes as pb
 from progbayes.core.covariates import Covariates
+from progbayes.core.formula import Formula
 
 TABLE = pd.DataFrame(
     {
@@ -175,3 +176,11 @@ def test_coefficients_take_numbers_and_priors():
     ]:
         with pytest.raises(pb.ModelError, match=words):
             call()
+
+
+def test_factors_are_settled_in_the_order_of_the_text():
+    """A checkpoint compares them as text, so their order must not follow Python's hash seed."""
+    names = list("hbfdagce")
+    table = pd.DataFrame({name: ["x", "y"] for name in names})
+    formula = Formula.parse("~ " + " + ".join(names), pb.Positive())
+    assert list(formula.settled(Covariates(table, str)).levels) == names
