@@ -10,7 +10,7 @@ from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import ModelError
 from progbayes.removals.fixed import FixedRemoval
 from progbayes.removals.flexible import FlexibleRemoval
-from progbayes.removals.scheme import Scheme, format_scheme
+from progbayes.removals.scheme import Scheme
 
 
 class AdaptiveRemoval(FlexibleRemoval):
@@ -31,4 +31,4 @@ class AdaptiveRemoval(FlexibleRemoval):
         return AdaptiveRemoval(self._schemes[0]._for_test(n, m).scheme, self.threshold)  # type: ignore[arg-type]
 
     def _settings(self) -> dict[str, Any]:
-        return {"scheme": format_scheme(self.scheme), "threshold": self.threshold}
+        return {"scheme": self._schemes[0]._as_text, "threshold": self.threshold}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from progbayes.core import math
@@ -48,6 +50,14 @@ class FixedRemoval(Removal):
     def _scheme(self) -> tuple[int, ...]:
         return self.scheme
 
+    @property
+    def _as_text(self) -> str:
+        """The scheme as text that has the same entries at every m."""
+        return self._text or format_scheme(self.scheme)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"scheme": self._text or self.scheme}
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FixedRemoval) and self.scheme == other.scheme
 
@@ -55,4 +65,4 @@ class FixedRemoval(Removal):
         return hash(self.scheme)
 
     def __repr__(self) -> str:
-        return f"FixedRemoval({self._text or format_scheme(self.scheme)!r})"
+        return f"FixedRemoval({self._as_text!r})"

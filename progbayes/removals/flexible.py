@@ -12,7 +12,7 @@ from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.removals.base import Removal
 from progbayes.removals.fixed import FixedRemoval
-from progbayes.removals.scheme import Scheme, format_scheme
+from progbayes.removals.scheme import Scheme
 from progbayes.removals.stage import Stage, Stages
 
 
@@ -106,5 +106,5 @@ class FlexibleRemoval(Removal):
         return ()
 
     def _settings(self) -> dict[str, Any]:
-        schemes = {"early": format_scheme(self.early), "late": format_scheme(self.late)}
-        return schemes | {"thresholds": self.thresholds}
+        early, late = (rule._as_text for rule in self._schemes)
+        return {"early": early, "late": late, "thresholds": self.thresholds}

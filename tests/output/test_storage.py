@@ -73,6 +73,21 @@ def test_a_fit_comes_back_to_the_last_digit(again, model, data, method):
     assert repr(again(loaded).fitted) == repr(fit.fitted)
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        pb.FixedRemoval("4*0, 5"),
+        pb.AdaptiveRemoval("4*0, 5", 10),
+        pb.FlexibleRemoval("4*0", "4*1", 10),
+    ],
+)
+def test_a_scheme_whose_reading_depends_on_m(again, rule):
+    """Here "4*0" is four zeros. The time on test is 1 + 2 + 3 + 4 + 6 * 5, for 5 failures."""
+    data = pb.LifeData([1, 2, 3, 4, 5], [0, 0, 0, 0, 5])
+    loaded = again(pb.mle(pb.Model(pb.Exponential(), rule), data))
+    assert pb.mle(loaded.model, data).params["scale"] == pytest.approx(40 / 5)
+
+
 def test_covariates_of_every_kind(again):
     columns = {
         "a/b": [1, 2, 3],
