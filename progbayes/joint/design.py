@@ -172,12 +172,10 @@ def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]
         raise ModelError("a design's covariates must be a dict, or a DataFrame, of values by name.")
     planned: list[tuple[str, tuple[Any, ...]]] = []
     for name, given in covariates.items():
-        if (
-            pd.api.types.is_list_like(given)
-            and len(set(given := list(given))) == 1
-            and isinstance(given[0], str)
-        ):
-            given = given[0]
+        if pd.api.types.is_list_like(given):
+            given = list(given)
+            if all(isinstance(x, str) for x in given) and len(set(given)) == 1:
+                given = given[0]
         if isinstance(given, str):
             planned.append((str(name), (given,) * m))
             continue

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter
@@ -117,7 +119,7 @@ def as_design(design: Any) -> Design | Designs | Removal | None:
         return design
     if isinstance(design, Mapping):
         return Designs(design)
-    if not isinstance(design, Removal | type | str | list | tuple):
+    if not isinstance(design, Removal | type | str | list | tuple | np.ndarray):
         raise ModelError(
             f"the design is a {type(design).__name__}; give a pb.Design, a rule such as "
             "pb.BinomialRemoval(), or nothing."

@@ -65,6 +65,11 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
     if isinstance(times, LifeData):
         if times.m < times.n:
             raise DataError("censor needs complete lifetimes, but some of these are censored.")
+        if times._has_intervals:
+            raise DataError(
+                "censor needs the failure times, but these fell between inspections. Fit them, and "
+                "use pb.simulate."
+            )
         times = np.repeat(times.times, times.failed)
     times = columns.times("times", times, columns.Origin())
     if len(times) != design.n * design.group_size:

@@ -99,8 +99,10 @@ class GLMRemoval(Removal):
     ) -> GLMRemoval:
         """The rule whose curve passes through two points, each a (gap, probability)."""
         points = numbers_within("a point", [first, second], 0, np.inf)
-        if points.shape != (2, 2) or points[0, 0] == points[1, 0]:
-            raise ModelError("through needs two points (gap, probability), with different gaps.")
+        if points.shape != (2, 2) or np.isinf(points).any() or points[0, 0] == points[1, 0]:
+            raise ModelError(
+                "through needs two points (gap, probability), with different gaps that are finite."
+            )
         gaps, chances = points.T
         if not ((chances > 0) & (chances < 1)).all():
             raise ModelError("the probabilities of the two points must be between 0 and 1.")

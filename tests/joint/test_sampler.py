@@ -175,8 +175,18 @@ def test_replicates_of_ordinary_censored_data():
         (lambda: pb.simulate(LIFE, pb.Design(5, 2, LOADED)), "must plan its values"),
         (lambda: pb.simulate(LIFE, pb.Design(5, 2), draws=0), "draws is 0"),
         (lambda: pb.censor([1, 2, 3], pb.Design(5, 2)), "3 lifetimes"),
+        (
+            lambda: pb.censor(pb.LifeData.from_intervals([0, 1], [1, 2]), pb.Design(2, 2)),
+            "between inspections",
+        ),
+        (lambda: pb.GLMRemoval.through((1, 0.5), (np.inf, 0.1)), "finite"),
+        (lambda: pb.Design(5, 2, covariates={"load": [[1], [2]]}), "give one number"),
     ],
 )
 def test_what_cannot_be_simulated(call, words):
     with pytest.raises(pb.ProgbayesError, match=words):
         call()
+
+
+def test_a_model_takes_a_scheme_as_an_array():
+    assert pb.Model(LIFE, np.array([2, 0, 1])).removal.scheme == (2, 0, 1)
