@@ -64,6 +64,12 @@ def one_of(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def refuse_class(value: Any) -> None:
+    """Refuse a family or a rule whose brackets were forgotten."""
+    if isinstance(value, type):
+        raise ModelError(f"{value.__name__} is a class; call it, as in {value.__name__}().")
+
+
 def tail_probabilities(level: float, side: str) -> tuple[float, float]:
     """The probabilities below an interval's two ends; 0 and 1 mark an open end."""
     level = fraction("level", level)

@@ -34,26 +34,30 @@ class Covariates:
             str(k): list(v) if pd.api.types.is_list_like(v) else [v] for k, v in conditions.items()
         }
         size = max(map(len, columns.values()), default=1)
-        if any(
-            len(x) not in (1, size) or not x or not all(map(pd.api.types.is_scalar, x))
-            for x in columns.values()
-        ):
-            raise ModelError(
-                f"each entry of {name} must be one value, or a list of a common length."
-            )
+        for x in columns.values():
+            if not x or len(x) not in (1, size) or not all(map(pd.api.types.is_scalar, x)):
+                raise ModelError(
+                    f"each entry of {name} must be one value, or a list of a common length."
+                )
         return cls(pd.DataFrame({k: v * (size // len(v)) for k, v in columns.items()}, range(size)))
 
     def __len__(self) -> int:
         return len(self.table)
+
+    @property
+    def is_data(self) -> bool:
+        """Whether these are the covariates of some data, and not stated conditions."""
+        return self.place is not None
 
     def header(self, name: str) -> str | None:
         """The column that a name means. Its case may differ, and its unit be left out."""
         return find_column(name, self.table.columns)
 
     def column(self, name: str) -> pd.Series:
+        """The column that a name means, which must be there."""
         if (header := self.header(name)) is not None:
             return self.table[header]
-        if self.place:
+        if self.is_data:
             raise DataError(
                 f"the formula reads {name!r}, but the data's covariates are "
                 f"{listing(map(repr, self.table.columns))}. Correct the name, with `backticks` if "
@@ -79,6 +83,7 @@ class Covariates:
         return not is_number.any()
 
     def numbers(self, name: str) -> np.ndarray:
+        """A column as finite numbers."""
         column = self.column(name)
         if column.dtype.kind in "mM":
             raise self.refuse(0, name, "a number; turn dates into days since a start")
@@ -96,7 +101,9 @@ class Covariates:
         except TypeError:
             codes, values = pd.factorize(column.map(level_name, "ignore"), sort=True)
         names = [level_name(value) for value in values]
-        if (blank := np.append([not x.strip() for x in names], True)[codes]).any():
+        # A missing value has the code −1, which picks the entry that is appended.
+        blank = np.append([not x.strip() for x in names], True)[codes]
+        if blank.any():
             raise self.refuse(int(np.argmax(blank)), name, "the name of a level")
         distinct = {level: i for i, level in enumerate(dict.fromkeys(names))}
         return np.array([distinct[level] for level in names])[codes], list(distinct)
@@ -104,13 +111,10 @@ class Covariates:
     def refuse(self, row: int, name: str, need: str) -> ProgbayesError:
         """The error for one bad cell."""
         value = self.column(name).iloc[row]
-        shown = (
-            "missing"
-            if pd.isna(value) or value == ""
-            else f'"{value}"'
-            if isinstance(value, str)
-            else value
-        )
+        if pd.isna(value) or value == "":
+            shown = "missing"
+        else:
+            shown = f'"{value}"' if isinstance(value, str) else value
         if self.place:
             return DataError(
                 f'{self.place(row)}: "{self.header(name)}" is {shown}; it must be {need}.'
@@ -120,11 +124,12 @@ class Covariates:
 
 def find_column(name: str, headers: Iterable[str]) -> str | None:
     """The header that a name means, if exactly one does."""
-    headers = list(headers)
+    # A unit may be left out, but one unit never stands for another.
+    unit = unit_of(name)
+    headers = [x for x in headers if not unit or unit_of(x) in ("", unit)]
     for simplify in (str, str.casefold, _bare):
         matches = [x for x in headers if simplify(x) == simplify(name)]
-        # A unit may be left out, but one unit never stands for another.
-        if len(matches := [x for x in matches if len({unit_of(x), unit_of(name)} - {""}) < 2]) == 1:
+        if len(matches) == 1:
             return matches[0]
     return None
 

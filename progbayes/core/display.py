@@ -84,6 +84,7 @@ class Table(pd.DataFrame):
         return None
 
     def _cells(self) -> list[list[str]]:
+        """The header and the rows as text, each with its label first."""
         digits = self._frame[3] if hasattr(self, "_frame") else {}
         places = [digits.get(key, 4) for key in self.columns]
         body = [[label, *map(figure, row, places)] for label, *row in self.itertuples(name=None)]
@@ -96,6 +97,7 @@ class Table(pd.DataFrame):
         return printable(title), facts, [printable(note.replace("\n", " ")) for note in notes]
 
     def _is_text(self) -> list[bool]:
+        """For the labels and each column, whether it is set flush left."""
         return [True, *(not pd.api.types.is_numeric_dtype(kind) for kind in self.dtypes)]
 
     def __repr__(self) -> str:
@@ -106,17 +108,11 @@ class Table(pd.DataFrame):
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
         cells, is_text = self._cells(), self._is_text()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        grid = [
-            "  ".join(
-                [
-                    "",
-                    *map(
-                        lambda c, w, left: c.ljust(w) if left else c.rjust(w), row, widths, is_text
-                    ),
-                ]
-            ).rstrip()
-            for row in cells
-        ]
+        pads = [str.ljust if words else str.rjust for words in is_text]
+        grid = []
+        for row in cells:
+            padded = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+            grid.append(f"  {'  '.join(padded)}".rstrip())
         blocks = [head, grid] if facts else [head + grid]
         blocks.append([_wrap(note, "  ") for note in notes])
         return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -176,9 +172,8 @@ def _renamed(options: dict[str, Any], change: Callable[[str], str]) -> dict[str,
     """Options that choose columns must find them under their changed names."""
     if options.get("columns") is None:
         return options
-    return options | {
-        "columns": [change(x) if isinstance(x, str) else x for x in options["columns"]]
-    }
+    columns = [change(x) if isinstance(x, str) else x for x in options["columns"]]
+    return options | {"columns": columns}
 
 
 def _wrap(text: str, lead: str) -> str:

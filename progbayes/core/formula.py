@@ -48,14 +48,17 @@ class Formula:
 
     @classmethod
     def parse(cls, text: str, parent: Parameter) -> Formula:
+        """The formula that a text states for this parameter."""
         terms = parse_terms(text)
-        levels = {x.name: x.levels for term in terms.fixed for x in term if x.levels}
+        levels = {atom.name: atom.levels for atom in terms.atoms if atom.levels}
         return cls(text.strip(), terms, parent, levels=levels)
 
     @cached_property
     def columns(self) -> dict[str, Column]:
         """The fixed terms' columns. A factor drops its first level if other terms stand for it."""
-        spanned = [set(term) for term in self.terms.fixed] + [set()] * self.has_baseline
+        spanned = [set(term) for term in self.terms.fixed]
+        if self.has_baseline:
+            spanned.append(set())
         columns: dict[str, Column] = {}
         for term in self.terms.fixed:
             choices = [self._choices(atom, term, spanned) for atom in term]
@@ -66,19 +69,25 @@ class Formula:
             if factors and all(len(x) == len(self.levels[x[0][0].name]) for x in factors):
                 # With every level, its columns add up to the product of its numbers alone.
                 numbers = {atom for atom in term if atom.name not in self.levels}
-                cells = cells[numbers in spanned :]
+                cells = cells[1:] if numbers in spanned else cells
                 spanned.append(numbers)
             columns |= {_label(x): x for x in cells if all(level != _UNSEEN for _, level in x)}
         return columns
 
     def _choices(self, atom: Atom, term: Term, spanned: list[set]) -> list[tuple[Atom, str | None]]:
+        """The levels of an atom that get a column in this term; None for one of numbers."""
         if atom.name not in self.levels:
             return [] if atom.is_factor else [(atom, None)]
-        return [(atom, level) for level in self.levels[atom.name][set(term) - {atom} in spanned :]]
+        first = 1 if set(term) - {atom} in spanned else 0
+        return [(atom, level) for level in self.levels[atom.name][first:]]
+
+    def group_levels(self, group: str) -> tuple[str, ...]:
+        """The levels of a group that have an effect of their own."""
+        return self.levels.get(_group_key(group), ())
 
     def effects(self, group: str) -> list[str]:
         """The labels of a group's random effects."""
-        return [f"{group}[{level}]" for level in self.levels.get(f"1|{group}", ())]
+        return [f"{group}[{level}]" for level in self.group_levels(group)]
 
     @cached_property
     def linear(self) -> list[str]:
@@ -87,18 +96,18 @@ class Formula:
 
     @cached_property
     def declared(self) -> dict[str, Parameter]:
+        """The range of each coefficient: the fixed terms', the groups' spreads, their effects."""
         spreads = {f"sd({group})": Positive() for group in self.terms.groups}
         return dict.fromkeys(self.columns, Real()) | spreads | dict.fromkeys(self.linear, Real())
 
     @property
     def reads(self) -> list[str]:
         """The covariates' names."""
-        atoms = (atom for term in self.terms.fixed for atom in term)
-        return list(
-            dict.fromkeys([*(x for atom in atoms for x in atom.columns), *self.terms.groups])
-        )
+        names = [name for atom in self.terms.atoms for name in atom.columns]
+        return list(dict.fromkeys([*names, *self.terms.groups]))
 
     def given(self) -> dict[str, Given]:
+        """What each coefficient holds."""
         return {label: self.coefficients.get(label) for label in self.declared}
 
     def bind(self, values: Mapping[str, Array]) -> Formula:
@@ -111,12 +120,13 @@ class Formula:
         """Without the groups whose effects are neither given nor in ``known``."""
         levels = dict(self.levels)
         for group in self.terms.groups:
-            pairs = zip(self.effects(group), self.levels.get(f"1|{group}", ()), strict=True)
+            pairs = zip(self.effects(group), self.group_levels(group), strict=True)
             kept = (x for k, x in pairs if k in known or self.coefficients.get(k) is not None)
-            levels[f"1|{group}"] = tuple(kept)
+            levels[_group_key(group)] = tuple(kept)
         return replace(self, levels=levels)
 
     def without_intercept(self) -> Formula:
+        """For when another parameter plays the intercept's part. One that was given stays."""
         if () not in self.terms.fixed or self.coefficients.get(INTERCEPT) is not None:
             return self
         terms = self.terms._replace(fixed=self.terms.fixed[1:])
@@ -129,71 +139,58 @@ class Formula:
     def admitting(self, label: str) -> Formula:
         """With the levels that a label names, if no data have settled them."""
         levels = dict(self.levels)
-        bare = {
-            x.name
-            for term in self.terms.fixed
-            for x in term
-            if isinstance(x.tree, str) and not x.levels
-        }
+        bare = {x.name for x in self.terms.atoms if isinstance(x.tree, str) and not x.levels}
         for name, level in re.findall(r"([^:\[]+)\[([^\]]+)\]", label):
-            key = name if name in bare else f"1|{name}" if name in self.terms.groups else None
-            if key and not self.is_settled:
-                known = levels.get(key, (_UNSEEN,) if name in bare else ())
-                levels[key] = tuple(dict.fromkeys((*known, level)))
+            if not self.is_settled and (name in bare or name in self.terms.groups):
+                key, reference = (name, (_UNSEEN,)) if name in bare else (_group_key(name), ())
+                levels[key] = tuple(dict.fromkeys((*levels.get(key, reference), level)))
         return replace(self, levels=levels)
 
     def settled(self, covariates: Covariates) -> Formula:
         """With the levels of these covariates, unless its coefficients are for others."""
         given = [label for label, value in self.coefficients.items() if value is not None]
-        keeps = self.is_settled and (bool(given) or not covariates.place)
-        levels = dict(self.levels) if keeps else {}
-        for atom in () if keeps else self.terms.atoms:
-            named = self.levels.get(atom.name, ()) if not self.is_settled else ()
-            if atom.levels:
-                levels[atom.name] = atom.levels
-            elif (
-                atom.is_factor
-                or named
-                or (isinstance(atom.tree, str) and covariates.is_text(atom.tree))
-            ):
-                found = covariates.levels(atom.tree)[1]
-                levels[atom.name] = (
-                    tuple(found) if covariates.place else _merged(atom, found, named)
-                )
+        keeps_levels = self.is_settled and (bool(given) or not covariates.is_data)
+        levels = dict(self.levels) if keeps_levels else self._factor_levels(covariates)
         for group in self.terms.groups:
-            key = f"1|{group}"
-            levels[key] = (
-                tuple(covariates.levels(group)[1]) if covariates.place else self.levels.get(key, ())
-            )
+            found = covariates.levels(group)[1] if covariates.is_data else self.group_levels(group)
+            levels[_group_key(group)] = tuple(found)
         formula = replace(self, levels=levels, is_settled=True)
-        if (
-            len(formula.linear) > _MOST_COLUMNS
-            or len(formula.linear) * len(covariates) > _MOST_CELLS
-        ):
+        width = len(formula.linear)
+        if width > _MOST_COLUMNS or width * len(covariates) > _MOST_CELLS:
             raise self._too_wide("it")
-        if len(set(formula.linear)) < len(formula.linear):
+        if len(set(formula.linear)) < width:
             raise ModelError(f"in {self.text!r}, a column cannot be both a factor and a group.")
-        lost = [
-            x
-            for x in given
-            if x not in formula.declared and x not in self.linear[len(self.columns) :]
-        ]
-        if lost:
+        # The effect of a group that these covariates lack is merely not used.
+        effects = {label for group in self.terms.groups for label in self.effects(group)}
+        if lost := [x for x in given if x not in formula.declared and x not in effects]:
             raise ModelError(
                 f"a value was given for {listing(lost)}, but with these covariates {self.text!r} "
                 f"has the coefficients {listing(formula.columns)}. A factor's first level has none."
             )
         return formula
 
+    def _factor_levels(self, covariates: Covariates) -> dict[str, tuple[str, ...]]:
+        """The levels of each atom that is a factor: by ``C``, by a coefficient, or by its text."""
+        levels = {}
+        for atom in self.terms.atoms:
+            named = () if self.is_settled else self.levels.get(atom.name, ())
+            is_bare = isinstance(atom.tree, str)
+            if atom.levels:
+                levels[atom.name] = atom.levels
+            elif atom.is_factor or named or (is_bare and covariates.is_text(atom.tree)):
+                found = covariates.levels(atom.tree)[1]
+                merged = found if covariates.is_data else _merged(atom, found, named)
+                levels[atom.name] = tuple(merged)
+        return levels
+
     def matrix(self, covariates: Covariates) -> np.ndarray:
         """A column for each of ``linear``. A group that is new has no effect here."""
         values: dict[str, np.ndarray] = {}
         for atom in self.terms.atoms:
-            values[atom.name] = (
-                self._codes(atom, covariates)
-                if atom.name in self.levels
-                else _numbers(atom, covariates)
-            )
+            if atom.name in self.levels:
+                values[atom.name] = self._codes(atom, covariates)
+            else:
+                values[atom.name] = _numbers(atom, covariates)
         matrix = np.ones((len(covariates), len(self.linear)), order="F")
         for j, column in enumerate(self.columns.values()):
             for atom, level in column:
@@ -201,20 +198,22 @@ class Formula:
                 matrix[:, j] *= x if level is None else x == self.levels[atom.name].index(level)
         for group in self.terms.groups:
             members = self.members(group, covariates)
-            for label, level in zip(self.effects(group), self.levels[f"1|{group}"], strict=True):
+            for label, level in zip(self.effects(group), self.group_levels(group), strict=True):
                 matrix[:, self.linear.index(label)] = members == level
         return matrix
 
     def members(self, group: str, covariates: Covariates) -> np.ndarray:
         """Each row's level of a group; empty if the conditions leave it out."""
         header = covariates.header(group)
-        if not covariates.place and (header is None or covariates.table[header].isna().all()):
+        if not covariates.is_data and (header is None or covariates.table[header].isna().all()):
             return np.full(len(covariates), "")
         codes, levels = covariates.levels(group)
-        return np.array([_as_known(x, self.levels[f"1|{group}"]) for x in levels])[codes]
+        return np.array([_as_known(x, self.group_levels(group)) for x in levels])[codes]
 
     def _codes(self, atom: Atom, covariates: Covariates) -> np.ndarray:
-        (codes, found), known = covariates.levels(atom.tree), self.levels[atom.name]
+        """Each row's level of a factor, by its place among those that are known."""
+        codes, found = covariates.levels(atom.tree)
+        known = self.levels[atom.name]
         found = [_as_known(level, known) for level in found]
         codes = np.array([known.index(level) if level in known else -1 for level in found])[codes]
         if (codes < 0).any():
@@ -229,7 +228,9 @@ class Formula:
 
     def _key(self) -> tuple[Any, ...]:
         given = {label: value for label, value in self.coefficients.items() if value is not None}
-        return self.terms, given, [x for x in given if "[" in x] and list(self.columns)
+        # A level's coefficient means something else against another reference level.
+        has_levels = any("[" in label for label in given)
+        return self.terms, given, list(self.columns) if has_levels else []
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self._key() == other._key()
@@ -241,14 +242,20 @@ class Formula:
         return repr(self.text)
 
 
+def _group_key(group: str) -> str:
+    return f"1|{group}"
+
+
 def _label(column: Column) -> str:
     parts = (atom.name if level is None else f"{atom.name}[{level}]" for atom, level in column)
     return ":".join(parts) or INTERCEPT
 
 
 def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
+    """The values of an atom that is not a factor."""
     for name in atom.temperatures:
-        if (unit := unit_of(header := covariates.header(name) or "")) in _OTHER_SCALES:
+        header = covariates.header(name) or ""
+        if (unit := unit_of(header)) in _OTHER_SCALES:
             raise ModelError(
                 f"arrhenius takes degrees Celsius, but the column is {header!r}. Convert it in the "
                 f"formula: arrhenius({_OTHER_SCALES[unit].format(name)})."
@@ -263,11 +270,8 @@ def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
 def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, ...]:
     """Without data, the levels are those with coefficients, and a reference before them."""
     others, named = [level for level in found if level not in named], named[1:]
-    if (
-        not named
-        or len(others) > 1
-        or (others and sorted([*others, *named], key=_order)[0] != others[0])
-    ):
+    is_reference = len(others) == 1 and min([*others, *named], key=_order) == others[0]
+    if not named or (others and not is_reference):
         raise ModelError(
             f"no coefficient is given for {atom.name}[{(others or found)[-1]}]. Give one with "
             f"with_params, or list the levels, the reference first: C({atom.tree}, levels=[...])."
@@ -278,12 +282,12 @@ def _merged(atom: Atom, found: list[str], named: tuple[str, ...]) -> tuple[str, 
 def _as_known(level: str, known: tuple[str, ...]) -> str:
     """A level that is written "01" or "2.0" is the number, if that is what the data had."""
     number = _order(level)[0]
-    return (
-        level
-        if level in known or level_name(number) not in known or number == np.inf
-        else level_name(number)
-    )
+    if level in known or number == np.inf or level_name(number) not in known:
+        return level
+    return level_name(number)
 
 
 def _order(level: str) -> tuple[float, str]:
-    return float(level) if re.fullmatch(r"-?\d+(\.\d+)?", level) else np.inf, level
+    """Numbers come first, by size, and then words."""
+    number = float(level) if re.fullmatch(r"-?\d+(\.\d+)?", level) else np.inf
+    return number, level

@@ -42,6 +42,8 @@ def _sides(equation: str) -> list[ast.expr]:
 
 
 class _Text:
+    """Writes an expression as plain text."""
+
     brackets, times = "({})", " * "
 
     def show(self, node: ast.expr, least: int = _LOOSE) -> str:
@@ -50,6 +52,7 @@ class _Text:
         return self.brackets.format(text) if level < least else text
 
     def bare(self, node: ast.expr) -> tuple[str, int]:
+        """A node without brackets, and how tightly it binds."""
         match node:
             case ast.Name(name):
                 return self.name(name), _ATOM
@@ -115,12 +118,16 @@ class _Text:
 
 
 class _Latex(_Text):
+    """Writes an expression as LaTeX."""
+
     brackets, times = r"\left({}\right)", r" \cdot "
 
     def name(self, name: str) -> str:
         if name in ("exp", "log", "min", "max") or _GREEK.fullmatch(name):
             return "\\" + name
-        return name if len(name) == 1 else r"\infty" if name == "inf" else self.words(name)
+        if name == "inf":
+            return r"\infty"
+        return name if len(name) == 1 else self.words(name)
 
     def words(self, words: str) -> str:
         return rf"\mathrm{{{words.translate(_IN_MATH)}}}"

@@ -36,7 +36,9 @@ class Parameter:
     def __init__(self, unit: str | None = None) -> None:
         if unit not in self._units:
             options = listing(map(repr, self._units), "or")
-            raise ModelError(f"the unit of a {type(self).__name__} parameter is {options}.")
+            raise ModelError(
+                f"unit is {unit!r}; the unit of a {type(self).__name__} parameter is {options}."
+            )
         self.unit = unit
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -108,7 +110,12 @@ class Parameter:
 
 
 class Positive(Parameter):
-    """A parameter above 0, with a log link. Its ``unit`` is None, "time" or "1/time"."""
+    """A parameter above 0, with a log link.
+
+    Args:
+        unit: None, "time" or "1/time". Default priors and starting values follow the data's scale
+            through it.
+    """
 
     _link = Link(0.0, None)
     _units = (None, "time", "1/time")
@@ -120,11 +127,17 @@ class Positive(Parameter):
 
     def _default_prior(self, reference: float) -> Record:
         centre, _ = self._typical(reference)
+        # Adding 0 turns a −0, which would print with its sign, into 0.
         return Record("LogNormal", (float(centre) + 0.0, 4.0 if self.unit else 2.0))
 
 
 class Real(Parameter):
-    """Any real number. Its ``unit`` is None, "time", "1/time" or "log time"."""
+    """A parameter that may be any real number.
+
+    Args:
+        unit: None, "time", "1/time" or "log time". Default priors and starting values follow the
+            data's scale through it.
+    """
 
     _link = Link()
     _units = (None, "time", "1/time", "log time")
@@ -143,7 +156,11 @@ class Real(Parameter):
 
 
 class Probability(Parameter):
-    """A parameter from 0 to 1, with a logit link."""
+    """A parameter from 0 to 1, with a logit link.
+
+    Args:
+        unit: Always None.
+    """
 
     _link = Link(0.0, 1.0)
     _closed = True

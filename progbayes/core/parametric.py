@@ -71,7 +71,15 @@ class Parametric:
         return tuple(self._given())
 
     def with_params(self, params: Mapping[str, Given]) -> Self:
-        """A copy with these parameters changed: each to a number, a prior, or None to open it."""
+        """Change some parameters.
+
+        Args:
+            params: By name, a number to fix the parameter, a prior, or None to leave it open. A
+                name may drop its path where that is unambiguous.
+
+        Returns:
+            A changed copy.
+        """
         changed, title = self, type(self).__name__
         for key, given in params.items():
             key = str(key).removeprefix(self._path)
@@ -80,12 +88,12 @@ class Parametric:
             name = resolve_name(key, declared, title)
             if name.endswith("]") and isinstance(given, str):
                 raise ModelError(f"{name} is a coefficient; give it a number or a prior.")
-            changed = changed._bind(
-                {name: self._accept(f"{title}'s {name}", declared[name], given)}
-            )
+            accepted = self._accept(f"{title}'s {name}", declared[name], given)
+            changed = changed._bind({name: accepted})
         return changed._settled({})
 
     def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
+        """Check what a user gave. A lifetime takes formulas too."""
         return declared._accept(label, given)
 
     def _formulas(self) -> dict[str, Formula]:
@@ -145,6 +153,7 @@ class Parametric:
         }
 
     def _expanded(self, entries: dict[str, Any], inner: Callable[[Formula], Mapping]) -> dict:
+        """Entries by parameter, with those of a formula's coefficients in place of its own."""
         if Formula not in map(type, self._values.values()):
             return entries
         expanded: dict[str, Any] = {}
@@ -181,6 +190,7 @@ class Parametric:
         return self._bind(dict.fromkeys(self._given()))
 
     def _settings(self) -> dict[str, Any]:
+        """The constructor's arguments that are not parameters."""
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def _require_numbers(self) -> None:
@@ -254,11 +264,8 @@ class Parametric:
         arguments = (f"{key}={_show(value)}" for key, value in (self._settings() | shown).items())
         text = f"{type(self).__name__}({', '.join(arguments)})"
         given = self._expanded(self._values, Formula.given)
-        entries = [
-            f"{k!r}: {_show(v)}"
-            for k, v in given.items()
-            if k not in self._values and v is not None
-        ]
+        coefficients = {k: v for k, v in given.items() if k not in self._values and v is not None}
+        entries = [f"{key!r}: {_show(value)}" for key, value in coefficients.items()]
         return f"{text}.with_params({{{', '.join(entries)}}})" if entries else text
 
 
@@ -271,7 +278,8 @@ def find_names(key: str, names: Collection[str]) -> list[str]:
     """The names that this could mean. It may lack a path, a coefficient's owner, or spaces."""
     if key in names:
         return [key]
-    key, squeezed = key.replace(" ", "").replace("`", ""), {x: x.replace(" ", "") for x in names}
+    key = key.replace(" ", "").replace("`", "")
+    squeezed = {name: name.replace(" ", "") for name in names}
     whole = [name for name, x in squeezed.items() if x == key or x.endswith(f".{key}")]
     return whole or [name for name, x in squeezed.items() if x.partition("[")[2] == f"{key}]"]
 

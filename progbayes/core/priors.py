@@ -62,9 +62,11 @@ class Prior(ABC):
 class _Law(NamedTuple):
     arguments: tuple[str, ...]
     positive: tuple[str, ...]
+    """The arguments that must be above 0."""
     support: tuple[float, float]
     kernel: Callable[..., Array]
     scipy: Callable[..., Any]
+    """From ``scipy.stats``, which is slow to import, and the arguments, the frozen law."""
 
 
 def _normal(x: Array, mu: Array, sigma: Array) -> Array:
@@ -234,6 +236,11 @@ class Between:
     It is normal on the parameter's link scale: log-normal for a positive parameter, and
     logit-normal for a probability. ``Weibull(shape=Between(1, 3))`` leaves 2.5% below 1 and 2.5%
     above 3.
+
+    Args:
+        lower: The lower end, strictly inside the parameter's own range.
+        upper: The upper end, likewise.
+        mass: The probability between the ends. The rest is split equally.
     """
 
     lower: float

@@ -45,6 +45,7 @@ def from_tensor(tensor: Array) -> Prior | float | Array:
 
 
 def _record(dist: Array) -> Record | None:
+    """The distribution as a record, if it is a common law with constant arguments."""
     op = dist.owner.op
     read = _READERS.get(getattr(op, "base_rv_op", op).name)
     inputs = dist.owner.inputs[2:]  # after the generator and the size
@@ -98,6 +99,7 @@ class PyMCPrior(Prior):
         return {key: value for key, value in vars(self).items() if key != "_derivatives"}
 
     def _stands_alone(self) -> Array:
+        """The distribution, which must depend on no variable of a model."""
         from pymc.logprob.abstract import MeasurableOp
         from pytensor.graph.traversal import ancestors
 
@@ -166,7 +168,10 @@ class PyMCPrior(Prior):
             kept = np.append(kept, values[(values > self.lower) & (values < self.upper)])
             if len(kept) >= size:
                 return kept[:size]
-        raise ModelError(f"the prior {self} has almost no mass where the parameter must lie.")
+        raise ModelError(
+            f"the prior {self} has almost no mass where the parameter must lie. Choose a prior on "
+            "that range."
+        )
 
     def within(self, lower: float, upper: float) -> PyMCPrior:
         if lower <= self.lower and self.upper <= upper:

@@ -1,9 +1,11 @@
 """The text of a formula, as terms. It is parsed and never run: it can call only ``FUNCTIONS``.
 
-sum     = product, joined by + or -        a - 1 and 0 + a leave out the intercept
-product = cross, joined by *               a * b is a + b + a:b
-cross   = unit, joined by :
-unit    = column | `any header` | function(arithmetic) | (sum) | (1 | column)
+Its grammar::
+
+    sum     = product, joined by + or -        a - 1 and 0 + a leave out the intercept
+    product = cross, joined by *               a * b is a + b + a:b
+    cross   = unit, joined by :
+    unit    = column | `any header` | function(arithmetic) | (sum) | (1 | column)
 """
 
 from __future__ import annotations
@@ -58,6 +60,7 @@ class Atom(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
+        """The columns that it reads."""
         return _columns(self.tree)
 
     @property
@@ -110,6 +113,8 @@ def parse_terms(text: str) -> Terms:
 
 
 class _Parser:
+    """A recursive descent, with a method for each line of the grammar."""
+
     def __init__(self, text: str) -> None:
         self.text, self.at, self.groups = text, 0, list[str]()
 
@@ -135,15 +140,16 @@ class _Parser:
         sign = self.take("+", "-") or "+"
         while sign:
             if self.take("0"):
-                sign, others = "-" if sign == "+" else "+", list[Term]([()])
+                # To add 0 is to take the intercept away, and the other way round.
+                sign = "-" if sign == "+" else "+"
+                others: list[Term] = [()]
             else:
                 others = self.product()
-            gone = [set(term) for term in others]
-            terms = (
-                self.distinct(terms + others)
-                if sign == "+"
-                else [x for x in terms if set(x) not in gone]
-            )
+            if sign == "+":
+                terms = self.distinct(terms + others)
+            else:
+                gone = [set(term) for term in others]
+                terms = [term for term in terms if set(term) not in gone]
             sign = self.take("+", "-")
         return terms
 
@@ -213,9 +219,9 @@ def _call(text: str) -> Atom:
         match node:
             case ast.Name(name):
                 return names[int(name.strip("_"))]
-            case ast.Constant(int() | float() as number) if abs(number) < 1e308 and not isinstance(
-                number, bool
-            ):
+            case ast.Constant(bool()):
+                pass
+            case ast.Constant(int() | float() as number) if abs(number) < 1e308:
                 return float(number)
             case ast.BinOp(a, op, b) | ast.Compare(a, [op], [b]) if type(op) in _OPERATORS:
                 return type(op), tree(a, depth + 1), tree(b, depth + 1)
@@ -232,9 +238,7 @@ def _call(text: str) -> Atom:
         pattern = rf"""'[^']*'|"[^"]*"|[\d.]+(?:[eE][-+]?\d+)?|\^|({_NAME})"""
         node = ast.parse(re.sub(pattern, aside, text), mode="eval").body
         match node:
-            case ast.Call(_, [ast.Name() as column], options) if (
-                names[0] == "C" and len(options) < 2
-            ):
+            case ast.Call(_, [ast.Name() as column], [] | [_] as options) if names[0] == "C":
                 return Atom(f"C({tree(column)})", tree(column), True, _levels(options, names))
         atom = Atom("", tree(node))
     except ModelError:
@@ -249,14 +253,12 @@ def _call(text: str) -> Atom:
 
 
 def _levels(options: list[ast.keyword], names: list[str]) -> tuple[str, ...] | None:
+    """The levels that ``C(column, levels=[...])`` lists. ``names`` are its words, in order."""
     if not options:
         return None
     levels = ast.literal_eval(options[0].value)
-    if (
-        names[2] != "levels"
-        or not isinstance(levels, list | tuple)
-        or len(set(levels)) < max(len(levels), 1)
-    ):
+    is_list = names[2] == "levels" and isinstance(levels, list | tuple)
+    if not is_list or not levels or len(set(levels)) < len(levels):
         raise ModelError("C takes a column and its distinct levels: C(lot, levels=['B', 'A']).")
     return tuple(map(level_name, levels))
 

@@ -51,7 +51,8 @@ def exponential_of(formula: Callable[..., Any], *leading: str | Mapping[str, str
         symbols |= {argument + part: symbol for part, symbol in parts.items()}
     result = _returned(formula, {name: _parse(symbol) for name, symbol in symbols.items()})
     if result is None:
-        return f"exp({getattr(formula, '__qualname__', 'formula').split('>.')[-1]!r}({leading[0]}))"
+        name = getattr(formula, "__qualname__", "formula").split("<locals>.")[-1]
+        return f"exp({name!r}({leading[0]}))"
     return ast.unparse(_Rewrite({}).visit(ast.Call(ast.Name("exp"), [result], [])))
 
 

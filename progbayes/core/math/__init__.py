@@ -1,7 +1,8 @@
 """``pb.math``: the functions that formulas are written with.
 
 Each takes numbers, NumPy arrays and PyTensor tensors alike, and can be differentiated exactly, so a
-family or a rule is written once for the optimiser, the simulator and PyMC.
+family or a rule is written once for the optimiser, the simulator and PyMC. All work elementwise:
+the arguments broadcast, and the result is a tensor if any of them is one.
 """
 
 from progbayes.core.math.basic import (

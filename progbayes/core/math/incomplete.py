@@ -1,7 +1,7 @@
 """Logarithms of the regularised incomplete gamma and beta functions, accurate in both tails.
 
-SciPy gives the functions themselves, which underflow. Past that a continued fraction
-takes over, and so far out a few of its terms are enough.
+SciPy gives the functions themselves, which underflow. Past that a continued fraction takes over,
+and so far out a few of its terms are enough.
 """
 
 from collections.abc import Callable, Sequence

@@ -25,11 +25,10 @@ class Integral:
     integrand: Callable[..., Array]
 
     def __call__(self, *arguments: Array) -> Array:
-        if jets := [x for x in arguments if isinstance(x, Jet)]:
-            return self._on_jets(
-                [x if isinstance(x, Jet) else jets[0].constant(x) for x in arguments]
-            )
-        return self.plain(*arguments)
+        jet = next((x for x in arguments if isinstance(x, Jet)), None)
+        if jet is None:
+            return self.plain(*arguments)
+        return self._on_jets([x if isinstance(x, Jet) else jet.constant(x) for x in arguments])
 
     @np.errstate(all="ignore")
     def _on_jets(self, jets: list[Jet]) -> Jet:
@@ -53,6 +52,7 @@ class Integral:
         return Jet(mass, result.first, result.second)
 
     def _in_shapes(self, values: list[Array], shapes: list[int], mass: Array) -> tuple[dict, dict]:
+        """The first and second derivatives in these shapes."""
         steps = {i: STEP * np.minimum(values[i], np.sqrt(values[i])) for i in shapes}
 
         def along(*axes: int) -> tuple[Array, Array]:

@@ -117,9 +117,7 @@ numba_funcify.register(LogTail, lambda op, **_: _log_tails)
 
 def log_tail(a: Array, b: Array, x: Array, upper: bool) -> Array:
     """The log of the lower or upper tail, for arguments that broadcast."""
-    arrays = pt.broadcast_arrays(
-        *(pt.as_tensor(v).astype("float64") for v in (a, b, x, float(upper)))
-    )
-    return LogTail()(*(array.ravel() for array in arrays))[0].reshape(
-        arrays[0].shape, ndim=arrays[0].ndim
-    )
+    tensors = (pt.as_tensor(value).astype("float64") for value in (a, b, x, float(upper)))
+    arrays = pt.broadcast_arrays(*tensors)
+    flat = LogTail()(*(array.ravel() for array in arrays))[0]
+    return flat.reshape(arrays[0].shape, ndim=arrays[0].ndim)
