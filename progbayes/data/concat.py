@@ -15,10 +15,16 @@ from progbayes.data.lifedata import LifeData, require_data
 
 
 def concat(tests: Mapping[Any, LifeData]) -> LifeData:
-    """Join tests, each under its label. ``tests`` of the result gives them back, sorted by label.
+    """Join several tests as one set of data.
 
-    The labels are all text or all numbers, and the tests have the same covariates. Tests whose
-    files state different units of time are refused.
+    The tests must have the same covariates. Those whose files state different units of time are
+    refused.
+
+    Args:
+        tests: The data of each test, by its label. The labels are all text or all numbers.
+
+    Returns:
+        ``LifeData``, whose ``tests`` gives them back, sorted by label.
 
     Example:
         >>> concat({"old": LifeData([1, 2], [0, 3]), "new": LifeData([4], [2])}).n
@@ -37,7 +43,7 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
                 "as in concat({**one.tests, **two.tests})."
             )
     if sum(data.n for data in parts) >= MOST_UNITS:
-        raise DataError("together the tests hold too many units to count exactly.")
+        raise DataError("together the tests hold too many units to count exactly; join fewer.")
     sizes = [len(data.times) for data in parts]
     sources = [(data._origin, data._rows) for data in parts]
     origin = _Joined(list(tests), sources, np.cumsum([0, *sizes]), _common_unit(tests))
@@ -90,15 +96,15 @@ def label_array(labels: list[Any]) -> np.ndarray:
 
 def _covariates(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
     """One table of all tests' covariates, in the first test's order."""
-    first, model = next(iter(tables.items()))
+    first, first_table = next(iter(tables.items()))
     for label, table in tables.items():
-        if odd := sorted(set(table.columns) ^ set(model.columns)):
+        if odd := sorted(set(table.columns) ^ set(first_table.columns)):
             has, lacks = (label, first) if odd[0] in table else (first, label)
             raise DataError(
                 f'the test {has!r} has the covariate "{odd[0]}", and {lacks!r} has not. Give every '
                 "test the same covariates."
             )
-    for name in model:
+    for name in first_table:
         kinds = {
             pd.api.types.is_numeric_dtype(table[name]): label
             for label, table in tables.items()

@@ -30,12 +30,19 @@ def _catalogue() -> dict[str, dict[str, Any]]:
 
 
 def names() -> list[str]:
-    """The names that ``load`` takes."""
+    """A list of the names that ``load`` takes."""
     return list(_catalogue())
 
 
 def load(name: str) -> LifeData:
-    """A published data set, by name."""
+    """A published data set, by name.
+
+    Args:
+        name: One of ``names()``.
+
+    Returns:
+        Its ``LifeData``.
+    """
     if name not in names():
         raise DataError(f"there is no data set {name!r}; choose {listing(names(), 'or')}.")
     entry = _catalogue()[name]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from html import escape
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,8 +27,8 @@ class LifeData:
 
     Args:
         times: The time of each row, since the start of its test.
-        removed: The units withdrawn, still working, at each time. None by default.
-        failed: The units that failed at each time. One by default.
+        removed: The units withdrawn, still working, at each time. By default 0.
+        failed: The units that failed at each time. By default 1.
         covariates: A DataFrame or a dict of columns. A value describes every unit of its row.
         test: A label for each row, if the data hold several tests.
 
@@ -37,10 +38,13 @@ class LifeData:
     """
 
     times: np.ndarray
+    """The time of each row."""
     upper: np.ndarray
     """Equal to ``times``, except where a row's failures fell between ``times`` and this."""
     failed: np.ndarray
+    """The units that failed in each row."""
     removed: np.ndarray
+    """The units withdrawn in each row."""
     n: int
     """The units on test, in all."""
     m: int
@@ -51,6 +55,7 @@ class LifeData:
     _has_intervals: bool
     _origin: Places
     _rows: np.ndarray
+    """Each row's number in ``_origin``."""
 
     _fixed_design: ClassVar[Callable[[int, int, np.ndarray], Any]]
     """Builds a ``Design``. That class stands on this one, so its module supplies the builder."""
@@ -121,7 +126,14 @@ class LifeData:
     ) -> LifeData:
         """Data with a row for each unit, or for each group of ``count`` alike.
 
-        ``status`` is true (or 1) for a failure, and false (or 0) for a unit that was still working.
+        Args:
+            times: When each unit failed, or was last seen working.
+            status: True (or 1) for a failure, and false (or 0) for a unit that was still working.
+            count: The units in each row. By default 1.
+            covariates: A DataFrame or a dict of columns.
+
+        Returns:
+            ``LifeData``.
         """
         origin = Origin()
         times = columns.times("times", times, origin)
@@ -137,6 +149,15 @@ class LifeData:
 
         ``lower == upper`` is a failure that was seen, ``lower == 0`` one that came before the first
         inspection, and ``upper == inf`` a unit that was still working at ``lower``.
+
+        Args:
+            lower: When each unit was last seen working.
+            upper: The time by which it had failed.
+            count: The units in each row. By default 1.
+            covariates: A DataFrame or a dict of columns.
+
+        Returns:
+            ``LifeData``.
         """
         origin = Origin()
         lower = columns.times("lower", lower, origin)
@@ -149,7 +170,14 @@ class LifeData:
 
     @classmethod
     def from_array(cls, value: Any) -> LifeData:
-        """Data from one value of a ``Progressive`` variable: rows of (time, failed, removed)."""
+        """Data from one value of a ``Progressive`` variable.
+
+        Args:
+            value: Rows of (time, failed, removed). Those that only pad it are left out.
+
+        Returns:
+            ``LifeData``.
+        """
         array = np.asarray(value)
         if array.ndim != 2 or array.shape[1] != 3:
             raise DataError(
@@ -170,13 +198,19 @@ class LifeData:
         """Each test, by its label. Data without labels are one test, under None."""
         if self._labels is None:
             return {None: self}
-        cuts = [0, *(np.flatnonzero(self._labels[1:] != self._labels[:-1]) + 1), len(self.times)]
-        names = pd.Index(self._labels[cuts[:-1]], tupleize_cols=False).tolist()
-        return dict(zip(names, map(self._part, cuts, cuts[1:]), strict=True))
+        runs = self._test_rows
+        names = pd.Index(self._labels[[run.start for run in runs]], tupleize_cols=False).tolist()
+        return dict(zip(names, map(self._part, runs), strict=True))
 
-    def _part(self, start: int, stop: int) -> LifeData:
+    @property
+    def _test_rows(self) -> list[slice]:
+        """The rows of each test, in the order of ``tests``."""
+        labels = self._labels
+        changes = [] if labels is None else (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
+        return [slice(*ends) for ends in pairwise([0, *changes, len(self.times)])]
+
+    def _part(self, rows: slice) -> LifeData:
         """A run of rows, without labels. They remember where they came from."""
-        rows = slice(start, stop)
         times, upper, failed, removed = (
             array[rows] for array in (self.times, self.upper, self.failed, self.removed)
         )
@@ -205,6 +239,7 @@ class LifeData:
 
     @property
     def _is_progressive(self) -> bool:
+        """Whether this is one test, whose units all left at exact failure times."""
         return self._is_one_test and not self._has_intervals and not len(self._stray_rows)
 
     def _by_failure(self) -> tuple[np.ndarray, np.ndarray]:
@@ -217,7 +252,8 @@ class LifeData:
         last = np.searchsorted(self.times[rows], self.times, side="right") - 1
         owner = np.where(self.failed > 0, np.cumsum(self.failed) - 1, last)
         removed = np.zeros(self.m, dtype=np.int64)
-        np.add.at(removed, *(np.delete(x, self._stray_rows) for x in (owner, self.removed)))
+        stray = self._stray_rows
+        np.add.at(removed, np.delete(owner, stray), np.delete(self.removed, stray))
         return rows, removed
 
     def _place(self, row: int) -> str:

@@ -41,9 +41,8 @@ def reordered(
         with ThreadPoolExecutor(4) as pool:
             taken = list(pool.map(_take, columns, repeat(rows)))
     moved = dict(zip(series, taken[len(arrays) :], strict=True))
-    return dict(zip(arrays, taken, strict=False)), pd.DataFrame(
-        moved, copy=False
-    ) if moved else None
+    table = pd.DataFrame(moved, copy=False) if moved else None
+    return dict(zip(arrays, taken, strict=False)), table
 
 
 def _take(column: Any, rows: np.ndarray) -> Any:

@@ -64,6 +64,9 @@ def read(
         start: The column of the date or clock reading at which each unit started. It is
             subtracted from the times; between dates, they are then in days.
         dayfirst: Whether 01/02/2024 is in February, where no other date shows it.
+
+    Returns:
+        ``LifeData``.
     """
     from progbayes.data.reading import delimited, layouts, locate, naming, source, workbook
 

@@ -97,10 +97,8 @@ class Rows(NamedTuple):
             cuts = np.unique(cuts[(cuts >= 0) & (cuts < len(times))])
             totals = np.add.reduceat(counts[order], cuts)
             merged = np.add.reduceat((counts * times)[order], cuts) / totals
-            fields += [
-                np.where(np.diff(cuts, append=len(times)) == 1, times[order][cuts], merged),
-                totals,
-            ]
+            is_single = np.diff(cuts, append=len(times)) == 1
+            fields += [np.where(is_single, times[order][cuts], merged), totals]
         return Rows(*fields)
 
     def pieces(self, size: int) -> list[Rows]:

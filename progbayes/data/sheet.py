@@ -25,6 +25,7 @@ class Part(NamedTuple):
     """For each formula, its columns centred and scaled, and then a column of ones."""
 
     def rows(self, rows: Any) -> Part:
+        """Some of the rows, by a slice or by their numbers."""
         # Each column is kept contiguous, which halves the time of the Hessian's products.
         bases = {
             name: x[rows] if isinstance(rows, slice) else x.T.take(rows, 1).T
@@ -58,40 +59,34 @@ class Sheet:
         """``group`` is the units in each row's groups; when one fails, the others are withdrawn."""
         bases, transforms = {}, {}
         for name, matrix in matrices.items():
-            varies = np.ptp(matrix, axis=0) > 0
-            centres = np.where(varies, matrix.mean(0), matrix[0])
-            bases[name] = np.ones((len(matrix), len(centres) + 1), order="F")
-            centred = np.subtract(matrix, centres, out=bases[name][:, :-1])
-            spreads = np.where(varies, np.sqrt(np.vecdot(centred.T, centred.T) / len(matrix)), 1.0)
-            centred /= spreads
-            transforms[name] = np.vstack([np.diag(spreads * varies), centres])
+            bases[name], transforms[name] = _standardised(matrix)
         counts = {
             "failed": failed * (upper == times),
             "survived": (removed * group + failed * (group - 1)) * (times > 0),
             "spanned": failed * (upper > times),
         }
-        parts, harmless = {}, np.max(upper, -1, keepdims=True)
+        # In a batch, a row that one data set does not use needs a time with a finite term.
+        harmless = np.max(upper, -1, keepdims=True)
         if times.ndim > 1:
-            harmless = np.min(
-                upper, -1, keepdims=True, where=(upper > 0) & (failed > 0), initial=harmless.max()
-            )
+            died = (upper > 0) & (failed > 0)
+            harmless = np.min(upper, -1, keepdims=True, where=died, initial=harmless.max())
+        parts = {}
         for kind, count in counts.items():
-            if (used := (count > 0).reshape(-1, count.shape[-1]).any(0)).any():
-                idle = (0.0 if kind == "spanned" else harmless), harmless
-                start, end = (
-                    np.where(count > 0, *x) for x in zip((times, upper), idle, strict=True)
-                )
-                parts[kind] = Part(start, end, count.astype(float), bases).rows(
-                    np.flatnonzero(used)
-                )
+            used = np.flatnonzero((count > 0).reshape(-1, count.shape[-1]).any(0))
+            if len(used):
+                start = np.where(count > 0, times, 0.0 if kind == "spanned" else harmless)
+                end = np.where(count > 0, upper, harmless)
+                parts[kind] = Part(start, end, count.astype(float), bases).rows(used)
         return cls(parts, transforms)
 
     @property
     def has_spans(self) -> bool:
+        """Whether any failure is known only to lie between two times."""
         return "spanned" in self.parts
 
     @cached_property
     def rows(self) -> Rows:
+        """The sheet without its covariates, and with each span's failures at its middle."""
         lead = next((part.times.shape[:-1] for part in self.parts.values()), ())
         nothing = np.empty((*lead, 0))
         empty = Part(nothing, nothing, nothing, {})
@@ -106,14 +101,11 @@ class Sheet:
     @cached_property
     def grams(self) -> dict[str, np.ndarray]:
         """For each formula, the mean products of its basis's columns."""
-        return {
-            name: sum(
-                (x.bases[name].T @ x.bases[name] for x in self.parts.values()),
-                np.zeros((len(one),) * 2),
-            )
-            / max(self.width, 1)
-            for name, one in self.transforms.items()
-        }
+        grams = {}
+        for name, transform in self.transforms.items():
+            products = (part.bases[name].T @ part.bases[name] for part in self.parts.values())
+            grams[name] = sum(products, np.zeros((len(transform),) * 2)) / max(self.width, 1)
+        return grams
 
     def __getattr__(self, name: str) -> Any:
         if name in (*Rows._fields, "reference", "first_failure", "units"):
@@ -167,9 +159,8 @@ class Sheet:
         for kind, part in self.parts.items():
             order = np.argsort(part.ends, kind="stable")
             totals = np.cumsum(part.counts[order])
-            picks = np.searchsorted(
-                totals, (np.arange(_SUMMARY_ROWS) + 0.5) / _SUMMARY_ROWS * totals[-1]
-            )
+            levels = (np.arange(_SUMMARY_ROWS) + 0.5) / _SUMMARY_ROWS
+            picks = np.searchsorted(totals, levels * totals[-1])
             rows, shares = np.unique(order[np.r_[0, picks, -1]], return_counts=True)
             sample = part.rows(rows)._replace(counts=shares * totals[-1] / shares.sum())
             parts[kind] = part if len(order) <= _SUMMARY_ROWS else sample
@@ -184,3 +175,14 @@ class Sheet:
             for kind, part in self.parts.items()
             for i in range(0, part.counts.shape[-1], size)
         ]
+
+
+def _standardised(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix's basis, as a ``Part`` holds it, and the transform of its coefficients."""
+    varies = np.ptp(matrix, axis=0) > 0
+    centres = np.where(varies, matrix.mean(0), matrix[0])
+    basis = np.ones((len(matrix), len(centres) + 1), order="F")
+    centred = np.subtract(matrix, centres, out=basis[:, :-1])
+    spreads = np.where(varies, np.sqrt(np.vecdot(centred.T, centred.T) / len(matrix)), 1.0)
+    centred /= spreads
+    return basis, np.vstack([np.diag(spreads * varies), centres])

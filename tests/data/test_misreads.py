@@ -1,5 +1,7 @@
 """Files that would fit without complaint if they were read the wrong way."""
 
+import io
+
 import pytest
 
 import progbayes as pb
@@ -162,3 +164,13 @@ def test_an_error_in_xls_is_not_an_open_end_in_silence(read, kind):
     empty, error = b"\x03\0\0\0\0\0\xff\xff", b"\x02\0\x07\0\0\0\xff\xff"  # a formula's result
     with pytest.warns(pb.ProgbayesWarning, match="read as empty cells"):
         read(saved(book.save).replace(empty, error))
+
+
+@pytest.mark.filterwarnings("ignore::progbayes.ProgbayesWarning")
+def test_a_doubtful_status_beside_a_doubtful_removal():
+    """As a status it gives 3 units, and as removals 6, so neither may be guessed."""
+    text = "time,delta,r\n1,1,0\n2,0,1\n3,1,2"
+    with pytest.raises(pb.DataError, match="different layouts"):
+        pb.read(io.StringIO(text))
+    assert pb.read(io.StringIO(text), status="delta").n == 3
+    assert pb.read(io.StringIO(text), removed="r").n == 6

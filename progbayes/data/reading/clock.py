@@ -62,23 +62,17 @@ def read_lists(
     numbers: Numbers, roles: dict[str, str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times of two lists side by side, which of them are failures, and the row of each."""
-    parts = []
+    table, parts = numbers.table, []
     for role in ("failing", "working"):
         if role in roles:
-            cells, has_plus = numbers.marked(numbers.table[roles[role]])
+            cells, has_plus = numbers.marked(table[roles[role]])
             times = numbers.read(cells, blank=MISSING)
             rows = np.flatnonzero(~np.isnan(times))
-            if (
-                len(gaps := np.flatnonzero(np.isnan(times) & ~cells.empty))
-                and len(rows)
-                and gaps[0] < rows[-1]
-            ):
-                raise numbers.table.origin.refuse(
-                    int(gaps[0]), cells.header, cells[int(gaps[0])], "a time"
-                )
-            times = columns.times(
-                cells.header, np.where(np.isnan(times), 0, times), numbers.table.origin
-            )
+            # A mark such as NA may pad a short list, but within it a unit has lost its time.
+            gaps = np.flatnonzero(np.isnan(times) & ~cells.empty)
+            if len(gaps) and len(rows) and gaps[0] < rows[-1]:
+                raise table.refuse(int(gaps[0]), cells, "a time")
+            times = columns.times(cells.header, np.where(np.isnan(times), 0, times), table.origin)
             died = np.full(len(times), role == "failing")
             died = died if has_plus is None else died & ~has_plus
             parts.append((times[rows], died[rows], rows))
@@ -90,7 +84,7 @@ def _elapsed(
     numbers: Numbers, roles: dict[str, str], ends: list[Cells], dayfirst: bool | None, blank: str
 ) -> list[np.ndarray]:
     """The time on test at each of some columns. Between dates it is in days."""
-    table, origin = numbers.table, numbers.table.origin
+    table = numbers.table
     dated = [cells for cells in ends if dates.holds_dates(cells)]
     if "start" not in roles:
         if dated:
@@ -101,24 +95,24 @@ def _elapsed(
         return [_lengths(numbers, cells, blank) for cells in ends]
     start = table[roles["start"]]
     if dated or dates.holds_dates(start):
-        spans = dates.days_since(start, ends, origin, dayfirst)
+        spans = dates.days_since(start, ends, table.origin, dayfirst)
     else:
         zero = _lengths(numbers, start, "")
         if not (is_finite := np.isfinite(zero)).all():
-            row = int(np.argmin(is_finite))
-            raise origin.refuse(row, start.header, start[row], "a number")
+            raise table.refuse(int(np.argmin(is_finite)), start, "a number")
         if "date" in start.header.casefold() and zero.min() >= 1e6:
-            raise origin.refuse(0, start.header, start[0], "a date, such as 2024-01-31")
+            raise table.refuse(0, start, "a date, such as 2024-01-31")
         spans = [_lengths(numbers, cells, blank) - zero for cells in ends]
     for cells, span in zip(ends, spans, strict=True):
         if (span < 0).any():
             row = int(np.argmax(span < 0))
             need = f"no earlier than {quoted(start.header)}, {start[row]}"
-            raise origin.refuse(row, cells.header, cells[row], need)
+            raise table.refuse(row, cells, need)
     return spans
 
 
 def _lengths(numbers: Numbers, cells: Cells, blank: str) -> np.ndarray:
+    """A column of numbers, or of hours:minutes:seconds."""
     if not dates.holds_durations(cells):
         return numbers.read(cells, blank)
     hours = dates.hours(cells, numbers.table.origin)

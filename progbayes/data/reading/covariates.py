@@ -53,8 +53,10 @@ def _covariate(cells: Cells, numbers: Numbers, is_typed: bool, is_label: bool = 
     In a DataFrame that ``is_typed``, text that reads as plain numbers was made text on purpose.
     """
     series = cells.series
-    if series is not None and not (
-        series.dtype == object or isinstance(series.dtype, pd.StringDtype)
+    if (
+        series is not None
+        and series.dtype != object
+        and not isinstance(series.dtype, pd.StringDtype)
     ):
         return series
     is_text = series is not None and pd.api.types.infer_dtype(series) == "string"
@@ -71,6 +73,7 @@ def _covariate(cells: Cells, numbers: Numbers, is_typed: bool, is_label: bool = 
 
 
 def _all_numbers(cells: Cells, numbers: Numbers) -> np.ndarray | None:
+    """A column's numbers, if every cell is one or is missing."""
     first = cells.take(slice(20))
     if not (parse(first, ".")[1] | parse(first, ",")[1] | first.matches(MISSING)).all():
         return None
@@ -86,16 +89,15 @@ def _all_numbers(cells: Cells, numbers: Numbers) -> np.ndarray | None:
 def labels(cells: Cells, numbers: Numbers) -> np.ndarray:
     """The labels of tests: numbers, unless that would make two labels one, as 1.1 and 1.10."""
     if cells.empty.any():
-        row = int(np.argmax(cells.empty))
-        raise numbers.table.origin.refuse(row, cells.header, "", "the label of a test")
-    if cells.series is not None and pd.api.types.infer_dtype(cells.series.to_numpy()) not in (
-        "mixed",
-        "mixed-integer",
-    ):
-        return cells.series.to_numpy()
+        raise numbers.table.refuse(int(np.argmax(cells.empty)), cells, "the label of a test")
+    if cells.series is not None:
+        given = cells.series.to_numpy()
+        if pd.api.types.infer_dtype(given) not in ("mixed", "mixed-integer"):
+            return given
     coded = cells.text.dictionary_encode()
     distinct = Cells(coded.dictionary, cells.header)
-    names = _covariate(distinct, replace(numbers, decimal=numbers.decimal or "."), False, True)
+    numbers = replace(numbers, decimal=numbers.decimal or ".")
+    names = _covariate(distinct, numbers, is_typed=False, is_label=True)
     if names.isna().any() or distinct.matches(r".*,.*").any():
         names = distinct.text.to_pandas()
     return names.to_numpy()[coded.indices.to_numpy()]
@@ -155,6 +157,7 @@ def _may_mark_survivors(values: pd.Series) -> bool:
 
 
 def _warn_of_totals(table: Table, cells: Cells) -> None:
+    """Say so if a row among the data is labelled as a total or an average."""
     stems = ("otal", "OTAL", "Sum", "SUM", "ean", "EAN", "verage", "Avg", "edian", "MT")
     if not any(holds(cells.text, stem) for stem in stems):
         return

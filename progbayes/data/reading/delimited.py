@@ -103,10 +103,8 @@ def _split_quickly(raw: bytes, sep: str, seen: Counter[int], size: int, file: st
         return None
     if len(rest) != len(odd) or len(even) + len(odd) != size:
         return None
-    columns, widths = (
-        [column.combine_chunks() for column in even.columns],
-        np.full(size, width, np.int32),
-    )
+    columns = [column.combine_chunks() for column in even.columns]
+    widths = np.full(size, width, np.int32)
     if odd:
         widths[list(odd)] = [len(row) for row in rest]
         limits.require_shape(size, int(widths.max()), file)
@@ -118,9 +116,8 @@ def _split_quickly(raw: bytes, sep: str, seen: Counter[int], size: int, file: st
         columns = [pa.concat_arrays(pair).take(order) for pair in zip(columns, extra, strict=True)]
     if not raw.isascii() or any(space.encode() in raw for space in {" ", "\t"} - {sep}):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
-    return Table(
-        list(map(Cells, columns)), np.arange(1, size + 1, dtype=np.int32), file, widths=widths
-    )
+    lines = np.arange(1, size + 1, dtype=np.int32)
+    return Table(list(map(Cells, columns)), lines, file, widths=widths)
 
 
 def _split_strictly(text: str, sep: str, file: str) -> Table:

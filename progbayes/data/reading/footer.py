@@ -34,11 +34,11 @@ def without_footer(table: Table, roles: dict[str, str]) -> Table:
     for row in range(max(end - _MOST_ROWS, 1), end):
         if judge(table, row, measured, times):
             warn(
-                f"{table.line(row)}: {quoted(' '.join(filter(None, table.row(row))))} is unlike "
-                "the rows above, but was read as data. If it is a summary, delete it."
+                f"{table.line(row)}: {_shown(table, row)} is unlike the rows above, but was read "
+                "as data. If it is a summary, delete it."
             )
     for row in range(end, len(table)):
-        shown = quoted(" ".join(filter(None, table.row(row))))
+        shown = _shown(table, row)
         if _kind(table, row, measured, times) != "total":
             warn(f"{table.line(row)}: {shown} was taken for a note, and left out.")
         elif wrong := _not_sums(data, table, row, measured):
@@ -49,14 +49,17 @@ def without_footer(table: Table, roles: dict[str, str]) -> Table:
     return _without_bare_totals(data, measured, times) if end == len(table) else data
 
 
+def _shown(table: Table, row: int) -> str:
+    return quoted(" ".join(filter(None, table.row(row))))
+
+
 def _kind(table: Table, row: int, measured: list[str], times: list[str]) -> str | None:
     """Whether a row is a "total" or a "note"; None if it may be data."""
     filled = [(cells, cells[row]) for cells in table.columns if not cells.empty[row]]
     for cells, cell in filled:
         is_total = re.fullmatch(TOTAL, cell, re.IGNORECASE)
-        is_label = is_total or (
-            cells is filled[0][0] and re.fullmatch(_SUMMARY, cell, re.IGNORECASE)
-        )
+        is_first = cells is filled[0][0]
+        is_label = is_total or (is_first and re.fullmatch(_SUMMARY, cell, re.IGNORECASE))
         if not is_label or (cell.casefold() == "n" and cells.header not in times):
             continue
         # A word that other rows hold as well is a covariate's value.
@@ -107,12 +110,9 @@ def _without_bare_totals(table: Table, measured: list[str], times: list[str]) ->
     numbers = [header for header in measured if is_value(table[header][last])]
     has_time = not all(table[header].empty[last] for header in times)
     counts = [h for h in numbers if h not in times and table[h][last] not in ("0", "1")]
-    if (
-        last < 2 + has_time
-        or not times
-        or not counts
-        or (has_time and not set(times) <= set(numbers))
-    ):
+    if not times or not counts or last < (3 if has_time else 2):
+        return table
+    if has_time and not set(times) <= set(numbers):
         return table
     above = table.take(slice(last))
     if has_time and last > 1000 and _exceeds(above, table, counts[0]):

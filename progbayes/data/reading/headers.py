@@ -129,7 +129,7 @@ def role_by_name(header: str) -> str | None:
 def may_be_time(header: str) -> bool:
     """Whether only its unit marks a header as a time, as in ``Breakdown (h)``."""
     role = usual_role(header)
-    is_free = role is None or (role == "failed" and len(units.stated(header).strip("ds")) > 0)
+    is_free = role is None or (role == "failed" and bool(units.stated(header).strip("ds")))
     return is_free and units.ends_in_time_unit(header)
 
 

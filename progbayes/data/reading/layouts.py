@@ -36,9 +36,8 @@ def interpret(
     roles = assign_roles(table, named)
     own = own_columns(table)
     is_own = table.file is None and bool(own)  # then every row and column is meant
-    if not (
-        is_own and all(table[header].is_numeric for header in own) and not table[own[0]].empty[-1]
-    ):
+    is_all_data = is_own and all(table[h].is_numeric for h in own) and not table[own[0]].empty[-1]
+    if not is_all_data:
         table = without_footer(table, roles)
     _settle_failed(roles, table, failure_code, is_sure=n is not None or "failed" in named)
     require_one_layout(roles, table)
@@ -59,9 +58,8 @@ def interpret(
     lower, upper, has_plus = read_ends(numbers, roles, dayfirst)
     failed, removed = _outcomes(numbers, roles, failure_code, has_plus, upper)
     labels = covariates.labels(table[roles["test"]], numbers) if "test" in roles else None
-    if (
-        upper is not lower and (is_open := np.isinf(upper)).any()
-    ):  # whatever their column is called, these units outlasted the test
+    if upper is not lower and (is_open := np.isinf(upper)).any():
+        # Whatever their column is called, these units outlasted the test.
         removed = np.where(is_open, np.nan_to_num(removed) + failed, removed)
         failed, upper = failed * ~is_open, np.where(is_open, lower, upper)
     if n is not None:
@@ -70,9 +68,8 @@ def interpret(
         removed = _without_gaps(removed, upper, table, roles)
     is_typed = any(table[roles[role]].is_numeric for role in ("time", "lower") if role in roles)
     frame = covariates.frame(others, numbers, is_typed)
-    data = _assemble(
-        table, lower, upper, failed, removed.astype(np.int64, copy=False), frame, labels, roles
-    )
+    removed = removed.astype(np.int64, copy=False)
+    data = _assemble(table, lower, upper, failed, removed, frame, labels, roles)
     has_outcomes = bool(roles.keys() & {"status", "removed", "upper"}) or has_plus is not None
     covariates.warn_of_unused(table, frame, has_outcomes or n is not None)
     if n is None and labels is None:
@@ -146,11 +143,8 @@ def _outcomes(
                 )
             return counts("failed"), removed
         failed = numbers.read(table[roles["failed"]], blank=MISSING)
-        if (
-            (gaps := np.isnan(failed)).any()
-            and not (failed == 0).any()
-            and not np.isnan(removed[gaps]).any()
-        ):
+        gaps = np.isnan(failed)
+        if gaps.any() and not (failed == 0).any() and not np.isnan(removed[gaps]).any():
             _warn_of_gaps(table, roles["failed"], gaps)
             failed = np.where(gaps, 0, failed)
         return counts("failed", failed), removed
@@ -169,9 +163,8 @@ def _without_gaps(
         if is_last or (removed == 0).any() or "test" in roles:
             row = int(np.argmax(last if is_last else gaps))
             need = "a whole number of units, 0 or more; or give n=, the units on test"
-            raise table.origin.refuse(
-                row, roles["removed"], table[roles["removed"]][row] or np.nan, need
-            )
+            header = roles["removed"]
+            raise table.origin.refuse(row, header, table[header][row] or np.nan, need)
         _warn_of_gaps(table, roles["removed"], gaps)
     return np.where(gaps, 0, removed)
 
@@ -182,6 +175,7 @@ def _warn_of_gaps(table: Table, header: str, gaps: np.ndarray) -> None:
 
 
 def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n: Any) -> LifeData:
+    """The data of a list of failure times, and of one of units still working beside it."""
     table = numbers.table
     times, died, sources = read_lists(numbers, roles)
     failed, removed = died.astype(np.int64), (~died).astype(np.int64)

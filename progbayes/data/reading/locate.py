@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from progbayes.core.errors import DataError, warn
 from progbayes.data.reading import limits
@@ -44,9 +43,8 @@ def locate(grid: Table, named: Named) -> Table:
 
 def from_frame(frame: pd.DataFrame, named: Named) -> Table:
     """The table of a DataFrame. If its columns' names give no times, the header may be a row."""
-    if any(name is not None for name in frame.index.names) and not (
-        set(frame.index.names) & set(frame.columns)
-    ):
+    is_named = any(name is not None for name in frame.index.names)
+    if is_named and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     headers = [spell(name[-1] if isinstance(name, tuple) else name) for name in frame.columns]
     headers = [re.sub(r"^Unnamed: \d+$", "", header) for header in headers]
@@ -112,6 +110,7 @@ def _first_row_on_its_side(
 
 
 def _beneath_titles(grid: Table, rows: list[list[str]], first: int) -> Table:
+    """The grid from this row on. The rows above become its titles."""
     for i, row in enumerate(rows[:first]):
         cells = [cell for cell in row if cell]
         if 2 * sum(map(is_value, cells)) > len(cells) or re.fullmatch(r"[\d.,+]+", cells[0]):
@@ -122,6 +121,7 @@ def _beneath_titles(grid: Table, rows: list[list[str]], first: int) -> Table:
 
 
 def _under_header(grid: Table, rows: list[list[str]], top: int, named: Named) -> Table:
+    """The table whose header is the row ``top``."""
     grid, headers = check_widths(_beneath_titles(grid, rows, top), rows[top])
     headers = [" ".join(header.split()) for header in headers]
     has_units = len(rows) > top + 2 and _is_units(rows[top + 1], headers, named)
@@ -164,14 +164,12 @@ def _unnamed(grid: Table, rows: list[list[str]], named: Named) -> Table:
             )
         return _as_one_column(grid, used)
     if not by_number:
+        commas = (
+            '; or, if the commas are decimal marks, give decimal=","' if grid.sep == "," else ""
+        )
         raise DataError(
             f"{grid.name} has no time column: it has {len(used)} columns and no header. Say which "
-            'is which, as in time="column 1" with status="column 2" or removed="column 2"'
-            + (
-                '; or, if the commas are decimal marks, give decimal=",".'
-                if grid.sep == ","
-                else "."
-            )
+            f'is which, as in time="column 1" with status="column 2" or removed="column 2"{commas}.'
         )
     return _finish(grid)
 
@@ -185,11 +183,10 @@ def _is_notebook(grid: Table) -> bool:
 
 
 def _as_one_column(grid: Table, used: list[int]) -> Table:
+    """These columns' cells as one column of times, in the order in which a page is read."""
     parts = [grid.columns[i] for i in used]
     order = np.arange(len(grid) * len(parts)).reshape(len(parts), -1).T.ravel()
-    stored = [cells.stored for cells in parts if cells.stored is not None]
-    text = pa.concat_arrays([cells.text for cells in parts])
-    cells = Cells(text, "time", np.concatenate(stored) if stored else None).take(order)
+    cells = Cells.stacked(parts, "time").take(order)
     lines = np.repeat(grid.lines, len(parts))
     return replace(grid, columns=[cells], lines=lines, widths=None).without_empty_rows()
 

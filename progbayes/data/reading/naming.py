@@ -25,7 +25,8 @@ def rivalry(table: Table, role: str, headers: list[str]) -> DataError:
 
 def listed(table: Table) -> str:
     """A table's headers, as a message shows them."""
-    return listing([*map(quoted, table.headers[:12]), *["more"] * (len(table.headers) > 12)])
+    shown = [quoted(header) for header in table.headers[:12]]
+    return listing([*shown, "more"] if len(table.headers) > 12 else shown)
 
 
 def find_column(name: str, role: str, table: Table) -> str:

@@ -28,6 +28,7 @@ _WORTH_THREADS = 1 << 17
 
 
 def _pattern(mark: str) -> str:
+    """What a number with this decimal mark looks like."""
     other = _OTHER[mark]
     indian = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
     whole = rf"\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|([{_SPACES}]\d{{3}})+){indian}"
@@ -46,6 +47,7 @@ def plain_numbers(cells: Cells, mark: str = ".") -> np.ndarray | None:
     if cells.empty.any():
         text = pc.if_else(cells.empty, None, text)
     elif len(digits := np.frombuffer(_bytes(text), np.uint8)) == len(text):
+        # One byte to a cell, as in a column of statuses, needs no parser.
         digits = digits - ord("0")
         return digits.astype(float) if (digits < 10).all() else None
     try:
@@ -145,12 +147,14 @@ class Numbers:
     counts: Collection[str] = ()
 
     def _thousands(self, cells: Cells) -> str:
+        """The marks that can only be for thousands in this column, because it holds counts."""
         if cells.header not in self.counts:
             return ""
         return "," if self.table.sep == "," else ",."
 
     @cached_property
     def _common_mark(self) -> str | None:
+        """The decimal mark of the columns that show one, if they agree."""
         shown = {
             _shown_mark(_written(cells), self._thousands(cells))
             for cells in self.table.columns
@@ -198,7 +202,7 @@ class Numbers:
         if parse(cells.take(slice(row, row + 1)), _OTHER[mark])[1][0]:
             why = f'as decimal="{mark}" says' if self.decimal else "as other cells have"
             need += f" with a decimal {_NAMES[mark]}, {why}"
-        raise self.table.origin.refuse(row, cells.header, cells[row], need)
+        raise self.table.refuse(row, cells, need)
 
     def marked(self, cells: Cells) -> tuple[Cells, np.ndarray | None]:
         """A column without the ``+`` that marks a unit still working, and which cells had one."""
@@ -207,9 +211,5 @@ class Numbers:
         has_plus = cells.matches(r".*\d\s?\+")
         if not has_plus.any():
             return cells, None
-        text = pc.if_else(
-            has_plus,
-            pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(cells.text, 0, -1)),
-            cells.text,
-        )
-        return replace(cells.spelt, values=text), has_plus
+        bare = pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(cells.text, 0, -1))
+        return replace(cells.spelt, values=pc.if_else(has_plus, bare, cells.text)), has_plus

@@ -27,7 +27,7 @@ _ORDINARY, _PROGRESSIVE = {"status", "count"}, {"removed", "failed"}
 
 def own_columns(table: Table) -> list[str]:
     """The columns that ``LifeData.to_frame`` starts with, if the table starts with them."""
-    headers = table.headers[table.headers[0] == "test" :]
+    headers = table.headers[1:] if table.headers[0] == "test" else table.headers
     return next((own for own in _OWN if headers[: len(own)] == own), [])
 
 
@@ -51,9 +51,11 @@ def assign_roles(table: Table, named: Named) -> dict[str, str]:
         if is_free and (role := usual_role(table.with_unit(header))):
             found.setdefault(role, []).append(header)
     chooser = _Chooser(table, roles, found)
-    if not chooser.take_lists():
+    if chooser.take_lists():
+        return roles
+    if not chooser.take_interval():
         chooser.take_times()
-        chooser.take_outcomes()
+    chooser.take_outcomes()
     return roles
 
 
@@ -63,7 +65,14 @@ class _Chooser:
     def __init__(self, table: Table, roles: dict[str, str], found: dict[str, list[str]]) -> None:
         self.table, self.roles, self.found, self.named = table, roles, found, set(roles)
 
+    @property
+    def unused(self) -> list[str]:
+        """The columns that have no role yet, and were not named as covariates."""
+        taken = (*self.roles.values(), *self.table.spared)
+        return [header for header in self.table.headers if header not in taken]
+
     def has(self, *roles: str) -> bool:
+        """Whether each of these roles has a column, or a candidate."""
         return all(role in self.roles or self.found.get(role) for role in roles)
 
     def pick(self, role: str, like: str | None = None) -> str | None:
@@ -77,6 +86,7 @@ class _Chooser:
         return free[0] if free else None
 
     def take(self, role: str, like: str | None = None) -> bool:
+        """Give a role its column, if there is one."""
         if header := self.pick(role, like):
             self.roles[role] = header
         return bool(header)
@@ -86,9 +96,9 @@ class _Chooser:
         if self.named - {"failed", "removed"} or self.has("upper") or self.has("end"):
             return False
         times = self.found.get("time", [])
-        if len(times) > 1 or (
-            times and (self.has("failed") or not is_among(times[0], FAILURE_TIMES))
-        ):
+        if len(times) > 1:
+            return False
+        if times and (self.has("failed") or not is_among(times[0], FAILURE_TIMES)):
             return False
         failing = times[0] if times else self.pick("failed")
         free = [header for header in self.table.headers if header not in self.table.spared]
@@ -101,42 +111,41 @@ class _Chooser:
         if any(cells.header in headers for cells in others for headers in self.found.values()):
             return False
         is_uneven = bool((self.table[pair[0]].empty != self.table[pair[-1]].empty).any())
+        is_plainly_a_list = is_uneven and is_among(pair[-1], "right censored")
         if times and not self.has("working"):
             # "Censored" beside a time is a status, unless it holds times of its own.
             if not is_uneven or self.table[pair[-1]].matches(r"[012]?|\D*").all() or self.named:
                 return False
-        elif (
-            others
-            and not self.has("working")
-            and not (is_uneven and is_among(pair[-1], "right censored"))
-        ):
+        elif others and not self.has("working") and not is_plainly_a_list:
             return False  # these may be counts, beside a time of an unknown name
         self.roles.clear()
         self.roles.update(zip(("failing", "working"), pair, strict=False))
         return True
 
-    def take_times(self) -> None:
+    def take_interval(self) -> bool:
+        """Take the two ends of intervals, if the user named one or the headers show them."""
         table, roles = self.table, self.roles
-        if self.named & {"lower", "upper"} or ("time" not in self.named and self.has("lower")):
-            is_asked = bool(self.named & {"lower", "upper"})
-            inspected = any(is_among(h, "last inspected") for h in self.found.get("lower", []))
-            if is_asked or inspected or not self.has("time"):
-                if "time" in roles and "upper" not in roles:
-                    roles["upper"] = roles.pop("time")
-                has_lower = (
-                    self.take("lower") or self.take("lower", "start") or self.take("lower", "time")
-                )
-                has_upper = (
-                    self.take("upper") or self.take("upper", "end") or self.take("upper", "time")
-                )
-                if not (has_lower and has_upper) or "time" in roles:
-                    raise DataError(
-                        f"intervals in {table.name} need two columns, and no other time. Name them "
-                        f"with lower= and upper=, among {listed(table)}."
-                    )
-                if holds_dates(table[roles["upper"]]):
-                    self.take("start")
-                return
+        inspected = any(is_among(h, "last inspected") for h in self.found.get("lower", []))
+        is_shown = self.has("lower") and (inspected or not self.has("time"))
+        is_asked = bool(self.named & {"lower", "upper"})
+        if not is_asked and ("time" in self.named or not is_shown):
+            return False
+        if "time" in roles and "upper" not in roles:
+            roles["upper"] = roles.pop("time")
+        has_lower = any(self.take("lower", like) for like in ("lower", "start", "time"))
+        has_upper = any(self.take("upper", like) for like in ("upper", "end", "time"))
+        if not (has_lower and has_upper) or "time" in roles:
+            raise DataError(
+                f"intervals in {table.name} need two columns, and no other time. Name them with "
+                f"lower= and upper=, among {listed(table)}."
+            )
+        if holds_dates(table[roles["upper"]]):
+            self.take("start")
+        return True
+
+    def take_times(self) -> None:
+        """Take a column of times, or else a start and an end."""
+        table, roles = self.table, self.roles
         self.weigh_units()
         if self.take("time"):
             if holds_dates(table[roles["time"]]):
@@ -172,8 +181,7 @@ class _Chooser:
             return
         if any(not is_among(h, WEAK) or units.time_unit(table.with_unit(h)) for h in known):
             return
-        free = [h for h in table.headers if h not in (*self.roles.values(), *table.spared)]
-        timed = [header for header in free if may_be_time(table.with_unit(header))]
+        timed = [header for header in self.unused if may_be_time(table.with_unit(header))]
         if timed and len(rivals := timed + known) > 1:
             raise rivalry(table, "time", rivals)
         if timed:
@@ -184,6 +192,7 @@ class _Chooser:
             )
 
     def take_outcomes(self) -> None:
+        """Take the columns that say what became of each row's units."""
         roles, found = self.roles, self.found
         found["failed"] = [
             h for h in found.get("failed", []) if not may_be_time(self.table.with_unit(h))
@@ -196,16 +205,17 @@ class _Chooser:
         wanted = ["status", "count", "removed", "failed"]
         if "status" in self.named or self.named & _PROGRESSIVE:  # what the user named comes first
             wanted = ["count"] if "status" in self.named else ["removed", "failed"]
-            wanted += ["count"] * (
-                self.named & _PROGRESSIVE == {"failed"} and not self.has("removed")
-            )
+            if self.named & _PROGRESSIVE == {"failed"} and not self.has("removed"):
+                wanted.append("count")
         for role in wanted:
             self.take(role)
-        if {"status", "removed"} <= roles.keys() or {"status", "failed"} <= roles.keys():
-            for role in {"status", "removed"} & roles.keys() - self.named:
-                if is_among(roles[role], WEAK):
-                    del roles[role]
-                    break
+        if "status" in roles and roles.keys() & _PROGRESSIVE:
+            # The layouts exclude each other, so a name that often means something else yields. If
+            # both are such names, and no "failed" decides, the user has to say.
+            guessed = [role for role in ("status", "removed") if role in roles.keys() - self.named]
+            weak = [role for role in guessed if is_among(roles[role], WEAK)]
+            if len(weak) == 1 or (weak and "failed" in roles):
+                del roles[weak[0]]
         # surpyval writes x, c and n.
         if "count" not in roles and is_among(roles.get("status", "x"), "c"):
             found["count"] = [

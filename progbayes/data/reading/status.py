@@ -14,16 +14,8 @@ from progbayes.data.reading.headers import CENSORED, EITHER_WAY, is_among, quote
 from progbayes.data.reading.table import Cells, spell
 
 _FAILED = {
-    "f",
-    "fail",
-    "failed",
-    "failure",
-    "event",
-    "exact",
-    "dead",
-    "died",
-    "death",
-    "uncensored",
+    *("f", "fail", "failed", "failure", "event", "exact", "uncensored"),
+    *("dead", "died", "death"),
 }
 _WORKING = {
     *("c", "cens", "censor", "censored", "rc", "right", "right censored", "+"),

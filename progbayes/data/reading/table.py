@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from progbayes.core.errors import DataError
 from progbayes.data.columns import Origin
 
 _NUMBERS = (int, float, np.integer, np.floating)
@@ -32,6 +33,13 @@ class Cells:
         """A column of Python values."""
         stored = np.fromiter((isinstance(value, _NUMBERS) for value in values), bool, len(values))
         return cls(pa.array([spell(value) for value in values], pa.string()), header, stored)
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Cells], header: str) -> Cells:
+        """Columns of text, one beneath another."""
+        stored = [cells.stored for cells in parts if cells.stored is not None]
+        text = pa.concat_arrays([cells.text for cells in parts])
+        return cls(text, header, np.concatenate(stored) if stored else None)
 
     @property
     def series(self) -> pd.Series | None:
@@ -129,6 +137,10 @@ class Table:
         """The place of a row that is not data."""
         return f"{self.name}, {self.word} {self.lines[row]}"
 
+    def refuse(self, row: int, cells: Cells, need: str) -> DataError:
+        """The error for one bad cell."""
+        return self.origin.refuse(row, cells.header, cells[row], need)
+
     def row(self, row: int) -> list[str]:
         """One row's cells."""
         return [cells[row] for cells in self.columns]
@@ -159,12 +171,10 @@ class Table:
     def transposed(self) -> Table:
         """The table with its rows as columns."""
         stored = [cells.stored for cells in self.columns if cells.stored is not None]
-        columns = [
-            Cells(
-                pa.array(row, pa.string()), "", np.array([s[i] for s in stored]) if stored else None
-            )
-            for i, row in enumerate(self.top(len(self)))
-        ]
+        columns = []
+        for i, row in enumerate(self.top(len(self))):
+            own = np.array([column[i] for column in stored]) if stored else None
+            columns.append(Cells(pa.array(row, pa.string()), "", own))
         lines = np.arange(len(self.columns)) + 1
         turned = Table(columns, lines, self.file, "column", self.sep, titles=self.titles)
         return turned.without_empty_rows()

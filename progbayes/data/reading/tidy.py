@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from progbayes.core.errors import DataError, counted
 from progbayes.data.reading.headers import Named, is_among, is_called, is_value, usual_role
@@ -65,9 +64,8 @@ def fill_merged(table: Table, named: Named) -> Table:
     counts = [name for role, name in named.items() if role in ("failed", "removed", "count")]
     for i in {column for column, _, _ in table.merged if column < len(columns)}:
         header = columns[i].header
-        if usual_role(header) in ("failed", "removed", "count", "working", "status") or any(
-            is_called(header, name) for name in counts
-        ):
+        is_outcome = usual_role(header) in ("failed", "removed", "count", "working", "status")
+        if is_outcome or any(is_called(header, name) for name in counts):
             continue
         rows = np.arange(len(table))
         for column, first, last in table.merged:
@@ -85,12 +83,10 @@ def stack_blocks(table: Table) -> Table:
     blocks = len(headers) // width
     if blocks == 1 or headers != headers[:width] * blocks:
         return table
-    columns = []
-    for i in range(width):
-        parts = [cells.spelt for cells in table.columns[i::width]]
-        stored = [cells.stored for cells in parts if cells.stored is not None]
-        text = pa.concat_arrays([cells.text for cells in parts])
-        columns.append(Cells(text, headers[i], np.concatenate(stored) if stored else None))
+    columns = [
+        Cells.stacked([cells.spelt for cells in table.columns[i::width]], headers[i])
+        for i in range(width)
+    ]
     lines = np.tile(table.lines, blocks)
     stacked = replace(table, columns=columns, lines=lines, widths=None).without_empty_rows()
     return stacked if any(map(is_row_number, stacked.columns)) else table

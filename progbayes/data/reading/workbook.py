@@ -71,9 +71,8 @@ def _grid(book: Any, name: str, file: str) -> Table:
     columns = [Cells.of([row[i] for row in rows]) for i in range(len(rows[0]) if rows else 0)]
     merged = tuple((left, top + 1, end + 1) for (top, left), (end, _) in ranges if end > top)
     place = f"{file}, sheet {quoted(name)}"
-    return Table(
-        columns, np.arange(len(rows)) + 1, place, "row", merged=merged
-    ).without_empty_rows()
+    grid = Table(columns, np.arange(len(rows)) + 1, place, "row", merged=merged)
+    return grid.without_empty_rows()
 
 
 @contextmanager
