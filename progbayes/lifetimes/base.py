@@ -51,6 +51,10 @@ class Lifetime(Parametric):
     state ``log_pdf``, and ``support``: a pair of times, or a function of the parameters that
     returns one.
 
+    Each parameter of a lifetime is given as nothing (to estimate it), a number (to fix it), a
+    prior, or a formula such as ``"~ log(voltage)"``. The methods that compute need numbers for all
+    of them. Those that take a time or a fraction take an array too, and return one of its shape.
+
     Example:
         >>> import progbayes as pb
         >>> class Chen(pb.Lifetime):
@@ -65,9 +69,13 @@ class Lifetime(Parametric):
     """
 
     log_sf: Any = None
+    """log S(t), as a function of t and then the parameters."""
     log_cdf: Any = None
+    """log F(t), which may be stated in place of ``log_sf``."""
     log_pdf: Any = None
+    """log f(t). If it is left out, it is derived exactly."""
     support: Any = (0.0, np.inf)
+    """The first and last possible times. A parameter that is one of them is a threshold."""
     _log_location_scale: ClassVar[LogLocationScale | None] = None
     _hazard_factor: ClassVar[str | None] = None
     """The parameter, if there is one, that changes the hazard by the same factor at every age."""
@@ -76,36 +84,35 @@ class Lifetime(Parametric):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
-            formulas = ("log_sf", "log_cdf", "log_pdf")
-            facts = ("_log_location_scale", "_hazard_factor", "_limits")
-            shortcuts = (
-                "_time_at",
-                "_mean",
-                "_anchored",
-                "_gradients",
-                "_why_irregular",
-                "_maxima",
-            )
-            cls._forget(Lifetime, *formulas, *facts, *shortcuts)
+            cls._forget(Lifetime, "log_sf", "log_cdf", "log_pdf")
+            cls._forget(Lifetime, "_log_location_scale", "_hazard_factor", "_limits", "_anchored")
+            cls._forget(Lifetime, "_time_at", "_mean", "_gradients", "_why_irregular", "_maxima")
 
     def at(self, conditions: Mapping[str, Any]) -> Self:
         """The ordinary lifetime that a regression has at these covariates.
 
-        >>> import progbayes as pb
-        >>> life = pb.Weibull(2, "~ log(volts)").with_params({"Intercept": 0, "log(volts)": -1})
-        >>> life.at({"volts": 4})
-        Weibull(shape=2, scale=0.25)
+        Args:
+            conditions: One value for each covariate, by name.
+
+        Returns:
+            A lifetime of the same family, with a number in place of each formula.
+
+        Example:
+            >>> import progbayes as pb
+            >>> life = pb.Weibull(2, "~ log(v)").with_params({"Intercept": 0, "log(v)": -1})
+            >>> life.at({"v": 4})
+            Weibull(shape=2, scale=0.25)
         """
         where = Conditions.stated(self._with_known_effects(()), conditions).only_one()
         formulas = where.lifetime._formulas()
-        where.lifetime._bind(
-            {k: 1.0 for k in self._family().parameters if k not in formulas}
-        )._require_numbers()
+        # Only the coefficients need numbers: the other parameters may stay open.
+        others = {name: 1.0 for name in self._family().parameters if name not in formulas}
+        where.lifetime._bind(others)._require_numbers()
         values = where.bind(where.lifetime, 0)._given()
         return self.with_params({name: float(values[name]) for name in formulas})
 
     def cumulative_hazard(self, t: Array) -> Array:
-        """−log S(t). A family that holds another may call this in its own formula."""
+        """−log S(t), at time t. A family that holds another may call this in its own formula."""
         t = self._ready(t)
         with np.errstate(all="ignore"):
             return _unwrap(0.0 - self._on_support(self._log_sf, t, before=0.0, after=-np.inf))
@@ -119,7 +126,7 @@ class Lifetime(Parametric):
         return 0.0 - math.expm1(-self.cumulative_hazard(t))
 
     def pdf(self, t: Array) -> Array:
-        """The density of the time to failure."""
+        """The density of the time to failure, at time t."""
         return self._rate(lambda t: math.exp(self._log_pdf(t)), self._ready(t))
 
     def hazard(self, t: Array) -> Array:
@@ -143,25 +150,34 @@ class Lifetime(Parametric):
 
         Under the true lifetime these are independent Exp(1), however units were withdrawn. In a
         regression, the units of a test are put in order of their cumulative hazards.
+
+        Args:
+            data: ``LifeData`` with exact failure times.
+
+        Returns:
+            An array with an entry for each failure, test by test.
         """
         if require_data(data)._has_intervals:
             raise DataError("residuals need the failure times, but these fell between inspections.")
-        life, spacings, start = self, [], 0
+        life, spacings = self, []
         if self._formulas():
             where = Conditions.of(self, covariates_of(data))
             where.lifetime._require_numbers()
             life = where.bind(where.lifetime, np.arange(len(where)))  # type: ignore[assignment]
         hazards = life.cumulative_hazard(data.times)
-        for test in data.tests.values():
-            hazard = hazards[start : (start := start + len(test.times))]
-            order = np.argsort(hazard, kind="stable")
-            leaving = (test.failed + test.removed)[order]
-            at_risk = test.n - np.cumsum(leaving) + leaving
-            run = np.cumsum(at_risk * np.diff(hazard[order], prepend=0.0))
-            spacings.append(np.diff(np.repeat(run, test.failed[order]), prepend=0.0))
+        for rows in data._test_rows:
+            order = rows.start + np.argsort(hazards[rows], kind="stable")
+            failed = data.failed[order]
+            leaving = failed + data.removed[order]
+            at_risk = leaving.sum() - np.cumsum(leaving) + leaving
+            run = np.cumsum(at_risk * np.diff(hazards[order], prepend=0.0))
+            spacings.append(np.diff(np.repeat(run, failed), prepend=0.0))
         residuals = np.concatenate(spacings)
         if not np.isfinite(residuals).all():
-            raise DataError(f"some of these times are impossible under {self!r}.")
+            raise DataError(
+                f"some of these times are impossible under {self!r}. Check their unit, or choose "
+                "another lifetime."
+            )
         return residuals
 
     # The rest works on a bound copy, and checks nothing. A family that knows a closed form for
@@ -178,14 +194,11 @@ class Lifetime(Parametric):
 
     def _with_known_effects(self, known: Collection[str]) -> Self:
         """A copy to which a group is new, unless its effect is given or among these names."""
-        return self._bind(
-            {
-                name: formula.with_known_effects(
-                    {k[:-1] for k in under(f"{name}[", dict.fromkeys(known))}
-                )
-                for name, formula in self._formulas().items()
-            }
-        )
+        formulas = {}
+        for name, formula in self._formulas().items():
+            labels = {key.removesuffix("]") for key in under(f"{name}[", dict.fromkeys(known))}
+            formulas[name] = formula.with_known_effects(labels)
+        return self._bind(formulas)
 
     def _equations(self) -> tuple[str, ...]:
         if self._written:
@@ -199,6 +212,7 @@ class Lifetime(Parametric):
         return "" if self.support is Lifetime.support else "f is 0 outside the lifetime's range"
 
     def _formula(self, name: str, t: Array) -> Array:
+        """The formula of this name, at the parameters' values."""
         return getattr(self, name)(t, **self._values)
 
     def _with_slope(self, name: str, t: Array) -> tuple[Array, Array]:
@@ -228,6 +242,7 @@ class Lifetime(Parametric):
         return -self._with_slope("_bound_log_sf", t)[1]
 
     def _bound_log_sf(self, t: Array, **_: Array) -> Array:
+        """``_log_sf`` with a formula's arguments, so that ``_with_slope`` can call it."""
         return self._log_sf(t)
 
     def _support(self) -> tuple[Array, Array]:
@@ -289,6 +304,7 @@ class Lifetime(Parametric):
         with np.errstate(all="ignore"):
             rate = self._on_support(formula, t, before=0.0, after=0.0, closed=True)
             if is_plain(rate) and np.isnan(rate).any():
+                # Two steps inward show whether it settles, grows or dies away towards the end.
                 lower, _ = self._support()
                 inward = np.where(t <= lower, 1, -1) * (np.spacing(np.abs(t)) + 1e-200)
                 near, far = (
@@ -329,6 +345,7 @@ class Lifetime(Parametric):
         return math.log(t) - standard_age * self._spread()
 
     def _spread(self) -> Array:
+        """The spread of log t, in a family that has a ``_log_location_scale``."""
         form: Any = self._log_location_scale
         return self._values[form.spread] if form.power > 0 else 1.0 / self._values[form.spread]
 
@@ -344,14 +361,15 @@ class Lifetime(Parametric):
             return None
         form = self._log_location_scale
         name = form.spread if form and form.spread else self._free()[0]
-        fault = f"every failure is at the last time ({data.last_time:g})"
         if data.has_spans:
             fault = (
                 f"the inspections allow every failure to be at one time ({data.first_failure:g})"
             )
+        else:
+            fault = f"every failure is at the last time ({data.last_time:g})"
         return (
-            f"{fault}. Fix the {name}, as in "
-            f"{type(self).__name__}({name}=2), or give it a prior and use pb.sample"
+            f"{fault}. Fix the {name}, as in {type(self).__name__}({name}=2), or give it a prior "
+            "and use pb.sample"
         )
 
 

@@ -10,7 +10,12 @@ from progbayes.lifetimes.base import Lifetime
 
 
 class Beta(Lifetime):
-    """On 0 < t < 1, the density is proportional to t ** (a − 1) · (1 − t) ** (b − 1)."""
+    """On 0 < t < 1, the density is proportional to t ** (a − 1) · (1 − t) ** (b − 1).
+
+    Args:
+        a: Above 0. A larger one makes early failures rarer.
+        b: Above 0. A larger one makes late failures rarer.
+    """
 
     a = Positive()
     b = Positive()

@@ -17,6 +17,11 @@ class BurrXII(Lifetime):
 
     A power of 1 is the log-logistic, and a shape of 1 the Lomax. The mean is finite only for
     shape · power > 1.
+
+    Args:
+        shape: Above 0. Early on, the cumulative hazard grows as this power of age.
+        scale: A time, above 0.
+        power: Above 0. It multiplies the hazard.
     """
 
     shape = Positive()

@@ -35,12 +35,13 @@ class Conditions:
 
     @classmethod
     def of(cls, lifetime: Lifetime, covariates: Covariates) -> Conditions:
+        """At these covariates, which settle the factors' levels if nothing has yet."""
         formulas = {name: x.settled(covariates) for name, x in lifetime._formulas().items()}
         new: dict[tuple[str, str, str], np.ndarray] = {}
         for name, formula in formulas.items():
-            for group in formula.terms.groups if not covariates.place else ():
+            for group in () if covariates.is_data else formula.terms.groups:
                 members = formula.members(group, covariates)
-                unknown = np.setdiff1d(members, formula.levels[f"1|{group}"]).tolist()
+                unknown = np.setdiff1d(members, formula.group_levels(group)).tolist()
                 new |= {(name, group, level): members == level for level in unknown}
         matrices = {name: formula.matrix(covariates) for name, formula in formulas.items()}
         return cls(lifetime._settled(formulas), covariates, matrices, new)
@@ -56,6 +57,7 @@ class Conditions:
         return len(self.covariates)
 
     def only_one(self) -> Conditions:
+        """These conditions, which must be a single row."""
         if len(self) > 1:
             raise ModelError("give each covariate one value here, and not a list.")
         return self
@@ -69,14 +71,15 @@ class Conditions:
             for j in np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist():
                 line = line + given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
             for (owner, group, level), members in self.new.items():
-                if owner == name and noise is None:
+                if owner != name:
+                    continue
+                if noise is None:
                     raise ModelError(
                         f"the life of a new {group} is random. Name one whose effect is known, or "
                         "ask a posterior."
                     )
-                if owner == name and noise:
-                    spread = given[f"{name}[sd({group})]"]
-                    line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
+                spread = given[f"{name}[sd({group})]"]
+                line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
             values[name] = formula.parent._link.from_line(line)
         return bound._bind(values)
 
@@ -85,12 +88,13 @@ def covariates_of(data: LifeData) -> Covariates:
     """The tests' labels count as a column, called ``test`` or what the file called it."""
     table = data.covariates
     if data._labels is not None:
-        for name in {"test", getattr(data._origin, "headers", {}).get("test", "test")}:
+        for name in ("test", getattr(data._origin, "headers", {}).get("test", "test")):
             table = table if name in table else table.assign(**{name: data._labels})
     return Covariates(table, data._place)
 
 
 def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") -> None:
+    """Refuse a stated covariate that no formula reads: its name is probably misspelt."""
     reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
     read = {find_column(x, covariates.table.columns) for x in reads}
     if unread := [header for header in covariates.table.columns if header not in read]:
@@ -102,6 +106,9 @@ def even_noise(shape: tuple[int, ...]) -> Noise:
     """The normal law's quantiles, in an order that depends on the effect's name alone."""
     size = int(np.prod(shape))
     quantiles = special.ndtri((np.arange(size) + 0.5) / size)
-    return lambda name: (
-        np.random.default_rng(zlib.crc32(name.encode())).permutation(quantiles).reshape(shape)
-    )
+
+    def noise(name: str) -> np.ndarray:
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
+        return rng.permutation(quantiles).reshape(shape)
+
+    return noise

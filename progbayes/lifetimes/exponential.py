@@ -10,7 +10,11 @@ from progbayes.lifetimes.base import Lifetime, LogLocationScale
 
 
 class Exponential(Lifetime):
-    """S(t) = exp(−t / scale). The hazard is constant, and ``scale`` is the mean life."""
+    """S(t) = exp(−t / scale). The hazard is constant, and ``scale`` is the mean life.
+
+    Args:
+        scale: A time, above 0: the reciprocal of the rate.
+    """
 
     scale = Positive(unit="time")
 

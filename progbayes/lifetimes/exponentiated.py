@@ -17,6 +17,11 @@ class ExponentiatedWeibull(Lifetime):
 
     The hazard is a bathtub for shape > 1 and shape · power < 1, and a hump in the opposite case.
     Eissa, Wu and Ahmed (2019) call the shape alpha and the power theta, with a scale of 1.
+
+    Args:
+        shape: The Weibull's shape, above 0.
+        scale: The Weibull's scale: a time, above 0.
+        power: Above 0. A power of 1 is the Weibull.
     """
 
     shape = Positive()
@@ -61,6 +66,10 @@ class GeneralizedExponential(Lifetime):
     """F(t) = (1 − exp(−t / scale)) ** power (Gupta and Kundu, 1999).
 
     For a whole power it is the life of that many exponential parts in parallel.
+
+    Args:
+        scale: The exponential's mean: a time, above 0.
+        power: Above 0. The hazard falls for a power below 1, and rises for one above 1.
     """
 
     scale = Positive(unit="time")

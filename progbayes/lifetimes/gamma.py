@@ -16,6 +16,10 @@ class Gamma(Lifetime):
 
     For a whole shape it is the time until that many shocks have come. In old age the hazard tends
     to 1 / scale.
+
+    Args:
+        shape: Above 0. The hazard falls for a shape below 1, and rises for one above 1.
+        scale: A time, above 0: the reciprocal of the rate that PyMC calls beta.
     """
 
     shape = Positive()

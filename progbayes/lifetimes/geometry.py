@@ -25,13 +25,13 @@ class Geometry(NamedTuple):
 
     @classmethod
     def of(cls, name: str, formula: Formula, data: Sheet) -> Geometry:
+        """For the formula of the parameter of this name."""
         given, kept = formula.given(), np.r_[: len(formula.columns), -1]
         sizes, axes = np.linalg.eigh(data.grams[name][np.ix_(kept, kept)])
         root = np.sqrt(np.maximum(sizes, 0.0))[:, None] * axes.T
         transform = data.transforms[name][np.ix_(kept, kept[:-1])]
-        numbers = np.array(
-            [x if isinstance(x := given[k], float) else np.nan for k in formula.columns]
-        )
+        held = [given[label] for label in formula.columns]
+        numbers = np.array([x if isinstance(x, float) else np.nan for x in held])
         free, columns = np.isnan(numbers), root @ transform
         return cls(
             [f"{name}[{label}]" for label, x in zip(formula.columns, free, strict=True) if x],

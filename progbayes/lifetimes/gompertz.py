@@ -14,6 +14,10 @@ class Gompertz(Lifetime):
     """S(t) = exp(−shape · (exp(t / scale) − 1)).
 
     The hazard starts at shape / scale, and grows by a factor of e in each scale of age.
+
+    Args:
+        shape: Above 0. It multiplies the hazard.
+        scale: A time, above 0.
     """
 
     shape = Positive()

@@ -44,9 +44,9 @@ def by_jets(lifetime: Lifetime, log_hazard: np.ndarray, t: np.ndarray | None) ->
     time = {name: root * log_sf.first.get(i, 0.0) / pace for i, name in enumerate(given)}
     lower, upper = lifetime._support()
     lost = ~np.isfinite(sum(hazard.values()) + pace) | ~((t > lower) & (t < upper)) | (pace == 0)
-    return Gradients(
-        *({k: np.where(lost, np.nan, x) for k, x in part.items()} for part in (hazard, time)), lost
-    )  # type: ignore[call-arg,arg-type]
+    hazard = {name: np.where(lost, np.nan, x) for name, x in hazard.items()}
+    time = {name: np.where(lost, np.nan, x) for name, x in time.items()}
+    return Gradients(hazard, time, lost)
 
 
 def moves_the_support(lifetime: Lifetime, estimated: Collection[str]) -> tuple[str, str] | None:

@@ -27,9 +27,8 @@ def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> st
             continue
         sizes = np.abs(null[0]) * (np.abs(matrix).max(0) + ~matrix.any(0))
         tied = [k for k, size in zip(names, sizes, strict=True) if size > 1e-7 * sizes.max()]
-        if same := [
-            k for k, x in zip(names[1:], matrix.T[1:], strict=True) if k in tied and not np.ptp(x)
-        ]:
+        columns = zip(names[1:], matrix.T[1:], strict=True)
+        if same := [k for k, column in columns if k in tied and not np.ptp(column)]:
             return (
                 f"the column of {same[0]} is the same in every row, and so collinear with the "
                 "intercept. Drop it from the formula, or add tests at another value"
@@ -61,30 +60,26 @@ def why_separated(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> st
         held, signed = [np.zeros((1, axes.shape[1]))], []
         for kind, part in data.parts.items():
             columns = part.bases[name] @ axes
-            is_open = np.full(len(columns), kind == "survived") | (
-                (kind == "spanned") & (part.times == 0)
-            )
+            is_open = (kind == "survived") | ((kind == "spanned") & (part.times == 0))
             held.append(columns[~is_open])
             signed.append(columns[is_open] * (1 if kind == "survived" else -1))
-        _, sizes, directions = np.linalg.svd(np.linalg.qr(np.concatenate(held), mode="r"))
-        null = directions[(sizes > 1e-9 * max(sizes[0], 1.0)).sum() :]
+        null = _null_directions(np.concatenate(held))
         if not len(null):
             continue
         from scipy.optimize import linprog
 
         moves = np.unique(np.round(np.concatenate(signed) @ null.T, 9), axis=0)
-        best = (
-            linprog(-moves.sum(0), -moves, np.zeros(len(moves)), bounds=(-1, 1))
-            if len(moves)
-            else None
-        )
-        if best and best.success and best.fun < -1e-6:
+        if not len(moves):
+            continue
+        best = linprog(-moves.sum(0), -moves, np.zeros(len(moves)), bounds=(-1, 1))
+        if best.success and best.fun < -1e-6:
             direction = np.linalg.solve(triangle, best.x @ null)
             return _describe(name, formula, conditions, direction)
     return None
 
 
 def _describe(name: str, formula: Formula, conditions: Conditions, direction: np.ndarray) -> str:
+    """Name the coefficients that run away in this direction, and the rows that let them."""
     free = _free(formula)
     matrix, own = conditions.matrices[name][:, free], direction[: len(free)]
     change = matrix @ own + direction[len(free) :].sum()
@@ -122,6 +117,7 @@ def _has_full_rank(gram: np.ndarray) -> bool:
 
 
 def _free(formula: Formula) -> list[int]:
+    """The numbers of the fixed terms' columns whose coefficients are estimated."""
     given = formula.given()
     return [j for j, label in enumerate(formula.columns) if not isinstance(given[label], float)]
 
@@ -132,7 +128,12 @@ def _null_space(matrix: np.ndarray) -> np.ndarray:
     shifts = np.r_[0.0, matrix[0, 1:] / matrix[0, 0]] if has_level else np.zeros(matrix.shape[1])
     shifted = matrix - matrix[:, :1] * shifts
     lengths = np.abs(shifted).max(0) + ~shifted.any(0)
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(shifted / lengths, mode="r"))
-    null = directions[(sizes > 1e-9 * max(sizes[0], 1.0)).sum() :] / lengths
+    null = _null_directions(shifted / lengths) / lengths
     null[:, 0] -= null @ shifts
     return null
+
+
+def _null_directions(matrix: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that a matrix with columns of about unit size takes to 0."""
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    return directions[(sizes > 1e-9 * max(sizes[0], 1.0)).sum() :]

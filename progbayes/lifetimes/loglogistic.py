@@ -14,6 +14,10 @@ class LogLogistic(Lifetime):
     """S(t) = 1 / (1 + (t / scale) ** shape).
 
     The median life is the scale. The mean is finite only for shape > 1.
+
+    Args:
+        shape: Above 0. The hazard falls for a shape up to 1, and has a hump for a larger one.
+        scale: A time, above 0.
     """
 
     shape = Positive()

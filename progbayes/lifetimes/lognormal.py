@@ -15,6 +15,10 @@ class LogNormal(Lifetime):
     """log t is normal, with mean ``mu`` and standard deviation ``sigma``.
 
     The median life is exp(mu). The hazard rises from 0, and falls again in old age.
+
+    Args:
+        mu: Any real number, in natural logarithms of the unit of time.
+        sigma: Above 0.
     """
 
     mu = Real(unit="log time")

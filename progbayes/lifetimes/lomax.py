@@ -12,6 +12,10 @@ class Lomax(Lifetime):
     """Pareto of the second kind: S(t) = (1 + t / scale) ** −shape.
 
     The hazard falls with age. The mean is finite only for shape > 1.
+
+    Args:
+        shape: Above 0. A smaller one gives a heavier tail.
+        scale: A time, above 0: the age at which the hazard has halved.
     """
 
     shape = Positive()

@@ -25,12 +25,8 @@ def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
     given = lifetime._given()
     target, *columns = np.broadcast_arrays(cumulative_hazard, *given.values())
     shape, target = target.shape, target.ravel()
-    flat = lifetime._bind(
-        {
-            name: column.ravel() if np.ndim(value) else value
-            for (name, value), column in zip(given.items(), columns, strict=True)
-        }
-    )
+    pairs = zip(given.items(), columns, strict=True)
+    flat = lifetime._bind({name: x.ravel() for (name, value), x in pairs if np.ndim(value)})
     start, end = (np.broadcast_to(edge, target.shape) for edge in flat._support())
     times = np.where(target == 0, start, np.where(target == np.inf, end, np.nan))
     active = np.flatnonzero((target > 0) & (target < np.inf))

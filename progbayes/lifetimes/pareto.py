@@ -13,6 +13,10 @@ class Pareto(Lifetime):
     """S(t) = (t / scale) ** −shape, from t = scale on. The mean is finite only for shape > 1.
 
     The likelihood rises with the scale all the way to the first failure, so that is its estimate.
+
+    Args:
+        shape: Above 0. A smaller one gives a heavier tail.
+        scale: A time, above 0: the shortest possible life.
     """
 
     shape = Positive()

@@ -22,6 +22,10 @@ class ProportionalHazards(Lifetime):
 
     The baseline's parameters are named ``baseline.shape`` and so on. Many families already have a
     parameter that multiplies the hazard, and it cannot be estimated along with the ratio.
+
+    Args:
+        baseline: Any lifetime, with numbers, priors or open parameters.
+        ratio: Above 0. A formula here gives a proportional-hazards regression.
     """
 
     baseline: Lifetime
@@ -41,10 +45,8 @@ class ProportionalHazards(Lifetime):
     def _settled(self, formulas: Mapping[str, Formula]) -> Self:
         """A free factor of the baseline's hazard is the intercept of a formula on the ratio."""
         life = self._bind(formulas)
-        if (
-            isinstance(life.ratio, Formula)
-            and life.baseline._hazard_factor in life.baseline._family()._free()
-        ):
+        has_free_factor = life.baseline._hazard_factor in life.baseline._family()._free()
+        if isinstance(life.ratio, Formula) and has_free_factor:
             return life._bind({"ratio": life.ratio.without_intercept()})
         return life
 

@@ -11,7 +11,11 @@ from progbayes.lifetimes.weibull import fit_weibull
 
 
 class Rayleigh(Lifetime):
-    """S(t) = exp(−t² / (2 scale²)). The hazard grows in proportion to age."""
+    """S(t) = exp(−t² / (2 scale²)). The hazard grows in proportion to age.
+
+    Args:
+        scale: A time, above 0: the mode of the density.
+    """
 
     scale = Positive(unit="time")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.formula import INTERCEPT
+from progbayes.core.formula import INTERCEPT, Formula
 from progbayes.core.jet import Array
 from progbayes.core.joint_priors import Centred, Effect
 from progbayes.core.parameters import Given, Parameter
@@ -56,47 +56,55 @@ class Regression:
 
     def _ranges(self, data: Sheet) -> dict[str, tuple[Array, Array]]:
         ranges = self.lifetime._family()._ranges(data)  # type: ignore[arg-type]
-        return {
-            name: ends for name, ends in ranges.items() if name not in self.lifetime._formulas()
-        }
+        formulas = self.lifetime._formulas()
+        return {name: ends for name, ends in ranges.items() if name not in formulas}
 
     def _default_priors(self, data: Sheet) -> dict[str, Prior]:
-        reference, given = float(data.reference), self._given()
         priors = self.lifetime._family()._default_priors(data)
         for name, formula in self.lifetime._formulas().items():
-            centre, width = map(float, formula.parent._typical(reference))
-            wide = 4.0 if formula.parent.unit in ("time", "1/time", "log time") else 2.0
-            wide = width * (2.5 if width != 1 else wide)
-            names = [f"{name}[{label}]" for label in formula.columns]
-            *rows, centres = data.transforms[name]
-            spreads = [row[j] or abs(centres[j]) or 1.0 for j, row in enumerate(rows)]
-            priors |= {
-                k: Record("Normal", (0.0, wide / float(x)))
-                for k, x in zip(names, spreads, strict=False)
-            }
-            if INTERCEPT in formula.columns:
-                others = list(zip(names[1:], map(float, centres[1:]), strict=False))
-                centre -= sum(given[k] * x for k, x in others if isinstance(given[k], float))
-                free = tuple((k, x) for k, x in others if not isinstance(given[k], float))
-                priors[names[0]] = (
-                    Centred(centre, wide, free) if free else Record("Normal", (centre, wide))
-                )
-            elif not formula.has_baseline:
-                # With no intercept, a factor's levels share out its part.
-                for key, level in self._level(name, data, centre).items():
-                    priors[key] = Record("Normal", (level, priors[key].numbers[1]))
-            for group in formula.terms.groups:
-                sd = f"{name}[sd({group})]"
-                priors[sd] = Record("HalfNormal", (width,))
-                effect = (
-                    Record("Normal", (0.0, given[sd]))
-                    if isinstance(given[sd], float)
-                    else Effect(sd)
-                )
-                priors |= {f"{name}[{label}]": effect for label in formula.effects(group)}
+            centre, width = map(float, formula.parent._typical(float(data.reference)))
+            priors |= self._fixed_priors(name, formula, data, centre, width)
+            priors |= self._group_priors(name, formula, width)
+        return priors
+
+    def _fixed_priors(
+        self, name: str, formula: Formula, data: Sheet, centre: float, width: float
+    ) -> dict[str, Prior]:
+        """Normal priors, each scaled by its column, that centre the predictor on a likely value."""
+        on_unit_width = 4.0 if formula.parent.unit else 2.0
+        sd = on_unit_width if width == 1 else 2.5 * width
+        names, given = [f"{name}[{label}]" for label in formula.columns], self._given()
+        *rows, means = data.transforms[name]
+        spreads = [row[j] or abs(means[j]) or 1.0 for j, row in enumerate(rows)]
+        priors: dict[str, Prior] = {
+            key: Record("Normal", (0.0, sd / float(spread)))
+            for key, spread in zip(names, spreads, strict=False)
+        }
+        if INTERCEPT in formula.columns:
+            others = list(zip(names[1:], map(float, means[1:]), strict=False))
+            centre -= sum(given[k] * x for k, x in others if isinstance(given[k], float))
+            free = tuple((k, x) for k, x in others if not isinstance(given[k], float))
+            priors[names[0]] = Centred(centre, sd, free) if free else Record("Normal", (centre, sd))
+        elif not formula.has_baseline:
+            # With no intercept, a factor's levels share out its part.
+            for key, level in self._level(name, data, centre).items():
+                priors[key] = Record("Normal", (level, priors[key].numbers[1]))
+        return priors
+
+    def _group_priors(self, name: str, formula: Formula, width: float) -> dict[str, Prior]:
+        """The priors of each group's spread, and of its effects."""
+        given = self._given()
+        priors: dict[str, Prior] = {}
+        for group in formula.terms.groups:
+            key = f"{name}[sd({group})]"
+            priors[key] = Record("HalfNormal", (width,))
+            sd = given[key]
+            effect = Record("Normal", (0.0, sd)) if isinstance(sd, float) else Effect(key)
+            priors |= {f"{name}[{label}]": effect for label in formula.effects(group)}
         return priors
 
     def _level(self, name: str, data: Sheet, line: float) -> dict[str, float]:
+        """A formula's free coefficients that bring its predictor nearest to this value."""
         return Geometry.of(name, self.lifetime._formulas()[name], data).level(line)
 
     def _centres(self, data: Sheet) -> dict[str, float]:
@@ -126,16 +134,18 @@ class Regression:
         return [self._spread_out(x, data) for x in self.lifetime._family()._starts(data.rows)]
 
     def _spread_out(self, values: Mapping[str, Array], data: Sheet) -> dict[str, Array]:
+        """A family's values, with coefficients in place of each parameter that is a formula."""
         values = dict(values)
         for name, formula in self.lifetime._formulas().items():
-            if name in values and np.isfinite(
-                line := formula.parent._link.to_line(values.pop(name))
-            ):
-                values |= self._level(name, data, float(line))
+            if name in values:
+                line = formula.parent._link.to_line(values.pop(name))
+                if np.isfinite(line):
+                    values |= self._level(name, data, float(line))
         return values
 
     def _why_uninformed(self, data: Sheet) -> str | None:
         family: Any = self.lifetime._family()
+        # Without a free intercept, a formula cannot be confounded with another parameter.
         absorbed = {
             k: 1.0
             for k, x in self.lifetime._formulas().items()

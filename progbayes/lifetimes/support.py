@@ -23,6 +23,7 @@ def support_ends(lifetime: Lifetime) -> list[float | str]:
     """Each end of the support: a number, a free parameter's name, or NaN if it is a formula."""
     if not callable(lifetime.support):
         return list(lifetime.support)
+    # Each free parameter gets an array of its own, to be recognised if the support returns it.
     marks = {name: np.array(np.nan) for name in lifetime._free()}
     names = {id(mark): name for name, mark in marks.items()}
     return [names.get(id(end)) or float(end) for end in lifetime._bind(marks)._support()]
@@ -63,9 +64,8 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
     trials = {
         name: declared[name]._link.from_line(np.array([-0.5, 0.5])) for name in lifetime._free()
     }
-    for row in np.flatnonzero(
-        died & (((times == lower) & first_is_exact) | (times == upper))
-    ).tolist():
+    at_an_end = died & (((times == lower) & first_is_exact) | (times == upper))
+    for row in np.flatnonzero(at_an_end).tolist():
         with np.errstate(all="ignore"):
             if np.isfinite(lifetime._bind(trials)._log_density(times[row])).all():
                 continue
@@ -96,16 +96,13 @@ def check_posterior(lifetime: Lifetime, rows: Rows | Sheet, priors: Mapping[str,
     if priors[start].support[1] < first:
         return
     declared, reference = lifetime._declarations(), float(rows.reference)
-    extremes = {
-        name: [declared[name]._link.from_line(declared[name]._typical(reference)[0])]
-        if declared[name].unit
-        else np.clip(
-            priors[name].support,
-            declared[name]._link.from_line(-7.0),
-            declared[name]._link.from_line(3.0),
-        )
-        for name in free
-    }
+    extremes: dict[str, Array] = {}
+    for name in free:
+        from_line = declared[name]._link.from_line
+        if declared[name].unit:
+            extremes[name] = [from_line(declared[name]._typical(reference)[0])]
+        else:
+            extremes[name] = np.clip(priors[name].support, from_line(-7.0), from_line(3.0))
     corners = np.array(list(product(*(extremes | {start: [first]}).values())))
     life = lifetime._bind(dict(zip(free, corners.T[..., None], strict=True)))
     t = first + (first or reference) * np.array([1e-14, 1e-13])
@@ -114,7 +111,6 @@ def check_posterior(lifetime: Lifetime, rows: Rows | Sheet, priors: Mapping[str,
         raise FitError(
             f"{ties:.0f} failures are tied at the first time ({first:g}), where the density may be "
             "infinite, so the posterior is improper. Give each time as the interval that its "
-            "rounding leaves (LifeData.from_intervals), or rule that "
-            f"out with a prior: a Weibull's shape must stay above {1 - 1 / ties:.3g}, as under "
-            "pm.Uniform.dist(1, 10)."
+            "rounding leaves (LifeData.from_intervals), or rule that out with a prior: a "
+            f"Weibull's shape must stay above {1 - 1 / ties:.3g}, as under pm.Uniform.dist(1, 10)."
         )

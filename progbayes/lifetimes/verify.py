@@ -55,6 +55,7 @@ def try_formulas(lifetime: Lifetime) -> None:
 
 
 def _fault(life: Lifetime) -> str | None:
+    """What is wrong with a family at these numbers, if anything."""
     lower, upper = life._support()
     if not lower < upper or not np.isfinite(lower):
         return f"its support is ({lower:g}, {upper:g}), and must be a range with a finite start"

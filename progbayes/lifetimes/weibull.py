@@ -16,6 +16,10 @@ class Weibull(Lifetime):
 
     The hazard falls with age for a shape below 1, and rises for a shape above 1. Whatever the
     shape, 63.2% of units have failed by t = scale.
+
+    Args:
+        shape: Above 0; often written beta.
+        scale: A time, above 0: the characteristic life, often written eta.
     """
 
     shape = Positive()

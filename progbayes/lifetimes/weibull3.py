@@ -19,6 +19,11 @@ class Weibull3(Lifetime):
     The likelihood is always unbounded as the threshold nears the first failure, so "the MLE" is its
     interior local maximum. Small samples often have none; ``method="corrected"`` and ``"spacings"``
     then still give estimates (Sharafi, Hashemi and Ghahramani, 2024).
+
+    Args:
+        shape: Above 0, as for the Weibull.
+        scale: A time, above 0, counted from the threshold.
+        threshold: The time before which no unit fails.
     """
 
     shape = Positive()
@@ -90,12 +95,9 @@ class Weibull3(Lifetime):
         grid = np.array([self.threshold]) if isinstance(self.threshold, float) else grid
         died, lived = (times - grid[:, None] for times in (data.failure_times, data.survivor_times))
         failures = np.broadcast_to(data.failures, died.shape)
-        rows = Rows(
-            died,
-            failures,
-            np.maximum(lived, died[:, :1] * (lived <= 0)),
-            data.survivors * (lived > 0),
-        )
+        # A survivor that left before the threshold counts for nothing, at a harmless time.
+        harmless = np.maximum(lived, died[:, :1] * (lived <= 0))
+        rows = Rows(died, failures, harmless, data.survivors * (lived > 0))
         fixed = np.full(len(grid), self.shape) if isinstance(self.shape, float) else None
         shape, scale = fit_weibull(rows, fixed)
         profile = np.log(shape / scale) * data.failures.sum()
