@@ -24,9 +24,15 @@ class Removal(Parametric):
     """How many survivors are withdrawn at each failure before the last.
 
     A rule declares its parameters and states ``log_pmf(count, stage, ...)``, the log-probability of
-    withdrawing ``count`` of the ``stage.spare`` units that can be spared. Its sampler follows.
-    ``uses_times = False`` promises that it reads only the stage's ``index``, ``n``, ``m``,
-    ``spare`` and ``at_risk``.
+    withdrawing ``count`` of the ``stage.spare`` units that can be spared. Its sampler follows. Each
+    parameter is given as nothing (to estimate it), a number or a prior.
+
+    The ``stage`` is read-only, and holds a batch of tests at one failure:
+
+    - ``index``, the number of earlier failures, and the design's ``n`` and ``m``;
+    - ``spare``, which is n − m less the units withdrawn so far, and ``at_risk``;
+    - this failure's ``time``, its ``gap`` since the one before, and its ``covariates`` by name;
+    - the ``times`` and the ``removed`` so far, along a last axis.
 
     Example:
         >>> import progbayes as pb
@@ -42,12 +48,14 @@ class Removal(Parametric):
         20
     """
 
+    log_pmf: Any = None
+    """The law, written with ``pb.math``: a function of the count, the stage and the parameters."""
     uses_times: ClassVar[bool] = True
+    """False promises that the law reads only ``index``, ``n``, ``m``, ``spare`` and ``at_risk``."""
     _path = "removal."
     _is_random: ClassVar[bool] = True
     _is_stationary: bool = False
     """Whether the law is the same at every failure, given the spare units."""
-    log_pmf: Any = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -86,9 +94,9 @@ class Removal(Parametric):
         return np.stack(np.broadcast_arrays(*self._one_at_a_time(stages)), -1)
 
     def _one_at_a_time(self, stages: Stages) -> Iterator[Array]:
-        rule = self._bind(
-            {k: v[..., 0] for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
-        )
+        """Each stage's term, with its past. The parameters drop their axis over the stages."""
+        columns = {k: v for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
+        rule = self._bind({name: column[..., 0] for name, column in columns.items()})
         for i in range(len(stages.index)):
             stage = stages.at(i)
             yield math.where(stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0)
@@ -108,6 +116,7 @@ class Removal(Parametric):
         return np.exp(self._log_probabilities(stage))
 
     def _log_probabilities(self, stage: Stage) -> np.ndarray:
+        """Their logarithms. A law that cannot be run, or does not sum to one, is refused."""
         counts = np.arange(np.max(stage.spare) + 1)[:, None]
         try:
             with np.errstate(all="ignore"):
@@ -199,8 +208,8 @@ class Removal(Parametric):
         if data.spare.any():
             return None
         return (
-            "it never had a spare unit to withdraw, so the data say nothing about the "
-            "rule. Give its parameters numbers, or leave the rule out"
+            "it never had a spare unit to withdraw, so the data say nothing about the rule. "
+            "Give its parameters numbers, or leave the rule out"
         )
 
     def _in_words(self, spare: int, unit: str) -> str:

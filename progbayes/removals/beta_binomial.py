@@ -12,7 +12,12 @@ from progbayes.removals.stage import Stage, Stages
 
 
 class BetaBinomialRemoval(Removal):
-    """Binomial withdrawals, with a fresh p from Beta(a, b) at each failure (Singh et al., 2013)."""
+    """Binomial withdrawals, with a fresh p from Beta(a, b) at each failure (Singh et al., 2013).
+
+    Args:
+        a: Above 0. The mean of p is a / (a + b).
+        b: Above 0. The larger a + b is, the less p varies.
+    """
 
     a = Positive()
     b = Positive()

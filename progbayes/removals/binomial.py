@@ -16,6 +16,9 @@ class BinomialRemoval(Removal):
 
     A prior on p is one random p for the whole test. For a fresh p at each failure, see
     ``BetaBinomialRemoval``.
+
+    Args:
+        p: From 0 to 1.
     """
 
     p = Probability()

@@ -16,8 +16,9 @@ from progbayes.removals.stage import Stage, Stages
 class FixedRemoval(Removal):
     """Withdraw ``scheme[i]`` units at failure i: the classical progressive Type-II test.
 
-    The scheme is a list, or text as papers print it: ``"0*4, 5"`` or ``"(0^4, 5)"``. Its last
-    entry may be left out.
+    Args:
+        scheme: A list, or text as papers print it: ``"0*4, 5"`` or ``"(0^4, 5)"``. It has an entry
+            for each of the m failures, and sums to n − m. The last entry may be left out.
     """
 
     scheme: tuple[int, ...]
@@ -44,6 +45,7 @@ class FixedRemoval(Removal):
         return FixedRemoval(np.array(complete_scheme(self._entries(m), n, m)))
 
     def _entries(self, m: int) -> tuple[int, ...]:
+        """The scheme, as it reads for a test of m failures."""
         return parse_scheme(self._text, m) if self._text else self.scheme
 
     @property

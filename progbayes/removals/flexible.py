@@ -19,8 +19,12 @@ from progbayes.removals.stage import Stage, Stages
 class FlexibleRemoval(Removal):
     """Withdraw ``early[i]`` units if failure i comes by ``thresholds[i]``, and else ``late[i]``.
 
-    Thresholds are times since the start (Bairamov and Parsi). One number serves for all
-    failures. The m-th failure withdraws the rest, so each list needs only m − 1 entries.
+    The m-th failure withdraws the rest, so each list needs only m − 1 entries (Bairamov and Parsi).
+
+    Args:
+        early: The withdrawals at failures that come in time: a list, or text such as ``"2^3, 0"``.
+        late: Likewise, at failures that come after their threshold.
+        thresholds: A time since the start for each failure, or one for all.
     """
 
     _is_random = False
@@ -34,12 +38,10 @@ class FlexibleRemoval(Removal):
         self.thresholds = tuple(times.ravel().tolist()) if times.ndim else float(times)
 
     def _choice(self, index: Array, time: Array) -> Array:
-        threshold = (
-            np.array(self.thresholds)[index] if np.ndim(self.thresholds) else self.thresholds
-        )
-        return np.where(
-            time <= threshold, np.array(self.early, int)[index], np.array(self.late, int)[index]
-        )
+        """What is withdrawn at these failures, if they come at these times."""
+        thresholds = np.array(self.thresholds)
+        is_early = time <= (thresholds[index] if thresholds.ndim else thresholds)
+        return np.where(is_early, np.array(self.early, int)[index], np.array(self.late, int)[index])
 
     def log_pmf(self, count: Array, stage: Stage) -> Array:
         return math.where(count == self._choice(stage.index, stage.time), 0.0, -np.inf)
@@ -69,30 +71,23 @@ class FlexibleRemoval(Removal):
         return rule
 
     def _in_words(self, spare: int, unit: str) -> str:
-        rows = list(
-            zip(
-                self.early,
-                self.late,
-                np.broadcast_to(self.thresholds, len(self.early)),
-                strict=True,
-            )
-        )
-        cases = [
-            f"at failure {i}, {early}"
-            + f" if it comes by time {time:g}, and else {late}" * (early != late)
-            for i, (early, late, time) in enumerate(
-                rows[:-1] if hasattr(self, "scheme") else rows, 1
-            )
-            if early or late
-        ]
+        thresholds = np.broadcast_to(self.thresholds, len(self.early))
+        rows = zip(self.early, self.late, thresholds, strict=True)
+        cases = []
+        for i, (early, late, time) in enumerate(rows, 1):
+            if early != late:
+                cases.append(
+                    f"at failure {i}, {early} if it comes by time {time:g}, and else {late}"
+                )
+            elif early:
+                cases.append(f"at failure {i}, {early}")
         return f"take off this many working {unit}s: {'; '.join([*cases, 'at any other, none'])}."
 
     def _most_withdrawn(self) -> int:
         """The worst path. A failure cannot come by a threshold that the clock has passed."""
-        most = {0.0: 0}
-        for early, late, threshold in zip(
-            self.early, self.late, np.ravel(self.thresholds), strict=True
-        ):
+        most = {0.0: 0}  # by the time that the clock is known to have passed
+        stages = zip(self.early, self.late, np.ravel(self.thresholds), strict=True)
+        for early, late, threshold in stages:
             paths = [
                 (passed, total + early) for passed, total in most.items() if threshold > passed
             ]

@@ -23,6 +23,8 @@ from progbayes.removals.stage import Stage, Stages
 
 
 class _Link(NamedTuple):
+    """From p to the predictor x; from x to p, log p and log(1 − p); and p for people to read."""
+
     of: Callable[[Array], Array]
     probability: Callable[[Array], Array]
     log_p: Callable[[Array], Array]
@@ -97,7 +99,16 @@ class GLMRemoval(Removal):
     def through(
         cls, first: tuple[float, float], second: tuple[float, float], *, link: str = "logit"
     ) -> GLMRemoval:
-        """The rule whose curve passes through two points, each a (gap, probability)."""
+        """The rule whose curve passes through two points.
+
+        Args:
+            first: A gap, and the probability of withdrawal after it, strictly between 0 and 1.
+            second: Another such pair, with a different gap.
+            link: "logit", "probit" or "cloglog".
+
+        Returns:
+            A ``GLMRemoval`` with numbers for its intercept and slope.
+        """
         points = numbers_within("a point", [first, second], 0, np.inf)
         if points.shape != (2, 2) or np.isinf(points).any() or points[0, 0] == points[1, 0]:
             raise ModelError(
@@ -111,13 +122,20 @@ class GLMRemoval(Removal):
         return cls(linked[0] - slope * gaps[0], slope, link=link)
 
     def probability(self, gap: Array, covariates: Mapping[str, Array] | None = None) -> Array:
-        """The chance that a spare unit is withdrawn after this gap."""
+        """The chance that a spare unit is withdrawn. Every parameter needs a number.
+
+        Args:
+            gap: The time since the failure before, or an array of them.
+            covariates: A value for each of the rule's covariates, by name.
+
+        Returns:
+            A probability for each gap.
+        """
         self._require_numbers()
         if missing := [name for name in self.covariates if name not in (covariates or {})]:
             raise ModelError(f"probability needs covariates= with a value for {listing(missing)}.")
         values = {name: np.asarray(value, float) for name, value in (covariates or {}).items()}
-        predictor = self._predictor(numbers_within("gap", gap, 0, np.inf), values)
-        return LINKS[self.link].probability(predictor)
+        return self._chance(numbers_within("gap", gap, 0, np.inf), values)
 
     def _predictor(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
         predictor = self.intercept + self.slope * gap
@@ -141,9 +159,8 @@ class GLMRemoval(Removal):
         return LINKS[self.link].probability(self._predictor(gap, covariates))
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
-        predictor = self._predictor(stage.gap, stage.covariates)
         # A gap is NaN only after a time that overflowed, when the withdrawal no longer matters.
-        return rng.binomial(stage.spare, np.fmax(LINKS[self.link].probability(predictor), 0.0))
+        return rng.binomial(stage.spare, np.fmax(self._chance(stage.gap, stage.covariates), 0.0))
 
     @property
     def _covariate_names(self) -> tuple[str, ...]:
@@ -161,8 +178,8 @@ class GLMRemoval(Removal):
         if self._free() or self.covariates:
             return super()._in_words(spare, unit)
         return (
-            f"{trials_in_words(spare, unit)} a chance of {LINKS[self.link].in_words}"
-            f", where x = {self.intercept:.4g} {'-' if self.slope < 0 else '+'} "
+            f"{trials_in_words(spare, unit)} a chance of {LINKS[self.link].in_words}, where "
+            f"x = {self.intercept:.4g} {'-' if self.slope < 0 else '+'} "
             f"{abs(self.slope):.4g} * (the time since the failure before, or since the start)."
         )
 

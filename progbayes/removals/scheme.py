@@ -78,6 +78,7 @@ def _parse_text(text: str, m: int | None) -> tuple[int, ...]:
     runs = [(a, k) for a, _, k in terms]
     swapped = [(k, a) if sign == "*" else (a, k) for a, sign, k in terms]
     length, other_length = (sum(k for _, k in reading) for reading in (runs, swapped))
+    # A reading with all m entries comes before one that leaves the last out.
     if m is not None and length != m and other_length in ((m,) if length == m - 1 else (m, m - 1)):
         runs, length = swapped, other_length
     if length > LONGEST:

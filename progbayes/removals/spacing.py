@@ -68,9 +68,8 @@ class SpacingRemoval(Removal):
         if stage.index == 0:
             return np.where(count == 1, 0.0, -np.inf)
         past = stage.removed[..., 1:] if self.kind == "mrc" else None
-        return spacing_law(self.kind, stage.n, stage.m).log_pmf(
-            count, stage.index, stage.spare, past
-        )
+        law = spacing_law(self.kind, stage.n, stage.m)
+        return law.log_pmf(count, stage.index, stage.spare, past)
 
     def _equations(self) -> tuple[str, ...]:
         return "R[1] = 1", *_WRITTEN[self.kind]
@@ -79,12 +78,14 @@ class SpacingRemoval(Removal):
     def _glossary(self) -> str:  # type: ignore[override]
         if self.kind == "observed":
             return "W_i is the planning lifetime's hazard that all units ran since the last failure"
-        return "tau is the chance that the draws fit the spare units" * (self.kind in KINDS[:2])
+        if self.kind == "mfc_sequential":
+            return ""
+        return "tau is the chance that the draws fit the spare units"
 
     def _observed(self, stage: Stage) -> np.ndarray:
-        times = np.column_stack(
-            [stage.times[:, 0], stage.times[:, max(stage.index - 1, 0)], stage.time]
-        )
+        """What the kind "observed" withdraws."""
+        previous = max(stage.index - 1, 0)
+        times = np.column_stack([stage.times[:, 0], stage.times[:, previous], stage.time])
         first, before, now = (self.planning or Exponential(1.0)).cumulative_hazard(times).T
         with np.errstate(all="ignore"):
             ratio = stage.at_risk * (now - before) / (stage.n * first) if stage.index else 1.0

@@ -31,11 +31,10 @@ class SpacingLaw:
 
     def _ahead(self, index: int, left: np.ndarray, node: np.ndarray) -> np.ndarray:
         """The log-chance that the withdrawals after this failure fit in what is left."""
-        return np.where(
-            left < 0,
-            -np.inf,
-            0.0 if self.log_fits is None else self.log_fits[node, -1 - index, np.maximum(left, 0)],
+        fits = (
+            0.0 if self.log_fits is None else self.log_fits[node, -1 - index, np.maximum(left, 0)]
         )
+        return np.where(left < 0, -np.inf, fits)
 
     def _conditional(self, index: int, spare: np.ndarray, node: np.ndarray) -> np.ndarray:
         """Unnormalised log-probabilities of each count, along a new last axis."""
@@ -49,13 +48,11 @@ class SpacingLaw:
         """The law of one withdrawal, given the earlier ones after the first."""
         node, most = np.arange(len(self.log_q))[:, None], self.log_q.shape[1] - 1
         weights = self.log_weights[:, None] + (0 if past is None else self.log_q[:, past].sum(-1))
-        joint = logsumexp(
-            weights[..., None] + self._conditional(index, np.minimum(spare, most), node), 0
-        )
+        by_node = self._conditional(index, np.minimum(spare, most), node)
+        joint = logsumexp(weights[..., None] + by_node, 0)
         table = joint - logsumexp(joint, -1, keepdims=True)
-        return np.where(
-            count > spare, -np.inf, table[np.arange(len(table)), np.minimum(count, most)]
-        )
+        chosen = table[np.arange(len(table)), np.minimum(count, most)]
+        return np.where(count > spare, -np.inf, chosen)
 
     @np.errstate(invalid="ignore")
     def log_table(self, index: int, spare: np.ndarray, nodes: np.ndarray) -> np.ndarray:
