@@ -11,10 +11,11 @@ from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.sheet import Part
 from progbayes.joint.batch import Batch
-from progbayes.joint.layout import Layout, NoReplicates, Panel
+from progbayes.joint.layout import Layout, NoReplicates
 from progbayes.joint.likelihood import TERMS
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed
+from progbayes.joint.panel import Panel
 from progbayes.joint.scenario import Scenario
 
 MOST_UNITS = 10_000

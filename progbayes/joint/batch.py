@@ -132,6 +132,7 @@ class Endless(ModelError):
 
 
 def require_finite(times: np.ndarray) -> None:
+    """Refuse a simulated test that never ends."""
     if not np.isfinite(times).all():
         raise Endless(
             "a simulated time is infinite: the lifetime's tail is too heavy. "

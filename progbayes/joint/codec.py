@@ -19,6 +19,7 @@ from progbayes.joint.designs import Designs
 from progbayes.joint.model import Model, as_model
 
 _BUILT_IN = {name: getattr(x, name) for x in (lifetimes, removals) for name in x.__all__}
+_PASS_IT_IN = "Pass it in: pb.load(path, model=the model that you saved)."
 
 
 def encode(value: Any) -> Any:
@@ -63,10 +64,8 @@ def encode(value: Any) -> Any:
                 "has_baseline": value.has_baseline,
             }
         case Record():
-            return {
-                "is": "record",
-                "fields": encode([value.name, value.args, value.lower, value.upper]),
-            }
+            fields = [value.name, value.args, value.lower, value.upper]
+            return {"is": "record", "fields": encode(fields)}
         case Centred():
             return {"is": "centred", "fields": encode([value.mean, value.sd, value.centres])}
         case Effect():
@@ -86,15 +85,10 @@ class Decoder:
     """Rebuilds what ``encode`` wrote. What a file cannot hold comes from the user's ``models``."""
 
     def __init__(self, models: Any = None) -> None:
-        models = (
-            models.values()
-            if isinstance(models, Mapping)
-            else models
-            if isinstance(models, list | tuple)
-            else []
-            if models is None
-            else [models]
-        )
+        if isinstance(models, Mapping):
+            models = list(models.values())
+        elif not isinstance(models, list | tuple):
+            models = [] if models is None else [models]
         self._components: list[Parametric] = []
         for model in models:
             self._gather(model if isinstance(model, Parametric) else as_model(model)._components())
@@ -118,9 +112,8 @@ class Decoder:
             case "designs":
                 return Designs(dict(self(plain["items"])))
             case "component":
-                return self._holding(
-                    _BUILT_IN[plain["class"]](**self._each(plain["settings"])), plain["values"]
-                )
+                component = _BUILT_IN[plain["class"]](**self._each(plain["settings"]))
+                return self._holding(component, plain["values"])
             case "own":
                 return self._holding(self._own(plain), plain["values"])
             case "record":
@@ -137,6 +130,7 @@ class Decoder:
         return {name: self(value) for name, value in plain.items()}
 
     def _holding(self, component: Parametric, plain: Mapping[str, Any]) -> Parametric:
+        """The component, with the values that were saved."""
         values = {}
         for name, given in plain.items():
             if isinstance(given, dict) and given["is"] == "formula":
@@ -149,33 +143,29 @@ class Decoder:
                     is_settled=given["is_settled"],
                 )
             elif isinstance(value := self(given), Parametric):
-                values |= {
-                    f"{name}.{k}": x for k, x in (value._given() | value._formulas()).items()
-                }
+                inner = value._given() | value._formulas()
+                values |= {f"{name}.{key}": x for key, x in inner.items()}
             else:
                 values[name] = component._declared[name]._accept(name, value)
         return component._bind(values)
 
     def _own(self, plain: Mapping[str, Any]) -> Parametric:
+        """The user's own family or rule that has this name and these parameters."""
         for component in self._components:
             names = {*component._values, *dict(component._parts())}
             if type(component).__name__ == plain["class"] and names == set(plain["values"]):
                 return component
         raise ModelError(
-            f"this result uses {plain['class']}({', '.join(plain['values'])}), a class "
-            "of your own, "
-            "and a file holds no code. Pass it in: pb.load(path, model=the model that you saved)."
+            f"this result uses {plain['class']}({', '.join(plain['values'])}), a class of your "
+            f"own, and a file holds no code. {_PASS_IT_IN}"
         )
 
     def _unlisted(self, plain: Mapping[str, Any]) -> Prior:
+        """The user's prior that prints as the saved one did, on the saved range."""
         for given in (x for component in self._components for x in component._given().values()):
             if isinstance(given, Prior) and repr(given) == plain["text"]:
-                return (
-                    given
-                    if given.support == self(plain["support"])
-                    else given.within(*plain["support"])
-                )
+                is_same = given.support == self(plain["support"])
+                return given if is_same else given.within(*plain["support"])
         raise ModelError(
-            f"this result has the prior {plain['text']}, which a file cannot hold. Pass it in: "
-            "pb.load(path, model=the model that you saved)."
+            f"this result has the prior {plain['text']}, which a file cannot hold. {_PASS_IT_IN}"
         )

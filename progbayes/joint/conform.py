@@ -91,6 +91,7 @@ def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
 
 
 def _check_end(design: Design, data: LifeData, times: np.ndarray, survivors: bool) -> None:
+    """Refuse a test that did not end when its clock says, unless it ran out of units."""
     due, end = float(design._end_time(times)), data.times[-1]
     exhausted = data.m >= design.m and end < due and not survivors
     if exhausted or np.isclose(end, due, rtol=1e-12, atol=0):

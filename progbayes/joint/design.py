@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import numbers_within, positive_number, whole_number
+from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.removals.base import Removal
@@ -71,7 +71,9 @@ class Design:
         if min_time is not None:
             min_time = positive_number("min_time", min_time)
         if min_time and time_limit and min_time > time_limit:
-            raise ModelError(f"min_time is {min_time:g}; it must not exceed the time_limit.")
+            raise ModelError(
+                f"min_time is {min_time:g}; it must not exceed the time_limit, {time_limit:g}."
+            )
         rule = as_rule(np.zeros(m - 1, dtype=int) if removal is None else removal)
         vars(self).update(
             n=n,
@@ -160,12 +162,12 @@ class Design:
 
 def as_rule(removal: Any) -> Removal:
     """A rule as it is, and a scheme as a fixed rule."""
-    if isinstance(removal, type):
-        raise ModelError(f"{removal.__name__} is a class; call it, as in {removal.__name__}().")
+    refuse_class(removal)
     return removal if isinstance(removal, Removal) else FixedRemoval(removal)
 
 
 def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+    """Each covariate's name and its m values, in a form that can be hashed."""
     if covariates is None:
         return ()
     if not hasattr(covariates, "items"):

@@ -23,7 +23,9 @@ class _Stratum(NamedTuple):
     reached: np.ndarray
     """For each of those, the cumulative hazard of censoring that it had outlived."""
     hazards: np.ndarray
+    """The cumulative hazard of censoring, at each time when a unit was censored."""
     limits: np.ndarray
+    """Those times, and then the limit of a unit that outlives them all."""
     units: np.ndarray
     schedule: np.ndarray | None
     """The times of inspection, from 0."""
@@ -55,10 +57,11 @@ class Loose:
         for code in np.unique(codes):
             units, schedule = np.flatnonzero(codes == code), None
             if data._has_intervals:
-                own = _schedule(times[units], upper[units], failed[units])
-                if (
-                    schedule := own if common is None else common[common <= upper[units].max()]
-                ) is None:
+                if common is None:
+                    schedule = _schedule(times[units], upper[units], failed[units])
+                else:
+                    schedule = common[common <= upper[units].max()]
+                if schedule is None:
                     return None
             strata.append(_stratum(units, upper[units], failed[units], schedule))
         return cls(rows, times, upper, failed, strata)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core.arguments import refuse_class
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter
@@ -38,12 +39,11 @@ class Model:
         lifetime: Lifetime,
         design: Design | Mapping[Any, Design] | Removal | Scheme | None = None,
     ) -> None:
-        if isinstance(lifetime, type):
-            raise ModelError(f"{lifetime.__name__} is a class; call it: {lifetime.__name__}().")
+        refuse_class(lifetime)
         if not isinstance(lifetime, Lifetime):
             raise ModelError(
-                f"a model or a lifetime, such as pb.Weibull(), must come first; "
-                f"this is a {type(lifetime).__name__}."
+                "a model or a lifetime, such as pb.Weibull(), must come first; this is a "
+                f"{type(lifetime).__name__}."
             )
         verify(lifetime)
         vars(self).update(lifetime=lifetime, design=as_design(design))
@@ -59,14 +59,21 @@ class Model:
         return tuple(self._given())
 
     def with_params(self, params: Mapping[str, Given]) -> Model:
-        """A copy with these parameters changed: each to a number, a prior, or None to open it."""
+        """Change some parameters, of the lifetime or of the rule.
+
+        Args:
+            params: By name, a number to fix the parameter, a prior, or None to leave it open. A
+                name may drop its path, as in ``slope``, where that is unambiguous.
+
+        Returns:
+            A changed copy.
+        """
         model = self
         for key, given in params.items():
             if not find_names(str(key), model.parameters):
                 model = model._with(model.lifetime._admitting(str(key)), model.design)
-            name = resolve_name(
-                str(key), [*model.parameters, *model.lifetime._formulas()], "the model"
-            )
+            names = [*model.parameters, *model.lifetime._formulas()]
+            name = resolve_name(str(key), names, "the model")
             if name in model.lifetime._settable():
                 model = model._with(model.lifetime.with_params({name: given}), model.design)
             else:

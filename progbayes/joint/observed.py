@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -81,7 +81,6 @@ class Observed:
     lifetime: Factor
     removal: Factor | None
     """None if the removals are taken as given, or the rule is not random."""
-
     conditions: Conditions | None = None
     """For a regression, its matrices at the data's rows."""
 
@@ -172,7 +171,7 @@ def observe(
     lifetime = _lifetime_factor(model.lifetime, data, _group_sizes(designs, data), conditions)
     observed = Observed(model, data, designs, lifetime, removal, conditions)
     if designs and conditions:
-        _require_uniform_tests(observed, tests)
+        _require_uniform_tests(observed)
     return observed
 
 
@@ -187,6 +186,7 @@ def settled(model: Model, data: LifeData) -> tuple[Model, Conditions | None]:
 def _lifetime_factor(
     lifetime: Lifetime, data: LifeData, group: Array, conditions: Conditions | None
 ) -> Factor:
+    """The plainest view of the data that the lifetime allows, with the formula for that view."""
     if not conditions and not data._has_intervals and data._is_one_test:
         return Factor(lifetime, first_failures(Rows.of(data), group), lifetime_loglik)
     matrices = conditions.matrices if conditions else {}
@@ -205,13 +205,12 @@ def _group_sizes(designs: Mapping[Hashable, Design], data: LifeData) -> Array:
     sizes = [design.group_size for design in designs.values()] or [1]
     if len(set(sizes)) == 1:
         return sizes[0]
-    return np.repeat(sizes, [len(test.times) for test in data.tests.values()])
+    return np.repeat(sizes, [run.stop - run.start for run in data._test_rows])
 
 
-def _require_uniform_tests(observed: Observed, tests: Iterable[LifeData]) -> None:
-    start = 0
-    for test in tests:
-        rows = np.arange(start, start := start + len(test.times))
+def _require_uniform_tests(observed: Observed) -> None:
+    for run in observed.data._test_rows:
+        rows = np.arange(run.start, run.stop)
         if not observed.is_uniform(rows):
             row = next(i for i in rows.tolist() if not observed.is_uniform(np.array([rows[0], i])))
             raise DataError(

@@ -38,6 +38,17 @@ def Progressive(
     Σ log(units at risk), and so integrates to one. With a regression, intervals or several tests, a
     value has the slots of ``idata``, and only the observed value has a density.
 
+    Args:
+        name: The variable's name.
+        lifetime: A lifetime, or a whole model.
+        design: A ``Design``, or with ``observed`` a bare rule. By default the model's own, or else
+            the removals are taken as given.
+        observed: The data. Without them, the design must be whole, and every parameter needs a
+            number, a prior or a variable.
+
+    Returns:
+        The PyMC variable.
+
     Example:
         >>> import progbayes as pb, pymc as pm
         >>> with pm.Model():
@@ -106,6 +117,13 @@ def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:
     """A fresh ``pm.Model`` of the posterior that ``sample`` draws from.
 
     It has a variable for each free parameter, and the data as the ``Progressive`` variable "test".
+
+    Args:
+        model: A model or a lifetime. A parameter that was given nothing gets its default prior.
+        data: The data.
+
+    Returns:
+        The ``pm.Model``. ``from_pymc`` makes a ``Posterior`` of a run of it.
     """
     import pymc as pm
 

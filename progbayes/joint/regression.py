@@ -20,6 +20,7 @@ from progbayes.lifetimes.regression import Regression
 
 
 def regression_loglik(regression: Regression, sheet: Sheet) -> Array:
+    """The lifetime's factor, when its parameters differ from row to row."""
     lifetime = regression.lifetime
     given = lifetime._given()
     coefficients = {
@@ -47,24 +48,17 @@ def loglik_at(lifetime: Lifetime, coefficients: Mapping[str, Array], sheet: Shee
 def stacked(values: list[Array]) -> Array:
     """Numbers, columns or scalar tensors, along one last axis."""
     if (library := backend(*values)) is not np:
-        return library.stack(
-            [
-                library.as_tensor_variable(np.float64(x) if isinstance(x, float) else x)
-                for x in values
-            ]
-        )
+        doubles = (np.float64(x) if isinstance(x, float) else x for x in values)
+        return library.stack([library.as_tensor_variable(x) for x in doubles])
     return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, values)), -1)
 
 
 def _with_derivatives(
     lifetime: Lifetime, coefficients: Mapping[str, list[Array]], sheet: Sheet
 ) -> Jet:
-    formulas, given = lifetime._formulas(), lifetime._given()
-    plain = {
-        k: [v]
-        for k, v in given.items()
-        if isinstance(v, Jet) and k in lifetime._family().parameters
-    }
+    """The same, as a jet in the variables that the lifetime's own jets carry."""
+    formulas, given, own = lifetime._formulas(), lifetime._given(), lifetime._family().parameters
+    plain = {name: [x] for name, x in given.items() if isinstance(x, Jet) and name in own}
     # A plain parameter is a regression on a column of ones, with no link.
     inputs = {**coefficients, **plain}
     transforms = {name: sheet.transforms.get(name, np.ones((1, 1))) for name in inputs}
@@ -95,9 +89,8 @@ def _with_derivatives(
             hessian[:, blocks[j], blocks[i]] += block.mT * (i != j)
 
     # The chain rule, from the bases' coefficients to the variables of the given jets.
-    jacobian = np.concatenate(
-        [transforms[k] @ _slopes(x, size, count) for k, x in inputs.items()], 1
-    )
+    slopes = [transforms[name] @ _slopes(x, size, count) for name, x in inputs.items()]
+    jacobian = np.concatenate(slopes, 1)
     first, second = (gradient[:, None] @ jacobian)[:, 0], jacobian.mT @ hessian @ jacobian
     for block, (name, entries) in zip(blocks, inputs.items(), strict=True):
         for slope, entry in zip((gradient[:, block] @ transforms[name]).T, entries, strict=True):
@@ -108,6 +101,7 @@ def _with_derivatives(
 
 
 def _slopes(values: list[Any], size: int, count: int) -> np.ndarray:
+    """The first derivatives of some jets or constants, by batch, value and variable."""
     slopes = np.zeros((size, len(values), count))
     for j, value in enumerate(values):
         for i, slope in value.first.items() if isinstance(value, Jet) else ():

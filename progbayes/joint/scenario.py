@@ -34,9 +34,9 @@ class Scenario:
 
     @property
     def design(self) -> Design | None:
-        return (
-            self.model.design if isinstance(self.model.design, Design) and not self.layout else None
-        )
+        """The design, if this is one test that has one."""
+        design = self.model.design
+        return design if isinstance(design, Design) and not self.layout else None
 
     @property
     def test(self) -> Design:
@@ -52,6 +52,7 @@ class Scenario:
 
     @property
     def is_uncertain(self) -> bool:
+        """Whether any parameter has a prior or draws."""
         return bool(self.model._free())
 
     def parameters(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:

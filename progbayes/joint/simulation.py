@@ -14,8 +14,9 @@ from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch, from_the_start
 from progbayes.joint.design import Design
-from progbayes.joint.layout import Layout, Panel
+from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model
+from progbayes.joint.panel import Panel
 from progbayes.joint.sampler import NextFailure, run_tests
 from progbayes.joint.source import Source, scenario
 from progbayes.lifetimes.base import Lifetime
@@ -57,8 +58,18 @@ def simulate(
 def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
     """What a design would have seen of these complete lifetimes.
 
-    The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
-    consecutive lifetimes form a group. The result is as for ``simulate``.
+    The units to withdraw are chosen at random among the survivors.
+
+    Args:
+        times: A lifetime for each unit, or ``LifeData`` in which every unit failed. Under
+            first-failure censoring, consecutive lifetimes form a group, so give them in random
+            order; ``LifeData`` holds them sorted.
+        design: A ``Design`` for that many units, whose rule has numbers or priors.
+        draws: The number of tests, if more than one is wanted.
+        seed: The same seed gives the same result.
+
+    Returns:
+        One ``LifeData``. With ``draws``, an xarray Dataset, as from ``simulate``.
     """
     if not isinstance(design, Design):
         raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")
@@ -106,10 +117,11 @@ def _size(draws: int | None) -> int:
 
 
 def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:
+    """What a user gets of tests that were simulated through a layout."""
     import xarray as xr
 
     if draws is None:
-        from_the_start(panels[0].times)
+        from_the_start(panels[0].times)  # for its warning; the panel records such times as 0
         return panels[0].data(0)
     if layout.loose:
         return Panel.join(panels).dataset({"draw": np.arange(draws)})
@@ -123,6 +135,7 @@ def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:
 
 
 def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:
+    """What a user gets of the replicates of one test."""
     batch = Batch.join(batches)
     if batch.times[:, 0].min() < 0:
         batch = batch._replace(times=from_the_start(batch.times))

@@ -40,13 +40,8 @@ class Source:
 
 def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool = False) -> Scenario:
     """Settle what is to be simulated: one test of like units or, if allowed, ``several``."""
-    if (
-        several
-        and design is None
-        and at is None
-        and isinstance(source, Source)
-        and not source._observed.is_plain
-    ):
+    is_as_run = isinstance(source, Source) and design is None and at is None
+    if several and is_as_run and not source._observed.is_plain:
         return replicates(source)
     is_own = isinstance(source, Source) and not isinstance(design, Design | Mapping)
     design, lifetime = chosen_design(source, design), model_of(source).lifetime
@@ -58,9 +53,9 @@ def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool =
     if isinstance(design, Design):
         if not lifetime._formulas():
             return _valued(source, Model(lifetime, design))
-        designs: Any = {None: _placed(design, fixed, is_own)}
+        designs: Any = {None: _placed(design, fixed, may_move=is_own)}
     elif several:
-        designs = {label: _placed(one, fixed, False) for label, one in design.items()}
+        designs = {label: _placed(one, fixed, may_move=False) for label, one in design.items()}
     else:
         raise ModelError(
             "this is a question about one test; give one design, as in pb.Design(20, 10)."
@@ -68,9 +63,8 @@ def scenario(source: Any, design: Any = None, *, at: Any = None, several: bool =
     known = source._values() if isinstance(source, Source) else {}
     layout = Layout.planned(designs, lifetime._with_known_effects(known))
     lifetime = layout.conditions.lifetime if layout.conditions else lifetime
-    plan = _valued(
-        source, Model(lifetime, designs[None] if isinstance(design, Design) else designs)
-    )
+    model = Model(lifetime, designs[None] if isinstance(design, Design) else designs)
+    plan = _valued(source, model)
     if isinstance(design, Design) and layout.conditions:
         return at_conditions(plan, layout.conditions, 0)
     return replace(plan, layout=layout)
@@ -105,9 +99,8 @@ def at_conditions(plan: Scenario, conditions: Conditions, row: int) -> Scenario:
     coefficients = [name for name in lifetime._free() if name not in lifetime._family().parameters]
     size = len(next(iter(plan.draws.values()))) if plan.draws else _PRIOR_DRAWS
     plan = plan.drawn(coefficients, size)
-    values = conditions.bind(
-        plan.model.lifetime._bind(plan.draws), row, even_noise((size,))
-    )._given()
+    bound = plan.model.lifetime._bind(plan.draws)
+    values = conditions.bind(bound, row, even_noise((size,)))._given()
     numbers = {name: values[name] for name in lifetime._formulas()}
     for name, formula in lifetime._formulas().items():
         formula.parent._check(f"at these conditions {name}", numbers[name])
@@ -120,9 +113,8 @@ def at_conditions(plan: Scenario, conditions: Conditions, row: int) -> Scenario:
 def _valued(source: Any, model: Model) -> Scenario:
     """The model, with what the source knows of its parameters."""
     own = model_of(source)
-    observed, known = (
-        (source._observed, source._values()) if isinstance(source, Source) else (None, {})
-    )
+    observed = source._observed if isinstance(source, Source) else None
+    known = source._values() if observed else {}
     if not observed:
         refuse_variables(own)
     refuse_variables(model)
@@ -162,6 +154,7 @@ def chosen_design(source: Any, design: Any) -> Design | Designs:
 
 
 def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
+    """As ``chosen_design``, but None if there is none. A bare rule takes the source's n and m."""
     design, own = as_design(design), model_of(source)
     observed = source._observed if isinstance(source, Source) else None
     if isinstance(design, Design | Designs):

@@ -28,10 +28,11 @@ from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
-from progbayes.joint.layout import Layout, NoReplicates, Panel
+from progbayes.joint.layout import Layout, NoReplicates
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed, observe
+from progbayes.joint.panel import Panel
 from progbayes.joint.scenario import Scenario
 from progbayes.removals.stage import Stages
 
@@ -123,6 +124,7 @@ class Joint:
         return check_parameters(total, *in_range, msg="parameters in range") if values else total
 
     def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
+        """The sum of the density's terms, before the parameters' ranges are checked."""
         model = self.running._bind(values)
         total, *arrays = LayOut(self)(value)
         total = total + lifetime_loglik(model.lifetime, Rows(*arrays[:4]))
@@ -185,9 +187,8 @@ class LayOut(Op):
         return Apply(self, [pt.as_tensor_variable(value).astype("float64")], outputs)
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-        for cell, variable, array in zip(
-            outputs, node.outputs, self.joint.lay_out(inputs[0]), strict=True
-        ):
+        arrays = self.joint.lay_out(inputs[0])
+        for cell, variable, array in zip(outputs, node.outputs, arrays, strict=True):
             cell[0] = np.array(array, dtype=variable.dtype)
 
 

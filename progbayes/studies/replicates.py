@@ -15,10 +15,10 @@ from progbayes.inference import quantities
 from progbayes.inference.quantities import Quantity
 from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
-from progbayes.joint.layout import Panel
 from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Factor
+from progbayes.joint.panel import Panel
 from progbayes.joint.regression import regression_loglik
 from progbayes.lifetimes.exponential import Exponential
 from progbayes.lifetimes.regression import Regression
