@@ -58,12 +58,11 @@ def simulate(
 def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
     """What a design would have seen of these complete lifetimes.
 
-    The units to withdraw are chosen at random among the survivors.
+    The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
+    the groups too are formed at random.
 
     Args:
-        times: A lifetime for each unit, or ``LifeData`` in which every unit failed. Under
-            first-failure censoring, consecutive lifetimes form a group, so give them in random
-            order; ``LifeData`` holds them sorted.
+        times: A lifetime for each unit, or ``LifeData`` in which every unit failed.
         design: A ``Design`` for that many units, whose rule has numbers or priors.
         draws: The number of tests, if more than one is wanted.
         seed: The same seed gives the same result.
@@ -88,24 +87,27 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
             f"there are {len(times)} lifetimes, but the design puts {design.n * design.group_size} "
             "units on test. Give one lifetime for each."
         )
-    ordered, rng = np.sort(times.reshape(design.n, -1).min(1)), generator(seed)
+    ordered, rng = np.sort(times), generator(seed)
     # Only the rule is drawn from; the lifetime is a stand-in.
     plan = scenario(Exponential(1.0), design)
     batches = [
-        run_tests(_next_of(ordered, rng, size), model.design, rng, size)  # type: ignore[arg-type]
+        run_tests(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
         for model, size in plan.models(rng, _size(draws))
     ]
     return _result(batches, design, draws)
 
 
-def _next_of(ordered: np.ndarray, rng: np.random.Generator, size: int) -> NextFailure:
-    """The units on test are a random subset of those that outlive the last failure."""
+def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: int) -> NextFailure:
+    """The units on test are a random subset of those that outlive the last failure.
+
+    That holds of groups too: the rest of a group that fails are withdrawn at random.
+    """
     rank = np.zeros(size, dtype=np.int64)
 
     def next_failure(at_risk: np.ndarray) -> np.ndarray:
         nonlocal rank
-        withdrawn = np.maximum(len(ordered) - rank - at_risk, 0)
-        skipped = rng.binomial(withdrawn, rng.beta(1.0, at_risk))
+        withdrawn = np.maximum(len(ordered) - rank - group * at_risk, 0)
+        skipped = rng.binomial(withdrawn, rng.beta(1.0, group * at_risk))
         rank = np.minimum(rank + skipped + 1, len(ordered))
         return ordered[rank - 1]
 

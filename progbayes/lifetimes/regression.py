@@ -11,7 +11,7 @@ import numpy as np
 from progbayes.core.formula import INTERCEPT, Formula
 from progbayes.core.jet import Array
 from progbayes.core.joint_priors import Centred, Effect
-from progbayes.core.parameters import Given, Parameter
+from progbayes.core.parameters import Given, Parameter, Real
 from progbayes.core.priors import Prior, Record
 from progbayes.data.sheet import Sheet
 from progbayes.lifetimes import identification
@@ -71,8 +71,9 @@ class Regression:
         self, name: str, formula: Formula, data: Sheet, centre: float, width: float
     ) -> dict[str, Prior]:
         """Normal priors, each scaled by its column, that centre the predictor on a likely value."""
-        on_unit_width = 4.0 if formula.parent.unit else 2.0
-        sd = on_unit_width if width == 1 else 2.5 * width
+        unit = formula.parent.unit
+        is_in_time = isinstance(formula.parent, Real) and unit in ("time", "1/time")
+        sd = 2.5 * width if is_in_time else 4.0 if unit else 2.0
         names, given = [f"{name}[{label}]" for label in formula.columns], self._given()
         *rows, means = data.transforms[name]
         spreads = [row[j] or abs(means[j]) or 1.0 for j, row in enumerate(rows)]

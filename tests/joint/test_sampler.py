@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -190,3 +192,15 @@ def test_what_cannot_be_simulated(call, words):
 
 def test_a_model_takes_a_scheme_as_an_array():
     assert pb.Model(LIFE, np.array([2, 0, 1])).removal.scheme == (2, 0, 1)
+
+
+def test_censoring_forms_its_groups_at_random():
+    """Against every order of six lifetimes: three pairs, of which one is withdrawn at the first."""
+    lifetimes, ends = np.array([1.0, 2, 4, 8, 16, 32]), []
+    for order in itertools.permutations(lifetimes):
+        _, *others = np.sort(np.reshape(order, (3, 2)).min(1))
+        ends += others
+    tests = pb.censor(lifetimes, pb.Design(3, 2, [1, 0], group_size=2), draws=40_000, seed=0)
+    assert (tests.time[:, 0] == 1).all()
+    shares = np.mean(np.array(ends)[:, None] == lifetimes, 0)
+    assert_mean(tests.end_time.values[:, None] == lifetimes, shares)
