@@ -127,7 +127,7 @@ class _Latex(_Text):
             return "\\" + name
         if name == "inf":
             return r"\infty"
-        return name if len(name) == 1 else self.words(name)
+        return name if len(name) == 1 or name in ("dS", "dt") else self.words(name)
 
     def words(self, words: str) -> str:
         return rf"\mathrm{{{words.translate(_IN_MATH)}}}"

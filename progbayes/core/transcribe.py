@@ -103,6 +103,11 @@ class _Rewrite(ast.NodeTransformer):
         match node:
             case ast.Call(ast.Name("exp"), [ast.Call(ast.Name("log"), [inner], [])], []):
                 return inner
+            case ast.Call(ast.Name("exp"), [ast.BinOp(left, ast.Mult(), right)], []):
+                for power, logarithm in ((left, right), (right, left)):
+                    match logarithm:
+                        case ast.Call(ast.Name("log"), [base], []):
+                            return ast.BinOp(base, ast.Pow(), power)
             case ast.Call(ast.Name(name), arguments, []) if name in _SPELT_OUT:
                 values = {f"_{i}": argument for i, argument in enumerate(arguments)}
                 return _Rewrite(values).visit(_parse(_SPELT_OUT[name]))

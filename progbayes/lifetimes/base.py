@@ -204,7 +204,7 @@ class Lifetime(Parametric):
         if self._written:
             return self._written
         stated = exponential_of(self.log_sf or self.log_cdf, "t")
-        density = exponential_of(self.log_pdf, "t") if self.log_pdf else "-'dS' / 'dt'"
+        density = exponential_of(self.log_pdf, "t") if self.log_pdf else "-dS / dt"
         return f"S(t) = {stated if self.log_sf else f'1 - ({stated})'}", f"f(t) = {density}"
 
     @property

@@ -68,8 +68,8 @@ class ProportionalHazards(Lifetime):
 
     def _equations(self) -> tuple[str, ...]:
         own = ("S(t) = S[0](t) ** ratio", "f(t) = ratio * f[0](t) * S[0](t) ** (ratio - 1)")
-        inner = (re.sub(r"\b([Sf])(?=[(\[])", r"\1[0]", x) for x in self.baseline._equations())
-        return *own, *(x.replace("'dS'", "'dS'[0]") for x in inner)
+        functions = re.compile(r"\b([Sf](?=[(\[])|dS\b)")
+        return *own, *(functions.sub(r"\1[0]", x) for x in self.baseline._equations())
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.baseline._time_at(cumulative_hazard / self.ratio)

@@ -101,7 +101,8 @@ def test_simulate_agrees_with_a_literal_test(design, rule):
 def test_censor_agrees_with_a_literal_test(design, rule):
     rng = np.random.default_rng(0)
     lifetimes = 2 * rng.weibull(1.5, design.n * design.group_size)
-    literal = np.array([unit_by_unit(lifetimes, design, rule, rng) for _ in range(4000)])
+    orders = (rng.permutation(lifetimes) for _ in range(4000))
+    literal = np.array([unit_by_unit(order, design, rule, rng) for order in orders])
     tests = pb.censor(lifetimes, design, draws=30_000, seed=1)
     assert_same_mean(features(tests), literal)
     assert np.isin(tests.time.values[tests.time.notnull()], lifetimes).all()

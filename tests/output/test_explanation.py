@@ -36,7 +36,19 @@ class Shifted(pb.Lifetime):
         return -hazard / t
 
 
-@pytest.mark.parametrize("life", [*LIFETIMES, Frechet(2, 3), Shifted(0.3)], ids=repr)
+class Inverted(pb.Lifetime):
+    shape = pb.Positive()
+
+    @staticmethod
+    def log_sf(t, shape):
+        return shape * pb.math.log1mexp(-1 / t)
+
+
+def test_a_multiple_of_a_logarithm_is_written_as_a_power():
+    assert printed_equations(Inverted())["S(t)"] == "(1 - exp(-1 / t))**shape"
+
+
+@pytest.mark.parametrize("life", [*LIFETIMES, Frechet(2, 3), Shifted(0.3), Inverted(2)], ids=repr)
 def test_a_familys_equations_give_its_values(life):
     names = FUNCTIONS | {k.removeprefix("baseline."): v for k, v in life._given().items()}
     for left, right in printed_equations(life).items():
