@@ -17,16 +17,17 @@ from progbayes.lifetimes.base import Lifetime
 @np.errstate(all="ignore")
 def contributions(observed: Observed, model: Model, *, corrected: bool) -> pd.DataFrame:
     """A term in each row, in the order of the test. It is NaN where the model lacks a number."""
-    terms = pd.concat(
-        [
-            *_failures(observed, model.lifetime, corrected),
-            *_draws(observed, model),
-            _withdrawals(observed, model.lifetime),
-        ]
-    ).sort_index(kind="stable")
+    data, lifetime = observed.data, model.lifetime
+    digits = time_digits(np.append(data.times, data.upper))
+    pieces = [
+        *_failures(observed, lifetime, corrected, digits),
+        *_draws(observed, model),
+        _withdrawals(observed, lifetime, digits),
+    ]
+    terms = pd.concat(pieces).sort_index(kind="stable")
     if terms["loglik"].isna().any() and not model._free():
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
-    data, rows = observed.data, terms.index.to_numpy()
+    rows = terms.index.to_numpy()
     terms.insert(0, "time", data.times[rows])
     if data._labels is not None:
         terms.insert(0, "test", data._labels[rows])
@@ -34,7 +35,15 @@ def contributions(observed: Observed, model: Model, *, corrected: bool) -> pd.Da
     return terms.rename_axis("row")
 
 
-def _failures(observed: Observed, lifetime: Lifetime, corrected: bool) -> Iterator[pd.DataFrame]:
+def time_digits(times: np.ndarray) -> int:
+    """Enough to show recorded times as they were written. Computed ones, which never end, get 6."""
+    return 12 if all(float(f"{t:.12g}") == t for t in times.tolist()) else 6
+
+
+def _failures(
+    observed: Observed, lifetime: Lifetime, corrected: bool, digits: int
+) -> Iterator[pd.DataFrame]:
+    """The failures that were seen, and then those that lie within a span."""
     data = observed.data
     times, upper, has_failed = data.times, data.upper, data.failed > 0
     if corrected and data.m:
@@ -48,21 +57,28 @@ def _failures(observed: Observed, lifetime: Lifetime, corrected: bool) -> Iterat
         if life:
             log = log_chance_within(life, start, end) if is_span else life._log_density(start)
             log = log + np.log(size) + np.where(size > 1, (size - 1) * life._log_survival(start), 0)
-        factors = []
-        for a, b, k, count in zip(*(x.tolist() for x in (start, end, size, units)), strict=True):
-            factor = f"(S({a:g}) - S({b:g}))" if is_span else f"f({a:g})"
-            factor = f"({k} {factor} {_power(f'S({a:g})', k - 1)})" if k > 1 else factor
-            factors.append(_power(factor, count))
+        columns = (x.tolist() for x in (start, end, size, units))
+        factors = [_failure_factor(*row, digits) for row in zip(*columns, strict=True)]
         yield _frame("failure", rows, units, factors, units * log)
 
 
-def _withdrawals(observed: Observed, lifetime: Lifetime) -> pd.DataFrame:
+def _failure_factor(start: float, end: float, group_size: int, count: int, digits: int) -> str:
+    """When a group fails, any of its units may be the one, and the others have survived."""
+    survival = f"S({start:.{digits}g})"
+    factor = f"({survival} - S({end:.{digits}g}))" if end > start else f"f({start:.{digits}g})"
+    if group_size > 1:
+        factor = f"({group_size} {factor} {_power(survival, group_size - 1)})"
+    return _power(factor, count)
+
+
+def _withdrawals(observed: Observed, lifetime: Lifetime, digits: int) -> pd.DataFrame:
     data = observed.data
     rows = np.flatnonzero(data.removed)
     times, units = data.times[rows], (data.removed * observed.group_size)[rows]
     life = _at(observed, lifetime, rows)
     log = np.where(times > 0, life._log_survival(times) if life else np.nan, 0.0)
-    factors = [_power(f"S({t:g})", k) for t, k in zip(times.tolist(), units.tolist(), strict=True)]
+    pairs = zip(times.tolist(), units.tolist(), strict=True)
+    factors = [_power(f"S({t:.{digits}g})", count) for t, count in pairs]
     return _frame("withdrawal", rows, data.removed[rows], factors, units * log)
 
 
@@ -74,6 +90,7 @@ def _draws(observed: Observed, model: Model) -> Iterator[pd.DataFrame]:
     tests = data.tests.values() if len(observed.designs) > 1 else [data]
     for test, design in zip(tests, observed.designs.values(), strict=True):
         if design.removal._is_random:
+            # Stages that a clock cut off have no row. They have no spare unit, so any will do.
             rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
             places.append(start + rows[: design.m - 1])
         start += len(test.times)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ModelError, listing, warn
+from progbayes.core.formula import INTERCEPT, Formula
 from progbayes.core.notation import as_latex, as_text
-from progbayes.data.lifedata import LifeData
+from progbayes.data.lifedata import LifeData, require_data
 from progbayes.inference.fit import Fit
 from progbayes.inference.mle import mle
 from progbayes.inference.result import Result
@@ -21,7 +22,7 @@ from progbayes.joint.likelihood import log_constant
 from progbayes.joint.model import Model, as_model
 from progbayes.joint.observed import Observed, observe
 from progbayes.lifetimes.base import Lifetime
-from progbayes.output.contributions import contributions
+from progbayes.output.contributions import contributions, time_digits
 
 _SHOWN = 60
 _GLOSSARY = {
@@ -70,13 +71,15 @@ class Explanation:
             return pd.DataFrame(words | {"loglik": terms["loglik"].sum(skipna=False)}, [label])
 
         terms, half = self.terms, _SHOWN // 2
+        if terms.empty:
+            return Table.of(terms, "", notes=self._notes)
         blocks = [terms]
         if len(terms) > _SHOWN + 1:
             middle = together(f"{len(terms) - _SHOWN:,} more", terms[half:-half])
             blocks = [terms[:half], middle, terms[-half:]]
-        frame = pd.concat([*blocks, together("sum", terms)]) if len(terms) else terms
-        digits = {"time": 6, "units": 16, "loglik": 8}
-        return Table.of(frame, "Term by term" * bool(len(terms)), notes=self._notes, digits=digits)
+        frame = pd.concat([*blocks, together("sum", terms)])
+        digits = {"time": time_digits(terms["time"].to_numpy()), "units": 16, "loglik": 8}
+        return Table.of(frame, "Term by term", notes=self._notes, digits=digits)
 
     def __repr__(self) -> str:
         lines = [as_text(equation).split(" = ", 1) for equation in self._equations]
@@ -109,6 +112,9 @@ def explain(
         model_or_result: A model, a lifetime, a fit or a posterior.
         data: By default a result's own. A model with no data gives the equations alone.
 
+    Returns:
+        An ``Explanation``.
+
     Example:
         >>> import progbayes as pb
         >>> explained = pb.explain(pb.Exponential(2), pb.LifeData([1, 3], removed=[2, 0]))
@@ -117,20 +123,27 @@ def explain(
     """
     result = model_or_result if isinstance(model_or_result, Result) else None
     model = result.model if result else as_model(model_or_result)
-    data = result.data if result and data is None else data
+    if result and data is None:
+        data = result.data
     facts = {"model": repr(model)}
     if data is None:
         equations = _equations(model, None)
         terms = pd.DataFrame(columns=["time", "kind", "units", "factor", "value", "loglik"])
         return Explanation(facts, equations, terms, list(_legend(model, equations)))
-    corrected = isinstance(result, Fit) and result._method == "corrected" and data == result.data
+    is_own = result is not None and require_data(data) == result.data
+    if result and not is_own:
+        # With open coefficients, a factor would take its levels, and their meaning, from new data.
+        model = result.fitted
+    corrected = is_own and isinstance(result, Fit) and result._method == "corrected"
     observed = observe(model, data, first_is_exact=not corrected)
     numbers, origin = _numbers(observed, result)
     for factor, component in zip(observed.factors, numbers._components(), strict=False):
         if not component._free():
             factor.component._bind(component._given())._verify(factor.data)
     values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
-    facts |= {"data": data._describe()} | ({"at": ", ".join(values) + origin} if values else {})
+    facts["data"] = data._describe()
+    if values:
+        facts["at"] = ", ".join(values) + origin
     equations = _equations(observed.model, data)
     terms = contributions(observed, numbers, corrected=corrected)
     notes = [*_legend(observed.model, equations), *_remarks(observed, terms, corrected)]
@@ -164,6 +177,7 @@ def _designs(model: Model) -> list[Design]:
 
 
 def _product(model: Model, data: LifeData | None) -> str:
+    """The right side of ``L =``, in the notation of progressive tests where that suits the data."""
     if data and model.design is None and not all(x._is_progressive for x in data.tests.values()):
         is_span = data.upper > data.times
         factors = {
@@ -177,9 +191,12 @@ def _product(model: Model, data: LifeData | None) -> str:
     term, end = "f(t[i]) * S(t[i]) ** R[i]", "S(T) ** R[T]"
     if any(design.group_size > 1 for design in _designs(model)):
         term, end = "g * f(t[i]) * S(t[i]) ** (g * (R[i] + 1) - 1)", "S(T) ** (g * R[T])"
-    product = f"{end} * " * has_clock + f"Prod({term}, i, 1, {failures})"
-    is_random = model.removal is not None and model.removal._is_random
-    return product + f" * Prod(P(R[i]), i, 1, {draws})" * is_random
+    product = f"Prod({term}, i, 1, {failures})"
+    if has_clock:
+        product = f"{end} * {product}"
+    if model.removal is not None and model.removal._is_random:
+        product += f" * Prod(P(R[i]), i, 1, {draws})"
+    return product
 
 
 def _predictors(lifetime: Lifetime) -> Iterator[str]:
@@ -188,16 +205,28 @@ def _predictors(lifetime: Lifetime) -> Iterator[str]:
     for name, formula in lifetime._formulas().items():
         terms = []
         for label in formula.columns:
-            terms.append(f"beta[{number}]" + f" * {label!r}" * (label != "Intercept"))
+            beta = f"beta[{number}]"
+            terms.append(beta if label == INTERCEPT else f"{beta} * {label!r}")
             number += 1
         terms = terms if len(terms) < 8 else [*terms[:5], "'...'", terms[-1]]
+        terms += _without_levels(formula)
         terms += [f"u[{group!r}]" for group in formula.terms.groups]
         lower, upper = formula.parent._link
         link = "" if lower is None else "log" if upper is None else "logit"
         yield f"{link}({name!r}) = {' + '.join(terms) or 0}"
 
 
+def _without_levels(formula: Formula) -> Iterator[str]:
+    """The terms that have no columns until data name a factor's levels."""
+    for term in formula.terms.fixed:
+        if any(atom.is_factor and atom.name not in formula.levels for atom in term):
+            factors = ":".join(atom.name for atom in term if atom.is_factor)
+            numbers = [repr(atom.name) for atom in term if not atom.is_factor]
+            yield " * ".join([f"beta[{factors!r}]", *numbers])
+
+
 def _legend(model: Model, equations: list[str]) -> Iterator[str]:
+    """What the symbols mean, and what the equations assume."""
     text = "\n".join(equations)
     meanings = ["S is the survival function, and f the density"]
     meanings += [meaning for symbol, meaning in _GLOSSARY.items() if re.search(symbol, text)]
@@ -205,6 +234,8 @@ def _legend(model: Model, equations: list[str]) -> Iterator[str]:
     yield "; ".join(meanings) + "."
     if formulas := model.lifetime._formulas():
         yield "Each unit has its own covariates. The betas are the coefficients, in order."
+        if any(term for x in formulas.values() for term in _without_levels(x)):
+            yield "A beta that is named for a factor has a value for each of its levels."
         if groups := [group for x in formulas.values() for group in x.terms.groups]:
             yield f"L is conditional on the effects u of each {listing(dict.fromkeys(groups))}."
     if model.design is None:
@@ -214,11 +245,12 @@ def _legend(model: Model, equations: list[str]) -> Iterator[str]:
 
 
 def _remarks(observed: Observed, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
+    """How the terms relate to the figures that the other verbs give."""
     data = observed.data
     if not data._is_one_test:
         yield "The tests are independent, so their likelihoods multiply."
     if corrected:
-        yield "The fit is corrected: the first failure counts as one before the next failure time."
+        yield "The fit is corrected: the first failure lies between its time and the next one's."
     is_draw = terms["kind"] == "removal draw"
     if is_draw.any() and terms["loglik"].notna().all():
         lifetime, removals = (terms["loglik"][x].sum() for x in (~is_draw, is_draw))

@@ -153,6 +153,33 @@ def test_results_and_open_models_are_taken_at_their_estimates(post):
     assert other == pytest.approx(pb.loglik(post.fitted, inspected), rel=1e-12)
 
 
+def test_other_data_keep_the_levels_of_the_fit():
+    lots = pb.LifeData([1, 2, 3, 4, 5, 6], covariates={"lot": list("ababcc")})
+    fit = pb.mle(pb.Exponential("~ C(lot)"), lots)
+    others = pb.LifeData([1, 2], covariates={"lot": ["b", "c"]})
+    expected = stats.expon.logpdf([1, 2], scale=[3, 5.5])  # each lot's mean time
+    assert pb.explain(fit, others).terms["loglik"].to_numpy() == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(pb.DataError, match="must be a, b or c"):
+        pb.explain(fit, pb.LifeData([1], covariates={"lot": ["z"]}))
+
+
+def test_other_data_must_be_life_data():
+    with pytest.raises(pb.DataError, match="must be LifeData"):
+        pb.explain(pb.mle(pb.Weibull(), FLUID, method="corrected"), FLUID.to_frame())
+
+
+def test_a_factor_is_written_out_before_data_name_its_levels():
+    text = repr(pb.explain(pb.Exponential("~ C(lot) * load")))
+    assert "log(scale) = beta_0 + beta_1 * load + beta_(C(lot)) + beta_(C(lot)) * load\n" in text
+
+
+def test_times_are_shown_as_they_were_recorded():
+    cycles = pb.LifeData.from_intervals([1234567, 2000001], [1234569, np.inf])
+    explained = pb.explain(pb.Exponential(1e6), cycles)
+    assert explained.terms["factor"].tolist() == ["(S(1234567) - S(1234569))", "S(2000001)"]
+    assert " 1234567  failure" in repr(explained)
+
+
 @pytest.mark.filterwarnings("ignore:the estimate of threshold is on the boundary")
 def test_a_corrected_fit_sums_to_its_own_loglik():
     fit = pb.mle(pb.Weibull3(), FLUID, method="corrected")
