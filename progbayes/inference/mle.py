@@ -108,6 +108,8 @@ def _require_suitable(observed: Observed, method: str) -> None:
 
 
 def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+    if start is not None and not hasattr(start, "items"):
+        raise ModelError(f'start is {start!r}; give numbers by name, as in {{"shape": 2}}.')
     values = {}
     for key, given in ({} if start is None else start).items():
         name = model._resolve(key)

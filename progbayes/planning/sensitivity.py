@@ -56,7 +56,12 @@ def sensitivity(
     axes, design = _axes(vary), chosen_design(source, design)  # type: ignore[assignment]
     if not isinstance(design, Design):
         raise ModelError("sensitivity is of one test; give one design, as in pb.Design(20, 10).")
-    stated = dict(Covariates.stated(at).table.iloc[0])
+    if len(covariates := Covariates.stated(at)) > 1:
+        raise ModelError(
+            "at gives several values of a covariate. Give one, or list them in vary, as in "
+            'vary={"temp": [60, 80]}.'
+        )
+    stated = dict(covariates.table.iloc[0])
     judge = Judge.of(source, criterion, known, draws, seed)
     cells = [
         {

@@ -226,3 +226,8 @@ def test_the_summary_is_a_dataframe_that_reads_well():
         for words in ("0.97432336", "9.2254243", "19 units, 8 failures", "approximate"):
             assert words in text
     assert "0.97" in repr(fit.summary().round(2))
+
+
+def test_a_start_needs_names():
+    with pytest.raises(pb.ModelError, match="give numbers by name"):
+        pb.mle(pb.Weibull(), FLUID, start=[1, 9])

@@ -239,3 +239,9 @@ def test_a_report_says_when_the_prior_decides(tmp_path):
     post = pb.sample(pb.Weibull(pb.Between(1.39, 1.41)), FLUID, method="importance", seed=1)
     page = pb.report(post, tmp_path / "a.html", seed=1).read_text("utf-8")
     assert "depends on the prior of shape (the prior decides it)" in page
+
+
+def test_the_path_that_is_returned_can_be_opened(tmp_path, monkeypatch, no_figures):
+    for home in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(home, str(tmp_path))
+    assert pb.report(FIT, "~/report.html", seed=1).samefile(tmp_path / "report.html")

@@ -80,3 +80,11 @@ def test_a_cell_with_no_information_keeps_its_time():
 def test_refusals(vary, words):
     with pytest.raises(pb.ModelError, match=words):
         pb.sensitivity(LIFE, pb.Design(9, 4), vary=vary)
+
+
+def test_a_list_of_conditions_belongs_in_vary():
+    life = pb.Exponential("~ load").with_params({"scale[Intercept]": 0, "scale[load]": 1})
+    with pytest.raises(pb.ModelError, match="list them in vary"):
+        pb.sensitivity(life, pb.Design(2, 1), vary={"n": [2]}, at={"load": [1, 2]})
+    grid = pb.sensitivity(life, pb.Design(2, 1), vary={"load": [1, 2]})
+    assert grid.test_time.values == pytest.approx(np.exp([1, 2]) / 2)

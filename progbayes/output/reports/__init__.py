@@ -64,7 +64,7 @@ def report(
     is_number = isinstance(seed, int | np.integer)
     number = None if seed is None else int(seed if is_number else rng.integers(10**9))  # type: ignore[arg-type]
     write_report(result, path, Request(at=at, title=title, seed=number, source=source))
-    return Path(path)
+    return Path(path).expanduser()
 
 
 def write_report(result: Any, path: str | PathLike[str], request: Request) -> None:
