@@ -23,10 +23,12 @@ from progbayes.inference.replication import (
     resolution,
 )
 from progbayes.inference.result import Result
+from progbayes.inference.solution import Solution
 from progbayes.inference.statistics import Own, Statistic, built_in, users
 from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
 from progbayes.joint.observed import observe
+from progbayes.joint.scenario import Scenario
 from progbayes.joint.source import Source, replicates
 from progbayes.lifetimes.base import Lifetime
 
@@ -34,8 +36,11 @@ _ALARM = 0.05
 
 
 class Check(Table):
-    """A table of checks. ``replicates`` has, by statistic, a row of observed values and one of
-    replicated values; for several results it has such a dict by label."""
+    """A table of checks.
+
+    ``replicates`` has, by statistic, a row of observed values and one of replicated values. For
+    several results it has such a dict by label.
+    """
 
     _metadata = [*Table._metadata, "replicates"]  # noqa: RUF012
     replicates: dict[Any, Any]
@@ -108,9 +113,10 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
         observed = observe(source.model.lifetime, source.data)
         source = Fit(observed, source._solutions[:1], source._method, ())
     plan, data = replicates(source), observed.data
-    solution = (
-        source._solutions[0] if isinstance(source, Fit) and source._solutions[0].estimates else None
-    )
+    # Only a fit's replicates are fitted again.
+    solution = None
+    if isinstance(source, Fit) and source._solutions[0].estimates:
+        solution = source._solutions[0]
     chosen = built_in(data, plan)
     if solution and solution.component._ranges(observed.lifetime.data):
         del chosen["first_failure"]  # a fitted threshold follows it
@@ -118,11 +124,46 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
         # A draw from the prior has no reason to fit, so only the data's own features count.
         chosen = {name: x for name, x in chosen.items() if not x.reads_model}
     chosen |= {name: users(name, f, plan.design) for name, f in (statistics or {}).items()}
+    if step := resolution(data):
+        notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
+    pairs, lost = _evaluate(chosen, data, plan, solution, step, draws, rng)
+    if lost:
+        verb = "is" if lost == 1 else "are"
+        notes.append(f"{counted(lost, 'replicate')} had no estimate, and {verb} left out.")
+    if lost > draws / 2:
+        warn(
+            f"{lost} of {draws} replicates have no estimate, so the check is rough; use pb.sample."
+        )
+    if empty := [name for name in statistics or () if name not in pairs]:
+        notes.append(f"There is no row for {listing(empty)}, which gave only NaN.")
+    frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
+    title = "Posterior predictive check" if plan.is_uncertain else "Goodness of fit"
+    title = "Prior predictive check" if isinstance(source, Priors) else title
+    how = ", each fitted afresh" if solution else ""
+    note = (
+        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. The "
+        "p-value is the chance that a replicate's value is larger: one near 0 or 1 speaks against "
+        "the model."
+    )
+    digits = dict.fromkeys(frame, 3) | {"p_value": 2}
+    table: Any = Check.of(frame, title, notes=[note, *notes], digits=digits)
+    table.replicates = pairs
+    return table
+
+
+def _evaluate(
+    chosen: Mapping[str, Statistic],
+    data: LifeData,
+    plan: Scenario,
+    solution: Solution | None,
+    step: float,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[dict[str, np.ndarray], int]:
+    """Each statistic's observed and replicated values, and how many replicates had no estimate."""
     seen: Any = plan.layout.seen(data) if plan.layout else Batch.of(data)
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
     lost = 0
-    if step := resolution(data):
-        notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
     for model, batch in plan.batches(rng, draws):
         batch = as_recorded(batch, step, min(step, data.times.min() or step)) if step else batch
         own, retimed, kept = model, batch, np.ones(len(batch.times), dtype=bool)
@@ -135,34 +176,12 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
                 ours = statistic.of(seen, model, data)
                 theirs = statistic.of(retimed if statistic.is_time else batch, own, None)
             pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
-    if lost:
-        notes.append(
-            f"{counted(lost, 'replicate')} had no estimate, and "
-            f"{'is' if lost == 1 else 'are'} left out."
-        )
-    if lost > draws / 2:
-        warn(
-            f"{lost} of {draws} replicates have no estimate, so the check is rough; use pb.sample."
-        )
-    pairs = {name: x[:, ~np.isnan(x).any(0)] for name in chosen for x in [np.hstack(pieces[name])]}
-    pairs = {name: x for name, x in pairs.items() if x.size}
-    if empty := [name for name in statistics or () if name not in pairs]:
-        notes.append(f"There is no row for {listing(empty)}, which gave only NaN.")
-    frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
-    title = "Posterior predictive check" if plan.is_uncertain else "Goodness of fit"
-    how = ", each fitted afresh" if solution else ""
-    note = (
-        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. "
-        "The p-value "
-        "is the chance that a replicate's value is larger: one near 0 or 1 speaks "
-        "against the model."
-    )
-    title = "Prior predictive check" if isinstance(source, Priors) else title
-    table: Any = Check.of(
-        frame, title, notes=[note, *notes], digits=dict.fromkeys(frame, 3) | {"p_value": 2}
-    )
-    table.replicates = pairs
-    return table
+    pairs = {}
+    for name in chosen:
+        values = np.hstack(pieces[name])
+        if (is_defined := ~np.isnan(values).any(0)).any():
+            pairs[name] = values[:, is_defined]
+    return pairs, lost
 
 
 def _compare(pairs: np.ndarray, statistic: Statistic) -> dict[str, Any]:
@@ -193,24 +212,20 @@ def _side_by_side(
             figures = dict(zip(["B10", "B10_lower", "B10_upper"], b10.iloc[0], strict=True))
         if "test_time" in table.index and not result.params.isna().any():
             batches = replicates(result).batches(generator(seed), 20 * draws)
-            figures["median_test_time"] = np.median(
-                np.concatenate([x.end_time for _, x in batches])
-            )
+            ends = np.concatenate([batch.end_time for _, batch in batches])
+            figures["median_test_time"] = np.median(ends)
         columns[label], kept[label] = figures | table["p_value"].to_dict(), table.replicates
-    order = dict.fromkeys(
-        name for column in sorted(columns.values(), key=len)[::-1] for name in column
-    )
-    frame = pd.DataFrame(
-        {label: pd.Series(x, dtype=float) for label, x in columns.items()}, list(order)
-    )
-    note = (
-        "The B10 life with its 95% interval, and the median time of a repeat of the "
-        "test. The other "
-        "rows are the p-values of each result's check: one near 0 or 1 speaks against that model."
-    )
+    fullest_first = sorted(columns.values(), key=len)[::-1]
+    rows = list(dict.fromkeys(name for column in fullest_first for name in column))
+    frame = pd.DataFrame({label: pd.Series(x, dtype=float) for label, x in columns.items()}, rows)
+    notes = [
+        "The B10 life with its 95% interval, and the median time of a repeat of the test. The "
+        "other rows are the p-values of each result's check: one near 0 or 1 speaks against that "
+        "model."
+    ]
     first, *others = (result.data for result in results.values())
-    is_alike = all(np.array_equal(first.times, data.times) for data in others)
-    notes = [note, *["These results are not of the same data."] * (not is_alike)]
+    if not all(np.array_equal(first.times, data.times) for data in others):
+        notes.append("These results are not of the same data.")
     side: Any = Check.of(frame, "Checks side by side", notes=notes, digits=dict.fromkeys(frame, 3))
     side.replicates = kept
     return side

@@ -39,52 +39,22 @@ def compare(results: Mapping[Any, Result] | Iterable[Result], *, part: str = "li
     kinds = {type(result) for result in named.values()}
     if len(kinds) > 1:
         raise ModelError("fits and posteriors have different scores; compare one kind at a time.")
-    (first_label, first), *others = named.items()
-    for label, result in named.items():
-        if index and result._observed.removal is None:
-            raise ModelError(
-                f"{label!r} has no random rule, so its removals have no likelihood to rank."
-            )
-    for label, result in others:
-        if not all(
-            np.array_equal(a, b)
-            for a, b in zip(_seen(first, index), _seen(result, index), strict=True)
-        ):
-            raise ModelError(
-                f"{first_label!r} and {label!r} are not of the same data, so their likelihoods "
-                "cannot be compared. Fit every model to one LifeData, in one unit of time, and "
-                "with the same sizes of test and of group."
-            )
-    rules = {repr(result.model.removal) for result in named.values()}
-    if (
-        not index
-        and len(rules) > 1
-        and all(x.model.lifetime == first.model.lifetime for _, x in others)
-    ):
-        raise ModelError(
-            'these results differ only in their rules; rank those with part="removal".'
-        )
+    _require_comparable(named, index)
     return _by_aicc(named, index) if kinds == {Fit} else _by_loo(named, index)
 
 
 def labelled(results: Any, index: int = 0) -> dict[Any, Any]:
-    """Results by label. A list's are the names of the family or rule, or more if those repeat."""
-    items = list(
-        results.values()
-        if isinstance(results, Mapping)
-        else results
-        if isinstance(results, Iterable)
-        else []
-    )
+    """Results by label. A list's are the names of the family or rule, or more if those repeat.
+
+    Here and below, ``index`` is that of the likelihood's factor: 0 the lifetime's, 1 the rule's.
+    """
+    given = results.values() if isinstance(results, Mapping) else results
+    items = list(given) if isinstance(given, Iterable) else []
     if not items or not all(isinstance(result, Result) for result in items):
         raise ModelError("give a dict or a list of results of pb.mle, or of pb.sample.")
     if isinstance(results, Mapping):
         return dict(results)
-    if (
-        len({repr(x.model.lifetime) for x in items})
-        == 1
-        < len({repr(x.model.removal) for x in items})
-    ):
+    if _differ_only_in_rules(items):
         index = 1
     parts = [(x.model.lifetime, x.model.removal)[index] for x in items]
     for labels in ([type(x).__name__ for x in parts], list(map(repr, parts))):
@@ -96,20 +66,49 @@ def labelled(results: Any, index: int = 0) -> dict[Any, Any]:
     }
 
 
+def _differ_only_in_rules(results: list[Result]) -> bool:
+    lifetimes = {repr(x.model.lifetime) for x in results}
+    return len(lifetimes) == 1 and len({repr(x.model.removal) for x in results}) > 1
+
+
+def _require_comparable(named: Mapping[Any, Result], index: int) -> None:
+    for label, result in named.items():
+        if index and result._observed.removal is None:
+            raise ModelError(
+                f"{label!r} has no random rule, so its removals have no likelihood to rank. "
+                "Leave it out."
+            )
+    (first_label, first), *others = named.items()
+    for label, result in others:
+        if not all(map(np.array_equal, _seen(first, index), _seen(result, index))):
+            raise ModelError(
+                f"{first_label!r} and {label!r} are not of the same data, so their likelihoods "
+                "cannot be compared. Fit every model to one LifeData, in one unit of time, and "
+                "with the same sizes of test and of group."
+            )
+    rules = {repr(result.model.removal) for result in named.values()}
+    is_one_lifetime = all(x.model.lifetime == first.model.lifetime for _, x in others)
+    if not index and is_one_lifetime and len(rules) > 1:
+        raise ModelError(
+            'these results differ only in their rules; rank those with part="removal".'
+        )
+
+
 def _seen(result: Result, index: int) -> list[Any]:
+    """What a factor's likelihood depends on, besides its model."""
     data, observed = result.data, result._observed
     extra = observed.removal.data.spare if index and observed.removal else observed.group_size
     return [data.times, data.upper, data.failed, data.removed, extra]
 
 
 def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
-    allowed = ["likelihood", "corrected", "spacings"][: 3 if index else 2]
+    # A rule is fitted by its likelihood, whichever of these methods its lifetime had.
+    allowed = {"likelihood", "corrected", "spacings"} if index else {"likelihood", "corrected"}
     methods = {fit._method for fit in fits.values()}
-    if methods - set(allowed) or (len(methods) > 1 and not index):
+    if methods - allowed or (len(methods) > 1 and not index):
         raise ModelError(
-            f"these fits have the methods {listing(map(repr, sorted(methods)))}, but "
-            "AICc needs the "
-            'maxima of one likelihood. Use method="likelihood" for all, or "corrected" for all.'
+            f"these fits have the methods {listing(map(repr, sorted(methods)))}, but AICc needs "
+            'the maxima of one likelihood. Use method="likelihood" for all, or "corrected" for all.'
         )
     rows = {}
     for label, fit in fits.items():
@@ -120,9 +119,8 @@ def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
     frame["delta"] = frame["aicc"] - frame["aicc"].min()
     frame["weight"] = np.exp(-frame["delta"] / 2) / np.exp(-frame["delta"] / 2).sum()
     notes = [
-        "Lower is better. A delta below 2 is no real difference, and one above 10 rules "
-        "a model out. "
-        "The best of these may still fit badly: see pb.check."
+        "Lower is better. A delta below 2 is no real difference, and one above 10 rules a model "
+        "out. The best of these may still fit badly: see pb.check."
     ]
     if np.isinf(frame["aicc"]).any():
         notes.append(
@@ -161,19 +159,19 @@ def _by_loo(posteriors: Mapping[Any, Posterior], index: int) -> Table:
         "real difference."
     ]
     if shaky := frame.index[frame["pareto_k"] > pareto.MOST_K].tolist():
-        notes.append(
+        doubt = (
             f"the score of {listing(shaky)} is too hopeful, because one observation sways its "
             f"posterior (Pareto k above {pareto.MOST_K}). Treat a close ranking as a tie."
         )
-        warn(notes[-1])
-        notes[-1] = f"Warning: {notes[-1]}"
+        warn(doubt)
+        notes.append(f"Warning: {doubt}")
     title = f"{'Rules' if index else 'Lifetimes'}, ranked by leave-one-out cross-validation"
     return Table.of(frame, title, notes=notes, digits=dict.fromkeys(frame, 2) | {"elpd_loo": 5})
 
 
 def _terms(post: Posterior, index: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Log-likelihoods by distinct observation and draw, with their counts, a piece at a time."""
-    observed, size = post._observed, len(next(iter(post._values().values())))
+    observed, size = post._observed, post._size
     if index and (factor := observed.removal):
         with np.errstate(all="ignore"):
             terms = factor.component._bind(post._columns(factor.component))._by_stage(factor.data)

@@ -28,7 +28,6 @@ def sample_quantiles(sample: np.ndarray, p: Any) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         between = np.quantile(sample, p, axis=0)
     if np.isnan(between).any():
-        return np.where(
-            np.isnan(between), np.quantile(sample, p, axis=0, method="nearest"), between
-        )
+        nearest = np.quantile(sample, p, axis=0, method="nearest")
+        return np.where(np.isnan(between), nearest, between)
     return np.asarray(between)

@@ -29,6 +29,9 @@ class Demonstration:
     """Whether the p-quantile of life is shown to be above a required ``life``.
 
     Attributes:
+        life: The required life.
+        p: The fraction that may fail by then.
+        level: The confidence that was required.
         bound: The quantile's one-sided lower bound, at ``level``.
         confidence: The level at which the bound would just reach the required life. From a
             posterior, the probability that the quantile is above it.
@@ -87,6 +90,9 @@ def demonstrate(
         data: The test's outcome, if ``result`` is a model.
         at: The covariates of a regression.
         seed: For a simulated pivot, which without a seed has the same draws each time.
+
+    Returns:
+        A ``Demonstration``, which is true if it ``passed``.
     """
     asked = (positive_number("life", life), fraction("p", p), fraction("level", level))
     if isinstance(result, Fit | Posterior) == (data is not None):
@@ -147,15 +153,15 @@ def _lower(result: Fit | Posterior, p: float, level: float, at: Any) -> float:
 
 
 def _by_profile(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple[float, float]:
+    """The lower bound, and the level at which it would be the required life."""
     from scipy.optimize import brentq
 
     if np.isnan(bound := _lower(fit, p, level, at)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
 
     def excess(z: float) -> float:
-        return float(
-            np.tanh(np.nan_to_num(_lower(fit, p, special.ndtr(z), at) / life, nan=1 - z) - 1)
-        )
+        ratio = np.nan_to_num(_lower(fit, p, special.ndtr(z), at) / life, nan=1 - z)
+        return float(np.tanh(ratio - 1))
 
     if excess(-5) * excess(5) > 0:
         return bound, float(excess(0) > 0)

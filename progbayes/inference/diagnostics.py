@@ -21,18 +21,18 @@ def diagnose(draws: Mapping[str, np.ndarray], statistics: Any) -> pd.DataFrame:
     """R-hat and the effective sample sizes of each parameter, and the run's divergences."""
     az = compat.arviz()
     diverging = 0 if statistics is None else statistics.get("diverging", 0)
-    with np.errstate(all="ignore"):
-        rows = [
-            {
-                "r_hat": float(
-                    az.rhat(x if len(x) > 1 else x[0, : x.size // 2 * 2].reshape(2, -1))
-                ),
+    rows = []
+    for x in draws.values():
+        # R-hat needs two chains, so a single one is cut in half.
+        chains = x if len(x) > 1 else x[0, : x.size // 2 * 2].reshape(2, -1)
+        with np.errstate(all="ignore"):
+            row = {
+                "r_hat": float(az.rhat(chains)),
                 "ess_bulk": float(az.ess(x, method="bulk")),
                 "ess_tail": float(az.ess(x, method="tail", prob=(0.05, 0.95))),
                 "divergences": int(np.sum(diverging)),
             }
-            for x in draws.values()
-        ]
+        rows.append(row)
     return pd.DataFrame(rows, index=list(draws))
 
 

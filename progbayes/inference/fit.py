@@ -34,6 +34,8 @@ _SMALL_SAMPLE = 30
 class Fit(Result):
     """Estimates, with their standard errors and confidence intervals.
 
+    ``mle`` returns it. It answers the same questions as a ``Posterior``.
+
     The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
     (estimate ± z·se, cut to the range), "bootstrap" (studentised, and through the design) and
     "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``.
@@ -72,7 +74,14 @@ class Fit(Result):
         return criteria(self.loglik, len(self._values()), self.data.m)[2]
 
     def summary(self, level: float = 0.95, method: str = "profile", **options: Any) -> Table:
-        """A DataFrame of estimates and intervals, which prints with the model and any doubts."""
+        """The estimates and their intervals, in a table that prints with the model and any doubts.
+
+        Args:
+            level, method, **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by parameter, of ``estimate``, ``se``, ``lower`` and ``upper``.
+        """
         frame = pd.DataFrame({"estimate": self.params, "se": self.se})
         frame = frame.join(self.interval(level, method=method, **options))
         facts = self._facts()
@@ -87,10 +96,9 @@ class Fit(Result):
         factor = self._observed.lifetime
         if not self._observed.conditions and factor.component._ranges(factor.data):
             notes += filter(None, [self.fitted.lifetime._caveat()])
+        notes += self._notes()
         title = _TITLES[self._method]
-        return Table.of(
-            frame, title, facts=facts, notes=notes + self._notes(), digits={"estimate": 8}
-        )
+        return Table.of(frame, title, facts=facts, notes=notes, digits={"estimate": 8})
 
     def _describe_loglik(self) -> str:
         lifetime, *removal = self._logliks
@@ -121,8 +129,9 @@ class Fit(Result):
     def _covariance(self) -> np.ndarray:
         covariance, start = np.zeros((len(self._values()),) * 2), 0
         for solution in self._solutions:
-            block = slice(start, start := start + len(solution.estimates))
-            covariance[block, block] = solution.covariance
+            end = start + len(solution.estimates)
+            covariance[start:end, start:end] = solution.covariance
+            start = end
         return covariance
 
     def _derived(self, f: Callable[[Any], Any], at: Any) -> Quantity:
@@ -133,7 +142,7 @@ class Fit(Result):
             if 0 < k < 6
             else np.vstack([np.zeros(k), np.eye(k), -np.eye(k)])
         )
-        rings = [solution.problem.values(solution.x + r * corners) for r in (0, 0.5, 2, 5, 15, 40)]
+        rings = [solution.problem.values(solution.x + r * corners) for r in quantities.RADII]
         return quantities.with_probed_range(super()._derived(f, at), rings)
 
     def _bounds(
@@ -146,10 +155,8 @@ class Fit(Result):
         draws: int | None = None,
         seed: Seed = None,
     ) -> np.ndarray:
-        tails, method = (
-            tail_probabilities(level, side),
-            one_of("method", method or "profile", METHODS),
-        )
+        tails = tail_probabilities(level, side)
+        method = one_of("method", method or "profile", METHODS)
         solution = self._solutions[bool(quantity.component._path)]
         if solution.failure:
             return np.full((3, len(quantity.index)), np.nan)
@@ -177,8 +184,7 @@ class Fit(Result):
         draws: int | None,
         seed: Seed,
     ) -> np.ndarray:
-        numbers = quantity.at(solution.problem.values(solution.x[None]), quantity.everything)
-        estimate = quantity.report(numbers)
+        estimate = quantity.table(solution.problem.values(solution.x[None]))
         if solution is not self._solutions[0]:
             warn(f"there is no exact interval for {listing(quantity.index)}; use another method.")
             return np.vstack([estimate, np.full((2, len(quantity.index)), np.nan)])
@@ -194,13 +200,14 @@ class Fit(Result):
                 "only parameters, quantiles and reliabilities have a pivot. This is the "
                 "generalised interval from their pivots, whose level is close but not exact."
             )
-        bounds = np.where(
-            np.isin(tails, (0, 1))[:, None], quantity.ends(), pivot.bounds(quantity, tails)
-        )
+        is_open = np.isin(tails, (0, 1))[:, None]
+        bounds = np.where(is_open, quantity.ends(), pivot.bounds(quantity, tails))
         return np.vstack([estimate, bounds])
 
 
 def criteria(loglik: float, k: int, m: int) -> tuple[float, float, float]:
     """AIC, AICc and BIC, for k parameters and m failures."""
-    aic, correction = 2 * k - 2 * loglik, 2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf
-    return aic, aic + (correction if k else 0.0), k * float(np.log(m or np.nan)) - 2 * loglik
+    aic = 2 * k - 2 * loglik
+    correction = 2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf
+    bic = k * float(np.log(m or np.nan)) - 2 * loglik
+    return aic, aic + (correction if k else 0.0), bic

@@ -100,11 +100,10 @@ def _replicated(
     batches = [batch for _, batch in plan.batches(rng, chains * len(kept), values)]
     lead = coords | {"draw": coords["draw"][kept]}
     if plan.layout:
-        seen, others = (
-            plan.layout.seen(observed.data).dataset({}),
-            Panel.join(batches).dataset(lead),
-        )
-        return {"observed_data": seen, "posterior_predictive": others}
+        return {
+            "observed_data": plan.layout.seen(observed.data).dataset({}),
+            "posterior_predictive": Panel.join(batches).dataset(lead),
+        }
 
     def dataset(batch: Batch, lead: dict[str, np.ndarray]) -> Any:
         variables, shape = batch.variables(design), [len(x) for x in lead.values()]
@@ -138,22 +137,18 @@ def by_outcome(
     part: slice = slice(None),
 ) -> tuple[np.ndarray, np.ndarray]:
     """The term of one unit of each row's failures and withdrawals, and how many units there are."""
-    data, bound = (
-        observed.data,
-        observed.model.lifetime._bind({k: x[..., None] for k, x in draws.items()}),
-    )
+    data = observed.data
+    bound = observed.model.lifetime._bind({k: x[..., None] for k, x in draws.items()})
     counts = np.column_stack([data.failed[part], data.removed[part]]).ravel()
     rows, withdrawn = np.divmod(np.flatnonzero(counts), 2)
     rows += part.start or 0
     times, upper = data.times[rows], data.upper[rows]
-    k, terms = (
-        np.broadcast_to(observed.group_size, data.times.shape)[rows],
-        np.zeros((*shape, len(rows))),
-    )
+    group_size = np.broadcast_to(observed.group_size, data.times.shape)[rows]
+    terms = np.zeros((*shape, len(rows)))
     exact = (withdrawn == 0) & (upper == times)
     kinds = {
         "failed": (exact, 1.0),
-        "survived": ((times > 0) & ((withdrawn == 1) | (k > 1)), k - exact),
+        "survived": ((times > 0) & ((withdrawn == 1) | (group_size > 1)), group_size - exact),
         "spanned": (upper > times, 1.0),
     }
     for kind, (used, weight) in kinds.items():
@@ -161,5 +156,5 @@ def by_outcome(
             life = observed.conditions.bind(bound, rows[used]) if observed.conditions else bound
             term = TERMS[kind](life, Part(times[used], upper[used], None, {}))
             terms[..., used] += np.broadcast_to(weight, used.shape)[used] * term
-    terms[..., exact] += np.log(k[exact])
+    terms[..., exact] += np.log(group_size[exact])
     return terms, counts[counts > 0]

@@ -17,6 +17,7 @@ from scipy import special
 from progbayes.core.jet import Array, Jet
 from progbayes.inference import pareto
 from progbayes.inference.problem import Problem
+from progbayes.inference.search import even_points
 from progbayes.inference.solution import Solution
 from progbayes.joint.observed import CHUNK
 
@@ -45,9 +46,8 @@ class Weighted(NamedTuple):
     def resampled(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Equally weighted draws from the first data set, in random order."""
         marks = (np.arange(size) + rng.random()) / size
-        chosen = np.minimum(
-            np.searchsorted(self.weights[0].cumsum(), marks), self.weights.shape[1] - 1
-        )
+        weights = self.weights[0]
+        chosen = np.minimum(np.searchsorted(weights.cumsum(), marks), len(weights) - 1)
         chosen = rng.permutation(chosen)
         return {name: x[0, chosen] for name, x in self.values.items()}
 
@@ -94,7 +94,8 @@ class _Space:
     line: np.ndarray
     """The modes, on the link scale."""
     anchor: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray] | None
-    """By lane: whether it is anchored, the time, its standard age, and that age's slopes."""
+    """By lane: whether it is anchored, the time, its standard age, and that age's slopes.
+    ``target._anchor`` gives the reasons, for one data set."""
 
     @classmethod
     def of(
@@ -106,16 +107,14 @@ class _Space:
             return cls(problem, lanes, line, None)
         i, data = problem.names.index(name), problem.factor.data.take(lanes)
         alone = replace(problem, priors={}, jacobian=False).derivatives(modes, lanes)[2]
-        used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & (
-            problem.links[i] == lifetime._declared[name]._link
-        )
+        has_own_link = problem.links[i] == lifetime._declared[name]._link
+        used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & has_own_link
         times, units = data.units()
         hazards = -units * lifetime._bind(problem.values(modes, lanes))._log_survival(times)
         time = np.exp(np.vecdot(hazards, np.log(np.maximum(times, 1e-300))) / hazards.sum(-1))
         if lifetime._ranges(data):
-            time = np.where(
-                time > data.first_failure, time, (data.first_failure + data.last_time) / 2
-            )
+            middle = (data.first_failure + data.last_time) / 2
+            time = np.where(time > data.first_failure, time, middle)
         pairs = enumerate(zip(problem.names, problem._links_of(lanes), strict=True))
         jets = {key: link.from_line(Jet(line[:, j, None], {j: 1.0})) for j, (key, link) in pairs}
         age = lifetime._bind(jets)._standard_age(time[:, None])
@@ -170,11 +169,8 @@ def _student(
 
 @lru_cache(maxsize=8)
 def _points(size: int, k: int) -> np.ndarray:
-    """Radii at the law's quantiles, in directions that follow Roberts's additive sequence."""
-    root = 2.0
-    for _ in range(60):
-        root = (1 + root) ** (1 / (k + 1))
-    even = (0.5 + np.arange(1, size + 1)[:, None] * root ** -np.arange(1.0, k + 1)) % 1
+    """Radii at the law's quantiles, in evenly spread directions."""
+    even = even_points(np.arange(1, size + 1), k)
     directions = (
         special.ndtri(even) if k < 6 else np.random.default_rng(0).standard_normal((size, k))
     )

@@ -53,11 +53,9 @@ def confidence_bounds(
         step = 1e-5 * np.minimum(se, np.where(np.isinf(ends).all(0), np.inf, 1.0))
         low, high = quantity.report(quantity.from_line(centre + np.outer([-1, 1], step), which))
         bounds = estimate + z * se * (high - low) / (2 * step)
-    constant = (
-        estimate
-        if varies.all()
-        else np.where(_is_constant(solution, quantity, numbers), estimate, np.nan)
-    )
+    constant = estimate
+    if not varies.all():
+        constant = np.where(_is_constant(solution, quantity, numbers), estimate, np.nan)
     constant = np.where(estimate == ends, ends, constant)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
     bounds[:, ~valid] = np.nan

@@ -26,7 +26,10 @@ class Loss:
 class Linex(Loss):
     """exp(c·error) − c·error − 1 (Varian, 1975). With c > 0, too high an estimate costs more.
 
-    The estimate is −log E[exp(−c θ)] / c. The unit of c is one over the parameter's.
+    The estimate is −log E[exp(−c θ)] / c. Give it to ``Posterior.estimate``, or to ``study``.
+
+    Attributes:
+        c: Any number but 0. Its unit is one over the parameter's.
     """
 
     c: float
@@ -42,7 +45,10 @@ class Linex(Loss):
 class Entropy(Loss):
     """General entropy loss, for a positive parameter (Calabria and Pulcini, 1996).
 
-    The estimate is E[θ ** −q] ** (−1 / q). With q = −1 that is the mean.
+    The estimate is E[θ ** −q] ** (−1 / q). Give it to ``Posterior.estimate``, or to ``study``.
+
+    Attributes:
+        q: Any number but 0. With −1 the estimate is the mean, and a higher q lowers it.
     """
 
     q: float

@@ -50,6 +50,9 @@ def mle(
             makes the likelihood unbounded.
         start: Values, by name, from which to climb first.
 
+    Returns:
+        A ``Fit``.
+
     Raises:
         FitError: The lifetime has no maximum, or the search did not converge.
     """
@@ -86,6 +89,7 @@ def objective_of(observed: Observed, method: str) -> Factor:
 
 
 def rewritten(factor: Factor, method: str) -> Factor:
+    """With spans in place of densities, if this method has them."""
     if method not in _REWRITES:
         return factor
     if not isinstance(factor.data, Rows):
@@ -104,7 +108,7 @@ def _require_suitable(observed: Observed, method: str) -> None:
                 f"{name} has the random effect (1 | {group}), which has no plain likelihood to "
                 f"maximise: use pb.sample. Or write C({group}), for a fixed effect of each."
             )
-    rewritten(observed.lifetime, method)
+    rewritten(observed.lifetime, method)  # refuses data that the method cannot take
 
 
 def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:

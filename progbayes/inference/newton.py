@@ -69,10 +69,8 @@ def maximise(
         going = ~converged & (idle < 8)
         result.x[lanes] = np.where(converged[:, None], x + step, x)
         result.value[lanes], result.hessian[lanes] = value, hessian
-        result.converged[lanes], result.flat[lanes] = (
-            converged,
-            ~converged & (gain < max(100 * negligible, 1e-7)),
-        )
+        result.converged[lanes] = converged
+        result.flat[lanes] = ~converged & (gain < max(100 * negligible, 1e-7))
         if race:
             ended = result.converged | result.flat
             ended[lanes[going]] = False

@@ -37,12 +37,12 @@ def run_nuts(
     except (AttributeError, TypeError, ValueError) as error:
         raise ModelError(f"NUTS refused an option ({error}); see nutpie.sample.") from None
     except RuntimeError as error:
-        raise FitError(f"NUTS could not run: {str(error).splitlines()[0]}") from error
+        reason = str(error).splitlines()[0].rstrip(".")
+        raise FitError(f"NUTS could not run: {reason}. Check the priors and the data.") from error
     z, draws = groups["posterior"]["z"].values, dict[str, np.ndarray]()
     for target, part in _parts(targets):
-        draws |= {
-            target.factor.component._path + k: v for k, v in target.draws(z[..., part]).items()
-        }
+        path = target.factor.component._path
+        draws |= {path + name: x for name, x in target.draws(z[..., part]).items()}
     return draws, groups["sample_stats"]
 
 
@@ -94,11 +94,12 @@ def _compile(targets: Sequence[Target | RegressionTarget], array_count: int) -> 
     offsets = [numbers[i + 1].astype("int64") for i in range(array_count + 1)]
     arrays = (numbers[start:end] for start, end in pairwise(offsets))
     scalars = (numbers[i] for i in count(array_count + 2))
+
+    def symbol(leaf: Any) -> Any:
+        return next(arrays if np.ndim(leaf) else scalars)
+
     density = sum(
-        target.log_density(
-            z,
-            _map(lambda leaf: next(arrays if np.ndim(leaf) else scalars), target.numbers),
-        )
+        target.log_density(z, _map(symbol, target.numbers))
         for target, z in zip(targets, points, strict=True)
     )
     inputs = [x for z in points for x in (z if isinstance(z, list) else [z])]
@@ -119,6 +120,7 @@ def _parts(targets: Sequence[Any]) -> list[tuple[Any, slice]]:
 
 
 def _map(function: Callable[[Any], Any], tree: Any) -> Any:
+    """Nested lists and dicts, with a function applied to each leaf in order."""
     if isinstance(tree, dict):
         return {key: _map(function, branch) for key, branch in tree.items()}
     if isinstance(tree, list):

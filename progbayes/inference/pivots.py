@@ -65,7 +65,7 @@ class ChiSquare:
         both = tails[0] > 0 and tails[1] < 1
         inner = tails[0] if tails[0] > 0 else tails[1]
         chances = inner + _GRID * (1 - 2 * inner)
-        table = quantity.report(quantity.at(self._parameter(chances), quantity.everything))
+        table = quantity.table(self._parameter(chances))
         ends = np.array([table.min(0), table.max(0)])
         return ends if both or (inner < 0.5) == (tails[0] > 0) else ends[::-1]
 
@@ -95,8 +95,7 @@ class Simulated:
     from the estimate, which leaves any time that follows from it vast or minute, as it was."""
 
     def _table(self, quantity: Quantity) -> np.ndarray:
-        values = self.values if quantity.is_parameter else self.tamed or self.values
-        return quantity.report(quantity.at(values, quantity.everything))
+        return quantity.table(self.values if quantity.is_parameter else self.tamed or self.values)
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
         return np.quantile(self._table(quantity), tails, axis=0, method="closest_observation")
@@ -111,9 +110,8 @@ def find_pivot(
     """The pivot of a lifetime's fit. Raises ``NoPivot``, with the reason, if there is none."""
     lifetime, data, design = solution.component, observed.data, observed.design
     if observed.conditions or data._has_intervals:
-        raise NoPivot(
-            f"no pivot is known for {'a regression' if observed.conditions else 'intervals'}"
-        )
+        subject = "a regression" if observed.conditions else "intervals"
+        raise NoPivot(f"no pivot is known for {subject}")
     form, title = lifetime._log_location_scale, type(lifetime).__name__
     has_clock = any(design._has_clock for design in observed.designs.values())
     if has_clock or not all(test._is_progressive for test in data.tests.values()):
@@ -133,10 +131,8 @@ def find_pivot(
     shift, ratio = _errors(lifetime, fixed, factor.formula, factor.rewrite, draws, key)
     estimates = lifetime._given() | solution.estimates
     link = lifetime._declarations()[form.location]._link
-    centre, spread = (
-        link.to_line(estimates[form.location]),
-        estimates[form.spread] ** form.power / ratio,
-    )
+    centre = link.to_line(estimates[form.location])
+    spread = estimates[form.spread] ** form.power / ratio
 
     @np.errstate(over="ignore")
     def drawn(spread: np.ndarray) -> dict[str, np.ndarray]:

@@ -43,16 +43,12 @@ def _wide_priors(fit: Fit) -> dict[str, Record]:
     declared = factor.component._declarations()
     for name in factor.component._free():
         link, estimate = declared[name]._link, fit.params[name]
+        # An estimate on an end of its range is infinite on the link scale.
+        reach = 5 if declared[name]._closed else np.inf
         with np.errstate(all="ignore"):
-            centre = float(
-                np.clip(
-                    link.to_line(estimate), *[-5, 5] if declared[name]._closed else [None, np.inf]
-                )
-            )
+            centre = float(np.clip(link.to_line(estimate), -reach, reach))
             slope = np.exp(link.log_jacobian(centre))
         width = float(declared[name]._typical(float(factor.data.reference))[1])
-        priors[name] = Record(
-            declared[name]._normal_law,
-            (centre, float(np.fmax(3 * width, 5 * fit.se[name] / slope))),
-        )
+        spread = float(np.fmax(3 * width, 5 * fit.se[name] / slope))
+        priors[name] = Record(declared[name]._normal_law, (centre, spread))
     return priors

@@ -23,6 +23,8 @@ from progbayes.joint.observed import Observed
 class Posterior(Result):
     """Draws from the posterior, with credible intervals.
 
+    ``sample`` and ``from_pymc`` return it. It answers the same questions as a ``Fit``.
+
     The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
     ``estimate`` of a derived quantity is its median, because the mean often does not exist.
 
@@ -46,15 +48,13 @@ class Posterior(Result):
         rng: np.random.Generator,
     ) -> None:
         table = diagnostics.diagnose(draws, groups.get("sample_stats"))
-        doubts = diagnostics.sampling_doubts(table) + diagnostics.prior_doubts(
-            observed, priors, draws
-        )
+        doubts = diagnostics.sampling_doubts(table)
+        doubts += diagnostics.prior_doubts(observed, priors, draws)
         own = data_groups(observed, draws, groups["posterior"], rng)
         if priors.keys() == draws.keys():
             logs = log_priors(observed.model, priors, draws)
-            own["log_prior"] = with_draws(
-                groups["posterior"][["chain", "draw"]], observed.model, logs
-            )
+            blank = groups["posterior"][["chain", "draw"]]
+            own["log_prior"] = with_draws(blank, observed.model, logs)
         kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
         self._hold(observed, priors, draws, kept | own, table, doubts)
         for doubt in doubts:
@@ -77,24 +77,33 @@ class Posterior(Result):
         doubts: Sequence[str],
     ) -> None:
         super().__init__(observed, doubts)
-        self.priors, self.diagnostics, self.idata = (
-            dict(priors),
-            table,
-            compat.inference_data(groups),
-        )
+        self.priors, self.diagnostics = dict(priors), table
+        self.idata = compat.inference_data(groups)
         self._draws = {name: x.flatten() for name, x in draws.items()}
         self._chains = len(next(iter(draws.values())))
 
+    @property
+    def _size(self) -> int:
+        """The draws in all chains together."""
+        return len(next(iter(self._draws.values())))
+
     def summary(self, level: float = 0.95, method: str = "equal") -> Table:
-        """A DataFrame of the posterior, which prints with the model, the priors and any doubts."""
+        """The posterior, in a table that prints with the model, the priors and any doubts.
+
+        Args:
+            level, method: As for ``interval``.
+
+        Returns:
+            A DataFrame by parameter, of ``mean``, ``sd``, ``median``, ``lower``, ``upper``,
+            ``ess_bulk`` and ``r_hat``.
+        """
         medians = {name: np.median(x) for name, x in self._draws.items()}
         frame = pd.DataFrame({"mean": self.params, "sd": self.se, "median": medians})
         frame = frame.join(self.interval(level, method=method))
         frame = frame.join(self.diagnostics[["ess_bulk", "r_hat"]])
-        size = len(next(iter(self._draws.values())))
         kind = "with equal tails" if method == "equal" else "of highest density"
         note = (
-            f"Intervals: {level * 100:g}%, {kind}. From {counted(size, 'draw')} in "
+            f"Intervals: {level * 100:g}%, {kind}. From {counted(self._size, 'draw')} in "
             f"{counted(self._chains, 'chain')}, with "
             f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
         )
@@ -105,7 +114,15 @@ class Posterior(Result):
         )
 
     def estimate(self, loss: Loss | None = None) -> pd.Series:
-        """The Bayes estimates under ``pb.Linex(c)``, ``pb.Entropy(q)``, or else squared error."""
+        """The Bayes estimates. It warns of one that rests on a few extreme draws.
+
+        Args:
+            loss: ``pb.Linex(c)`` or ``pb.Entropy(q)``. By default it is squared error, which gives
+                the means.
+
+        Returns:
+            A Series by parameter.
+        """
         if loss is None:
             return self.params
         if not isinstance(loss, Loss):
@@ -136,8 +153,7 @@ class Posterior(Result):
     def _bounds(
         self, quantity: Quantity, level: float, side: str, method: str | None
     ) -> np.ndarray:
-        values = self._columns(quantity.component)
-        table = np.sort(quantity.report(quantity.at(values, quantity.everything)), axis=0)
+        table = np.sort(quantity.table(self._columns(quantity.component)), axis=0)
         if (undefined := np.isnan(table[-1])).any():
             warn(f"{listing(quantity.index[undefined])} is undefined for some posterior draws.")
         bounds = credible_bounds(table, level, side, method or "equal", quantity.ends())

@@ -21,6 +21,9 @@ _ALARM = 0.05
 def prior_sensitivity(post: Posterior) -> Table:
     """How far each parameter's posterior moves when the priors, or the data, count a little more.
 
+    Args:
+        post: A posterior.
+
     Returns:
         A DataFrame by parameter, of its sensitivity to the ``prior`` and to the ``likelihood``, and
         a ``diagnosis``. Above 0.05 is sensitive. Priors are scaled as densities of the linked
@@ -35,22 +38,16 @@ def prior_sensitivity(post: Posterior) -> Table:
             f"the prior of {listing(foreign)} is part of your own pm.Model. Use "
             "pm.stats.compute_log_prior and ArviZ's power scaling on that model."
         )
-    priors, declared, frames = (
-        log_priors(post.model, post.priors, draws),
-        post.model._declarations(),
-        [],
-    )
+    priors = log_priors(post.model, post.priors, draws)
+    declared, frames = post.model._declarations(), []
     # The lifetime and the rule are independent, so each is scaled without the other's noise.
     for factor in post._observed.factors:
         names = [factor.component._path + name for name in factor.component._free()]
         if names := [name for name in names if not isinstance(post.priors[name], Effect)]:
             lines = np.stack([declared[name]._link.to_line(draws[name]) for name in names], -1)
-            likelihood = surface(factor, post._values(), lines[..., 0].size).reshape(
-                post._chains, -1
-            )
             totals = {
                 "prior": np.sum([priors[name] for name in names], 0),
-                "likelihood": likelihood,
+                "likelihood": surface(factor, post._values(), post._size).reshape(post._chains, -1),
             }
             columns = {
                 key: compat.power_scaling(lines, total) if np.ptp(total) > 1e-9 else 0.0

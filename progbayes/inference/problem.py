@@ -75,13 +75,9 @@ class Problem:
     def values(self, x: np.ndarray, lanes: Array = None) -> dict[str, np.ndarray]:
         """The parameters at each point, as columns."""
         line = self.centre + x @ self.axes.T
+        links = enumerate(zip(self.names, self._links_of(lanes), strict=True))
         with np.errstate(all="ignore"):
-            values = {
-                name: link.from_line(line[:, i : i + 1])
-                for i, (name, link) in enumerate(
-                    zip(self.names, self._links_of(lanes), strict=True)
-                )
-            }
+            values = {name: link.from_line(line[:, i : i + 1]) for i, (name, link) in links}
         return values | {name: np.full((len(x), 1), end) for name, end in self.pinned.items()}
 
     def coordinates(self, values: Mapping[str, Array], size: int) -> np.ndarray:

@@ -19,6 +19,9 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.conditions import Conditions, even_noise
 from progbayes.lifetimes.support import widest_support
 
+RADII = (0, 0.5, 2, 5, 15, 40)
+"""How far out, on the link scale, a user's function is probed for its range."""
+
 _POSITIVE = Link(0.0, None)
 
 
@@ -58,6 +61,10 @@ class Quantity:
         """From the formula's numbers to the user's."""
         return np.exp(-numbers) if self.is_hazard else numbers
 
+    def table(self, values: Mapping[str, Array]) -> np.ndarray:
+        """All the user's numbers, in a row for each of a batch of parameters."""
+        return self.report(self.at(values, self.everything))
+
     def to_line(self, numbers: np.ndarray, which: np.ndarray) -> np.ndarray:
         return self._through(Link.to_line, numbers, which)
 
@@ -87,35 +94,22 @@ def parameters(factor: Factor) -> Quantity:
         return _pick(np.hstack([bound._given()[name] for name in names]), which)
 
     index = pd.Index([component._path + name for name in names])
-    return Quantity(
-        component,
-        index,
-        formula,
-        parameter_links(factor, {}, names),
-        is_parameter=True,
-        is_linear=True,
-    )
+    links = parameter_links(factor, {}, names)
+    return Quantity(component, index, formula, links, is_parameter=True, is_linear=True)
 
 
 def quantile(lifetime: Lifetime, p: Array) -> Quantity:
     p = _arguments("p", p, 1.0)
     formula = lambda life, which: life._time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
-    return Quantity(
-        lifetime, pd.Index(p, name="p"), formula, [_time_link(lifetime)] * len(p), is_linear=True
-    )
+    index, links = pd.Index(p, name="p"), [_time_link(lifetime)] * len(p)
+    return Quantity(lifetime, index, formula, links, is_linear=True)
 
 
 def reliability(lifetime: Lifetime, t: Array) -> Quantity:
     t = _arguments("t", t, np.inf)
     formula = lambda life, which: life.cumulative_hazard(t[which])  # noqa: E731
-    return Quantity(
-        lifetime,
-        pd.Index(t, name="t"),
-        formula,
-        [_POSITIVE] * len(t),
-        is_hazard=True,
-        is_linear=True,
-    )
+    index, links = pd.Index(t, name="t"), [_POSITIVE] * len(t)
+    return Quantity(lifetime, index, formula, links, is_hazard=True, is_linear=True)
 
 
 def hazard(lifetime: Lifetime, t: Array) -> Quantity:
@@ -148,10 +142,9 @@ def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
 
 
 def acceleration(stressed: Conditions, usual: Conditions, p: float) -> Quantity:
-    hazard = np.array([-np.log1p(-p)])
-    life = Quantity(
-        None, pd.Index(["acceleration_factor"]), lambda x, _: x._time_at(hazard), [_POSITIVE]
-    )
+    """The p-quantile at the usual conditions, over that at each stress."""
+    hazard, index = np.array([-np.log1p(-p)]), pd.Index(["acceleration_factor"])
+    life = Quantity(None, index, lambda x, _: x._time_at(hazard), [_POSITIVE])
     short, long = at_conditions(life, stressed), at_conditions(life, usual)
     return replace(
         short, formula=lambda x, which: long.formula(x, which * 0) / short.formula(x, which)
@@ -166,7 +159,9 @@ def _bound_at(conditions: Conditions, bound: Lifetime, rows: np.ndarray) -> Life
 def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
     """A user's function. It need only work on a lifetime with plain numbers."""
     if not callable(f):
-        raise ModelError("derive takes a function of the lifetime: lambda life: life.quantile(0.1)")
+        raise ModelError(
+            "derive takes a function of the lifetime, as in lambda life: life.quantile(0.1)."
+        )
     first = f(fitted)
     labels = list(first.keys()) if hasattr(first, "keys") else None
 
@@ -224,9 +219,11 @@ def with_probed_range(quantity: Quantity, rings: Sequence[Mapping[str, np.ndarra
         ends.append((far, settled & np.isfinite(far)))
     links = []
     for low, has_low, high, has_high in zip(*ends[0], *ends[1], strict=True):
-        positive = low >= 0 and not (has_low and low > 1e-6 * high)
-        lower = 0.0 if positive else float(low) if has_low else None
-        upper = float(high) if has_high else 1.0 if low >= 0 and high <= 1 and high > 0.99 else None
+        lower, upper = float(low) if has_low else None, float(high) if has_high else None
+        if low >= 0 and not (has_low and low > 1e-6 * high):
+            lower = 0.0
+        if not has_high and low >= 0 and 0.99 < high <= 1:  # it looks like a probability
+            upper = 1.0
         links.append(Link(lower, upper))
     return replace(quantity, links=links)
 

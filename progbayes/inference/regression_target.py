@@ -91,9 +91,8 @@ class RegressionTarget:
             "fixed": {name: x for name, x in given.items() if name not in priors},
             "data": factor.data.arrays(),
         }
-        return cls(
-            factor, priors, names, groups, {k: tuple(x) for k, x in centres.items()}, numbers
-        )
+        centred = {name: tuple(x) for name, x in centres.items()}
+        return cls(factor, priors, names, groups, centred, numbers)
 
     @property
     def size(self) -> int:
@@ -147,10 +146,8 @@ class RegressionTarget:
         first = self.size - len(numbers["spreads"])
         for i, (sd, (centre, *ends)) in enumerate(numbers["spreads"].items(), first):
             line = centre + 0.5 * z[..., i]
-            values[sd], log_jacobian = (
-                Link(*ends).from_line(line),
-                log_jacobian + Link(*ends).log_jacobian(line),
-            )
+            values[sd] = Link(*ends).from_line(line)
+            log_jacobian = log_jacobian + Link(*ends).log_jacobian(line)
         start, sizes = 0, [*map(len, self.groups.values()), len(self.names)]
         for sd, size, block in zip([*self.groups, None], sizes, numbers["blocks"], strict=True):
             mean, own = block["mean"], z[..., start : start + size]
@@ -169,9 +166,8 @@ class RegressionTarget:
             values[name] = Link(*ends).from_line(line[..., i])
             log_jacobian = log_jacobian + Link(*ends).log_jacobian(line[..., i])
         for (name, others), centres in zip(self.centred.items(), numbers["centres"], strict=True):
-            values[name] = values[name] - sum(
-                values[k] * x for k, x in zip(others, centres, strict=True)
-            )
+            shift = sum(values[k] * x for k, x in zip(others, centres, strict=True))
+            values[name] = values[name] - shift
         return values, effects, log_jacobian
 
 
@@ -212,8 +208,8 @@ def _blocks(
                 "mean": centre @ axes / variances,
                 "slopes": slopes @ axes / variances,
                 "axes": axes.T,
+                "precisions": np.maximum(1 / variances - spread**-2.0, 0.0),
             }
-            block["precisions"] = np.maximum(1 / variances - spread**-2.0, 0.0)
         blocks.append({name: x.ravel() for name, x in block.items()})
         start += size
     return blocks

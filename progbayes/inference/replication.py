@@ -23,9 +23,9 @@ class Priors(Source):
 
     def __init__(self, observed: Observed, rng: np.random.Generator, size: int) -> None:
         self._observed, self._draws = observed, dict[str, np.ndarray]()
-        for name, prior in sorted(
-            observed.priors().items(), key=lambda x: isinstance(x[1], JointPrior)
-        ):
+        priors = observed.priors().items()
+        # A joint prior reads the draws of other parameters, so it comes after them.
+        for name, prior in sorted(priors, key=lambda pair: isinstance(pair[1], JointPrior)):
             if isinstance(prior, JointPrior):
                 self._draws[name] = rng.normal(*prior.moments(self._draws, prior.numbers), size)
             else:
@@ -67,12 +67,8 @@ def refitted(
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each replicate's own estimates, and whether it has any. One without gets the data's."""
     data, size = lifetime_view(plan, batch), len(batch.times)
-    values = (
-        solution.component._guess(data)
-        if solution.problem.pinned and not solution.problem.factor.rewrite
-        else None
-    )
-    if values:
+    is_on_edge = solution.problem.pinned and not solution.problem.factor.rewrite
+    if is_on_edge and (values := solution.component._guess(data)):
         # A maximum on the edge of the data moves with them, and only its closed form follows it.
         values = {name: np.broadcast_to(values[name], size) for name in solution.estimates}
         found = np.isfinite(sum(values.values()))

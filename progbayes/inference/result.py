@@ -27,14 +27,7 @@ At = Mapping[str, Any] | None
 
 
 class Result(Source, Summarised):
-    """What was learnt from data.
-
-    Whatever gives an interval takes ``level``, ``side`` ("both", "lower" or "upper") and
-    ``method``. The open end of a one-sided interval is the end of the quantity's range.
-
-    A regression's lives and rates are ``at`` stated covariates. Lists give a row for each value.
-    A group that is left out, or that the data did not have, is a new one.
-    """
+    """What was learnt from data. A subclass gives ``_values``, ``_covariance`` and ``_bounds``."""
 
     _observed: Observed
     _options: ClassVar[frozenset[str]] = frozenset()
@@ -79,7 +72,19 @@ class Result(Source, Summarised):
     def interval(
         self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
     ) -> pd.DataFrame:
-        """``lower`` and ``upper`` for each free parameter."""
+        """An interval for each free parameter.
+
+        Args:
+            level: Its confidence, or for a posterior its probability.
+            side: "both", "lower" or "upper". The open end of a one-sided interval is the end of
+                the quantity's range.
+            method: For a fit, "profile" (the default), "wald", "normal", "bootstrap" or "exact".
+                For a posterior, "equal" (the default) or "hdi".
+            **options: ``draws`` and ``seed``, for a fit's "bootstrap" and "exact".
+
+        Returns:
+            A DataFrame by parameter, of ``lower`` and ``upper``.
+        """
         free = [f for f in self._observed.factors if f.component._free()]
         tables = [
             self._table(quantities.parameters(f), level, side, method, **options) for f in free
@@ -97,7 +102,17 @@ class Result(Source, Summarised):
         at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The time by which a fraction p has failed; 0.1 gives the B10 life."""
+        """The time by which a fraction p has failed; 0.1 gives the B10 life.
+
+        Args:
+            p: A fraction, or a list of them.
+            at: A regression's covariates, by name. Lists give a row for each value. A group that
+                is left out, or that the data did not have, is a new one.
+            level, side, method, **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by p, of ``estimate``, ``lower`` and ``upper``.
+        """
         quantity = self._at(at, quantities.quantile, p)
         return self._table(quantity, level, side, method, **options)
 
@@ -111,7 +126,15 @@ class Result(Source, Summarised):
         at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The chance of surviving past time t."""
+        """The chance of surviving past time t.
+
+        Args:
+            t: A time, or a list of them.
+            level, side, method, at, **options: As for ``quantile``.
+
+        Returns:
+            A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
+        """
         quantity = self._at(at, quantities.reliability, t)
         return self._table(quantity, level, side, method, **options)
 
@@ -125,7 +148,15 @@ class Result(Source, Summarised):
         at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The rate of failure at time t, among units that have survived until then."""
+        """The rate of failure at time t, among units that have survived until then.
+
+        Args:
+            t: A time, or a list of them.
+            level, side, method, at, **options: As for ``quantile``.
+
+        Returns:
+            A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
+        """
         quantity = self._at(at, quantities.hazard, t)
         return self._table(quantity, level, side, method, **options)
 
@@ -138,7 +169,14 @@ class Result(Source, Summarised):
         at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """The mean time to failure."""
+        """The mean time to failure.
+
+        Args:
+            level, side, method, at, **options: As for ``quantile``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``.
+        """
         quantity = self._at(at, quantities.mean_life)
         return self._table(quantity, level, side, method, **options)
 
@@ -155,8 +193,17 @@ class Result(Source, Summarised):
     ) -> pd.DataFrame:
         """How many times faster units age ``at`` a stress than at the ``reference`` conditions.
 
-        It is the life at ``reference`` over the life ``at``. The life is the p-quantile; p matters
-        only if the covariates change the lifetime's shape, and not just its scale.
+        It is the life at ``reference`` over the life ``at``.
+
+        Args:
+            at: The covariates of the stress. Lists give a row for each value.
+            reference: The covariates of use, with one value each.
+            p: The life is the p-quantile. That matters only if the covariates change the
+                lifetime's shape, and not just its scale.
+            level, side, method, **options: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``.
         """
         lifetime = self.model.lifetime
         if not lifetime._formulas():
@@ -178,11 +225,17 @@ class Result(Source, Summarised):
         at: At = None,
         **options: Any,
     ) -> pd.DataFrame:
-        """Any function of the lifetime, which may give a number, a list or a dict.
+        """Any function of the lifetime, with its interval.
 
-        ``result.derive(lambda life: life.reliability(20) / life.reliability(10))``
+        Args:
+            f: From a lifetime with numbers to a number, a list or a dict, as in
+                ``lambda life: life.reliability(20) / life.reliability(10)``.
+            at: A regression's covariates, with one value each. Without them, the function chooses
+                its own, by ``life.at(...)``.
+            level, side, method, **options: As for ``interval``.
 
-        Without ``at``, a regression's function chooses its own conditions, by ``life.at(...)``.
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each number.
         """
         quantity = self._derived(f, at)
         return self._table(quantity, level, side, method, **options)

@@ -59,6 +59,9 @@ def sample(
             0.9, and a run that diverges is done again with 0.99.
         progressbar: Whether to show the sampler's progress.
         **nuts: Other options of ``nutpie.sample``, such as ``cores`` and ``maxdepth``.
+
+    Returns:
+        A ``Posterior``.
     """
     import xarray as xr
 
@@ -78,7 +81,7 @@ def sample(
     if not observed.model._free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     shape = options["chains"], options["draws"]
-    values = _by_importance(observed, rng, shape) if method == "importance" else None
+    values = _importance_chains(observed, rng, shape) if method == "importance" else None
     groups: dict[str, Any] = {}
     if values is None:
         values, groups["sample_stats"] = by_nuts(
@@ -120,9 +123,10 @@ def by_importance(
     return weighted.resampled(rng, size) if weighted.trusted[0] else None
 
 
-def _by_importance(
+def _importance_chains(
     observed: Observed, rng: np.random.Generator, shape: tuple[int, int]
 ) -> dict[str, np.ndarray] | None:
+    """Every factor's draws, by chain; or None, with a warning, if NUTS must take over."""
     values: dict[str, np.ndarray] = {}
     is_nested = any(x.terms.groups for x in observed.model.lifetime._formulas().values())
     for factor in (factor for factor in observed.factors if factor.component._free()):
@@ -150,6 +154,9 @@ def from_pymc(
         model: The ``pm.Model``; by default, that of the enclosing ``with`` block.
         name: The ``Progressive`` variable, if the model has several.
         seed: For the posterior predictive.
+
+    Returns:
+        A ``Posterior``, which every verb takes.
     """
     variable = _find_variable(model, name)
     joint, inputs = variable.owner.op.joint, variable.owner.inputs[2:]

@@ -29,17 +29,23 @@ def search(problem: Problem, starts: list[np.ndarray]) -> Maxima:
         _distinct(found.x[k], found.value[k], 0.0, 1) for k in (found.converged, ~found.converged)
     )
     bar = found.value[found.converged].max(initial=-np.inf)
-    rest = rest[: int(found.value.max() > bar + 1e-6 or not len(peaks))]
+    rest_may_win = found.value.max() > bar + 1e-6 or not len(peaks)
+    rest = rest if rest_may_win else rest[:0]
     return maximise(problem.derivatives, np.concatenate([peaks, rest]), iterations=60, race=True)
+
+
+def even_points(numbers: np.ndarray, k: int) -> np.ndarray:
+    """These members of Roberts's additive sequence, which fills the unit cube in k dimensions."""
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (k + 1))
+    return (0.5 + numbers[:, None] * root ** -np.arange(1.0, k + 1)) % 1
 
 
 @cache
 def _candidates(k: int) -> np.ndarray:
-    """Points that fill the space, densest near the centre: Roberts's additive sequence."""
-    root = 2.0
-    for _ in range(40):
-        root = (1 + root) ** (1 / (k + 1))
-    even = (0.5 + np.arange(_CANDIDATES)[:, None] * root ** -np.arange(1.0, k + 1)) % 1
+    """Points that fill the space, densest near the centre."""
+    even = even_points(np.arange(_CANDIDATES), k)
     return 1.5 * np.log(even / (1 - even))
 
 

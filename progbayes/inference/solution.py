@@ -102,9 +102,8 @@ def refit(
     problem = problem.on(data)
     with np.errstate(all="ignore"):
         guess = problem.factor.component._guess(data)
-    return problem, maximise(
-        problem.derivatives, problem.coordinates(guess or near, size), iterations=100
-    )
+    start = problem.coordinates(guess or near, size)
+    return problem, maximise(problem.derivatives, start, iterations=100)
 
 
 def _nearer(problem: Problem, start: np.ndarray) -> np.ndarray:

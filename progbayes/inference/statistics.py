@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -69,11 +68,9 @@ def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
             "too few failures",
         )
     if data.m > 2:
-        for name, (formula, *words) in _OF_HAZARDS.items():
-            chosen[name] = Statistic(partial(_of_hazards, formula), *words, reads_model=True)  # type: ignore[misc,arg-type]
+        chosen |= _OF_HAZARDS
     if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
-        for name, (of_stages, *words) in _OF_REMOVALS.items():
-            chosen[name] = Statistic(lambda b, *_, f=of_stages: f(b.stages(design)), *words)  # type: ignore[misc,arg-type]
+        chosen |= _of_removals(design)
     return chosen
 
 
@@ -92,7 +89,7 @@ def users(name: str, f: Callable[..., float], design: Design | None) -> Statisti
             params = {k: float(v[i] if np.ndim(v) else v) for k, v in given.items()}
             test = data or batch.data(i, design)
             try:
-                value = f(test, *[params] * takes_params)
+                value = f(test, params) if takes_params else f(test)
             except (TypeError, AttributeError) as error:
                 raise ModelError(
                     f"the statistic {name!r} failed: {error}. It is given a LifeData, as in "
@@ -119,14 +116,17 @@ def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
 
 
 def _of_hazards(
-    formula: Callable[..., np.ndarray], batch: Batch, model: Model, _: Any
-) -> np.ndarray:
+    formula: Callable[..., np.ndarray], meaning: str, high: str, low: str | None = None
+) -> Statistic:
     """A function of the cumulative hazard, whether a unit failed, and the units at risk, by row."""
-    hazard, failed, removed = batch.on_hazard_scale(
-        model.lifetime, getattr(model.design, "group_size", 1)
-    )
-    at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
-    return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
+
+    def of(batch: Batch, model: Model, _: Any) -> np.ndarray:
+        group_size = getattr(model.design, "group_size", 1)
+        hazard, failed, removed = batch.on_hazard_scale(model.lifetime, group_size)
+        at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
+        return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
+
+    return Statistic(of, meaning, high, low, reads_model=True)
 
 
 def _exposure(hazard: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
@@ -158,24 +158,26 @@ def _kolmogorov_smirnov(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndar
     return np.maximum(np.abs(after - model), np.abs(before - model) * (at_risk > 0)).max(1)
 
 
-_OF_HAZARDS: dict[str, tuple[Any, ...]] = {
-    "spacing_variation": (
+_OF_HAZARDS = {
+    "spacing_variation": _of_hazards(
         _spacing_variation,
         "how uneven the waits between failures are, given the units at risk",
         "failures come in bursts",
         "failures are too regular",
     ),
-    "anderson_darling": (
+    "anderson_darling": _of_hazards(
         _anderson_darling,
         "how far the failures' pace drifts from the model's hazard, above all early and late",
         "the hazard has the wrong shape",
     ),
-    "kolmogorov_smirnov": (
+    "kolmogorov_smirnov": _of_hazards(
         _kolmogorov_smirnov,
         "the widest gap between the model's survival curve and the data's",
         "the survival curve misses",
     ),
 }
+ONE_SIDED = tuple(name for name, statistic in _OF_HAZARDS.items() if statistic.low is None)
+"""The statistics of which a low value is no fault."""
 
 
 def _gap_correlation(stages: Stages) -> np.ndarray:
@@ -190,25 +192,24 @@ def _gap_correlation(stages: Stages) -> np.ndarray:
     return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
 
 
-_OF_REMOVALS: dict[str, tuple[Any, ...]] = {
-    "removed_early": (
-        lambda stages: stages.count.sum(1),
-        "how many units were withdrawn before the last failure",
-        "too many left early",
-        "too few left early",
-    ),
-    "largest_removal": (
-        lambda stages: stages.count.max(1),
-        "the most units withdrawn at one failure before the last",
-        "removals are lumpy",
-        "removals are too even",
-    ),
-    "removal_gap_correlation": (
-        _gap_correlation,
-        "whether a larger share is withdrawn after a long wait than after a short one",
-        "removals follow long gaps",
-        "removals follow short gaps",
-    ),
-}
-ONE_SIDED = tuple(name for name, entry in _OF_HAZARDS.items() if len(entry) < 4)
-"""The statistics of which a low value is no fault."""
+def _of_removals(design: Any) -> dict[str, Statistic]:
+    return {
+        "removed_early": Statistic(
+            lambda batch, *_: batch.stages(design).count.sum(1),
+            "how many units were withdrawn before the last failure",
+            "too many left early",
+            "too few left early",
+        ),
+        "largest_removal": Statistic(
+            lambda batch, *_: batch.stages(design).count.max(1),
+            "the most units withdrawn at one failure before the last",
+            "removals are lumpy",
+            "removals are too even",
+        ),
+        "removal_gap_correlation": Statistic(
+            lambda batch, *_: _gap_correlation(batch.stages(design)),
+            "whether a larger share is withdrawn after a long wait than after a short one",
+            "removals follow long gaps",
+            "removals follow short gaps",
+        ),
+    }

@@ -31,8 +31,7 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
     assert isinstance(result, Posterior)
     if result.priors != result._observed.priors():
         raise ModelError("this posterior is from your own pm.Model, whose code only you have.")
-    draws = len(next(iter(result._values().values()))) // result._chains
-    size = f"draws={draws}, chains={result._chains}"
+    size = f"draws={result._size // result._chains}, chains={result._chains}"
     script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
     script.remarks.append(
         "The posterior agrees within Monte Carlo error. Its very draws repeat only with the seed, "
