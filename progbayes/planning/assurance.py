@@ -37,6 +37,11 @@ class Assurance(Opaque):
     So a score of 0.2 is an 80% chance of success. The demonstration is that of the test's own fit,
     at this ``level``, and a test that gives no estimate fails. From priors or a posterior the
     chance allows for the true life being short of the required one.
+
+    Attributes:
+        life: The required life.
+        p: The fraction that may fail by then; 0.1 is the B10 life.
+        level: The confidence that the demonstration requires.
     """
 
     life: float
@@ -69,7 +74,10 @@ class Assurance(Opaque):
     def _assess(self, plan: Scenario, judge: Judge) -> tuple[float, float]:
         lifetime, design = plan.model.lifetime, plan.test
         if not judge.names:
-            raise ModelError("every parameter of the lifetime is known, so no test is needed.")
+            raise ModelError(
+                "every parameter of the lifetime is known, so no test is needed. Leave one out of "
+                "known=."
+            )
         if self._ignores_scheme(plan, judge):
             points = judge.points(plan)
             margin = self._hazard_at_life(lifetime._bind(points.values)) / self._allowed_hazard
@@ -121,9 +129,8 @@ class Assurance(Opaque):
             times, units = rows.units()
             total = np.vecdot(-truth._select(np.s_[:, None])._log_survival(times), units)
             required = total * self._allowed_hazard / self._hazard_at_life(truth)
-            return np.nan_to_num(required, nan=np.inf) >= special.gammaincinv(
-                failures + 1, self.level
-            )
+            enough = special.gammaincinv(failures + 1, self.level)
+            return np.nan_to_num(required, nan=np.inf) >= enough
         if found := truth._why_irregular(judge.names):
             raise ModelError(
                 f"a fit gives no valid bound on life while {found[0]} is estimated, because "

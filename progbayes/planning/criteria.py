@@ -60,8 +60,11 @@ class Opaque:
 class QuantileVariance(Criterion):
     """The large-sample variance of the log of the estimated p-quantile; 0.1 is the B10 life.
 
-    Its square root is about the estimate's relative error. With no p, it is averaged over all
-    quantiles (Pradhan and Kundu, 2009), which is the criterion ``"quantile_variance"``.
+    Its square root is about the estimate's relative error.
+
+    Attributes:
+        p: The fraction failed. With none, the variance is averaged over all quantiles (Pradhan and
+            Kundu, 2009), which is the criterion ``"quantile_variance"``.
     """
 
     p: float | None = None
@@ -84,7 +87,11 @@ class QuantileVariance(Criterion):
 class Cost(Criterion):
     """fixed + per_failure · m + per_time · (the mean test time) + per_unit · (the units on test).
 
-    With a clock, the failures are still counted as the design's m.
+    Attributes:
+        fixed: The cost of running any test.
+        per_failure: The cost of a failure. With a clock, they are still counted as the design's m.
+        per_time: The cost of a unit of time.
+        per_unit: The cost of putting a unit on test. Every unit of a group counts.
     """
 
     fixed: float = 0.0
@@ -132,9 +139,9 @@ def _determinant(outlook: Outlook) -> Array:
 
 
 def _trace(outlook: Outlook) -> Array:
-    entries = zip(
-        outlook.estimation.pairs, outlook.estimation.inverse(outlook.information)[0], strict=True
-    )
+    estimation = outlook.estimation
+    covariance, _ = estimation.inverse(outlook.information)
+    entries = zip(estimation.pairs, covariance, strict=True)
     return reduce(operator.add, (entry for (i, j), entry in entries if i == j))
 
 

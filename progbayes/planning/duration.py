@@ -51,6 +51,9 @@ def test_time(
         draws: The number of simulated tests.
         seed: The same seed gives the same result.
 
+    Returns:
+        A ``Duration``.
+
     Example:
         >>> import progbayes as pb
         >>> round(pb.test_time(pb.Exponential(6), pb.Design(3, 2)).mean, 10)
@@ -70,7 +73,7 @@ test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would coll
 
 
 class Duration(Summarised):
-    """The time that a test takes.
+    """The time that a test takes, as ``test_time`` returns it.
 
     From priors or a posterior everything here is predictive: it allows both for chance and for what
     is not known of the parameters. The predictive mean is then often infinite, so prefer
@@ -114,24 +117,37 @@ class Duration(Summarised):
         return float(self.quantile(0.5))
 
     def quantile(self, p: Array) -> Array:
-        """The time by which the test has ended with probability p."""
+        """The time by which the test has ended with probability p, for a number or an array."""
         return self._wait.quantile(numbers_within("p", p, 0, 1))[()]
 
     def cdf(self, t: Array) -> Array:
-        """The chance that the test has ended by time t."""
+        """The chance that the test has ended by time t, for a number or an array."""
         return self._wait.cdf(numbers_within("t", t, -np.inf, np.inf))[()]
 
     def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:
-        """The ``lower`` and ``upper`` times between which the test ends with this probability."""
+        """The times between which one test ends.
+
+        Args:
+            level: The chance that it does.
+            side: "both", "lower" or "upper".
+            method: "equal" has equal tails, and "hdi" is the shortest.
+
+        Returns:
+            A Series of ``lower`` and ``upper``.
+        """
         return pd.Series(self._wait.interval(level, side, method), index=["lower", "upper"])
 
     def expected(
         self, level: float = 0.95, side: str = "both", method: str = "equal"
     ) -> pd.DataFrame:
-        """The expected test time given the parameters: ``estimate``, ``lower`` and ``upper``.
+        """The expected test time given the parameters, with the interval that they give it.
 
-        The estimate is its median over the priors or the posterior. If the parameters are numbers,
-        all three are ``mean``.
+        Args:
+            level, side, method: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``. The estimate is the median over
+            the priors or the posterior. If the parameters are numbers, all three are ``mean``.
         """
         means = self._wait.means if self._plan.is_uncertain else np.array([self.mean])
         row = [sample_quantiles(means, 0.5), *sample_interval(means, level, side, method)]
@@ -148,7 +164,14 @@ class Duration(Summarised):
         return self._ratio(self._plan.test.m)
 
     def summary(self, level: float = 0.95) -> Table:
-        """A DataFrame of the figures that do not depend much on the seed."""
+        """The figures that do not depend much on the seed.
+
+        Args:
+            level: Of the intervals.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``, for "one test" and "expected".
+        """
         rows = {"one test": [self.median, *self.interval(level)]}
         notes = [
             f"One test: the median, and the times between which {level * 100:g}% of tests end."

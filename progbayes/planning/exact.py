@@ -33,7 +33,9 @@ def why_not_exact(plan: Scenario, points: Points, failure: int, most_work: float
     )
     work = chain_work(design, failure, lanes) + grid_work(last_rank(design, failure), columns)
     # A sample of a rule's parameters leaves a Monte Carlo error anyway, so it is worth less work.
-    if work > most_work / (10 if lanes > 1 and points.is_sample and most_work == QUICK else 1):
+    if lanes > 1 and points.is_sample and most_work == QUICK:
+        most_work /= 10
+    if work > most_work:
         return f"at n = {design.n:,} and m = {design.m:,} it would take too long"
     return None
 

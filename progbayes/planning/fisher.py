@@ -20,6 +20,11 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.gradients import Gradients, moves_the_support
 from progbayes.planning.quadrature import Grid, few
 
+_TOO_EXTREME = (
+    "at these parameters the times are too extreme to compute the information. Narrow the priors, "
+    "or change the unit of time."
+)
+
 
 class NoInformation(ModelError):
     """The estimates have no large-sample variance."""
@@ -76,11 +81,9 @@ class Estimation:
             totals = cumulative_simpson(
                 products * grid.stretch[:, None, None], dx=grid.step, axis=0, initial=0
             )
-            averages = (totals / np.exp(u)[:, None, None])[u > -40]
-            self._integrals[n, group] = (
-                u[u > -40],
-                averages.swapaxes(0, 1).reshape(len(self.pairs), -1),
-            )
+            kept = u > -40
+            averages = (totals / np.exp(u)[:, None, None])[kept].swapaxes(0, 1)
+            self._integrals[n, group] = u[kept], averages.reshape(len(self.pairs), -1)
         return self._integrals[n, group]
 
     @np.errstate(all="ignore")
@@ -167,10 +170,8 @@ class Estimation:
         products, lost = self._integrand(self.lifetime, part, group, grid.log_hazard)
         if not np.isfinite(products).all():
             raise NoInformation(_TOO_EXTREME)
-        if (
-            lost.any()
-            and (share := grid.expect(lost.mean(1) * np.exp(grid.log_hazard)).mean()) > 1e-5
-        ):
+        share = grid.expect(lost.mean(1) * np.exp(grid.log_hazard)).mean() if lost.any() else 0.0
+        if share > 1e-5:
             warn(
                 f"a share of {share:.1g} of the failure times are too extreme to compute with, so "
                 "the information is approximate."
@@ -185,9 +186,3 @@ def _fill(products: np.ndarray, lost: np.ndarray, u: np.ndarray) -> np.ndarray:
     nodes = np.arange(len(u))[:, None]
     source = np.maximum(np.maximum.accumulate(nodes * ~lost), np.argmin(lost, 0))
     return np.take_along_axis(products, source[None], 1) * np.exp(u[:, None] - u[source])
-
-
-_TOO_EXTREME = (
-    "at these parameters the times are too extreme to compute the information. Narrow the priors, "
-    "or change the unit of time."
-)

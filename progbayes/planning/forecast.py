@@ -23,15 +23,16 @@ from progbayes.inference.plausible import plausible_values
 from progbayes.inference.result import Result
 from progbayes.joint.design import Design
 from progbayes.lifetimes.base import Lifetime
-from progbayes.planning.running import Running
+from progbayes.planning.running import ENDS, Running
 
-ENDS = ["estimate", "lower", "upper"]
 _CELLS = 2_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast:
-    """Tables of an ``estimate``, which is the median, and a prediction interval.
+    """What ``predict`` returns: tables of a median ``estimate``, and a prediction interval.
+
+    A table that was not asked for is None.
 
     Attributes:
         withdrawn: For each row of the data with withdrawn units, when one of them will fail.
@@ -81,6 +82,9 @@ def predict(
         side: "both", "lower" or "upper".
         draws: The number of values of the parameters.
         seed: The same seed gives the same result.
+
+    Returns:
+        A ``Forecast``.
     """
     if not isinstance(result, Result):
         raise ModelError("predict takes the result of pb.mle or of pb.sample.")
@@ -102,7 +106,7 @@ def predict(
         frame.insert(0, "test", data._labels[rows])  # type: ignore[index]
     frame[ENDS] = survivors.lives(rows, chances)
     title = f"When a unit that was withdrawn at each time will fail, {interval}"
-    notes = ["By its design, this test has ended."] * (design is not None and not running)
+    notes = [] if design is None or running else ["By its design, this test has ended."]
     tables: dict[str, Any] = {
         "withdrawn": Table.of(frame, title, notes=notes, digits=dict.fromkeys(ENDS, 3))
     }
@@ -129,13 +133,13 @@ class _Survivors:
     groups: np.ndarray
 
     def _lifetime(self, rows: np.ndarray, draws: np.ndarray) -> Lifetime:
-        bound = self.result.model.lifetime._bind(
-            {k: x[draws, None] for k, x in self.values.items()}
-        )
+        columns = {name: x[draws, None] for name, x in self.values.items()}
+        bound = self.result.model.lifetime._bind(columns)
         conditions = self.result._observed.conditions
         return conditions.bind(bound, rows) if conditions else bound
 
     def _draws(self, rows: np.ndarray, most: int) -> np.ndarray:
+        """An even choice of the draws, which is smaller for many rows."""
         count = int(np.clip(_CELLS // max(len(rows), 1), 100, most))
         return np.arange(count) * self.size // count
 
@@ -155,12 +159,11 @@ class _Survivors:
         life = self._lifetime(rows, draws)
         run = life.cumulative_hazard(now)
         for j in np.flatnonzero((chances > 0) & (chances < 1) & bool(len(rows))):
-            waits = np.atleast_2d(
-                life._time_at(run - np.log1p(-chances[j]) / self.groups[rows]) - now
-            )
-            ends = np.log(
-                np.clip([np.nanmin(waits, 0) * 0.99, np.nanmax(waits, 0) * 1.01], 1e-300, 1e300)
-            )
+            # A mixture's quantile lies between the least and the greatest of its parts'.
+            hazard = run - np.log1p(-chances[j]) / self.groups[rows]
+            waits = np.atleast_2d(life._time_at(hazard) - now)
+            bracket = [np.nanmin(waits, 0) * 0.99, np.nanmax(waits, 0) * 1.01]
+            ends = np.log(np.clip(bracket, 1e-300, 1e300))
             found = find_root(
                 excess, ends, args=(np.arange(len(rows)), chances[j]), tolerances={"xatol": 1e-9}
             )
@@ -175,14 +178,11 @@ class _Survivors:
         rows = np.flatnonzero((data.removed > 0) & (data.times < age))
         draws = self._draws(rows, 10 * self.size)
         life = self._lifetime(rows, draws)
-        added = life.cumulative_hazard(np.full(len(rows), age)) - life.cumulative_hazard(
-            data.times[rows]
-        )
-        risks = np.broadcast_to(
-            np.fmin(-np.expm1(-added * self.groups[rows]), 1.0), (len(draws), len(rows))
-        )
-        counts = np.quantile(
-            rng.binomial(data.removed[rows], risks).sum(1), chances, method="inverted_cdf"
-        )
+        run = life.cumulative_hazard(data.times[rows])
+        added = life.cumulative_hazard(np.full(len(rows), age)) - run
+        risks = np.fmin(-np.expm1(-added * self.groups[rows]), 1.0)
+        risks = np.broadcast_to(risks, (len(draws), len(rows)))
+        failures = rng.binomial(data.removed[rows], risks).sum(1)
+        counts = np.quantile(failures, chances, method="inverted_cdf")
         counts = np.where(chances == 0, 0, np.where(chances == 1, data.removed[rows].sum(), counts))
         return [data.n - data.m, risks.mean(0) @ data.removed[rows], *counts.astype(int)]

@@ -35,9 +35,14 @@ def frontier(
 ) -> pd.DataFrame:
     """The schemes that no other beats in both mean test time and criterion, quickest first.
 
-    The columns are ``scheme``, ``test_time`` and ``value``. ``attrs["proved"]`` says
-    whether the list is certainly complete, and a warning says so if it is not. The arguments are
-    those of ``optimize``.
+    Args:
+        source, criterion, at, known, draws, seed: As for ``score``.
+        design: A design with no rule, as in ``pb.Design(n, m)``.
+        iterations: The search's budget, as for ``optimize``.
+
+    Returns:
+        A DataFrame of ``scheme``, ``test_time`` and ``value``. ``attrs["proved"]`` says whether the
+        list is certainly complete, and a warning says so if it is not.
     """
     if not isinstance(design, Design) or not design._is_open:
         raise ModelError(

@@ -48,16 +48,14 @@ def _withdrawals(scheme: tuple[int, ...], n: int, unit: str) -> list[str]:
     steps, done = [], 0
     for count, run in groupby(scheme[:-1]):
         length = sum(1 for _ in run)
-        when = (
-            f"each of failures {done + 1} to {done + length}"
-            if length > 1
-            else f"failure {done + 1}"
-        )
+        when = f"failure {done + 1}"
+        if length > 1:
+            when = f"each of failures {done + 1} to {done + length}"
+        action = f"take no working {unit} off"
+        if count:
+            action = f"take off {counted(count, f'working {unit}')}, chosen by lot"
         done, n = done + length, n - length * (count + 1)
-        action = f"take off {counted(count, f'working {unit}')}, chosen by lot" if count else ""
-        steps.append(
-            f"At {when}, {action or f'take no working {unit} off'}. That leaves {n:,} on test."
-        )
+        steps.append(f"At {when}, {action}. That leaves {n:,} on test.")
     return steps
 
 
@@ -69,9 +67,8 @@ def _ending(design: Design, unit: str) -> str:
         text += f". If the clock reaches {design.time_limit:g} first, stop then"
         if design.min_failures:
             text += f", but never before failure {design.min_failures}"
-    if design.scheme and not design._has_clock:
-        left = design.scheme[-1]
-        return f"{text}. " + (
-            f"Take off the {counted(left, unit)} still working." if left else "None is left."
-        )
-    return f"{text}. Take off every {unit} that is still working."
+    if not design.scheme or design._has_clock:
+        return f"{text}. Take off every {unit} that is still working."
+    if left := design.scheme[-1]:
+        return f"{text}. Take off the {counted(left, unit)} still working."
+    return f"{text}. None is left."

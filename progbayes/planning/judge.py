@@ -46,11 +46,12 @@ class Limits(NamedTuple):
         return np.array([cap for cap in (self.max_mean_time, late) if cap is not None])
 
     def __str__(self) -> str:
-        mean = self.max_mean_time and f"a mean time of at most {self.max_mean_time:g}"
-        end = (
-            self.deadline and f"a {self.confidence * 100:g}% chance of ending by {self.deadline:g}"
-        )
-        return listing(filter(None, (mean, end)))
+        limits = []
+        if self.max_mean_time is not None:
+            limits.append(f"a mean time of at most {self.max_mean_time:g}")
+        if self.deadline is not None:
+            limits.append(f"a {self.confidence * 100:g}% chance of ending by {self.deadline:g}")
+        return listing(limits)
 
     @property
     def loose_caps(self) -> np.ndarray:
@@ -223,9 +224,8 @@ class Judge:
 def _estimated(source: Any, known: Known) -> tuple[str, ...]:
     """What a result estimated. A lifetime's numbers are planning values, and all are estimated."""
     family = model_of(source).lifetime._family()
-    return unknown(
-        family, family._free() if isinstance(source, Source) else family.parameters, known
-    )
+    names = family._free() if isinstance(source, Source) else family.parameters
+    return unknown(family, names, known)
 
 
 def unknown(lifetime: Lifetime, names: Iterable[str], known: Known) -> tuple[str, ...]:

@@ -64,11 +64,11 @@ def optimize(
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.
         design: A design, or a list of them from which to choose the best.
-        criterion: What to make least: see ``score``, also for ``at``, ``known``,
-            ``draws`` and ``seed``.
+        criterion: What to make least; ``score`` lists the choices.
         max_mean_time: The longest mean test time that will do.
-        deadline: The test must end by this time, with probability ``confidence``. From priors or a
-            posterior this is the sound limit, because the mean time may be infinite.
+        deadline: The test must end by this time. From priors or a posterior this is the sound
+            limit, because the mean time may be infinite.
+        confidence: The probability with which it must keep to the deadline.
         target: Choose the smallest design (by units, then failures) that scores no worse than this.
         method: "auto" proves the optimum where it can, and else returns the best that it finds
             within a budget. "exhaustive" tries every scheme, and "vns" is a variable neighbourhood
@@ -77,6 +77,13 @@ def optimize(
         iterations: The budget: the branches of a proof, or else the designs to try.
         temperature: A stochastic search accepts a rise of Δ in the score with a chance in
             proportion to exp(−Δ / temperature).
+        at, known, draws, seed: As for ``score``.
+
+    Returns:
+        A ``Plan``.
+
+    Raises:
+        ModelError: No design keeps to the limits, or meets the target.
 
     Example:
         >>> import progbayes as pb
@@ -120,9 +127,8 @@ def optimize(
         )
     # A smaller design must be shown to miss the target, and any other to be no better.
     doubtful = [plan.bound for plan in plans if not plan.proved] + [error.bound for error in unfit]
-    proved = best.proved and min(doubtful, default=np.inf) > (
-        best.value if target is None else target
-    )
+    bar = best.value if target is None else target
+    proved = best.proved and min(doubtful, default=np.inf) > bar
     bound = min([best.value, *doubtful])
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
     return replace(best, proved=proved, bound=bound, candidates=candidates)
@@ -155,7 +161,7 @@ def _best(
     if is_open:
         verdict = judge.assess(plain, quietly=True)
         if (verdict.loads > judge.limits.loose_caps).any():
-            raise _too_slow(plain, verdict.loads, judge, True)
+            raise _too_slow(plain, verdict.loads, judge, is_certain=True)
         if verdict.value == np.inf and not judge.goal.opaque:
             message = (
                 f"{judge.goal!r} is infinite under every scheme of {design!r}, because the "
@@ -177,7 +183,7 @@ def _best(
     chosen = scenario_of(found.design)
     verdict = judge.assess(chosen)
     if (verdict.loads - 2 * verdict.load_errors > judge.limits.loose_caps * (1 + 1e-10)).any():
-        raise _too_slow(chosen, verdict.loads, judge, not is_open)
+        raise _too_slow(chosen, verdict.loads, judge, is_certain=not is_open)
     proved = found.proved and not verdict.is_simulated
     bound = verdict.value if proved else found.bound
     bound = min(judge.ideal(chosen) if bound is None else bound, verdict.value)
@@ -214,9 +220,8 @@ def _too_slow(quickest: Scenario, loads: np.ndarray, judge: Judge, is_certain: b
             "put more units on test, or wait for fewer failures."
         )
 
-    return _Unfit(
-        error, (loads / limits.caps).max(), np.inf if is_certain else judge.ideal(quickest)
-    )
+    bound = np.inf if is_certain else judge.ideal(quickest)
+    return _Unfit(error, (loads / limits.caps).max(), bound)
 
 
 def _rounded_up(time: float) -> str:

@@ -135,17 +135,12 @@ def simulated_outlook(
     each, columns, done = max(draws // len(points), 2), [], 0
     for model, batch in common_tests(plan, points, each, seed):
         times = np.maximum(batch.times, 0.0)
-        rows = [times[:, -1], (times * (batch.failed + batch.removed)).sum(1)]
+        leaving = batch.failed + batch.removed
+        rows = [times[:, -1], (times * leaving).sum(1)]
         if estimation:
-            hazard, point = (
-                batch.on_hazard_scale(model.lifetime).times,
-                done + np.arange(len(times)),
-            )
-            rows += list(
-                estimation.of_exposures(
-                    plan.test, hazard, batch.failed + batch.removed, point // each
-                )
-            )
+            hazard = batch.on_hazard_scale(model.lifetime).times
+            point = (done + np.arange(len(times))) // each
+            rows += list(estimation.of_exposures(plan.test, hazard, leaving, point))
         done += len(times)
         columns.append(rows)
     ends, totals, *entries = np.concatenate(columns, 1).reshape(-1, len(points), each)

@@ -18,7 +18,7 @@ from progbayes.planning.judge import Judge
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Summarised):
-    """The best design that was found.
+    """The best design that ``optimize`` found.
 
     Attributes:
         design: The design, with its scheme or its rule's parameters filled in.
@@ -52,16 +52,15 @@ class Plan(Summarised):
         return self._time_of(self._scenario)
 
     def instructions(self) -> str:
-        """Numbered steps for whoever runs the test."""
+        """Numbered steps for whoever runs the test, as text."""
         return instructions(self.design)
 
     def summary(self) -> Table:
-        """The plan beside a plain test of the same size."""
+        """A DataFrame of the score and the times, beside those with no early withdrawal."""
         judge, limits = self._judge, self._judge.limits
-        plain = self._scenario.under(self.design._without_rule())
         tests = {
             "this plan": (self.value, self.time),
-            "no early withdrawal": (self._baseline, self._time_of(plain)),
+            "no early withdrawal": (self._baseline, self._time_of(self._plain)),
         }
         rows = {}
         for label, (value, time) in tests.items():
@@ -87,12 +86,15 @@ class Plan(Summarised):
         frame = pd.DataFrame.from_dict(rows, orient="index")
         return Table.of(frame, "Test plan", facts=facts, notes=[" ".join(notes)])
 
+    @property
+    def _plain(self) -> Scenario:
+        """A test of the same size, with no early withdrawal."""
+        return self._scenario.under(self.design._without_rule())
+
     @cached_property
     def _baseline(self) -> float:
-        """The score with no early withdrawal."""
-        return self._judge.assess(
-            self._scenario.under(self.design._without_rule()), quietly=True
-        ).value
+        """The score of that test."""
+        return self._judge.assess(self._plain, quietly=True).value
 
     def _guarantee(self) -> str:
         if self.proved:

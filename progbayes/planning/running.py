@@ -23,6 +23,7 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.fisher import Estimation, NoInformation
 from progbayes.removals.stage import Stages
 
+ENDS = ["estimate", "lower", "upper"]
 _LIVES = {"B10 life": 0.1, "median life": 0.5}
 
 
@@ -47,16 +48,12 @@ class Running:
         now, withdrawn, last = float(data.times[-1]), data.removed.copy(), len(data.times) - 1
         rows, removed = data._by_failure()
         times = data.times[rows]
-        if (
-            now
-            >= design._end_time(
-                np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
-            )
-            or data.n == data.m
-        ):
+        so_far = np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
+        if now >= design._end_time(so_far) or data.n == data.m:
             if data.m > design.m and design.min_time is None:
                 raise DataError(
-                    f"the data have {data.m} failures, but the design ends at m = {design.m}."
+                    f"the data have {data.m} failures, but the design ends at m = {design.m}. "
+                    "Correct the data or the design."
                 )
             observe(Model(result.model.lifetime, design), data).require_possible()
             return None
@@ -86,9 +83,8 @@ class Running:
     ) -> dict[str, Table | None]:
         """The tables ``upcoming``, ``end`` and ``precision``."""
         model, seen = self.result.model, len(self.times)
-        plan = Scenario(
-            model._with(model.lifetime._bind(dict.fromkeys(values)), self.design), values
-        )
+        lifetime = model.lifetime._bind(dict.fromkeys(values))
+        plan = Scenario(model._with(lifetime, self.design), values)
         count = int(np.clip(4_000_000 // plan.width, 1000, 10 * size))
         tests = Batch.join(
             [self._go_on(x.lifetime, x.design, rng, k) for x, k in plan.models(rng, count)]
@@ -96,38 +92,27 @@ class Running:
         later = tests.failure_times()[:, seen:]
 
         def ends(times: np.ndarray) -> np.ndarray:
-            times = times[~np.isnan(times)]
-            return np.where(
-                chances == 0,
-                self.now,
-                np.where(chances == 1, np.inf, sample_quantiles(times, chances)),
-            )
+            quantiles = sample_quantiles(times[~np.isnan(times)], chances)
+            return np.where(chances == 0, self.now, np.where(chances == 1, np.inf, quantiles))
 
-        columns = ["estimate", "lower", "upper"]
-        upcoming = pd.DataFrame(
-            [ends(x) for x in later.T],
-            pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure"),
-            columns,
-        )
+        index = pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure")
+        upcoming = pd.DataFrame([ends(x) for x in later.T], index, ENDS)
         if self.design._has_clock:
             upcoming["chance"] = (~np.isnan(later)).mean(0)
-        end, digits = (
-            pd.DataFrame([ends(tests.end_time)], ["end"], columns),
-            dict.fromkeys(upcoming, 3),
-        )
-        state = f"{counted(seen, 'failure')} by time {self.now:g}"
+        end = pd.DataFrame([ends(tests.end_time)], ["end"], ENDS)
+        digits = dict.fromkeys(upcoming, 3)
+        facts = {"so far": f"{counted(seen, 'failure')} by time {self.now:g}"}
         return {
             "upcoming": Table.of(
                 upcoming, f"When the next failures will come, {interval}", digits=digits
             ),
-            "end": Table.of(
-                end, f"When the test will end, {interval}", facts={"so far": state}, digits=digits
-            ),
+            "end": Table.of(end, f"When the test will end, {interval}", facts=facts, digits=digits),
             "precision": self._precision(values, rng),
         }
 
     @np.errstate(all="ignore")
     def _go_on(self, lifetime: Lifetime, design: Any, rng: np.random.Generator, size: int) -> Batch:
+        """Simulated tests that repeat what has happened, and go on from the present."""
         hazard, seen = lifetime.cumulative_hazard(self.now), iter(self.times)
 
         def next_failure(at_risk: np.ndarray) -> np.ndarray:
@@ -144,20 +129,7 @@ class Running:
         result, names = self.result, self.result.model.lifetime._free()
         if not names:
             return None
-        if isinstance(result, Fit):
-            centre, covariance = (
-                result.params[list(names)].to_numpy(),
-                result.cov.loc[list(names), list(names)].to_numpy(),
-            )
-        else:
-            links = [result.model.lifetime._declarations()[name]._link for name in names]
-            lines = np.array(
-                [link.to_line(values[k]) for k, link in zip(names, links, strict=True)]
-            )
-            middle = np.median(lines, 1)
-            centre = np.array([link.from_line(u) for link, u in zip(links, middle, strict=True)])
-            slopes = np.exp([link.log_jacobian(u) for link, u in zip(links, middle, strict=True)])
-            covariance = np.atleast_2d(np.cov(lines)) * np.outer(slopes, slopes)
+        centre, covariance = _normal_approximation(result, list(names), values)
         lifetime = result.model.lifetime._bind(dict(zip(names, centre.tolist(), strict=True)))
         plan = Scenario(result.model._with(lifetime, self.design), {})
         tests = Batch.join(
@@ -165,21 +137,17 @@ class Running:
         )
         try:
             estimation = Estimation(lifetime, names)
-            totals = [
-                estimation.of_exposures(
-                    self.design,
-                    lifetime.cumulative_hazard(t),
-                    tests.failed + tests.removed,
-                    np.zeros(len(t), int),
-                )
+            leaving, point = tests.failed + tests.removed, np.zeros(len(tests.times), int)
+            at_end, so_far = (
+                estimation.of_exposures(self.design, lifetime.cumulative_hazard(t), leaving, point)
                 for t in (tests.times, np.minimum(tests.times, self.now))
-            ]
+            )
             weights = [
                 estimation.matrix(estimation.quantile_weights(p))[0] for p in _LIVES.values()
             ]
         except NoInformation:
             return None
-        added = estimation.matrix((totals[0] - totals[1]).mean(1))
+        added = estimation.matrix((at_end - so_far).mean(1))
         final = np.linalg.solve(np.eye(len(names)) + covariance @ added, covariance)
         errors = [[np.sqrt((w * x).sum()) for x in (covariance, final)] for w in weights]
         frame = pd.DataFrame(errors, list(_LIVES), ["now", "at_end"])
@@ -188,12 +156,22 @@ class Running:
             "An error of 0.2 is about ±20% for one standard error. A ratio near 1 says that "
             "little is left to gain."
         )
-        return Table.of(
-            frame,
-            "Relative error of the estimates, if the test stops now or runs on",
-            notes=[note],
-            digits=dict.fromkeys(frame, 2),
-        )
+        title = "Relative error of the estimates, if the test stops now or runs on"
+        return Table.of(frame, title, notes=[note], digits=dict.fromkeys(frame, 2))
+
+
+def _normal_approximation(
+    result: Result, names: list[str], values: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a covariance. A posterior's come from its links, whose tails are light."""
+    if isinstance(result, Fit):
+        return result.params[names].to_numpy(), result.cov.loc[names, names].to_numpy()
+    links = [result.model.lifetime._declarations()[name]._link for name in names]
+    lines = np.array([link.to_line(values[k]) for k, link in zip(names, links, strict=True)])
+    middle = np.median(lines, 1)
+    centre = np.array([link.from_line(u) for link, u in zip(links, middle, strict=True)])
+    slopes = np.exp([link.log_jacobian(u) for link, u in zip(links, middle, strict=True)])
+    return centre, np.atleast_2d(np.cov(lines)) * np.outer(slopes, slopes)
 
 
 def _require_suitable(result: Result, design: Any) -> None:
@@ -201,19 +179,20 @@ def _require_suitable(result: Result, design: Any) -> None:
     if not isinstance(design, Design):
         raise ModelError("design is the running test's whole design, as in pb.Design(20, 10).")
     if not observed.is_plain:
-        raise ModelError("a running test is one test of like units, with exact failure times.")
+        raise ModelError(
+            "a running test is one test of like units, with exact failure times. Leave out the "
+            "design, to forecast the survivors alone."
+        )
     if data.n != design.n:
         raise DataError(
-            f"the design has n = {design.n}, but the data have "
-            f"{counted(data.n, 'unit')}. The units "
-            "that are still on test belong in the data, and in the fit: add a last row with the "
-            "present time, 0 failed, and them as removed."
+            f"the design has n = {design.n}, but the data have {counted(data.n, 'unit')}. The "
+            "units that are still on test belong in the data, and in the fit: add a last row with "
+            "the present time, 0 failed, and them as removed."
         )
     if design.group_size != observed.group_size:
         raise ModelError(
-            f"the design has groups of {design.group_size}, and so must the fitted "
-            "model's: give it "
-            "the design of the test so far, with the present time as its time_limit."
+            f"the design has groups of {design.group_size}, and so must the fitted model's: give "
+            "it the design of the test so far, with the present time as its time_limit."
         )
     if lacking := [name for name, given in design.removal._given().items() if given is None]:
         raise ModelError(
@@ -225,6 +204,7 @@ def _require_suitable(result: Result, design: Any) -> None:
 def _check_past(
     result: Result, design: Design, times: np.ndarray, past: np.ndarray, rest: np.ndarray
 ) -> None:
+    """Refuse ``past`` withdrawals that the design rules out. The ``rest`` must all be 0."""
     made, missing = np.arange(design.m - 1) < len(past), (0, design.m - 1 - len(past))
     stages = Stages.of(
         design.n,

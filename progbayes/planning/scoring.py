@@ -30,8 +30,14 @@ def information(
 ) -> pd.DataFrame:
     """The expected Fisher information of the lifetime's parameters.
 
-    From priors or a posterior it is averaged over them. ``attrs["mcse"]`` holds the Monte Carlo
-    error of each entry, as nested lists. The arguments are those of ``score``.
+    From priors or a posterior it is averaged over them.
+
+    Args:
+        source, design, at, known, draws, seed: As for ``score``.
+
+    Returns:
+        A square DataFrame, by parameter. ``attrs["mcse"]`` holds the Monte Carlo error of each
+        entry, as nested lists.
     """
     if isinstance(design := chosen_design(source, design), Design):
         judge = Judge.of(source, "trace", known, draws, seed)
@@ -71,6 +77,9 @@ def score(
             fixed are known anyway. A lifetime's numbers are planning values, and are estimated.
         draws: The number of tests, where they must be simulated.
         seed: Designs that share a seed, or have none, share their random numbers.
+
+    Returns:
+        The criterion's value, a float.
 
     Example:
         >>> import progbayes as pb

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sized
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ from progbayes.planning.judge import Judge, Known, Survey
 from progbayes.planning.outlook import TIME
 from progbayes.removals.base import Removal
 
+Axes = dict[tuple[str, ...], list[tuple]]
+"""By the names that vary together, a row of their values for each step."""
+
 
 def sensitivity(
     source: Lifetime | Model | Source,
@@ -39,20 +42,18 @@ def sensitivity(
     """A test's mean time and its score, over a grid. Every cell has the same random numbers.
 
     Args:
+        source, criterion, at, known, draws, seed: As for ``score``.
+        design: One test. By default the source's own, or else the fixed scheme of its data.
         vary: Each axis's values, as in ``{"slope": [-2, 0], ("n", "m"): [(20, 10), (30, 18)]}``.
             A name is a parameter of the lifetime or the rule, a setting of the rule such as
             ``link``, a covariate, or an argument of ``Design``. A tuple varies together.
         baseline: The values to compare with. By default they are those of the source and the
             design, and the first of its axis for a parameter that has none.
 
-    The other arguments are those of ``score``.
-
     Returns:
         An xarray Dataset of ``test_time``, ``relative_efficiency`` (the baseline's time over this
         one, as in Darzi et al., 2022) and ``score``, each with an ``_mcse``.
     """
-    import xarray as xr
-
     axes, design = _axes(vary), chosen_design(source, design)  # type: ignore[assignment]
     if not isinstance(design, Design):
         raise ModelError("sensitivity is of one test; give one design, as in pb.Design(20, 10).")
@@ -63,22 +64,11 @@ def sensitivity(
         )
     stated = dict(covariates.table.iloc[0])
     judge = Judge.of(source, criterion, known, draws, seed)
-    cells = [
-        {
-            name: value
-            for axis, row in zip(axes, rows, strict=True)
-            for name, value in zip(axis, row, strict=True)
-        }
-        for rows in product(*axes.values())
-    ]
+    cells = _cells(axes)
     plans = [_changed(source, design, stated, cell) for cell in cells]
     if not isinstance(baseline, Mapping | None):
         raise ModelError('baseline is a dict of values, as in {"slope": -1}.')
-    chosen = {
-        name: value
-        for axis, rows in _axes({k: [v] for k, v in (baseline or {}).items()}, 0).items()
-        for name, value in zip(axis, rows[0], strict=True)
-    }
+    (chosen,) = _cells(_axes({k: [v] for k, v in (baseline or {}).items()}, least=0))
     first = {
         name: x
         for name, x in cells[0].items()
@@ -87,8 +77,15 @@ def sensitivity(
     base = judge.survey(_changed(source, design, stated, first | chosen), frozenset({TIME}))
     doubts: set[str] = set()
     table = np.array([_figures(plan, judge, base, doubts) for plan in plans])
-    for doubt in sorted(doubts)[:1]:
-        warn(f"some scores are NaN: {doubt}")
+    if doubts:
+        warn(f"some scores are NaN: {min(doubts)}")
+    baseline_time = float(base.points.mean(base.outlook.time))
+    return _dataset(axes, table, {"criterion": repr(judge.goal), "baseline_time": baseline_time})
+
+
+def _dataset(axes: Axes, table: np.ndarray, attrs: dict[str, Any]) -> Any:
+    """From a row of figures for each cell."""
+    import xarray as xr
 
     dims, coords = ["_".join(axis) for axis in axes], xr.Coordinates()
     for dim, (axis, rows) in zip(dims, axes.items(), strict=True):
@@ -104,17 +101,17 @@ def sensitivity(
         x + end for x in ("test_time", "relative_efficiency", "score") for end in ("", "_mcse")
     ]
     shape = [len(rows) for rows in axes.values()]
-    return xr.Dataset(
-        {name: (dims, column.reshape(shape)) for name, column in zip(names, table.T, strict=True)},
-        coords,
-        {
-            "criterion": repr(judge.goal),
-            "baseline_time": float(base.points.mean(base.outlook.time)),
-        },
-    )
+    variables = {k: (dims, x.reshape(shape)) for k, x in zip(names, table.T, strict=True)}
+    return xr.Dataset(variables, coords, attrs)
 
 
-def _axes(vary: Any, least: int = 1) -> dict[tuple[str, ...], list[tuple]]:
+def _cells(axes: Axes) -> list[dict[str, Any]]:
+    """Every point of the grid, as values by name."""
+    names = list(chain(*axes))
+    return [dict(zip(names, chain(*rows), strict=True)) for rows in product(*axes.values())]
+
+
+def _axes(vary: Any, least: int = 1) -> Axes:
     if not isinstance(vary, Mapping) or len(vary) < least:
         raise ModelError('vary is a dict of values to try, as in {"shape": [1, 2, 3]}.')
     axes = {}
@@ -192,6 +189,7 @@ def _is_unset(source: Any, design: Design, key: str) -> bool:
 
 @np.errstate(all="ignore")
 def _figures(plan: Scenario, judge: Judge, base: Survey, doubts: set[str]) -> list[float]:
+    """A cell's time, relative efficiency and score, each followed by its Monte Carlo error."""
     try:
         survey = judge.survey(plan, judge.needs | {TIME})
         score = judge.assess(plan, survey=survey)[:2]
@@ -205,11 +203,8 @@ def _figures(plan: Scenario, judge: Judge, base: Survey, doubts: set[str]) -> li
         for x in (survey, base)
     )
     ratio, spread = np.divide(usual, time), np.hypot(error / time, usual_error / usual)
-    if (
-        error
-        and usual_error
-        and survey.is_simulated == base.is_simulated
-        and len(survey.points) == len(base.points)
-    ):
+    # With common random numbers, much of the two errors cancels in the ratio.
+    is_paired = survey.is_simulated == base.is_simulated and len(survey.points) == len(base.points)
+    if error and usual_error and is_paired:
         spread = survey.points.mcse(base.outlook.time / usual - survey.outlook.time / time)
     return [time, error, ratio, ratio * spread if error or usual_error else 0.0, *score]

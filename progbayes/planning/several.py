@@ -88,9 +88,7 @@ def survey_of_several(
         outlook, points, *_ = replace(judge, seed=judge.seed + number).survey(one, judge.needs)
         entries = np.array(outlook.information)
         entries = entries if lifetime._free() else points.mean(entries)[:, None]
-        total, size = (
-            total + together.carried(outlook.estimation, entries, conditions, row),
-            entries.shape[1],
-        )
+        total = total + together.carried(outlook.estimation, entries, conditions, row)
+        size = entries.shape[1]
     points = Points({}, np.full(size, 1 / size), size > 1)
     return Survey(Outlook(design, together, total), points, None, False, False)

@@ -65,7 +65,9 @@ class ExactWait:
     def __init__(self, exact: Exact) -> None:
         self._exact, self.quantile, self.cdf = exact, exact.quantile, exact.cdf
         points = exact.points
-        self.method = "exact" + f", at each of {counted(len(points), 'draw')}" * points.is_sample
+        self.method = "exact"
+        if points.is_sample:
+            self.method += f", at each of {counted(len(points), 'draw')}"
         if (early := float(self.cdf(0.0))) > 0.001:
             warn(
                 f"with a chance of {early:.2g} the time is negative, because the lifetime's "

@@ -43,8 +43,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
         section.add("steps", [" ".join(step.split()) for step in steps])
     with page.section("What to expect") as section:
         section.table(summary, "plan")
-        plain = plan._time_of(assumed.under(design._without_rule()))
-        times = {"This plan": plan.time, "No early withdrawal": plain}
+        times = {"This plan": plan.time, "No early withdrawal": plan._time_of(plan._plain)}
         caption, deadline = "How long the test will take.", plan._judge.limits.deadline
         section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
         if len(plan.candidates) > 1:

@@ -120,9 +120,8 @@ def _try_many(record: Record, rng: np.random.Generator, options: Options) -> tup
     budget = options.iterations or _budget(space, 20_000)
     _refuse_endless(f"{budget:,} iterations", budget * _work_of_one(space))
     if options.method == "auto":
-        if not goal.plain and all(
-            x._ignores_scheme(space.plan, space.judge) for _, x in goal.opaque
-        ):
+        ignoring = (x._ignores_scheme(space.plan, space.judge) for _, x in goal.opaque)
+        if not goal.plain and all(ignoring):
             return True, "all schemes are equal"
         if space.size <= budget:
             exhaust(record)
@@ -156,8 +155,9 @@ def _budget(space: Space, ranked: int) -> int:
     if isinstance(space, RankedSpace):
         return int(np.clip(_PATIENT // space.effort, 100, ranked))
     budgets = [term._budget for _, term in space.judge.goal.opaque]
-    slow = space.judge.needs or len(space.judge.limits.caps)
-    return min([*budgets, 150 if space.plan.test._has_clock and slow else 1000 if slow else 5000])
+    if space.judge.needs or len(space.judge.limits.caps):
+        budgets.append(150 if space.plan.test._has_clock else 1000)
+    return min([*budgets, 5000])
 
 
 def _work_of_one(space: Space) -> float:

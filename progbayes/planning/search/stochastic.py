@@ -55,7 +55,7 @@ def hypergeometric(m: int, spare: int, rng: np.random.Generator) -> Proposal:
         spare,
         rng,
         lambda total, places: rng.multivariate_hypergeometric([total] * len(places), total),
-        lambda scheme: special.betaln(scheme + 1, spare - scheme + 1).sum() * -1.0,
+        lambda scheme: -special.betaln(scheme + 1, spare - scheme + 1).sum(),
     )
 
 

@@ -78,6 +78,7 @@ def tune(
     for x in [*inside, *(np.vstack([-eye, eye]) * (_WIDEST - 0.01) + 0.01)]:
         verdict(x)
     noisy = any(verdict.is_simulated for verdict in tried.values())
+    constraints = [{"type": "ineq", "fun": lambda x: -excess(x) - 1e-7}] if len(caps) else []
     for start in sorted(tried, key=rank)[:2]:
         scale, left = abs(tried[start].value), budget - len(tried)
         if left > 2 * len(names) + 1 and 0 < scale < np.inf:
@@ -86,8 +87,7 @@ def tune(
                 start,
                 method="COBYQA",
                 bounds=[(-_WIDEST, _WIDEST)] * len(names),
-                constraints=[{"type": "ineq", "fun": lambda x: -excess(x) - 1e-7}]
-                * bool(len(caps)),
+                constraints=constraints,
                 options={"maxfev": left, "final_tr_radius": 0.01 if noisy else 1e-6},
             )
     history = pd.DataFrame(
