@@ -80,15 +80,10 @@ def _alone(
     if is_quick and (values := by_importance(factor, rng, _DRAWS)):
         return values
     with _compiling:
-        options = {
-            "draws": _DRAWS // 2,
-            "chains": 2,
-            "tune": 400,
-            "cores": 1,
-            "progress_bar": False,
-        }
         targets = [x for x in targets_of(observed) if x.factor.component is factor.component]
-        values, statistics = by_nuts(targets, rng, None, **options)
+        values, statistics = by_nuts(
+            targets, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
+        )
     figures.by_nuts += 1
     figures.diverged += bool(statistics["diverging"].any())
     return {name.removeprefix(factor.component._path): x for name, x in values.items()}
@@ -103,38 +98,32 @@ def _record(
     estimators: Sequence[Estimator],
     figures: Sequence[Figures],
 ) -> None:
+    """Fill in every estimator's figures, for these lanes of one part."""
     if not len(lanes):
         return
     weights, free = draws.weights, part.factor.component._free()
     tables = dict(zip(part.parameters.tolist(), (draws.values[name] for name in free), strict=True))
     columns = {name: x.reshape(-1, 1) for name, x in draws.values.items()}
     for place, quantity in part.derived.items():
-        tables[place] = quantity.report(quantity.at(columns, quantity.everything)).reshape(
-            weights.shape
-        )
+        tables[place] = quantity.table(columns).reshape(weights.shape)
     for place, table in tables.items():
         even = _evenly(table, weights)
         truth = replicates.truths[place, lanes]
         assert figures[0].ranks is not None
-        figures[0].ranks[place, lanes] = np.where(
-            np.isnan(truth), np.nan, np.vecdot(weights, table < truth[:, None])
-        )
+        below = np.vecdot(weights, table < truth[:, None])
+        figures[0].ranks[place, lanes] = np.where(np.isnan(truth), np.nan, below)
         # As a Posterior does: the mean of a parameter, and the median of a derived quantity.
-        usual = (
-            np.median(even, 1)
-            if place in part.derived
-            else np.vecdot(weights, np.where(weights > 0, table, 0.0))
-        )
+        if place in part.derived:
+            usual = np.median(even, 1)
+        else:
+            usual = np.vecdot(weights, np.where(weights > 0, table, 0.0))
         for estimator, one in zip(estimators, figures, strict=True):
             estimates, share = estimator.loss._estimate(even) if estimator.loss else (usual, 0.0)
             one.estimates[place, lanes], name = estimates, replicates.names[place]
             one.shaky[name] += int(np.sum(share > MOST_SHARE))
             if lost := int(np.isnan(estimates).sum()):
-                why = (
-                    "is not positive in every draw"
-                    if isinstance(estimator.loss, Entropy)
-                    else "is not defined"
-                )
+                is_entropy = isinstance(estimator.loss, Entropy)
+                why = "is not positive in every draw" if is_entropy else "is not defined"
                 one.causes[f"{name} {why}"] += lost
             for kind in (kind for kind in estimator.intervals if kind != NO_INTERVAL):
                 one.bounds[kind][:, place, lanes] = credible_bounds(

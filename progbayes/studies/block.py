@@ -33,22 +33,20 @@ def run_block(spec: Spec, task: Task) -> Outcome:
     """``spec`` has only the task's own cell."""
 
     def generator(stream: int) -> np.random.Generator:
-        return np.random.default_rng(
-            np.random.SeedSequence(spec.seed, spawn_key=(task.cell, task.block, stream))
-        )
+        key = task.cell, task.block, stream
+        return np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=key))
 
-    size = min(spec.block, spec.reps - task.block * spec.block)
     with silenced():
-        replicates = Replicates.draw(spec, spec.cells[0], size, generator(0))
+        replicates = Replicates.draw(spec, spec.cells[0], spec.size(task.block), generator(0))
         found: dict[str, Figures] = {}
         for stream, method in enumerate(("importance", "nuts"), 1):
             if alike := [x for x in spec.estimators if x.method == method]:
                 figures = bayes_figures(replicates, alike, generator(stream))
                 found |= {x.label: one for x, one in zip(alike, figures, strict=True)}
-        for x in (x for x in spec.estimators if x.label not in found):
-            found[x.label] = (own_figures if x.function else fit_figures)(
-                replicates, x, generator(3)
-            )
+        for estimator in spec.estimators:
+            if estimator.label not in found:
+                figures_of = own_figures if estimator.function else fit_figures
+                found[estimator.label] = figures_of(replicates, estimator, generator(3))
         return _outcome(spec, replicates, [found[x.label] for x in spec.estimators], task.keeps)
 
 
@@ -57,18 +55,22 @@ def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bo
     truths, times, kinds = replicates.truths, replicates.batch.end_time, spec.intervals
     estimates = np.array([x.estimates for x in found])
     nothing = np.full((2, *truths.shape), np.nan)
-    lower, upper = np.moveaxis(
-        np.array([[x.bounds.get(kind, nothing) for kind in kinds] for x in found]), 2, 0
-    )
+    bounds = np.array([[x.bounds.get(kind, nothing) for kind in kinds] for x in found])
+    lower, upper = np.moveaxis(bounds, 2, 0)
     lower, upper = np.where(np.isnan(estimates)[:, None], np.nan, [lower, upper])
     width, errors = upper - lower, estimates - truths
     covered = np.where(np.isnan(width + truths), np.nan, (lower <= truths) & (truths <= upper))
     sums = np.empty((*width.shape[:3], len(FIGURES), 5))
-    figures = [moments(estimates, 4), moments(errors), moments(errors * errors)]
-    for i, one in enumerate(
-        [*(x[:, None] for x in figures), *map(moments, (covered, width, times))]
-    ):
-        sums[..., i, :] = one
+    figures = {
+        "mean": moments(estimates, 4)[:, None],
+        "bias": moments(errors)[:, None],
+        "mse": moments(errors * errors)[:, None],
+        "coverage": moments(covered),
+        "width": moments(width),
+        "test_time": moments(times),
+    }
+    for i, name in enumerate(FIGURES):
+        sums[..., i, :] = figures[name]
     arrays = {"sums": sums, "truths": moments(truths)}
     if keeps:
         arrays |= {"estimate": estimates, "lower": lower, "upper": upper, "test_time": times}

@@ -58,14 +58,14 @@ def opened(path: Any, spec: Spec, has_seed: bool) -> Iterator[Checkpoint]:
 
 
 def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: bool) -> Spec:
+    """The study as the file has it, after describing it in a new file or checking an old one."""
+
     def one(query: str) -> Any:
         return connection.execute(query).fetchone()[0]
 
     if not one("SELECT count(*) FROM sqlite_master"):
-        description = json.dumps(
-            _describe(spec)
-            | {"block": spec.block, "probe": _probe(spec, True), "code": _code(spec)}
-        )
+        more = {"block": spec.block, "probe": _probe(spec, twice=True), "code": _code(spec)}
+        description = json.dumps(_describe(spec) | more)
         connection.executescript(
             f"BEGIN; PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
             "CREATE TABLE study (description TEXT);"
@@ -85,30 +85,32 @@ def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: boo
         spec = replace(spec, block=stored["block"], seed=spec.seed if has_seed else stored["seed"])
     except (KeyError, TypeError, ValueError):
         raise DataError(f"the checkpoint {path} is damaged. Delete it to start again.") from None
-    differing = [
-        k for k, x in _describe(spec).items() if json.dumps(x) != json.dumps(stored.get(k))
-    ]
-    if not differing and stored["probe"] is not None:
-        now, then = np.array(_probe(spec, False) or []), np.array(stored["probe"])
-        if now.shape != then.shape or not np.allclose(
-            now[~np.isnan(then)], then[~np.isnan(then)], 1e-6
-        ):
-            differing = ["own functions or formulas"]
-        elif (np.isnan(then) & ~np.isnan(now)).any():
-            if stored["code"] != _code(spec):
-                differing = ["own functions"]
-            else:
-                warn(
-                    "your function gives other numbers each time, so only its text was compared "
-                    f"with that behind {path}. If something that it uses has changed, "
-                    "delete the file."
-                )
-    if differing:
+    if differing := _differences(spec, stored, path):
         raise ModelError(
             f"{path} is the checkpoint of a different study: its {listing(differing)} differ. Give "
             "this study another file, or delete that one."
         )
     return spec
+
+
+def _differences(spec: Spec, stored: dict[str, Any], path: Any) -> list[str]:
+    """What is not as it was in the study that is stored."""
+    described = _describe(spec).items()
+    differing = [key for key, x in described if json.dumps(x) != json.dumps(stored.get(key))]
+    if differing or stored["probe"] is None:
+        return differing
+    now, then = np.array(_probe(spec, twice=False) or []), np.array(stored["probe"])
+    is_steady = ~np.isnan(then)
+    if now.shape != then.shape or not np.allclose(now[is_steady], then[is_steady], rtol=1e-6):
+        return ["own functions or formulas"]
+    if (~is_steady & ~np.isnan(now)).any():
+        if stored["code"] != _code(spec):
+            return ["own functions"]
+        warn(
+            "your function gives other numbers each time, so only its text was compared with that "
+            f"behind {path}. If something that it uses has changed, delete the file."
+        )
+    return []
 
 
 def _describe(spec: Spec) -> dict[str, Any]:
@@ -133,27 +135,24 @@ def _describe(spec: Spec) -> dict[str, Any]:
 
 
 def _probe(spec: Spec, twice: bool) -> list[float] | None:
-    """A few replicates' figures, which show if a user's code has changed. NaN marks one that is
-    not the same from run to run."""
-    has_code = any(x.function for x in spec.estimators) or any(
-        map(callable, spec.quantities.values())
-    )
-    if not has_code and '"is": "own"' not in json.dumps(_describe(spec)):
+    """A few replicates' figures, which show if a user's code has changed; None if there is none.
+
+    Run ``twice``, it gives NaN for a figure that is not the same from run to run.
+    """
+    functions = [*(x.function for x in spec.estimators), *spec.quantities.values()]
+    if not any(map(callable, functions)) and '"is": "own"' not in json.dumps(_describe(spec)):
         return None
     quick = [
         x._replace(intervals=("none",), method=x.method if x.function else "likelihood", loss=None)
         for x in spec.estimators
     ]
     small, runs = replace(spec, reps=3, estimators=tuple(quick)), []
-    for _ in range(1 + twice):
+    for _ in range(2 if twice else 1):
         outcomes = [
             run_block(small.only(i), Task(i, 0, True)).arrays for i in range(len(spec.cells))
         ]
-        runs.append(
-            np.concatenate(
-                [x[k].ravel() for x in outcomes for k in ("estimate", "test_time", "true")]
-            )
-        )
+        figures = [x[k].ravel() for x in outcomes for k in ("estimate", "test_time", "true")]
+        runs.append(np.concatenate(figures))
     return np.where(runs[0] == runs[-1], runs[0], np.nan).tolist()
 
 
@@ -173,8 +172,6 @@ def _code(spec: Spec) -> str:
 
 
 def _digest(arrays: Any, counts: Any) -> str:
-    return (
-        hashlib.sha256(arrays + counts.encode()).hexdigest()
-        if isinstance(arrays, bytes) and isinstance(counts, str)
-        else ""
-    )
+    if not (isinstance(arrays, bytes) and isinstance(counts, str)):
+        return ""
+    return hashlib.sha256(arrays + counts.encode()).hexdigest()

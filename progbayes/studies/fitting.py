@@ -11,16 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from progbayes.core.jet import Jet
-from progbayes.core.links import Link
-from progbayes.inference import delta
 from progbayes.inference.mle import rewritten
 from progbayes.inference.newton import Maxima, maximise
-from progbayes.inference.problem import Problem, parameter_links
-from progbayes.inference.quantities import Quantity
+from progbayes.inference.problem import Problem
 from progbayes.inference.solution import refit, solve
 from progbayes.joint.observed import Factor
 from progbayes.lifetimes.regression import Regression
+from progbayes.studies.bounds import Peaks, record_peaks
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.singly import fit_one
 from progbayes.studies.spec import NO_INTERVAL, Estimator
@@ -50,9 +47,8 @@ def batch_problem(part: Part, factor: Factor, has_priors: bool, jacobian: bool =
     if defaults := [name for name in priors if factor.component._given()[name] is None]:
         lanes = np.where(part.usable, np.arange(len(part.usable)), np.argmax(part.usable))
         each = [factor.component._default_priors(data.take(lane)) for lane in lanes.tolist()]
-        return replace(
-            problem, numbers={k: np.array([x[k].numbers for x in each]).T for k in defaults}
-        )
+        numbers = {name: np.array([x[name].numbers for x in each]).T for name in defaults}
+        return replace(problem, numbers=numbers)
     return problem
 
 
@@ -65,7 +61,7 @@ def maxima(problem: Problem, part: Part, replicates: Replicates) -> Maxima:
         values, hessian = closed
         x = problem.coordinates(values, size)
         found = np.isfinite(hessian).all((1, 2)) & part.usable
-        return Maxima(x, np.full(size, np.nan), hessian, found, found & False)
+        return Maxima(x, np.full(size, np.nan), hessian, found, np.zeros_like(found))
     near = dict(zip(component._free(), replicates.truths[part.parameters], strict=True))
     if np.isnan(list(near.values())).any() and not component._guess(factor.data):
         near = _typical(problem, part, near)
@@ -85,9 +81,8 @@ def _typical(problem: Problem, part: Part, near: dict[str, np.ndarray]) -> dict[
     """Where the truth is of another family, the fit of one replicate is the start for all."""
     for lane in np.flatnonzero(part.usable)[:5].tolist():
         one = replace(problem.factor, data=problem.factor.data.take(lane))
-        if not (
-            solution := solve(Problem.of(one, problem.priors, jacobian=problem.jacobian))
-        ).failure:
+        solution = solve(Problem.of(one, problem.priors, jacobian=problem.jacobian))
+        if not solution.failure:
             return {name: np.array(x) for name, x in solution.estimates.items()}
     return near
 
@@ -97,9 +92,8 @@ def _batch(
     replicates: Replicates, part: Part, estimator: Estimator, figures: Figures
 ) -> np.ndarray:
     """Fill in the lanes that are settled, and say which they are."""
-    factor = (
-        part.factor if part.factor.component._path else rewritten(part.factor, estimator.method)
-    )
+    is_rule = bool(part.factor.component._path)
+    factor = part.factor if is_rule else rewritten(part.factor, estimator.method)
     problem = batch_problem(part, factor, estimator.method == "map")
     settled = np.zeros(len(replicates), dtype=bool)
     # Where the data confine a parameter, a peak may lie below the edge of its range.
@@ -116,67 +110,9 @@ def _batch(
     lanes = np.flatnonzero(found.converged & is_sure)
     if not len(lanes) or (is_confined and "profile" in estimator.intervals):
         return settled
-    settled[lanes] = True
-    x, hessian, z = (
-        found.x[lanes],
-        found.hessian[lanes],
-        special.ndtri((1 + replicates.spec.level) / 2),
-    )
-    spread, sides = np.linalg.inv(-hessian), np.array([-z, z])[:, None]
-
-    # A parameter's link is a coordinate, so it needs no differences.
-    values = problem.values(x, lanes)
-    line, variances = (
-        problem.centre + x @ problem.axes.T,
-        np.einsum("ij,ljk,ik->il", problem.axes, spread, problem.axes),
-    )
-    own = parameter_links(factor, {}, problem.names)
-    for i, (place, name) in enumerate(zip(part.parameters, problem.names, strict=True)):
-        link, free = (
-            Link(*(end[lanes] if np.ndim(end) else end for end in x))
-            for x in (problem.links[i], own[i])
-        )
-        estimate = values[name][:, 0]
-        se = np.sqrt(variances[i]) * link.from_line(Jet(line[:, i], {0: 1.0})).first[0]
-        figures.estimates[place, lanes] = estimate
-        if "wald" in figures.bounds:
-            linked = free.to_line(Jet(estimate, {0: 1.0}))
-            figures.bounds["wald"][:, place, lanes] = free.from_line(
-                linked.value + sides * se * linked.first[0]
-            )
-        if "normal" in figures.bounds:
-            figures.bounds["normal"][:, place, lanes] = np.clip(estimate + sides * se, *free.ends)
-
-    for place, quantity in part.derived.items():
-        estimate = quantity.report(quantity.at(values, quantity.everything))[:, 0]
-        centre, se = (y[:, 0] for y in delta.standard_errors(problem, quantity, x, hessian, lanes))
-        figures.estimates[place, lanes] = estimate
-        settled[lanes] &= np.isfinite(centre + se) & (se > 0)
-
-        def reported(line: np.ndarray, quantity: Quantity = quantity) -> np.ndarray:
-            return quantity.report(quantity.from_line(line, quantity.everything))
-
-        if "wald" in figures.bounds:
-            figures.bounds["wald"][:, place, lanes] = np.sort(reported(centre + sides * se), 0)
-        if "normal" in figures.bounds:
-            low, high = reported(centre + 1e-5 * np.minimum(se, 1.0) * np.sign(sides))
-            slope = np.abs(high - low) / (2e-5 * np.minimum(se, 1.0))
-            figures.bounds["normal"][:, place, lanes] = np.clip(
-                estimate + sides * se * slope, *quantity.ends()[:, 0]
-            )
-
-    if "profile" in figures.bounds:
-        one = replace(factor, data=factor.data.take(int(lanes[0])))
-        for places, quantity in part.quantities(one):
-            for which, place in enumerate(places):
-                ends = np.array(
-                    [
-                        _profile(problem, quantity, which, x, hessian, lanes, side)
-                        for side in (-z, z)
-                    ]
-                )
-                figures.bounds["profile"][:, place, lanes] = np.sort(ends, 0)
-                settled[lanes] &= ~np.isnan(ends).any(0)
+    peaks = Peaks(problem, lanes, found.x[lanes], found.hessian[lanes])
+    z = special.ndtri((1 + replicates.spec.level) / 2)
+    settled[lanes] = record_peaks(peaks, part, z, figures)
     return settled
 
 
@@ -193,9 +129,7 @@ def _without_peaks(
     figures.estimates[part.parameters] = edges
     values = dict(zip(part.factor.component._free(), edges[:, settled, None], strict=True))
     for place, quantity in part.derived.items() if settled.any() else ():
-        figures.estimates[place, settled] = quantity.report(
-            quantity.at(values, quantity.everything)
-        )[:, 0]
+        figures.estimates[place, settled] = quantity.table(values)[:, 0]
     for lanes in (lanes for lanes in hopeless if len(lanes)):
         # mle confirms it of one lane, and words the cause for all.
         trial = Figures.empty(len(replicates.names), len(replicates), ())
@@ -203,48 +137,3 @@ def _without_peaks(
         figures.causes.update(dict.fromkeys(trial.causes, len(lanes)))
         settled[lanes] = bool(trial.causes)
     return settled
-
-
-def _profile(
-    problem: Problem,
-    quantity: Quantity,
-    which: int,
-    peak: np.ndarray,
-    hessian: np.ndarray,
-    lanes: np.ndarray,
-    z: float,
-) -> np.ndarray:
-    """Where the likelihood has fallen by z² / 2 and its gradient is parallel to the quantity's.
-
-    This is Newton's method on those equations (Venzon and Moolgavkar, 1988). NaN where it fails.
-    """
-    (size, k), columns = peak.shape, np.full(len(lanes), which)
-    cut, bounds = problem.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
-    slope = delta.derivatives(problem, quantity, peak, columns, hessian)[1]
-    direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
-    weight = z / np.sqrt(np.vecdot(slope, direction))
-    x, active = peak + weight[:, None] * direction, np.flatnonzero(np.isfinite(weight))
-    for _ in range(30):
-        value, gradient, bend = problem.derivatives(x[active], lanes[active])
-        g, slope, curve = delta.derivatives(
-            problem, quantity, x[active], columns[active], hessian[active]
-        )
-        system = np.zeros((len(active), k + 1, k + 1))
-        system[:, :k, :k] = bend + weight[active, None, None] * curve
-        system[:, :k, k], system[:, k, :k] = slope, gradient
-        miss = np.c_[gradient + weight[active, None] * slope, value - cut[active]]
-        sound = np.isfinite(system.sum((1, 2)) + miss.sum(1))
-        sound[sound] = np.linalg.det(system[sound]) != 0
-        active, system, miss, g = (y[sound] for y in (active, system, miss, g))
-        step = -np.linalg.solve(system, miss[..., None])[..., 0]
-        length = np.sqrt(np.einsum("li,lij,lj->l", step[:, :k], -hessian[active], step[:, :k]))
-        step /= np.maximum(length / (1 + np.abs(x[active] - peak[active]).max(1)), 1.0)[:, None]
-        x[active], weight[active] = x[active] + step[:, :k], weight[active] + step[:, k]
-        # With the wrong sign of the multiplier it is the other end, and with that of the
-        # determinant a saddle.
-        done = length < 1e-7
-        good = done & (weight[active] * z > 0) & (np.linalg.det(system) * z * (-1) ** k < 0)
-        bounds[active[good]], active = g[good], active[~done]
-        if not len(active):
-            break
-    return quantity.report(quantity.from_line(bounds, np.array([which])))

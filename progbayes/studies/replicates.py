@@ -64,12 +64,10 @@ class Part:
 
     def quantities(self, factor: Factor) -> list[tuple[list[int], Quantity]]:
         """With their places, for the factor of one data set."""
-        own = (
-            [(self.parameters.tolist(), quantities.parameters(factor))]
-            if len(self.parameters)
-            else []
-        )
-        return own + [([place], quantity) for place, quantity in self.derived.items()]
+        derived = [([place], quantity) for place, quantity in self.derived.items()]
+        if not len(self.parameters):
+            return derived
+        return [(self.parameters.tolist(), quantities.parameters(factor)), *derived]
 
 
 @dataclass(frozen=True)
@@ -88,9 +86,8 @@ class Replicates:
         batches = [batch for _, batch in cell.plan.batches(rng, size, values)]
         batch: Any = (Panel if cell.plan.layout else Batch).join(batches)
         if batch.times.min() < 0:
-            batch = batch._replace(
-                **dict.fromkeys({"times", "upper"} & {*batch._fields}, np.maximum(batch.times, 0.0))
-            )
+            fields = {"times", "upper"} & {*batch._fields}
+            batch = batch._replace(**dict.fromkeys(fields, np.maximum(batch.times, 0.0)))
         return cls(spec, cell, values, batch)
 
     def __len__(self) -> int:
@@ -110,16 +107,15 @@ class Replicates:
         alike &= {x for x in truth.lifetime.parameters if "[" in x} <= {*model.lifetime.parameters}
         same_rule = model.removal is not None and model.removal._same_kind(truth.removal)
         for place, name in enumerate(model._free()):
-            if given.get(name) is not None and (
-                alike if name in model.lifetime.parameters else same_rule
-            ):
+            is_comparable = alike if name in model.lifetime.parameters else same_rule
+            if is_comparable and given.get(name) is not None:
                 table[place] = given[name]
         lifetime = truth.lifetime
         columns = {k: np.reshape(given[k], (-1, 1)) for k in lifetime.parameters}
         for place, wanted in enumerate(self.spec.quantities.values(), len(model._free())):
             quantity = quantity_of(wanted, lifetime._structure(), self.spec.at)
             same = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
-            table[place] = quantity.report(quantity.at(same, quantity.everything))[:, 0]
+            table[place] = quantity.table(same)[:, 0]
         return table
 
     @cached_property
@@ -143,15 +139,9 @@ class Replicates:
         }
         parts = [Part(factor, np.arange(count), derived, usable)]
         if model.removal is not None:
-            stages = batch.stages(None if layout else self.design(0, True))
-            parts.append(
-                Part(
-                    Factor(model.removal, stages, removal_loglik),
-                    np.arange(count, first),
-                    {},
-                    usable,
-                )
-            )
+            stages = batch.stages(None if layout else self.design(0, is_estimated=True))
+            rule = Factor(model.removal, stages, removal_loglik)
+            parts.append(Part(rule, np.arange(count, first), {}, usable))
         return [part for part in parts if part.places]
 
     def data(self, lane: int) -> LifeData:
@@ -159,25 +149,20 @@ class Replicates:
 
     def design(self, lane: int, is_estimated: bool) -> Any:
         """A replicate's design: with the rule that is estimated, or else with its true rule."""
-        ran: Any = self.cell.plan.model._bind(
-            {k: float(x[lane]) for k, x in self.values.items()}
-        ).design
+        values = {name: float(x[lane]) for name, x in self.values.items()}
+        ran: Any = self.cell.plan.model._bind(values).design
 
         def changed(one: Any) -> Design:
-            return (
-                one._changed(removal=self.cell.model.removal)
-                if is_estimated and (one.removal._is_random or ran is one)
-                else one
-            )
+            if is_estimated and (one.removal._is_random or ran is one):
+                return one._changed(removal=self.cell.model.removal)
+            return one
 
-        return (
-            {label: changed(x) for label, x in ran.items()}
-            if self.cell.plan.layout
-            else changed(ran)
-        )
+        if self.cell.plan.layout:
+            return {label: changed(x) for label, x in ran.items()}
+        return changed(ran)
 
     def model(self, part: Part, lane: int) -> Model:
         """What fits one part of one replicate. The other part is fixed."""
         if not part.factor.component._path:
-            return Model(self.cell.model.lifetime, self.design(lane, False))
-        return Model(Exponential(1.0), self.design(lane, True))
+            return Model(self.cell.model.lifetime, self.design(lane, is_estimated=False))
+        return Model(Exponential(1.0), self.design(lane, is_estimated=True))

@@ -17,7 +17,7 @@ from progbayes.inference.posterior import Posterior
 from progbayes.inference.quantities import parameters
 from progbayes.inference.result import Result
 from progbayes.joint.batch import Endless
-from progbayes.joint.model import Model
+from progbayes.joint.model import Model, as_model
 from progbayes.lifetimes.base import Lifetime
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.spec import CREDIBLE, NO_INTERVAL, Estimator
@@ -54,16 +54,14 @@ def fit_one(
         return
     values = fit._solutions[index].problem.values(fit._solutions[index].x[None])
     for places, quantity in part.quantities(fit._observed.factors[index]):
-        figures.estimates[places, lane] = quantity.report(quantity.at(values, quantity.everything))[
-            0
-        ]
+        figures.estimates[places, lane] = quantity.table(values)[0]
         for kind in kinds:
-            figures.bounds[kind][:, places, lane] = _bounds(
-                fit, quantity, kind, replicates.spec.level, seed
-            )
+            bounds = _bounds(fit, quantity, kind, replicates.spec.level, seed)
+            figures.bounds[kind][:, places, lane] = bounds
 
 
 def _bounds(result: Any, quantity: Any, kind: str, level: float, seed: int) -> Any:
+    """A row of lower and one of upper bounds; NaN if this result has none of this kind."""
     if kind == NO_INTERVAL or (kind in CREDIBLE) == isinstance(result, Fit):
         return np.nan
     options = {"seed": seed, "draws": 500} if kind == "bootstrap" else {}
@@ -81,9 +79,8 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     takes_design = required_arguments(estimator.function) > 1
     for lane, seed in enumerate(rng.integers(2**63, size=len(replicates)).tolist()):
         try:
-            answer = estimator.function(
-                replicates.data(lane), *([replicates.design(lane, False)] if takes_design else [])
-            )
+            design = [replicates.design(lane, is_estimated=False)] if takes_design else []
+            answer = estimator.function(replicates.data(lane), *design)
         except (ProgbayesError, ArithmeticError, ValueError, RuntimeError) as error:
             figures.causes[f"{type(error).__name__}: {cause_of(error)}"] += 1
             continue
@@ -99,6 +96,29 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     return figures
 
 
+def _read_answer(
+    answer: Any, label: str, model: Model, names: list[str]
+) -> tuple[Lifetime, dict[str, Any]]:
+    """The lifetime that a user's function found, and those of its numbers that can be judged."""
+    if isinstance(answer, Mapping | pd.Series):
+        numbers = {k if k in names else model._resolve(k): x for k, x in answer.items()}
+        if wrong := [k for k, x in numbers.items() if as_number(x) is None]:
+            raise ModelError(f"{label} gave {numbers[wrong[0]]!r} for {wrong[0]}; give a number.")
+        numbers = {name: float(x) for name, x in numbers.items()}
+        return model.lifetime._bind(numbers), numbers
+    if not isinstance(answer, Result | Lifetime | Model):
+        raise ModelError(
+            f"{label} gave a {type(answer).__name__}; it must give a fit, a posterior, a lifetime, "
+            'or numbers by name, as in {"shape": 2.1, "scale": 6.3}.'
+        )
+    whole = answer.fitted if isinstance(answer, Result) else as_model(answer)
+    fitted, numbers = whole.lifetime, whole._given()
+    is_same_family = type(fitted) is type(model.lifetime)
+    if not is_same_family or {*fitted.parameters} != {*model.lifetime.parameters}:
+        numbers = {k: x for k, x in numbers.items() if k not in fitted.parameters}
+    return fitted, numbers
+
+
 def _take(
     answer: Any,
     replicates: Replicates,
@@ -107,57 +127,32 @@ def _take(
     figures: Figures,
     seed: int,
 ) -> None:
-    names, spec, model = replicates.names, replicates.spec, replicates.cell.model
+    """Fill in a replicate's figures from what a user's function gave."""
+    names, spec = replicates.names, replicates.spec
     result = answer if isinstance(answer, Result) else None
-    if isinstance(answer, Mapping | pd.Series):
-        numbers = {k if k in names else model._resolve(k): x for k, x in answer.items()}
-        if wrong := [k for k, x in numbers.items() if as_number(x) is None]:
-            raise ModelError(
-                f"{estimator.label} gave {numbers[wrong[0]]!r} for {wrong[0]}; give a number."
-            )
-        numbers = {name: float(x) for name, x in numbers.items()}
-        fitted = model.lifetime._bind(numbers)
-    elif isinstance(answer, Result | Lifetime | Model):
-        whole = result.fitted if result else answer if isinstance(answer, Model) else Model(answer)  # type: ignore[arg-type]
-        fitted, numbers = whole.lifetime, whole._given()
-        if type(fitted) is not type(model.lifetime) or {*fitted.parameters} != {
-            *model.lifetime.parameters
-        }:
-            numbers = {k: x for k, x in numbers.items() if k not in fitted.parameters}
-    else:
-        raise ModelError(
-            f"{estimator.label} gave a {type(answer).__name__}; it must give a fit, a posterior, a "
-            'lifetime, or numbers by name, as in {"shape": 2.1, "scale": 6.3}.'
-        )
+    fitted, numbers = _read_answer(answer, estimator.label, replicates.cell.model, names)
+    is_complete = not fitted._free() and not np.isnan([*fitted._given().values()]).any()
     for place, name in enumerate(names):
         if isinstance(numbers.get(name), float):
             figures.estimates[place, lane] = numbers[name]
-        elif (
-            name in spec.quantities
-            and not fitted._free()
-            and not np.isnan([*fitted._given().values()]).any()
-        ):
+        elif name in spec.quantities and is_complete:
             lifetime = result.model.lifetime if result else fitted._structure()
             quantity = quantity_of(spec.quantities[name], lifetime, spec.at)
-            columns = {k: np.full((1, 1), x) for k, x in fitted._given().items()}
-            figures.estimates[place, lane] = quantity.report(
-                quantity.at(columns, quantity.everything)
-            ).item()
             if isinstance(result, Posterior):
-                figures.estimates[place, lane] = result._bounds(quantity, spec.level, "both", None)[
-                    0, 0
-                ]
+                estimate = result._bounds(quantity, spec.level, "both", None)[0, 0]
+            else:
+                columns = {k: np.full((1, 1), x) for k, x in fitted._given().items()}
+                estimate = quantity.table(columns).item()
+            figures.estimates[place, lane] = estimate
             for kind in estimator.intervals if result else ():
-                figures.bounds[kind][:, place : place + 1, lane] = _bounds(
-                    result, quantity, kind, spec.level, seed
-                )
-    for factor in (x for x in result._observed.factors if x.component._free()) if result else ():
-        quantity = parameters(factor)
+                bounds = _bounds(result, quantity, kind, spec.level, seed)
+                figures.bounds[kind][:, place : place + 1, lane] = bounds
+    if result is None:
+        return
+    for quantity in (parameters(x) for x in result._observed.factors if x.component._free()):
         known = [i for i, name in enumerate(quantity.index) if name in names and name in numbers]
+        places = [names.index(quantity.index[i]) for i in known]
         for kind in estimator.intervals:
-            bounds = np.broadcast_to(
-                _bounds(result, quantity, kind, spec.level, seed), (2, len(quantity.index))
-            )
-            figures.bounds[kind][:, [names.index(quantity.index[i]) for i in known], lane] = bounds[
-                :, known
-            ]
+            bounds = _bounds(result, quantity, kind, spec.level, seed)
+            bounds = np.broadcast_to(bounds, (2, len(quantity.index)))
+            figures.bounds[kind][:, places, lane] = bounds[:, known]

@@ -65,6 +65,10 @@ class Spec:
         """How many each cell has."""
         return -(-self.reps // self.block)
 
+    def size(self, block: int) -> int:
+        """The replicates in a block. The last may be short."""
+        return min(self.block, self.reps - block * self.block)
+
     def names(self, cell: Cell) -> list[str]:
         """What is estimated in a cell."""
         return [*cell.model._free(), *self.quantities]
@@ -100,6 +104,7 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
 
 
 def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
+    """The model to fit: the user's, or else the truth's with its parameters left open."""
     if model is None:
         own, rule = model_of(source), plan.model.removal
         lifetime = plan.model.lifetime._structure()
@@ -111,7 +116,10 @@ def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
     model = as_model(model)
     rule = model.removal if model.removal is not None and model.removal._free() else None
     if not Model(model.lifetime, rule)._free():
-        raise ModelError("every parameter of the model is fixed, so there is nothing to estimate.")
+        raise ModelError(
+            "every parameter of the model is fixed, so there is nothing to estimate; leave one "
+            "open."
+        )
     if plan.layout:
         return Model(plan.layout.for_lifetime(model.lifetime)[1], rule)
     if model.lifetime._formulas():
@@ -125,15 +133,10 @@ def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
 def _labelled(given: Any, kind: Any, name: str, example: str) -> dict[Any, Any]:
     if isinstance(given, Mapping):
         pairs = [(k if isinstance(k, str | int | float) else str(k), x) for k, x in given.items()]
+    elif isinstance(given, list | tuple):
+        pairs = [(_label(x, i), x) for i, x in enumerate(given, 1)]
     else:
-        items = (
-            [given]
-            if isinstance(given, kind)
-            else list(given)
-            if isinstance(given, list | tuple)
-            else []
-        )
-        pairs = [(_label(x, i), x) for i, x in enumerate(items, 1)]
+        pairs = [(_label(given, 1), given)] if isinstance(given, kind) else []
     if len({type(label) for label, _ in pairs}) > 1:
         pairs = [(str(label), x) for label, x in pairs]
     if not pairs:
@@ -152,11 +155,13 @@ def _label(item: Any, number: int) -> str:
 
 
 def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
-    kinds = (
-        list(intervals) if isinstance(intervals, list | tuple) else [intervals] * bool(intervals)
-    )
-    kinds = list(dict.fromkeys(one_of("an interval", x, (*METHODS, *CREDIBLE)) for x in kinds))
-    credible = tuple(x for x in kinds if x in CREDIBLE) or ("equal",) * bool(kinds)
+    """Each estimator, with those of the kinds of interval that it can give."""
+    if not isinstance(intervals, list | tuple):
+        intervals = [intervals] if intervals else []
+    kinds = list(dict.fromkeys(one_of("an interval", x, (*METHODS, *CREDIBLE)) for x in intervals))
+    credible = tuple(x for x in kinds if x in CREDIBLE)
+    if kinds and not credible:
+        credible = ("equal",)
     confidence = tuple(x for x in kinds if x not in CREDIBLE)
     if not isinstance(given, Mapping):
         items = given if isinstance(given, list | tuple) else [given]
@@ -187,12 +192,10 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
     size = 8192
     for cell in cells:
         lifetime = cell.model.lifetime._family()
-        if (
-            len(lifetime._free()) > 2
-            or callable(lifetime.support)
-            or lifetime._limits
-            or cell.model.removal
-        ):
+        may_need_search = (
+            len(lifetime._free()) > 2 or callable(lifetime.support) or lifetime._limits
+        )
+        if may_need_search or cell.model.removal:
             size = 500
     for x in estimators:
         if x.method == "nuts" or "bootstrap" in x.intervals:

@@ -12,7 +12,8 @@ from progbayes.core.arguments import Seed, fraction, generator, whole_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.studies.block import Outcome, Task
 from progbayes.studies.checkpoint import opened
-from progbayes.studies.results import Gatherer, Study
+from progbayes.studies.gatherer import Gatherer
+from progbayes.studies.results import Study
 from progbayes.studies.spec import Spec, block_size, cells_of, estimators_of
 from progbayes.studies.targets import named_quantities, quantity_of
 from progbayes.studies.workers import run_tasks
@@ -64,6 +65,9 @@ def study(
         progressbar: By default it is shown in a terminal or a notebook.
         seed: The same seed gives the same numbers on one core, on many, and on a cluster.
 
+    Returns:
+        A ``Study``.
+
     Example:
         >>> import progbayes as pb
         >>> table = pb.study(pb.Exponential(5), pb.Design(20, 10), seed=1).summary()
@@ -79,23 +83,21 @@ def study(
     )
     _check(spec)
     with ExitStack() as stack:
-        file = (
-            None
-            if checkpoint is None
-            else stack.enter_context(opened(checkpoint, spec, seed is not None))
-        )
+        file = None
+        if checkpoint is not None:
+            file = stack.enter_context(opened(checkpoint, spec, has_seed=seed is not None))
         gatherer = Gatherer(file.spec if file else spec)
         for place, outcome in file.finished() if file else ():
             gatherer.add(*place, outcome)
         tasks = gatherer.tasks()
-        left = sum(gatherer.size(task.block) for task in tasks)
+        left = sum(gatherer.spec.size(task.block) for task in tasks)
         advance = stack.enter_context(_progress(reps * len(cells), left, progressbar))
 
         def receive(task: Task, outcome: Outcome) -> None:
             if file:
                 file.add(task, outcome)
             gatherer.add(task.cell, task.block, outcome)
-            advance(gatherer.size(task.block))
+            advance(gatherer.spec.size(task.block))
 
         try:
             run_tasks(gatherer.spec, tasks, receive, client, cores)
@@ -127,7 +129,9 @@ def _check(spec: Spec) -> None:
 
 @contextmanager
 def _progress(total: int, left: int, is_shown: bool | None) -> Iterator[Callable[[int], None]]:
-    if not (sys.stderr.isatty() or "ipykernel" in sys.modules if is_shown is None else is_shown):
+    """Yields a function that counts finished replicates."""
+    is_watched = is_shown is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    if not (is_shown or is_watched):
         yield lambda _: None
         return
     from rich.console import Console

@@ -46,8 +46,7 @@ def columns(sums: np.ndarray) -> dict[str, float]:
     for i, name in enumerate(FIGURES):
         figures |= {name: mean[i], f"{name}_mcse": np.sqrt(variances[i] / count[i])}
         if name == "bias":
-            error = np.sqrt(
-                np.maximum(fourth[0] / count[0] - (second[0] / count[0]) ** 2, 0) / count[0]
-            )
-            figures |= {"variance": variances[0], "variance_mcse": error + 0 * variances[0]}
+            spread = np.maximum(fourth[0] / count[0] - (second[0] / count[0]) ** 2, 0)
+            error = np.sqrt(spread / count[0]) if np.isfinite(variances[0]) else np.nan
+            figures |= {"variance": variances[0], "variance_mcse": error}
     return figures

@@ -67,16 +67,14 @@ def _own(function: Callable[[Any], float], family: Lifetime) -> Quantity:
         quantity = quantities.derived(family._bind(middle), function, names)
     if len(quantity.index) > 1:
         raise ModelError("a quantity's function must give one number; name each one apart.")
+    if not names:
+        return quantity
     corners = np.indices((3,) * min(len(names), 4)).reshape(min(len(names), 4), -1) - 1.0
     rings = [
         {
             name: declared[name]._link.from_line(0.1 + radius * corners[i % 4, :, None])
             for i, name in enumerate(names)
         }
-        for radius in (0, 0.5, 2, 5, 15, 40)
+        for radius in quantities.RADII
     ]
-    return (
-        replace(quantities.with_probed_range(quantity, rings), component=family)
-        if names
-        else quantity
-    )
+    return replace(quantities.with_probed_range(quantity, rings), component=family)

@@ -79,7 +79,7 @@ def test_two_cores_and_a_family_that_workers_cannot_import():
 def test_a_cluster_that_loses_a_worker(expected, tmp_path, monkeypatch):
     from distributed import Client
 
-    from progbayes.studies.results import Gatherer
+    from progbayes.studies.gatherer import Gatherer
 
     file = tmp_path / "scheduler.json"
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -1,0 +1,185 @@
+"""Putting a study together from its blocks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import counted, listing
+from progbayes.studies import tally
+from progbayes.studies.block import Outcome, Task
+from progbayes.studies.results import KEYS, Study
+from progbayes.studies.spec import NO_INTERVAL, Cell, Spec
+
+_MOST_CELLS = 120_000_000
+
+
+class Gatherer:
+    """Takes blocks in any order, and gives the same study whatever that order was."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, cells = spec, spec.cells
+        self.axes = {
+            "truth": list(dict.fromkeys(cell.truth for cell in cells)),
+            "design": list(dict.fromkeys(cell.design for cell in cells)),
+            "estimator": [x.label for x in spec.estimators],
+            "interval": spec.intervals,
+            "parameter": list(dict.fromkeys(name for cell in cells for name in spec.names(cell))),
+        }
+        self.dims = {
+            "estimate": ["estimator", "parameter", "rep"],
+            "lower": ["estimator", "interval", "parameter", "rep"],
+            "upper": ["estimator", "interval", "parameter", "rep"],
+            "true": ["parameter", *["rep"] * any(cell.plan.is_uncertain for cell in cells)],
+            "test_time": ["rep"],
+        }
+        if any(x.method in ("importance", "nuts") for x in spec.estimators):
+            self.dims["rank"] = self.dims["estimate"]
+        each = sum(np.prod([len(self.axes[k]) for k in dims[:-1]]) for dims in self.dims.values())
+        blocks = max(int(_MOST_CELLS // (each * len(cells) * spec.block)), 1)
+        self.axes["rep"] = range(min(spec.reps, blocks * spec.block))  # type: ignore[assignment]
+        self.arrays = {
+            name: np.full([len(cells), *(len(self.axes[k]) for k in dims)], np.nan)
+            for name, dims in self.dims.items()
+        }
+        self.done: dict[tuple[int, int], Outcome] = {}
+
+    def tasks(self) -> list[Task]:
+        """Those still to do. Cells take turns, so that a study cut short has some of each."""
+        spec, kept = self.spec, len(self.axes["rep"])
+        pairs = ((cell, block) for block in range(spec.blocks) for cell in range(len(spec.cells)))
+        return [Task(c, b, b * spec.block < kept) for c, b in pairs if (c, b) not in self.done]
+
+    def add(self, cell: int, block: int, outcome: Outcome) -> None:
+        """Keep a block's sums and counts, and its replicates' own figures if it has them."""
+        names, start = self.spec.names(self.spec.cells[cell]), block * self.spec.block
+        places = [self.axes["parameter"].index(name) for name in names]
+        for name in self.dims.keys() & outcome.arrays.keys():
+            values, reps = outcome.arrays[name], slice(start, start + self.spec.size(block))
+            if self.dims[name] == ["parameter"]:
+                self.arrays[name][cell, places] = values[:, 0]
+            elif name == "test_time":
+                self.arrays[name][cell, reps] = values
+            else:
+                self.arrays[name][cell][..., places, reps] = values
+        sums = {name: outcome.arrays[name] for name in ("sums", "truths")}
+        self.done[cell, block] = Outcome(sums, outcome.counts)
+
+    def study(self, call: dict[str, Any]) -> Study:
+        """Of the blocks that are done. ``call`` holds the arguments that run it again."""
+        spec, rows, failures = self.spec, list[dict[str, Any]](), []
+        totals, shaky = Counter[str](), Counter[str]()
+        for index, cell in enumerate(spec.cells):
+            blocks = [block for block in range(spec.blocks) if (index, block) in self.done]
+            if not blocks:
+                continue
+            outcomes = [self.done[index, block] for block in blocks]
+            rows += _rows(spec, cell, outcomes, sum(map(spec.size, blocks)))
+            for e, estimator in enumerate(spec.estimators):
+                counts, label = [outcome.counts[e] for outcome in outcomes], estimator.label
+                causes = sum((Counter(x["causes"]) for x in counts), Counter[str]())
+                failures += [[cell.truth, cell.design, label, *x] for x in causes.most_common()]
+                for x in counts:
+                    shaky.update({f"{k} under {label}": n for k, n in x.get("shaky", {}).items()})
+                # Estimators of one method share their posteriors, which are counted once.
+                if estimator is next(x for x in spec.estimators if x.method == estimator.method):
+                    totals.update({k: sum(x[k] for x in counts) for k in ("by_nuts", "diverged")})
+        legend = {f"truth {x.truth}": _truth(x) for x in spec.cells}
+        legend |= {f"design {x.design}": repr(x.plan.model.design) for x in spec.cells}
+        return Study(
+            self._estimates(),
+            pd.DataFrame(failures, columns=[*KEYS[:3], "cause", "count"]).astype({"count": int}),
+            pd.DataFrame(rows),
+            self._facts(),
+            self._notes(totals, shaky),
+            spec.level,
+            legend,
+            call,
+        )
+
+    def _estimates(self) -> Any:
+        import xarray as xr
+
+        lead = [len(self.axes[k]) for k in ("truth", "design")]
+        variables = {
+            k: (["truth", "design", *self.dims[k]], x.reshape(*lead, *x.shape[1:]))
+            for k, x in self.arrays.items()
+        }
+        return xr.Dataset(variables, {k: np.array(x) for k, x in self.axes.items() if k != "rep"})
+
+    def _facts(self) -> dict[str, str]:
+        spec = self.spec
+        models = dict.fromkeys(
+            repr(x.model if x.model.removal else x.model.lifetime) for x in spec.cells
+        )
+        facts = {
+            "fitted": "; ".join(models),
+            "replicates": f"{spec.reps:,} of each, with seed {spec.seed}",
+        }
+        if spec.intervals != [NO_INTERVAL]:
+            facts["level"] = f"{spec.level * 100:g}%"
+        return facts
+
+    def _notes(self, totals: Counter[str], shaky: Counter[str]) -> list[str]:
+        spec = self.spec
+        notes = [
+            f"Warning: in {counted(n, 'replicate')} the estimate of {name} rests on a few extreme "
+            "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+            for name, n in shaky.items()
+            if n
+        ]
+        if missing := sum(spec.size(task.block) for task in self.tasks()):
+            notes.append(
+                f"Warning: the study was stopped with {counted(missing, 'replicate')} to do."
+            )
+        if totals["by_nuts"]:
+            notes.append(
+                f"NUTS sampled {counted(totals['by_nuts'], 'posterior')}, and diverged in "
+                f"{totals['diverged']:,}."
+            )
+        if len(self.axes["rep"]) < spec.reps:
+            notes.append(
+                "The table is of all replicates; estimates holds the first "
+                f"{len(self.axes['rep']):,}."
+            )
+        return notes
+
+
+def _rows(spec: Spec, cell: Cell, outcomes: list[Outcome], reps: int) -> Iterator[dict[str, Any]]:
+    """The summary's rows for one cell."""
+    sums = tally.merged(np.array([x.arrays["sums"] for x in outcomes]))
+    truths = tally.merged(np.array([x.arrays["truths"] for x in outcomes]))
+    for e, estimator in enumerate(spec.estimators):
+        kinds = _kinds(spec, e, sums)
+        for p, name in enumerate(spec.names(cell)):
+            for kind in kinds:
+                own = sums[e, spec.intervals.index(kind), p]
+                used, bounded = (int(own[tally.FIGURES.index(k), 0]) for k in ("mean", "width"))
+                offers = kind != NO_INTERVAL and (bounded or not estimator.function)
+                keys = [cell.truth, cell.design, estimator.label, name, kind]
+                yield {
+                    **dict(zip(KEYS, keys, strict=True)),
+                    "true": truths[p, 1],
+                    **tally.columns(own),
+                    "used": used,
+                    "failed": reps - used,
+                    "no_interval": used - bounded if offers else 0,
+                }
+
+
+def _kinds(spec: Spec, index: int, sums: np.ndarray) -> Sequence[str]:
+    """An estimator's kinds of interval. Of a user's function, those that it ever gave."""
+    kinds = spec.estimators[index].intervals
+    if not spec.estimators[index].function:
+        return kinds
+    counts = sums[index, ..., tally.FIGURES.index("width"), 0]
+    return [kind for kind in kinds if counts[spec.intervals.index(kind)].any()] or kinds[:1]
+
+
+def _truth(cell: Cell) -> str:
+    drawn = f", with {listing(cell.plan.draws)} from a posterior" if cell.plan.draws else ""
+    return f"{cell.plan.model.lifetime!r}{drawn}"
