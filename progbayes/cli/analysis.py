@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -30,16 +29,24 @@ _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
 
 
+class Finding(NamedTuple):
+    """A table to print, and the ``content`` that JSON holds under ``key`` in its place."""
+
+    key: str
+    table: Table | None
+    content: Any
+
+
 def analyse(
     model: Model,
     data: LifeData,
     method: str,
     bayes: bool,
     seed: int | None,
-    at: dict[str, Any] | None,
-    finish: Callable[[Result], None],
-) -> Iterator[tuple[str, Table | None, Any]]:
-    """Each section as soon as it is ready: its key, its table, and what JSON holds of it."""
+    at: dict[str, Any] | None = None,
+    finish: Callable[[Result], None] = lambda _: None,
+) -> Iterator[Finding]:
+    """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
     formulas = model.lifetime._formulas().values()
     if at is not None:
         Conditions.stated(settled(model, data)[0].lifetime, at)  # a slip shows before the wait
@@ -52,38 +59,38 @@ def analyse(
             raise
         warn(str(error))
     if result is None:
-        yield "mle", None, None
+        yield Finding("mle", None, None)
     else:
         scores = {name: getattr(result, name) for name in ("loglik", "aic", "aicc", "bic")}
-        yield "mle", result.summary(), _parameters(result) | scores
+        yield Finding("mle", result.summary(), _parameters(result) | scores)
     if bayes:
         result = posterior = sample_aloud(model, data, seed)
         priors = {name: repr(prior) for name, prior in posterior.priors.items()}
         extra = {"priors": priors, "diagnostics": posterior.diagnostics.to_dict("index")}
-        yield "posterior", posterior.summary(), _parameters(posterior) | extra
+        yield Finding("posterior", posterior.summary(), _parameters(posterior) | extra)
 
     if at is None and any(term for formula in formulas for term in formula.terms.fixed):
         click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
     else:
-        yield _section("life", lives(result, at))
+        yield _finding("life", lives(result, at))
         if at is not None and (factors := acceleration(result, at)) is not None:
-            yield _section("acceleration", factors)
+            yield _finding("acceleration", factors)
     try:
         if bayes:
-            yield _section("prior_sensitivity", prior_sensitivity(result))
-            yield _section("check", check(result, seed=seed))
+            yield _finding("prior_sensitivity", prior_sensitivity(result))
+            yield _finding("check", check(result, seed=seed))
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
     has_design = result._observed.is_plain and (model.design is not None or data._is_progressive)
     if has_design and data.m <= _LONGEST_TIMED and not result.params.isna().any():
-        yield _section("test_time", test_time(result, seed=seed).summary())
+        yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)
 
 
 def rank_families(
     models: dict[str, Model], unfit: dict[str, ProgbayesError], data: LifeData, method: str
-) -> tuple[Model, Table, dict[str, Any]]:
-    """The best of these models, their ranking, and what JSON holds of it."""
+) -> tuple[Model, Finding]:
+    """The best of these models, and their ranking. ``unfit`` has the families that gave none."""
     fits, reasons = {}, dict(unfit)
     for name, model in models.items():
         try:
@@ -104,7 +111,8 @@ def rank_families(
         *(f"No fit for {name}: {str(x).partition('. ')[0]}." for name, x in reasons.items()),
     ]
     content = {"ranking": table.to_dict("index"), "no_fit": {k: str(x) for k, x in reasons.items()}}
-    return models[table.index[0]], Table.of(table, title, notes=notes, digits=digits), content
+    ranking = Table.of(table, title, notes=notes, digits=digits)
+    return models[table.index[0]], Finding("families", ranking, content)
 
 
 def sample_aloud(model: Model, data: LifeData, seed: int | None) -> Posterior:
@@ -112,23 +120,10 @@ def sample_aloud(model: Model, data: LifeData, seed: int | None) -> Posterior:
     return sample(model, data, seed=seed)
 
 
-def _section(key: str, table: Table) -> tuple[str, Table, Any]:
-    return key, table, table.to_dict("index")
+def _finding(key: str, table: Table) -> Finding:
+    return Finding(key, table, table.to_dict("index"))
 
 
 def _parameters(result: Result) -> dict[str, Any]:
     columns = {"params": result.params, "se": result.se, **result.interval()}
     return {name: column.to_dict() for name, column in columns.items()}
-
-
-def echo_json(report: dict[str, Any]) -> None:
-    click.echo(json.dumps(_plain(report), indent=2, allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    """What strict JSON can hold: NaN and infinity become null."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,7 +1,9 @@
-"""Errors and warnings as the command shows them."""
+"""Errors, warnings and JSON, as every command shows them."""
 
 from __future__ import annotations
 
+import json
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -13,6 +15,11 @@ import click
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
 from progbayes.core.text import printable
 
+_PHRASES = {
+    "use pb.sample": "use --bayes",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+}
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
     r"lower|upper|start|test|sheet|sep|covariates|checkpoint)="
@@ -42,12 +49,23 @@ def plain_messages() -> Iterator[list[str]]:
             raise SystemExit(2) from None
 
 
+def echo_json(report: dict[str, Any]) -> None:
+    click.echo(json.dumps(_strict(report), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    """What strict JSON can hold: NaN and infinity become null."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _with_flags(message: str) -> str:
     """A remedy in the command's own terms."""
-    message = message.replace("use pb.sample", "use --bayes")
-    message = message.replace("dayfirst=True", "--dayfirst").replace(
-        "dayfirst=False", "--monthfirst"
-    )
+    for words, flag in _PHRASES.items():
+        message = message.replace(words, flag)
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
     message = "\n".join(map(printable, message.split("\n")))
     return _OPTION.sub(

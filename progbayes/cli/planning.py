@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.cli import options, reporting
-from progbayes.cli.analysis import echo_json, sample_aloud
-from progbayes.cli.messages import plain_messages
+from progbayes.cli.analysis import sample_aloud
+from progbayes.cli.messages import echo_json, plain_messages
 from progbayes.cli.specs import (
     RULES,
     parse_conditions,
@@ -19,6 +19,7 @@ from progbayes.cli.specs import (
     parse_lifetime,
     parse_removal,
 )
+from progbayes.core.display import Table
 from progbayes.core.errors import ModelError, warn
 from progbayes.data.reader import read
 from progbayes.inference.mle import mle
@@ -28,6 +29,7 @@ from progbayes.joint.model import Model
 from progbayes.planning.duration import test_time
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
+from progbayes.planning.plan import Plan
 from progbayes.planning.search.schemes import METHODS
 from progbayes.removals.base import Removal
 
@@ -117,8 +119,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             raise ModelError("--report is of one plan, and --frontier lists many; give only one.")
         if given["bayes"]:
             given["seed"] = reporting.settled_seed(given["report"], given["seed"])
-        columns = {k: given[k] for k in options.READER} | {"n": given["data_n"]}
-        write = reporting.writer(given["report"], given["data"], columns, doubts=doubts)
+        write = reporting.writer(given["report"], given["data"], _reading(given), doubts=doubts)
         source = _source(given, None)
         designs = _designs(given, rule, source)
         design = designs[0] if len(designs) == 1 else designs
@@ -135,19 +136,11 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         summary = best.summary()
         write(best, source=source, at=chosen["at"], seed=given["seed"], tables={"plan": summary})
         if as_json:
-            report: dict[str, Any] = {
-                "n": best.design.n,
-                "m": best.design.m,
-                "scheme": best.design.scheme,
-            }
-            report |= {name: getattr(best, name) for name in ("value", "mcse", "proved", "bound")}
-            report |= {"design": repr(best.design), "summary": summary.to_dict("index")}
-            echo_json(report | {"instructions": best.instructions(), "warnings": doubts})
+            echo_json(_described(best, summary) | {"warnings": doubts})
             return
         if given["data"]:
-            click.echo(
-                f"From the pilot test ({source.data._describe()}): {source.fitted.lifetime!r}\n"
-            )
+            pilot = source.data._describe()
+            click.echo(f"From the pilot test ({pilot}): {source.fitted.lifetime!r}\n")
         click.echo(f"{summary!r}\n\nHow to run it\n{best.instructions()}")
 
 
@@ -165,6 +158,17 @@ def simulate(draws: int | None, **given: Any) -> None:
             *_one_test(given), at=parse_conditions(given["at"]), draws=draws, seed=given["seed"]
         )
         _echo_csv(result.to_frame() if draws is None else _rows(result))
+
+
+def _described(best: Plan, summary: Table) -> dict[str, Any]:
+    """What JSON holds of a plan."""
+    return {
+        **{name: getattr(best.design, name) for name in ("n", "m", "scheme")},
+        **{name: getattr(best, name) for name in ("value", "mcse", "proved", "bound")},
+        "design": repr(best.design),
+        "summary": summary.to_dict("index"),
+        "instructions": best.instructions(),
+    }
 
 
 def _rows(tests: Any) -> pd.DataFrame:
@@ -197,10 +201,16 @@ def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
     return source, design
 
 
+def _reading(given: dict[str, Any]) -> dict[str, Any]:
+    """The options with which to read the pilot's file."""
+    return {name: given[name] for name in options.READER} | {"n": given["data_n"]}
+
+
 def _source(given: dict[str, Any], rule: Removal | None) -> Any:
+    """The pilot's fit or posterior, or else the lifetime as it was stated."""
     lifetime = parse_lifetime(given["lifetime"], given["formula"])
     if given["data"]:
-        data = read(given["data"], n=given["data_n"], **{k: given[k] for k in options.READER})
+        data = read(given["data"], **_reading(given))
         model = Model(lifetime, rule)
         return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
     if None in lifetime._given().values():
@@ -214,6 +224,7 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
 
 
 def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
+    """A design for each --n with each --m. With neither, one of the pilot's size."""
     pilot = source.data.design if given["data"] and source._observed.is_plain else None
     if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
         raise ModelError("give the size of the test: --n for the units, and --m for the failures.")

@@ -47,6 +47,7 @@ CRITERIA: Makers = {_key(name): partial(lambda name: name, name) for name in NAM
     _key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)
 }
 _PRIORS: Makers = {"between": Between} | {_key(name): partial(_record, name) for name in LAWS}
+_LOSSES: Makers = {"linex": Linex, "entropy": Entropy}
 
 
 def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetime:
@@ -111,9 +112,7 @@ def parse_criterion(text: str) -> Any:
 
 def parse_estimator(text: str) -> Any:
     """A study's estimator: a name, or a loss such as ``linex(0.5)``."""
-    return (
-        _build(_parse(text), {"linex": Linex, "entropy": Entropy}, "loss") if "(" in text else text
-    )
+    return _build(_parse(text), _LOSSES, "loss") if "(" in text else text
 
 
 def _weighted(node: ast.expr) -> list[tuple[Any, Any]]:
@@ -126,10 +125,9 @@ def _weighted(node: ast.expr) -> list[tuple[Any, Any]]:
 
 def _parse(text: str) -> ast.expr:
     name, bracket, rest = text.strip().partition("(")
+    name = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", "", name)  # log-normal is no subtraction
     try:
-        return ast.parse(
-            re.sub(r"(?<=[^\W\d])-(?=[^\W\d])", "", name) + bracket + rest, mode="eval"
-        ).body
+        return ast.parse(name + bracket + rest, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ModelError(
             f"cannot read {text!r}. Write a name, or a name with arguments, as in "
@@ -138,6 +136,7 @@ def _parse(text: str) -> ast.expr:
 
 
 def _build(node: ast.expr, makers: Makers, kind: str) -> Any:
+    """What a name or a call stands for among ``makers``, which an error calls by their ``kind``."""
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     name = ast.unparse(call.func)
     if _key(name) not in makers:

@@ -42,20 +42,19 @@ def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
     """Run the simulation study that a TOML file describes."""
     with plain_messages():
         arguments = _arguments(_read(spec))
-        arguments |= {
-            k: given[k] for k in ("reps", "seed", "cores", "checkpoint") if given[k] is not None
-        }
+        for name in ("reps", "seed", "cores", "checkpoint"):
+            if given[name] is not None:
+                arguments[name] = given[name]
+        needed = [Path(x).resolve() for x in (spec, given["checkpoint"]) if x]
         for path in filter(None, (given[k] for k in ("csv", "latex", "saved"))):
             require_writable(path)
-            if any(
-                x and Path(x).resolve() == Path(path).resolve() for x in (spec, given["checkpoint"])
-            ):
+            if Path(path).resolve() in needed:
                 raise ModelError(f"the study needs {path}; write its results under another name.")
         write = reporting.writer(given["report"], spec, {})
         try:
             result = run_study(client=scheduler, **arguments)
         except KeyboardInterrupt:
-            kept = " The same command goes on from the checkpoint." * bool(given["checkpoint"])
+            kept = " The same command goes on from the checkpoint." if given["checkpoint"] else ""
             click.echo(f"Interrupted.{kept}", err=True)
             raise SystemExit(130) from None
         tables = {
@@ -78,9 +77,8 @@ def _read(path: str) -> dict[str, Any]:
             content = file.read(_MOST_BYTES + 1)
         if len(content) > _MOST_BYTES:
             raise DataError(f"{path} is larger than 1 MB, and so is no study's description.")
-        return tomllib.loads(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise DataError(f"cannot open {path}: {error.strerror}. Check its name.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
@@ -88,14 +86,13 @@ def _read(path: str) -> dict[str, Any]:
 
 
 def _arguments(spec: dict[str, Any]) -> dict[str, Any]:
+    """Those of ``pb.study``, from the file's settings."""
     _require_known(spec, _KEYS, "the study")
     if not spec.get("truth") or not spec.get("design"):
         raise ModelError('a study needs truth = "weibull(2, 6)", and a [[design]] with n and m.')
-    truths = (
-        spec["truth"]
-        if isinstance(spec["truth"], dict)
-        else {_text(x): x for x in _many(spec["truth"])}
-    )
+    truths = spec["truth"]
+    if not isinstance(truths, dict):
+        truths = {_text(x): x for x in _many(truths)}
     arguments = {name: spec[name] for name in _PASSED_ON if name in spec}
     arguments["truth"] = {label: parse_lifetime(_text(x)) for label, x in truths.items()}
     if "model" in spec:
@@ -119,11 +116,10 @@ def _designs(table: Any) -> list[tuple[str, Design]]:
     if not isinstance(table, dict) or ("sizes" in table) == ("n" in table or "m" in table):
         raise ModelError("each [[design]] has n and m, or else sizes = [[20, 10], [30, 18]].")
     _require_known(table, ("label", "n", "m", "sizes", "removal", *_CLOCK), "a design")
-    sizes = (
-        _many(table["sizes"])
-        if "sizes" in table
-        else list(product(_many(table.get("n")), _many(table.get("m"))))
-    )
+    if "sizes" in table:
+        sizes = _many(table["sizes"])
+    else:
+        sizes = list(product(_many(table.get("n")), _many(table.get("m"))))
     if not all(isinstance(size, list | tuple) and len(size) == 2 for size in sizes):
         raise ModelError("sizes is a list of pairs [n, m], as in sizes = [[20, 10], [30, 18]].")
     removals: Any = table.get("removal")
@@ -138,11 +134,11 @@ def _designs(table: Any) -> list[tuple[str, Design]]:
     for (n, m), rule, *values in product(sizes, rules, *clock.values()):
         more = dict(zip(clock, values, strict=True))
         words = [table.get("label"), f"({n}, {m})", rule, *(f"{k}={x}" for k, x in more.items())]
-        is_alone = "label" in table and count == 1
-        label = " ".join(str(x) for x in words[: 1 if is_alone else None] if x is not None)
-        designs.append(
-            (label, Design(n, m, None if rule is None else parse_removal(_text(rule)), **more))
-        )
+        if "label" in table and count == 1:
+            words = words[:1]
+        label = " ".join(str(x) for x in words if x is not None)
+        removal = None if rule is None else parse_removal(_text(rule))
+        designs.append((label, Design(n, m, removal, **more)))
     return designs
 
 

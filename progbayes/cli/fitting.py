@@ -1,0 +1,115 @@
+"""The commands that analyse a test that has been run."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import click
+
+from progbayes.cli import options, reporting
+from progbayes.cli.analysis import Finding, analyse, rank_families
+from progbayes.cli.messages import echo_json, plain_messages
+from progbayes.cli.specs import (
+    RULES,
+    every_lifetime,
+    parse_conditions,
+    parse_lifetime,
+    parse_removal,
+)
+from progbayes.core.display import Table
+from progbayes.data import datasets
+from progbayes.data.reader import read
+from progbayes.joint.model import Model
+
+
+@click.command()
+@click.argument("file")
+@options.lifetime
+@options.formula
+@options.at
+@click.option(
+    "--removal",
+    help=f'{", ".join(RULES)}; with arguments, as in "glm(link=probit)". By default the removals '
+    "are taken as given.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["likelihood", "corrected", "spacings", "map"]),
+    default="likelihood",
+    show_default=True,
+    help="What the fit maximises.",
+)
+@click.option("--bayes", is_flag=True, help="Also sample the posterior, and check the model.")
+@options.seed
+@options.as_json
+@reporting.option
+@options.reader()
+def fit(
+    file: str,
+    lifetime: str,
+    formula: tuple[str, ...],
+    at: tuple[str, ...],
+    removal: str | None,
+    method: str,
+    bayes: bool,
+    seed: int | None,
+    as_json: bool,
+    report: str | None,
+    **columns: Any,
+) -> None:
+    """Fit a lifetime, and a removal rule, to the life test in a file.
+
+    FILE is text or a workbook, or - for standard input. It has the columns time and removed, time
+    and status, or lower and upper. With --lifetime all, the families are ranked, and the analysis
+    is of the best.
+    """
+    with plain_messages() as doubts:
+        is_all = lifetime.strip().lower() == "all"
+        rule = parse_removal(removal) if removal else None
+        if is_all:
+            families, unfit = every_lifetime(formula)
+        else:
+            families, unfit = {lifetime: parse_lifetime(lifetime, formula)}, {}
+        models = {name: Model(family, rule) for name, family in families.items()}
+        conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
+        write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
+        data = read(file, **columns)
+        if is_all:
+            model, ranking = rank_families(models, unfit, data, method)
+        else:
+            model, ranking = models[lifetime], None
+        tables: dict[str, Table | None] = {}
+        finish = partial(write, tables=tables)
+        findings = analyse(model, data, method, bayes, seed, conditions, finish)
+        contents = {"n": data.n, "m": data.m, "model": repr(model)}
+        for finding in chain([ranking] if ranking else [], findings):
+            tables[finding.key], contents[finding.key] = finding.table, finding.content
+            if not as_json:
+                _echo(finding)
+        if as_json:
+            echo_json(contents | {"warnings": doubts})
+
+
+@click.command()
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=1, show_default=True, help="For the simulations."
+)
+def demo(seed: int) -> None:
+    """Analyse a real progressive test, from estimates to the time that it would take again."""
+    data = datasets.load("fluid_progressive")
+    click.echo(
+        "Minutes to breakdown of an insulating fluid at 34 kV (Viveros and Balakrishnan, 1994).\n"
+        f"At some failures, working units were withdrawn.\n\n{data!r}\n"
+    )
+    model = Model(parse_lifetime("weibull"), parse_removal("glm"))
+    with plain_messages():
+        for finding in analyse(model, data, "likelihood", bayes=True, seed=seed):
+            _echo(finding)
+    click.echo("For a test of your own: progbayes fit FILE.csv --removal glm --bayes")
+
+
+def _echo(finding: Finding) -> None:
+    if finding.table is not None:
+        click.echo(f"{finding.table!r}\n")
