@@ -58,11 +58,11 @@ def _failures(
             log = log_chance_within(life, start, end) if is_span else life._log_density(start)
             log = log + np.log(size) + np.where(size > 1, (size - 1) * life._log_survival(start), 0)
         columns = (x.tolist() for x in (start, end, size, units))
-        factors = [_failure_factor(*row, digits) for row in zip(*columns, strict=True)]
+        factors = [_failure_factor(digits, *row) for row in zip(*columns, strict=True)]
         yield _frame("failure", rows, units, factors, units * log)
 
 
-def _failure_factor(start: float, end: float, group_size: int, count: int, digits: int) -> str:
+def _failure_factor(digits: int, start: float, end: float, group_size: int, count: int) -> str:
     """When a group fails, any of its units may be the one, and the others have survived."""
     survival = f"S({start:.{digits}g})"
     factor = f"({survival} - S({end:.{digits}g}))" if end > start else f"f({start:.{digits}g})"

@@ -18,14 +18,14 @@ def lives(result: Result, at: At, percents: Sequence[int] = (10, 50), mean: bool
     rows = [result.quantile([x / 100 for x in percents], at=at)]
     frame = pd.concat([*rows, result.mean_life(at=at)] if mean else rows)
     names = ["median life" if x == 50 else f"B{x} life" for x in percents]
-    frame.index = names + ["mean life"] * mean
+    frame.index = [*names, "mean life"] if mean else names
     bayes, where = isinstance(result, Posterior), f" at {in_words(at)}" if at else ""
     title = f"Life{where}, from the {'posterior' if bayes else 'fit'}, with 95% intervals"
     return Table.of(frame, title, digits=dict.fromkeys(frame, 3 if bayes else 4))
 
 
 def acceleration(result: Result, at: Mapping[str, Any]) -> Table | None:
-    """Of each condition that was tested, if they are few."""
+    """The acceleration factor of each condition that was tested; None if they are many."""
     assert result._observed.conditions
     tested = result._observed.conditions.covariates
     formulas = result.model.lifetime._formulas().values()

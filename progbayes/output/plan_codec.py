@@ -28,19 +28,29 @@ class _Absent:
     __name__: str
 
     def __call__(self, design: Any) -> float:
-        raise ModelError(f"the criterion {self.__name__} is your own, and was not saved.")
+        raise ModelError(
+            f"the criterion {self.__name__} is your own, and was not saved. Give it to pb.score."
+        )
+
+
+def _encode_criterion(criterion: Any) -> tuple[str, Any]:
+    """Its name and its fields. One that is only a name has none, and a user's own has None."""
+    if type(criterion) in _CRITERIA.values():
+        return type(criterion).__name__, astuple(criterion)
+    return repr(criterion), [] if criterion in NAMED.values() else None
+
+
+def _decode_criterion(name: str, fields: list[Any] | None) -> Any:
+    if fields is None:
+        return _Absent(name)
+    return _CRITERIA[name](*fields) if fields else name
 
 
 def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     import xarray as xr
 
     judge, scenario = plan._judge, plan._scenario
-    terms: list[Any] = [
-        [weight, type(x).__name__, astuple(x)]  # type: ignore[call-overload]
-        if type(x) in _CRITERIA.values()
-        else [weight, repr(x), None if x not in NAMED.values() else []]
-        for weight, x in (*judge.goal.plain, *judge.goal.opaque)
-    ]
+    terms = [[weight, *_encode_criterion(x)] for weight, x in judge.goal.terms]
     description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {
         "baseline": plan._baseline,
         "history": encode_frame(plan.history, arrays),
@@ -56,16 +66,12 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
         "seed": judge.seed,
     }
     scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
-    return description, {
-        "plan": xr.Dataset(scheme, attrs={"design": repr(plan.design), "value": plan.value})
-    }
+    attrs = {"design": repr(plan.design), "value": plan.value}
+    return description, {"plan": xr.Dataset(scheme, attrs=attrs)}
 
 
 def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Plan:
-    terms = [
-        (weight, _Absent(name) if fields is None else _CRITERIA[name](*fields) if fields else name)
-        for weight, name, fields in plain["criterion"]
-    ]
+    terms = [(weight, _decode_criterion(*saved)) for weight, *saved in plain["criterion"]]
     judge = Judge(
         Goal.of(terms),
         tuple(plain["estimated"]),

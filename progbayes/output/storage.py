@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.errors import ModelError, ProgbayesError
+from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.inference import compat
 from progbayes.inference.fit import Fit
 from progbayes.inference.idata import rows_of
@@ -36,15 +36,19 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
 
     ArviZ opens the file too. It holds no code, and every later release reads it. If the write
     fails, a file that was at the path is left as it was.
+
+    Args:
+        result: What ``mle``, ``sample``, ``optimize`` or ``study`` returned.
+        path: The file, whose name usually ends in ``.nc``.
     """
-    for name, (kind, write, _) in KINDS.items():
+    for name, (kind, write, _) in _KINDS.items():
         if isinstance(result, kind):
             arrays = Arrays()
             description, groups = write(result, arrays)
             container.write(path, description | {"kind": name}, arrays, groups)
             return
     raise ModelError(
-        f"save takes a result of mle, sample, optimize or study, and then a path; this is a "
+        "save takes a result of mle, sample, optimize or study, and then a path; this is a "
         f"{type(result).__name__}. A table has to_csv."
     )
 
@@ -56,11 +60,18 @@ def load(path: str | os.PathLike[str], *, model: Any = None) -> Any:
         path: The file.
         model: The model that was saved, if it has a family or a rule of your own, or a prior that
             is not one of the common laws. Its numbers are not used.
+
+    Returns:
+        The ``Fit``, ``Posterior``, ``Plan`` or ``Study``.
+
+    Raises:
+        DataError: The file is damaged, or was not written by ``save``.
     """
     decoder = Decoder(model)
     description, arrays, groups = container.read(path)
     try:
-        return KINDS[description["kind"]][2](description, arrays, groups, decoder)
+        _, _, read = _KINDS[description["kind"]]
+        return read(description, arrays, groups, decoder)
     except ProgbayesError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RecursionError) as error:
@@ -134,7 +145,8 @@ def _read_fit(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decod
         problem = replace(Problem.of(factor, priors, saved["pinned"]), centre=centre, axes=axes)
         if list(problem.names) != saved["names"]:
             raise ModelError(
-                f"the saved parameters are {saved['names']}, in that order; these differ."
+                f"the saved parameters are {listing(saved['names'])}, in that order, and this "
+                "model's differ. Pass the model as it was."
             )
         solutions.append(Solution(problem, x, saved["value"], hessian, saved["failure"]))
     return _checked(Fit(observed, solutions, plain["method"], plain["doubts"]), plain)
@@ -168,8 +180,10 @@ _OF_STUDY = ("facts", "notes", "level", "legend")
 
 
 def _write_study(study: Study, arrays: Arrays) -> Saved:
-    tables = {name: encode_frame(getattr(study, name), arrays) for name in ("_table", "failures")}
-    description = {"summary": tables["_table"], "failures": tables["failures"]}
+    description = {
+        "summary": encode_frame(study._table, arrays),
+        "failures": encode_frame(study.failures, arrays),
+    }
     description |= {name: getattr(study, f"_{name}") for name in _OF_STUDY}
     return description, {"study": study.estimates}
 
@@ -179,7 +193,7 @@ def _read_study(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Dec
     return Study(groups["study"], failures, table, *(plain[name] for name in _OF_STUDY))
 
 
-KINDS: dict[str, tuple[type, Callable[..., Saved], Callable[..., Any]]] = {
+_KINDS: dict[str, tuple[type, Callable[..., Saved], Callable[..., Any]]] = {
     "fit": (Fit, _write_fit, _read_fit),
     "posterior": (Posterior, _write_posterior, _read_posterior),
     "plan": (Plan, plan_codec.write, plan_codec.read),

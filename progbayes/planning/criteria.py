@@ -199,6 +199,10 @@ class Goal:
         )
 
     @property
+    def terms(self) -> list[tuple[float, Any]]:
+        return [*self.plain, *self.opaque]
+
+    @property
     def needs(self) -> frozenset[str]:
         return frozenset(criterion._needs for _, criterion in self.plain)
 
@@ -209,8 +213,7 @@ class Goal:
         return reduce(operator.add, (term if w == 1 else w * term for w, term in terms))
 
     def __repr__(self) -> str:
-        terms: list[tuple[float, Any]] = [*self.plain, *self.opaque]
-        return " + ".join(repr(x) if w == 1 else f"{w:g} * {x!r}" for w, x in terms)
+        return " + ".join(repr(x) if w == 1 else f"{w:g} * {x!r}" for w, x in self.terms)
 
 
 def _terms(wanted: Wanted, weight: float) -> list[tuple[float, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -91,17 +92,22 @@ def finish(
         from matplotlib.transforms import offset_copy
 
         under = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
-        rows = -(-len(names) // max(68 // (max(map(len, names)) + 7), 1))
-        columns = (
-            len(names) if sum(map(len, names)) + 7 * len(names) <= 68 else -(-len(names) // rows)
-        )
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
-        place |= {"ncols": columns, "frameon": False, "columnspacing": 1.2}
+        place |= {"ncols": _legend_columns(names), "frameon": False, "columnspacing": 1.2}
     # Matplotlib may drop an entry whose label starts with an underscore, so the names come after.
     box = ax.legend(handles, ["-"] * len(names), fontsize="small", handlelength=2.6, **place)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
     return ax
+
+
+def _legend_columns(names: Sequence[str]) -> int:
+    """A line holds about 68 characters, and a handle takes 7. The rows are filled evenly."""
+    widths = [len(name) + 7 for name in names]
+    if sum(widths) <= 68:
+        return len(names)
+    rows = math.ceil(len(names) / max(68 // max(widths), 1))
+    return math.ceil(len(names) / rows)
 
 
 def _write_above(ax: Axes, note: str) -> None:

@@ -32,13 +32,13 @@ def check(
         source: The table from ``pb.check``; or a result, or a dict of them, to check.
         statistic: The name of a row of that table.
         seed: For the replicates, if they are to be drawn.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
-    table = (
-        checks.check(source, seed=seed)
-        if isinstance(source, Result | Mapping | list | tuple)
-        else source
-    )  # type: ignore[arg-type]
+    is_unchecked = isinstance(source, Result | Mapping | list | tuple)
+    table = checks.check(source, seed=seed) if is_unchecked else source
     replicates = getattr(table, "replicates", None)
     if not isinstance(replicates, Mapping) or not len(table):
         raise ModelError(
@@ -79,7 +79,7 @@ def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool) -> Axe
     canvas.name_rows(ax, [str(name).replace("_", " ") for name in table.index])
     ax.set_xlim(0, 1)
     x, note = "Chance that a simulated value is larger", "Shaded: speaks against the model"
-    return canvas.finish(ax, x, "", legend * is_several, note=note, below=True)
+    return canvas.finish(ax, x, "", legend if is_several else [], note=note, below=True)
 
 
 def _histograms(ax: Axes, pairs: list[np.ndarray], names: list[str]) -> list[tuple[Any, str]]:

@@ -21,7 +21,10 @@ def frontier(frame: pd.DataFrame, plan: Plan | None = None, *, ax: Axes | None =
     Args:
         frame: What ``pb.frontier`` returned.
         plan: A plan to mark, by the same criterion.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     columns = {"scheme", "test_time", "value"}
     if not isinstance(frame, pd.DataFrame) or not columns <= set(frame) or frame.empty:

@@ -23,7 +23,10 @@ def hazard(
         result: A fit or a posterior.
         at: A regression's conditions; by default each that was tested, if they are few.
         level: Of the band; None leaves it out.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     shown = curves.curves_of(curves.require_result(result, "hazard"), at)
     ends = [curves.horizon(result, [curve]) for curve in shown]

@@ -38,7 +38,10 @@ def life_stress(
         at: Values of the other covariates; by default the middle ones of the data. A value of this
             covariate is marked, and the lines are extended to it.
         level: Of the bands; None leaves them out.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     table = conditions.read_columns(curves.require_result(result, "life_stress"))
     name = _chosen(result, list(table), covariate)
@@ -48,10 +51,8 @@ def life_stress(
         x, grid = column.levels(name)
         places = np.arange(len(grid), dtype=float)
     else:
-        x, marks = (
-            column.numbers(name),
-            list(Covariates.stated({name: marks}).numbers(name)) if marks else [],
-        )
+        x = column.numbers(name)
+        marks = list(Covariates.stated({name: marks}).numbers(name)) if marks else []
         values, spacing, term = _spacing(result, name, np.append(x, marks))
         places = np.interp(np.linspace(spacing[0], spacing[-1], 15), spacing, values)
         grid = places.tolist()

@@ -34,7 +34,10 @@ def likelihood(
     Args:
         result: A fit or a posterior.
         parameters: One name or two. By default the lifetime's first two, intercepts last.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     names = _chosen(curves.require_result(result, "likelihood"), parameters)
     if isinstance(result, Fit):
@@ -80,7 +83,7 @@ def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
     surface = surfaces.deviance(solution, own, cuts[-1])
     ax, estimates = canvas.axes(ax), [solution.estimates[name] for name in own]
     objective = _OBJECTIVES.get(fit._method, "likelihood")
-    notes = ["Other parameters are profiled out"] * (len(solution.problem.names) > len(names))
+    notes = ["Other parameters are profiled out"] if len(solution.problem.names) > len(own) else []
     notes += [f"{name} is held at {end:g}" for name, end in solution.problem.pinned.items()]
     if len(names) == 2:
         legend = _contours(ax, surface, cuts)
@@ -111,9 +114,8 @@ def _of_draws(ax: Axes, result: Result, names: list[str]) -> Axes:
 def _histogram(ax: Axes, name: str, draws: np.ndarray) -> Axes:
     ends = np.quantile(draws, [0.002, 0.998])
     is_log = _fit_axis(ax, "x", ends)
-    counts, edges = np.histogram(
-        draws, (np.geomspace if is_log else np.linspace)(ends[0], ends[1], 41)
-    )
+    spaced = np.geomspace if is_log else np.linspace
+    counts, edges = np.histogram(draws, spaced(ends[0], ends[1], 41))
     ax.stairs(counts / len(draws), edges, fill=True, color=_LOOK.colour, alpha=0.45)
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
     middle = ax.axvline(median, color=canvas.INK, linewidth=1.3)

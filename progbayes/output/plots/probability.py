@@ -33,7 +33,10 @@ def probability(
         at: A regression's conditions; by default each that was tested, if they are few. If they
             are many and ``at`` is one, each unit's time is converted to its equivalent there.
         level: Of the band; None leaves it out.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     shown = curves.curves_of(curves.require_result(result, "probability"), at)
     is_converted = len(shown) == 1 and conditions.tested(result) is None

@@ -46,7 +46,10 @@ def removal(
         at: The rule's covariates; by default their means in the data.
         max_gap: Where the curves end; by default at the longest gap, or where they level off.
         level: Of the band, which a single result has; None leaves it out.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     given = dict(source) if isinstance(source, Mapping) and source else {None: source}
     series = {label: _series(one, at) for label, one in given.items()}

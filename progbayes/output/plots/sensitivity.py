@@ -32,7 +32,10 @@ def sensitivity(
         dataset: What ``pb.sensitivity`` returned, or a selection from it.
         variable: "test_time", "relative_efficiency" or "score".
         x: The dimension along the bottom; by default the longest one of numbers.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     one_of("variable", variable, _TITLES)
     if variable not in getattr(dataset, "data_vars", ()) or not dataset[variable].dims:
@@ -69,10 +72,11 @@ def sensitivity(
         ax.set_xticks(places, [canvas.label(name, 20) for name in names], **canvas.LITERAL)
     elif len(places) < 9 and np.diff(places[order]).min(initial=np.inf) > np.ptp(places) / 9:
         ax.set_xticks(places, [canvas.number(float(f"{place:.4g}")) for place in places])
-    notes = ["Bars: twice the Monte Carlo error"] * bool((errors > 0).any())
-    notes += ["Values that are not finite are left out"] * (not np.isfinite(values).all())
+    notes = ["Bars: twice the Monte Carlo error"] if (errors > 0).any() else []
+    if not np.isfinite(values).all():
+        notes.append("Values that are not finite are left out")
     title, note = ", ".join(map(str, along.names)), ". ".join(notes)
-    return canvas.finish(ax, title, _TITLES[variable], legend * bool(indexes), note=note)
+    return canvas.finish(ax, title, _TITLES[variable], legend if indexes else [], note=note)
 
 
 def _entry(index: pd.Index, i: int) -> str:

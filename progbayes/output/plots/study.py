@@ -34,17 +34,22 @@ def study(
         result: What ``pb.study`` returned.
         figure: "bias", "mse", "variance", "mean", "coverage", "width" or "test_time".
         parameter: A parameter or a quantity; by default the first that has this figure.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     if not isinstance(result, Study):
-        raise ModelError(f"this is a {type(result).__name__}; give what pb.study returned.")
+        raise ModelError(
+            f"plots.study takes what pb.study returns, and this is a {type(result).__name__}."
+        )
     figure, table = one_of("figure", figure, tuple(_TITLES)), result._table
     table = table[np.isfinite(table[figure])]
     if table.empty:
         raise ModelError(f"this study has no {figure}; its summary() shows what it has.")
     names = tuple(dict.fromkeys(table["parameter"]))
     parameter = names[0] if parameter is None else one_of("parameter", parameter, names)
-    kinds = ["estimator", *["interval"] * (figure in ("coverage", "width"))]
+    kinds = ["estimator", "interval"] if figure in ("coverage", "width") else ["estimator"]
     kinds = [] if figure == "test_time" else kinds
     table = table[table["parameter"] == parameter].drop_duplicates(["truth", "design", *kinds])
     cells = [key for key in ("truth", "design") if table[key].nunique() > 1] or ["design"]
@@ -57,11 +62,12 @@ def study(
         points = canvas.Look.number(i).points
         errors = 2 * own[f"{figure}_mcse"].to_numpy()
         drawn = ax.errorbar(own[figure], rows[series == i] + offset, xerr=errors, **points)
-        legend += [(drawn[0], title)] * bool(kinds)
+        if kinds:
+            legend.append((drawn[0], title))
     if (aim := {"bias": 0.0, "coverage": result._level}.get(figure)) is not None:
         ax.axvline(aim, color=canvas.GREY, linestyle="--", linewidth=1)
     canvas.name_rows(ax, list(labels))
-    note = "Bars: two Monte Carlo errors" + "; failures left out" * bool(
-        kinds and table["failed"].any()
-    )
+    note = "Bars: two Monte Carlo errors"
+    if kinds and table["failed"].any():
+        note += "; failures left out"
     return canvas.finish(ax, _TITLES[figure].format(parameter), "", legend, note=note, below=True)

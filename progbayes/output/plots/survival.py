@@ -26,7 +26,10 @@ def survival(
         result: A fit or a posterior.
         at: A regression's conditions; by default each that was tested, if they are few.
         level: Of the band; None leaves it out.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     shown = curves.curves_of(curves.require_result(result, "survival"), at)
     end = curves.horizon(result, shown)

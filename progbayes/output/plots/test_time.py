@@ -27,7 +27,10 @@ def test_time(
     Args:
         source: What ``pb.test_time`` returned, a plan's ``time``, or a dict of them by name.
         deadline: A time to mark.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     given: Any = dict(source) if isinstance(source, Mapping) and source else {None: source}
     if not all(isinstance(one, Duration) for one in given.values()):
@@ -43,9 +46,8 @@ def test_time(
 
     ax = canvas.axes(ax)
     legend: list[tuple[Any, str]] = []
-    for i, ((name, one), (first, median, last)) in enumerate(
-        zip(given.items(), points, strict=True)
-    ):
+    for i, (name, one) in enumerate(given.items()):
+        first, median, last = points[i]
         whole = np.geomspace(low, high, 60) if is_log else np.linspace(0, high, 60)
         # A clock ends many tests at one instant, which the grid must not smear.
         clock = [x for x in (one._plan.test.time_limit, one._plan.test.min_time) if x and x < high]

@@ -31,12 +31,15 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
 
     Args:
         source: Data, or a fit or a posterior of them.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes.
     """
     data = source.data if isinstance(source, Result) else source
     if not isinstance(data, LifeData):
         raise ModelError(
-            f"plots.timeline takes LifeData, a fit or a posterior, and this is a "
+            "plots.timeline takes LifeData, a fit or a posterior, and this is a "
             f"{type(source).__name__}. Use pb.read(file_or_frame)."
         )
     lanes = {str(label): Units.of(test) for label, test in data.tests.items()}
@@ -56,7 +59,8 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             heights = np.full(len(events.upper), float(i))
             _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
         canvas.name_rows(ax, list(lanes))
-    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    artists, names = ax.get_legend_handles_labels()
+    handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
     y = "Units on test" if len(lanes) == 1 else "" if data._is_one_test else "Test"
     legend = [(handle, name) for name, handle in handles.items()]
     return canvas.finish(ax, "Time", y, legend, note=data._describe(), below=len(lanes) > 1)

@@ -61,13 +61,15 @@ def report(
     """
     rng = generator(seed)
     # The report's code states its seed, so that must be a number.
-    is_number = isinstance(seed, int | np.integer)
-    number = None if seed is None else int(seed if is_number else rng.integers(10**9))  # type: ignore[arg-type]
+    number = None
+    if seed is not None:
+        number = int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(10**9))
     write_report(result, path, Request(at=at, title=title, seed=number, source=source))
     return Path(path).expanduser()
 
 
 def write_report(result: Any, path: str | PathLike[str], request: Request) -> None:
+    """``report``, for the command, whose request may hold tables that it has made already."""
     make = next((make for kind, make in _PAGES.items() if isinstance(result, kind)), None)
     if make is None:
         raise ModelError(

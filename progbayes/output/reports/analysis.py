@@ -69,27 +69,7 @@ def analysis_page(result: Result, request: Request) -> Page:
         if (families := request.tables.get("families")) is not None:
             section.table(families, "families")
     with page.section("Checks") as section:
-        with section.attempt("The check"):
-            table = request.table("check", lambda: _check(result, seed))
-            answer.state_checks(top, table)
-            section.table(table, "checks")
-            caption = "Where each feature of the data falls among the simulated tests."
-            section.figure("the checks", caption, plots.check, table)
-            chance = table["p_value"]
-            worst = chance.where(
-                table.index.isin(ONE_SIDED), 2 * np.minimum(chance, 1 - chance)
-            ).idxmin()
-            caption = "The feature that the model reproduces least well."
-            section.figure("one check", caption, plots.check, table, worst)
-        if not (is_checked := any(block.kind == "table" for block in section.blocks)):
-            top.text(
-                "The model has not been checked against the data; the section Checks says why."
-            )
-        if isinstance(result, Posterior):
-            with section.attempt("The sensitivity to the prior"):
-                table = request.table("prior_sensitivity", lambda: prior_sensitivity(result))
-                answer.state_sensitivity(top, table)
-                section.table(table, "prior-sensitivity")
+        is_checked = _checks(section, top, result, request, seed)
     with page.section("Data") as section:
         describe_data(section, result)
     with page.section("Reproduce it") as section:
@@ -98,6 +78,7 @@ def analysis_page(result: Result, request: Request) -> Page:
 
 
 def _lives(result: Result, at: dict[str, Any], request: Request) -> Table:
+    """B1 to the mean. The command has computed those from B10 on."""
     if (known := request.tables.get("life")) is None:
         return lives(result, at or None, (1, 5, 10, 50))
     early = lives(result, at or None, (1, 5), mean=False)
@@ -153,6 +134,28 @@ def _estimates(section: Section, result: Result, request: Request) -> None:
         section.table(time, "test-time")
 
 
+def _checks(section: Section, top: Section, result: Result, request: Request, seed: int) -> bool:
+    """Add the checks, with their verdicts in ``top``. Says whether the model could be checked."""
+    with section.attempt("The check"):
+        table = request.table("check", lambda: _check(result, seed))
+        answer.state_checks(top, table)
+        section.table(table, "checks")
+        caption = "Where each feature of the data falls among the simulated tests."
+        section.figure("the checks", caption, plots.check, table)
+        chance = table["p_value"]
+        tail = chance.where(table.index.isin(ONE_SIDED), 2 * np.minimum(chance, 1 - chance))
+        caption = "The feature that the model reproduces least well."
+        section.figure("one check", caption, plots.check, table, tail.idxmin())
+    if not (is_checked := any(block.kind == "table" for block in section.blocks)):
+        top.text("The model has not been checked against the data; the section Checks says why.")
+    if isinstance(result, Posterior):
+        with section.attempt("The sensitivity to the prior"):
+            table = request.table("prior_sensitivity", lambda: prior_sensitivity(result))
+            answer.state_sensitivity(top, table)
+            section.table(table, "prior-sensitivity")
+    return is_checked
+
+
 def _check(result: Result, seed: int) -> Table:
     if (size := max(result.data.m, len(result.data.times))) > _MOST_CHECKED:
         raise ModelError(
@@ -169,12 +172,12 @@ def _script(
     script.lines += ["", "print(result.summary())"]
     names = dict.fromkeys(name for one in wanted for name in one)
     columns = {name: [one.get(name, np.nan) for one in wanted] for name in names}
-    where = ", at=at" * bool(names)
+    where = ", at=at" if names else ""
     if names:
         script.lines.append(f"at = {script.spell(wanted[0] if len(wanted) == 1 else columns)}")
     script.lines += [
         f"print(result.quantile([0.01, 0.05, 0.1, 0.5]{where}))",
-        f"print(result.mean_life({where[2:]}))",
+        f"print(result.mean_life({where.removeprefix(', ')}))",
     ]
     if is_checked:
         script.lines.append(f"print(pb.check(result, seed={seed}))")

@@ -61,7 +61,7 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
     read = {find_column(name, data.covariates.columns) for name in table}
     read |= set(getattr(result.model.removal, "_covariate_names", None) or ())
     if unused := [k for k, x in data.covariates.items() if k not in read and x.nunique() > 1]:
-        names = listing([*unused[:5], *["others"] * (len(unused) > 5)])
+        names = listing([*unused[:5], "others"] if len(unused) > 5 else unused)
         remarks.append(f"The units differ in {names}, which the model does not allow for.")
     outside = [
         name
@@ -106,13 +106,11 @@ def state_ageing(section: Section, result: Result) -> None:
         estimate, lower, upper = band(result, result._table, ratio, 0.95, side="both")[:, 0]
     if not lower < upper * (1 - 1e-6):
         return
-    verdict = (
-        "Units wear out"
-        if lower > 1
-        else "Units fail less often as they age"
-        if upper < 1
-        else "The data do not show whether units wear out"
-    )
+    verdict = "The data do not show whether units wear out"
+    if lower > 1:
+        verdict = "Units wear out"
+    elif upper < 1:
+        verdict = "Units fail less often as they age"
     section.text(
         f"{verdict}: under this model the failure rate at time {rounded(late)} is "
         f"{rounded(estimate)} times that at {rounded(early)} (95% interval: "
@@ -124,8 +122,7 @@ def state_checks(section: Section, table: Table) -> None:
     if not len(table):
         return
     if len(faults := table["verdict"][table["verdict"] != "ok"]):
-        section.add(
-            "text",
+        section.text(
             f"Take care: the model fails {len(faults)} of {counted(len(table), 'check')} "
             f"({listing(faults)}). Try another lifetime or rule before you rely on it.",
         )

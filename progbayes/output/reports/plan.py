@@ -85,7 +85,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
     elif design.scheme:
         when = listing(f"{count:,} at failure {i}" for i, count in early)
         withdraw = f"withdraw {when}" if early else "withdraw none before the end"
-    clock = ", or as the clock dictates" * design._has_clock
+    clock = ", or as the clock dictates" if design._has_clock else ""
     section.add(
         "lead",
         f"Put {counted(design.n, unit)} on test, {withdraw}, and stop at failure "
@@ -98,7 +98,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
     if limits.deadline is not None:
         chance = f"{100 * row['by deadline']:.3g}%"
         cards.append(("On time", chance, f"the chance of ending by {limits.deadline:g}"))
-    terms = [*plan._judge.goal.plain, *plan._judge.goal.opaque]
+    terms = plan._judge.goal.terms
     if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
         error = f"{rounded(100 * np.sqrt(plan.value))}%"
@@ -121,8 +121,9 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
 def _candidates(plan: Plan) -> Table:
     frame = plan.candidates[["n", "m", "value", "proved"]].rename(columns={"value": "score"})
     frame.index += 1
-    notes = ["A score is infinite where no test of that size keeps to the limits."]
-    notes *= bool(np.isinf(frame["score"]).any())
+    notes = []
+    if np.isinf(frame["score"]).any():
+        notes.append("A score is infinite where no test of that size keeps to the limits.")
     if len(frame) > _MOST_CANDIDATES:
         notes.append(f"These are the best {_MOST_CANDIDATES} of {len(frame):,}.")
         frame = frame.nsmallest(_MOST_CANDIDATES, "score").sort_index()
@@ -160,7 +161,7 @@ def _script(plan: Plan, request: Request) -> Script:
             "First set source to the posterior or the regression that the plan came from. "
             "pb.report(plan, path, source=...) writes that code too."
         )
-    terms = [*judge.goal.plain, *judge.goal.opaque]
+    terms = judge.goal.terms
     goals = [getattr(x, "function", None) or getattr(x, "name", x) for _, x in terms]
     weighted = [f"({w!r}, {script.spell(x)})" for (w, _), x in zip(terms, goals, strict=True)]
     is_single = len(terms) == 1 and terms[0][0] == 1
@@ -173,7 +174,7 @@ def _script(plan: Plan, request: Request) -> Script:
     given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": seed}
     given["draws"] = judge.draws if judge.draws != 100_000 else None
     options = "".join(f", {k!r}: {script.spell(x)}" for k, x in given.items() if x is not None)
-    where = ", at=options['at']" * (request.at is not None)
+    where = "" if request.at is None else ", at=options['at']"
     script.lines += [
         f"design = {script.spell(plan.design)}",
         f"options = {{'criterion': {criterion}{options}}}",
@@ -183,11 +184,8 @@ def _script(plan: Plan, request: Request) -> Script:
     ]
     if plan.proved and plan.design.scheme and plan.method != "comparison":
         limits = {k: x for k, x in judge.limits._asdict().items() if x is not None}
-        limits = (
-            limits
-            if "deadline" in limits
-            else {k: limits[k] for k in limits.keys() - {"confidence"}}
-        )
+        if "deadline" not in limits:
+            del limits["confidence"]
         words = "".join(f", {name}={value!r}" for name, value in limits.items())
         blank = script.spell(plan.design._without_rule())
         script.lines += [f"plan = pb.optimize(source, {blank}{words}, **options)", "print(plan)"]

@@ -40,6 +40,7 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
 
 
 def _data(script: Script, result: Result, request: Request) -> None:
+    """The lines that make ``data``, with the covariates that the model reads."""
     data = result.data
     if len(data.times) > _MOST_ROWS:
         _read(script, data, request)
@@ -58,7 +59,8 @@ def _data(script: Script, result: Result, request: Request) -> None:
         return
     start = 0
     for i, test in enumerate(data.tests.values(), 1):
-        rows = kept.iloc[start : (start := start + len(test.times))]
+        rows = kept.iloc[start : start + len(test.times)]
+        start += len(test.times)
         _construct(script, "data" if data._labels is None else f"test{i}", test, rows)
     if data._labels is not None:
         tests = (f"{script.spell(label)}: test{i}" for i, label in enumerate(data.tests, 1))

@@ -137,5 +137,6 @@ def _as_range(prior: Record, declared: Parameter) -> str | None:
         low, high = (float(f"{end:.10g}") for end in ends)
         with suppress(ModelError):
             if declared._from_range(Between(low, high, mass)) == prior:
-                return f"pb.Between({low:.10g}, {high:.10g}{f', {mass}' * (mass != 0.95)})"
+                more = "" if mass == 0.95 else f", {mass}"
+                return f"pb.Between({low:.10g}, {high:.10g}{more})"
     return f"pb.Between({ends[0]!r}, {ends[1]!r})" if prior.name == "LogitNormal" else None

@@ -57,7 +57,8 @@ class Front(Record):
     def __init__(self, space: Space) -> None:
         super().__init__(space)
         self.paths = np.empty((0, space.m), dtype=np.int64)
-        self.values, self.times = np.empty(0), np.empty(0)
+        self.values: np.ndarray = np.empty(0)
+        self.times: np.ndarray = np.empty(0)
         self.longest = space.evaluate(space.one_step(np.array([0])))[1][0, 0]
 
     def keep(self, paths: np.ndarray, values: np.ndarray, loads: np.ndarray) -> np.ndarray:
