@@ -77,7 +77,8 @@ class Fit(Result):
         """The estimates and their intervals, in a table that prints with the model and any doubts.
 
         Args:
-            level, method, **options: As for ``interval``.
+            level, method: As for ``interval``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame by parameter, of ``estimate``, ``se``, ``lower`` and ``upper``.

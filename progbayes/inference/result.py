@@ -108,7 +108,8 @@ class Result(Source, Summarised):
             p: A fraction, or a list of them.
             at: A regression's covariates, by name. Lists give a row for each value. A group that
                 is left out, or that the data did not have, is a new one.
-            level, side, method, **options: As for ``interval``.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame by p, of ``estimate``, ``lower`` and ``upper``.
@@ -130,7 +131,8 @@ class Result(Source, Summarised):
 
         Args:
             t: A time, or a list of them.
-            level, side, method, at, **options: As for ``quantile``.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
@@ -152,7 +154,8 @@ class Result(Source, Summarised):
 
         Args:
             t: A time, or a list of them.
-            level, side, method, at, **options: As for ``quantile``.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
@@ -172,7 +175,8 @@ class Result(Source, Summarised):
         """The mean time to failure.
 
         Args:
-            level, side, method, at, **options: As for ``quantile``.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
@@ -200,7 +204,8 @@ class Result(Source, Summarised):
             reference: The covariates of use, with one value each.
             p: The life is the p-quantile. That matters only if the covariates change the
                 lifetime's shape, and not just its scale.
-            level, side, method, **options: As for ``interval``.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
@@ -232,7 +237,8 @@ class Result(Source, Summarised):
                 ``lambda life: life.reliability(20) / life.reliability(10)``.
             at: A regression's covariates, with one value each. Without them, the function chooses
                 its own, by ``life.at(...)``.
-            level, side, method, **options: As for ``interval``.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each number.
