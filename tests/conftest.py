@@ -12,5 +12,5 @@ gc.set_threshold(100_000)  # graphs are millions of small objects, and few of th
 def c_compiler():
     """PyMC 5 takes a second to build each operation in C, so only a test that asks has that."""
     compiler = pytensor.config.cxx
-    with pytensor.config.change_flags(cxx=""):
+    with pytensor.config.change_flags(cxx="" if pytensor.__version__ < "3" else compiler):
         yield pytensor.config.change_flags(cxx=compiler)

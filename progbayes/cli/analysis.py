@@ -10,6 +10,7 @@ import numpy as np
 
 from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ProgbayesError, silenced, warn
+from progbayes.core.text import printable
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
 from progbayes.inference.comparison import compare
@@ -23,6 +24,7 @@ from progbayes.joint.model import Model
 from progbayes.joint.observed import settled
 from progbayes.lifetimes.conditions import Conditions
 from progbayes.output.lives import acceleration, lives
+from progbayes.output.reports.answer import pooling
 from progbayes.planning.duration import test_time
 
 _LONGEST_TIMED = 2000
@@ -69,6 +71,8 @@ def analyse(
         extra = {"priors": priors, "diagnostics": posterior.diagnostics.to_dict("index")}
         yield Finding("posterior", posterior.summary(), _parameters(posterior) | extra)
 
+    if remark := pooling(result):
+        click.echo(f"{printable(remark)} If that matters, add --formula.", err=True)
     if at is None and any(term for formula in formulas for term in formula.terms.fixed):
         click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
     else:
@@ -105,10 +109,20 @@ def rank_families(
         raise FitError("there are too few failures to rank the families. Name one with --lifetime.")
     if np.isinf(table["aicc"][table["parameters"] == 2]).any():
         warn("with so few failures AICc allows only one parameter, so the ranking says little.")
+    elif len(models[table.index[0]].lifetime._family().parameters) == 1:
+        warn(
+            f"the best family, {table.index[0]}, has a fixed shape, so its intervals are narrower "
+            "than the data alone would make them. For a decision, also try --lifetime weibull."
+        )
     title, _, notes, digits = table._frame
+    if not any(fit.model.lifetime._formulas() for fit in fits.values()):
+        table["B10"] = [fits[name].fitted.lifetime.quantile(0.1) for name in table.index]
     notes = [
         *notes,
-        *(f"No fit for {name}: {str(x).partition('. ')[0]}." for name, x in reasons.items()),
+        *(
+            f"No fit for {name}: {str(x).partition('. ')[0].rstrip('.')}."
+            for name, x in reasons.items()
+        ),
     ]
     content = {"ranking": table.to_dict("index"), "no_fit": {k: str(x) for k, x in reasons.items()}}
     ranking = Table.of(table, title, notes=notes, digits=digits)

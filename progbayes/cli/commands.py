@@ -2,13 +2,14 @@
 
 import click
 
+from progbayes.cli.demonstrating import demonstrate
 from progbayes.cli.fitting import demo, fit
 from progbayes.cli.planning import plan, simulate, time
 from progbayes.cli.studying import study
 
 
 @click.group(
-    commands=[time, plan, simulate, study, fit, demo],
+    commands=[time, plan, simulate, study, fit, demo, demonstrate],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="progbayes", prog_name="progbayes")

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from progbayes.core.text import printable
-from progbayes.output.atomic import WriteError, require_writable
-from progbayes.output.reports import write_report
+from progbayes.output.atomic import WriteError
+from progbayes.output.reports import require_page, write_report
 from progbayes.output.reports.page import Request
 
 option = click.option("--report", metavar="FILE", help="Also write a report, as one HTML file.")
@@ -28,7 +28,7 @@ def writer(
     """What writes the report of a result, if one is wanted. A bad path is refused now."""
     if path is None:
         return lambda *_, **__: None
-    require_writable(path)
+    require_page(path)
     if file and os.path.exists(file) and os.path.exists(path) and os.path.samefile(file, path):
         raise WriteError(f"the report would replace the data in {path}; give it another name.")
     reading = {name: value for name, value in columns.items() if value is not None}

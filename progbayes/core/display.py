@@ -126,15 +126,16 @@ class Table(pd.DataFrame):
         for i, row in enumerate(self._cells()):
             tags = ["th" if i == 0 or j == 0 else "td" for j in range(len(row))]
             cells = (
-                f'<{tag} style="text-align:{side};padding:0.2em 0.7em">{escape(cell)}</{tag}>'
+                f'<{tag} style="{_style(side, cell)}">{escape(cell)}</{tag}>'
                 for tag, side, cell in zip(tags, sides, row, strict=True)
             )
             rows.append(f"<tr>{''.join(cells)}</tr>")
         lines = [f"<b>{escape(title)}</b>"]
         lines += [f"<i>{escape(key)}:</i> {escape(text)}" for key, text in facts.items()]
         return (
-            f'<div style="max-width:52em"><p>{"<br>".join(lines)}</p>'
-            f"<table><thead>{''.join(rows[:1])}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+            f'<div style="max-width:64em"><p>{"<br>".join(lines)}</p>'
+            '<table style="table-layout:auto">'
+            f"<thead>{''.join(rows[:1])}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
             f"<p><small>{'<br>'.join(map(escape, notes))}</small></p></div>"
         )
 
@@ -150,6 +151,12 @@ class Summarised:
 
     def _repr_html_(self) -> str | None:
         return self.summary()._repr_html_()
+
+
+def _style(side: str, cell: str) -> str:
+    """Only sentences wrap."""
+    wrapping = "min-width:22em" if len(cell) > 40 else "white-space:nowrap"
+    return f"text-align:{side};padding:0.2em 0.7em;{wrapping}"
 
 
 def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:

@@ -167,7 +167,10 @@ class Formula:
                 f"a value was given for {listing(lost)}, but with these covariates {self.text!r} "
                 f"has the coefficients {listing(formula.columns)}. A factor's first level has none."
             )
-        return formula
+        used = {k: x for k, x in self.coefficients.items() if k in formula.declared}
+        return (
+            formula if len(used) == len(self.coefficients) else replace(formula, coefficients=used)
+        )
 
     def _factor_levels(self, covariates: Covariates) -> dict[str, tuple[str, ...]]:
         """The levels of each atom that is a factor: by ``C``, by a coefficient, or by its text."""

@@ -123,7 +123,7 @@ class _Latex(_Text):
     brackets, times = r"\left({}\right)", r" \cdot "
 
     def name(self, name: str) -> str:
-        if name in ("exp", "log", "min", "max") or _GREEK.fullmatch(name):
+        if name in ("exp", "log", "min", "max", "sin", "cos", "arctan") or _GREEK.fullmatch(name):
             return "\\" + name
         if name == "inf":
             return r"\infty"

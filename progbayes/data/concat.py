@@ -71,7 +71,7 @@ class _Joined(NamedTuple):
 
 def _common_unit(tests: Mapping[Any, LifeData]) -> str:
     """The one unit of time that the tests state, or "" if none does."""
-    stated = {getattr(data._origin, "unit", ""): label for label, data in tests.items()}
+    stated = {data._unit: label for label, data in tests.items()}
     stated.pop("", None)
     if len(stated) > 1:
         (unit, label), (other_unit, other), *_ = stated.items()

@@ -256,6 +256,11 @@ class LifeData:
         np.add.at(removed, np.delete(owner, stray), np.delete(self.removed, stray))
         return rows, removed
 
+    @property
+    def _unit(self) -> str:
+        """The unit of the times, such as "hours", if the file states it."""
+        return getattr(self._origin, "unit", "")
+
     def _place(self, row: int) -> str:
         """Where the user will find a row."""
         return self._origin.place(int(self._rows[row]))

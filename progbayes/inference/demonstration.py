@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.arguments import Seed, fraction, positive_number
+from progbayes.core.display import figure
 from progbayes.core.errors import FitError, ModelError, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import quantities
@@ -55,11 +56,13 @@ class Demonstration:
 
     def __repr__(self) -> str:
         word = "probability" if self.method == "posterior" else "confidence"
+        chance = f"{self.confidence:.1%}"
+        chance = {"100.0%": "above 99.9%", "0.0%": "below 0.1%"}.get(chance, chance)
         return (
             f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
-            f"{word} the B{self.p * 100:g} life is at least {self.bound:.4g} "
+            f"{word} the B{self.p * 100:g} life is at least {figure(self.bound, 4)} "
             f"({self.method} bound).\n"
-            f"The {word} that it is above the required {self.life:g} is {self.confidence:.1%}."
+            f"The {word} that it is above the required {figure(self.life, 10)} is {chance}."
         )
 
     def _repr_html_(self) -> str:

@@ -66,7 +66,8 @@ def mle(
     if not data.m and method != "map" and lifetime._free():
         raise FitError(
             f"{subject} has no maximum, because there are no failures: it only grows as the life "
-            "does. Give the parameters priors and use pb.sample, or run the test for longer."
+            "does. Give the parameters priors and use pb.sample, or run the test for longer. "
+            "With a known shape, demonstrate still gives a lower bound on the life."
         )
     if method == "map":
         observed.priors()  # refuses a threshold's prior that the data rule out

@@ -19,6 +19,9 @@ from progbayes.inference.regression_target import RegressionTarget
 from progbayes.inference.target import Target
 
 _MOST_KEPT = 32
+_COMPILERS_CHATTER = (
+    r"Numba will use object mode|Cannot cache compiled|Loop fusion failed|.*np\.dot\(\) is faster"
+)
 _compiled: dict[object, tuple[Any, Any]] = {}
 
 
@@ -64,7 +67,7 @@ def compiled_density(
         if len(_compiled) >= _MOST_KEPT:
             del _compiled[next(iter(_compiled))]
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Numba will use object mode|Cannot cache compiled")
+            warnings.filterwarnings("ignore", _COMPILERS_CHATTER)
             function = _compile(targets, len(arrays))
             _compiled[key] = function, bridge.callback(function)
     return _compiled[key], numbers

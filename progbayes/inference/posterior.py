@@ -14,7 +14,7 @@ from progbayes.core.priors import Prior
 from progbayes.inference import compat, diagnostics
 from progbayes.inference.credible import credible_bounds, sample_quantiles
 from progbayes.inference.idata import data_groups, log_priors, with_draws
-from progbayes.inference.losses import MOST_SHARE, Loss
+from progbayes.inference.losses import MOST_SHARE, Entropy, Loss
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
 from progbayes.joint.observed import Observed
@@ -26,7 +26,9 @@ class Posterior(Result):
     ``sample`` and ``from_pymc`` return it. It answers the same questions as a ``Fit``.
 
     The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
-    ``estimate`` of a derived quantity is its median, because the mean often does not exist.
+    ``estimate`` of a derived quantity is its median, because the mean often does not exist. With
+    ``loss=``, as in ``reliability(2, loss=pb.Linex(1))``, it is the Bayes estimate under that loss;
+    ``pb.Entropy(-1)`` gives the mean.
 
     Attributes:
         idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
@@ -38,6 +40,7 @@ class Posterior(Result):
     idata: Any
     diagnostics: pd.DataFrame
     priors: dict[str, Prior]
+    _options = frozenset({"loss"})
 
     def __init__(
         self,
@@ -125,18 +128,8 @@ class Posterior(Result):
         """
         if loss is None:
             return self.params
-        if not isinstance(loss, Loss):
-            raise ModelError(f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q) or nothing.")
-        names = np.array(list(self._draws))
-        estimates, share = loss._estimate(np.array(list(self._draws.values())))
-        if (undefined := np.isnan(estimates)).any():
-            warn(f"{loss!r} is for positive parameters, so {listing(names[undefined])} is NaN.")
-        if (shaky := share > MOST_SHARE).any():
-            warn(
-                f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
-                "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
-            )
-        return pd.Series(estimates, index=list(self._draws))
+        names = pd.Index(list(self._draws))
+        return pd.Series(_under(loss, np.array(list(self._draws.values())), names), names)
 
     def _columns(self, component: Any) -> dict[str, np.ndarray]:
         """The draws of one component's parameters, as columns."""
@@ -151,10 +144,31 @@ class Posterior(Result):
         return np.atleast_2d(np.cov(list(self._draws.values())))
 
     def _bounds(
-        self, quantity: Quantity, level: float, side: str, method: str | None
+        self, quantity: Quantity, level: float, side: str, method: str | None, loss: Any = None
     ) -> np.ndarray:
         table = np.sort(quantity.table(self._columns(quantity.component)), axis=0)
         if (undefined := np.isnan(table[-1])).any():
             warn(f"{listing(quantity.index[undefined])} is undefined for some posterior draws.")
         bounds = credible_bounds(table, level, side, method or "equal", quantity.ends())
-        return np.where(undefined, np.nan, np.vstack([sample_quantiles(table, 0.5), bounds]))
+        if loss is None:
+            estimates = sample_quantiles(table, 0.5)
+        else:
+            estimates = _under(loss, table.T, quantity.index)
+        return np.where(undefined, np.nan, np.vstack([estimates, bounds]))
+
+
+@np.errstate(all="ignore")
+def _under(loss: Loss, draws: np.ndarray, names: pd.Index) -> np.ndarray:
+    """The Bayes estimate from each row of draws."""
+    if not isinstance(loss, Loss):
+        raise ModelError(f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q) or nothing.")
+    estimates, share = loss._estimate(draws)
+    if (undefined := np.isnan(estimates)).any():
+        need = "positive" if isinstance(loss, Entropy) else "finite"
+        warn(f"{loss!r} is for {need} parameters, so {listing(names[undefined])} is NaN.")
+    if (shaky := share > MOST_SHARE).any():
+        warn(
+            f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
+            "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+        )
+    return estimates

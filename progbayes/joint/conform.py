@@ -56,6 +56,12 @@ def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
     """Check the data against the design, and lay out the rule's stages."""
     n, m = design.n, design.m
     subject = "the data have" if label is None else f"the test {label!r} has"
+    if design._has_clock and data.n < n:
+        raise DataError(
+            f"the design has n = {n}, but {subject} {counted(data.n, 'unit')}. If the clock ended "
+            f"the test, add a last row for the {n - data.n:,} still working: that time, 0 failed "
+            f"and {n - data.n} removed, as in LifeData(times, removed, failed=[1, ..., 1, 0])."
+        )
     if data.n != n or (data.m != m and not design._has_clock):
         raise DataError(
             f"the design has n = {n} and m = {m}, but {subject} {counted(data.n, 'unit')} and "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import Covariates
+from progbayes.core.covariates import Covariates, find_column
 from progbayes.core.terms import level_name
 from progbayes.inference.result import Result
 from progbayes.lifetimes.conditions import Conditions
@@ -28,6 +28,22 @@ def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
     return pd.DataFrame(
         {x: covariates.column(x) if is_factor(result, x) else covariates.numbers(x) for x in names}
     )
+
+
+def ignored(result: Result) -> list[str]:
+    """The covariates that differ between units, and that the model does not read.
+
+    Serial numbers and comments are no conditions.
+    """
+    table = result.data.covariates
+    read = {find_column(name, table.columns) for name in read_columns(result)}
+    read |= set(getattr(result.model.removal, "_covariate_names", None) or ())
+
+    def is_condition(column: pd.Series) -> bool:
+        most = {"f": len(column), "i": len(column) - 1}.get(column.dtype.kind, len(column) / 2)
+        return 1 < column.nunique() <= max(most, 2) and column.notna().mean() > 0.5
+
+    return [name for name, column in table.items() if name not in read and is_condition(column)]
 
 
 def is_factor(result: Result, name: str) -> bool:

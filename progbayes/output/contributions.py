@@ -28,7 +28,7 @@ def contributions(observed: Observed, model: Model, *, corrected: bool) -> pd.Da
     if terms["loglik"].isna().any() and not model._free():
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
     rows = terms.index.to_numpy()
-    terms.insert(0, "time", data.times[rows])
+    terms.insert(0, "time", data.upper[rows])
     if data._labels is not None:
         terms.insert(0, "test", data._labels[rows])
     terms.insert(len(terms.columns) - 1, "value", np.exp(terms["loglik"]))

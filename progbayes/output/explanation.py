@@ -42,9 +42,10 @@ class Explanation:
 
     Attributes:
         latex: The equations, as an ``aligned`` block for display mathematics.
-        terms: A DataFrame with a row for each factor, by its row of the data: the ``time``, the
-            ``kind`` ("failure", "withdrawal" or "removal draw"), the ``units``, the ``factor``, its
-            ``value``, and its logarithm, ``loglik``. It is empty without data.
+        terms: A DataFrame with a row for each factor, by its row of the data: the ``time`` (an
+            interval's end), the ``kind`` ("failure", "withdrawal" or "removal draw"), the
+            ``units``, the ``factor``, its ``value``, and its logarithm, ``loglik``. It is empty
+            without data.
         loglik: The sum of that column. It is NaN without data, or if a parameter has no value.
     """
 

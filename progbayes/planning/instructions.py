@@ -50,7 +50,7 @@ def _withdrawals(scheme: tuple[int, ...], n: int, unit: str) -> list[str]:
         length = sum(1 for _ in run)
         when = f"failure {done + 1}"
         if length > 1:
-            when = f"each of failures {done + 1} to {done + length}"
+            when = f"each of failures {done + 1} {'to' if length > 2 else 'and'} {done + length}"
         action = f"take no working {unit} off"
         if count:
             action = f"take off {counted(count, f'working {unit}')}, chosen by lot"

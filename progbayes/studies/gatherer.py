@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import counted, listing
+from progbayes.joint.design import Design
+from progbayes.planning.timing import may_be_infinite
 from progbayes.studies import tally
 from progbayes.studies.block import Outcome, Task
 from progbayes.studies.results import KEYS, Study
@@ -136,6 +138,11 @@ class Gatherer:
             notes.append(
                 f"Warning: the study was stopped with {counted(missing, 'replicate')} to do."
             )
+        if endless := [f"{x.truth} under {x.design}" for x in spec.cells if _has_no_mean_time(x)]:
+            notes.append(
+                f"Warning: for {listing(endless)} the tail is so heavy that the mean test time may "
+                "be infinite. pb.test_time gives its median."
+            )
         if totals["by_nuts"]:
             notes.append(
                 f"NUTS sampled {counted(totals['by_nuts'], 'posterior')}, and diverged in "
@@ -147,6 +154,11 @@ class Gatherer:
                 f"{len(self.axes['rep']):,}."
             )
         return notes
+
+
+def _has_no_mean_time(cell: Cell) -> bool:
+    is_one_test = not cell.plan.layout and isinstance(cell.plan.model.design, Design)
+    return is_one_test and may_be_infinite(cell.plan, 1)
 
 
 def _rows(spec: Spec, cell: Cell, outcomes: list[Outcome], reps: int) -> Iterator[dict[str, Any]]:

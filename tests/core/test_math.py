@@ -21,6 +21,9 @@ def normal_log_cdf(z):
 
 
 UNARY = {
+    "sin": (math.sin, mp.sin, [-2.0, 1e-9, 0.7]),
+    "cos": (math.cos, mp.cos, [-2.0, 1e-9, 0.7]),
+    "arctan": (math.arctan, mp.atan, [-30.0, 1e-9, 0.7]),
     "abs": (math.abs, abs, WIDE),
     "exp": (math.exp, mp.exp, WIDE),
     "expm1": (math.expm1, mp.expm1, WIDE),

@@ -56,3 +56,13 @@ def test_nuts_takes_over_from_weights_that_are_uneven(monkeypatch):
     with pytest.warns(pb.ProgbayesWarning, match="so NUTS was used"):
         post = pb.sample(pb.Weibull(), FLUID, method="importance", seed=0)
     assert hasattr(post.idata, "sample_stats")
+
+
+def test_bayes_estimates_of_a_derived_quantity_in_closed_form():
+    """Under an inverse gamma prior an exponential's hazard is Gamma(10, rate 82.69)."""
+    prior = pb.Exponential(pm.InverseGamma.dist(2, 10))
+    post = pb.sample(prior, FLUID, method="importance", seed=0)
+    linex = post.hazard(1.0, loss=pb.Linex(20))["estimate"].iloc[0]
+    mean = post.reliability(5.0, loss=pb.Entropy(-1))["estimate"].iloc[0]
+    assert linex == pytest.approx(10 / 20 * np.log1p(20 / 82.69), rel=0.01)
+    assert mean == pytest.approx((1 + 5 / 82.69) ** -10, rel=0.01)

@@ -91,3 +91,18 @@ def test_bad_arguments(options, words):
 def test_a_test_that_runs_out_of_units_at_a_tie():
     data, design = pb.LifeData([1, 2, 2], [1, 2, 0]), pb.Design(6, 3, "1, 2, 0", min_time=10)
     assert pb.loglik(pb.Model(LIFE, design), data) == pb.loglik(LIFE, data)
+
+
+def test_a_hybrid_test_without_its_closing_row_is_told_to_add_one():
+    model = pb.Model(pb.Exponential(1), pb.Design(10, 5, "1^5", time_limit=0.5))
+    with pytest.raises(pb.DataError, match="add a last row for the 6 still working"):
+        pb.loglik(model, pb.LifeData([0.1, 0.3], [1, 1]))
+    closed = pb.LifeData([0.1, 0.3, 0.5], [1, 1, 6], failed=[1, 1, 0])
+    assert pb.loglik(model, closed) == pytest.approx(-(2 * 0.1 + 2 * 0.3 + 6 * 0.5))
+
+
+def test_data_may_hold_only_some_of_a_models_groups():
+    values = {"Intercept": 0, "sd(lot)": 1, "lot[A]": np.log(2), "lot[B]": 3}
+    life = pb.Exponential("~ (1 | lot)").with_params(values)
+    data = pb.LifeData([1.0, 3.0], covariates={"lot": ["A", "A"]})
+    assert pb.loglik(life, data) == pytest.approx(-2 * np.log(2) - 2)

@@ -177,7 +177,7 @@ def test_times_are_shown_as_they_were_recorded():
     cycles = pb.LifeData.from_intervals([1234567, 2000001], [1234569, np.inf])
     explained = pb.explain(pb.Exponential(1e6), cycles)
     assert explained.terms["factor"].tolist() == ["(S(1234567) - S(1234569))", "S(2000001)"]
-    assert " 1234567  failure" in repr(explained)
+    assert " 1234569  failure" in repr(explained)
 
 
 @pytest.mark.filterwarnings("ignore:the estimate of threshold is on the boundary")

@@ -294,3 +294,15 @@ def test_a_users_title_stands_clear_of_the_note(ax):
     plots.timeline(FLUID, ax=ax).set_title("A long title that spans the whole of the figure")
     ax.figure.draw_without_rendering()
     assert ax.title.get_window_extent().y0 > note(ax).get_window_extent().y1
+
+
+def test_units_tested_at_other_conditions_are_converted_to_the_lines(ax):
+    volts = np.tile([10.0, 20.0], 20)
+    data = (
+        pb.datasets.load("imotor").to_frame().assign(volts=volts).rename(columns={"time": "hours"})
+    )
+    fit = pb.mle(pb.Weibull(scale="~ arrhenius(temp) + log(volts)"), pb.read(data))
+    ((_, shown),) = lines(plots.life_stress(fit, "temp", {"volts": 2}, ax=ax), "Failure")
+    factor = (2 / fit.data.covariates["volts"]) ** fit.params["scale[log(volts)]"]
+    np.testing.assert_allclose(shown, np.sort((fit.data.times * factor)[fit.data.failed > 0]))
+    assert ax.get_ylabel() == "Time (hours)"

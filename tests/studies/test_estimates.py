@@ -244,3 +244,10 @@ def test_a_loss_whose_estimate_may_not_exist():
     assert failure.cause == "mu is not positive in every draw"
     assert study.summary()["failed"].tolist() == [failure.count, 0, 0, 0]
     assert not study.summary()["no_interval"].any()
+
+
+def test_an_infinite_mean_test_time_is_pointed_out():
+    designs = {"first": pb.Design(10, 4, "6, 0^3"), "last": pb.Design(10, 4)}
+    said = " ".join(repr(pb.study(pb.LogLogistic(0.9, 1), designs, reps=20, seed=0)).split())
+    assert "under first the tail is so heavy" in said
+    assert "under last" not in said

@@ -7,6 +7,8 @@ the arguments broadcast, and the result is a tensor if any of them is one.
 
 from progbayes.core.math.basic import (
     abs,
+    arctan,
+    cos,
     equal,
     exp,
     expit,
@@ -20,6 +22,7 @@ from progbayes.core.math.basic import (
     logit,
     maximum,
     minimum,
+    sin,
     sqrt,
     where,
     xlogy,
@@ -44,9 +47,11 @@ from progbayes.core.math.special import (
 
 __all__ = [
     "abs",
+    "arctan",
     "beta_binomial_log_pmf",
     "betaln",
     "binomial_log_pmf",
+    "cos",
     "equal",
     "exp",
     "expit",
@@ -72,6 +77,7 @@ __all__ = [
     "normal_log_pdf",
     "normal_log_sf",
     "poisson_log_pmf",
+    "sin",
     "sqrt",
     "uniform_log_pmf",
     "where",

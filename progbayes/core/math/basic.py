@@ -83,6 +83,39 @@ def expm1(x: Array) -> Array:
     return np.expm1(x)
 
 
+@elementary(
+    tensor=lambda pt, x: pt.sin(x),
+    slope=lambda x, y: cos(x),
+    curvature=lambda x, y, d: -y,
+    replaces=np.sin,
+)
+def sin(x: Array) -> Array:
+    """The sine, of radians."""
+    return np.sin(x)
+
+
+@elementary(
+    tensor=lambda pt, x: pt.cos(x),
+    slope=lambda x, y: -sin(x),
+    curvature=lambda x, y, d: -y,
+    replaces=np.cos,
+)
+def cos(x: Array) -> Array:
+    """The cosine, of radians."""
+    return np.cos(x)
+
+
+@elementary(
+    tensor=lambda pt, x: pt.arctan(x),
+    slope=lambda x, y: 1.0 / (1.0 + x * x),
+    curvature=lambda x, y, d: -2.0 * x * d * d,
+    replaces=np.arctan,
+)
+def arctan(x: Array) -> Array:
+    """The inverse of the tangent, in radians."""
+    return np.arctan(x)
+
+
 def log(x: Array) -> Array:
     """The natural logarithm."""
     if isinstance(x, Jet):

@@ -39,7 +39,7 @@ def uniform_log_pmf(count: Array, n: Array) -> Array:
 
 
 def poisson_log_pmf(count: Array, mean: Array) -> Array:
-    """The log-probability of ``count`` under the Poisson law with this mean."""
+    """The log-probability of ``count`` under the Poisson law with this mean, not truncated."""
     taken = where(count < 0, 0, count)
     term = taken * log(where(count > 0, mean, 1.0)) - mean - gammaln(taken + 1.0)
     return where(count < 0, -np.inf, term)

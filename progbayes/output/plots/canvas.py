@@ -14,6 +14,8 @@ from progbayes.core.text import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from progbayes.data.lifedata import LifeData
+
 SIZE = (5.4, 3.8)
 INK, GREY = "#222222", "#6b6b6b"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -118,6 +120,11 @@ def _write_above(ax: Axes, note: str) -> None:
     strip.set_axis_off()
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     strip.annotate(note, (0, 0), (0, 4), fontsize="small", color=GREY, **place, **LITERAL)
+
+
+def in_units(title: str, data: LifeData) -> str:
+    """The title of an axis of times."""
+    return f"{title} ({data._unit})" if data._unit else title
 
 
 def label(text: object, most: int = 60) -> str:

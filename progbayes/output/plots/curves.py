@@ -128,3 +128,13 @@ def band_note(result: Result, level: float | None, bands: list[np.ndarray]) -> s
 def model_name(result: Result) -> str:
     kind = "fit" if isinstance(result, Fit) else "posterior median"
     return f"{type(result.model.lifetime).__name__} {kind}"
+
+
+@np.errstate(all="ignore")
+def converted(result: Result, life: Lifetime) -> Units:
+    """The times at which this lifetime has run the hazard that each unit ran at its condition."""
+    where, units = result._observed.conditions, units_of(result)
+    assert where is not None
+    own = where.bind(at_medians(result), np.arange(len(where)))
+    lower, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.lower, units.upper))
+    return units._replace(lower=lower, upper=upper)

@@ -52,6 +52,7 @@ def hazard(
         canvas.log_axis(ax, "y", bottom, 1.5 * top)
     else:
         ax.set_ylim(0, top)
+        ax.yaxis.set_major_formatter(canvas.number)  # a common factor would lie under the note
     if is_log:
         canvas.log_axis(ax, "x", min(ends) / 100, max(ends))
     else:
@@ -62,7 +63,8 @@ def hazard(
         (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
         legend.append((line, curve.name or curves.model_name(result)))
     note, y = curves.band_note(result, level, bands), "Hazard (failures per unit of time)"
-    return canvas.finish(ax, "Time", y, legend, note=note, below=len(shown) > 2)
+    x = canvas.in_units("Time", result.data)
+    return canvas.finish(ax, x, y, legend, note=note, below=len(shown) > 2)
 
 
 def _times(life: Lifetime, grid: np.ndarray, end: float) -> np.ndarray:

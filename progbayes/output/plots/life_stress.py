@@ -9,6 +9,7 @@ import numpy as np
 from progbayes.core.covariates import Covariates, find_column
 from progbayes.core.errors import ModelError, listing
 from progbayes.inference.result import At, Result
+from progbayes.lifetimes.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas, curves
@@ -30,7 +31,8 @@ def life_stress(
     """The median and B10 lives against a stress, with their bands and the data.
 
     The axis is spaced as the formula's term is, so an Arrhenius or a power law is a straight line.
-    For a factor, each level has its estimates and intervals.
+    For a factor, each level has its estimates and intervals. If few units were tested at the other
+    covariates' values, every unit's time is converted to its equivalent there.
 
     Args:
         result: A fit or a posterior of a regression.
@@ -60,8 +62,12 @@ def life_stress(
 
     ax = canvas.axes(ax)
     rows = conditions.rows_at(result, held)
-    is_pooled = rows.sum() < min(5, len(rows))
-    legend, times = _data(ax, result, x, rows | is_pooled)
+    is_pooled, times = bool(rows.sum() < min(5, len(rows))), result.data.upper
+    if is_pooled:
+        where = Conditions.stated(result.model.lifetime, held | {name: table[name].tolist()})
+        life = where.bind(curves.at_medians(result), np.arange(len(where)), lambda _: 0.0)
+        times = curves.converted(result, life).upper
+    legend, times = _data(ax, result, x, times, rows | is_pooled)
     span = np.concatenate([times, *(band.ravel() if is_factor else band[0] for band in bands)])
     span = span[np.isfinite(span) & (span > 0)]
     low, high = canvas.padded(span.min(), span.max(), 0.12)
@@ -92,9 +98,11 @@ def life_stress(
         legend += [(line, "Stated condition") for line in lines[:1]]
         title = name if term == name else f"{name}, spaced as {term}"
     if held:
-        others = f"{'Lives' if is_pooled else 'Lives and data'} at {conditions.in_words(held)}"
+        others = f"Lives and {'converted ' * is_pooled}data at {conditions.in_words(held)}"
         note = ". ".join(filter(None, [others, note]))
-    return canvas.finish(ax, title, "Time", legend, note=note, below=True)
+    return canvas.finish(
+        ax, title, canvas.in_units("Time", result.data), legend, note=note, below=True
+    )
 
 
 def _chosen(result: Result, names: list[str], covariate: str | None) -> str:
@@ -144,7 +152,7 @@ def _spacing(result: Result, name: str, shown: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _data(
-    ax: Axes, result: Result, x: np.ndarray, rows: np.ndarray
+    ax: Axes, result: Result, x: np.ndarray, times: np.ndarray, rows: np.ndarray
 ) -> tuple[list[tuple[Any, str]], np.ndarray]:
     data, legend = result.data, []
     is_seen = data.times == data.upper
@@ -154,8 +162,8 @@ def _data(
         "Withdrawal": (data.removed > 0, "^"),
     }
     for words, (chosen, marker) in kinds.items():
-        if len(kept := np.flatnonzero(chosen & rows & (data.upper > 0))):
-            kept = kept[np.argsort(data.upper[kept])][spread_out(len(kept))]
+        if len(kept := np.flatnonzero(chosen & rows & (times > 0))):
+            kept = kept[np.argsort(times[kept])][spread_out(len(kept))]
             style: Any = canvas.Look(canvas.INK, "-", marker).points | {"markeredgewidth": 0.8}
-            legend.append((ax.plot(x[kept], data.upper[kept], label=words, **style)[0], words))
-    return legend, data.upper[rows]
+            legend.append((ax.plot(x[kept], times[kept], label=words, **style)[0], words))
+    return legend, times[rows]

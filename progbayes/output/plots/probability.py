@@ -9,7 +9,7 @@ import numpy as np
 from progbayes.inference.result import At, Result
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output import conditions
-from progbayes.output.nonparametric import Units, plotting_positions
+from progbayes.output.nonparametric import plotting_positions
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def probability(
     is_converted = len(shown) == 1 and conditions.tested(result) is None
     lives = [curves.central(result, curve.at) for curve in shown]
     if is_converted:
-        shown = [shown[0]._replace(units=_converted(result, lives[0]))]
+        shown = [shown[0]._replace(units=curves.converted(result, lives[0]))]
     points = [plotting_positions(curve.units) for curve in shown]
     times, seen = map(np.concatenate, zip(*points, strict=True))
     least = seen.min(initial=0.1) / 2
@@ -73,7 +73,7 @@ def probability(
     where = f" at {shown[0].name}" if len(shown) == 1 and shown[0].at else ""
     return canvas.finish(
         ax,
-        f"{'Equivalent time' if is_converted else 'Time'}{where}",
+        canvas.in_units(f"{'Equivalent time' if is_converted else 'Time'}{where}", result.data),
         f"Percent failed ({type(result.model.lifetime).__name__} scale)",
         legend,
         note=curves.band_note(result, level, bands),
@@ -100,13 +100,3 @@ def _rule_paper(ax: Axes, life: Lifetime, least: float, most: float, is_log: boo
         if least <= percent / 100 <= most and all(abs(height - x) > 0.065 for x in ticks.values()):
             ticks[percent] = height
     ax.set_yticks([x / 100 for x in sorted(ticks)], [canvas.number(x) for x in sorted(ticks)])
-
-
-@np.errstate(all="ignore")
-def _converted(result: Result, life: Lifetime) -> Units:
-    """The times at which this lifetime has run the hazard that each unit ran at its condition."""
-    where, units = result._observed.conditions, curves.units_of(result)
-    assert where is not None
-    own = where.bind(curves.at_medians(result), np.arange(len(where)))
-    lower, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.lower, units.upper))
-    return units._replace(lower=lower, upper=upper)

@@ -68,7 +68,8 @@ def survival(
         note = ". ".join(filter(None, [f"Thin: {name}", note]))
     elif steps:
         legend.append((steps[0], name))
-    return canvas.finish(ax, "Time", "Fraction surviving", legend, note=note, below=len(shown) > 2)
+    x_title = canvas.in_units("Time", result.data)
+    return canvas.finish(ax, x_title, "Fraction surviving", legend, note=note, below=len(shown) > 2)
 
 
 def _staircase(units: Units) -> tuple[np.ndarray, np.ndarray]:

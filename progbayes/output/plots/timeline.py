@@ -63,7 +63,8 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
     handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
     y = "Units on test" if len(lanes) == 1 else "" if data._is_one_test else "Test"
     legend = [(handle, name) for name, handle in handles.items()]
-    return canvas.finish(ax, "Time", y, legend, note=data._describe(), below=len(lanes) > 1)
+    x = canvas.in_units("Time", data)
+    return canvas.finish(ax, x, y, legend, note=data._describe(), below=len(lanes) > 1)
 
 
 def _events(units: Units) -> Units:

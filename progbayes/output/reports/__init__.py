@@ -68,6 +68,15 @@ def report(
     return Path(path).expanduser()
 
 
+def require_page(path: str | PathLike[str]) -> None:
+    """Refuse a path that cannot be written, or whose name promises another format."""
+    require_writable(path)
+    if (suffix := Path(path).suffix.lower()) in (".pdf", ".docx", ".xlsx", ".pptx", ".png"):
+        raise ModelError(
+            f"a report is HTML, not {suffix}; end its name in .html. A browser prints it to PDF."
+        )
+
+
 def write_report(result: Any, path: str | PathLike[str], request: Request) -> None:
     """``report``, for the command, whose request may hold tables that it has made already."""
     make = next((make for kind, make in _PAGES.items() if isinstance(result, kind)), None)
@@ -77,7 +86,7 @@ def write_report(result: Any, path: str | PathLike[str], request: Request) -> No
             f"{type(result).__name__}. Give what pb.mle, pb.sample, pb.optimize or "
             "pb.study returned."
         )
-    require_writable(path)
+    require_page(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ProgbayesWarning)
         # The browser draws a figure's text, with its own fonts.

@@ -29,6 +29,7 @@ _CARDS = {
 def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
     """The B10 life first: at one condition with the other lives, or else at each condition."""
     sure = "confidence" if isinstance(result, Fit) else "probability"
+    unit = result.data._unit
     if len(lives) > 1:
         rows = [(conditions.in_words(at), table.loc["B10 life"]) for at, table in lives]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])
@@ -43,12 +44,14 @@ def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]
         ((at, table),) = lives
         estimate, lower, upper = table.loc["B10 life"]
         start = f"At {conditions.in_words(at)}, 10%" if at else "10%"
-        text = f"{start} of units are expected to fail by time {rounded(estimate, upper - lower)}."
+        time = rounded(estimate, upper - lower)
+        time = f"{time} {unit}" if unit.isalpha() else f"time {time}"
+        text = f"{start} of units are expected to fail by {time}."
         if lower < upper:
             text += f" With 95% {sure}, that B10 life is {_range(lower, upper)}."
         section.add("lead", text)
         section.add("cards", [_card(words, table.loc[name]) for name, words in _CARDS.items()])
-    section.add("note", "Times are in the unit of the data.")
+    section.add("note", f"Times are in {unit or 'the unit of the data'}.")
 
 
 def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
@@ -58,11 +61,8 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
     groups = dict.fromkeys(name for formula in formulas for name in formula.terms.groups)
     if new := [x for x in groups if any(find_column(x, at) is None for at, _ in lives)]:
         remarks.append(f"These lives are for a new {listing(new)}, and allow for how they differ.")
-    read = {find_column(name, data.covariates.columns) for name in table}
-    read |= set(getattr(result.model.removal, "_covariate_names", None) or ())
-    if unused := [k for k, x in data.covariates.items() if k not in read and x.nunique() > 1]:
-        names = listing([*unused[:5], "others"] if len(unused) > 5 else unused)
-        remarks.append(f"The units differ in {names}, which the model does not allow for.")
+    if remark := pooling(result):
+        remarks.append(f"{remark} If that matters, give the lifetime a formula.")
     outside = [
         name
         for name, column in table.items()
@@ -85,6 +85,13 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
         remarks.append(f"The estimates rest on only {counted(data.m, 'failure')}.")
     if remarks:
         section.text(" ".join(remarks))
+
+
+def pooling(result: Result) -> str:
+    """A sentence on the conditions that the model takes as one, if there are any."""
+    unused = conditions.ignored(result)
+    names = listing([*unused[:5], "others"] if len(unused) > 5 else unused)
+    return f"The units differ in {names}, which the model does not allow for." if unused else ""
 
 
 def state_ageing(section: Section, result: Result) -> None:
