@@ -47,20 +47,20 @@ at = click.option(
 )
 
 _COLUMNS = {
-    "time": "The column of times.",
+    "time": "The column of exact times.",
     "removed": "The column of units withdrawn.",
     "failed": "The column of units that failed.",
     "status": "The column that says which rows are failures.",
     "count": "The column of units in each row.",
     "lower": "The column of times at which a unit was last seen working.",
-    "upper": "The column of times at which it was found failed.",
+    "upper": "The column of times at which it was found failed. Alone, the inspections.",
     "start": "The column of dates, or clock readings, at which units went on test.",
     "test": "The column that tells several tests apart.",
     "covariates": "A column that plays no such role, whatever its name suggests.",
 }
 _LAYOUT = {
     "failure_code": "The status that means failed.",
-    "sheet": "The name of the workbook's sheet.",
+    "sheet": "The workbook's sheet: its name, or else its number from 0.",
     "sep": "The separator, if it is not found.",
     "decimal": 'The decimal mark, "." or ",", if it is in doubt.',
 }
@@ -74,6 +74,6 @@ def reader(units: str = "--n") -> Decorator:
         *(click.option(f"--{k.replace('_', '-')}", help=text) for k, text in _LAYOUT.items()),
         click.option("--dayfirst/--monthfirst", default=None, help="For dates such as 01/02/2024."),
         click.option(
-            units, type=int, help="The file's units on test, if it omits the last removal."
+            units, type=int, help="The file's units on test, if it omits those left at the end."
         ),
     )

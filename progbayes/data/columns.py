@@ -107,6 +107,12 @@ def counts(name: str, values: Any, origin: Origin, length: int, default: int) ->
     """A column of numbers of units."""
     if values is None:
         return np.full(length, default, dtype=np.int64)
+    if isinstance(values, str):
+        scheme = " For a scheme written as text, give pb.Design(n, m, text).scheme."
+        raise DataError(
+            f'"{name}" is text, but counts are a list of numbers, one for each time, such as '
+            f"[1, 0, 0].{scheme if name == 'removed' else ''}"
+        )
     array = numbers(name, values, origin, length)
     with np.errstate(all="ignore"):
         units, total = array.astype(np.int64), array.sum()

@@ -37,28 +37,33 @@ def read(
 
     A progressive test has the columns ``time`` and ``removed``, and ``failed`` if a row may hold
     other than one failure. Ordinary data have ``time`` and ``status``, and ``count`` if a row may
-    stand for several units. Inspection data have ``lower`` and ``upper`` in place of ``time``.
-    Other columns become covariates.
+    stand for several units. Inspection data have ``lower`` and ``upper`` in place of ``time``, or
+    ``upper`` alone. Other columns become covariates.
 
     The usual names of columns, the separator, the decimal mark, titles and totals are recognised.
     Where a file could mean two things, a ``DataError`` names the option that settles it.
 
     Args:
         path_or_frame: A path, an open file, "-" for standard input, or a DataFrame.
-        time: The name of the column of times, if it is not a usual one. Without a header, the
-            columns are called "column 1", "column 2" and so on.
-        removed: Likewise, of the units withdrawn.
-        failed: Likewise, of the units that failed.
+        time: The name of the column of times, if it is not a usual one. Naming it confirms that
+            they are exact, and not inspections. Without a header, the columns are called
+            "column 1", "column 2" and so on.
+        removed: Likewise, of the units withdrawn. Naming it confirms that an empty cell is 0.
+        failed: Likewise, of the units that failed. Naming it confirms the same.
         status: Likewise, of the column that says whether a row is a failure.
         count: Likewise, of the number of units in a row.
         lower: Likewise, of the last time at which a unit was seen working.
         upper: Likewise, of the time by which it had failed. Units removed leave at this time.
+            Without ``lower``, each interval starts at the inspection before it, or at 0, within
+            its test and its set of covariates.
         test: The column that labels the tests, if there are several.
         covariates: Columns that play none of these roles, whatever their names suggest: a
             ``Frequency`` that is not a count, say. Other columns still become covariates.
         failure_code: The status that means failed, where that is not plain.
-        n: The units on test, or a dict of them by test. The last removal may then be left out.
-        sheet: The name of a workbook's sheet, or its number from 0.
+        n: The units on test, or a dict of them by test. The last removal may then be left out; if
+            it is written as 0, the units that the rows lack go there with a warning.
+        sheet: The name of a workbook's sheet, or its number from 0. "1" is a number, unless a
+            sheet has that name.
         sep: The separator of a text file. A space stands for any run of spaces.
         decimal: The decimal mark, "." or ",". The other one may mark thousands.
         start: The column of the date or clock reading at which each unit started. It is

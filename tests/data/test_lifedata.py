@@ -104,3 +104,9 @@ def test_printing_keeps_text_as_text():
     data = pb.LifeData([1], [2], covariates={"<b>x": ["<script>"]})
     assert "3 units, 1 failure, 2 withdrawn" in repr(data)
     assert "<script>" not in data._repr_html_()
+
+
+def test_a_scheme_as_text():
+    with pytest.raises(pb.DataError, match=r"list of numbers.*pb\.Design\(n, m, text\)\.scheme"):
+        pb.LifeData([1, 2, 3], "1, 0^2")
+    assert pb.LifeData([1, 2, 3], pb.Design(4, 3, "1, 0^2").scheme).removed.tolist() == [1, 0, 0]

@@ -79,7 +79,7 @@ def test_a_missing_file(tmp_path):
     [
         ("time,status,test\n1,1,a\n2,1,b\n", "label of a test"),
         ("time,status,entry\n3,1,1\n2,1,0\n", "entry time"),
-        ("time,pulled\n1,0\n2,3\n4,1\n", "every row .* was read as a failure"),
+        ("time,gone\n1,0\n2,3\n4,1\n", "every row .* was read as a failure"),
         ("Breakdown\n1\n2\n", 'beneath "Breakdown" were read as times'),
         ("time,status,R\n1,1,2\n", "looks like the units removed"),
         ("time,removed,\n1,5,0\n", "column 3 has values but no header"),

@@ -118,3 +118,11 @@ def test_a_stream_without_an_end(monkeypatch):
 def test_counts_stay_counts(read):
     data = read("time;status;count\n1;1;2\n5;0;1.000.000.000.000\n")
     assert (data.n, len(data.times)) == (10**12 + 2, 2)
+
+
+def test_a_sheets_number_as_text(read):
+    other = [["time", "status"], [1, 1], [2, 0], [3, 1]]
+    assert read(xlsx({"A": ROWS, "B": other}), sheet="1") == ORDINARY
+    assert read(xlsx({"1": ROWS, "B": other}), sheet="1") == PROGRESSIVE
+    with pytest.raises(pb.DataError, match="numbered from 0"):
+        read(xlsx({"A": ROWS, "B": other}), sheet="2")

@@ -36,17 +36,18 @@ def unit_of_times(table: Table, roles: dict[str, str]) -> str:
 def read_ends(
     numbers: Numbers, roles: dict[str, str], dayfirst: bool | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """The two ends of each row, which are one array for exact times; and the rows marked ``+``."""
+    """The two ends of each row, and the rows marked ``+``. With one column, they are one array."""
     table = numbers.table
     origin = table.origin._replace(headers=roles)
-    if "time" in roles:
-        cells, has_plus = numbers.marked(table[roles["time"]])
+    if "lower" not in roles:
+        role = "time" if "time" in roles else "upper"
+        cells, has_plus = numbers.marked(table[roles[role]])
         (times,) = _elapsed(numbers, roles, [cells], dayfirst, blank="")
         if "start" in roles and np.isnan(times).any():
             need = "the moment at which the unit failed, or was last seen working"
             row = int(np.argmax(np.isnan(times)))
-            raise origin.refuse(row, "time", cells[row], need)
-        times = columns.times("time", times, origin)
+            raise origin.refuse(row, role, cells[row], need)
+        times = columns.times(role, times, origin)
         return times, times, has_plus
     ends = [table[roles["lower"]], table[roles["upper"]]]
     lower, upper = _elapsed(numbers, roles, ends, dayfirst, blank=_OPEN)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,12 @@ from progbayes.data.reading.levels import are_labels
 from progbayes.data.reading.numbers import MISSING, Numbers, holds, parse, plain_numbers
 from progbayes.data.reading.summaries import AVERAGE
 from progbayes.data.reading.table import Cells, Table, matches
-from progbayes.data.reading.wording import hinted_meaning
+from progbayes.data.reading.wording import (
+    hinted_meaning,
+    is_bookkeeping,
+    is_condition,
+    phrased_role,
+)
 
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
 _UNUSED = {
@@ -37,9 +43,6 @@ _UNUSED_ROLES = {
     "upper": "the end of an interval (upper=)",
     "working": "the times of units still working",
 }
-_STATED_SIZE = re.compile(
-    r"(?i)(?:\bn ?=|^n |units on test|sample size|number of units)[ :=]*(\d{1,15})\b(?![.,]\d)"
-)
 
 
 def frame(columns: list[Cells], numbers: Numbers, is_typed: bool) -> pd.DataFrame:
@@ -103,18 +106,21 @@ def labels(cells: Cells, numbers: Numbers) -> np.ndarray:
     return names.to_numpy()[coded.indices.to_numpy()]
 
 
-def warn_of_unused(table: Table, covariates: pd.DataFrame, has_outcomes: bool) -> None:
-    """Say so if a covariate looks as if it changes what the rows mean."""
+def warn_of_unused(
+    table: Table, covariates: pd.DataFrame, has_outcomes: bool, settled: Collection[str] = ()
+) -> None:
+    """Say so if a covariate looks as if it changes what the rows mean, unless that is settled."""
+    suspects = [] if has_outcomes else _may_mark_survivors(table, covariates)
     for header, values in covariates.items():
         cells = table[header]
-        if header in table.spared:
+        if header in table.spared or header in settled:
             continue
         if (meaning := _meaning(table.with_unit(header), values)) and not holds_dates(cells):
             warn(
                 f"in {table.name}, {quoted(header)} looks like {meaning}, but it is only kept as a "
                 f"covariate: the fit ignores it. Confirm that with covariates={quoted(header)}."
             )
-        elif not (has_outcomes or _is_measured(table, header)) and _may_mark_survivors(values):
+        elif header in suspects:
             warn(
                 f"every row of {table.name} was read as a failure, and {quoted(header)} as a "
                 "covariate. If it tells which units had not failed, name it with status= or "
@@ -142,18 +148,28 @@ def _meaning(header: str, values: pd.Series) -> str | None:
         values.dtype.kind not in "if" or (values.is_unique and np.ptp(values) < 2 * len(values))
     ):
         return None  # serial numbers
+    if values.dtype.kind in "if" and (role := phrased_role(header)):
+        return _UNUSED_ROLES[role]
     return hinted_meaning(header)
 
 
-def _is_measured(table: Table, header: str) -> bool:
-    return units.is_physical(units.stated(table.with_unit(header)))
-
-
-def _may_mark_survivors(values: pd.Series) -> bool:
-    if values.dtype.kind in "if":
-        return bool(values.min() == 0) or values.nunique() <= 2
-    words = values.head(10_000).astype(str)
-    return words.nunique() <= 2 or words.str.contains("(?i)cens|susp|surviv|running").any()
+def _may_mark_survivors(table: Table, covariates: pd.DataFrame) -> list[str]:
+    """The columns that could be a status or removals. Remarks yield to a column of numbers."""
+    sure, remarks = [], []
+    for header, values in covariates.items():
+        if units.is_physical(units.stated(table.with_unit(header))):
+            continue
+        if values.dtype.kind in "if":
+            is_sparse = values.isna().sum() > 1 and not ((values % 1).any() or is_condition(header))
+            if values.min() == 0 or is_sparse or values.nunique() <= 2:
+                sure.append(header)
+            continue
+        words = values.head(10_000).astype(str)
+        if words.str.contains("(?i)cens|susp|surviv|running|^fail(?:ed)?$").any():
+            sure.append(header)
+        elif words.nunique() <= 2:
+            (remarks if is_bookkeeping(header) else sure).append(header)
+    return sure or remarks
 
 
 def _warn_of_totals(table: Table, cells: Cells) -> None:
@@ -171,15 +187,3 @@ def _warn_of_totals(table: Table, cells: Cells) -> None:
             f"{table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, but the "
             "row was read as data. If it is a summary, move it to the foot of the table."
         )
-
-
-def warn_of_stated_size(table: Table, n: int) -> None:
-    """Say so if a title gives a number of units other than the rows hold."""
-    for title in table.titles:
-        stated = _STATED_SIZE.search(title)
-        if stated and int(stated[1]) != n:
-            warn(
-                f"a title of {table.name} says {quoted(stated[0])}, but its rows hold {n:,} units. "
-                f"If the rest were withdrawn at the end, give n={stated[1]}."
-            )
-            return

@@ -162,10 +162,29 @@ def find_header(rows: Sequence[Sequence[str]], named: Named) -> int | None:
 
     def merit(i: int) -> tuple[int, bool]:
         beneath = rows[i + 1] if i + 1 < len(rows) else []
-        return row_score(rows[i], named), any(map(is_value, beneath[: len(rows[i])]))
+        score = row_score(rows[i], named)
+        if score and _is_data(rows, i):
+            score = 0
+        return score, any(map(is_value, beneath[: len(rows[i])]))
 
     best = max(range(min(len(rows), HEAD)), key=merit, default=None)
     return best if best is not None and merit(best)[0] else None
+
+
+def _is_data(rows: Sequence[Sequence[str]], i: int) -> bool:
+    """Whether a row is data, though its words could be headers, as in ``3, C, 200, Failed``.
+
+    It has values in the same places as a row next to it, or one beneath a header of times.
+    """
+    row, above = rows[i], rows[i - 1] if i else []
+    for other in (above, *rows[i + 1 : i + 2]):
+        kinds = {(is_value(a), is_value(b)) for a, b in zip(row, other, strict=False) if a and b}
+        if kinds == {(True, True), (False, False)}:
+            return True
+    return not any(map(is_value, above)) and any(
+        is_value(cell) and usual_role(header) in TIMES
+        for header, cell in zip(above, row, strict=False)
+    )
 
 
 def quoted(header: str) -> str:

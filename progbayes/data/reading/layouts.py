@@ -10,16 +10,19 @@ import pandas as pd
 from progbayes.core.errors import DataError, listing, warn
 from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
-from progbayes.data.reading import covariates
+from progbayes.data.reading import blanks, covariates
 from progbayes.data.reading.clock import read_ends, read_lists, unit_of_times
-from progbayes.data.reading.closing import close_tests
+from progbayes.data.reading.closing import close_tests, warn_of_missing
 from progbayes.data.reading.footer import without_footer
 from progbayes.data.reading.headers import Named, quoted
+from progbayes.data.reading.inspections import interval_starts
 from progbayes.data.reading.numbers import MISSING, Numbers
 from progbayes.data.reading.roles import assign_roles, own_columns, require_one_layout
 from progbayes.data.reading.status import codes_of, is_failure
 from progbayes.data.reading.table import Cells, Table
+from progbayes.data.reading.tallies import Tally
 from progbayes.data.reading.tidy import is_row_number
+from progbayes.data.reading.ties import warn_of_inspections
 
 _COUNTS = ("failed", "removed", "count")
 
@@ -56,24 +59,28 @@ def interpret(
         return _from_lists(numbers, roles, others, n)
 
     lower, upper, has_plus = read_ends(numbers, roles, dayfirst)
-    failed, removed = _outcomes(numbers, roles, failure_code, has_plus, upper)
+    failed, removed = _outcomes(numbers, roles, named, failure_code, has_plus, upper)
     labels = covariates.labels(table[roles["test"]], numbers) if "test" in roles else None
     if upper is not lower and (is_open := np.isinf(upper)).any():
         # Whatever their column is called, these units outlasted the test.
         removed = np.where(is_open, np.nan_to_num(removed) + failed, removed)
         failed, upper = failed * ~is_open, np.where(is_open, lower, upper)
-    if n is not None:
-        removed = close_tests(n, upper, failed, removed, labels, table.name)
-    elif removed.dtype.kind == "f" and np.isnan(removed).any():
-        removed = _without_gaps(removed, upper, table, roles)
-    is_typed = any(table[roles[role]].is_numeric for role in ("time", "lower") if role in roles)
+    is_typed = table[roles.get("time") or roles.get("lower") or roles["upper"]].is_numeric
     frame = covariates.frame(others, numbers, is_typed)
+    tally = Tally(table, roles, frame, upper, failed, removed, labels)
+    if n is not None:
+        removed, settled = close_tests(n, tally)
+    else:
+        removed = blanks.removals(tally, "removed" in named)
+        settled = warn_of_missing(tally)
     removed = removed.astype(np.int64, copy=False)
+    if "upper" in roles and "lower" not in roles:
+        lower = interval_starts(tally)
+    elif "time" in roles and "time" not in named:
+        warn_of_inspections(table, roles, upper, failed, removed)
     data = _assemble(table, lower, upper, failed, removed, frame, labels, roles)
     has_outcomes = bool(roles.keys() & {"status", "removed", "upper"}) or has_plus is not None
-    covariates.warn_of_unused(table, frame, has_outcomes or n is not None)
-    if n is None and labels is None:
-        covariates.warn_of_stated_size(table, data.n)
+    covariates.warn_of_unused(table, frame, has_outcomes or n is not None, settled)
     return data
 
 
@@ -100,6 +107,7 @@ def _settle_failed(
 def _outcomes(
     numbers: Numbers,
     roles: dict[str, str],
+    named: Named,
     failure_code: object,
     has_plus: np.ndarray | None,
     upper: np.ndarray,
@@ -115,7 +123,8 @@ def _outcomes(
     if has_plus is not None and roles.keys() & {"removed", "failed"}:
         row = int(np.argmax(has_plus))
         need = "a plain number, where another column counts the units failed or removed"
-        raise origin.refuse(row, "time", table[roles["time"]][row], need)
+        header = roles.get("time") or roles["upper"]
+        raise table.refuse(row, table[header], need)
     if "status" in roles:
         died = is_failure(table[roles["status"]], failure_code, origin)
         clash = died & np.isinf(upper) if has_plus is None else died == has_plus
@@ -129,7 +138,12 @@ def _outcomes(
     elif has_plus is not None:
         died = ~has_plus
     elif "removed" not in roles:
-        return counts("count" if "count" in roles else "failed"), np.full(len(table), np.nan)
+        removed = np.full(len(table), np.nan)
+        if "failed" not in roles:
+            return counts("count"), removed
+        return counts(
+            "failed", blanks.failures(numbers, roles, removed, "failed" in named)
+        ), removed
     else:
         removed = numbers.read(table[roles["removed"]], blank=MISSING)
         gaps = np.isnan(removed)
@@ -142,36 +156,11 @@ def _outcomes(
                     "failed. Name their column with failed=."
                 )
             return counts("failed"), removed
-        failed = numbers.read(table[roles["failed"]], blank=MISSING)
-        gaps = np.isnan(failed)
-        if gaps.any() and not (failed == 0).any() and not np.isnan(removed[gaps]).any():
-            _warn_of_gaps(table, roles["failed"], gaps)
-            failed = np.where(gaps, 0, failed)
-        return counts("failed", failed), removed
+        return counts(
+            "failed", blanks.failures(numbers, roles, removed, "failed" in named)
+        ), removed
     units = counts("count")
     return units * died, units * ~died
-
-
-def _without_gaps(
-    removed: np.ndarray, ends: np.ndarray, table: Table, roles: dict[str, str]
-) -> np.ndarray:
-    """Empty cells are 0 in a column that never writes 0; but the last removal may be left out."""
-    gaps = np.isnan(removed)
-    if "removed" in roles:
-        last = gaps & (ends == ends.max())
-        is_last = last.any() and ("failed" not in roles or gaps.sum() == 1)
-        if is_last or (removed == 0).any() or "test" in roles:
-            row = int(np.argmax(last if is_last else gaps))
-            need = "a whole number of units, 0 or more; or give n=, the units on test"
-            header = roles["removed"]
-            raise table.origin.refuse(row, header, table[header][row] or np.nan, need)
-        _warn_of_gaps(table, roles["removed"], gaps)
-    return np.where(gaps, 0, removed)
-
-
-def _warn_of_gaps(table: Table, header: str, gaps: np.ndarray) -> None:
-    place = table.origin.place(int(np.argmax(gaps)))
-    warn(f"{place}: {quoted(header)} has no number; this and any other such cell was read as 0.")
 
 
 def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n: Any) -> LifeData:
@@ -181,9 +170,6 @@ def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n:
     failed, removed = died.astype(np.int64), (~died).astype(np.int64)
     if not len(times):
         raise DataError(f"{table.name} must hold at least one unit.")
-    if n is not None:
-        known = removed if "working" in roles else np.where(died, np.nan, 1)
-        removed = close_tests(n, times, failed, known, None, table.name).astype(np.int64)
     frame = None
     if others and len(np.unique(sources)) < len(sources):
         left_out = listing(quoted(cells.header) for cells in others)
@@ -192,11 +178,14 @@ def _from_lists(numbers: Numbers, roles: dict[str, str], others: list[Cells], n:
         frame = covariates.frame(others, numbers, is_typed=False)
         covariates.warn_of_unused(table, frame, has_outcomes=True)
         frame = frame.take(sources)
-    origin = table.origin._replace(unit=unit_of_times(table, roles))
-    data = LifeData._of(origin, times, times, failed, removed, frame, sources=sources)
+    known = removed if "working" in roles else np.where(died, np.nan, 1)
+    tally = Tally(table, roles, pd.DataFrame() if frame is None else frame, times, failed, known)
     if n is None:
-        covariates.warn_of_stated_size(table, data.n)
-    return data
+        warn_of_missing(tally)
+    else:
+        removed = close_tests(n, tally)[0].astype(np.int64)
+    origin = table.origin._replace(unit=unit_of_times(table, roles))
+    return LifeData._of(origin, times, times, failed, removed, frame, sources=sources)
 
 
 def _assemble(

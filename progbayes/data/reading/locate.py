@@ -15,6 +15,7 @@ from progbayes.data.reading.headers import (
     HEAD,
     TIMES,
     UNITS,
+    WEAK,
     Named,
     find_header,
     is_among,
@@ -98,7 +99,7 @@ def _first_row_on_its_side(
         return None
     first, last = known.index(True), len(known) - known[::-1].index(True)
     width = max(len(cells) for cells in filled[first:last])
-    if top is not None and (top >= last or score <= row_score(rows[top], named)):
+    if top is not None and _is_upright(filled, top, labels, named, top >= last):
         return None
     if width < 3 and (score < 2 or any(is_value(cells[0]) for cells in filled[first:])):
         return None  # a note such as "Hours, 500"
@@ -107,6 +108,38 @@ def _first_row_on_its_side(
             break
         first -= 1
     return first
+
+
+def _is_upright(
+    filled: list[list[str]], top: int, labels: list[str], named: Named, is_beneath: bool
+) -> bool:
+    """Whether a row makes a better header than the first column does.
+
+    Either may hold data that look like headers: the lots T and R, or the status Failed. A row
+    that ``is_beneath`` every known label is the header, unless it only continues their table.
+    """
+
+    def names_times(cell: str) -> bool:
+        return usual_role(cell) in TIMES or any(
+            is_called(cell, name) for role, name in named.items() if role in TIMES
+        )
+
+    header = filled[top]
+    timed = [
+        cells
+        for cells, label in zip(filled, labels, strict=True)
+        if names_times(label) and not is_among(label, WEAK)
+    ]
+    across = [cell for cell in header if names_times(cell)]
+    is_plain = any(usual_role(cell) and not is_among(cell, WEAK) for cell in header)
+    if across and is_plain and not timed and not any(map(is_value, header)):
+        return True
+    is_beside = any(len(row) == len(header) > 2 and all(map(is_value, row[1:])) for row in timed)
+    if is_beneath and across and any(is_value(cell) for row in filled[top + 1 :] for cell in row):
+        return True
+    if is_beside and all(is_among(cell, WEAK) for cell in across):
+        return False
+    return is_beneath or row_score(labels, named) <= row_score(header, named)
 
 
 def _beneath_titles(grid: Table, rows: list[list[str]], first: int) -> Table:
@@ -170,6 +203,7 @@ def _unnamed(grid: Table, rows: list[list[str]], named: Named) -> Table:
         raise DataError(
             f"{grid.name} has no time column: it has {len(used)} columns and no header. Say which "
             f'is which, as in time="column 1" with status="column 2" or removed="column 2"{commas}.'
+            " If the times are inspections, give upper= in place of time=."
         )
     return _finish(grid)
 

@@ -17,9 +17,10 @@ def spare(table: Table, names: Iterable[object]) -> Table:
 
 def rivalry(table: Table, role: str, headers: list[str]) -> DataError:
     """The error for several columns that suit one role."""
+    inspected = ", or with upper= if it holds the times of inspections" if role == "time" else ""
     return DataError(
         f"in {table.name}, {listing(map(quoted, headers))} could each be the {role} column. Say "
-        f"which, as in {role}={quoted(headers[0])}."
+        f"which, as in {role}={quoted(headers[0])}{inspected}."
     )
 
 

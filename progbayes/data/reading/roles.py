@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from progbayes.core.errors import DataError, listing, warn
-from progbayes.data.reading import units
+from progbayes.data.reading import contents, units
 from progbayes.data.reading.dates import holds_dates, holds_durations
 from progbayes.data.reading.headers import (
     CENSORED,
@@ -19,6 +19,7 @@ from progbayes.data.reading.headers import (
 from progbayes.data.reading.naming import find_column, listed, rivalry
 from progbayes.data.reading.table import Table
 from progbayes.data.reading.tidy import is_row_number
+from progbayes.data.reading.wording import speaks_of_inspections
 
 _OWN = (["time", "failed", "removed"], ["lower", "upper", "failed", "removed"])
 _BOUNDS = ("start", "from", "begin")
@@ -35,7 +36,7 @@ def assign_roles(table: Table, named: Named) -> dict[str, str]:
     """The header of each role: as the user named it, or else by its usual names.
 
     Besides the arguments of ``read``, there are the roles "failing" and "working": two lists of
-    times, side by side.
+    times, side by side. An "upper" without a "lower" holds the times of inspections.
     """
     roles = {role: find_column(name, role, table) for role, name in named.items()}
     if len(set(roles.values())) < len(roles) or set(roles.values()) & set(table.spared):
@@ -64,6 +65,7 @@ class _Chooser:
 
     def __init__(self, table: Table, roles: dict[str, str], found: dict[str, list[str]]) -> None:
         self.table, self.roles, self.found, self.named = table, roles, found, set(roles)
+        self.by_contents: list[str] = []
 
     @property
     def unused(self) -> list[str]:
@@ -127,21 +129,48 @@ class _Chooser:
         table, roles = self.table, self.roles
         inspected = any(is_among(h, "last inspected") for h in self.found.get("lower", []))
         is_shown = self.has("lower") and (inspected or not self.has("time"))
+        is_shown = is_shown or self.is_log()
         is_asked = bool(self.named & {"lower", "upper"})
         if not is_asked and ("time" in self.named or not is_shown):
             return False
         if "time" in roles and "upper" not in roles:
             roles["upper"] = roles.pop("time")
-        has_lower = any(self.take("lower", like) for like in ("lower", "start", "time"))
+        has_lower = any(self.take("lower", like) for like in ("lower", "start"))
         has_upper = any(self.take("upper", like) for like in ("upper", "end", "time"))
-        if not (has_lower and has_upper) or "time" in roles:
+        if has_upper and not has_lower and "time" not in roles:
+            self.take_time_as_lower()
+        if not has_upper or "time" in roles:
             raise DataError(
                 f"intervals in {table.name} need two columns, and no other time. Name them with "
-                f"lower= and upper=, among {listed(table)}."
+                f"lower= and upper=, among {listed(table)}; or, if one column holds the times of "
+                "inspections, give upper= alone."
             )
         if holds_dates(table[roles["upper"]]):
             self.take("start")
         return True
+
+    def is_log(self) -> bool:
+        """Whether failures are counted beside the ends of intervals, with no other time."""
+        ends = [header for header in self.found.get("upper", []) if not is_among(header, "right")]
+        return bool(ends) and self.has("failed") and not (self.has("time") or self.has("start"))
+
+    def take_time_as_lower(self) -> None:
+        """Beside the ends of intervals, a column of times in the same unit is where they start."""
+        table = self.table
+        unit = units.time_unit(table.with_unit(self.roles["upper"]))
+        self.found["time"] = [
+            header
+            for header in self.found.get("time", [])
+            if not is_among(header, WEAK)
+            and (not unit or units.time_unit(table.with_unit(header)) in (None, unit))
+        ]
+        if self.take("lower", "time"):
+            header = quoted(self.roles["lower"])
+            warn(
+                f"in {table.name}, {header} was taken as the start of each interval. Confirm it "
+                f"with lower={header}; or give covariates={header}, and each interval starts at "
+                "the inspection before."
+            )
 
     def take_times(self) -> None:
         """Take a column of times, or else a start and an end."""
@@ -153,8 +182,8 @@ class _Chooser:
             return
         if not self.has("start", "end"):
             raise DataError(
-                f"{table.name} has no time column among {listed(table)}. Name it with time=, or "
-                "the ends of intervals with lower= and upper=."
+                f"{table.name} has no time column among {listed(table)}. Name it with time=, the "
+                "times of inspections with upper=, or the ends of intervals with lower= and upper=."
             )
         self.take("time", "end")
         start, end = str(self.pick("start")), roles["time"]
@@ -182,13 +211,17 @@ class _Chooser:
         if any(not is_among(h, WEAK) or units.time_unit(table.with_unit(h)) for h in known):
             return
         timed = [header for header in self.unused if may_be_time(table.with_unit(header))]
+        if not timed and not known:
+            timed = [header for header in self.unused if contents.holds_inspections(table, header)]
         if timed and len(rivals := timed + known) > 1:
             raise rivalry(table, "time", rivals)
         if timed:
             self.roles["time"] = timed[0]
+        if timed and not speaks_of_inspections(timed[0]):  # that draws a warning of its own
             warn(
                 f"in {table.name}, {quoted(timed[0])} was taken as the time, for its unit. Confirm "
-                f"it with time={quoted(timed[0])}, or name another column."
+                f"it with time={quoted(timed[0])}, or with upper= if it holds the times of "
+                "inspections; or name another column."
             )
 
     def take_outcomes(self) -> None:
@@ -197,6 +230,7 @@ class _Chooser:
         found["failed"] = [
             h for h in found.get("failed", []) if not may_be_time(self.table.with_unit(h))
         ]
+        self.weigh_contents()
         if self.has("failed") and not self.has("removed"):  # then "censored" is a count too
             counts = [h for h in found.get("status", []) if is_among(h, CENSORED)]
             if counts and "status" not in roles:
@@ -222,6 +256,30 @@ class _Chooser:
                 h for h in self.table.headers if h in ("n", "N") and h not in self.table.spared
             ]
             self.take("count")
+        for role in ("status", "removed"):
+            if role in roles.keys() - self.named and roles[role] in self.by_contents:
+                contents.warn_of_guess(self.table, role, roles)
+
+    def weigh_contents(self) -> None:
+        """Find the outcomes that no usual header names, by what their cells hold."""
+        table, found = self.table, self.found
+        free = [header for header in self.unused if not usual_role(table.with_unit(header))]
+        timed = table[self.roles.get("time") or self.roles["upper"]]
+        guesses: dict[str, list[str]] = {}
+        if not (self.named & {"status", *_PROGRESSIVE} or self.has("failed")):
+            rivals = found.get("status", [])
+            if all(is_among(header, WEAK) for header in rivals):
+                statuses = contents.statuses(table, free, timed, self.has("removed"))
+                guesses["status"] = [h for h in statuses if not rivals or contents.is_result(h)]
+        statuses = [h for h in found.get("status", []) if not is_among(h, CENSORED)]
+        if not ("status" in self.named or statuses or guesses.get("status") or self.has("count")):
+            if not self.has("failed"):
+                guesses["failed"] = contents.counts(table, free, timed, "failed")
+            if not (self.has("removed") or self.has("status")):
+                guesses["removed"] = contents.counts(table, free, timed, "removed")
+        for role, headers in guesses.items():
+            found.setdefault(role, []).extend(headers)
+            self.by_contents += headers
 
 
 def require_one_layout(roles: dict[str, str], table: Table) -> None:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from progbayes.core.errors import DataError, listing, warn
 from progbayes.data.columns import Origin
-from progbayes.data.reading.headers import CENSORED, EITHER_WAY, is_among, quoted
+from progbayes.data.reading.headers import CENSORED, EITHER_WAY, is_among, quoted, role_by_name
 from progbayes.data.reading.table import Cells, spell
+from progbayes.data.reading.wording import phrased_role
 
 _FAILED = {
     *("f", "fail", "failed", "failure", "event", "exact", "uncensored"),
@@ -46,6 +47,19 @@ def codes_of(cells: Cells) -> tuple[list[str], np.ndarray]:
         return [code(cell) for cell in distinct], index
     coded = cells.text.dictionary_encode()
     return [code(cell) for cell in coded.dictionary.to_pylist()], coded.indices.to_numpy()
+
+
+def are_status_words(codes: set[str], are_letters_enough: bool) -> bool:
+    """Whether these codes can only be a status. Letters alone may as well be the names of lots."""
+    if not codes or not codes <= _FAILED | _WORKING:
+        return False
+    words = {code for code in codes if len(code) > 2} - {"right", "exact", "event"}
+    return are_letters_enough or bool(words)
+
+
+def are_failures(codes: set[str]) -> bool:
+    """Whether every one of these codes is a word for a failure."""
+    return codes <= _FAILED
 
 
 def is_failure(cells: Cells, failure_code: object, origin: Origin) -> np.ndarray:
@@ -105,7 +119,9 @@ def is_failure(cells: Cells, failure_code: object, origin: Origin) -> np.ndarray
         return rows({"2"})
     known = (_YES | _NO) if codes[index[0]] in _YES | _NO else (_FAILED | _WORKING)
     codes_due = "1 for a unit that had not failed" if inverted else "1 for a failure"
+    is_counted = role_by_name(cells.header) == "failed" or phrased_role(cells.header) == "failed"
+    counts = f" If it counts the units that failed, give failed={header}." if is_counted else ""
     raise DataError(
         f"{origin.place(int(np.argmin(rows(known))))}: {header} holds {shown}, and it is not clear "
-        f"which means a failure. Use {codes_due} and 0 otherwise, or give failure_code=."
+        f"which means a failure. Use {codes_due} and 0 otherwise, or give failure_code=.{counts}"
     )

@@ -10,6 +10,7 @@ from progbayes.core.errors import DataError, counted
 from progbayes.data.reading.headers import Named, is_among, is_called, is_value, usual_role
 from progbayes.data.reading.numbers import plain_numbers
 from progbayes.data.reading.table import Cells, Table
+from progbayes.data.reading.wording import phrased_role
 
 _ROW_NUMBERS = "i, j, no, nr, index, row, obs, failure no, failure number, order, rank, column 1"
 
@@ -65,7 +66,7 @@ def fill_merged(table: Table, named: Named) -> Table:
     for i in {column for column, _, _ in table.merged if column < len(columns)}:
         header = columns[i].header
         is_outcome = usual_role(header) in ("failed", "removed", "count", "working", "status")
-        if is_outcome or any(is_called(header, name) for name in counts):
+        if is_outcome or phrased_role(header) or any(is_called(header, name) for name in counts):
             continue
         rows = np.arange(len(table))
         for column, first, last in table.merged:

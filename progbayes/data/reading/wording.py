@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 
-from progbayes.data.reading.units import words_of
+from progbayes.data.reading.units import is_physical, of_time, stated, words_of
 
 _AMOUNT = {"count", "counts", "qty", "quantity"}
 _NUMBER = {"number", "no", "nos", "nr", "num", "nb", "nbr", "n"}
@@ -22,6 +23,29 @@ _HINTS = {
     ),
     "|".join(sorted(_AMOUNT | _THINGS)): "a count of units (count=)",
 }
+_FILLER = _AMOUNT | _NUMBER | _THINGS | {"of"}
+_PURPOSE = r"tear ?downs?|dpa|fa|analysis|inspection|examination|autopsy|sectioning"
+_PHRASES = {
+    "failed": r"(found|new|newly) (failed|failures|dead)|(failed|failures) found",
+    "removed": r"(pulled|pulls|sacrificed|removed|withdrawn|(taken|pulled) (off|out))"
+    rf"( (from )?(the )?(test|rig|chamber|oven))?( (for|to)( \w+){{1,2}}| early| unfailed)?"
+    rf"|(sent )?(for|to) ({_PURPOSE})|tear ?downs?|torn down",
+}
+_RUNNING = re.compile(
+    r"\b(surviv\w*|running|remain\w*|(on|in|under) test|(at|n) risk|alive|working|operating"
+    r"|unfailed|not failed|still \w+|(units|no|number) left)\b"
+)
+_INSPECTION = re.compile(r"\b(inspect(ions?|ed)?|read ?(outs?|points?)|check(s|ed|points?)?)\b")
+_CLOCK = re.compile(r"times?|hours?|hrs?|h|days?|weeks?|wk|months?|years?|cycles?|life|dates?|age")
+_REMARK = re.compile(
+    r"comments?|notes?|remarks?|observations?|inspector|operator|technician|initials|by|serial|sn"
+    r"|mode|cause"
+)
+_CONDITION = re.compile(
+    r"volt.*|temp.*|load|stress|strain|current|pressure|humidity|rh|freq.*|speed|force|power|dose"
+    r"|amplitude|torque|v|kv|mpa|lot|batch|group|rig|chamber|oven|test|run|leg|model|type|design"
+    r"|material|supplier|vendor|treatment|condition"
+)
 
 
 def counted_role(header: str) -> str | None:
@@ -35,6 +59,51 @@ def counted_role(header: str) -> str | None:
     if set(words) & _AMOUNT and rest[0] in _NOUNS:  # "Failure count", but not "Failure no."
         return _NOUNS[rest[0]]
     return next((role for role, fates in _FATES.items() if rest[0] in fates.split()), None)
+
+
+def phrased_role(header: str) -> str | None:
+    """The role of a phrase such as ``Pulled for teardown``, provided that its cells are counts."""
+    words = words_of(header)
+    if is_serial(header) or not is_about_counting(stated(header)):
+        return None
+    phrase = " ".join(word for word in words if word not in _FILLER)
+    return next((role for role, text in _PHRASES.items() if re.fullmatch(text, phrase)), None)
+
+
+def speaks_of_survivors(header: str) -> bool:
+    """Whether a header may count the units on test: ``Still running``, ``At risk``."""
+    words, unit = words_of(header), stated(header)
+    if is_physical(unit) or of_time(unit) or "%" in header:
+        return False
+    # "Running time" and "Operating temp" measure something; "Running at end of week" does not.
+    subject = takewhile(lambda word: word not in ("at", "in", "on", "after", "under"), words)
+    if any(_CLOCK.fullmatch(word) or _CONDITION.fullmatch(word) for word in subject):
+        return False
+    return bool(_RUNNING.search(" ".join(words)))
+
+
+def speaks_of_inspections(header: str) -> bool:
+    """Whether a header names inspections, or their times: ``Readout``, ``Checked at (h)``."""
+    rest, found = _INSPECTION.subn("", " ".join(words_of(header)))
+    plain = all(_CLOCK.fullmatch(w) or w in _NUMBER | {"at", "of", "on"} for w in rest.split())
+    return bool(found) and plain and not is_physical(stated(header))
+
+
+def is_condition(header: str) -> bool:
+    """Whether a header names a stress or a group, which a set of units would share."""
+    if is_bookkeeping(header):
+        return False
+    return is_physical(stated(header)) or any(map(_CONDITION.fullmatch, words_of(header)))
+
+
+def is_bookkeeping(header: str) -> bool:
+    """Whether a header names remarks, or the test's progress: ``Comments``, ``Week``."""
+    words = words_of(header)
+    return (
+        any(_REMARK.fullmatch(word) or _CLOCK.fullmatch(word) for word in words)
+        or speaks_of_inspections(header)
+        or speaks_of_survivors(header)
+    )
 
 
 def is_serial(header: str) -> bool:

@@ -59,9 +59,15 @@ def _find(sheet: str | int, names: list[str], file: str) -> str:
     if not isinstance(sheet, str) and 0 <= sheet < len(names):
         return names[sheet]
     alike = [name for name in names if name.strip().casefold() == str(sheet).strip().casefold()]
-    if not alike:
-        raise DataError(f"{file} has no sheet {sheet!r}; it has {listing(map(quoted, names))}.")
-    return str(sheet) if sheet in names else alike[0]
+    if alike:
+        return str(sheet) if sheet in names else alike[0]
+    numbered = {str(i): name for i, name in enumerate(names)}  # a command line gives only text
+    if (number := str(sheet).strip()) in numbered:
+        return numbered[number]
+    counting = ", numbered from 0" if number.lstrip("-").isdigit() else ""
+    raise DataError(
+        f"{file} has no sheet {sheet!r}; it has {listing(map(quoted, names))}{counting}."
+    )
 
 
 def _grid(book: Any, name: str, file: str) -> Table:
