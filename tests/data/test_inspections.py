@@ -66,6 +66,7 @@ def test_inspections_by_date(read):
         ("Inspector", "Ann Bob Ann Bob"),
         ("Comments", "ok ok cracked ok"),
         ("Still running", "39 34 29 0"),
+        ("Left", "39 34 29 0"),
         ("Date", "2024-01-08 2024-01-15 2024-01-22 2024-01-29"),
         ("Temp", "85 85 85 85"),
     ],
@@ -137,6 +138,12 @@ def test_times_that_look_like_inspections(read, content):
 def test_a_request_for_the_time_offers_upper_too(read, header):
     with pytest.raises(pb.DataError, match=r"time=.*upper="):
         read(f"{header},Failed,Removed\n" + "1," * len(header.split(",")) + "2,3")
+
+
+@pytest.mark.parametrize("header", ["Cumulative failed", "Failed (cum.)", "Failed so far"])
+def test_running_totals_are_not_counts(read, header):
+    with pytest.raises(pb.DataError, match="running total"):
+        read(f"Hours,{header},Removed\n168,1,0\n336,3,5", upper="Hours", failed=header)
 
 
 def test_ordinary_ties_draw_no_warning():

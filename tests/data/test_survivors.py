@@ -20,6 +20,7 @@ def log(header, cells, rows=ROWS):
         ("Survivors", "19,17,10"),
         ("Remaining in chamber", "19,14,10"),
         ("Running at end of week", "19,14,10"),
+        ("Left", "19,14,10"),
         ("Units on test", "20,19,14"),
         ("No. at risk", "20,19,14"),
         ("Survivors", ",,10"),
@@ -50,6 +51,11 @@ def test_survivors_beside_a_last_removal(read):
 def test_survivors_that_do_not_add_up(read):
     with pytest.warns(pb.ProgbayesWarning, match="does not fall by.*Check the counts.*n="):
         assert read(log("Still running", "19,13,9")).n == 10
+
+
+def test_survivors_among_words(read):
+    with pytest.warns(pb.ProgbayesWarning, match="not every cell is a number.*give n="):
+        read(log("Still running", "19,14,10 (stopped)"))
 
 
 def test_the_survivors_of_several_tests(read):

@@ -25,6 +25,7 @@ from progbayes.data.reading.wording import (
     is_bookkeeping,
     is_condition,
     phrased_role,
+    speaks_of_survivors,
 )
 
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
@@ -120,6 +121,13 @@ def warn_of_unused(
                 f"in {table.name}, {quoted(header)} looks like {meaning}, but it is only kept as a "
                 f"covariate: the fit ignores it. Confirm that with covariates={quoted(header)}."
             )
+        elif speaks_of_survivors(header) and _is_mostly_numbers(cells, values):
+            warn(
+                f"in {table.name}, {quoted(header)} looks like the units still working, but not "
+                "every cell is a number, and it was not counted. To count those left at the end, "
+                "give n=, the units that started; to ignore it, give "
+                f"covariates={quoted(header)}."
+            )
         elif header in suspects:
             warn(
                 f"every row of {table.name} was read as a failure, and {quoted(header)} as a "
@@ -153,9 +161,15 @@ def _meaning(header: str, values: pd.Series) -> str | None:
     return hinted_meaning(header)
 
 
+def _is_mostly_numbers(cells: Cells, values: pd.Series) -> bool:
+    """Whether a column of text starts as numbers do, in most of its first cells."""
+    return values.dtype.kind == "O" and cells.take(slice(200)).matches(r"\d+\b.*").mean() >= 0.5
+
+
 def _may_mark_survivors(table: Table, covariates: pd.DataFrame) -> list[str]:
     """The columns that could be a status or removals. Remarks yield to a column of numbers."""
-    sure, remarks = [], []
+    sure: list[str] = []
+    remarks: list[str] = []
     for header, values in covariates.items():
         if units.is_physical(units.stated(table.with_unit(header))):
             continue

@@ -70,7 +70,7 @@ class _Log:
 
         def rank(header: str) -> tuple[bool, int]:
             is_condition = wording.is_condition(table.with_unit(header))
-            return not is_condition, np.count_nonzero(np.diff(columns[header]))
+            return not is_condition, int(np.count_nonzero(np.diff(columns[header])))
 
         self.columns = {header: columns[header] for header in sorted(columns, key=rank)}
         """Each column's levels as numbers. The likeliest to divide the log comes first."""
@@ -148,7 +148,7 @@ def _warn_of_lower(tally: Tally, lower: np.ndarray) -> None:
     table, upper = tally.table, tally.ends
     for header, column in tally.unused.items():
         name = table.with_unit(header)
-        if header in (*table.spared, *tally.running) or column.dtype.kind not in "iuf":
+        if header in table.spared or tally.running.get(header) or column.dtype.kind not in "iuf":
             continue
         if wording.is_condition(name) or column.nunique() < 2:
             continue

@@ -17,7 +17,12 @@ from progbayes.data.reading.footer import without_footer
 from progbayes.data.reading.headers import Named, quoted
 from progbayes.data.reading.inspections import interval_starts
 from progbayes.data.reading.numbers import MISSING, Numbers
-from progbayes.data.reading.roles import assign_roles, own_columns, require_one_layout
+from progbayes.data.reading.roles import (
+    assign_roles,
+    own_columns,
+    refuse_running_totals,
+    require_one_layout,
+)
 from progbayes.data.reading.status import codes_of, is_failure
 from progbayes.data.reading.table import Cells, Table
 from progbayes.data.reading.tallies import Tally
@@ -44,6 +49,7 @@ def interpret(
         table = without_footer(table, roles)
     _settle_failed(roles, table, failure_code, is_sure=n is not None or "failed" in named)
     require_one_layout(roles, table)
+    refuse_running_totals(roles, table)
     if failure_code is not None and "status" not in roles:
         raise DataError(
             f"failure_code needs a status column in {table.name}; name it with status=."

@@ -19,7 +19,7 @@ from progbayes.data.reading.headers import (
 from progbayes.data.reading.naming import find_column, listed, rivalry
 from progbayes.data.reading.table import Table
 from progbayes.data.reading.tidy import is_row_number
-from progbayes.data.reading.wording import speaks_of_inspections
+from progbayes.data.reading.wording import is_cumulative, speaks_of_inspections
 
 _OWN = (["time", "failed", "removed"], ["lower", "upper", "failed", "removed"])
 _BOUNDS = ("start", "from", "begin")
@@ -135,6 +135,9 @@ class _Chooser:
             return False
         if "time" in roles and "upper" not in roles:
             roles["upper"] = roles.pop("time")
+        if "upper" in self.named and usual_role(roles["upper"]) not in ("upper", "end"):
+            # Beside the times of inspections, "Left" is likelier to count the units left.
+            self.found["lower"] = [h for h in self.found.get("lower", []) if plain(h) != "left"]
         has_lower = any(self.take("lower", like) for like in ("lower", "start"))
         has_upper = any(self.take("upper", like) for like in ("upper", "end", "time"))
         if has_upper and not has_lower and "time" not in roles:
@@ -280,6 +283,16 @@ class _Chooser:
         for role, headers in guesses.items():
             found.setdefault(role, []).extend(headers)
             self.by_contents += headers
+
+
+def refuse_running_totals(roles: dict[str, str], table: Table) -> None:
+    """Refuse counts that would count each unit again in every later row."""
+    for role in sorted(_PROGRESSIVE & roles.keys()):
+        if is_cumulative(table.with_unit(roles[role])):
+            raise DataError(
+                f"in {table.name}, {quoted(roles[role])} is a running total. Add a column of the "
+                f"units {role} in each row alone, and name it with {role}=."
+            )
 
 
 def require_one_layout(roles: dict[str, str], table: Table) -> None:

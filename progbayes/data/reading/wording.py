@@ -33,7 +33,7 @@ _PHRASES = {
 }
 _RUNNING = re.compile(
     r"\b(surviv\w*|running|remain\w*|(on|in|under) test|(at|n) risk|alive|working|operating"
-    r"|unfailed|not failed|still \w+|(units|no|number) left)\b"
+    r"|unfailed|not failed|still \w+|(units|no|number) left|^left$)\b"
 )
 _INSPECTION = re.compile(r"\b(inspect(ions?|ed)?|read ?(outs?|points?)|check(s|ed|points?)?)\b")
 _CLOCK = re.compile(r"times?|hours?|hrs?|h|days?|weeks?|wk|months?|years?|cycles?|life|dates?|age")
@@ -87,6 +87,11 @@ def speaks_of_inspections(header: str) -> bool:
     rest, found = _INSPECTION.subn("", " ".join(words_of(header)))
     plain = all(_CLOCK.fullmatch(w) or w in _NUMBER | {"at", "of", "on"} for w in rest.split())
     return bool(found) and plain and not is_physical(stated(header))
+
+
+def is_cumulative(header: str) -> bool:
+    """Whether a header says that its counts take in those of the rows before."""
+    return bool(re.search(r"(?i)(?<![a-z])(cum(ul\w*)?|so far|to date)(?![a-z])", header[:200]))
 
 
 def is_condition(header: str) -> bool:
