@@ -31,6 +31,11 @@ def test_a_row_of_data_is_not_a_header_where_none_is_known(read):
     assert read("Unit,Lot,Time,Result\n3,C,200,Failed").times.tolist() == [200]
 
 
+def test_a_row_unlike_its_neighbours_is_not_a_header(read):
+    content = "Lot,Time,Result,Note\nK,100,Failed,2 cracks\nT,150,Suspended,ok\nK,200,Failed,1 leak"
+    assert read(content).failed.tolist() == [1, 0, 1]
+
+
 @pytest.mark.parametrize("header", ["Result", "Outcome", "Condition", "Test result"])
 @pytest.mark.parametrize("words", [WORDS, "FSFS"])
 def test_a_result_is_the_status(read, header, words):

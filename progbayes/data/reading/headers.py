@@ -181,9 +181,12 @@ def _is_data(rows: Sequence[Sequence[str]], i: int) -> bool:
         kinds = {(is_value(a), is_value(b)) for a, b in zip(row, other, strict=False) if a and b}
         if kinds == {(True, True), (False, False)}:
             return True
-    return not any(map(is_value, above)) and any(
-        is_value(cell) and usual_role(header) in TIMES
-        for header, cell in zip(above, row, strict=False)
+    values = [j for j, cell in enumerate(row) if is_value(cell)]
+    return any(
+        any(usual_role(words[j]) in TIMES for j in values if j < len(words))
+        and sum(map(bool, words)) > 1
+        and not any(map(is_value, words))
+        for words in rows[:i]
     )
 
 
