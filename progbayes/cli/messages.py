@@ -67,6 +67,8 @@ def _with_flags(message: str) -> str:
     for words, flag in _PHRASES.items():
         message = message.replace(words, flag)
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
+    flag = "--data-n" if "data_n" in click.get_current_context().params else "--n"
+    message = re.sub(r"(?<= )n=(\d[\d,]*\b)?", lambda x: f"{flag} {x[1] or ''}".strip(), message)
     message = "\n".join(map(printable, message.split("\n")))
     return _OPTION.sub(
         lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(), message

@@ -54,3 +54,11 @@ def test_a_best_family_with_a_fixed_shape_comes_with_a_caution():
     best = next(iter(found["families"]["ranking"].values()))
     assert best["B10"] == pytest.approx(-np.log(0.9) * 72.69 / 8)
     assert "has a fixed shape" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"), [(["fit"], "--n 9"), (["time", "--data"], "--data-n 9")]
+)
+def test_the_number_of_units_is_asked_for_by_the_commands_own_flag(command, flag):
+    text = "n = 9\ntime,removed\n1,0\n2,1\n4,2\n"
+    assert f" {flag}" in run(*command, "-", text=text).stderr
