@@ -82,7 +82,7 @@ def finish(
     ax.set_xlabel(label(x), **LITERAL)
     ax.set_ylabel(label(y), **LITERAL)
     if note:
-        _write_above(ax, label(note, 80))
+        _write_above(ax, note)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color="#888888", alpha=0.2, linewidth=0.6)
     ax.set_axisbelow(True)
@@ -116,7 +116,9 @@ def _write_above(ax: Axes, note: str) -> None:
     """The note has a strip of its own, which lifts a title that the user adds."""
     for earlier in [child for child in ax.child_axes if child.get_label() == "note"]:
         earlier.remove()
-    strip = ax.inset_axes((0, 1, 1, 0.05), label="note", navigate=False)
+    lines = note.rsplit(". ", 1) if len(note) > 60 else [note]
+    note = ".\n".join(label(line, 64) for line in lines)
+    strip = ax.inset_axes((0, 1, 1, 0.055 * len(lines)), label="note", navigate=False)
     strip.set_axis_off()
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     strip.annotate(note, (0, 0), (0, 4), fontsize="small", color=GREY, **place, **LITERAL)
