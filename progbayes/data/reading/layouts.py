@@ -126,6 +126,9 @@ def _outcomes(
             values = numbers.read(table[roles[role]])
         return columns.counts(role, values, origin, len(table), default=1)
 
+    def failures(removed: np.ndarray) -> np.ndarray:
+        return counts("failed", blanks.failures(numbers, roles, removed, "failed" in named))
+
     if has_plus is not None and roles.keys() & {"removed", "failed"}:
         row = int(np.argmax(has_plus))
         need = "a plain number, where another column counts the units failed or removed"
@@ -147,9 +150,7 @@ def _outcomes(
         removed = np.full(len(table), np.nan)
         if "failed" not in roles:
             return counts("count"), removed
-        return counts(
-            "failed", blanks.failures(numbers, roles, removed, "failed" in named)
-        ), removed
+        return failures(removed), removed
     else:
         removed = numbers.read(table[roles["removed"]], blank=MISSING)
         gaps = np.isnan(removed)
@@ -162,10 +163,8 @@ def _outcomes(
                     "failed. Name their column with failed=."
                 )
             return counts("failed"), removed
-        return counts(
-            "failed", blanks.failures(numbers, roles, removed, "failed" in named)
-        ), removed
-    units = counts("count")
+        return failures(removed), removed
+    units = counts("count") if "count" in roles else np.int64(1)
     return units * died, units * ~died
 
 

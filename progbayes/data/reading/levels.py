@@ -29,7 +29,8 @@ def are_labels(cells: Cells, values: np.ndarray, file: str | None) -> bool:
     words, unit = units.words_of(cells.header), units.stated(cells.header)
     if units.is_physical(unit) or units.of_time(unit):
         return False
-    if (np.abs(values) >= MOST_UNITS).any() and cells.matches(r"\d{15,}[1-9]0*").any():
+    is_vast = (values >= MOST_UNITS).any() or (values <= -MOST_UNITS).any()
+    if is_vast and cells.matches(r"\d{15,}[1-9]0*").any():
         return True
     if words and _MEASURE.fullmatch(words[-1]):
         return False
