@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import progbayes as pb
 
@@ -18,6 +19,11 @@ def reference(name):
 
 def case(name):
     return pb.read(HERE / "cases" / f"{name}.csv")
+
+
+def slow_but(quick, cases):
+    """The cases, of which those that ``quick`` refuses run only with ``-m slow``."""
+    return [case if quick(case) else pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def rescaled(data, factor):

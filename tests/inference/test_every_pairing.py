@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from tests.support import Cautious, Chen
+from tests.support import Cautious, Chen, slow_but
 
 N, M = 500, 300
 LIFETIMES = [
@@ -66,7 +66,9 @@ def test_the_truth_is_recovered(life):
     assert 1e-4 < stats.chi2.cdf(sum(gains), sum(freedom)) < 1 - 1e-4
 
 
-@pytest.mark.parametrize("life", LIFETIMES, ids=repr)
+@pytest.mark.parametrize(
+    "life", slow_but(lambda life: type(life) in (pb.Weibull, Chen), LIFETIMES), ids=repr
+)
 def test_every_verb(life):
     design = pb.Design(N, M, Cautious(0.02) if isinstance(life, Chen) else pb.UniformRemoval())
     truth = pb.Model(life, design)

@@ -9,7 +9,7 @@ import progbayes as pb
 from progbayes.inference import nuts
 from progbayes.inference.target import Target
 from progbayes.joint.observed import observe
-from tests.support import FLUID, Cautious, Chen, Regretful, case, rescaled
+from tests.support import FLUID, Cautious, Chen, Regretful, case, rescaled, slow_but
 
 GLM = pb.Model(pb.Weibull(), pb.GLMRemoval())
 LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
@@ -74,16 +74,21 @@ def test_a_weibull_posterior_matches_a_grid(data):
 
 @pytest.mark.parametrize(
     "model",
-    [
-        GLM,
-        pb.Model(pb.Gamma(), pb.BinomialRemoval()),
-        pb.Model(pb.Weibull3(), pb.BinomialRemoval()),
-        pb.Model(pb.ProportionalHazards(pb.LogLogistic(2.0)), pb.BinomialRemoval()),
-        pb.Model(pb.LogNormal(), pb.BetaBinomialRemoval()),
-        pb.Model(pb.Weibull(pm.Uniform.dist(0.5, 3), pm.HalfCauchy.dist(5)), Cautious()),
-        pb.Model(Chen(), Regretful(pb.Between(0.1, 0.5))),
-        pb.Model(pb.Weibull(2.0), pb.Design(19, 8, pb.GLMRemoval(link="cloglog"), group_size=3)),
-    ],
+    slow_but(
+        lambda model: model is GLM,
+        [
+            GLM,
+            pb.Model(pb.Gamma(), pb.BinomialRemoval()),
+            pb.Model(pb.Weibull3(), pb.BinomialRemoval()),
+            pb.Model(pb.ProportionalHazards(pb.LogLogistic(2.0)), pb.BinomialRemoval()),
+            pb.Model(pb.LogNormal(), pb.BetaBinomialRemoval()),
+            pb.Model(pb.Weibull(pm.Uniform.dist(0.5, 3), pm.HalfCauchy.dist(5)), Cautious()),
+            pb.Model(Chen(), Regretful(pb.Between(0.1, 0.5))),
+            pb.Model(
+                pb.Weibull(2.0), pb.Design(19, 8, pb.GLMRemoval(link="cloglog"), group_size=3)
+            ),
+        ],
+    ),
     ids=repr,
 )
 def test_the_samplers_density_is_to_pymcs(model):

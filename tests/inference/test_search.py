@@ -248,6 +248,7 @@ def test_a_threshold_in_pymc():
     np.testing.assert_allclose([theirs[name] for name in ours.index], ours, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_ties_at_the_first_failure():
     data = pb.LifeData([5, 7, 8, 11, 15], [0, 0, 0, 0, 2], failed=[3, 1, 1, 1, 1])
     for verb in (pb.sample, pb.to_pymc):

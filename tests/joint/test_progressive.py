@@ -193,10 +193,12 @@ def test_two_tests_in_one_model():
 
 
 @pytest.mark.parametrize("name", ["fluid_progressive", "ovarian"])
-def test_pymc_starts_where_the_data_are_likely(name):
+@pytest.mark.slow
+def test_pymc_starts_where_the_data_are_likely(name, c_compiler):
     data = pb.datasets.load(name)
     model = pb.to_pymc(Chen(), data)
     theirs = pm.find_MAP(model=model, progressbar=False, tol=1e-14)
     ours = pb.mle(Chen(), data, method="map").params
     np.testing.assert_allclose([theirs[key] for key in ours.index], ours, rtol=1e-4)
-    assert model.compile_logp()({"rate_log__": 9.0, "shape_log__": 9.0}) == -np.inf
+    with c_compiler:  # in Python, an overflow is an error
+        assert model.compile_logp()({"rate_log__": 9.0, "shape_log__": 9.0}) == -np.inf

@@ -10,7 +10,7 @@ import progbayes as pb
 from progbayes.core.jet import Jet
 from progbayes.lifetimes import numerics
 from progbayes.lifetimes.verify import try_formulas
-from tests.support import Chen, Frechet
+from tests.support import Chen, Frechet, slow_but
 
 
 def from_tails(cdf, sf):
@@ -141,7 +141,9 @@ def test_the_mean_and_the_general_methods(life):
     try_formulas(life)
 
 
-@each_case
+@pytest.mark.parametrize(
+    "life", slow_but(lambda life: type(life) not in (pb.Gamma, pb.Beta), CASES), ids=repr
+)
 def test_derivatives_in_the_parameters_on_both_back_ends(life):
     *formulas, values = exact(life)
     names, t = life.parameters, life._time_at(np.array([1e-7, 0.3, 4.0, 500.0]))

@@ -41,6 +41,7 @@ def test_known_parameters_give_binomial_counts():
     np.testing.assert_allclose(row[ENDS], law.ppf([0.5, 0.1, 0.9]), atol=1)
 
 
+@pytest.mark.slow
 def test_intervals_cover_as_stated_with_four_failures():
     life, design = pb.Weibull(2, 10), pb.Design(16, 8, pb.BinomialRemoval(0.15))
     rng, hits = np.random.default_rng(0), []

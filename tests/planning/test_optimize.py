@@ -8,7 +8,7 @@ import pytest
 import progbayes as pb
 from progbayes.planning.search import proof, schemes
 from progbayes.planning.search.stochastic import PROPOSALS
-from tests.support import Chen, all_schemes, reference
+from tests.support import Chen, all_schemes, reference, slow_but
 
 UNIT, WEIBULL = pb.Weibull(1, 1), pb.Weibull(2, 100)
 FAMILIES = [
@@ -36,8 +36,9 @@ def test_the_papers_cases():
     assert pb.score(life, printed) == pytest.approx(row.value_at_printed_scheme, rel=1e-9)
 
 
-def test_small_optima():
-    for row in reference("optima_small").itertuples():
+@pytest.mark.parametrize("tenth", slow_but(lambda tenth: tenth == 0, range(10)))
+def test_small_optima(tenth):
+    for row in reference("optima_small")[tenth::10].itertuples():
         assert_found(pb.optimize(UNIT, pb.Design(row.n, row.m)), row)
 
 

@@ -197,6 +197,7 @@ def test_refusals(life, options, words):
     ],
 )
 @pytest.mark.filterwarnings("ignore:no pivot")
+@pytest.mark.slow
 def test_assurance_is_how_often_demonstrate_fails(truth, model, design, life, monkeypatch):
     known = [name for name in truth.parameters if name not in model._free()]
     risk = pb.score(truth, design, pb.Assurance(life), known=known)

@@ -12,6 +12,8 @@ import pytest
 
 from tests.support import HERE
 
+pytestmark = pytest.mark.slow
+
 ROOT = HERE.parent
 PAGES = {x.name: x.read_text("utf-8") for x in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
