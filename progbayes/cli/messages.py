@@ -22,7 +22,7 @@ _PHRASES = {
 }
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|test|sheet|sep|covariates|checkpoint)="
+    r"lower|upper|start|test|sheet|sep|covariates|checkpoint|(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
@@ -67,9 +67,12 @@ def _with_flags(message: str) -> str:
     for words, flag in _PHRASES.items():
         message = message.replace(words, flag)
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
-    flag = "--data-n" if "data_n" in click.get_current_context().params else "--n"
-    message = re.sub(r"(?<= )n=(\d[\d,]*\b)?", lambda x: f"{flag} {x[1] or ''}".strip(), message)
     message = "\n".join(map(printable, message.split("\n")))
-    return _OPTION.sub(
-        lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(), message
-    )
+    return _OPTION.sub(lambda match: f"{_flag(match[1])} {match[2] or ''}".strip(), message)
+
+
+def _flag(argument: str) -> str:
+    """Where --n is the next test's, the file's has another name."""
+    if argument == "n" and "data_n" in click.get_current_context().params:
+        return "--data-n"
+    return f"--{argument.replace('_', '-')}"

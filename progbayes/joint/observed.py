@@ -113,25 +113,30 @@ class Observed:
         matrices = self.conditions.matrices.values() if self.conditions else ()
         return all((matrix[rows] == matrix[rows[0]]).all() for matrix in matrices)
 
+    def stage_rows(self) -> np.ndarray:
+        """The row of the data at each stage of the random rule."""
+        tests = self.data.tests.values() if len(self.designs) > 1 else [self.data]
+        start, places = 0, []
+        for test, design in zip(tests, self.designs.values(), strict=True):
+            if design.removal._is_random:
+                # Stages that a clock cut off have no row. They have no spare unit, so any will do.
+                rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
+                places.append(start + rows[: design.m - 1])
+            start += len(test.times)
+        return np.concatenate(places)
+
     def require_possible(self) -> None:
         """Refuse withdrawals that a rule with no free parameter could not have made."""
         factor = self.removal
         if not factor or factor.component._free() or np.isfinite(factor.loglik({}, 1)).all():
             return
         rule, stages = factor.component, factor.data
-        tests = self.data.tests.values() if len(self.designs) > 1 else [self.data]
-        places = [
-            (test, i)
-            for test, design in zip(tests, self.designs.values(), strict=True)
-            if design.removal._is_random
-            for i in range(design.m - 1)
-        ]
         for i in np.flatnonzero(stages.spare).tolist():
-            test, failure = places[i]
             if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
                 raise DataError(
-                    f"{test._place(test._by_failure()[0][failure])}: {rule!r} cannot withdraw "
-                    f"{stages.count[i]} at failure {failure + 1}. Correct the data or the rule."
+                    f"{self.data._place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
+                    f"{stages.count[i]} at failure {stages.index[i] + 1}. Correct the data or the "
+                    "rule."
                 )
 
     def priors(self) -> dict[str, Prior]:

@@ -86,20 +86,13 @@ def _draws(observed: Observed, model: Model) -> Iterator[pd.DataFrame]:
     """A stage with no spare unit has no draw, and nor has a rule that is not random."""
     if not observed.removal or not model.removal or not observed.removal.data.spare.any():
         return
-    stages, data, start, places = observed.removal.data, observed.data, 0, []
-    tests = data.tests.values() if len(observed.designs) > 1 else [data]
-    for test, design in zip(tests, observed.designs.values(), strict=True):
-        if design.removal._is_random:
-            # Stages that a clock cut off have no row. They have no spare unit, so any will do.
-            rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
-            places.append(start + rows[: design.m - 1])
-        start += len(test.times)
+    stages = observed.removal.data
     rule = observed.removal.component._bind(model.removal._given())
     log = np.full(stages.width, np.nan) if rule._free() else np.ravel(rule._by_stage(stages))
     used = stages.spare > 0
     count, spare = stages.count[used], stages.spare[used]
     factors = [f"P({a} of {b})" for a, b in zip(count.tolist(), spare.tolist(), strict=True)]
-    yield _frame("removal draw", np.concatenate(places)[used], count, factors, log[used])
+    yield _frame("removal draw", observed.stage_rows()[used], count, factors, log[used])
 
 
 def _at(observed: Observed, lifetime: Lifetime, rows: np.ndarray) -> Lifetime | None:
