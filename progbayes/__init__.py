@@ -11,7 +11,7 @@ From it come the estimates, the posterior, predictive checks and the time that a
 
 from progbayes.core import math
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
-from progbayes.core.parameters import Positive, Probability, Real
+from progbayes.core.parameters import Bounded, Positive, Probability, Real
 from progbayes.core.priors import Between
 from progbayes.data import datasets
 from progbayes.data.concat import concat
@@ -85,6 +85,7 @@ __all__ = [
     "BetaBinomialRemoval",
     "Between",
     "BinomialRemoval",
+    "Bounded",
     "BurrXII",
     "Cost",
     "DataError",

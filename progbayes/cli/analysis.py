@@ -9,17 +9,17 @@ import click
 import numpy as np
 
 from progbayes.core.display import Table
-from progbayes.core.errors import FitError, ProgbayesError, silenced, warn
+from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
 from progbayes.core.text import printable
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks import check
 from progbayes.inference.comparison import compare
+from progbayes.inference.doubts import ignored_priors
 from progbayes.inference.mle import mle
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.power import prior_sensitivity
 from progbayes.inference.result import Result
 from progbayes.inference.sample import sample
-from progbayes.joint.layout import NoReplicates
 from progbayes.joint.model import Model
 from progbayes.joint.observed import settled
 from progbayes.lifetimes.conditions import Conditions
@@ -52,6 +52,8 @@ def analyse(
     formulas = model.lifetime._formulas().values()
     if at is not None:
         Conditions.stated(settled(model, data)[0].lifetime, at)  # a slip shows before the wait
+    if not bayes and method != "map" and (ignored := ignored_priors(model)):
+        warn(ignored)
     result: Any = None
     try:
         if not (bayes and any(formula.terms.groups for formula in formulas)):
@@ -86,7 +88,7 @@ def analyse(
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
     has_design = result._observed.is_plain and (model.design is not None or data._is_progressive)
-    if has_design and data.m <= _LONGEST_TIMED and not result.params.isna().any():
+    if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
         yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)
 
@@ -139,5 +141,5 @@ def _finding(key: str, table: Table) -> Finding:
 
 
 def _parameters(result: Result) -> dict[str, Any]:
-    columns = {"params": result.params, "se": result.se, **result.interval()}
+    columns = {"params": result._means, "se": result.se, **result.interval()}
     return {name: column.to_dict() for name, column in columns.items()}

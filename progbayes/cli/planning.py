@@ -22,6 +22,7 @@ from progbayes.cli.specs import (
 from progbayes.core.display import Table
 from progbayes.core.errors import ModelError, warn
 from progbayes.data.reader import read
+from progbayes.inference.doubts import ignored_priors
 from progbayes.inference.mle import mle
 from progbayes.joint import simulation
 from progbayes.joint.design import Design
@@ -154,6 +155,11 @@ def simulate(draws: int | None, **given: Any) -> None:
     For example: progbayes simulate --lifetime "weibull(2, 100)" --n 20 --m 10 --removal uniform
     """
     with plain_messages():
+        if (given["group_size"] or 1) > 1:
+            warn(
+                "these rows count groups, which a file does not record. `progbayes fit` would give "
+                "the life of a whole group; for a unit's, fit them with their design in Python."
+            )
         result = simulation.simulate(
             *_one_test(given), at=parse_conditions(given["at"]), draws=draws, seed=given["seed"]
         )
@@ -212,6 +218,8 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
     if given["data"]:
         data = read(given["data"], **_reading(given))
         model = Model(lifetime, rule)
+        if not given["bayes"] and (ignored := ignored_priors(model)):
+            warn(ignored)
         return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
     if None in lifetime._given().values():
         raise ModelError(

@@ -1,12 +1,14 @@
 """Checks of the plain arguments that many functions share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from inspect import signature
+from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from progbayes.core.errors import ModelError, listing
+from progbayes.core.errors import ModelError, ProgbayesError, listing
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -96,3 +98,15 @@ def required_arguments(function: Any) -> int:
     except ValueError:  # a built-in function may have no signature
         return 1
     return sum(x.default is x.empty and x.kind <= x.POSITIONAL_OR_KEYWORD for x in declared)
+
+
+def require_aligned(inputs: Mapping[str, Any], error: type[ProgbayesError]) -> None:
+    """Refuse pandas inputs that hold the same rows in different orders: rows pair by position."""
+    indexes = {k: x.index for k, x in inputs.items() if isinstance(x, pd.Series | pd.DataFrame)}
+    for (name, one), (other_name, other) in combinations(indexes.items(), 2):
+        if len(one) == len(other) and not one.equals(other) and one.isin(other).all():
+            raise error(
+                f'the pandas indexes of "{name}" and "{other_name}" differ: they hold the same '
+                "rows in different orders. Take both from one DataFrame; or, to pair them by "
+                "position, pass .to_numpy()."
+            )

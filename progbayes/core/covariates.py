@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core.arguments import require_aligned
 from progbayes.core.errors import DataError, ModelError, ProgbayesError, listing
 from progbayes.core.terms import level_name
 
@@ -22,6 +23,8 @@ class Covariates:
 
     table: pd.DataFrame
     place: Callable[[int], str] | None = None
+    labels: tuple[str, ...] = ()
+    """The columns that hold the labels of tests."""
 
     @classmethod
     def stated(cls, conditions: Any, name: str = "at") -> Covariates:
@@ -30,6 +33,7 @@ class Covariates:
             return cls(pd.DataFrame(index=range(1)))
         if not isinstance(conditions, Mapping | pd.DataFrame | pd.Series):
             raise ModelError(f'{name} is {conditions!r}; give a dict, as in {{"voltage": 20}}.')
+        require_aligned(dict(conditions.items()), ModelError)
         columns = {
             str(k): list(v) if pd.api.types.is_list_like(v) else [v] for k, v in conditions.items()
         }
@@ -69,9 +73,13 @@ class Covariates:
         )
 
     def is_text(self, name: str) -> bool:
-        """Whether a bare column is a factor. One that mixes numbers and words is refused."""
+        """Whether a bare column is a factor. One that mixes numbers and words is refused.
+
+        Digits are a factor where data hold them as text. A stated "60" is a number, as it may come
+        from a command line.
+        """
         column = self.column(name)
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if isinstance(column.dtype, pd.CategoricalDtype) or self.header(name) in self.labels:
             return True
         if pd.api.types.is_numeric_dtype(column):
             return False
@@ -80,7 +88,7 @@ class Covariates:
         if is_number.any() and not is_number.all():
             row = int(is_number.index[np.argmin(is_number)])
             raise self.refuse(row, name, f"a number like the others. For a factor, write C({name})")
-        return not is_number.any()
+        return not is_number.any() or (self.is_data and all(isinstance(x, str) for x in values))
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite numbers."""
@@ -138,6 +146,14 @@ def unit_of(header: str) -> str:
     """What a header has in its closing brackets, such as ``c`` for ``Temp (°C)``."""
     match = _UNIT.search(header.casefold())
     return re.sub(r"[\s°º]|^deg(rees?)?\.?", "", match[1]) if match else ""
+
+
+def temperature_scale(header: str) -> str:
+    """ "C", "K" or "F" if a header names that scale, as ``temp_K`` and ``Kelvin`` do; else ""."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
+    named = re.search(r"celsius|centigrade|kelvin|fahrenheit", words)
+    letter = re.search(r"(?:[\W_]|^deg|temp|deg)(?:deg)?([ckf])[)\]]?\s*$", words)
+    return (named[0][0] if named else letter[1] if letter else "").upper()
 
 
 def _bare(header: str) -> str:

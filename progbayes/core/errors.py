@@ -23,6 +23,10 @@ class ModelError(ProgbayesError, ValueError):
     """A lifetime, rule, design, prior or option makes no sense."""
 
 
+class NoReplicates(ModelError):
+    """Data like these cannot be simulated."""
+
+
 class FitError(ProgbayesError):
     """The likelihood has no maximum, or the search for it did not converge."""
 

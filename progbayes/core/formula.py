@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.covariates import Covariates, unit_of
+from progbayes.core.covariates import Covariates, temperature_scale
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.parameters import Given, Parameter, Positive, Real
@@ -19,8 +19,7 @@ from progbayes.core.terms import Atom, Term, Terms, level_name, parse_terms
 
 INTERCEPT = "Intercept"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 200_000_000
-_OTHER_SCALES = dict.fromkeys(("k", "kelvin"), "`{}` - 273.15")
-_OTHER_SCALES |= dict.fromkeys(("f", "fahrenheit"), "(`{}` - 32) / 1.8")
+_TO_CELSIUS = {"K": "`{}` - 273.15", "F": "(`{}` - 32) / 1.8"}
 _UNSEEN = ""
 """Stands for a factor's reference level until data name it."""
 
@@ -146,10 +145,13 @@ class Formula:
                 levels[key] = tuple(dict.fromkeys((*levels.get(key, reference), level)))
         return replace(self, levels=levels)
 
-    def settled(self, covariates: Covariates) -> Formula:
-        """With the levels of these covariates, unless its coefficients are for others."""
+    def settled(self, covariates: Covariates, keep: bool = False) -> Formula:
+        """With the levels of these covariates, unless its coefficients are for others.
+
+        With ``keep``, the levels that it has were settled by these same covariates.
+        """
         given = [label for label, value in self.coefficients.items() if value is not None]
-        keeps_levels = self.is_settled and (bool(given) or not covariates.is_data)
+        keeps_levels = self.is_settled and (keep or bool(given) or not covariates.is_data)
         levels = dict(self.levels) if keeps_levels else self._factor_levels(covariates)
         for group in self.terms.groups:
             found = covariates.levels(group)[1] if covariates.is_data else self.group_levels(group)
@@ -177,7 +179,8 @@ class Formula:
         levels = {}
         for atom in self.terms.atoms:
             named = () if self.is_settled else self.levels.get(atom.name, ())
-            is_bare = isinstance(atom.tree, str)
+            # A slope that was given a value says that the column is one of numbers.
+            is_bare = isinstance(atom.tree, str) and self.coefficients.get(atom.name) is None
             if atom.levels:
                 levels[atom.name] = atom.levels
             elif atom.is_factor or named or (is_bare and covariates.is_text(atom.tree)):
@@ -256,12 +259,13 @@ def _label(column: Column) -> str:
 
 def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
     """The values of an atom that is not a factor."""
-    for name in atom.temperatures:
+    for name in (part.tree for part in atom.temperatures if isinstance(part.tree, str)):
         header = covariates.header(name) or ""
-        if (unit := unit_of(header)) in _OTHER_SCALES:
+        if (scale := temperature_scale(header)) in _TO_CELSIUS:
             raise ModelError(
-                f"arrhenius takes degrees Celsius, but the column is {header!r}. Convert it in the "
-                f"formula: arrhenius({_OTHER_SCALES[unit].format(name)})."
+                f"arrhenius takes degrees Celsius, but the column {header!r} is in "
+                f"{'kelvin' if scale == 'K' else 'Fahrenheit'}. Convert it in the formula: "
+                f"arrhenius({_TO_CELSIUS[scale].format(name)})."
             )
     values = atom.values(covariates.numbers)
     if not (fits := np.abs(values) < 1e100).all():

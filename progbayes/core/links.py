@@ -27,6 +27,11 @@ class Link(NamedTuple):
             np.inf if self.upper is None else self.upper,
         )
 
+    @property
+    def name(self) -> str:
+        """As people write it: "log", "logit", or "" for the identity."""
+        return ("logit", "log", "")[(self.lower is None) + (self.upper is None)]
+
     def to_line(self, x: Array) -> Array:
         """Map a value to the real line. The map is increasing."""
         if self.lower is None:

@@ -11,7 +11,7 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.links import Link
 from progbayes.core.math.dispatch import is_tensor
-from progbayes.core.priors import Between, Prior, Record
+from progbayes.core.priors import Between, LinkedNormal, Prior, Record
 from progbayes.core.pymc_priors import from_tensor
 
 Given: TypeAlias = Any
@@ -27,10 +27,10 @@ class Parameter:
     """
 
     unit: str | None
-    _link: ClassVar[Link]
+    _link: Link
     _closed: ClassVar[bool] = False
     _units: ClassVar[tuple[str | None, ...]]
-    _allowed: ClassVar[str]
+    _allowed: str
     _normal_law: ClassVar[str]
 
     def __init__(self, unit: str | None = None) -> None:
@@ -106,7 +106,11 @@ class Parameter:
                 f"both ends of Between({between.lower:g}, {between.upper:g}) must lie strictly "
                 f"between {lower:g} and {upper:g}, because the prior is normal on the link scale."
             )
-        return Record(self._normal_law, between._normal(self._link.to_line))
+        return self._normal(*between._normal(self._link.to_line))
+
+    def _normal(self, mean: float, sd: float) -> Record:
+        """The prior that is normal on the link scale."""
+        return Record(self._normal_law, (mean, sd))
 
 
 class Positive(Parameter):
@@ -170,3 +174,41 @@ class Probability(Parameter):
 
     def _default_prior(self, reference: float) -> Record:
         return Record("Beta", (1.0, 1.0))
+
+
+class Bounded(Parameter):
+    """A parameter from ``lower`` to ``upper``, with a logit link. It has no unit.
+
+    The ends belong to the range, so an estimate may lie on one. The default prior is uniform.
+
+    Args:
+        lower: The least value, or ``-np.inf``.
+        upper: The greatest value, or ``np.inf``. With one infinite end the link is a logarithm,
+            and the default prior is Normal(0, 2) on that scale.
+    """
+
+    _closed = True
+    _units = (None,)
+
+    def __init__(self, lower: float, upper: float) -> None:
+        super().__init__()
+        start, end = as_number(lower), as_number(upper)
+        if start is None or end is None or not start < end or np.isinf([start, end]).all():
+            raise ModelError(
+                f"Bounded({lower!r}, {upper!r}) needs two numbers, the smaller first, of which at "
+                "most one is infinite. For no bound at all, use pb.Real()."
+            )
+        self._link = Link.between(start, end)
+        self._allowed = f"a finite number from {start:g} to {end:g}"
+
+    def __repr__(self) -> str:
+        return "Bounded({:g}, {:g})".format(*self._link.ends)
+
+    def _contains(self, value: Array) -> Array:
+        return super()._contains(value) & (abs(value) < np.inf)
+
+    def _normal(self, mean: float, sd: float) -> Record:
+        return LinkedNormal("LinkedNormal", (mean, sd, *self._link.ends))
+
+    def _default_prior(self, reference: float) -> Record:
+        return self._normal(0.0, 2.0) if None in self._link else Record("Uniform", self._link.ends)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from progbayes.core import math
 from progbayes.core.arguments import as_number, fraction
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
+from progbayes.core.links import Link
 
 INF = np.inf
 
@@ -57,6 +59,25 @@ class Prior(ABC):
     @abstractmethod
     def to_pymc(self) -> Array:
         """A fresh PyMC distribution, as ``.dist()`` makes one."""
+
+    def _custom(self, start: float, log_total: float = 0.0) -> Array:
+        """For a law that PyMC lacks: the kernel, less the log of its integral if that is known."""
+        import pymc as pm
+
+        lower, upper = np.array(self.support)
+
+        def logp(x: Array) -> Array:
+            inside = (x > lower) & (x < upper)
+            return math.where(
+                inside, self.kernel(x, list(np.array(self.numbers))) - log_total, -INF
+            )
+
+        return pm.CustomDist.dist(
+            logp=logp,
+            random=lambda rng, size: self.draw(rng, int(np.prod(size or ()))).reshape(size or ()),
+            support_point=lambda x, size: x.zeros_like() + np.float64(start),
+            class_name=repr(self).partition("(")[0],
+        )
 
 
 class _Law(NamedTuple):
@@ -172,6 +193,10 @@ class Record(Prior):
         return max(lower, self.lower), min(upper, self.upper)
 
     @property
+    def untruncated(self) -> Record:
+        return replace(self, lower=-INF, upper=INF)
+
+    @property
     def numbers(self) -> tuple[float, ...]:
         return self.args
 
@@ -227,6 +252,47 @@ class Record(Prior):
             return law.dist(**keywords)
         lower, upper = (np.float64(end) if np.isfinite(end) else None for end in self.support)
         return pm.Truncated.dist(law.dist(**keywords), lower=lower, upper=upper)
+
+
+@dataclass(frozen=True, repr=False)
+class LinkedNormal(Record):
+    """Normal on the link of a range. Its ``args`` are the mean, the sd, and the range's ends."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return max(self.args[2], self.lower), min(self.args[3], self.upper)
+
+    @property
+    def form(self) -> str:
+        return f"{self.name}{np.isinf(self.args[2:])}"
+
+    def kernel(self, x: Array, numbers: Sequence[Array]) -> Array:
+        ends = zip(numbers[2:], self.args[2:], strict=True)
+        link = Link(*(None if np.isinf(own) else end for end, own in ends))
+        return _normal(link.to_line(x), *numbers[:2]) - link.log_jacobian(link.to_line(x))
+
+    def _frozen(self) -> Any:
+        from scipy import stats
+
+        normal, link = stats.norm(*self.args[:2]), Link.between(*self.args[2:])
+        on_line = np.errstate(divide="ignore")(lambda x: link.to_line(np.asarray(x)))
+        return SimpleNamespace(
+            cdf=lambda x: normal.cdf(on_line(x)),
+            sf=lambda x: normal.sf(on_line(x)),
+            ppf=lambda p: link.from_line(normal.ppf(p)),
+            isf=lambda p: link.from_line(normal.isf(p)),
+        )
+
+    def to_pymc(self) -> Array:
+        _, sd, lower, upper = self.args
+        mass = np.ptp(self._frozen().cdf(self.support))
+        width = upper - lower if np.isfinite(upper - lower) else 1.0
+        return self._custom(
+            float(self.quantile(0.5)), np.log(sd * np.sqrt(2 * np.pi) * mass * width)
+        )
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array, Jet
+from progbayes.core.links import Link
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.priors import INF, Prior, Record
 
@@ -98,6 +99,15 @@ class PyMCPrior(Prior):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_derivatives"}
 
+    @property
+    def is_conditional(self) -> bool:
+        """Whether it depends on a variable of a model."""
+        try:
+            self._stands_alone()
+        except ModelError:
+            return True
+        return False
+
     def _stands_alone(self) -> Array:
         """The distribution, which must depend on no variable of a model."""
         from pymc.logprob.abstract import MeasurableOp
@@ -135,11 +145,28 @@ class PyMCPrior(Prior):
         import pymc as pm
         import pytensor
         import pytensor.tensor as pt
+        from pytensor.gradient import NullTypeGradError
+        from pytensor.graph.replace import graph_replace
+        from pytensor.graph.utils import MethodNotDefined
+
+        def slope_of(y: Array) -> Array:
+            return pt.grad(y.sum(), x, disconnected_inputs="ignore")
 
         x = pt.dvector()
-        parts = [pm.logp(self._stands_alone(), x)]
-        for _ in range(2):
-            parts.append(pt.grad(parts[-1].sum(), x, disconnected_inputs="ignore"))
+        try:
+            parts = [value := pm.logp(self._stands_alone(), x), slope := slope_of(value)]
+        except (NotImplementedError, MethodNotDefined, NullTypeGradError):
+            raise ModelError(
+                f"PyMC cannot differentiate the density of the prior {self}. Choose another, such "
+                "as pb.Between(lower, upper)."
+            ) from None
+        try:
+            parts.append(slope_of(slope))
+        except (NotImplementedError, MethodNotDefined, NullTypeGradError):
+            # Some laws, such as Rice and Interpolated, have a first derivative only.
+            step = 1e-6 * (pt.abs(x) + 1e-100)
+            up, down = (graph_replace(slope, {x: x + k * step}, strict=False) for k in (1, -1))
+            parts.append((up - down) / (2 * step))
         return pytensor.function([x], [part + 0.0 * x for part in parts], mode="FAST_COMPILE")
 
     def kernel(self, x: Array, numbers: Sequence[Array]) -> Array:
@@ -192,4 +219,8 @@ class PyMCPrior(Prior):
         lower, upper = (np.float64(end) if np.isfinite(end) else None for end in support)
         if self.dist.owner.op.name == "flat":
             return pm.HalfFlat.dist() if upper is None else pm.Uniform.dist(lower, upper)
-        return pm.Truncated.dist(fresh, lower=lower, upper=upper)
+        try:
+            pm.logp(truncated := pm.Truncated.dist(fresh, lower=lower, upper=upper), 1.0)
+        except NotImplementedError:  # PyMC truncates only a law whose cdf it knows
+            return self._custom(Link(lower, upper).from_line(0.0))
+        return truncated

@@ -64,9 +64,9 @@ class Atom(NamedTuple):
         return _columns(self.tree)
 
     @property
-    def temperatures(self) -> list[str]:
-        """The columns that go into ``arrhenius`` as they are."""
-        return _temperatures(self.tree)
+    def temperatures(self) -> list[Atom]:
+        """What goes into each ``arrhenius`` in it."""
+        return [Atom("", tree) for tree in _temperatures(self.tree) if _columns(tree)]
 
     @np.errstate(all="ignore")
     def values(self, numbers: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -231,7 +231,8 @@ def _call(text: str) -> Atom:
                 return tree(function), tree(a, depth + 1)
         raise ModelError(
             f"cannot read {text} in a formula. It may use columns, numbers, arithmetic, the "
-            f"functions {listing(FUNCTIONS)} of one argument, and C(column) for a factor."
+            f"functions {listing(FUNCTIONS)} of one argument, and C(column) for a factor. "
+            "To choose a factor's reference level, list it first: C(column, levels=[...])."
         )
 
     try:
@@ -269,10 +270,10 @@ def level_name(value: Any) -> str:
     return str(int(value) if is_whole else value)
 
 
-def _temperatures(tree: Any) -> list[str]:
+def _temperatures(tree: Any) -> list[Any]:
     if not isinstance(tree, tuple):
         return []
-    if tree[0] == "arrhenius" and isinstance(tree[1], str):
+    if tree[0] == "arrhenius":
         return [tree[1]]
     return [name for operand in tree[1:] for name in _temperatures(operand)]
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from progbayes.core.arguments import require_aligned
 from progbayes.core.errors import DataError
 
 MOST_UNITS = 2**53
@@ -101,6 +102,20 @@ def ends(values: Any, lower: np.ndarray, origin: Origin) -> np.ndarray:
     need = f'at least "{origin.headers.get("lower", "lower")}", or inf for a unit still working'
     _require(array >= lower, "upper", array, origin, need)
     return array + 0.0
+
+
+def with_open_ends(lower: Any, upper: Any, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of intervals, with 0 or infinity in place of one that is missing."""
+    lower = numbers("lower", lower, origin)
+    upper = numbers("upper", upper, origin, len(lower))
+    has_no_start = np.isnan(lower) & np.isfinite(upper)
+    return np.where(has_no_start, 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def require_one_order(covariates: Any, **given: Any) -> None:
+    """Refuse pandas columns, the covariates' included, that are sorted differently."""
+    others = covariates if isinstance(covariates, Mapping) else {"covariates": covariates}
+    require_aligned({**others, **given}, DataError)
 
 
 def counts(name: str, values: Any, origin: Origin, length: int, default: int) -> np.ndarray:

@@ -52,7 +52,9 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
         for name in ("times", "upper", "failed", "removed")
     )
     table = _covariates({label: data.covariates for label, data in tests.items()})
-    return LifeData._of(origin, times, upper, failed, removed, table, np.repeat(labels, sizes))
+    groups = np.repeat([1 if x._group_sizes is None else x._group_sizes[0] for x in parts], sizes)
+    labels = np.repeat(labels, sizes)
+    return LifeData._of(origin, times, upper, failed, removed, table, labels, group_sizes=groups)
 
 
 class _Joined(NamedTuple):

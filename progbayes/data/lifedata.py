@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from progbayes.core.errors import DataError, counted
+from progbayes.core import limits
+from progbayes.core.errors import DataError, counted, listing
 from progbayes.core.text import printable
 from progbayes.data import columns
 from progbayes.data.columns import Origin, Places
@@ -56,8 +57,10 @@ class LifeData:
     _origin: Places
     _rows: np.ndarray
     """Each row's number in ``_origin``."""
+    _group_sizes: np.ndarray | None = None
+    """For simulated first-failure data, the units in each row's groups."""
 
-    _fixed_design: ClassVar[Callable[[int, int, np.ndarray], Any]]
+    _fixed_design: ClassVar[Callable[..., Any]]
     """Builds a ``Design``. That class stands on this one, so its module supplies the builder."""
 
     def __init__(
@@ -70,6 +73,9 @@ class LifeData:
         test: Any = None,
     ) -> None:
         origin = Origin()
+        columns.require_one_order(
+            covariates, times=times, removed=removed, failed=failed, test=test
+        )
         times = columns.times("times", times, origin)
         failed = columns.counts("failed", failed, origin, len(times), default=1)
         if removed is None and not failed.all():
@@ -93,6 +99,7 @@ class LifeData:
         covariates: pd.DataFrame | None = None,
         labels: np.ndarray | None = None,
         sources: np.ndarray | None = None,
+        group_sizes: Any = None,
     ) -> LifeData:
         """Data from checked columns. ``sources`` gives each row's number in ``origin``."""
         has_units = (failed > 0) | (removed > 0)
@@ -118,6 +125,8 @@ class LifeData:
             _origin=origin,
             _rows=rows if sources is None else sources[rows],
         )
+        if group_sizes is not None and np.any(group_sizes != 1):
+            vars(data)["_group_sizes"] = np.broadcast_to(group_sizes, times.shape)[rows].astype(int)
         return data
 
     @classmethod
@@ -136,6 +145,7 @@ class LifeData:
             ``LifeData``.
         """
         origin = Origin()
+        columns.require_one_order(covariates, times=times, status=status, count=count)
         times = columns.times("times", times, origin)
         is_failure = columns.flags("status", status, origin, len(times))
         count = columns.counts("count", count, origin, len(times), default=1)
@@ -148,7 +158,8 @@ class LifeData:
         """Inspection data: each unit, or group of ``count``, failed between two times.
 
         ``lower == upper`` is a failure that was seen, ``lower == 0`` one that came before the first
-        inspection, and ``upper == inf`` a unit that was still working at ``lower``.
+        inspection, and ``upper == inf`` a unit that was still working at ``lower``. A missing
+        value (NaN) at one end means the same as 0 or inf there.
 
         Args:
             lower: When each unit was last seen working.
@@ -160,6 +171,8 @@ class LifeData:
             ``LifeData``.
         """
         origin = Origin()
+        columns.require_one_order(covariates, lower=lower, upper=upper, count=count)
+        lower, upper = columns.with_open_ends(lower, upper, origin)
         lower = columns.times("lower", lower, origin)
         upper = columns.ends(upper, lower, origin)
         count = columns.counts("count", count, origin, len(lower), default=1)
@@ -215,7 +228,17 @@ class LifeData:
             array[rows] for array in (self.times, self.upper, self.failed, self.removed)
         )
         table = None if self._covariates is None else self._covariates.iloc[rows]
-        return self._of(self._origin, times, upper, failed, removed, table, None, self._rows[rows])
+        return self._of(
+            self._origin,
+            times,
+            upper,
+            failed,
+            removed,
+            table,
+            None,
+            self._rows[rows],
+            None if self._group_sizes is None else self._group_sizes[rows],
+        )
 
     @cached_property
     def design(self) -> Any:
@@ -225,7 +248,8 @@ class LifeData:
         """
         if not self._is_progressive:
             return None
-        return LifeData._fixed_design(self.n, self.m, self._by_failure()[1])
+        size = 1 if self._group_sizes is None else self._group_sizes[0]
+        return LifeData._fixed_design(self.n, self.m, self._by_failure()[1], group_size=size)
 
     @property
     def _is_one_test(self) -> bool:
@@ -248,6 +272,7 @@ class LifeData:
         Of failures that share a row, the last withdraws. A row of withdrawals alone belongs to the
         last failure at its time.
         """
+        limits.FAILURES.check(self.m)
         rows = np.repeat(np.arange(len(self.times)), self.failed)
         last = np.searchsorted(self.times[rows], self.times, side="right") - 1
         owner = np.where(self.failed > 0, np.cumsum(self.failed) - 1, last)
@@ -265,8 +290,13 @@ class LifeData:
         """Where the user will find a row."""
         return self._origin.place(int(self._rows[row]))
 
-    def _describe(self) -> str:
+    def _describe(self, group_sizes: Any = None) -> str:
+        sizes = np.unique(next(x for x in (group_sizes, self._group_sizes, 1) if x is not None))
         units, failures = counted(self.n, "unit"), counted(self.m, "failure")
+        if sizes[-1] > 1:
+            units = f"{counted(self.n, 'group')} of {listing(sizes, 'or')} units"
+            left = counted(self.n - self.m, "group")
+            return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
         if self._has_intervals:
             failures += f" ({self.failed[self.upper > self.times].sum():,} between inspections)"
         return f"{units}, {failures}, {self.n - self.m:,} withdrawn"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import Seed, generator, whole_number
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator
 from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ModelError, counted, listing, warn
 from progbayes.data.lifedata import LifeData
@@ -82,7 +83,7 @@ def check(
         and ``upper`` (95%) of its replicates; the ``p_value``, which is the chance that a
         replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``.
     """
-    rng, draws = generator(seed), whole_number("draws", draws, least=20)
+    rng, draws = generator(seed), limits.DRAWS.count("draws", draws, least=20)
     if not isinstance(statistics, Mapping | None):
         raise ModelError(
             'statistics is a dict of functions, as in {"last": lambda data: data.times[-1]}.'
@@ -210,7 +211,7 @@ def _side_by_side(
             if len(b10) > 1:
                 raise ModelError("give each covariate one value here, and not a list.")
             figures = dict(zip(["B10", "B10_lower", "B10_upper"], b10.iloc[0], strict=True))
-        if "test_time" in table.index and not result.params.isna().any():
+        if "test_time" in table.index and not result._means.isna().any():
             batches = replicates(result).batches(generator(seed), 20 * draws)
             ends = np.concatenate([batch.end_time for _, batch in batches])
             figures["median_test_time"] = np.median(ends)

@@ -15,9 +15,10 @@ from progbayes.core.display import figure
 from progbayes.core.errors import FitError, ModelError, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import quantities
+from progbayes.inference.doubts import data_doubts, ignored_priors
 from progbayes.inference.fit import Fit
 from progbayes.inference.mle import mle
-from progbayes.inference.pivots import ChiSquare, NoPivot, Simulated, find_pivot
+from progbayes.inference.pivots import CLOCK, ChiSquare, NoPivot, Simulated, find_pivot
 from progbayes.inference.posterior import Posterior
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed, observe
@@ -107,6 +108,8 @@ def demonstrate(
 
     observed = result._observed if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
     lifetime, m = observed.model.lifetime, observed.data.m
+    if not isinstance(result, Fit) and (ignored := ignored_priors(observed.model)):
+        warn(ignored)
     if at is not None or observed.conditions:
         Conditions.stated(lifetime, at).only_one()
     if not lifetime._free():
@@ -117,6 +120,8 @@ def demonstrate(
             "with no failures, a bound on life needs every parameter but the scale to be known. "
             "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
         )
+    for doubt in () if m else data_doubts(observed, {}):
+        warn(doubt)
     pivot: ChiSquare | Simulated = ChiSquare(observed.lifetime, m + 1)
     method = "exact"
     if m:
@@ -124,14 +129,14 @@ def demonstrate(
         try:
             pivot = find_pivot(observed, fit._solutions[0], None, seed)
         except NoPivot as reason:
-            if lifetime._free() != (lifetime._hazard_factor,) or observed.data._has_intervals:
-                warn(
-                    f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
-                    "less often than stated; leave a margin, or use pb.sample."
-                )
-                return Demonstration(*asked, *_by_profile(fit, *asked, at), "profile")
-            warn(f"{reason}, so this bound counts one more failure than was seen, to be safe.")
-            method = "conservative"
+            warn(
+                f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
+                "less often than stated; leave a margin, or use pb.sample."
+            )
+            return Demonstration(*asked, *_by_profile(fit, *asked, at), "profile")
+        if isinstance(pivot, ChiSquare) and pivot.is_timed:
+            warn(f"{CLOCK}, so this bound counts one more failure than was seen, to be safe.")
+            pivot, method = ChiSquare(observed.lifetime, m + 1), "conservative"
     quantile = quantities.quantile(lifetime, p)
     bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
     return Demonstration(*asked, bound, pivot.confidence(quantile, life), method)

@@ -74,8 +74,8 @@ def prior_doubts(
             "parameters. Give them numbers or priors, or leave the rule out."
         )
     for name, prior in priors.items():
-        if given[name] is None and isinstance(prior, Record) and prior.name != "Beta":
-            lower, upper = Record(prior.name, prior.args).quantile(np.array([0.005, 0.995]))
+        if given[name] is None and isinstance(prior, Record) and "Normal" in prior.name:
+            lower, upper = prior.untruncated.quantile(np.array([0.005, 0.995]))
             if not lower < np.median(draws[name]) < upper:
                 doubts.append(
                     f"the posterior of {name} lies in the far tail of its default prior, "

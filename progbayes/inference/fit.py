@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import Seed, generator, one_of, tail_probabilities, whole_number
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator, one_of, tail_probabilities
 from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ModelError, counted, listing, warn
 from progbayes.inference import quantities
 from progbayes.inference.bootstrap import studentised_errors
+from progbayes.inference.doubts import ignored_priors
 from progbayes.inference.intervals import METHODS, confidence_bounds
 from progbayes.inference.pivots import NoPivot, Simulated, find_pivot
 from progbayes.inference.quantities import Quantity
@@ -38,7 +40,9 @@ class Fit(Result):
 
     The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
     (estimate ± z·se, cut to the range), "bootstrap" (studentised, and through the design) and
-    "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``.
+    "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``. If a clock
+    ended the test and only the hazard's level is estimated, "exact" is the usual conservative
+    chi-square interval.
     """
 
     _options = frozenset({"draws", "seed"})
@@ -94,6 +98,8 @@ class Fit(Result):
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
+        if self._method != "map" and (ignored := ignored_priors(self.model)):
+            notes.append(f"Note that {ignored}")
         factor = self._observed.lifetime
         if not self._observed.conditions and factor.component._ranges(factor.data):
             notes += filter(None, [self.fitted.lifetime._caveat()])
@@ -162,7 +168,7 @@ class Fit(Result):
         if solution.failure:
             return np.full((3, len(quantity.index)), np.nan)
 
-        draws = None if draws is None else whole_number("draws", draws, least=100)
+        draws = None if draws is None else limits.DRAWS.count("draws", draws, least=100)
         if method == "exact":
             return self._exact_bounds(solution, quantity, np.array(tails), draws, seed)
         if solution.problem.pinned and method == "bootstrap":

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core import limits
+from progbayes.core.errors import NoReplicates
 from progbayes.core.priors import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.sheet import Part
 from progbayes.joint.batch import Batch
-from progbayes.joint.layout import Layout, NoReplicates
+from progbayes.joint.layout import Layout
 from progbayes.joint.likelihood import TERMS
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed
 from progbayes.joint.panel import Panel
+from progbayes.joint.progressive import variable_name
 from progbayes.joint.scenario import Scenario
 
 MOST_UNITS = 10_000
@@ -32,9 +35,8 @@ def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) ->
             table = np.stack([plain.pop(f"{name}[{label}]") for label in labels], -1)
             posterior = posterior.assign_coords({f"{name}_term": labels})
             posterior[f"{name}_coef"] = ("chain", "draw", f"{name}_term"), table
-    return posterior.assign(
-        {k: (("chain", "draw"), x) for k, x in plain.items() if k not in posterior}
-    )
+    named = {variable_name(name): (("chain", "draw"), x) for name, x in plain.items()}
+    return posterior.assign({name: x for name, x in named.items() if name not in posterior})
 
 
 @np.errstate(all="ignore")
@@ -65,7 +67,7 @@ def data_groups(
         groups = _replicated(observed, draws, coords, rng)
     except NoReplicates:
         groups = {"observed_data": rows_of(observed.data)}
-    if observed.data.n <= MOST_UNITS:
+    if observed.data.n <= min(MOST_UNITS, limits.KEPT_NUMBERS.most / (chains * length)):
         terms = ("chain", "draw", "unit"), by_unit(observed, draws, (chains, length))
         units = {"unit": np.arange(observed.data.n)}
         groups["log_likelihood"] = xr.Dataset({"lifetime": terms}, coords=coords | units)
@@ -88,13 +90,14 @@ def _replicated(
 ) -> dict[str, Any]:
     import xarray as xr
 
-    design = observed.design or observed.data.design
+    design = observed.ran
     if observed.is_plain:
         plan = Scenario(Model(observed.model.lifetime, design), {}, observed.data)
     else:
         plan = Scenario(observed.model, {}, observed.data, Layout.of(observed))
     # A large test is replicated for fewer of the draws.
     chains, length = map(len, coords.values())
+    limits.REPLICATED_UNITS.check(plan.rows)
     kept = np.arange(0, length, -(-chains * length * plan.width // _MOST_CELLS))
     values = {name: x[:, kept].ravel() for name, x in draws.items()}
     batches = [batch for _, batch in plan.batches(rng, chains * len(kept), values)]

@@ -13,6 +13,7 @@ from progbayes.core.parametric import under
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.inference import spans
+from progbayes.inference.doubts import coefficient_prior_doubts, data_doubts
 from progbayes.inference.fit import Fit
 from progbayes.inference.problem import Problem
 from progbayes.inference.solution import Solution, solve
@@ -76,9 +77,11 @@ def mle(
     solutions = [_solve(objective_of(observed, method), method, values)]
     if solutions[0].failure:
         raise FitError(f"{subject} has no maximum: {solutions[0].failure}.")
+    observed.require_valid(solutions[0].estimates, f"{subject} is highest where ")
     if observed.removal:
         solutions.append(_solve(observed.removal, method, values))
-    doubts = _doubts(observed, solutions)
+    doubts = _doubts(observed, solutions) + data_doubts(observed, solutions[0].estimates)
+    doubts += coefficient_prior_doubts(observed.model) if method == "map" else []
     for doubt in doubts:
         warn(doubt)
     return Fit(observed, solutions, method, doubts)

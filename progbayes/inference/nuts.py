@@ -6,8 +6,10 @@ begins with its own length, then the offsets of the arrays in it, then the scala
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import count, pairwise
 from typing import Any
 
@@ -23,20 +25,21 @@ _COMPILERS_CHATTER = (
     r"Numba will use object mode|Cannot cache compiled|Loop fusion failed|.*np\.dot\(\) is faster"
 )
 _compiled: dict[object, tuple[Any, Any]] = {}
+_compiling = threading.RLock()
 
 
 def run_nuts(
     targets: Sequence[Target | RegressionTarget], rng: np.random.Generator, **options: Any
 ) -> tuple[dict[str, np.ndarray], Any]:
     """The draws of each parameter by chain, and the sampler's statistics."""
-    compat.arviz()
-    import nutpie
-
-    (_, callback), numbers = compiled_density(targets)
-    sampler = bridge.nutpie_model(callback, _size(targets), numbers)
+    # PyTensor's compiler is not safe in threads. Nor are first imports that go round in circles.
+    with _compiling:
+        compat.arviz()
+        (_, callback), numbers = compiled_density(targets)
+        sampler = bridge.nutpie_model(callback, _size(targets), numbers)
     options = {"save_warmup": False, "seed": int(rng.integers(2**63))} | options
     try:
-        groups = compat.groups_of(nutpie.sample(sampler, **options))
+        groups = compat.groups_of(_run(sampler, options))
     except (AttributeError, TypeError, ValueError) as error:
         raise ModelError(f"NUTS refused an option ({error}); see nutpie.sample.") from None
     except RuntimeError as error:
@@ -47,6 +50,19 @@ def run_nuts(
         path = target.factor.component._path
         draws |= {path + name: x for name, x in target.draws(z[..., part]).items()}
     return draws, groups["sample_stats"]
+
+
+def _run(model: Any, options: dict[str, Any]) -> Any:
+    """A blocking ``nutpie.sample`` would swallow Ctrl-C, and return the draws so far."""
+    import nutpie
+
+    running = nutpie.sample(model, **options | {"blocking": False})
+    try:
+        return running.wait()
+    except KeyboardInterrupt:
+        with suppress(Exception):  # the chains may have ended already
+            running.cancel()
+        raise
 
 
 def compiled_density(

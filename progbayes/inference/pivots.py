@@ -26,6 +26,7 @@ from progbayes.joint.observed import Factor, Observed
 from progbayes.joint.scenario import Scenario
 
 _GRID = np.linspace(0, 1, 33)
+CLOCK = "no pivot exists when a clock, and not a failure, can end a unit's test"
 
 
 class NoPivot(ModelError):
@@ -41,6 +42,11 @@ class ChiSquare:
 
     factor: Factor
     count: int
+    is_timed: bool = False
+    """Whether a clock ended the test. The bound on the short side then counts one more failure."""
+
+    def _counts(self, chances: np.ndarray) -> np.ndarray:
+        return self.count + self.is_timed * (chances > 0.5)
 
     def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
         times, units = self.factor.data.units()
@@ -49,7 +55,10 @@ class ChiSquare:
 
     def _parameter(self, chances: np.ndarray) -> dict[str, np.ndarray]:
         """The parameter at which the total hazard is at each of these quantiles, by bisection."""
-        problem, goal = Problem.of(self.factor, {}), special.gammaincinv(self.count, chances)
+        problem, goal = (
+            Problem.of(self.factor, {}),
+            special.gammaincinv(self._counts(chances), chances),
+        )
         low, high = np.full((len(goal), 1), -600.0), np.full((len(goal), 1), 600.0)
         first, last = self._total_hazard(problem.values(np.array([[-600.0], [600.0]])))
         if first == last:
@@ -114,10 +123,11 @@ def find_pivot(
         raise NoPivot(f"no pivot is known for {subject}")
     form, title = lifetime._log_location_scale, type(lifetime).__name__
     has_clock = any(design._has_clock for design in observed.designs.values())
-    if has_clock or not all(test._is_progressive for test in data.tests.values()):
-        raise NoPivot("no pivot exists when a clock, and not a failure, can end a unit's test")
+    is_timed = has_clock or not all(test._is_progressive for test in data.tests.values())
     if lifetime._free() == (lifetime._hazard_factor,):
-        return ChiSquare(observed.lifetime, data.m)
+        return ChiSquare(observed.lifetime, data.m, is_timed)
+    if is_timed:
+        raise NoPivot(CLOCK)
     if form is None or solution.problem.priors or not data._is_one_test:
         raise NoPivot(f"no pivot is known for this {title} fit")
     if design and not design.removal._ignores_times:

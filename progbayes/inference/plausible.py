@@ -50,5 +50,5 @@ def _wide_priors(fit: Fit) -> dict[str, Record]:
             slope = np.exp(link.log_jacobian(centre))
         width = float(declared[name]._typical(float(factor.data.reference))[1])
         spread = float(np.fmax(3 * width, 5 * fit.se[name] / slope))
-        priors[name] = Record(declared[name]._normal_law, (centre, spread))
+        priors[name] = declared[name]._normal(centre, spread)
     return priors

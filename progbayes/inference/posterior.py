@@ -13,11 +13,14 @@ from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.priors import Prior
 from progbayes.inference import compat, diagnostics
 from progbayes.inference.credible import credible_bounds, sample_quantiles
+from progbayes.inference.doubts import coefficient_prior_doubts, data_doubts
 from progbayes.inference.idata import data_groups, log_priors, with_draws
 from progbayes.inference.losses import MOST_SHARE, Entropy, Loss
 from progbayes.inference.quantities import Quantity
 from progbayes.inference.result import Result, describe_priors
+from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed
+from progbayes.joint.propriety import propriety_doubts
 
 
 class Posterior(Result):
@@ -28,11 +31,13 @@ class Posterior(Result):
     The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
     ``estimate`` of a derived quantity is its median, because the mean often does not exist. With
     ``loss=``, as in ``reliability(2, loss=pb.Linex(1))``, it is the Bayes estimate under that loss;
-    ``pb.Entropy(-1)`` gives the mean.
+    ``pb.Entropy(-1)`` gives the mean. For a function that is true or false, ``derive`` gives its
+    probability, with no interval.
 
     Attributes:
         idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
             posterior predictive, the lifetime's log-likelihood for each unit, and the log-priors.
+            It has no log-likelihood of the rule, so for power scaling use ``pb.prior_sensitivity``.
         diagnostics: R-hat and effective sample sizes by parameter, and the divergences.
         priors: The prior of each parameter, defaults included.
     """
@@ -41,6 +46,8 @@ class Posterior(Result):
     diagnostics: pd.DataFrame
     priors: dict[str, Prior]
     _options = frozenset({"loss"})
+    _rng_state: dict[str, Any] | None = None
+    """That of the generator which drew the posterior predictive, before it did."""
 
     def __init__(
         self,
@@ -50,9 +57,13 @@ class Posterior(Result):
         groups: Mapping[str, Any],
         rng: np.random.Generator,
     ) -> None:
+        observed.require_valid(draws, "the posterior reaches values where ")
         table = diagnostics.diagnose(draws, groups.get("sample_stats"))
         doubts = diagnostics.sampling_doubts(table)
         doubts += diagnostics.prior_doubts(observed, priors, draws)
+        doubts += propriety_doubts(observed, priors) + coefficient_prior_doubts(observed.model)
+        doubts += data_doubts(observed, typical_values(observed.model, draws))
+        self._rng_state = dict(rng.bit_generator.state)
         own = data_groups(observed, draws, groups["posterior"], rng)
         if priors.keys() == draws.keys():
             logs = log_priors(observed.model, priors, draws)
@@ -90,6 +101,31 @@ class Posterior(Result):
         """The draws in all chains together."""
         return len(next(iter(self._draws.values())))
 
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means. It warns of one that rests on a few extreme draws."""
+        if doubt := self._unsettled():
+            warn(doubt)
+        return self._means
+
+    def _unsettled(self) -> str | None:
+        """A mean has not settled if its Monte Carlo error is large beside the draws' spread."""
+        names = []
+        for name, x in self._draws.items():
+            spread = np.ptp(np.quantile(x, [0.25, 0.75]))
+            with np.errstate(all="ignore"):
+                if not np.std(x) <= spread * max(4, 0.08 * np.sqrt(len(x))):
+                    names.append(name)
+        if not names:
+            return None
+        return (
+            f"the mean and sd of {listing(names)} rest on a few extreme draws, and change wildly "
+            "with the seed. Use the median and the interval, as post.fitted and post.quantile do."
+        )
+
+    def _point(self) -> dict[str, float]:
+        return typical_values(self.model, self._draws)
+
     def summary(self, level: float = 0.95, method: str = "equal") -> Table:
         """The posterior, in a table that prints with the model, the priors and any doubts.
 
@@ -101,7 +137,7 @@ class Posterior(Result):
             ``ess_bulk`` and ``r_hat``.
         """
         medians = {name: np.median(x) for name, x in self._draws.items()}
-        frame = pd.DataFrame({"mean": self.params, "sd": self.se, "median": medians})
+        frame = pd.DataFrame({"mean": self._means, "sd": self.se, "median": medians})
         frame = frame.join(self.interval(level, method=method))
         frame = frame.join(self.diagnostics[["ess_bulk", "r_hat"]])
         kind = "with equal tails" if method == "equal" else "of highest density"
@@ -112,9 +148,10 @@ class Posterior(Result):
         )
         facts = self._facts() | describe_priors(self.model, self.priors)
         digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
-        return Table.of(
-            frame, "Posterior", facts=facts, notes=[note, *self._notes()], digits=digits
-        )
+        notes = [note, *self._notes()]
+        if doubt := self._unsettled():
+            notes.append(f"Note that {doubt}")
+        return Table.of(frame, "Posterior", facts=facts, notes=notes, digits=digits)
 
     def estimate(self, loss: Loss | None = None) -> pd.Series:
         """The Bayes estimates. It warns of one that rests on a few extreme draws.
@@ -154,7 +191,21 @@ class Posterior(Result):
             estimates = sample_quantiles(table, 0.5)
         else:
             estimates = _under(loss, table.T, quantity.index)
+        if loss is None and (is_event := quantity.is_event(table)).any():
+            estimates = np.where(is_event, table.mean(0), estimates)
+            bounds = np.where(is_event, np.nan, bounds)
         return np.where(undefined, np.nan, np.vstack([estimates, bounds]))
+
+
+def typical_values(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """One value of each parameter that stands for its draws: the median.
+
+    The coefficients of a linear predictor take their means, which add up as the draws do.
+    """
+    linear = [f"{k}[{x}]" for k, one in model.lifetime._formulas().items() for x in one.linear]
+    if model.removal is not None and model.removal._covariate_names:
+        linear += [name for name in draws if name not in model.lifetime.parameters]
+    return {k: float(np.mean(x) if k in linear else np.median(x)) for k, x in draws.items()}
 
 
 @np.errstate(all="ignore")

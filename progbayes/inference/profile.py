@@ -19,7 +19,6 @@ _FAR = 150.0
 """A profile that is still above the cut this far from the estimate is taken to stay there."""
 
 
-@np.errstate(all="ignore")
 def profile_bounds(
     solution: Solution,
     quantity: Quantity,
@@ -32,14 +31,36 @@ def profile_bounds(
 
     It is infinite if the likelihood never falls that far, and NaN if the search failed.
     """
+    bounds = np.full(len(which), np.nan)
+    # A stiff pull is quickest. Along a curved ridge it makes a valley that is too slow to follow.
+    for pull, iterations in ((10.0, 60), (1.0, 300)):
+        if (lost := np.isnan(bounds)).any():
+            asked = (x[lost] for x in (which, z, estimate, se))
+            bounds[lost] = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
+    return bounds
+
+
+@np.errstate(all="ignore")
+def _traced(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    z: np.ndarray,
+    estimate: np.ndarray,
+    se: np.ndarray,
+    *,
+    pull: float,
+    iterations: int,
+) -> np.ndarray:
+    """One attempt. ``pull`` is the penalty's weight, in units of 1 / se²."""
     problem, unit, z = solution.problem, np.sign(z) * se, np.abs(z)
     size = len(which)
     bounds, active = np.full(size, np.nan), np.arange(size)
     # Aims are in standard errors. The answer lies between an aim that fell short and one beyond.
-    aim, short, beyond = 1.15 * z, np.zeros(size), np.full(size, np.inf)
+    aim, short, beyond = (1 + 1.5 / pull) * z, np.zeros(size), np.full(size, np.inf)
     last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
     inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
-    start, stiffness, spikes = inside.copy(), np.full(size, 10.0), np.zeros(size)
+    start, stiffness, spikes = inside.copy(), np.full(size, pull), np.zeros(size)
 
     def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         lane = active[lanes]
@@ -57,7 +78,9 @@ def profile_bounds(
     for _ in range(80):
         if not len(a := active):
             break
-        found = maximise(penalised, start[a], tolerance=1e-6, negligible=1e-7, iterations=60)
+        found = maximise(
+            penalised, start[a], tolerance=1e-6, negligible=1e-7, iterations=iterations
+        )
         drop = solution.value - problem.value(found.x)
         root = np.sqrt(np.maximum(2 * drop, 0.0))
         g = delta.line_at(problem, quantity, found.x, which[a, None])[:, 0]
@@ -91,7 +114,7 @@ def profile_bounds(
         bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
 
         # A long, shallow profile needs a softer pull, or its valley is too narrow to follow.
-        stiffness[a] = np.where(np.isinf(beyond[a]), 40 / (4 + reached[a] ** 2), stiffness[a])
+        stiffness[a] = np.where(np.isinf(beyond[a]), 4 * pull / (4 + reached[a] ** 2), stiffness[a])
         secant = aim[a] + (z[a] - root) * (aim[a] - last_aim[a]) / (root - last_root[a])
         ceiling = np.minimum(beyond[a], 3 * aim[a])
         fallback = np.where(np.isinf(beyond[a]), ceiling, (short[a] + beyond[a]) / 2)

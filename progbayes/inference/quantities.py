@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
@@ -42,6 +43,8 @@ class Quantity:
     """The formula gives a cumulative hazard, and the user wants exp(−that). Working with the
     hazard keeps the digits of a reliability that is close to 1."""
     is_parameter: bool = False
+    is_own: bool = False
+    """Whether it is a user's function."""
     is_linear: bool = False
     """Whether, for a log-location-scale family, its bounds are those of a sum of multiples of the
     location and the spread. Only those have a pivot."""
@@ -56,6 +59,11 @@ class Quantity:
         with np.errstate(all="ignore"):
             numbers = self.formula(self.component._bind(values), which)
         return np.broadcast_to(numbers, np.broadcast_shapes((size, 1), which.shape))
+
+    def is_event(self, table: np.ndarray) -> np.ndarray:
+        """By column of draws, whether a user's function gave both true and false, and no more."""
+        is_true = table == 1
+        return (is_true | (table == 0)).all(0) & is_true.any(0) & ~is_true.all(0) & self.is_own
 
     def report(self, numbers: np.ndarray) -> np.ndarray:
         """From the formula's numbers to the user's."""
@@ -205,7 +213,7 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
         return _pick(table, which)
 
     index = pd.Index(labels or (range(count) if np.ndim(first) else ["value"]))
-    return Quantity(fitted, index, formula, [Link()] * count)
+    return Quantity(fitted, index, formula, [Link()] * count, is_own=True)
 
 
 @np.errstate(all="ignore")
@@ -230,6 +238,7 @@ def with_probed_range(quantity: Quantity, rings: Sequence[Mapping[str, np.ndarra
 
 def _arguments(name: str, values: Array, upper: float) -> np.ndarray:
     array = numbers_within(name, values, 0.0, upper).ravel()
+    limits.POINTS.check(array.size)
     if not array.size:
         raise ModelError(f"{name} is empty; give a number or a list of them.")
     return array

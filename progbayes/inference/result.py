@@ -12,7 +12,7 @@ import pandas as pd
 
 from progbayes.core.arguments import fraction
 from progbayes.core.display import Summarised
-from progbayes.core.errors import ModelError, listing
+from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
 from progbayes.core.joint_priors import Effect
 from progbayes.data.lifedata import LifeData
@@ -49,6 +49,10 @@ class Result(Source, Summarised):
     @property
     def params(self) -> pd.Series:
         """The free parameters by name: a fit's estimates, or a posterior's means."""
+        return self._means
+
+    @property
+    def _means(self) -> pd.Series:
         values = self._values()
         return _by_name(values, np.array([np.mean(x) for x in values.values()]))
 
@@ -65,9 +69,16 @@ class Result(Source, Summarised):
 
     @property
     def fitted(self) -> Model:
-        """The model with ``params`` as its numbers. A parameter with no estimate is left open."""
-        numbers = {k: None if np.isnan(v) else float(v) for k, v in self.params.items()}
-        return self.model._bind(numbers)
+        """The model at a fit's estimates, or at a posterior's medians.
+
+        A regression's coefficients are at their posterior means. A parameter with no estimate is
+        left open.
+        """
+        return self.model._bind({k: None if np.isnan(v) else v for k, v in self._point().items()})
+
+    def _point(self) -> dict[str, float]:
+        """One value of each free parameter."""
+        return dict(self._values())
 
     def interval(
         self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
@@ -114,8 +125,8 @@ class Result(Source, Summarised):
         Returns:
             A DataFrame by p, of ``estimate``, ``lower`` and ``upper``.
         """
-        quantity = self._at(at, quantities.quantile, p)
-        return self._table(quantity, level, side, method, **options)
+        table = self._table(self._at(at, quantities.quantile, p), level, side, method, **options)
+        return _warning_of_negative_lives(table)
 
     def reliability(
         self,
@@ -282,10 +293,30 @@ class Result(Source, Summarised):
         raise NotImplementedError
 
     def _facts(self) -> dict[str, str]:
-        return {"model": repr(self.model), "data": self.data._describe()}
+        return {"model": repr(self.model), "data": self._observed.describe()}
 
     def _notes(self) -> list[str]:
-        return [f"Warning: {doubt}" for doubt in self._doubts]
+        notes, life = [], self.fitted.lifetime
+        for name, formula in life._formulas().items():
+            if link := formula.parent._link.name:
+                notes.append(f"The rows {name}[...] are on the scale of {link}({name}).")
+        if not life._formulas() and life._support()[0] < 0:
+            notes.append(
+                f"The threshold is negative, so the model has {life.cdf(0.0):.1%} of the units "
+                "fail before time 0."
+            )
+        return notes + [f"Warning: {doubt}" for doubt in self._doubts]
+
+
+def _warning_of_negative_lives(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of lives, with a warning if one is below 0."""
+    if (least := table["estimate"].min()) < 0:
+        warn(
+            f"the life is negative ({least:.4g}), because the fitted threshold is negative: the "
+            "model has some units fail before time 0. Fix the threshold at 0, or give it a prior "
+            "that is 0 or more."
+        )
+    return table
 
 
 def _by_name(names: Iterable[str], numbers: np.ndarray) -> pd.Series:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.arguments import Seed, fraction, generator, one_of, whole_number
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, fraction, generator, one_of
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.data.lifedata import LifeData
 from progbayes.inference import compat
@@ -20,8 +21,8 @@ from progbayes.inference.solution import solve
 from progbayes.inference.target import Target
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Factor, Observed, observe
+from progbayes.joint.propriety import propriety_doubts
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.support import check_posterior
 
 _MOST_PARAMETERS = 12
 
@@ -69,18 +70,20 @@ def sample(
     if "random_seed" in nuts:
         raise ModelError("sample takes seed=, where PyMC takes random_seed=.")
     options: dict[str, Any] = {
-        "draws": whole_number("draws", draws, least=8),
-        "chains": whole_number("chains", chains, least=1),
-        "tune": whole_number("tune", tune, least=1),
+        "draws": limits.DRAWS.count("draws", draws, least=8),
+        "chains": limits.CHAINS.count("chains", chains, least=1),
+        "tune": limits.DRAWS.count("tune", tune, least=1),
         "progress_bar": progressbar,
     }
     observed, rng = observe(model, data), generator(seed)
     observed.require_possible()
     priors = observed.priors()
-    check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
+    propriety_doubts(observed, priors)  # a refusal comes before the wait
     if not observed.model._free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     shape = options["chains"], options["draws"]
+    limits.DRAWS.check(shape[0] * shape[1])
+    limits.KEPT_NUMBERS.check(shape[0] * shape[1] * len(priors))
     values = _importance_chains(observed, rng, shape) if method == "importance" else None
     groups: dict[str, Any] = {}
     if values is None:
@@ -119,7 +122,9 @@ def by_importance(
         return None
     factor.component._bind(mode.estimates)._verify(factor.data)
     # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
-    weighted = sample_near(mode, rng, size * (10 if factor.data.width < 1000 else 3))
+    weighted = sample_near(
+        mode, rng, size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
+    )
     return weighted.resampled(rng, size) if weighted.trusted[0] else None
 
 

@@ -39,6 +39,7 @@ def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
     design: Any = plan.design
     designs = [x.design for x in plan.layout.blocks] if plan.layout else [design] * bool(design)
     is_loose = bool(plan.layout.loose) if plan.layout else design is None
+    unit = "group" if any(one.group_size > 1 for one in designs) else "unit"
     chosen = {
         "first_failure": _of_times(0.0, "first", "failures start late", "failures start early"),
         "median_failure": _of_times(
@@ -63,14 +64,14 @@ def built_in(data: LifeData, plan: Scenario) -> dict[str, Statistic]:
     if is_loose or any(one._has_clock for one in designs):
         chosen["failures"] = Statistic(
             lambda batch, *_: batch.failed.sum(1),
-            "how many units failed",
+            f"how many {unit}s failed",
             "too many failures",
             "too few failures",
         )
     if data.m > 2:
         chosen |= _OF_HAZARDS
     if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
-        chosen |= _of_removals(design)
+        chosen |= _of_removals(design, unit)
     return chosen
 
 
@@ -192,17 +193,17 @@ def _gap_correlation(stages: Stages) -> np.ndarray:
     return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
 
 
-def _of_removals(design: Any) -> dict[str, Statistic]:
+def _of_removals(design: Any, unit: str) -> dict[str, Statistic]:
     return {
         "removed_early": Statistic(
             lambda batch, *_: batch.stages(design).count.sum(1),
-            "how many units were withdrawn before the last failure",
+            f"how many {unit}s were withdrawn before the last failure",
             "too many left early",
             "too few left early",
         ),
         "largest_removal": Statistic(
             lambda batch, *_: batch.stages(design).count.max(1),
-            "the most units withdrawn at one failure before the last",
+            f"the most {unit}s withdrawn at one failure before the last",
             "removals are lumpy",
             "removals are too even",
         ),

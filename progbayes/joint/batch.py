@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.errors import ModelError, warn
+from progbayes.data.columns import Origin
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.design import Design
@@ -70,7 +72,11 @@ class Batch(NamedTuple):
         if design is not None:
             failure = np.minimum(np.arange(len(times)), design.m - 1)
             covariates = {name: values[failure] for name, values in design.covariates.items()}
-        return LifeData(np.maximum(times, 0.0), removed, failed=failed, covariates=covariates)
+        times, table = np.maximum(times, 0.0), pd.DataFrame(covariates) if covariates else None
+        size = design and design.group_size
+        return LifeData._of(
+            Origin(), times, times, failed.astype(np.int64), removed, table, group_sizes=size
+        )
 
     def rows(self) -> Rows:
         """The batch as a lifetime's likelihood sees it."""

@@ -13,7 +13,7 @@ from progbayes.core.errors import ModelError
 from progbayes.core.formula import Formula
 from progbayes.core.joint_priors import Centred, Effect
 from progbayes.core.parametric import Parametric
-from progbayes.core.priors import Prior, Record
+from progbayes.core.priors import LinkedNormal, Prior, Record
 from progbayes.joint.design import Design
 from progbayes.joint.designs import Designs
 from progbayes.joint.model import Model, as_model
@@ -117,7 +117,8 @@ class Decoder:
             case "own":
                 return self._holding(self._own(plain), plain["values"])
             case "record":
-                return Record(*self(plain["fields"]))
+                fields = self(plain["fields"])
+                return (LinkedNormal if fields[0] == "LinkedNormal" else Record)(*fields)
             case "centred":
                 return Centred(*self(plain["fields"]))
             case "effect":

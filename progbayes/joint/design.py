@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
@@ -64,6 +65,7 @@ class Design:
         n, m = whole_number("n", n, least=1), whole_number("m", m, least=1)
         if m > n:
             raise ModelError(f"m is {m}, but only n = {n} units can fail. Give n first, then m.")
+        limits.FAILURES.check(m)
         if whole_number("min_failures", min_failures) > m:
             raise ModelError(f"min_failures is {min_failures}; it must be at most m = {m}.")
         if time_limit is not None:
@@ -116,7 +118,8 @@ class Design:
         """The most failures that a test can see. It never has more rows than that."""
         if self.min_time is None:
             return self.m
-        return self.m + self.scheme[-1] if self.scheme else self.n
+        limits.FAILURES.check(most := self.m + self.scheme[-1] if self.scheme else self.n)
+        return most
 
     def _end_time(self, times: np.ndarray) -> np.ndarray:
         """When tests end, from their failure times, with infinity for a failure not seen."""

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import Covariates, find_column
-from progbayes.core.errors import ModelError
+from progbayes.core import limits
+from progbayes.core.covariates import find_column
+from progbayes.core.errors import ModelError, NoReplicates
 from progbayes.data.concat import label_array
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.batch import Batch
@@ -26,13 +27,7 @@ from progbayes.joint.observed import Observed
 from progbayes.joint.panel import Panel
 from progbayes.joint.sampler import sample_tests
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import Conditions
-
-_MOST_UNITS = 2_000_000
-
-
-class NoReplicates(ModelError):
-    """Data like these cannot be simulated."""
+from progbayes.lifetimes.conditions import Conditions, labelled_covariates
 
 
 class Block(NamedTuple):
@@ -60,9 +55,9 @@ class Layout:
         blocks, others = [], []
         for (label, test), run in zip(data.tests.items(), data._test_rows, strict=True):
             rows, design = np.arange(run.start, run.stop), observed.designs.get(label)
-            may_be_scheme = test.m <= _MOST_UNITS and not data._has_intervals
+            may_be_scheme = test.m <= limits.REPLICATED_UNITS.most and not data._has_intervals
             if not design and may_be_scheme and observed.is_uniform(rows):
-                design = test.design
+                design = test.design and test.design._changed(group_size=1)
             if design:
                 blocks.append(Block(label, design, run.start))
             else:
@@ -78,8 +73,7 @@ class Layout:
         table, conditions = pd.DataFrame(rows, index=range(len(rows))), None
         labels = None if None in designs else label_array(list(designs))
         if lifetime._formulas():
-            named = table if labels is None or "test" in table else table.assign(test=labels)
-            conditions = Conditions.of(lifetime, Covariates(named))
+            conditions = Conditions.of(lifetime, labelled_covariates(table, labels))
         blocks = [Block(label, design, row) for row, (label, design) in enumerate(designs.items())]
         return cls(blocks, None, table, labels, conditions)
 
@@ -104,9 +98,8 @@ class Layout:
         """The same slots as another lifetime sees them, and that lifetime with its levels."""
         if not lifetime._formulas():
             return replace(self, conditions=None), lifetime
-        table = self.covariates
-        table = table if "test" in table else table.assign(test=self.labels)
-        conditions = Conditions.of(lifetime, Covariates(table, lambda row: f"design {row + 1}"))
+        table = labelled_covariates(self.covariates, self.labels, lambda row: f"design {row + 1}")
+        conditions = Conditions.of(lifetime, table)
         return replace(self, conditions=conditions), conditions.lifetime
 
     def lifetime_at(self, bound: Lifetime, rows: Any, noise: Any = None) -> Lifetime:
@@ -151,8 +144,7 @@ class Layout:
 
 def _loose(data: LifeData, rows: np.ndarray, conditions: Conditions | None) -> Loose:
     """The units of these rows, in strata by test and covariates, or else by test alone."""
-    if (data.failed + data.removed)[rows].sum() > _MOST_UNITS:
-        raise NoReplicates(f"data of more than {_MOST_UNITS:,} units cannot be replicated.")
+    limits.REPLICATED_UNITS.check((data.failed + data.removed)[rows].sum())
     sizes = [run.stop - run.start for run in data._test_rows]
     tests = np.repeat(np.arange(len(sizes)), sizes)
     matrices = conditions.matrices.values() if conditions else ()

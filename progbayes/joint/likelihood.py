@@ -16,7 +16,8 @@ from collections.abc import Callable
 import numpy as np
 
 from progbayes.core import math
-from progbayes.core.jet import Array
+from progbayes.core.jet import Array, innermost
+from progbayes.core.math.dispatch import is_plain
 from progbayes.core.math.special import log_rising
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
@@ -24,6 +25,8 @@ from progbayes.data.sheet import Part, Sheet
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
+
+_NARROW = 2e-6
 
 
 def lifetime_loglik(lifetime: Lifetime, rows: Rows) -> Array:
@@ -36,7 +39,16 @@ def lifetime_loglik(lifetime: Lifetime, rows: Rows) -> Array:
 def log_chance_within(lifetime: Lifetime, start: Array, end: Array) -> Array:
     """A unit that failed between two inspections adds log(S(start) − S(end))."""
     log_sf = math.where(start > 0, lifetime._log_survival(math.where(start > 0, start, end)), 0.0)
-    return log_sf + math.log1mexp(lifetime._log_survival(end) - log_sf)
+    step = lifetime._log_survival(end) - log_sf
+    if not is_plain(start, end) or not np.any(
+        narrow := (end > start) & (end - start < _NARROW * start)
+    ):
+        return log_sf + math.log1mexp(step)
+    # There the difference has lost its digits, and the density times the width has not.
+    narrow = narrow & (start - innermost(lifetime._support()[0]) > (end - start) / _NARROW)
+    middle, width = np.where(start > 0, (start + end) / 2, end), np.where(start > 0, end - start, 1)
+    by_density = lifetime._log_density(middle) + np.log(width)
+    return math.where(narrow, by_density, log_sf + math.log1mexp(math.where(narrow, -1.0, step)))
 
 
 TERMS: dict[str, Callable[[Lifetime, Part], Array]] = {

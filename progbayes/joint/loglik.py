@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, one_of
 from progbayes.core.errors import FitError, ModelError, listing
 from progbayes.core.parametric import under
@@ -50,7 +52,8 @@ def loglik(
         shapes = listing(f"{name} {value.shape}" for name, value in values.items())
         raise ModelError(f"the shapes of {shapes} do not broadcast; try np.meshgrid.") from None
     shape = np.broadcast_shapes(*(value.shape for value in values.values()))
-    total = np.zeros(int(np.prod(shape)))
+    limits.KEPT_NUMBERS.check(prod(shape))
+    total = np.zeros(prod(shape))
     if part != "removal":
         total += surface(observed.lifetime, columns, total.size) + observed.group_constant
     if part != "lifetime" and observed.removal:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.errors import DataError, ModelError, listing
+from progbayes.core.errors import DataError, FitError, ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.priors import Prior
@@ -30,6 +30,7 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.conditions import Conditions, covariates_of
 from progbayes.lifetimes.regression import Regression
 from progbayes.lifetimes.support import check_times
+from progbayes.lifetimes.verify import has_own_formula, require_valid
 from progbayes.removals.stage import Stages
 
 CHUNK = 32_768
@@ -108,6 +109,17 @@ class Observed:
         """Any unit of a group could have been the first to fail."""
         return float(np.sum(self.data.failed * np.log(self.group_size))) if self.designs else 0.0
 
+    @property
+    def ran(self) -> Design | None:
+        """The design of one test: the model's, or else the fixed scheme that was seen."""
+        if self.designs or (seen := self.data.design) is None:
+            return self.design
+        return seen._changed(group_size=1)
+
+    def describe(self) -> str:
+        """The counts of the data, which under first-failure censoring are of groups."""
+        return self.data._describe(self.group_size)
+
     def is_uniform(self, rows: np.ndarray) -> bool:
         """Whether the units of these rows have one lifetime."""
         matrices = self.conditions.matrices.values() if self.conditions else ()
@@ -139,6 +151,23 @@ class Observed:
                     "rule."
                 )
 
+    def require_valid(self, values: Mapping[str, Array], where: str) -> None:
+        """Refuse an estimate, or draws, at which a user's family is no distribution."""
+        lifetime = self.model.lifetime
+        if not has_own_formula(lifetime):
+            return
+        columns = {name: np.ravel(values[name]) for name in lifetime._free()}
+        # The formula fails first where a parameter is extreme.
+        extremes = [int(f(x)) for x in columns.values() for f in (np.argmin, np.argmax)]
+        sets = np.unique(extremes or [0])
+        if not self.conditions:
+            require_valid(lifetime._bind({k: x[sets] for k, x in columns.items()}), where, FitError)
+            return
+        rows = [f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)]
+        sets, rows = (x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(rows))[:50]))
+        bound = lifetime._bind({name: x[sets] for name, x in columns.items()})
+        require_valid(self.conditions.bind(bound, rows), where, FitError)
+
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter by its name in the model; a threshold's is truncated."""
         priors = {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
@@ -152,16 +181,22 @@ class Observed:
 
 
 def observe(
-    model: Model | Lifetime, data: LifeData, *, in_pymc: bool = False, first_is_exact: bool = True
+    model: Model | Lifetime,
+    data: LifeData,
+    *,
+    in_pymc: bool = False,
+    first_is_exact: bool = True,
+    is_saved: bool = False,
 ) -> Observed:
     """Check a model against its data. Only ``in_pymc`` may a parameter be a PyMC variable.
 
-    Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite.
+    Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite. A
+    model that ``is_saved`` with these data keeps the factors and levels that it had then.
     """
     model, data = as_model(model), require_data(data)
     if not in_pymc:
         refuse_variables(model)
-    model, conditions = settled(model, data)
+    model, conditions = settled(model, data, is_saved)
     designs = {} if model.design is None else designs_for(model.design, data)
     tests = data.tests.values() if len(designs) > 1 else [data]
     stages = [
@@ -180,11 +215,11 @@ def observe(
     return observed
 
 
-def settled(model: Model, data: LifeData) -> tuple[Model, Conditions | None]:
+def settled(model: Model, data: LifeData, keep: bool = False) -> tuple[Model, Conditions | None]:
     """The model with the coefficients that these data give its formulas, and their matrices."""
     if not model.lifetime._formulas():
         return model, None
-    conditions = Conditions.of(model.lifetime, covariates_of(require_data(data)))
+    conditions = Conditions.of(model.lifetime, covariates_of(require_data(data)), keep)
     return model._with(conditions.lifetime, model.design), conditions
 
 

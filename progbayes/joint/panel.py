@@ -52,7 +52,16 @@ class Panel(NamedTuple):
                     table.loc[slots, name] = values[np.minimum(slots - start, own.m - 1)]
             start += len(slots)
         labels = None if layout.labels is None else layout.labels[layout.rows]
-        return LifeData._of(Origin(), times, upper, failed.astype(np.int64), removed, table, labels)
+        return LifeData._of(
+            Origin(),
+            times,
+            upper,
+            failed.astype(np.int64),
+            removed,
+            table,
+            labels,
+            group_sizes=layout.groups,
+        )
 
     def view(self) -> Sheet | Rows:
         """As the lifetime's likelihood sees it."""

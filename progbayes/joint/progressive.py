@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.errors import ModelError, listing
+from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.joint_priors import JointPrior
+from progbayes.core.links import Link
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.priors import Prior, Record
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model, as_model
 from progbayes.joint.observed import Observed, observe, refuse_variables
+from progbayes.joint.propriety import propriety_doubts
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.support import check_posterior
 from progbayes.removals.base import Removal
 
 
@@ -58,6 +59,8 @@ def Progressive(
         ...     )
     """
     import pymc as pm
+    from pymc.distributions.custom import CustomDistRV
+    from pymc.distributions.transforms import Interval
 
     from progbayes.joint.variable import Fixed, Joint, starting_at
 
@@ -70,9 +73,10 @@ def Progressive(
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
         settled = seen.priors()
-        check_posterior(model.lifetime, seen.lifetime.data, settled)
+        for doubt in propriety_doubts(seen, settled):
+            warn(doubt)
         model = seen.model
-        given, ran = model._given() | settled, seen.design or observed.design
+        given, ran = model._given() | settled, seen.ran
     elif model.lifetime._formulas():
         raise ModelError("a regression needs observed=, whose covariates its formulas read.")
     elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
@@ -86,16 +90,27 @@ def Progressive(
     inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
     starts = _starting_values(priors, seen)
     for key, prior in sorted(priors.items(), key=lambda item: isinstance(item[1], JointPrior)):
-        label = key.replace("/", "÷")  # PyMC refuses a slash
+        label = variable_name(key)
         label = f"{name}.{label}" if context.name_for(label) in context.named_vars else label
         if isinstance(prior, JointPrior):
             dist = pm.Normal.dist(*prior.moments(inputs, list(np.array(prior.numbers))))
         else:
             dist = starting_at(prior.to_pymc(), starts.get(key))
-        inputs[key] = context.register_rv(dist, label)
-    opened = model._bind({key: None for key, value in given.items() if is_tensor(value)})
+        options = {}
+        if isinstance(dist.owner.op, CustomDistRV):  # PyMC does not know its range
+            ends = Link.between(*np.array(prior.support))
+            options["default_transform"] = None if ends == Link() else Interval(*ends)
+        inputs[key] = context.register_rv(dist, label, **options)
+    # The variables become inputs of the distribution, so the model itself must not hold them.
+    blanks = {key: None for key, value in given.items() if is_tensor(value)}
+    opened, design = model._bind(blanks), Model(model.lifetime, ran)._bind(blanks).design
     kind = Joint if seen is None or seen.is_plain else Fixed
-    return kind(opened, ran, observed, priors).register(name, inputs)
+    return kind(opened, design, observed, priors).register(name, inputs)
+
+
+def variable_name(parameter: str) -> str:
+    """A parameter's name in PyMC and in ArviZ, which refuse a slash."""
+    return parameter.replace("/", "÷")
 
 
 def _starting_values(priors: Mapping[str, Prior], seen: Observed | None) -> dict[str, float]:

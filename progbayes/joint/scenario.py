@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core import limits
 from progbayes.core.priors import Prior, Record
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.censoring import sample_censored
@@ -95,11 +96,19 @@ class Scenario:
         self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
     ) -> Iterator[tuple[Model, int]]:
         """The model, bound to the values of as many tests as fit in one batch."""
+        limits.SIMULATED_ROWS.check(size * self.width)
         values = self.parameters(rng, size) if values is None else values
         step = max(_CELLS // self.width, 1)
         for i in range(0, size, step):
             piece = {name: column[i : i + step] for name, column in values.items()}
             yield self.model._bind(piece), min(step, size - i)
+
+    @property
+    def rows(self) -> int:
+        """About how many rows one simulated test has."""
+        if self.layout:
+            return len(self.layout.rows)
+        return self.design._most_failures if self.design else self.width
 
     @property
     def width(self) -> int:
@@ -110,4 +119,5 @@ class Scenario:
         if design := self.design:
             return max(design._most_failures, design.removal._table_size(design.n - design.m))
         assert self.data is not None
+        limits.FAILURES.check(self.data.m)
         return 2 * self.data.m + len(self.data.times)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.arguments import Seed, generator, whole_number
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import DataError, ModelError
 from progbayes.data import columns
 from progbayes.data.lifedata import LifeData
@@ -18,6 +19,7 @@ from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model
 from progbayes.joint.panel import Panel
 from progbayes.joint.sampler import NextFailure, run_tests
+from progbayes.joint.scenario import Scenario
 from progbayes.joint.source import Source, scenario
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.exponential import Exponential
@@ -49,7 +51,7 @@ def simulate(
         units that the clock withdrew) over draw. Several tests add the dimension ``test``.
     """
     plan = scenario(source, design, at=at, several=True)
-    batches = [batch for _, batch in plan.batches(generator(seed), _size(draws))]
+    batches = [batch for _, batch in plan.batches(generator(seed), _size(draws, plan))]
     if plan.layout:
         return _several(batches, plan.layout, draws)
     return _result(batches, plan.design, draws)
@@ -80,6 +82,7 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
                 "censor needs the failure times, but these fell between inspections. Fit them, and "
                 "use pb.simulate."
             )
+        limits.FAILURES.check(times.m)
         times = np.repeat(times.times, times.failed)
     times = columns.times("times", times, columns.Origin())
     if len(times) != design.n * design.group_size:
@@ -92,7 +95,7 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
     plan = scenario(Exponential(1.0), design)
     batches = [
         run_tests(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
-        for model, size in plan.models(rng, _size(draws))
+        for model, size in plan.models(rng, _size(draws, plan))
     ]
     return _result(batches, design, draws)
 
@@ -114,8 +117,10 @@ def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: in
     return next_failure
 
 
-def _size(draws: int | None) -> int:
-    return 1 if draws is None else whole_number("draws", draws, least=1)
+def _size(draws: int | None, plan: Scenario) -> int:
+    size = 1 if draws is None else limits.SIMULATED_TESTS.count("draws", draws, least=1)
+    limits.KEPT_NUMBERS.check(size * plan.rows)
+    return size
 
 
 def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:

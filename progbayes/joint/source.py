@@ -162,7 +162,7 @@ def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
     ran = own.design if isinstance(own.design, Design | Designs) else None
     if observed is not None:
         is_alike = observed.is_uniform(np.arange(len(observed.data.times)))
-        ran = (observed.design or observed.data.design) if is_alike else None
+        ran = observed.ran if is_alike else None
     if design is None:
         return ran
     if not isinstance(ran, Design):

@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
@@ -20,7 +21,7 @@ from pytensor.graph.op import Op
 from pytensor.raise_op import Assert
 from pytensor.tensor.random.op import RandomVariable
 
-from progbayes.core.errors import DataError, FitError
+from progbayes.core.errors import DataError, FitError, NoReplicates
 from progbayes.core.jet import Array
 from progbayes.core.parametric import under
 from progbayes.core.priors import Prior
@@ -28,7 +29,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.joint.batch import Batch
 from progbayes.joint.design import Design
-from progbayes.joint.layout import Layout, NoReplicates
+from progbayes.joint.layout import Layout
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Model
 from progbayes.joint.observed import Observed, observe
@@ -221,7 +222,7 @@ def starting_at(dist: Array, start: float | None) -> Array:
     do too, but PyMC refuses to transform a model that has one.
     """
     op = dist.owner.op
-    if start is None or not isinstance(op, RandomVariable):
+    if start is None or not isinstance(op, RandomVariable) or isinstance(op, CustomDistRV):
         return dist
     kind = type(type(op).__name__, (type(op),), {})
     _support_point.register(kind, lambda op, variable, *_: pt.full_like(variable, start))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from progbayes.core import math
+from progbayes.core import limits, math
 from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import DataError, ModelError
 from progbayes.core.formula import Formula
@@ -21,7 +21,7 @@ from progbayes.data.rows import Rows
 from progbayes.lifetimes import gradients, numerics
 from progbayes.lifetimes.conditions import Conditions, covariates_of
 from progbayes.lifetimes.support import threshold_ranges
-from progbayes.lifetimes.verify import verify
+from progbayes.lifetimes.verify import has_own_formula, verify
 
 
 class LogLocationScale(NamedTuple):
@@ -115,7 +115,8 @@ class Lifetime(Parametric):
         """−log S(t), at time t. A family that holds another may call this in its own formula."""
         t = self._ready(t)
         with np.errstate(all="ignore"):
-            return _unwrap(0.0 - self._on_support(self._log_sf, t, before=0.0, after=-np.inf))
+            last = -self._total_hazard() if is_plain(t) and np.isinf(t).any() else -np.inf
+            return _unwrap(0.0 - self._on_support(self._log_sf, t, before=0.0, after=last))
 
     def reliability(self, t: Array) -> Array:
         """The chance of surviving past time t."""
@@ -159,6 +160,7 @@ class Lifetime(Parametric):
         """
         if require_data(data)._has_intervals:
             raise DataError("residuals need the failure times, but these fell between inspections.")
+        limits.FAILURES.check(data.m)
         life, spacings = self, []
         if self._formulas():
             where = Conditions.of(self, covariates_of(data))
@@ -255,6 +257,10 @@ class Lifetime(Parametric):
     def _mean(self) -> np.ndarray:
         return numerics.mean(self)
 
+    def _total_hazard(self) -> Array:
+        """The cumulative hazard at infinity, which is finite if some units never fail."""
+        return numerics.total_hazard(self) if has_own_formula(self) else np.inf
+
     def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> gradients.Gradients:
         """How the hazard and the time move with the parameters, where log H has these values."""
         return gradients.by_jets(self, log_hazard, t)
@@ -287,7 +293,7 @@ class Lifetime(Parametric):
         formula: Callable[[Array], Array],
         t: Array,
         before: float,
-        after: float,
+        after: Array,
         closed: bool = False,
     ) -> Array:
         """A formula inside the support, and these constants outside it."""

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from progbayes.core.covariates import Covariates, find_column
+from progbayes.core.covariates import Covariates
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.data.lifedata import LifeData
@@ -34,9 +35,9 @@ class Conditions:
     """By parameter, group and level, the rows that belong to a group with no known effect."""
 
     @classmethod
-    def of(cls, lifetime: Lifetime, covariates: Covariates) -> Conditions:
+    def of(cls, lifetime: Lifetime, covariates: Covariates, keep: bool = False) -> Conditions:
         """At these covariates, which settle the factors' levels if nothing has yet."""
-        formulas = {name: x.settled(covariates) for name, x in lifetime._formulas().items()}
+        formulas = {name: x.settled(covariates, keep) for name, x in lifetime._formulas().items()}
         new: dict[tuple[str, str, str], np.ndarray] = {}
         for name, formula in formulas.items():
             for group in () if covariates.is_data else formula.terms.groups:
@@ -48,8 +49,10 @@ class Conditions:
 
     @classmethod
     def stated(cls, lifetime: Lifetime, at: Any, name: str = "at") -> Conditions:
-        """At a user's conditions, each of which must matter."""
+        """At a user's conditions, each of which must matter, unless they are rows of a table."""
         covariates = Covariates.stated(at, name)
+        if isinstance(at, pd.DataFrame) and (used := _read(lifetime, covariates)):
+            covariates = Covariates(covariates.table[used])
         refuse_unread(lifetime, covariates, name)
         return cls.of(lifetime, covariates)
 
@@ -86,20 +89,33 @@ class Conditions:
 
 def covariates_of(data: LifeData) -> Covariates:
     """The tests' labels count as a column, called ``test`` or what the file called it."""
-    table = data.covariates
-    if data._labels is not None:
-        for name in ("test", getattr(data._origin, "headers", {}).get("test", "test")):
-            table = table if name in table else table.assign(**{name: data._labels})
-    return Covariates(table, data._place)
+    header = getattr(data._origin, "headers", {}).get("test", "test")
+    return labelled_covariates(data.covariates, data._labels, data._place, header)
+
+
+def labelled_covariates(
+    table: pd.DataFrame, labels: np.ndarray | None, place: Any = None, header: str = "test"
+) -> Covariates:
+    """A table's covariates, with the label of each row's test if there are several."""
+    names = [] if labels is None else [x for x in {"test": 0, header: 0} if x not in table]
+    return Covariates(table.assign(**dict.fromkeys(names, labels)), place, tuple(names))
 
 
 def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") -> None:
     """Refuse a stated covariate that no formula reads: its name is probably misspelt."""
     reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
-    read = {find_column(x, covariates.table.columns) for x in reads}
-    if unread := [header for header in covariates.table.columns if header not in read]:
-        depends = f"depends on {listing(dict.fromkeys(reads))}" if reads else "has no formula"
-        raise ModelError(f"{name} gives {listing(unread)}, but the lifetime {depends}.")
+    if unread := [x for x in covariates.table.columns if x not in _read(lifetime, covariates)]:
+        depends = f"depends only on {listing(dict.fromkeys(reads))}" if reads else "has no formula"
+        raise ModelError(
+            f"{name} gives {listing(unread)}, but the lifetime {depends}. Correct the name, or "
+            "leave it out."
+        )
+
+
+def _read(lifetime: Lifetime, covariates: Covariates) -> list[str]:
+    """The columns that the formulas read."""
+    read = {covariates.header(x) for one in lifetime._formulas().values() for x in one.reads}
+    return [header for header in covariates.table.columns if header in read]
 
 
 def even_noise(shape: tuple[int, ...]) -> Noise:

@@ -47,7 +47,8 @@ def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
         sound &= (step != 0) | (miss == 0)
         middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
         step = np.where(sound, step, middle - u)
-        done = np.where(sound, np.abs(miss) < 1e-8, high - low < 4e-16 * np.maximum(np.abs(u), 1))
+        is_near = (np.abs(miss) < 1e-8) & (np.abs(step) < 1e-4)
+        done = np.where(sound, is_near, high - low < 4e-16 * np.maximum(np.abs(u), 1))
         done |= np.abs(step) < 1e-16 * np.maximum(np.abs(u), 1)
         u, last_step = u + step, np.where(sound, np.abs(step), high - low)
         times[active] = np.where(u > _REACH - 1e-6, end[active], time.value + step * time.first[0])
@@ -71,3 +72,14 @@ def mean(lifetime: Lifetime) -> np.ndarray:
     tail = terms[..., -1:] * np.exp((growth - 1) * (rest - far))
     total = step * (np.concatenate([terms, tail], -1) @ hazard)
     return np.where(growth[..., 0] < 1 - 1e-9, total, np.inf)
+
+
+@np.errstate(all="ignore")
+def total_hazard(lifetime: Lifetime) -> np.ndarray:
+    """The level at which the cumulative hazard stops rising, or infinity if it does not."""
+    life = lifetime._select(np.s_[..., None])
+    ladder = -life._log_survival(10.0 ** np.array([20, 40, 80, 160, 300]))
+    is_level = np.isclose(ladder[..., 1:], ladder[..., :-1], rtol=1e-12, atol=0)
+    total = np.max(ladder[..., 1:], -1, where=is_level & (ladder[..., 1:] > 0), initial=-np.inf)
+    # A formula that has rounded to a few parts in 1e16 says nothing of the units that are left.
+    return np.where((total > 0) & (total < 30), total, np.inf)

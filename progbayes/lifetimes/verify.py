@@ -1,7 +1,8 @@
-"""Is a user's formula a survival function? It is tried once, before its first use."""
+"""Is a user's formula a survival function? It is tried before its first use, and at estimates."""
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,47 @@ def verify(lifetime: Lifetime) -> None:
             verify(part)  # type: ignore[arg-type]
     else:
         try_formulas(lifetime._family())
+        if not lifetime._free() and not lifetime._formulas():
+            _require_valid_once(lifetime)
+
+
+@lru_cache(maxsize=256)
+def _require_valid_once(lifetime: Lifetime) -> None:
+    require_valid(lifetime, "")
+
+
+def has_own_formula(lifetime: Lifetime) -> bool:
+    """Whether a user wrote this family, or one inside it."""
+    return not lifetime._is_built_in or any(has_own_formula(x) for _, x in lifetime._parts())  # type: ignore[arg-type]
+
+
+@np.errstate(all="ignore")
+def first_invalid_time(lifetime: Lifetime) -> np.ndarray:
+    """By set of parameters, the first time at which the formula is no survival function, or NaN.
+
+    The parameters are numbers, or arrays of shape (sets,). Rounding spoils many a formula where
+    hardly a unit has failed or hardly one is left, so faults there are passed over.
+    """
+    life = lifetime._select(np.s_[:, None])
+    t = np.atleast_2d(Link.between(*life._support()).from_line(np.arange(-30, 30, 1 / 16)))
+    t, log_sf = np.broadcast_arrays(t, life._log_sf(t))
+    lowest = np.fmin.accumulate(log_sf, 1)
+    lowest = np.column_stack([np.full(len(t), np.nan), lowest[:, :-1]])
+    is_wrong = (log_sf > 1e-7) | ((log_sf > lowest + 1e-7) & (lowest > -12))
+    is_wrong |= np.isnan(log_sf) & (lowest > -12) & (lowest < -1e-7)
+    return np.where(is_wrong.any(1), t[np.arange(len(t)), is_wrong.argmax(1)], np.nan)
+
+
+def require_valid(lifetime: Lifetime, where: str, error: type[ProgbayesError] = ModelError) -> None:
+    """Refuse parameters at which a user's formula is no distribution. ``where`` names them."""
+    if has_own_formula(lifetime) and not np.isnan(times := first_invalid_time(lifetime)).all():
+        i = int(np.argmin(np.isnan(times)))
+        numbers = {k: float(x[i] if np.ndim(x) else x) for k, x in lifetime._given().items()}
+        raise error(
+            f"{where}{lifetime._bind(numbers)!r} is no lifetime distribution: near t = "
+            f"{times[i]:.3g} its survival function rises, or leaves the range from 0 to 1. Declare "
+            "the range in which each parameter is valid, as with pb.Bounded(lower, upper)."
+        )
 
 
 def try_formulas(lifetime: Lifetime) -> None:
@@ -50,7 +92,10 @@ def try_formulas(lifetime: Lifetime) -> None:
                 "functions of pb.math; write pb.math.where in place of an if."
             ) from error
         if fault:
-            raise ModelError(f"{lifetime._bind(values)!r} is no lifetime distribution: {fault}.")
+            raise ModelError(
+                f"{lifetime._bind(values)!r} is no lifetime distribution: {fault}. If it is one "
+                "only for some values of a parameter, declare that with pb.Bounded(lower, upper)."
+            )
     _passed.add(structure)
 
 

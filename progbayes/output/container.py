@@ -19,7 +19,8 @@ import numpy as np
 from progbayes.core.errors import DataError
 from progbayes.output.atomic import replacing
 
-FORMAT = 1
+FORMAT = 2
+"""The latest version. A file states the earliest one that can hold it."""
 OWN = "progbayes"
 _MARK, _SIGNATURE = b"\nprogbayes sha256 ", b"\x89HDF\r\n\x1a\n"
 _TRAILER = len(_MARK) + 64
@@ -29,6 +30,7 @@ class Arrays:
     """The numbers of a description, which JSON would make slow and large."""
 
     def __init__(self, dataset: Any = None) -> None:
+        self.format = 1
         self._arrays = {} if dataset is None else {k: x.values for k, x in dataset.items()}
 
     def put(self, array: Any) -> str:
@@ -44,7 +46,7 @@ class Arrays:
         text = np.frombuffer(json.dumps(description).encode(), np.uint8)
         arrays = self._arrays | {"description": text}
         variables = {k: ([f"{k}_{i}" for i in range(x.ndim)], x) for k, x in arrays.items()}
-        return xr.Dataset(variables, attrs={"format_version": FORMAT})
+        return xr.Dataset(variables, attrs={"format_version": self.format})
 
 
 def write(
@@ -58,7 +60,10 @@ def write(
         tree = xr.DataTree.from_dict(groups | {OWN: arrays.dataset(description)})
     except (ValueError, KeyError) as error:
         raise DataError(f"netCDF cannot hold this idata ({error}). Rename that variable.") from None
-    tree.attrs = {"progbayes_format_version": FORMAT, "progbayes_version": version("progbayes")}
+    tree.attrs = {
+        "progbayes_format_version": arrays.format,
+        "progbayes_version": version("progbayes"),
+    }
     with replacing(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
         digest = _digest(temporary, temporary.stat().st_size)

@@ -24,7 +24,7 @@ _MOMENTS: dict[str, Any] = {
 
 def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
     origin = data._origin if isinstance(data._origin, Origin) else Origin()
-    return {name: arrays.put(getattr(data, name)) for name in _FIELDS} | {
+    plain = {name: arrays.put(getattr(data, name)) for name in _FIELDS} | {
         "covariates": encode_frame(data.covariates, arrays),
         "labels": None if data._labels is None else _encode_column(pd.Series(data._labels), arrays),
         "file": origin.file,
@@ -34,6 +34,9 @@ def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
         "lines": None if origin.lines is None else arrays.put(origin.lines),
         "rows": arrays.put(data._rows),
     }
+    if data._group_sizes is not None:
+        plain["group_sizes"], arrays.format = arrays.put(data._group_sizes), 2
+    return plain
 
 
 def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
@@ -45,9 +48,9 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     )
     table = decode_frame(plain["covariates"], arrays).reindex(range(len(times)))
     labels = plain["labels"] and _decode_column(plain["labels"], arrays).to_numpy()
-    return LifeData._of(
-        origin, times, upper, failed, removed, table, labels, arrays.get(plain["rows"])
-    )
+    sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else None
+    rows = arrays.get(plain["rows"])
+    return LifeData._of(origin, times, upper, failed, removed, table, labels, rows, sizes)
 
 
 def encode_frame(frame: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:

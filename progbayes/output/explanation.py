@@ -106,8 +106,8 @@ def explain(
     """Write out a model's likelihood, with what each failure, withdrawal and draw contributes.
 
     The terms sum to ``pb.loglik``. They are taken at the model's numbers, a fit's estimates or a
-    posterior's means; a model's open parameters are first estimated by ``mle``. A family or a rule
-    of your own is written out from its source, if that is plain assignments and a ``return``.
+    posterior's medians; a model's open parameters are first estimated by ``mle``. A family or a
+    rule of your own is written out from its source, if that is plain assignments and a ``return``.
 
     Args:
         model_or_result: A model, a lifetime, a fit or a posterior.
@@ -142,12 +142,18 @@ def explain(
         if not component._free():
             factor.component._bind(component._given())._verify(factor.data)
     values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
-    facts["data"] = data._describe()
+    facts["data"] = observed.describe()
     if values:
         facts["at"] = ", ".join(values) + origin
     equations = _equations(observed.model, data)
     terms = contributions(observed, numbers, corrected=corrected)
     notes = [*_legend(observed.model, equations), *_remarks(observed, terms, corrected)]
+    if result and (unseen := numbers.lifetime._free()):
+        raise ModelError(
+            f"these data need {listing(unseen)}, which the result has no value for, because its "
+            "own data lacked that group. Sample again with both, as joined by pb.concat; or give "
+            "the effect a number, in result.fitted.with_params(...)."
+        )
     return Explanation(facts, equations, terms, notes)
 
 
@@ -160,7 +166,7 @@ def _numbers(observed: Observed, result: Result | None) -> tuple[Model, str]:
             warn(f"the terms have no values, because the model lacks numbers and {error}")
     if result is None:
         return observed.model, ""
-    origin = "the fit's estimates" if isinstance(result, Fit) else "the posterior means"
+    origin = "the fit's estimates" if isinstance(result, Fit) else "the posterior medians"
     return observed.model._bind(result.fitted._given()), f" ({origin})"
 
 
@@ -212,9 +218,7 @@ def _predictors(lifetime: Lifetime) -> Iterator[str]:
         terms = terms if len(terms) < 8 else [*terms[:5], "'...'", terms[-1]]
         terms += _without_levels(formula)
         terms += [f"u[{group!r}]" for group in formula.terms.groups]
-        lower, upper = formula.parent._link
-        link = "" if lower is None else "log" if upper is None else "logit"
-        yield f"{link}({name!r}) = {' + '.join(terms) or 0}"
+        yield f"{formula.parent._link.name}({name!r}) = {' + '.join(terms) or 0}"
 
 
 def _without_levels(formula: Formula) -> Iterator[str]:

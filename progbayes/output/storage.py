@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,7 @@ import pandas as pd
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.inference import compat
 from progbayes.inference.fit import Fit
-from progbayes.inference.idata import rows_of
+from progbayes.inference.idata import data_groups, rows_of
 from progbayes.inference.mle import objective_of
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.problem import Problem
@@ -30,6 +31,9 @@ from progbayes.studies.results import Study
 Saved = tuple[dict[str, Any], dict[str, Any]]
 """A description, and the groups that ArviZ reads."""
 
+_DERIVED, _MOST_DERIVED_BYTES = ("log_likelihood", "posterior_predictive"), 4_000_000
+"""These groups are left out of a file if they are larger than this, and rebuilt on loading."""
+
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
     """Write a fit, a posterior, a plan or a study as one netCDF file.
@@ -45,6 +49,8 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
         if isinstance(result, kind):
             arrays = Arrays()
             description, groups = write(result, arrays)
+            if '"LinkedNormal"' in json.dumps(description):
+                arrays.format = 2
             container.write(path, description | {"kind": name}, arrays, groups)
             return
     raise ModelError(
@@ -108,7 +114,7 @@ def _checked(result: Result, plain: dict[str, Any]) -> Result:
 
 def _observed(plain: dict[str, Any], arrays: Arrays, decoder: Decoder) -> Observed:
     data, is_corrected = decode_data(plain["data"], arrays), plain.get("method") == "corrected"
-    return observe(decoder(plain["model"]), data, first_is_exact=not is_corrected)
+    return observe(decoder(plain["model"]), data, first_is_exact=not is_corrected, is_saved=True)
 
 
 def _write_fit(fit: Fit, arrays: Arrays) -> Saved:
@@ -153,26 +159,49 @@ def _read_fit(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decod
 
 
 def _write_posterior(post: Posterior, arrays: Arrays) -> Saved:
+    draws = {name: x.reshape(post._chains, -1) for name, x in post._draws.items()}
     description = _write_result(post, arrays) | {
         "priors": {name: encode(prior) for name, prior in post.priors.items()},
         "names": list(post._draws),
-        "draws": arrays.put(
-            np.reshape(list(post._draws.values()), (len(post._draws), post._chains, -1))
-        ),
+        "draws": arrays.put(list(draws.values())),
         "diagnostics": encode_frame(post.diagnostics, arrays),
     }
-    return description, compat.groups_of(post.idata)
+    groups = compat.groups_of(post.idata)
+    large = [k for k in _DERIVED if k in groups and groups[k].nbytes > _MOST_DERIVED_BYTES]
+    if large and post._rng_state and post._rng_state["bit_generator"] == "PCG64":
+        again = _derived(post._observed, draws, groups, post._rng_state)
+        # A group that the user has changed is kept.
+        if omitted := [
+            name for name in large if name in again and again[name].equals(groups[name])
+        ]:
+            description |= {"omitted": omitted, "rng_state": post._rng_state}
+            arrays.format = 2
+            groups = {name: group for name, group in groups.items() if name not in omitted}
+    return description, groups
+
+
+def _derived(observed: Observed, draws: Any, groups: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """The groups of ``idata`` that follow from the draws and the data."""
+    rng = np.random.default_rng()
+    rng.bit_generator.state = state
+    return data_groups(observed, draws, groups["posterior"], rng)
 
 
 def _read_posterior(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Result:
+    observed = _observed(plain, arrays, decoder)
+    draws = dict(zip(plain["names"], arrays.get(plain["draws"]), strict=True))
+    if "omitted" in plain:
+        again = _derived(observed, draws, groups, plain["rng_state"])
+        groups = groups | {name: again[name] for name in plain["omitted"]}
     post = Posterior._restored(
-        _observed(plain, arrays, decoder),
+        observed,
         {name: decoder(prior) for name, prior in plain["priors"].items()},
-        dict(zip(plain["names"], arrays.get(plain["draws"]), strict=True)),
+        draws,
         groups,
         decode_frame(plain["diagnostics"], arrays).set_axis(pd.Index(plain["names"])),
         plain["doubts"],
     )
+    post._rng_state = plain.get("rng_state")
     return _checked(post, plain)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import Seed, generator, numbers_within, one_of, whole_number
 from progbayes.core.display import Summarised, Table, figure
 from progbayes.core.errors import ModelError, warn
@@ -65,7 +66,7 @@ def test_time(
         failure = whole_number("failure", failure, least=1)
         if failure > plan.test.m:
             raise ModelError(f"failure is {failure}, but the test waits for m = {plan.test.m}.")
-    draws = whole_number("draws", draws, least=100)
+    draws = limits.SIMULATED_TESTS.count("draws", draws, least=100)
     return Duration(plan, failure, method, draws, int(generator(seed).integers(2**63)))
 
 
@@ -118,10 +119,12 @@ class Duration(Summarised):
 
     def quantile(self, p: Array) -> Array:
         """The time by which the test has ended with probability p, for a number or an array."""
+        limits.POINTS.check(np.size(p))
         return self._wait.quantile(numbers_within("p", p, 0, 1))[()]
 
     def cdf(self, t: Array) -> Array:
         """The chance that the test has ended by time t, for a number or an array."""
+        limits.POINTS.check(np.size(t))
         return self._wait.cdf(numbers_within("t", t, -np.inf, np.inf))[()]
 
     def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:

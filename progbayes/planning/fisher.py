@@ -12,6 +12,7 @@ from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy import special
 
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
@@ -42,13 +43,36 @@ class Estimation:
         self.lifetime, self.names = lifetime, names
         self.pairs = list(combinations_with_replacement(range(len(names)), 2))
         self.size = max(map(np.size, lifetime._given().values()))
+        total = np.broadcast_to(lifetime._total_hazard(), self.size)
+        self._ceilings = None if np.isinf(total).all() else np.minimum(total, 50.0)
+        """By point, the most that H can reach, if some units never fail."""
         self._depth = 20.0 if moves_the_support(lifetime, names) else 4.0
         self._quantiles: dict[float | None, np.ndarray] = {}
         self._integrals: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
     def by_rank(self, n: int, group: int, reach: int) -> np.ndarray:
         """What seeing the failure of each rank adds, by rank, entry and point."""
-        return self._expected("log_hazard", n, group, reach)
+        if self._ceilings is None:
+            return self._expected("log_hazard", n, group, reach)
+        _, hazard, products = self._below_ceiling(group, step := min(0.1, 0.6 / np.sqrt(reach)))
+        ranks, table = np.arange(reach)[:, None], np.empty((reach, len(self.pairs), self.size))
+        log_ways = -special.betaln(ranks + 1, n - ranks)
+        for point, h in enumerate(hazard.T):
+            density = np.exp(log_ways + ranks * np.log(-np.expm1(-h)) - (n - ranks) * h)
+            table[..., point] = step * density @ products[..., point]
+        return table
+
+    @np.errstate(all="ignore")
+    def _below_ceiling(self, group: int, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """An integrand over log v, where H = ceiling · (1 − exp(−v)).
+
+        Returns log v, a group's H by (node, point), and the integrand by (node, entry, point).
+        """
+        log_v, top = np.arange(-45.0, 3.2, step), np.asarray(self._ceilings)
+        hazard = -top * np.expm1(-(v := np.exp(log_v)[:, None]))
+        found = self.lifetime._gradients(np.log(hazard), None)
+        products = np.nan_to_num(self._products(found.log_hazard, hazard.shape)) / hazard
+        return log_v, group * hazard, (products * group * top * np.exp(-v) * v).swapaxes(0, 1)
 
     @np.errstate(all="ignore")
     def of_exposures(
@@ -61,28 +85,40 @@ class Estimation:
         has little noise when they are rare, and a finite variance beside a threshold.
         """
         nodes, averages = self._averages(design.n, design.group_size)
-        hazard = np.fmin(np.fmax(hazard * design.group_size, 0.0), np.exp(nodes[-1]))
-        place = np.interp(np.log(hazard), nodes, np.arange(len(nodes)) * (1 - 1e-12))
+        hazard = np.fmax(hazard * design.group_size, 0.0)
+        if self._ceilings is None:
+            line = np.log(hazard := np.fmin(hazard, np.exp(nodes[-1])))
+        else:
+            top = design.group_size * self._ceilings[point % self.size, None]
+            line = np.log(-np.log1p(-(hazard := np.fmin(hazard, top)) / top))
+        place = np.interp(line, nodes, np.arange(len(nodes)) * (1 - 1e-12))
         below, share = place.astype(int), place % 1
         cell = below * self.size + (point[:, None] if self.size > 1 else 0)
         left, right = units * hazard * (1 - share), units * hazard * share
         return np.array([(x[cell] * left + x[cell + self.size] * right).sum(1) for x in averages])
 
     def _averages(self, n: int, group: int) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes in log H; and by entry, that integral over H, flat by node and point."""
+        """Nodes in log H, or in log v below a ceiling; and by entry, that integral over H.
+
+        Each entry is flat by (node, point).
+        """
         from scipy.integrate import cumulative_simpson
 
         if (n, group) not in self._integrals:
-            grid = replace(Grid.of(n, n, self._depth), step=0.04)
-            u = grid.log_hazard
-            products, _ = self._integrand(self.lifetime, "log_hazard", group, u)
+            if self._ceilings is None:
+                grid = replace(Grid.of(n, n, self._depth), step=0.04)
+                u, step = grid.log_hazard, grid.step
+                hazard, (products, _) = (
+                    np.exp(u)[:, None],
+                    self._integrand(self.lifetime, "log_hazard", group, u),
+                )
+                products = products * grid.stretch[:, None, None]
+            else:
+                u, hazard, products = self._below_ceiling(group, step := 0.04)
             if not np.isfinite(products).all():
                 raise NoInformation(_TOO_EXTREME)
-            totals = cumulative_simpson(
-                products * grid.stretch[:, None, None], dx=grid.step, axis=0, initial=0
-            )
-            kept = u > -40
-            averages = (totals / np.exp(u)[:, None, None])[kept].swapaxes(0, 1)
+            totals, kept = cumulative_simpson(products, dx=step, axis=0, initial=0), u > -40
+            averages = (totals / hazard[:, None])[kept].swapaxes(0, 1)
             self._integrals[n, group] = u[kept], averages.reshape(len(self.pairs), -1)
         return self._integrals[n, group]
 
@@ -94,6 +130,12 @@ class Estimation:
                 raise NoInformation(
                     "the threshold is below 0, so some quantiles have no logarithm. Give it a "
                     'value of 0 or more, or use pb.QuantileVariance(0.5) or "determinant".'
+                )
+            share = 1.0 if self._ceilings is None else -np.expm1(-self._ceilings.min())
+            if share < 1 and (p is None or p >= share):
+                raise NoInformation(
+                    f"only {share:.1%} of the units ever fail, so the later quantiles are "
+                    'infinite. Use pb.QuantileVariance(p) with a smaller p, or "determinant".'
                 )
             if p is None:
                 weights = self._expected("log_time", 1, 1, 1)[0]

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import (
     Seed,
     generator,
     numbers_within,
     tail_probabilities,
-    whole_number,
 )
 from progbayes.core.display import Table
 from progbayes.core.errors import ModelError
@@ -32,7 +32,8 @@ _CELLS = 2_000_000
 class Forecast:
     """What ``predict`` returns: tables of a median ``estimate``, and a prediction interval.
 
-    A table that was not asked for is None.
+    A table that was not asked for is None. Under first-failure censoring they count groups, and
+    a group fails when its first unit does.
 
     Attributes:
         withdrawn: For each row of the data with withdrawn units, when one of them will fail.
@@ -90,8 +91,9 @@ def predict(
         raise ModelError("predict takes the result of pb.mle or of pb.sample.")
     chances, rng = np.array([0.5, *tail_probabilities(level, side)]), generator(seed)
     ages = None if by is None else numbers_within("by", by, 0, np.inf).ravel()
+    limits.POINTS.check(0 if ages is None else len(ages))
     data, running = result.data, None if design is None else Running.of(result, design)
-    size = whole_number("draws", draws, least=100)
+    size = limits.DRAWS.count("draws", draws, least=100)
     values = plausible_values(result, rng, size)
     group = running.design.group_size if running else result._observed.group_size
     survivors = _Survivors(result, values, size, np.broadcast_to(group, data.times.shape))
@@ -107,6 +109,11 @@ def predict(
     frame[ENDS] = survivors.lives(rows, chances)
     title = f"When a unit that was withdrawn at each time will fail, {interval}"
     notes = [] if design is None or running else ["By its design, this test has ended."]
+    survivor = "survivors will have failed"
+    if np.any(group != 1):
+        title = f"When a group that was withdrawn at each time has its first failure, {interval}"
+        survivor = "surviving groups will have had a failure"
+        notes.append('The column "units" counts groups. One unit lasts longer than its group.')
     tables: dict[str, Any] = {
         "withdrawn": Table.of(frame, title, notes=notes, digits=dict.fromkeys(ENDS, 3))
     }
@@ -116,7 +123,7 @@ def predict(
             pd.Index(ages, name="by"),
             ["survivors", "mean", *ENDS],
         )
-        title = f"How many survivors will have failed by each age, {interval}"
+        title = f"How many {survivor} by each age, {interval}"
         tables["failures"] = Table.of(frame, title, digits={"mean": 3})
     if running:
         tables |= running.forecast(values, size, chances, interval, rng)

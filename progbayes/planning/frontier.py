@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import Seed, whole_number
 from progbayes.core.errors import ModelError, warn
 from progbayes.joint.design import Design
@@ -48,6 +49,7 @@ def frontier(
         raise ModelError(
             "frontier chooses the scheme, so give a design with no rule: pb.Design(n, m)."
         )
+    limits.SEARCHED_UNITS.check(design.n)
     iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
     # A limit that nothing reaches makes the mean time the judge's one load.
     judge = Judge.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))

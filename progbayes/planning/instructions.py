@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 from progbayes.core.display import WIDTH
-from progbayes.core.errors import counted
+from progbayes.core.errors import counted, listing
+from progbayes.core.terms import level_name
 from progbayes.joint.design import Design
 
 
-def instructions(design: Design) -> str:
+def instructions(design: Design, conditions: Mapping[str, Any]) -> str:
     """Numbered steps, from loading the units to analysing the record."""
+    at = (
+        f" at {listing(f'{k} = {level_name(x)}' for k, x in conditions.items())}"
+        if conditions
+        else ""
+    )
     n, m, size = design.n, design.m, design.group_size
     unit = "unit" if size == 1 else "group"
-    steps = [f"Put {counted(n, unit)} on test together, and start the clock."]
+    steps = [f"Put {counted(n, unit)} on test together{at}, and start the clock."]
     if size > 1:
         steps[0] += (
             f" Each group has {size} units. A group fails when its first unit does: take the rest "

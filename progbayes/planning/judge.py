@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from progbayes.core.arguments import Seed, generator, whole_number
+from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.limits import SIMULATED_TESTS
 from progbayes.core.parametric import resolve_name
 from progbayes.joint.scenario import Scenario
 from progbayes.joint.source import Source, model_of
@@ -111,7 +112,7 @@ class Judge:
     ) -> Judge:
         # With no seed the numbers are the same each time, so a score is a function of the design.
         key = int(generator(0 if seed is None else seed).integers(2**63))
-        draws = whole_number("draws", draws, least=100)
+        draws = SIMULATED_TESTS.count("draws", draws, least=100)
         return cls(Goal.of(criterion), _estimated(source, known), limits, draws, key)
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from progbayes.core.arguments import (
     positive_number,
     whole_number,
 )
-from progbayes.core.errors import ModelError
+from progbayes.core.errors import ModelError, warn
+from progbayes.core.limits import GRID_CELLS, SEARCHED_UNITS
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 from progbayes.joint.scenario import Scenario
@@ -131,7 +132,10 @@ def optimize(
     proved = best.proved and min(doubtful, default=np.inf) > bar
     bound = min([best.value, *doubtful])
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
-    return replace(best, proved=proved, bound=bound, candidates=candidates)
+    best = replace(best, proved=proved, bound=bound, candidates=candidates)
+    if best._doubt:
+        warn(best._doubt)
+    return best
 
 
 def _size(design: Design) -> tuple[int, int]:
@@ -146,7 +150,8 @@ def _designs(given: Any) -> list[Design]:
                 f"pb.Design({given.n}, {given.m}), or a parameter of its rule; or use pb.score."
             )
         return [given]
-    designs = list(given) if isinstance(given, Iterable) else []
+    designs = list(islice(given, GRID_CELLS.most + 1)) if isinstance(given, Iterable) else []
+    GRID_CELLS.check(len(designs))
     if not designs or not all(isinstance(design, Design) for design in designs):
         raise ModelError("optimize needs a design, as in pb.Design(n=20, m=10), or a list of them.")
     return designs
@@ -155,6 +160,8 @@ def _designs(given: Any) -> list[Design]:
 def _best(
     scenario_of: Callable[[Design], Scenario], design: Design, judge: Judge, options: Options
 ) -> Plan:
+    if (design._is_open or open_parameters(design)) and design.m > 1:
+        SEARCHED_UNITS.check(design.n)
     # No scheme ends sooner than Type-II censoring, which keeps the most units on test.
     plain = scenario_of(design._without_rule())
     is_open = design._is_open or open_parameters(design)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from progbayes.core import limits
 from progbayes.core.jet import Array
 from progbayes.joint.batch import Batch
 from progbayes.joint.common import CommonNumbers
@@ -120,6 +121,8 @@ def common_tests(
     plan: Scenario, points: Points, each: int, seed: int
 ) -> Iterator[tuple[Model, Batch]]:
     """So many tests at each point in turn, from random numbers that depend on the seed alone."""
+    limits.SIMULATED_ROWS.check(each * len(points) * plan.width)
+    limits.KEPT_NUMBERS.check(min(max(each, _CHUNK), each * len(points)) * plan.rows)
     step = max(_CHUNK // each, 1)
     for i in range(0, len(points), step):
         values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from progbayes.core.display import Summarised, Table, figure
@@ -53,7 +54,25 @@ class Plan(Summarised):
 
     def instructions(self) -> str:
         """Numbered steps for whoever runs the test, as text."""
-        return instructions(self.design)
+        planned = self._scenario.test.covariates.items()
+        return instructions(self.design, {k: x[0] for k, x in planned if len(set(x)) == 1})
+
+    @cached_property
+    def _doubt(self) -> str | None:
+        """What to say if the time limit will come long before the failures that are waited for."""
+        design = self._scenario.test
+        if design.time_limit is None:
+            return None
+        tests = self._scenario.batches(np.random.default_rng(self._judge.seed), 4000)
+        expected = np.concatenate([batch.failed.sum(1) for _, batch in tests]).mean()
+        if expected >= min(design.m / 2, 3 if design.m == design.n else np.inf):
+            return None
+        return (
+            f"only {figure(expected, 2)} failures are expected by the time limit of "
+            f"{design.time_limit:g}, and not the {design.m} that the test waits for. With so few, "
+            "it may give no estimate, and its score is too hopeful. Allow more time, raise the "
+            "stress, or put more units on test."
+        )
 
     def summary(self) -> Table:
         """A DataFrame of the score and the times, beside those with no early withdrawal."""
@@ -84,7 +103,12 @@ class Plan(Summarised):
         if self.mcse:
             notes.append(f"The score has a Monte Carlo error of {figure(self.mcse, 1)}.")
         frame = pd.DataFrame.from_dict(rows, orient="index")
-        return Table.of(frame, "Test plan", facts=facts, notes=[" ".join(notes)])
+        return Table.of(
+            frame,
+            "Test plan",
+            facts=facts,
+            notes=[" ".join(notes), *([f"Warning: {self._doubt}"] if self._doubt else [])],
+        )
 
     @property
     def _plain(self) -> Scenario:

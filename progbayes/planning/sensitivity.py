@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sized
-from itertools import chain, product
+from itertools import chain, islice, product
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
 from progbayes.core.arguments import Seed, as_number
 from progbayes.core.covariates import Covariates
 from progbayes.core.errors import ModelError, listing, warn
@@ -117,13 +119,18 @@ def _axes(vary: Any, least: int = 1) -> Axes:
     axes = {}
     for key, values in vary.items():
         names = key if isinstance(key, tuple) else (key,)
-        if isinstance(values, str) or not np.iterable(values) or not len(rows := list(values)):
+        if (
+            isinstance(values, str)
+            or not np.iterable(values)
+            or not len(rows := list(islice(values, limits.GRID_CELLS.most + 1)))
+        ):
             raise ModelError(f"vary gives {key!r} {values!r}; it needs a list of values.")
         if not isinstance(key, tuple):
             rows = [(value,) for value in rows]
         elif not all(isinstance(row, Sized) and len(row) == len(key) for row in rows):
             raise ModelError(f"each value of {key!r} must be a tuple of {len(key)}.")
         axes[tuple(map(str, names))] = [tuple(row) for row in rows]
+    limits.GRID_CELLS.check(prod(map(len, axes.values())))
     if len({name for axis in axes for name in axis}) < sum(map(len, axes)):
         raise ModelError("a name may be varied along one axis only.")
     return axes

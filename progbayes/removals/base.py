@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from progbayes.core import math
+from progbayes.core import limits, math
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.jet import Array, innermost
 from progbayes.core.parametric import Parametric
@@ -117,6 +117,7 @@ class Removal(Parametric):
 
     def _log_probabilities(self, stage: Stage) -> np.ndarray:
         """Their logarithms. A law that cannot be run, or does not sum to one, is refused."""
+        limits.SPARE_UNITS.check(np.max(stage.spare))
         counts = np.arange(np.max(stage.spare) + 1)[:, None]
         try:
             with np.errstate(all="ignore"):
@@ -173,7 +174,10 @@ class Removal(Parametric):
 
     def _table_size(self, spare: int) -> int:
         """How many probabilities ``_draw`` works out for each test."""
-        return 1 if self._is_built_in or type(self)._draw is not Removal._draw else spare + 1
+        if self._is_built_in or type(self)._draw is not Removal._draw:
+            return 1
+        limits.SPARE_UNITS.check(spare)
+        return spare + 1
 
     def _verify(self, stages: Stages) -> None:
         """Refuse a user's law that does not sum to one at the stages of this test."""

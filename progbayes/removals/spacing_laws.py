@@ -15,9 +15,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import logsumexp
 
-from progbayes.core.errors import ModelError
-
-_MOST_CELLS = 60_000_000
+from progbayes.core import limits
 
 
 @dataclass(frozen=True)
@@ -93,11 +91,13 @@ class SpacingLaw:
 @np.errstate(divide="ignore")
 def spacing_law(kind: str, n: int, m: int) -> SpacingLaw:
     """The law for a test of this size."""
+    limits.SPARE_UNITS.check(n - m)
     counts = np.arange(max(n - m, 1), dtype=float)
     if kind == "mrc":
         # The trapezoid rule in log W_1, with a step that resolves a peak of m factors.
         step = min(0.7 / np.sqrt(m), 0.2)
         w = np.exp(np.arange(-2 * np.log(len(counts)) - 5 - 40 / max(m - 1, 1), 4.0, step))
+        limits.SPACING_TABLE.check(len(w) * len(counts) * m)
         log_weights = np.log(w * step) - w
         log_q = -np.outer(w, counts**2) + np.log(-np.expm1(-np.outer(w, 2 * counts + 1)))
     else:
@@ -105,11 +105,7 @@ def spacing_law(kind: str, n: int, m: int) -> SpacingLaw:
         log_q = np.log((2 * counts + 1) / (1 + counts**2) / (1 + (counts + 1) ** 2))[None]
     if kind == "mfc_sequential":
         return SpacingLaw(log_weights, log_q, None)
-    if log_q.size * m > _MOST_CELLS:
-        raise ModelError(
-            f'the tables of the "{kind}" law would take too much memory at n = {n} and m = {m}. '
-            'Use kind="mfc_sequential", which needs none.'
-        )
+    limits.SPACING_TABLE.check(log_q.size * m)
     log_fits = np.zeros((len(log_q), max(m - 1, 1), len(counts)))
     for node, q in enumerate(np.exp(log_q)):
         q, fits, log_scale = np.trim_zeros(q, "b"), np.ones(len(counts)), 0.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,14 +13,13 @@ from progbayes.inference.losses import MOST_SHARE, Entropy
 from progbayes.inference.sample import by_importance, by_nuts, targets_of
 from progbayes.joint.batch import Endless
 from progbayes.joint.observed import observe
-from progbayes.lifetimes.support import check_posterior
+from progbayes.joint.propriety import propriety_doubts
 from progbayes.studies.fitting import batch_problem, maxima
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.singly import cause_of
 from progbayes.studies.spec import NO_INTERVAL, Estimator
 
 _DRAWS, _LEAST_EFFECTIVE = 1000, 400
-_compiling = threading.Lock()
 
 
 def bayes_figures(
@@ -76,14 +74,13 @@ def _alone(
     """A search for the mode and ten times the draws may yet serve, and cost far less than NUTS."""
     observed = observe(replicates.model(part, lane), replicates.data(lane))
     factor = observed.factors[bool(part.factor.component._path)]
-    check_posterior(observed.model.lifetime, observed.lifetime.data, observed.priors())
+    propriety_doubts(observed, observed.priors())
     if is_quick and (values := by_importance(factor, rng, _DRAWS)):
         return values
-    with _compiling:
-        targets = [x for x in targets_of(observed) if x.factor.component is factor.component]
-        values, statistics = by_nuts(
-            targets, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
-        )
+    targets = [x for x in targets_of(observed) if x.factor.component is factor.component]
+    values, statistics = by_nuts(
+        targets, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
+    )
     figures.by_nuts += 1
     figures.diverged += bool(statistics["diverging"].any())
     return {name.removeprefix(factor.component._path): x for name, x in values.items()}
@@ -114,7 +111,7 @@ def _record(
         figures[0].ranks[place, lanes] = np.where(np.isnan(truth), np.nan, below)
         # As a Posterior does: the mean of a parameter, and the median of a derived quantity.
         if place in part.derived:
-            usual = np.median(even, 1)
+            usual = np.where(part.derived[place].is_event(even.T), even.mean(1), np.median(even, 1))
         else:
             usual = np.vecdot(weights, np.where(weights > 0, table, 0.0))
         for estimator, one in zip(estimators, figures, strict=True):

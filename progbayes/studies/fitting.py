@@ -16,7 +16,9 @@ from progbayes.inference.newton import Maxima, maximise
 from progbayes.inference.problem import Problem
 from progbayes.inference.solution import refit, solve
 from progbayes.joint.observed import Factor
+from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression import Regression
+from progbayes.lifetimes.verify import first_invalid_time, has_own_formula
 from progbayes.studies.bounds import Peaks, record_peaks
 from progbayes.studies.replicates import Figures, Part, Replicates
 from progbayes.studies.singly import fit_one
@@ -108,6 +110,9 @@ def _batch(
     # With hardly a failure, a prior or a rewritten likelihood may have a higher peak elsewhere.
     is_sure = replicates.batch.failed.sum(1) > 2 * bool(factor.rewrite or problem.priors)
     lanes = np.flatnonzero(found.converged & is_sure)
+    if isinstance(factor.component, Lifetime) and has_own_formula(factor.component) and len(lanes):
+        values = {k: x[:, 0] for k, x in problem.values(found.x[lanes], lanes).items()}
+        lanes = lanes[np.isnan(first_invalid_time(factor.component._bind(values)))]
     if not len(lanes) or (is_confined and "profile" in estimator.intervals):
         return settled
     peaks = Peaks(problem, lanes, found.x[lanes], found.hessian[lanes])

@@ -113,6 +113,7 @@ def _read_answer(
         )
     whole = answer.fitted if isinstance(answer, Result) else as_model(answer)
     fitted, numbers = whole.lifetime, whole._given()
+    numbers |= answer.params.to_dict() if isinstance(answer, Posterior) else {}
     is_same_family = type(fitted) is type(model.lifetime)
     if not is_same_family or {*fitted.parameters} != {*model.lifetime.parameters}:
         numbers = {k: x for k, x in numbers.items() if k not in fitted.parameters}

@@ -68,14 +68,10 @@ def units_of(result: Result) -> Units:
 
 def central(result: Result, at: dict[str, Any] | None) -> Lifetime:
     """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
-    lifetime = at_medians(result)
+    lifetime = result.fitted.lifetime
     if not lifetime._formulas():
         return lifetime
     return Conditions.stated(result.model.lifetime, at).bind(lifetime, 0, lambda _: 0.0)
-
-
-def at_medians(result: Result) -> Lifetime:
-    return result.model.lifetime._bind({k: np.median(x) for k, x in result._values().items()})
 
 
 def horizon(result: Result, curves: list[Curve]) -> float:
@@ -135,6 +131,6 @@ def converted(result: Result, life: Lifetime) -> Units:
     """The times at which this lifetime has run the hazard that each unit ran at its condition."""
     where, units = result._observed.conditions, units_of(result)
     assert where is not None
-    own = where.bind(at_medians(result), np.arange(len(where)))
+    own = where.bind(result.fitted.lifetime, np.arange(len(where)))
     lower, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.lower, units.upper))
     return units._replace(lower=lower, upper=upper)

@@ -65,7 +65,7 @@ def life_stress(
     is_pooled, times = bool(rows.sum() < min(5, len(rows))), result.data.upper
     if is_pooled:
         where = Conditions.stated(result.model.lifetime, held | {name: table[name].tolist()})
-        life = where.bind(curves.at_medians(result), np.arange(len(where)), lambda _: 0.0)
+        life = where.bind(result.fitted.lifetime, np.arange(len(where)), lambda _: 0.0)
         times = curves.converted(result, life).upper
     legend, times = _data(ax, result, x, times, rows | is_pooled)
     span = np.concatenate([times, *(band.ravel() if is_factor else band[0] for band in bands)])

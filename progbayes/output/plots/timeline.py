@@ -61,10 +61,12 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
         canvas.name_rows(ax, list(lanes))
     artists, names = ax.get_legend_handles_labels()
     handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
-    y = "Units on test" if len(lanes) == 1 else "" if data._is_one_test else "Test"
+    counts = source._observed.describe() if isinstance(source, Result) else data._describe()
+    on_test = "Groups on test" if "group" in counts else "Units on test"
+    y = on_test if len(lanes) == 1 else "" if data._is_one_test else "Test"
     legend = [(handle, name) for name, handle in handles.items()]
     x = canvas.in_units("Time", data)
-    return canvas.finish(ax, x, y, legend, note=data._describe(), below=len(lanes) > 1)
+    return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1)
 
 
 def _events(units: Units) -> Units:

@@ -43,7 +43,7 @@ def analysis_page(result: Result, request: Request) -> Page:
     family, name = type(result.model.lifetime).__name__, file_name(result.data, request)
     page = Page(
         f"Life test: {name}" if name else "Life test",
-        f"{how} of the {family} lifetime: {result.data._describe()}.",
+        f"{how} of the {family} lifetime: {result._observed.describe()}.",
         list(result._doubts),
     )
     top, tables = Section("The answer"), []
@@ -123,7 +123,7 @@ def _estimates(section: Section, result: Result, request: Request) -> None:
         caption = "The values of the parameters that the data and the priors allow."
         if (fit := request.tables.get("mle")) is not None:
             section.table(fit, "estimates")
-    if len(result.params):
+    if result.model._free():
         section.figure("the parameters", caption, plots.likelihood, result)
     if result._observed.removal:
         caption = (

@@ -26,7 +26,8 @@ def file_name(data: LifeData, request: Request) -> str | None:
 def describe_data(section: Section, result: Result) -> None:
     """Of large data, only both ends."""
     data = result.data
-    caption = "When units failed, and when working units were withdrawn."
+    unit = "group" if np.any(result._observed.group_size != 1) else "unit"
+    caption = f"When {unit}s failed, and when working {unit}s were withdrawn."
     section.figure("the test's course", caption, plots.timeline, result)
     frame, notes = data.to_frame(), ["Rows are in order of test and time."]
     frame.index += 1
@@ -41,7 +42,7 @@ def describe_data(section: Section, result: Result) -> None:
         if kind.kind not in "iufb":
             words = frame.iloc[:, i].astype(object)
             frame.isetitem(i, words.map(lambda x: label(level_name(x), _LONGEST), "ignore"))
-    title = f"The data as read: {data._describe()}"
+    title = f"The data as read: {result._observed.describe()}"
     section.table(
         Table.of(frame, title, notes=[" ".join(notes)], digits=dict.fromkeys(frame, 12)), "data"
     )

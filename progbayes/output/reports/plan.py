@@ -29,6 +29,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
     source, design, assumed = request.source, plan.design, plan._scenario
     _require_same_source(plan, request)
     doubts = list(source._doubts) if isinstance(source, Result) else []
+    doubts += filter(None, [plan._doubt])
     if plan._judge._doubts:
         doubts.append("the mean test time may be infinite, and rests here on a few draws.")
     size = f"{counted(design.n * design.group_size, 'unit')}, {counted(design.m, 'failure')}"

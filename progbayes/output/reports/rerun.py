@@ -53,7 +53,9 @@ def _data(script: Script, result: Result, request: Request) -> None:
     for name in reads:
         assert where is not None
         if (header := where.covariates.header(name)) != "test" or "test" in table:
-            kept = kept.assign(**{str(header): where.covariates.column(name)})
+            column = where.covariates.column(name)
+            is_label = header in where.covariates.labels and column.dtype.kind in "iuf"
+            kept = kept.assign(**{str(header): column.astype("category") if is_label else column})
     if not data._has_intervals:
         _construct(script, "data", data, kept)
         return

@@ -109,8 +109,9 @@ class Script:
     def _given(self, value: Any, declared: Parameter) -> str:
         if not isinstance(value, Record):
             return self.spell(value)
-        is_cut = value.support != Record(value.name, value.args).support
-        is_normal = value.name == declared._normal_law and not is_cut
+        is_normal = (
+            value.name == declared._normal(0, 1).name and value.support == value.untruncated.support
+        )
         if is_normal and (between := _as_range(value, declared)):
             return between
         # PyMC 5 would round a plain float to float32.
@@ -139,4 +140,8 @@ def _as_range(prior: Record, declared: Parameter) -> str | None:
             if declared._from_range(Between(low, high, mass)) == prior:
                 more = "" if mass == 0.95 else f", {mass}"
                 return f"pb.Between({low:.10g}, {high:.10g}{more})"
-    return f"pb.Between({ends[0]!r}, {ends[1]!r})" if prior.name == "LogitNormal" else None
+    return (
+        f"pb.Between({ends[0]!r}, {ends[1]!r})"
+        if prior.name in ("LogitNormal", "LinkedNormal")
+        else None
+    )

@@ -1,0 +1,110 @@
+"""Does a posterior exist under an improper prior?
+
+It does only if the density falls faster than 1 / x as a parameter x goes to an open end of its
+range. So the slope of the log-density in log x is measured far out, and must be below 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from progbayes.core.errors import FitError, listing
+from progbayes.core.links import Link
+from progbayes.core.parametric import under
+from progbayes.core.priors import Prior
+from progbayes.core.pymc_priors import PyMCPrior
+from progbayes.joint.observed import Factor, Observed
+from progbayes.lifetimes.support import check_posterior
+
+_FLAT, _MOST_VARIED = -1e-3, 4
+_REMEDY = "Give a proper prior, such as pb.Between(lower, upper), or none for the default."
+
+Heading = dict[str, int]
+"""For each parameter that moves, +1 if it goes up and −1 if it goes down."""
+
+
+def propriety_doubts(observed: Observed, priors: Mapping[str, Prior]) -> list[str]:
+    """Refuse a posterior that is shown to be improper, and doubt one that may be."""
+    check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
+    doubts = []
+    for factor in observed.factors:
+        path, free = factor.component._path, factor.component._free()
+        own = {k: x for k, x in under(path, priors).items() if k in free}
+        if len(own) < len(free):  # some are variables of a user's pm.Model
+            continue
+        ends = [(k, side) for k, x in own.items() for side in (-1, 1) if _is_improper(x, side)]
+        improper = list(dict.fromkeys(name for name, _ in ends))
+        slopes = {end: _slope(factor, own, dict([end])) for end in ends}
+        if endless := [name for (name, _), slope in slopes.items() if slope > _FLAT]:
+            raise FitError(
+                f"there is no posterior: the prior {own[endless[0]]!r} of {path}{endless[0]} is "
+                f"improper, and the data do not tame its tail. {_REMEDY}"
+            )
+        # A tail that falls along each axis may still be level along a ridge between them.
+        choices = [[0, *(x for k, x in ends if k == name)] for name in improper[:_MOST_VARIED]]
+        headings = (
+            {k: x for k, x in zip(improper, sides, strict=False) if x}
+            for sides in product(*choices)
+        )
+        if any(x > -len(improper) - 0.5 for x in slopes.values()) or any(
+            _slope(factor, own, heading) > _FLAT for heading in headings if len(heading) > 1
+        ):
+            doubts.append(
+                f"the prior of {listing(path + name for name in improper)} is improper, and the "
+                f"data barely tame its tail, so the posterior may not exist. {_REMEDY}"
+            )
+    return doubts
+
+
+def _far(prior: Prior, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two values far towards one end of a prior's range, and the log of their distance from it."""
+    link = Link.between(*prior.support)
+    if link == Link():
+        return side * np.array([1e6, 1e7]), np.log([1e6, 1e7])
+    reach = (
+        np.array([150.0, 300.0])
+        if link.ends[side > 0] in (0, np.inf, -np.inf)
+        else np.array([20.0, 25.0])
+    )
+    return link.from_line(side * reach), link.log_jacobian(side * reach)
+
+
+@np.errstate(all="ignore")
+def _is_improper(prior: Prior, side: int) -> bool:
+    """Whether its mass towards this end is infinite."""
+    if not isinstance(prior, PyMCPrior) or prior.is_conditional:
+        return False
+    x, log_distance = _far(prior, side)
+    logs = prior.kernel(x, ()) + log_distance
+    return bool(np.isfinite(logs).all() and logs[1] > logs[0] - 1e-6)
+
+
+@np.errstate(all="ignore")
+def _slope(factor: Factor, priors: Mapping[str, Prior], heading: Heading) -> float:
+    """The highest slope in this heading, over values of the other parameters that priors allow."""
+    declared, reference = factor.component._declarations(), float(factor.data.reference)
+    centres, others = factor.component._centres(factor.data), dict[str, np.ndarray]()
+    for name in (name for name in priors if name not in heading):
+        link, typical = (
+            declared[name]._link,
+            centres.get(name, declared[name]._typical(reference)[0]),
+        )
+        is_varied = link.name and not declared[name].unit and len(others) < _MOST_VARIED
+        values = link.from_line(typical + np.array([-25.0, 0.0, 2.0] if is_varied else [0.0]))
+        others[name] = np.clip(
+            values, *np.nextafter(priors[name].support, priors[name].support[::-1])
+        )
+    corners = np.array(list(product(*others.values())))
+    columns = {name: np.repeat(x, 2)[:, None] for name, x in zip(others, corners.T, strict=True)}
+    total, run = np.zeros(2), 0.0
+    for name, side in heading.items():
+        x, log_distance = _far(priors[name], side)
+        columns[name] = np.tile(x, len(corners))[:, None]
+        total, run = total + priors[name].kernel(x, ()) + log_distance, np.ptp(log_distance)
+    logs = np.broadcast_to(factor.loglik(columns, 2 * len(corners)), 2 * len(corners))
+    slopes = np.diff(logs.reshape(-1, 2) + total)[:, 0] / run
+    # Below this a log-likelihood is so large that rounding hides its slope.
+    return float(np.max(slopes, where=np.isfinite(slopes) & (logs[::2] > -1e11), initial=-np.inf))
