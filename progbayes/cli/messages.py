@@ -20,9 +20,10 @@ _PHRASES = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
 }
+_ITEM = r"\"[^\"]*\"|'[^']*'|[^,\s]+"
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|test|sheet|sep|covariates|checkpoint|(?<= )n)="
+    r"lower|upper|start|as_of|encoding|test|sheet|sep|covariates|checkpoint|(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
@@ -67,6 +68,11 @@ def _with_flags(message: str) -> str:
     for words, flag in _PHRASES.items():
         message = message.replace(words, flag)
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
+    message = re.sub(
+        r"failure_code=\[(.*?)\]",
+        lambda codes: " ".join(f"--failure-code {x}" for x in re.findall(_ITEM, codes[1])),
+        message,
+    )
     message = "\n".join(map(printable, message.split("\n")))
     return _OPTION.sub(lambda match: f"{_flag(match[1])} {match[2] or ''}".strip(), message)
 

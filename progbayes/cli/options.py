@@ -59,12 +59,13 @@ _COLUMNS = {
     "covariates": "A column that plays no such role, whatever its name suggests.",
 }
 _LAYOUT = {
-    "failure_code": "The status that means failed.",
+    "as_of": "The date up to which the units with no end date have run.",
+    "encoding": "The text's encoding, if it is not Unicode or Windows-1252.",
     "sheet": "The workbook's sheet: its name, or else its number from 0.",
     "sep": "The separator, if it is not found.",
     "decimal": 'The decimal mark, "." or ",", if it is in doubt.',
 }
-READER = (*_COLUMNS, *_LAYOUT, "dayfirst")
+READER = (*_COLUMNS, *_LAYOUT, "failure_code", "dayfirst")
 
 
 def reader(units: str = "--n") -> Decorator:
@@ -72,6 +73,14 @@ def reader(units: str = "--n") -> Decorator:
     return together(
         *(click.option(f"--{k}", metavar="COLUMN", help=text) for k, text in _COLUMNS.items()),
         *(click.option(f"--{k.replace('_', '-')}", help=text) for k, text in _LAYOUT.items()),
+        click.option(
+            "--failure-code",
+            multiple=True,
+            callback=lambda _, __, codes: (
+                list(codes) if len(codes) > 1 else next(iter(codes), None)
+            ),
+            help="The status that means failed. Repeat it for several.",
+        ),
         click.option("--dayfirst/--monthfirst", default=None, help="For dates such as 01/02/2024."),
         click.option(
             units, type=int, help="The file's units on test, if it omits those left at the end."

@@ -107,14 +107,15 @@ def _covariates(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
                 "test the same covariates."
             )
     for name in first_table:
-        kinds = {
-            pd.api.types.is_numeric_dtype(table[name]): label
-            for label, table in tables.items()
-            if table[name].notna().any()
-        }
-        if len(kinds) > 1:
-            raise DataError(
-                f'the covariate "{name}" holds numbers in the test {kinds[True]!r}, but not in '
-                f"{kinds[False]!r}. Make them alike."
-            )
+        given = {label: table[name] for label, table in tables.items() if table[name].notna().any()}
+        numeric = [k for k, column in given.items() if pd.api.types.is_numeric_dtype(column)]
+        texts = [label for label in given if label not in numeric]
+        for label in texts if numeric else ():
+            if pd.to_numeric(given[label].dropna().astype(str), errors="coerce").isna().any():
+                raise DataError(
+                    f'the covariate "{name}" holds numbers in the test {numeric[0]!r}, but not in '
+                    f"{label!r}. Make them alike."
+                )
+        for label in numeric if texts else ():  # the lots 1.1 in one file and 1.10 in another
+            tables[label][name] = given[label].map(lambda x: f"{x:.15g}", na_action="ignore")
     return pd.concat(tables.values(), ignore_index=True)

@@ -32,6 +32,8 @@ def read(
     decimal: str | None = None,
     start: str | None = None,
     dayfirst: bool | None = None,
+    as_of: object = None,
+    encoding: str | None = None,
 ) -> LifeData:
     """Read life data from delimited text, a workbook (xlsx, xls or ods) or a DataFrame.
 
@@ -59,7 +61,7 @@ def read(
         test: The column that labels the tests, if there are several.
         covariates: Columns that play none of these roles, whatever their names suggest: a
             ``Frequency`` that is not a count, say. Other columns still become covariates.
-        failure_code: The status that means failed, where that is not plain.
+        failure_code: The status that means failed, or a list of them, where that is not plain.
         n: The units on test, or a dict of them by test. The last removal may then be left out; if
             it is written as 0, the units that the rows lack go there with a warning.
         sheet: The name of a workbook's sheet, or its number from 0. "1" is a number, unless a
@@ -69,11 +71,13 @@ def read(
         start: The column of the date or clock reading at which each unit started. It is
             subtracted from the times; between dates, they are then in days.
         dayfirst: Whether 01/02/2024 is in February, where no other date shows it.
+        as_of: The date up to which the units with no end date have run.
+        encoding: A text file's encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
 
     Returns:
         ``LifeData``.
     """
-    from progbayes.data.reading import delimited, layouts, locate, naming, source, workbook
+    from progbayes.data.reading import clock, delimited, layouts, locate, naming, source, workbook
 
     roles = {"time": time, "removed": removed, "failed": failed, "status": status, "count": count}
     roles |= {"lower": lower, "upper": upper, "test": test, "start": start}
@@ -88,13 +92,16 @@ def read(
             grid = workbook.read_sheet(raw, file, named, sheet)
         else:
             _refuse_option("sheet", sheet, f"{file}, which is text,")
-            grid = delimited.read_text(source.as_utf8(raw, file), file, named, sep, decimal)
+            raw = source.as_utf8(raw, file, encoding)
+            grid = delimited.read_text(raw, file, named, sep, decimal)
         del raw
         table = locate.locate(grid, named)
     if covariates is not None:
         is_several = isinstance(covariates, Iterable) and not isinstance(covariates, str)
         table = naming.spare(table, covariates if is_several else [covariates])
-    return layouts.interpret(table, named, failure_code, n, decimal, dayfirst)
+    return layouts.interpret(
+        table, named, failure_code, n, decimal, clock.Calendar(dayfirst, as_of)
+    )
 
 
 def _check_options(sheet: object, sep: object, decimal: object, dayfirst: object) -> None:

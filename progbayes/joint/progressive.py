@@ -103,9 +103,10 @@ def Progressive(
         inputs[key] = context.register_rv(dist, label, **options)
     # The variables become inputs of the distribution, so the model itself must not hold them.
     blanks = {key: None for key, value in given.items() if is_tensor(value)}
-    opened, design = model._bind(blanks), Model(model.lifetime, ran)._bind(blanks).design
+    opened = model._bind(blanks)
+    bound: Any = Model(model.lifetime, ran)._bind(blanks).design
     kind = Joint if seen is None or seen.is_plain else Fixed
-    return kind(opened, design, observed, priors).register(name, inputs)
+    return kind(opened, bound, observed, priors).register(name, inputs)
 
 
 def variable_name(parameter: str) -> str:

@@ -40,7 +40,7 @@ def test_without_intervals_the_data_are_ordinary():
     ("lower", "upper", "words"),
     [
         ([1, 3], [2, 2], 'row 2: "upper" is 2; it must be at least "lower"'),
-        ([1], [np.nan], '"upper" is missing.*inf for a unit still working'),
+        ([np.nan], [np.nan], '"lower" is missing'),
         ([np.inf], [np.inf], '"lower" is inf'),
         ([-1], [2], '"lower" is -1'),
         ([1, 2], [3], '"upper" has 1 values'),

@@ -6,22 +6,13 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
 from xml.parsers import expat
 
 from progbayes.core.errors import DataError, warn
 from progbayes.data.reading import limits
 
 _PIECE = 1 << 22
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,9})(\d{1,12})"[^>]*(?<!/)>(?!</c>)')
-_ERROR_MARKS = (
-    b' t="e"',
-    b'value-type="error"',
-    b"</f><v></v>",
-    b"</f><v/>",
-    b"</f><v />",
-    b"</f></c>",
-)
+_ERROR = re.compile(rb' t="e"|value-type="error"|</f>(<v></v>|<v ?/>|</c>)')
 # A record is its type and length, the cell's row, column and format, and then its value.
 _XLS_CELL, _XLS_CODE = rb"...\x00..", rb"[\x00\x07\x0f\x17\x1d\x24\x2a\x2b]"
 _XLS_ERRORS = (
@@ -68,36 +59,14 @@ def _warn_of_errors(file: str) -> None:
 
 def _measure(book: zipfile.ZipFile, name: str, file: str) -> bool:
     """Check how far one sheet reaches. True if it has formulas without a value."""
-    rows = columns = 0
-    has_errors, has_addresses = False, not name.startswith("content")
-    for piece in _pieces(book, name):
-        has_errors = has_errors or any(mark in piece for mark in _ERROR_MARKS)
-        cells = piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b"<c/")
-        if cells != piece.count(b'<c r="') or b":c " in piece or b":c>" in piece:
-            has_addresses = False
-        if has_addresses and (found := _FILLED_CELL.findall(piece)):
-            letters, numbers = map(set, zip(*found, strict=True))
-            rows = max(rows, *map(int, numbers))
-            columns = max(columns, *(_column(word.decode()) for word in letters))
-            limits.require_extent(rows, columns, file)
-    if not has_addresses:
-        parser, walk = expat.ParserCreate(), _Walk(file)
-        parser.StartElementHandler = walk.enter
-        with book.open(name) as stream:
-            parser.ParseFile(stream)
-    return has_errors
-
-
-def _pieces(book: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """A member in pieces, cut where a cell starts."""
-    rest = b""
+    parser, has_errors, rest = expat.ParserCreate(), False, b""
+    parser.StartElementHandler = _Walk(file).enter
     with book.open(name) as stream:
-        while more := stream.read(_PIECE):
-            piece = rest + more
-            cut = piece.rfind(b"<c ")
-            piece, rest = (piece[:cut], piece[cut:]) if cut > 0 else (piece, b"")
-            yield piece
-    yield rest
+        while piece := stream.read(_PIECE):
+            parser.Parse(piece)
+            has_errors = has_errors or bool(_ERROR.search(rest + piece))
+            rest = piece[-20:]
+    return has_errors
 
 
 def _column(letters: str) -> int:
@@ -105,7 +74,7 @@ def _column(letters: str) -> int:
 
 
 class _Walk:
-    """Follows the cells of a sheet that does not give each its address. In ods they may repeat."""
+    """Follows the cells of a sheet. They may have no address, and in ods they may repeat."""
 
     def __init__(self, file: str) -> None:
         self.file = file

@@ -14,6 +14,7 @@ from progbayes.core.errors import DataError, counted, listing, warn
 from progbayes.data.columns import MOST_UNITS
 from progbayes.data.reading.headers import quoted
 from progbayes.data.reading.tallies import Tally
+from progbayes.data.reading.wording import are_samples
 
 _STATED_SIZE = re.compile(
     r"(?i)(?:\bn ?=|^n |units on test|sample size|number of units)[ :=]*(\d{1,15})\b(?![.,]\d)"
@@ -78,6 +79,9 @@ def _last_row(tally: Tally, label: Any, size: int, witness: str | None) -> int:
     has_removals = "removed" in tally.roles
     is_written = tally.known[last if has_removals else rows].any()
     place = f"the last row's {quoted(tally.roles['removed'])}" if has_removals else "the table"
+    if not group and is_written and are_samples(tally.roles.get("removed", "")):
+        return int(last[-1])
+    is_written = is_written and not tally.is_unfinished(rows)
     if is_written or group or np.isnan(tally.removed[rows]).any():
         each = f" for each {quoted(group)}" if group else ""
         raise DataError(
@@ -116,6 +120,8 @@ def _how_to_use(tally: Tally, header: str) -> str:
     if "removed" in roles:
         advice = f"add it to {quoted(roles['removed'])}"
     failures = "" if "failed" in roles else f"; if those that failed, give failed={name}"
+    if "failed" in roles and "removed" not in roles:
+        failures = f"; if those that were inspected once, at that time, give count={name}"
     return f"If it counts the units withdrawn at each time, {advice}{failures}."
 
 
@@ -136,6 +142,13 @@ def warn_of_missing(tally: Tally) -> list[str]:
         warn(
             f"a title of {table.name} says {quoted(stated[0])}, but its rows hold {held:,} units. "
             f"{advice}"
+        )
+    elif not (settled or any(map(_STATED_SIZE.search, table.titles))) and any(
+        tally.is_unfinished(rows) and not tally.grouping(rows) for rows in tally.tests.values()
+    ):
+        warn(
+            f"{table.name} states no survivors at its end, so the {sum(tally.held.values()):,} "
+            "units in its rows were taken to be all. Give n=, the units that started."
         )
     return settled
 

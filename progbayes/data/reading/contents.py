@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from progbayes.core.errors import warn
-from progbayes.data.reading import wording
+from progbayes.data.reading import status, wording
 from progbayes.data.reading.headers import is_among, is_value, quoted
-from progbayes.data.reading.numbers import MISSING
-from progbayes.data.reading.status import are_failures, are_status_words, code
-from progbayes.data.reading.table import Cells, Table
+from progbayes.data.reading.numbers import MISSING, parse, plain_numbers
+from progbayes.data.reading.status import FAILED, LEFT, WORKING, code, fate_of
+from progbayes.data.reading.table import Cells, Table, matches
 
 _RESULTS = (
     "result, results, outcome, condition, disposition, fate, verdict, test result, test outcome, "
     "final status, final state, end state, end condition, unit status, test status"
 )
-_SAMPLE = 200
+_SAMPLE, _MOST_CODES = 200, 10_000
 
 
 def is_result(header: str) -> bool:
@@ -30,31 +32,73 @@ def _sample(cells: Cells, timed: Cells) -> set[str]:
     return {cell for cell in held if not re.fullmatch(MISSING, cell, re.IGNORECASE)}
 
 
-def statuses(table: Table, headers: list[str], timed: Cells, has_removals: bool) -> list[str]:
-    """The columns of words such as Failed and Suspended; of several, those with usual headers."""
-    found = []
+def survivors(cells: Cells) -> np.ndarray:
+    """The rows in which a column of text says that the unit had not failed."""
+    if cells.is_numeric or plain_numbers(cells) is not None:
+        return np.zeros(len(cells), bool)
+    coded = cells.text.dictionary_encode()
+    likely = matches(coded.dictionary, rf"({status.SURVIVAL}|running).*".replace(" ", "[-_ ]"))
+    for i in np.flatnonzero(likely)[:_MOST_CODES]:
+        likely[i] = fate_of(code(coded.dictionary[int(i)].as_py())) == WORKING
+    return likely[coded.indices.to_numpy()]
+
+
+def statuses(
+    table: Table, headers: list[str], roles: dict[str, str], has_removals: bool
+) -> list[str]:
+    """The columns whose cells are a status. Known words alone come before words among others."""
+    timed = table[roles.get("time") or roles.get("lower") or roles["upper"]]
+    pure, mixed = [], []
     for header in headers:
-        if table[header].is_numeric:
-            continue
         codes = set(map(code, _sample(table[header], timed)))
-        are_letters = codes in ({"f", "s"}, {"f", "c"}) and not wording.is_condition(header)
-        # Failures alone add nothing to removals, and in remarks they are only remarks.
-        is_idle = are_failures(codes) and (has_removals or wording.is_bookkeeping(header))
-        are_letters = are_letters or (is_result(header) and "f" in codes)
-        if are_status_words(codes, are_letters) and not is_idle:
-            found.append(header)
-    return [header for header in found if is_result(header)] or found
+        fates = set(map(fate_of, codes))
+        if codes and None not in fates:
+            are_letters = codes in ({"f", "s"}, {"f", "c"}) and not wording.is_condition(header)
+            are_letters = are_letters or (is_result(header) and "f" in codes)
+            # Failures alone add nothing to removals, and in remarks they are only remarks.
+            is_idle = fates == {FAILED} and (has_removals or wording.is_bookkeeping(header))
+            is_side = fates <= {LEFT, WORKING} and re.search(r"(?i)side|pos|loc|wheel|eye", header)
+            words = {c for c in codes if len(c) > 2} - {"exact", "event", "right"}
+            words -= set() if FAILED in fates else {"pass", "passed", "intact", "pulled"}
+            is_lone = codes == {"left"} or (has_removals and FAILED not in fates)
+            if (are_letters or words) and not (is_idle or is_side or is_lone):
+                pure.append(header)
+                continue
+        if _are_flags(header, codes) or _are_codes_of_ends(table, header, codes, roles):
+            pure.append(header)
+        elif not has_removals and survivors(table[header]).any():
+            mixed.append(header)
+    return [header for header in pure if is_result(header)] or pure or mixed
+
+
+def _are_flags(header: str, codes: set[str]) -> bool:
+    is_event = is_among(header, "e, dead, died, death")
+    return is_event and bool(codes) and codes <= {"0", "1", "true", "false"}
+
+
+def _are_codes_of_ends(table: Table, header: str, codes: set[str], roles: dict[str, str]) -> bool:
+    """Whether a column holds R's codes, with 3 in just the rows that have two different times."""
+    if "lower" not in roles or not {"3"} < codes <= set("0123"):
+        return False
+    own, lower, upper = (parse(table[h], ".")[0] for h in (header, roles["lower"], roles["upper"]))
+    return bool(((own == 3) == (lower < upper) & (upper < np.inf))[lower != 0].all())
 
 
 def counts(table: Table, headers: list[str], timed: Cells, role: str) -> list[str]:
     """The columns of whole numbers under a phrase for this role, such as ``Found failed``."""
-    phrased = [h for h in headers if wording.phrased_role(table.with_unit(h)) == role]
-    samples = {header: _sample(table[header], timed) for header in phrased}
-    return [
-        header
-        for header, cells in samples.items()
-        if cells and all(re.fullmatch(r"\d+([.,]0+)?", cell) for cell in cells)
-    ]
+    found = []
+    for header in headers:
+        if wording.phrased_role(table.with_unit(header)) != role:
+            continue
+        cells = _sample(table[header], timed)
+        if not cells or not all(re.fullmatch(r"\d+([.,]0+)?", cell) for cell in cells):
+            continue
+        # A bare n may also number the rows, or state the size of the sample in each.
+        values, rows = sorted(int(float(code(cell))) for cell in cells), min(len(table), _SAMPLE)
+        is_serial = len(values) == rows > 2 and values[-1] - values[0] == rows - 1
+        if role != "count" or not (is_serial or values == [len(table)] != [1]):
+            found.append(header)
+    return found
 
 
 def holds_inspections(table: Table, header: str) -> bool:
@@ -68,18 +112,26 @@ def holds_inspections(table: Table, header: str) -> bool:
 def warn_of_guess(table: Table, role: str, roles: dict[str, str]) -> None:
     """Say that a column was given a role for its cells, where its header leaves a doubt."""
     header, name = roles[role], quoted(roles[role])
-    if role == "status" and not is_result(header):
-        warn(
-            f"in {table.name}, {name} was taken as the status, for the words in it. Confirm it "
-            f"with status={name}, or give covariates={name}."
-        )
-    elif role == "removed":
-        cells = set(map(code, _sample(table[header], table[header])))
-        are_flags = cells <= {"0", "1"} and "failed" not in roles
-        if are_flags or is_among(header, "teardown, teardowns"):
-            flags = f"if 1 marks a unit that had not failed, give status={name} and failure_code=0"
+    cells = set(map(code, _sample(table[header], table[header])))
+    if role == "status":
+        is_sure = is_result(header) or _are_flags(header, cells)
+        if not is_sure and not names_modes(table[header]):  # that has a warning of its own
             warn(
-                f"in {table.name}, {name} was taken as the units removed at each time, besides any "
-                f"that failed. Confirm it with removed={name}; "
-                f"{flags if are_flags else f'otherwise give covariates={name}'}."
+                f"in {table.name}, {name} was taken as the status, for the codes in it. Confirm "
+                f"it with status={name}, or give covariates={name}."
             )
+    elif (are_flags := cells <= {"0", "1"} and "failed" not in roles) or is_among(
+        header, "teardown, teardowns"
+    ):
+        flags = f"if 1 marks a unit that had not failed, give status={name} and failure_code=0"
+        warn(
+            f"in {table.name}, {name} was taken as the units removed at each time, besides any "
+            f"that failed. Confirm it with removed={name}; "
+            f"{flags if are_flags else f'otherwise give covariates={name}'}."
+        )
+
+
+def names_modes(cells: Cells) -> bool:
+    """Whether a status column holds other words than those that are known."""
+    codes = set(status.codes_of(cells)[0]) - {"", "true", "false"}
+    return any(fate_of(c) is None and not is_value(c) for c in codes)

@@ -11,10 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from progbayes.core.errors import DataError
-from progbayes.data.columns import Origin
-from progbayes.data.reading.headers import quoted
 from progbayes.data.reading.numbers import MISSING
-from progbayes.data.reading.table import Cells, matches
+from progbayes.data.reading.table import Cells, Table, matches
 
 _ZONE = r"z|utc|[+-]\d\d:?\d\d"
 _CLOCK = rf"(,?[ t]+\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?({_ZONE}))?)?"
@@ -43,32 +41,33 @@ def holds_durations(cells: Cells) -> bool:
     return not cells.is_numeric and bool(re.fullmatch(_DURATION, _first(cells)))
 
 
-def hours(cells: Cells, origin: Origin) -> np.ndarray:
+def hours(table: Table, cells: Cells) -> np.ndarray:
     """A column of hours:minutes:seconds, in hours."""
-    _require(cells.matches(_DURATION), cells, origin, "hours:minutes:seconds, as other cells are")
+    need = "hours:minutes:seconds, as other cells are (in a workbook, format it as [h]:mm:ss)"
+    table.require(cells.matches(_DURATION), cells, need)
     parts = pc.cast(pc.split_pattern(cells.text, ":").flatten(), pa.float64()).to_numpy()
     return parts.reshape(-1, 3) @ np.array([3600.0, 60.0, 1.0]) / 3600
 
 
 def days_since(
-    start: Cells, ends: Sequence[Cells], origin: Origin, dayfirst: bool | None
+    table: Table, start: Cells, ends: Sequence[Cells], dayfirst: bool | None
 ) -> list[np.ndarray]:
     """The days from the start to each end. An end that is left out is NaN."""
     columns = [start, *ends]
     for cells in columns:
         pattern = _DATE if cells is start else f"{_DATE}|{MISSING}"
-        _require(cells.matches(pattern), cells, origin, "a date, such as 2024-01-31")
+        table.require(cells.matches(pattern), cells, "a date, such as 2024-01-31")
     zoned = [cells.matches(rf".*:.*({_ZONE})") for cells in columns]
     for cells, has_zone in zip(columns, zoned, strict=True):
         alike = (has_zone == zoned[0][0]) | cells.matches(MISSING)
-        _require(alike, cells, origin, "like the other dates: all with a time zone, or none")
+        table.require(alike, cells, "like the other dates: all with a time zone, or none")
     if dayfirst is None:
-        dayfirst = _is_day_first(columns, origin)
-    first, *others = (_moments(cells, origin, dayfirst) for cells in columns)
+        dayfirst = _is_day_first(columns, table)
+    first, *others = (_moments(cells, table, dayfirst) for cells in columns)
     return [((moments - first) / pd.Timedelta(days=1)).to_numpy(dtype=float) for moments in others]
 
 
-def _is_day_first(columns: Sequence[Cells], origin: Origin) -> bool:
+def _is_day_first(columns: Sequence[Cells], table: Table) -> bool:
     """The order of day and month, from a date that allows only one. With points, the day leads."""
     late = r"(1[3-9]|[23]\d)"
     for order, pattern in ((True, rf"{late}[-/.]\d.*"), (False, rf"\d\d?[-/.]{late}[-/.].*")):
@@ -78,14 +77,13 @@ def _is_day_first(columns: Sequence[Cells], origin: Origin) -> bool:
         if (doubtful := cells.matches(r"\d\d?[-/]\d.*")).any():
             row = int(np.argmax(doubtful))
             raise DataError(
-                f"{origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, and no date "
-                "shows whether the day or the month comes first. Give dayfirst=True or "
-                "dayfirst=False."
+                f"{table.cell(row, cells)}, and no date shows whether the day or the month comes "
+                "first. Give dayfirst=True or dayfirst=False."
             )
     return True
 
 
-def _moments(cells: Cells, origin: Origin, dayfirst: bool) -> pd.DatetimeIndex:
+def _moments(cells: Cells, table: Table, dayfirst: bool) -> pd.DatetimeIndex:
     coded = cells.text.dictionary_encode()
     text, index = coded.dictionary, coded.indices.to_numpy()
     is_date = matches(text, _DATE)
@@ -95,18 +93,13 @@ def _moments(cells: Cells, origin: Origin, dayfirst: bool) -> pd.DatetimeIndex:
     text = pc.replace_substring_regex(text, short + r"([7-9]\d)\b", r"\119\2")
     text = pc.replace_substring_regex(text, _PARTS, r"\3-\2-\1" if dayfirst else r"\3-\1-\2")
     words = pd.Series(pc.if_else(is_date, text, None).to_pylist(), dtype=object)
-    moments = pd.to_datetime(words, format="ISO8601", errors="coerce", utc=True).dt.as_unit("us")
+    moments = pd.to_datetime(words, format="ISO8601", errors="coerce", utc=True)
+    moments = moments.astype("datetime64[us, UTC]")
     rest = moments.isna().to_numpy() & is_date & ~matches(text, r"\d{4}[-/.](1[3-9]|[2-9]\d).*")
     if rest.any():
         slow = pd.to_datetime(words[rest], format="mixed", errors="coerce", utc=True)
-        moments[rest] = slow.dt.as_unit("us")
+        moments[rest] = slow.astype(moments.dtype)
     order = "the day before the month" if dayfirst else "the month before the day"
     need = f"a date of the calendar (with {order}, unless the year is first)"
-    _require((moments.notna().to_numpy() | ~is_date)[index], cells, origin, need)
+    table.require((moments.notna().to_numpy() | ~is_date)[index], cells, need)
     return pd.DatetimeIndex(moments)[index]
-
-
-def _require(good: np.ndarray, cells: Cells, origin: Origin, need: str) -> None:
-    if not good.all():
-        row = int(np.argmin(good))
-        raise origin.refuse(row, cells.header, cells[row], need)

@@ -30,7 +30,6 @@ from progbayes.data.reading.table import Cells, Table
 _SPELLINGS = {"\\t": "\t", "tab": "\t", "space": " ", "\\s+": " "}
 _DECLARED = re.compile(rb'"?sep=([\t -!#-~])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _RULED = re.compile(rb"(?<![^\r\n])(```[^\r\n]*|(?=[^\r\n]*(---|===))[-=+|: \t]+)(?![^\r\n])")
-_PIECE = 1 << 18
 _WORTH_THREADS = 1 << 22
 
 
@@ -38,7 +37,9 @@ def read_text(raw: bytes, file: str, named: Named, sep: str | None, decimal: str
     """Every cell of a text in UTF-8, trimmed. Empty lines and ruled lines are left out."""
     if declared := _DECLARED.match(raw):
         raw, sep = raw[declared.end() :], sep or declared[1].decode()
-    limits.require_shape(lines := _count_lines(raw), 1, file)
+    lines = raw.count(b"\n") + (not raw.endswith((b"\n", b"\r")))
+    lines += raw.count(b"\r") - raw.count(b"\r\n") if b"\r" in raw else 0
+    limits.require_shape(lines, 1, file)
     if any(rule[:1] in raw and rule in raw for rule in (b"```", b"---", b"===")):
         raw = _RULED.sub(b"", raw)
     sep = _SPELLINGS.get(sep, sep) if sep else guess_separator(raw, named, decimal)
@@ -49,20 +50,6 @@ def read_text(raw: bytes, file: str, named: Named, sep: str | None, decimal: str
     grid = _split_quickly(raw, mark, widths, lines, file)
     grid = _split_strictly(raw.decode(), mark, file) if grid is None else grid
     return replace(grid, sep=" " if sep == "  " else sep, indented=indented).without_empty_rows()
-
-
-def _count_lines(raw: bytes) -> int:
-    codes = np.frombuffer(raw, np.uint8)
-    lines = 0 if raw.endswith((b"\n", b"\r")) else 1
-    for start in range(0, len(codes), _PIECE):
-        piece = codes[start : start + _PIECE + 1]
-        is_feed = piece == ord("\n")
-        lines += int(np.count_nonzero(is_feed[:_PIECE]))
-        if raw.find(b"\r", start, start + _PIECE) >= 0:  # it ends a line if no feed follows
-            is_return = piece == ord("\r")
-            is_return[:-1] &= ~is_feed[1:]
-            lines += int(np.count_nonzero(is_return[:_PIECE]))
-    return lines
 
 
 def _arrow_table(raw: bytes, sep: str, width: int, odd: dict[int, str] | None) -> pa.Table:

@@ -30,7 +30,8 @@ CENSORED = "censored, suspended, is censored, right censored, suspension"
 EITHER_WAY = "censor, cens, c, censor code, censoring, censoring indicator, censor indicator"
 ROLES = {
     "time": f"time, times, {FAILURE_TIMES}, event time, time to event, lifetime, lifetimes, "
-    "life, duration, survival time, futime, state end time, time to f or s, "
+    "life, duration, survival time, futime, state end time, "
+    "time to state, time to f or s, "
     "time on test, operating time, operating hours, hours to failure, "
     "cycles to failure, days to failure, hours, hrs, minutes, seconds, days, weeks, "
     "months, years, cycles, kilocycles, revolutions, miles, mileage, kilometers, "
@@ -38,9 +39,9 @@ ROLES = {
     "removed": "removed, removal, removals, withdrawn, withdrawals, number removed, "
     "units removed, number withdrawn, units withdrawn, number censored, suspensions, "
     "censoring scheme, scheme, r, ri",
-    "failed": "failed, failures, number failed, units failed, number of failures, no of failures",
+    "failed": "failed, fail, failures, number failed, units failed, number of failures",
     "status": "status, event, failure, fustat, observed, event observed, state, state f or s, "
-    f"f or s, f/s, delta, {CENSORED}, {EITHER_WAY}",
+    f"state f/s, f or s, f/s, delta, {CENSORED}, {EITHER_WAY}",
     "count": "count, counts, frequency, freq, quantity, qty, number of events, number in state, "
     "number of units",
     "lower": "lower, left, lower bound, lower limit, interval start, last inspected, xl",
@@ -130,7 +131,7 @@ def may_be_time(header: str) -> bool:
     """Whether only its unit marks a header as a time, as in ``Breakdown (h)``."""
     role = usual_role(header)
     is_free = role is None or (role == "failed" and bool(units.stated(header).strip("ds")))
-    return is_free and units.ends_in_time_unit(header)
+    return is_free and (units.ends_in_time_unit(header) or units.is_multiple(header))
 
 
 def is_value(cell: str) -> bool:

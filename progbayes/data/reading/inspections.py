@@ -1,4 +1,4 @@
-"""The intervals of a log that gives only the time of each inspection."""
+"""A log that gives only the time of each inspection: how it shows, and its intervals."""
 
 from __future__ import annotations
 
@@ -10,8 +10,14 @@ import pandas as pd
 from progbayes.core.errors import warn
 from progbayes.data.reading import wording
 from progbayes.data.reading.dates import holds_dates
-from progbayes.data.reading.headers import quoted
+from progbayes.data.reading.headers import Named, quoted
 from progbayes.data.reading.tallies import Tally
+
+_MOST_INSPECTIONS = 120
+_FEWEST_FAILURES = 5
+_SAMPLE = 2_000
+_TICKS = 10**6
+"""Times are compared in whole parts, this many to their unit."""
 
 
 def interval_starts(tally: Tally) -> np.ndarray:
@@ -43,10 +49,8 @@ def interval_starts(tally: Tally) -> np.ndarray:
                 f"their {name}. If each {name} has its own inspections, give covariates={name}."
             )
     groups = log.groups(keys)
-    lower = log.starts(groups)
     _warn_of_restarts(log, groups)
-    _warn_of_lower(tally, lower)
-    return lower
+    return log.starts(groups)
 
 
 class _Log:
@@ -143,20 +147,65 @@ def _warn_of_restarts(log: _Log, groups: np.ndarray) -> None:
         )
 
 
-def _warn_of_lower(tally: Tally, lower: np.ndarray) -> None:
-    """Say so if an unused column could hold the starts of the intervals, and gives other ones."""
-    table, upper = tally.table, tally.ends
-    for header, column in tally.unused.items():
-        name = table.with_unit(header)
-        if header in table.spared or tally.running.get(header) or column.dtype.kind not in "iuf":
-            continue
-        if wording.is_condition(name) or column.nunique() < 2:
-            continue
-        values = column.to_numpy(dtype=float, na_value=0)
-        is_near = (values <= upper).all() and 2 * (4 * values > upper).sum() >= len(upper)
-        if is_near and (values != lower).any() and (values != upper).any():
-            warn(
-                f"in {table.name}, each interval was started at the inspection before. If "
-                f"{quoted(header)} holds their starts, give lower={quoted(header)}; otherwise "
-                f"confirm it with covariates={quoted(header)}."
-            )
+def look_like_a_log(tally: Tally, named: Named, is_own: bool, n: object) -> bool:
+    """Whether exact times may be those of inspections. That draws a warning, unless named."""
+    table, roles, times, failed = tally.table, tally.roles, tally.ends, tally.failed
+    if "time" not in roles or not failed.any():
+        return False
+    headers = [h for h in table.headers if "failed" in roles or h == roles["time"]]
+    said = [h for h in headers if wording.speaks_of_inspections(table.with_unit(h))]
+    if said := [header for header in said if header not in table.spared]:
+        sign = f"the header {quoted(said[0])} speaks of inspections"
+    elif "failed" not in roles and "removed" in roles:
+        return False  # a row for each failure, as in a progressive test
+    # ``to_frame`` writes a column "failed" for any data, so there it shows nothing.
+    elif _is_on_a_grid(times, failed, tally.removed, roles.get("failed", "failed") != "failed"):
+        sign = "its failures fall on a few regular times, as at inspections"
+    elif not is_own and _come_in_heaps(tally, has_n=n is not None):
+        sign = "its failures come many at a time, as at inspections"
+    else:
+        return False
+    if "time" not in named and (name := quoted(roles["time"])):
+        warn(
+            f"in {table.name}, {name} was read as exact times of failure, but {sign}. If the units "
+            f"failed at some time since the inspection before, give upper={name}. If the times "
+            f"are exact, confirm it with time={name}."
+        )
+    return True
+
+
+def _come_in_heaps(tally: Tally, has_n: bool) -> bool:
+    """Whether failures are counted several at a time, at times that are not merely rounded."""
+    found, times = tally.failed[tally.failed > 0], tally.ends[tally.failed > 0]
+    if not 3 <= len(found) <= _MOST_INSPECTIONS or np.median(found) < 3 + (found.min() < 2):
+        return False
+    leaving = tally.ends[tally.known > 0]
+    is_tally = "failed" in tally.roles or (
+        np.isin(leaving, times).all() and (has_n or len(leaving))
+    )
+    return bool(is_tally and (np.ptp(times) > 2 * len(times) or (times % 1).any()))
+
+
+def _is_on_a_grid(
+    times: np.ndarray, failed: np.ndarray, removed: np.ndarray, is_counted: bool
+) -> bool:
+    """Whether a few regular times have most failures tied, or rows in which nothing happened."""
+    if len(np.unique(times[:_SAMPLE][failed[:_SAMPLE] > 0])) > _MOST_INSPECTIONS:
+        return False
+    is_idle = (failed == 0) & (removed == 0) & (times > 0)
+    seen = (failed > 0) | is_idle
+    grid, index = np.unique(times[seen], return_inverse=True)
+    if not 3 <= len(grid) <= _MOST_INSPECTIONS or grid[-1] * _TICKS > 2**53:
+        return False
+    found = np.bincount(index, failed[seen])
+    is_tied = found.sum() >= _FEWEST_FAILURES and 2 * found[found > 1].sum() > found.sum()
+    if not (is_tied or (found == 0).any()):
+        return False
+    if ((grid % 24 == 0) | (grid % 50 == 0)).all():  # the usual readouts: 168, 500, 1000
+        return True
+    ticks = np.round(grid * _TICKS).astype(np.int64)
+    step = int(np.gcd.reduce(np.diff(ticks)))
+    if len(grid) < 4 or not step or np.ptp(ticks) > 2 * len(grid) * step:
+        return False
+    # A step of one in the last digit is how any times look once they are rounded.
+    return is_counted or step not in (10**k for k in range(7))

@@ -202,8 +202,8 @@ def _unnamed(grid: Table, rows: list[list[str]], named: Named) -> Table:
         )
         raise DataError(
             f"{grid.name} has no time column: it has {len(used)} columns and no header. Say which "
-            f'is which, as in time="column 1" with status="column 2" or removed="column 2"{commas}.'
-            " If the times are inspections, give upper= in place of time=."
+            f'is which, as in time="column 1" with status="column 2", or time="column 1" with '
+            f'removed="column 2"{commas}. For inspections, give upper= in place of time=.'
         )
     return _finish(grid)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from progbayes.core.errors import DataError, listing
 from progbayes.data.reading.headers import is_called, quoted
 from progbayes.data.reading.table import Table
+from progbayes.data.reading.wording import speaks_of_entry
 
 
 def spare(table: Table, names: Iterable[object]) -> Table:
@@ -20,7 +21,7 @@ def rivalry(table: Table, role: str, headers: list[str]) -> DataError:
     inspected = ", or with upper= if it holds the times of inspections" if role == "time" else ""
     return DataError(
         f"in {table.name}, {listing(map(quoted, headers))} could each be the {role} column. Say "
-        f"which, as in {role}={quoted(headers[0])}{inspected}."
+        f"which, as in {role}={quoted(min(headers, key=speaks_of_entry))}{inspected}."
     )
 
 

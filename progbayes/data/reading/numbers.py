@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from progbayes.core.errors import DataError, warn
-from progbayes.data.reading.headers import quoted
 from progbayes.data.reading.table import Cells, Table, matches
 
 MISSING = r"|na|n/a|#n/a|nan|null|none|[-–—*.]"
@@ -24,7 +22,6 @@ _SPACES = " '\u2019\xa0\u2009\u202f"
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _ASCII = {0xFF01 + i: 0x21 + i for i in range(94)} | {ord("−"): ord("-")}
 _FIRST = 200
-_WORTH_THREADS = 1 << 17
 
 
 def _pattern(mark: str) -> str:
@@ -43,20 +40,11 @@ def plain_numbers(cells: Cells, mark: str = ".") -> np.ndarray | None:
     if mark == ",":
         if holds(text, "."):
             return None
-        text = _with_points(text)
-    if cells.empty.any():
-        text = pc.if_else(cells.empty, None, text)
-    elif len(digits := np.frombuffer(_bytes(text), np.uint8)) == len(text):
-        # One byte to a cell, as in a column of statuses, needs no parser.
-        digits = digits - ord("0")
-        return digits.astype(float) if (digits < 10).all() else None
+        text = pc.replace_substring(text, ",", ".") if holds(text, ",") else text
+    text = pc.if_else(cells.empty, None, text) if cells.empty.any() else text
     try:
         _floats(text[:_FIRST])  # a cast that fails is slow to say so
-        if len(text) < _WORTH_THREADS:
-            return _floats(text)
-        with ThreadPoolExecutor(4) as pool:
-            pieces = (text[i : i + _WORTH_THREADS] for i in range(0, len(text), _WORTH_THREADS))
-            return np.concatenate(list(pool.map(_floats, pieces)))
+        return _floats(text)
     except pa.ArrowInvalid:
         return None
 
@@ -83,26 +71,11 @@ def parse(cells: Cells, mark: str) -> tuple[np.ndarray, np.ndarray]:
     return values, ~np.isnan(values)
 
 
-def _bytes(text: pa.Array) -> pa.Buffer:
-    """All cells end to end. They are searched far more quickly so than one by one."""
-    _, offsets, data = text.buffers()
-    if not len(text) or data is None:
-        return pa.py_buffer(b"")
-    ends = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
-    return data[int(ends[0]) : int(ends[1])]
-
-
 def holds(text: pa.Array, mark: str) -> bool:
-    """Whether any cell holds a character."""
-    return mark.encode() in _bytes(text).to_pybytes()
-
-
-def _with_points(text: pa.Array) -> pa.Array:
-    if not holds(text, ","):
-        return text
-    nulls, offsets, data = text.buffers()
-    data = pa.py_buffer(data.to_pybytes().translate(bytes.maketrans(b",", b".")))
-    return pa.Array.from_buffers(text.type, len(text), [nulls, offsets, data], offset=text.offset)
+    """Whether any cell holds a character. The cells' bytes are searched end to end, for speed."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets or bytes(4), np.int32)[[text.offset, text.offset + len(text)]]
+    return data is not None and mark.encode() in data[int(ends[0]) : int(ends[1])].to_pybytes()
 
 
 def _in_ascii(text: pa.Array) -> pa.Array:
@@ -180,9 +153,9 @@ class Numbers:
         if mark == "." and not holds(text, ",") and (self.table.sep == "," or not self.table.file):
             return mark
         doubt = (
-            f"{self.table.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}, "
-            f'where the {_NAMES[mark]} could mark decimals or thousands. Give decimal="{mark}" '
-            f'for decimals, or decimal="{_OTHER[mark]}" for thousands.'
+            f"{self.table.cell(row, cells)}, where the {_NAMES[mark]} could mark decimals or "
+            f'thousands. Give decimal="{mark}" for decimals, or decimal="{_OTHER[mark]}" for '
+            "thousands."
         )
         if mark == "," or not (self.table.sep == " " or len(self.table.columns) == 1):
             raise DataError(doubt)
@@ -193,9 +166,10 @@ class Numbers:
         """A column of numbers. Empty cells, and those that match ``blank``, are NaN."""
         mark = self.mark(cells)
         values, good = parse(cells, mark)
-        if good.all() or (good := good | cells.empty).all():
-            return values
-        if blank and (good := good | cells.matches(blank)).all():
+        if (
+            good.all()
+            or (good := good | cells.empty | (bool(blank) and cells.matches(blank))).all()
+        ):
             return values
         row = int(np.argmin(good))
         need = "a number"
@@ -204,12 +178,9 @@ class Numbers:
             need += f" with a decimal {_NAMES[mark]}, {why}"
         raise self.table.refuse(row, cells, need)
 
-    def marked(self, cells: Cells) -> tuple[Cells, np.ndarray | None]:
+    def marked(self, cells: Cells) -> tuple[Cells, np.ndarray]:
         """A column without the ``+`` that marks a unit still working, and which cells had one."""
         if cells.is_numeric or not holds(cells.text, "+"):
-            return cells, None
-        has_plus = cells.matches(r".*\d\s?\+")
-        if not has_plus.any():
-            return cells, None
-        bare = pc.utf8_rtrim_whitespace(pc.utf8_slice_codeunits(cells.text, 0, -1))
-        return replace(cells.spelt, values=pc.if_else(has_plus, bare, cells.text)), has_plus
+            return cells, np.zeros(len(cells), bool)
+        bare = pc.replace_substring_regex(cells.text, r"(\d)\s?\+$", r"\1")
+        return replace(cells.spelt, values=bare), cells.matches(r".*\d\s?\+")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from progbayes.core.errors import DataError, listing, warn
+from progbayes.core.errors import DataError, warn
 from progbayes.data.reading import contents, units
 from progbayes.data.reading.dates import holds_dates, holds_durations
 from progbayes.data.reading.headers import (
@@ -19,11 +19,11 @@ from progbayes.data.reading.headers import (
 from progbayes.data.reading.naming import find_column, listed, rivalry
 from progbayes.data.reading.table import Table
 from progbayes.data.reading.tidy import is_row_number
-from progbayes.data.reading.wording import is_cumulative, speaks_of_inspections
+from progbayes.data.reading.wording import speaks_of_inspections
 
 _OWN = (["time", "failed", "removed"], ["lower", "upper", "failed", "removed"])
 _BOUNDS = ("start", "from", "begin")
-_ORDINARY, _PROGRESSIVE = {"status", "count"}, {"removed", "failed"}
+_PROGRESSIVE = {"removed", "failed"}
 
 
 def own_columns(table: Table) -> list[str]:
@@ -220,7 +220,8 @@ class _Chooser:
             raise rivalry(table, "time", rivals)
         if timed:
             self.roles["time"] = timed[0]
-        if timed and not speaks_of_inspections(timed[0]):  # that draws a warning of its own
+        # Inspections draw a warning of their own.
+        if timed and not (speaks_of_inspections(timed[0]) or units.is_multiple(timed[0])):
             warn(
                 f"in {table.name}, {quoted(timed[0])} was taken as the time, for its unit. Confirm "
                 f"it with time={quoted(timed[0])}, or with upper= if it holds the times of "
@@ -253,12 +254,6 @@ class _Chooser:
             weak = [role for role in guessed if is_among(roles[role], WEAK)]
             if len(weak) == 1 or (weak and "failed" in roles):
                 del roles[weak[0]]
-        # surpyval writes x, c and n.
-        if "count" not in roles and is_among(roles.get("status", "x"), "c"):
-            found["count"] = [
-                h for h in self.table.headers if h in ("n", "N") and h not in self.table.spared
-            ]
-            self.take("count")
         for role in ("status", "removed"):
             if role in roles.keys() - self.named and roles[role] in self.by_contents:
                 contents.warn_of_guess(self.table, role, roles)
@@ -272,7 +267,7 @@ class _Chooser:
         if not (self.named & {"status", *_PROGRESSIVE} or self.has("failed")):
             rivals = found.get("status", [])
             if all(is_among(header, WEAK) for header in rivals):
-                statuses = contents.statuses(table, free, timed, self.has("removed"))
+                statuses = contents.statuses(table, free, self.roles, self.has("removed"))
                 guesses["status"] = [h for h in statuses if not rivals or contents.is_result(h)]
         statuses = [h for h in found.get("status", []) if not is_among(h, CENSORED)]
         if not ("status" in self.named or statuses or guesses.get("status") or self.has("count")):
@@ -280,27 +275,8 @@ class _Chooser:
                 guesses["failed"] = contents.counts(table, free, timed, "failed")
             if not (self.has("removed") or self.has("status")):
                 guesses["removed"] = contents.counts(table, free, timed, "removed")
+        if not any(self.has(role) or guesses.get(role) for role in ("count", *_PROGRESSIVE)):
+            guesses["count"] = contents.counts(table, free, timed, "count")
         for role, headers in guesses.items():
             found.setdefault(role, []).extend(headers)
             self.by_contents += headers
-
-
-def refuse_running_totals(roles: dict[str, str], table: Table) -> None:
-    """Refuse counts that would count each unit again in every later row."""
-    for role in sorted(_PROGRESSIVE & roles.keys()):
-        if is_cumulative(table.with_unit(roles[role])):
-            raise DataError(
-                f"in {table.name}, {quoted(roles[role])} is a running total. Add a column of the "
-                f"units {role} in each row alone, and name it with {role}=."
-            )
-
-
-def require_one_layout(roles: dict[str, str], table: Table) -> None:
-    """Refuse a status or a count beside the numbers failed or removed."""
-    ordinary, progressive = _ORDINARY & roles.keys(), _PROGRESSIVE & roles.keys()
-    if ordinary and progressive:
-        found = listing(quoted(roles[role]) for role in sorted(ordinary | progressive))
-        raise DataError(
-            f"{table.name} has {found}, which belong to different layouts. Name either the status, "
-            "with status=, or the numbers removed and failed, with removed= and failed=."
-        )

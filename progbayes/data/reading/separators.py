@@ -34,7 +34,16 @@ def guess_separator(raw: bytes, named: Named, decimal: str | None) -> str:
     present = [sep for sep in _SEPARATORS if sep.encode() in start]
     if decimal in present and b'"' not in start:
         present.remove(decimal)
-    return max([*present, _STAND_IN], key=lambda sep: _merit(start, sep, named))
+    best = max([*present, _STAND_IN], key=lambda sep: _merit(start, sep, named))
+    is_lined_up = best == "\t" and not _is_even(start, best, named) and _is_even(start, "  ", named)
+    return "  " if is_lined_up else best
+
+
+def _is_even(start: bytes, sep: str, named: Named) -> bool:
+    """Whether the header and the rows of values beneath it have one number of cells."""
+    rows = first_rows(*with_one_character(start, sep))
+    header, *body = rows[find_header(rows, named) or 0 :] or [[]]
+    return all(len(row) == len(header) for row in body if any(map(is_value, row)))
 
 
 def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
@@ -49,17 +58,21 @@ def _merit(start: bytes, sep: str, named: Named) -> tuple[float, ...]:
     ]
     if not any(is_value(cell) for row in filled for cell in row):
         labels = []  # one column, under a header of several words
+    values = [cell for row in rows for cell in row if is_value(cell)]
+    mixed = sum(_is_run_together(cell) for cell in values) if values else HEAD
     score, overflows = float(row_score(labels, named)), 0
     if (top := find_header(rows, named)) is not None:
         width, body = len(rows[top]), [len(row) for row in rows[top + 1 :]]
         shifted = width - 1 if rows[top][0] == "#" else width + 1
         fits = width in body or (sep.isspace() and width > 1 and set(body) == {shifted})
-        if (upright := row_score(rows[top], named) if fits else 0.5) >= score:
+        if (
+            upright := row_score(rows[top], named)
+            if fits
+            else 0.5 * (mixed < len(values) or not values)
+        ) >= score:
             score, overflows = upright, sum(cells > width for cells in body)
     if sep == ":" and score < 2:
         return (-1,)
-    values = [cell for row in rows for cell in row if is_value(cell)]
-    mixed = sum(_is_run_together(cell) for cell in values) if values else HEAD
     return score, -overflows, -mixed, bool(labels)
 
 

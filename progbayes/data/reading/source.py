@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
+import json
 import sys
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+from bs4 import UnicodeDammit
+
 from progbayes.core.errors import DataError
 from progbayes.data.reading import limits
 
 _PIECE = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def load(source: Any) -> tuple[bytes | str, str]:
@@ -46,35 +42,23 @@ def load(source: Any) -> tuple[bytes | str, str]:
         return _drain(stream, path.name, max(size, _PIECE))
 
 
-def as_utf8(raw: bytes | str, file: str) -> bytes:
-    """Text in UTF-8. It is read by its byte-order mark, or else as UTF-8, or as Windows-1252."""
-    if isinstance(raw, str):
-        raw = raw.encode(errors="replace")
-    elif encoding := _wide_encoding(raw):
-        raw = raw.decode(encoding, errors="replace").encode()
-    if not raw.isascii():
-        raw = raw.replace(codecs.BOM_UTF8, b"")
+def as_utf8(raw: bytes | str, file: str, encoding: str | None) -> bytes:
+    """Text in UTF-8, without byte-order marks."""
+    if isinstance(raw, bytes) and encoding is not None:
         try:
-            raw.decode()
-        except UnicodeDecodeError:
-            raw = raw.decode("cp1252", errors="replace").encode()
-    if b"\0" in raw:
+            raw = raw.decode(encoding)
+        except (UnicodeError, LookupError, TypeError) as error:
+            raise DataError(f"cannot read {file} as {encoding!r}: {error}.") from None
+    elif isinstance(raw, bytes):
+        guesses = [json.detect_encoding(raw), "cp1252"]
+        raw = UnicodeDammit(raw, user_encodings=guesses).unicode_markup or ""
+    if "\0" in raw:
         raise DataError(
             f"{file} is neither text nor a workbook (xlsx, xls or ods). If it is compressed, "
-            "unpack it; if it is another program's own file, export it as CSV."
+            "unpack it; if it is another program's own file, export it as CSV; if it is text, "
+            "give encoding=."
         )
-    return raw.removesuffix(b"\x1a")
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    # Without its mark, UTF-16 shows by a zero in every other byte.
-    even, odd = raw[0:16:2], raw[1:16:2]
-    if odd and all(even) != all(odd) and not (any(even) and any(odd)):
-        return "utf-16-le" if all(even) else "utf-16-be"
-    return None
+    return raw.replace("\ufeff", "").removesuffix("\x1a").encode(errors="replace")
 
 
 def _drain(stream: IO[Any], file: str, first: int = _PIECE) -> tuple[bytes | str, str]:

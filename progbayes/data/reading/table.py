@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from progbayes.core.errors import DataError
 from progbayes.data.columns import Origin
+from progbayes.data.reading.headers import quoted
 
 _NUMBERS = (int, float, np.integer, np.floating)
 
@@ -137,9 +138,18 @@ class Table:
         """The place of a row that is not data."""
         return f"{self.name}, {self.word} {self.lines[row]}"
 
+    def cell(self, row: int, cells: Cells) -> str:
+        """A cell's place and content, as a message starts."""
+        return f"{self.origin.place(row)}: {quoted(cells.header)} is {quoted(cells[row])}"
+
     def refuse(self, row: int, cells: Cells, need: str) -> DataError:
         """The error for one bad cell."""
         return self.origin.refuse(row, cells.header, cells[row], need)
+
+    def require(self, is_good: np.ndarray, cells: Cells, need: str) -> None:
+        """Refuse the first cell that is not good."""
+        if not is_good.all():
+            raise self.refuse(int(np.argmin(is_good)), cells, need)
 
     def row(self, row: int) -> list[str]:
         """One row's cells."""

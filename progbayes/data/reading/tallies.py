@@ -26,6 +26,8 @@ class Tally:
     removed: np.ndarray
     """NaN where the table does not say."""
     labels: np.ndarray | None = None
+    is_log: bool = False
+    """Whether the times are those of inspections, or look so."""
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -55,15 +57,25 @@ class Tally:
         """
         found = {}
         for header in self.unused:
-            if not wording.speaks_of_survivors(self.table.with_unit(header)):
-                continue
-            if (values := self._counts(header)) is None:
+            is_said = wording.speaks_of_survivors(name := self.table.with_unit(header))
+            may_be = "failed" in self.roles and wording.phrased_role(name) in ("inspected", "count")
+            if not (is_said or may_be) or (values := self.counts(header)) is None:
                 continue
             if np.nanmax(values) <= 1 and "failed" not in self.roles:
                 continue  # flags
             sizes = {k: self._sizes(header, values, rows) for k, rows in self.tests.items()}
-            found[header] = sizes if all(sizes.values()) else {}
+            if is_said or all(sizes.values()):
+                found[header] = sizes if all(sizes.values()) else {}
         return found
+
+    def is_unfinished(self, rows: np.ndarray) -> bool:
+        """Whether a test's last removal looks like one more of a series, and not its close."""
+        if "failed" not in self.roles or self.roles.keys() & {"lower", "inspected"}:
+            return False
+        is_last = self.ends[rows] == self.ends[rows].max()
+        last, before = self.known[rows[is_last]].sum(), self.known[rows[~is_last]]
+        signs = (self.is_log, wording.are_samples(self.roles.get("removed", "")) and last > 0)
+        return all(signs) or (any(signs) and last <= (np.median(before) if len(before) else 0))
 
     def falls(self, header: str) -> bool:
         """Whether a column falls down the rows and seldom rises, as a count of survivors does."""
@@ -107,14 +119,21 @@ class Tally:
             name = self.table.with_unit(header)
             if header in self.table.spared or self.running.get(header):
                 continue
-            if units.is_physical(units.stated(name)) or (values := self._counts(header)) is None:
+            if units.is_physical(units.stated(name)) or (values := self.counts(header)) is None:
                 continue
             is_sparse = not (values > 0).all()
             is_other = wording.is_condition(name) or wording.is_bookkeeping(name)
             is_other = is_other or wording.is_serial(name) or (np.diff(values) == 1).all()
             if is_other and not (is_sparse or wording.hinted_meaning(name)):
                 continue
+            # As the size of each row, a column would replace the units that the rows hold now.
             total, instead = np.nansum(values), len(values) * is_one_each
+            if (
+                "failed" in self.roles
+                and "removed" not in self.roles
+                and (values >= self.failed).all()
+            ):
+                instead = int(self.failed.sum())
             if 0 < total <= missing + instead:
                 found[header] = bool(missing in (total, total - instead))
         return found
@@ -127,7 +146,7 @@ class Tally:
                 return header
         return None
 
-    def _counts(self, header: str) -> np.ndarray | None:
+    def counts(self, header: str) -> np.ndarray | None:
         """A column's numbers, if they could be counts; NaN for an empty cell."""
         if self.unused[header].dtype.kind not in "iuf":
             return None

@@ -12,7 +12,9 @@ from progbayes.data.reading.numbers import plain_numbers
 from progbayes.data.reading.table import Cells, Table
 from progbayes.data.reading.wording import phrased_role
 
-_ROW_NUMBERS = "i, j, no, nr, index, row, obs, failure no, failure number, order, rank, column 1"
+_ROW_NUMBERS = (
+    "i, j, no, nr, index, row, obs, failure no, failure number, order, rank, column 1, rownames"
+)
 
 
 def is_row_number(cells: Cells) -> bool:

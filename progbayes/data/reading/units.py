@@ -25,10 +25,11 @@ _SPELLINGS = {
     "miles": "mi mile",
 }
 _OF_TIME = {word: name for name, words in _SPELLINGS.items() for word in (name, *words.split())}
-_SCALES = {"k": 1e3, "thousand": 1e3, "hundred": 1e2, "million": 1e6}
+_SCALES = {"k": 1e3, "kilo": 1e3, "thousand": 1e3, "hundred": 1e2, "mega": 1e6, "million": 1e6}
 _PHYSICAL = re.compile(
     r"[pnμumckg]?(hz|v|vdc|vac|w|a|ω|ohms?|pa|g|m|j|l|f|bar|wh|ah|nm)|[km]n|k|c|rpm|psi|ksi|db"
-    r"|ppm|lbs?|lbf|inch(es)?|volts?|amps?|watts?|hertz|kelvin|celsius|fahrenheit|percent"
+    r"|(centi|milli)?met(er|re)s?|(kilo)?newtons?|ppm|lbs?|lbf|inch(es)?|volts?|amps?|watts?"
+    r"|hertz|kelvin|celsius|fahrenheit|percent"
     r"|deg(rees?)? ?[cfk]?|.*[%°].*|(.* )?per .*|.*/ ?(s|sec|min|h|hr|day|mm|cm|m|kg)[23]?"
 )
 
@@ -57,6 +58,7 @@ def is_physical(unit: str) -> bool:
 def of_time(unit: str) -> str | None:
     """A unit of time or use in one spelling, with any multiple: "1000 hr" is "1000 hours"."""
     words = re.findall(r"[^\W\d_]+", unit)
+    words = [part for word in words for part in _without_prefix(word)]
     names = {_OF_TIME[word] for word in words if word in _OF_TIME}
     if len(names) != 1 or is_physical(unit) or re.search(r"[=_]|\D/\D", unit):
         return None
@@ -70,8 +72,25 @@ def of_time(unit: str) -> str | None:
     return name if scale == 1 else f"{scale:.0f} {name}"
 
 
+def _without_prefix(word: str) -> list[str]:
+    parts = re.fullmatch(r"(kilo|mega|k)(\w{4,})", word)
+    return list(parts.groups()) if parts and word not in _OF_TIME else [word]
+
+
+def is_multiple(header: str) -> bool:
+    """Whether a header is only a multiple of a unit of time: ``Kilomiles``, ``Thousand hours``."""
+    words = [word for word in words_of(header) if word != "of"]
+    unit = of_time(" ".join(words_of(header))) or ""
+    is_bare = all(word.removesuffix("s") in _SCALES for word in words[:-1])
+    return (
+        is_bare and not stated(header) and unit.startswith(("1", "kilo", "mega", "thou", "milli"))
+    )
+
+
 def time_unit(header: str) -> str | None:
     """The unit of a column of times: ``Time (h)``, ``time_hr``, ``Hours to failure``."""
+    if is_multiple(header):
+        return of_time(" ".join(words_of(header)))
     unit = stated(header)
     words = [word for word in words_of(header) if len(word) > 1] + words_of(header)[1:][-1:]
     named = " ".join(word for word in dict.fromkeys(words) if word in _OF_TIME)

@@ -30,6 +30,7 @@ _PHRASES = {
     "removed": r"(pulled|pulls|sacrificed|removed|withdrawn|(taken|pulled) (off|out))"
     rf"( (from )?(the )?(test|rig|chamber|oven))?( (for|to)( \w+){{1,2}}| early| unfailed)?"
     rf"|(sent )?(for|to) ({_PURPOSE})|tear ?downs?|torn down",
+    "inspected": r"(total )?(inspected|examined|tested|checked|sampled|trials)|sample size",
 }
 _RUNNING = re.compile(
     r"\b(surviv\w*|running|remain\w*|(on|in|under) test|(at|n) risk|alive|working|operating"
@@ -66,6 +67,8 @@ def phrased_role(header: str) -> str | None:
     words = words_of(header)
     if is_serial(header) or not is_about_counting(stated(header)):
         return None
+    if words in (["n"], ["n", "events"], ["n", "obs"], ["number", "in", "group"]):
+        return "count"
     phrase = " ".join(word for word in words if word not in _FILLER)
     return next((role for role, text in _PHRASES.items() if re.fullmatch(text, phrase)), None)
 
@@ -131,3 +134,13 @@ def hinted_meaning(header: str) -> str | None:
         if any(re.fullmatch(pattern, word) for word in words):
             return meaning
     return "a count of units (count=)" if words and words[0] in _NUMBER else None
+
+
+def are_samples(header: str) -> bool:
+    """Whether removals are called samples taken for a purpose, as those left at the end are not."""
+    return bool(re.search(rf"\b(pull\w*|sacrificed|torn|{_PURPOSE})\b", " ".join(words_of(header))))
+
+
+def speaks_of_entry(header: str) -> bool:
+    """Whether a header hints at the start of a unit's observation."""
+    return bool(re.search(r"(?i)entr|enter|trun|start|begin|initial|prior|^t[l0]$", header))

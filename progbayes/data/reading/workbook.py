@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.errors import DataError, listing, warn
 from progbayes.data.reading import archive
@@ -16,6 +19,9 @@ from progbayes.data.reading.locate import has_header, has_numbers, is_bare
 from progbayes.data.reading.table import Cells, Table
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ISO_DURATION = re.compile(
+    r"P((?P<days>\d{1,6})D)?T(?P<hours>\d{1,9})H((?P<minutes>\d\d?)M)?((?P<seconds>\d\d?(\.\d+)?)S)?"
+)
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -74,11 +80,28 @@ def _grid(book: Any, name: str, file: str) -> Table:
     with _parsing(file):
         sheet = book.get_sheet_by_name(name)
         rows, ranges = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
-    columns = [Cells.of([row[i] for row in rows]) for i in range(len(rows[0]) if rows else 0)]
+    columns = [Cells.of(_with_durations(column)) for column in zip(*rows, strict=True)]
     merged = tuple((left, top + 1, end + 1) for (top, left), (end, _) in ranges if end > top)
     place = f"{file}, sheet {quoted(name)}"
     grid = Table(columns, np.arange(len(rows)) + 1, place, "row", merged=merged)
     return grid.without_empty_rows()
+
+
+def _with_durations(column: Sequence[Any]) -> Sequence[Any]:
+    """Durations past 24 hours come as ISO 8601 text from ods, and as dates of 1900 from Excel."""
+    days = [value for value in column if isinstance(value, date)]
+    are_durations = bool(days) and max(day.year for day in days) < 1904
+
+    def duration(value: Any) -> Any:
+        if isinstance(value, str) and (parts := _ISO_DURATION.fullmatch(value)):
+            return timedelta(**{unit: float(x) for unit, x in parts.groupdict("0").items()})
+        if not (are_durations and isinstance(value, date)):
+            return value
+        span = pd.Timestamp(value).to_pydatetime() - datetime(1899, 12, 31)
+        # Excel counts a 29 February 1900, and both it and the day before come as the 28th.
+        return value if span.days == 59 else span + timedelta(days=span.days > 59)
+
+    return [duration(value) for value in column]
 
 
 @contextmanager
