@@ -275,3 +275,9 @@ def test_the_command_takes_the_options_that_its_messages_name(tmp_path):
     (file := tmp_path / "modes.csv").write_text("Hours,Event\n2,Crack\n4,Wear\n5,0\n7,Wear")
     assert '--failure-code "Crack" --failure-code "Wear"' in run(file)
     assert "4 units, 3 failures" in run(file, "--failure-code", "Crack", "--failure-code", "Wear")
+
+
+def test_a_count_is_not_lost_for_one_odd_cell():
+    assert doubts("x,n\n1,2.0E+01\n7,3")[0].n == 23
+    with pytest.raises(pb.DataError, match='"n" is "about 20"'):
+        doubts("x,n\n1,about 20\n7,3")

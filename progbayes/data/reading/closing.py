@@ -116,12 +116,12 @@ def _how_to_use(tally: Tally, header: str) -> str:
     roles, name = tally.roles, quoted(header)
     if "status" in roles or "count" in roles:
         return f"If it counts the units in each row, give count={name}."
+    if tally.could_be_inspected(header):
+        return f"If it counts the units inspected once, at each time, give count={name}."
     advice = f"give removed={name}"
     if "removed" in roles:
         advice = f"add it to {quoted(roles['removed'])}"
     failures = "" if "failed" in roles else f"; if those that failed, give failed={name}"
-    if "failed" in roles and "removed" not in roles:
-        failures = f"; if those that were inspected once, at that time, give count={name}"
     return f"If it counts the units withdrawn at each time, {advice}{failures}."
 
 

@@ -17,6 +17,7 @@ _RESULTS = (
     "result, results, outcome, condition, disposition, fate, verdict, test result, test outcome, "
     "final status, final state, end state, end condition, unit status, test status"
 )
+_WHOLE = re.compile(r"\d+([.,]0+)?|\d[.,]\d+[eE]\+?\d+")
 _SAMPLE, _MOST_CODES = 200, 10_000
 
 
@@ -91,12 +92,11 @@ def counts(table: Table, headers: list[str], timed: Cells, role: str) -> list[st
         if wording.phrased_role(table.with_unit(header)) != role:
             continue
         cells = _sample(table[header], timed)
-        if not cells or not all(re.fullmatch(r"\d+([.,]0+)?", cell) for cell in cells):
-            continue
+        values = sorted(int(c) for c in map(code, cells) if c.isascii() and c.isdigit())
         # A bare n may also number the rows, or state the size of the sample in each.
-        values, rows = sorted(int(float(code(cell))) for cell in cells), min(len(table), _SAMPLE)
-        is_serial = len(values) == rows > 2 and values[-1] - values[0] == rows - 1
-        if role != "count" or not (is_serial or values == [len(table)] != [1]):
+        is_serial = len(values) == min(len(table), _SAMPLE) > 2 and np.ptp(values) < len(values)
+        is_count = bool(values) and not (is_serial or values == [len(table)] != [1])
+        if is_count if role == "count" else cells and all(map(_WHOLE.fullmatch, cells)):
             found.append(header)
     return found
 

@@ -116,14 +116,9 @@ def _could_be_entry(tally: Tally, header: str) -> bool:
 
 def _meaning(tally: Tally, header: str) -> str | None:
     """What a column's header or counts suggest that it is, besides a covariate."""
-    values, sizes = tally.unused[header], None
-    if tally.is_log and "failed" in tally.roles and "removed" not in tally.roles:
-        sizes = (
-            None
-            if wording.is_condition(header) or wording.is_serial(header)
-            else tally.counts(header)
-        )
-    if sizes is not None and (sizes >= tally.failed).all() and (np.diff(sizes) != 1).any():
+    values = tally.unused[header]
+    is_other = wording.is_condition(header) or wording.is_serial(header) or not tally.is_log
+    if not is_other and tally.could_be_inspected(header) and (np.diff(values) != 1).any():
         return f"the units that were inspected once, at each time (count={quoted(header)})"
     header = tally.table.with_unit(header)
     unit = units.stated(header)

@@ -127,16 +127,19 @@ class Tally:
             if is_other and not (is_sparse or wording.hinted_meaning(name)):
                 continue
             # As the size of each row, a column would replace the units that the rows hold now.
-            total, instead = np.nansum(values), len(values) * is_one_each
-            if (
-                "failed" in self.roles
-                and "removed" not in self.roles
-                and (values >= self.failed).all()
-            ):
-                instead = int(self.failed.sum())
+            total = np.nansum(values)
+            instead = (
+                self.failed.sum() if self.could_be_inspected(header) else len(values) * is_one_each
+            )
             if 0 < total <= missing + instead:
                 found[header] = bool(missing in (total, total - instead))
         return found
+
+    def could_be_inspected(self, header: str) -> bool:
+        """Whether a column could count the units among which each row's failures were found."""
+        is_free = "failed" in self.roles and not self.roles.keys() & {"removed", "inspected"}
+        values = self.counts(header) if is_free else None
+        return values is not None and bool((values >= self.failed).all())
 
     def grouping(self, rows: np.ndarray) -> str | None:
         """A stress or a group in which these rows differ, if there is one."""
