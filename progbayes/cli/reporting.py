@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from progbayes.core.text import printable
-from progbayes.output.atomic import WriteError
+from progbayes.core.atomic import WriteError
 from progbayes.output.reports import require_page, write_report
 from progbayes.output.reports.page import Request
 

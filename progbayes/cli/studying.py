@@ -16,7 +16,7 @@ from progbayes.cli.specs import parse_estimator, parse_lifetime, parse_removal
 from progbayes.core.errors import DataError, ModelError, listing
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.output.atomic import replacing, require_writable
+from progbayes.core.atomic import replacing, require_writable
 from progbayes.output.storage import save
 from progbayes.studies.study import study as run_study
 

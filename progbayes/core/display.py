@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core.atomic import replacing
 from progbayes.core.text import latex_number, latex_text, printable, spreadsheet_text
 
 WIDTH = 96
@@ -51,7 +54,8 @@ class Table(pd.DataFrame):
     def to_csv(self, path_or_buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
         """As in pandas, with every digit. Text that a spreadsheet would run gets an apostrophe."""
         frame = _with_text(self, spreadsheet_text) if escape else pd.DataFrame(self)
-        return frame.to_csv(path_or_buf, **_renamed(options, spreadsheet_text if escape else str))
+        with _destination(path_or_buf, options.get("mode", "w")) as file:
+            return frame.to_csv(file, **_renamed(options, spreadsheet_text if escape else str))
 
     def to_latex(self, buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
         """A ``tabular`` for the booktabs package, with the digits that print and all text escaped.
@@ -62,7 +66,8 @@ class Table(pd.DataFrame):
         if options or not escape:
             frame = _with_text(self, latex_text) if escape else pd.DataFrame(self)
             options = _renamed(options, latex_text if escape else str)
-            return frame.to_latex(buf, escape=False, **options)
+            with _destination(buf) as file:
+                return frame.to_latex(file, escape=False, **options)
         is_text = self._is_text()
         rows = [
             " & ".join(
@@ -80,7 +85,8 @@ class Table(pd.DataFrame):
         if hasattr(buf, "write"):
             buf.write(text)
         else:
-            Path(buf).expanduser().write_text(text, "utf-8")
+            with _destination(buf) as file:
+                Path(file).write_text(text, "utf-8")
         return None
 
     def _cells(self) -> list[list[str]]:
@@ -151,6 +157,16 @@ class Summarised:
 
     def _repr_html_(self) -> str | None:
         return self.summary()._repr_html_()
+
+
+def _destination(given: Any, mode: str = "w") -> AbstractContextManager[Any]:
+    """A file is replaced whole. A buffer, device, pipe or URL, or an append, is left to pandas."""
+    if not isinstance(given, str | os.PathLike) or not mode.startswith("w"):
+        return nullcontext(given)
+    name = os.fspath(given)
+    is_stream = "://" in name or name.startswith(("/dev/std", "/dev/fd/"))
+    is_stream |= os.path.exists(name) and not os.path.isfile(name)
+    return nullcontext(given) if is_stream else replacing(given)
 
 
 def _style(side: str, cell: str) -> str:

@@ -7,6 +7,7 @@ A file that another tool has rewritten has no digest, and is still read.
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Mapping
@@ -16,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core.atomic import replacing
 from progbayes.core.errors import DataError
-from progbayes.output.atomic import replacing
 
 FORMAT = 2
 """The latest version. A file states the earliest one that can hold it."""
@@ -64,11 +65,13 @@ def write(
         "progbayes_format_version": arrays.format,
         "progbayes_version": version("progbayes"),
     }
+    # HDF5 crashes the process if a write fails, so it writes only to memory.
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    buffer.seek(0, os.SEEK_END)
+    buffer.write(_MARK + hashlib.sha256(buffer.getbuffer()).hexdigest().encode())
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
-        digest = _digest(temporary, temporary.stat().st_size)
-        with temporary.open("ab") as file:
-            file.write(_MARK + digest)
+        temporary.write_bytes(buffer.getbuffer())
 
 
 def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:

@@ -208,7 +208,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("progbayes.output.container._digest", full)
+    monkeypatch.setattr("os.fsync", full)  # a network drive may not tell until then
     with pytest.raises(pb.ProgbayesError, match="No space left"):
         pb.save(pb.mle(pb.Gamma(), FLUID), path)
     monkeypatch.undo()

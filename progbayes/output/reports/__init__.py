@@ -15,7 +15,7 @@ from progbayes.core.errors import ModelError, ProgbayesWarning, listing
 from progbayes.inference.fit import Fit
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.result import At
-from progbayes.output.atomic import replacing, require_writable
+from progbayes.core.atomic import replacing, require_writable
 from progbayes.output.reports.analysis import analysis_page
 from progbayes.output.reports.page import Page, Request
 from progbayes.output.reports.plan import plan_page

@@ -2,40 +2,44 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
-import uuid
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from progbayes.core.errors import ProgbayesError
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-class WriteError(ProgbayesError):
+
+class WriteError(ProgbayesError, OSError):
     """A file cannot be written."""
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield an empty file beside ``path``, which takes its place if the block succeeds.
+    """Yield an empty file, which takes the place of ``path`` if the block succeeds.
 
     A path that cannot be written is refused before the block runs.
     """
     target = _target(path)
-    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
         _require_replaceable(target)
-        temporary.touch(exist_ok=False)
-        yield temporary
-        if target.exists():
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        with tempfile.TemporaryDirectory(".tmp", ".", target.parent, True) as folder:
+            # Under its own name, from which pandas chooses the compression.
+            temporary = Path(folder, Path(path).name)
+            temporary.touch()
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
     except OSError as error:
         raise WriteError(f"cannot write {os.fspath(path)}: {_reason(error, target)}.") from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -74,4 +78,6 @@ def _reason(error: OSError, target: Path) -> str:
         return "there is no permission, or another program has it open. Choose another place"
     if not os.path.isdir(target.parent):
         return f"there is no folder {target.parent}. Create it, or choose another place"
+    if error.errno in NO_ROOM:
+        return f"there is no room ({error.strerror}). Free some space, or choose another place"
     return f"{error.strerror or error}. Choose another place"
