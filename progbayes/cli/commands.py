@@ -1,5 +1,8 @@
 """The group that holds every command."""
 
+import io
+import sys
+
 import click
 
 from progbayes.cli.demonstrating import demonstrate
@@ -15,3 +18,5 @@ from progbayes.cli.studying import study
 @click.version_option(package_name="progbayes", prog_name="progbayes")
 def main() -> None:
     """Likelihood and Bayesian analysis of progressively censored life tests."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from progbayes.cli import options, reporting
-from progbayes.cli.analysis import Finding, analyse, rank_families
+from progbayes.cli.analysis import analyse, rank_families
 from progbayes.cli.messages import echo_json, plain_messages
 from progbayes.cli.specs import (
     RULES,
@@ -84,10 +84,16 @@ def fit(
         finish = partial(write, tables=tables)
         findings = analyse(model, data, method, bayes, seed, conditions, finish)
         contents = {"n": data.n, "m": data.m, "model": repr(model)}
-        for finding in chain([ranking] if ranking else [], findings):
-            tables[finding.key], contents[finding.key] = finding.table, finding.content
-            if not as_json:
-                _echo(finding)
+        # The report is written before anything is printed, since printing can fail.
+        try:
+            for finding in chain([ranking] if ranking else [], findings):
+                tables[finding.key], contents[finding.key] = finding.table, finding.content
+                if not as_json and report is None:
+                    _echo(finding.table)
+        finally:
+            if not as_json and report is not None:
+                for table in tables.values():
+                    _echo(table)
         if as_json:
             echo_json(contents | {"warnings": doubts})
 
@@ -106,10 +112,10 @@ def demo(seed: int) -> None:
     model = Model(parse_lifetime("weibull"), parse_removal("glm"))
     with plain_messages():
         for finding in analyse(model, data, "likelihood", bayes=True, seed=seed):
-            _echo(finding)
+            _echo(finding.table)
     click.echo("For a test of your own: progbayes fit FILE.csv --removal glm --bayes")
 
 
-def _echo(finding: Finding) -> None:
-    if finding.table is not None:
-        click.echo(f"{finding.table!r}\n")
+def _echo(table: Table | None) -> None:
+    if table is not None:
+        click.echo(f"{table!r}\n")

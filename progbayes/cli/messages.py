@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +14,9 @@ from typing import Any
 
 import click
 
+from progbayes.core.atomic import NO_ROOM
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
-from progbayes.core.text import printable
+from progbayes.core.text import encodable, printable
 
 _PHRASES = {
     "use pb.sample": "use --bayes",
@@ -22,7 +25,7 @@ _PHRASES = {
 }
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|test|sheet|sep|covariates|checkpoint|(?<= )n)="
+    r"lower|upper|start|test|sheet|sep|covariates|checkpoint|cores|(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
@@ -47,6 +50,18 @@ def plain_messages() -> Iterator[list[str]]:
             kind = next(x for x in type(error).__mro__ if x.__module__ == ProgbayesError.__module__)
             click.echo(f"{kind.__name__}: {_with_flags(str(error))}", err=True)
             raise SystemExit(2) from None
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            sys.stdout = io.StringIO()  # or Python would try to flush the rest as it exits
+            what = error.filename or "the output"
+            click.echo(f"Cannot write {what}: {error.strerror}. Free some space.", err=True)
+            raise SystemExit(2) from None
+
+
+def echo_csv(text: str) -> None:
+    """In UTF-8 if the output's own encoding would lose a name."""
+    click.echo(text if encodable(text) == text else text.encode(errors="replace"), nl=False)
 
 
 def echo_json(report: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.cli import options, reporting
 from progbayes.cli.analysis import sample_aloud
-from progbayes.cli.messages import echo_json, plain_messages
+from progbayes.cli.messages import echo_csv, echo_json, plain_messages
 from progbayes.cli.specs import (
     RULES,
     parse_conditions,
@@ -188,7 +188,7 @@ def _rows(tests: Any) -> pd.DataFrame:
 
 
 def _echo_csv(frame: pd.DataFrame) -> None:
-    click.echo(frame.to_csv(index=False, lineterminator="\n"), nl=False)
+    echo_csv(Table(frame).to_csv(index=False, lineterminator="\n"))
 
 
 def _rule(given: dict[str, Any]) -> Removal | None:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import secrets
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from progbayes.core.atomic import protect
 from progbayes.core.text import printable
-from progbayes.core.atomic import WriteError
 from progbayes.output.reports import require_page, write_report
 from progbayes.output.reports.page import Request
 
@@ -28,9 +27,8 @@ def writer(
     """What writes the report of a result, if one is wanted. A bad path is refused now."""
     if path is None:
         return lambda *_, **__: None
+    protect(file)
     require_page(path)
-    if file and os.path.exists(file) and os.path.exists(path) and os.path.samefile(file, path):
-        raise WriteError(f"the report would replace the data in {path}; give it another name.")
     reading = {name: value for name, value in columns.items() if value is not None}
 
     def write(result: Any, **more: Any) -> None:

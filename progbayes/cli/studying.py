@@ -11,12 +11,12 @@ from typing import Any
 import click
 
 from progbayes.cli import reporting
-from progbayes.cli.messages import plain_messages
+from progbayes.cli.messages import echo_csv, plain_messages
 from progbayes.cli.specs import parse_estimator, parse_lifetime, parse_removal
+from progbayes.core.atomic import replacing, require_distinct, require_writable
 from progbayes.core.errors import DataError, ModelError, listing
 from progbayes.joint.design import Design
 from progbayes.joint.model import Model
-from progbayes.core.atomic import replacing, require_writable
 from progbayes.output.storage import save
 from progbayes.studies.study import study as run_study
 
@@ -45,11 +45,11 @@ def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
         for name in ("reps", "seed", "cores", "checkpoint"):
             if given[name] is not None:
                 arguments[name] = given[name]
-        needed = [Path(x).resolve() for x in (spec, given["checkpoint"]) if x]
-        for path in filter(None, (given[k] for k in ("csv", "latex", "saved"))):
+        outputs = {"--csv": given["csv"], "--latex": given["latex"], "--save": given["saved"]}
+        others = {"--report": given["report"], "--checkpoint": given["checkpoint"]}
+        require_distinct({"the study's description": spec} | outputs | others)
+        for path in filter(None, outputs.values()):
             require_writable(path)
-            if Path(path).resolve() in needed:
-                raise ModelError(f"the study needs {path}; write its results under another name.")
         write = reporting.writer(given["report"], spec, {})
         try:
             result = run_study(client=scheduler, **arguments)
@@ -62,13 +62,18 @@ def study(spec: str, scheduler: str | None, form: str, **given: Any) -> None:
             "csv": result.summary().to_csv(index=False, lineterminator="\n"),
             "latex": result.brief().to_latex(),
         }
-        click.echo(tables[form], nl=False)
-        for name in (name for name in ("csv", "latex") if given[name]):
-            with replacing(given[name]) as temporary:
-                temporary.write_text(tables[name], "utf-8")
-        if given["saved"]:
-            save(result, given["saved"])
-        write(result)
+        try:
+            for name in (name for name in ("csv", "latex") if given[name]):
+                with replacing(given[name]) as temporary:
+                    temporary.write_text(tables[name], "utf-8")
+            if given["saved"]:
+                save(result, given["saved"])
+            write(result)
+        finally:
+            if form == "csv":
+                echo_csv(tables[form])
+            else:
+                click.echo(tables[form], nl=False)
 
 
 def _read(path: str) -> dict[str, Any]:

@@ -6,13 +6,17 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import combinations
 from pathlib import Path
 
 from progbayes.core.errors import ProgbayesError
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+_kept: dict[str, str] = {}
+"""The files that no output may replace, each with what it holds."""
 
 
 class WriteError(ProgbayesError, OSError):
@@ -26,6 +30,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     A path that cannot be written is refused before the block runs.
     """
     target = _target(path)
+    for file, content in list(_kept.items()):
+        if not os.path.exists(file):
+            _kept.pop(file, None)
+        elif _is_same(file, target):
+            raise would_replace(path, content)
     try:
         _require_replaceable(target)
         with tempfile.TemporaryDirectory(".tmp", ".", target.parent, True) as folder:
@@ -46,6 +55,33 @@ def require_writable(path: str | os.PathLike[str]) -> None:
     """Refuse now a path that ``replacing`` would refuse after a long computation."""
     with suppress(_Abandoned), replacing(path):
         raise _Abandoned
+
+
+def protect(source: object, content: str = "the data") -> None:
+    """From now on, let no output replace this path, open file, or "-" for standard input."""
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    if isinstance(name, str | os.PathLike):
+        with suppress(WriteError):
+            _kept[str(_target("/dev/stdin" if name == "-" else name))] = content
+
+
+def would_replace(path: str | os.PathLike[str], content: str) -> WriteError:
+    return WriteError(f"that would replace {content} in {os.fspath(path)}; give another name.")
+
+
+def require_distinct(paths: Mapping[str, str | None]) -> None:
+    """Refuse one file for two purposes. The keys name the purposes."""
+    given = [(purpose, _target(path)) for purpose, path in paths.items() if path]
+    for (one, file), (other, second) in combinations(given, 2):
+        if _is_same(file, second):
+            raise WriteError(f"{one} and {other} are both {file}; give each a file of its own.")
+
+
+def _is_same(one: str | Path, other: str | Path) -> bool:
+    """Of resolved paths, which need not exist yet."""
+    with suppress(OSError):
+        return os.path.samefile(one, other)
+    return os.path.normcase(one) == os.path.normcase(other)
 
 
 class _Abandoned(Exception):

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.atomic import replacing
-from progbayes.core.text import latex_number, latex_text, printable, spreadsheet_text
+from progbayes.core.text import encodable, latex_number, latex_text, printable, spreadsheet_text
 
 WIDTH = 96
 
@@ -108,11 +108,11 @@ class Table(pd.DataFrame):
 
     def __repr__(self) -> str:
         if not hasattr(self, "_frame"):
-            return super().__repr__()
+            return encodable(super().__repr__())
         title, facts, notes = self._words()
         indent = max(map(len, facts), default=0) + 2
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
-        cells, is_text = self._cells(), self._is_text()
+        cells, is_text = [list(map(encodable, row)) for row in self._cells()], self._is_text()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         pads = [str.ljust if words else str.rjust for words in is_text]
         grid = []
@@ -121,7 +121,7 @@ class Table(pd.DataFrame):
             grid.append(f"  {'  '.join(padded)}".rstrip())
         blocks = [head, grid] if facts else [head + grid]
         blocks.append([_wrap(note, "  ") for note in notes])
-        return "\n\n".join("\n".join(block) for block in blocks if block)
+        return encodable("\n\n".join("\n".join(block) for block in blocks if block))
 
     def _repr_html_(self) -> str | None:
         if not hasattr(self, "_frame"):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.errors import DataError, counted, listing
-from progbayes.core.text import printable
+from progbayes.core.text import encodable, printable
 from progbayes.data import columns
 from progbayes.data.columns import Origin, Places
 from progbayes.data.ordering import reordered, row_order
@@ -326,7 +326,7 @@ class LifeData:
 
     def __repr__(self) -> str:
         text = f"LifeData: {self._describe()}\n{self.to_frame().to_string(max_rows=30)}"
-        return "\n".join(map(printable, text.split("\n")))
+        return encodable("\n".join(map(printable, text.split("\n"))))
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(max_rows=30)

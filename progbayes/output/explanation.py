@@ -12,6 +12,7 @@ from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.core.formula import INTERCEPT, Formula
 from progbayes.core.notation import as_latex, as_text
+from progbayes.core.text import encodable
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.inference.fit import Fit
 from progbayes.inference.mle import mle
@@ -86,7 +87,9 @@ class Explanation:
         lines = [as_text(equation).split(" = ", 1) for equation in self._equations]
         width = max(len(left) for left, _ in lines)
         equations = "\n".join(f"  {left:>{width}} = {right}" for left, right in lines)
-        return "\n\n".join([repr(self._head()), equations, repr(self._table()).strip("\n")])
+        return "\n\n".join(
+            [repr(self._head()), encodable(equations), repr(self._table()).strip("\n")]
+        )
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex}\n$$"

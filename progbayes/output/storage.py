@@ -25,6 +25,7 @@ from progbayes.joint.observed import Observed, observe
 from progbayes.output import container, plan_codec
 from progbayes.output.container import Arrays
 from progbayes.output.data_codec import decode_data, decode_frame, encode_data, encode_frame
+from progbayes.output.destination import require_destination
 from progbayes.planning.plan import Plan
 from progbayes.studies.results import Study
 
@@ -47,6 +48,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     """
     for name, (kind, write, _) in _KINDS.items():
         if isinstance(result, kind):
+            require_destination(path, result)
             arrays = Arrays()
             description, groups = write(result, arrays)
             if '"LinkedNormal"' in json.dumps(description):

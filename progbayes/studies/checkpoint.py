@@ -6,20 +6,27 @@ import hashlib
 import io
 import json
 import os
+import platform
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from progbayes.core.atomic import protect
 from progbayes.core.errors import DataError, ModelError, listing, warn
+from progbayes.inference.losses import Entropy, Linex
 from progbayes.joint.codec import encode
+from progbayes.joint.design import Design
 from progbayes.studies.block import Outcome, Task, run_block
+from progbayes.studies.fingerprint import fingerprint
 from progbayes.studies.spec import Spec
 
-FORMAT = 1
+FORMAT = 2
+"""Version 2 adds the versions of progbayes and Python, and a fingerprint of the user's code."""
 _APPLICATION = int.from_bytes(b"pgby")
 
 
@@ -48,13 +55,27 @@ def opened(path: Any, spec: Spec, has_seed: bool) -> Iterator[Checkpoint]:
     """A new checkpoint, or this study's old one. Without a seed, the study takes the file's."""
     if not isinstance(path, str | os.PathLike) or os.fspath(path) in ("", ":memory:"):
         raise ModelError(f"checkpoint is {path!r}; give the name of a file.")
+    file = os.path.expanduser(path)
+    is_new = not os.path.lexists(file)
     try:
-        with closing(sqlite3.connect(os.path.expanduser(path), timeout=60)) as connection:
-            yield Checkpoint(connection, _settle(connection, path, spec, has_seed))
+        with closing(sqlite3.connect(file, timeout=60)) as connection:
+            settled = _settle(connection, path, spec, has_seed)
+            protect(file, "a study's checkpoint")
+            yield Checkpoint(connection, settled)
     except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise DataError(
+                f"cannot write to the checkpoint {path}: {error}. The disk may be full. What the "
+                "file holds is safe: free some space, and run the study again."
+            ) from error
         raise DataError(
             f"cannot use {path} as a checkpoint: {error}. Give a new file in a folder that exists."
         ) from error
+    finally:
+        with suppress(OSError):
+            if is_new and not os.path.getsize(file):
+                os.remove(file)
 
 
 def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: bool) -> Spec:
@@ -64,7 +85,10 @@ def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: boo
         return connection.execute(query).fetchone()[0]
 
     if not one("SELECT count(*) FROM sqlite_master"):
-        more = {"block": spec.block, "probe": _probe(spec, twice=True), "code": _code(spec)}
+        before, probe, code = _code(spec), _probe(spec, twice=True), _code(spec)
+        # What changes merely by running, such as a counter or a cache, is no part of the code.
+        state = [key for key in before if before[key] != code.get(key)]
+        more = {"block": spec.block, "probe": probe, "code": code, "state": state} | _versions()
         description = json.dumps(_describe(spec) | more)
         connection.executescript(
             f"BEGIN; PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
@@ -85,32 +109,54 @@ def _settle(connection: sqlite3.Connection, path: Any, spec: Spec, has_seed: boo
         spec = replace(spec, block=stored["block"], seed=spec.seed if has_seed else stored["seed"])
     except (KeyError, TypeError, ValueError):
         raise DataError(f"the checkpoint {path} is damaged. Delete it to start again.") from None
-    if differing := _differences(spec, stored, path):
+    described = _describe(spec).items()
+    differing = [key for key, x in described if json.dumps(x) != json.dumps(stored.get(key))]
+    if differing := differing or _changed_code(spec, stored, path):
         raise ModelError(
             f"{path} is the checkpoint of a different study: its {listing(differing)} differ. Give "
             "this study another file, or delete that one."
         )
+    if (old := stored.get("progbayes")) not in (None, new := _versions()["progbayes"]):
+        warn(
+            f"{path} was begun by progbayes {old}, and this is {new}, whose numbers may differ. "
+            "To have them all from one version, delete the file."
+        )
     return spec
 
 
-def _differences(spec: Spec, stored: dict[str, Any], path: Any) -> list[str]:
-    """What is not as it was in the study that is stored."""
-    described = _describe(spec).items()
-    differing = [key for key, x in described if json.dumps(x) != json.dumps(stored.get(key))]
-    if differing or stored["probe"] is None:
-        return differing
-    now, then = np.array(_probe(spec, twice=False) or []), np.array(stored["probe"])
+def _changed_code(spec: Spec, stored: dict[str, Any], path: Any) -> list[str]:
+    """What of the user's code is not as it was. The probe goes first, as it did then."""
+    if stored["probe"] is None and "python" not in stored:
+        return []
+    now, then = np.array(_probe(spec, twice=False) or []), np.array(stored["probe"] or [])
     is_steady = ~np.isnan(then)
+    if "python" not in stored:
+        if stored["code"] != _code_of_format_1(spec):
+            return ["own functions (or the versions of Python)"]
+        doubt = "is in an old format, which records only part of your code"
+    elif stored["python"] != _versions()["python"] and stored["probe"] is not None:
+        doubt = f"was begun under {stored['python']}, so your code cannot be compared"
+    else:
+        code, doubt = _code(spec), ""
+        state = tuple(f"{key} > " for key in stored["state"])
+        changed = [k for k in code | stored["code"] if code.get(k) != stored["code"].get(k)]
+        if changed := [key for key in changed if not f"{key} > ".startswith(state)]:
+            return [f"own functions ({min(changed, key=len)})"]
     if now.shape != then.shape or not np.allclose(now[is_steady], then[is_steady], rtol=1e-6):
         return ["own functions or formulas"]
-    if (~is_steady & ~np.isnan(now)).any():
-        if stored["code"] != _code(spec):
-            return ["own functions"]
+    if doubt:
+        warn(f"{path} {doubt}. If any of it has changed, delete the file.")
+    elif (~is_steady & ~np.isnan(now)).any():
         warn(
             "your function gives other numbers each time, so only its text was compared with that "
             f"behind {path}. If something that it uses has changed, delete the file."
         )
     return []
+
+
+def _versions() -> dict[str, str]:
+    python = f"{platform.python_implementation()} {'.'.join(platform.python_version_tuple()[:2])}"
+    return {"progbayes": version("progbayes"), "python": python}
 
 
 def _describe(spec: Spec) -> dict[str, Any]:
@@ -156,8 +202,24 @@ def _probe(spec: Spec, twice: bool) -> list[float] | None:
     return np.where(runs[0] == runs[-1], runs[0], np.nan).tolist()
 
 
-def _code(spec: Spec) -> str:
-    """A digest of the user's estimators, as they are written."""
+def _code(spec: Spec) -> dict[str, str]:
+    """The fingerprint of the user's estimators, losses, quantities, families and rules."""
+    roots: dict[str, Any] = {f"estimator {x.label}": x.function or x.loss for x in spec.estimators}
+    roots |= {f"quantity {name}": x for name, x in spec.quantities.items()}
+    for i, cell in enumerate(spec.cells):
+        design = cell.plan.model.design
+        tests = design.values() if isinstance(design, Mapping) else [design]
+        parts = [cell.plan.model.lifetime, *cell.model._components()]
+        parts += [test.removal for test in tests if isinstance(test, Design)]
+        for j, part in enumerate(parts):
+            if part is not None and '"is": "own"' in json.dumps(encode(part)):
+                roots[f"{type(part).__name__} {i}.{j}"] = part
+    ours = (str, type(None), Linex, Entropy)
+    return fingerprint({name: x for name, x in roots.items() if type(x) not in ours})
+
+
+def _code_of_format_1(spec: Spec) -> str:
+    """A digest of the estimators' own bytecode, which is all that such a file has."""
     codes = [getattr(x.function, "__code__", None) for x in spec.estimators]
     parts = [
         (

@@ -16,7 +16,7 @@ from progbayes.studies.gatherer import Gatherer
 from progbayes.studies.results import Study
 from progbayes.studies.spec import Spec, block_size, cells_of, estimators_of
 from progbayes.studies.targets import named_quantities, quantity_of
-from progbayes.studies.workers import run_tasks
+from progbayes.studies.workers import WorkersLost, run_tasks
 
 _MOST_BLOCKS = 2_000_000
 
@@ -108,6 +108,12 @@ def study(
                 "the study was interrupted, and has only the replicates that were finished. With "
                 "checkpoint=, it could go on."
             )
+        except WorkersLost as error:
+            if file:
+                raise WorkersLost(f"{error} The checkpoint has what was finished.") from None
+            if not gatherer.done:
+                raise
+            warn(f"{error} This study has only the replicates that were finished.")
     call = {"truth": truth, "designs": designs, "model": model, "estimators": estimators}
     call |= {"intervals": intervals or [], "level": level, "quantities": quantities, "at": at}
     return gatherer.study(call | {"reps": reps, "seed": gatherer.spec.seed})

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+from progbayes.core.atomic import protect
 from progbayes.core.errors import DataError
 from progbayes.data.reading import limits
 
@@ -22,6 +23,7 @@ _MARKS = {
 
 def load(source: Any) -> tuple[bytes | str, str]:
     """The content of a source, and its name for messages."""
+    protect(source)
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise DataError("there is no standard input to read; give the path of a file.")

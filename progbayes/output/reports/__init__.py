@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import Seed, generator
+from progbayes.core.atomic import replacing, require_writable
 from progbayes.core.errors import ModelError, ProgbayesWarning, listing
 from progbayes.inference.fit import Fit
 from progbayes.inference.posterior import Posterior
 from progbayes.inference.result import At
-from progbayes.core.atomic import replacing, require_writable
+from progbayes.output.destination import require_destination
 from progbayes.output.reports.analysis import analysis_page
 from progbayes.output.reports.page import Page, Request
 from progbayes.output.reports.plan import plan_page
@@ -68,9 +69,9 @@ def report(
     return Path(path).expanduser()
 
 
-def require_page(path: str | PathLike[str]) -> None:
+def require_page(path: str | PathLike[str], *results: Any) -> None:
     """Refuse a path that cannot be written, or whose name promises another format."""
-    require_writable(path)
+    require_destination(path, *results)
     if (suffix := Path(path).suffix.lower()) in (".pdf", ".docx", ".xlsx", ".pptx", ".png"):
         raise ModelError(
             f"a report is HTML, not {suffix}; end its name in .html. A browser prints it to PDF."
@@ -86,7 +87,7 @@ def write_report(result: Any, path: str | PathLike[str], request: Request) -> No
             f"{type(result).__name__}. Give what pb.mle, pb.sample, pb.optimize or "
             "pb.study returned."
         )
-    require_page(path)
+    require_page(path, result, request.source)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ProgbayesWarning)
         # The browser draws a figure's text, with its own fonts.
