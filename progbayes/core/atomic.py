@@ -42,8 +42,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary = Path(folder, Path(path).name)
             temporary.touch()
             yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
             os.replace(temporary, target)

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.atomic import replacing
-from progbayes.core.text import encodable, latex_number, latex_text, printable, spreadsheet_text
+from progbayes.core.latex import latex_number, latex_text, with_fallbacks
+from progbayes.core.text import encodable, printable, spreadsheet_text
 
 WIDTH = 96
 
@@ -63,11 +64,24 @@ class Table(pd.DataFrame):
         It is returned, or written to the path or the open file ``buf``. With any option of
         ``DataFrame.to_latex``, pandas lays it out; a ``caption`` is LaTeX, and is not escaped.
         """
+        encoding = options.get("encoding") or "utf-8"
         if options or not escape:
             frame = _with_text(self, latex_text) if escape else pd.DataFrame(self)
-            options = _renamed(options, latex_text if escape else str)
+            options = _renamed(options, latex_text if escape else str) | {"encoding": None}
+            text = frame.to_latex(escape=False, **options)
+        else:
+            text = self._tabular()
+        text = with_fallbacks(text) if escape else text
+        if buf is None:
+            return text
+        if hasattr(buf, "write"):
+            buf.write(text)
+        else:
             with _destination(buf) as file:
-                return frame.to_latex(file, escape=False, **options)
+                Path(file).write_text(text, encoding)
+        return None
+
+    def _tabular(self) -> str:
         is_text = self._is_text()
         rows = [
             " & ".join(
@@ -79,15 +93,7 @@ class Table(pd.DataFrame):
         ]
         sides = "".join("l" if words else "r" for words in is_text)
         lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *rows[:1], r"\midrule", *rows[1:]]
-        text = "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-        if buf is None:
-            return text
-        if hasattr(buf, "write"):
-            buf.write(text)
-        else:
-            with _destination(buf) as file:
-                Path(file).write_text(text, "utf-8")
-        return None
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, each with its label first."""

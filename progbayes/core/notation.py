@@ -11,7 +11,8 @@ import ast
 import re
 from collections.abc import Iterable
 
-from progbayes.core.text import latex_number, printable
+from progbayes.core.latex import latex_math, latex_number
+from progbayes.core.text import printable
 
 _GREEK = re.compile(
     "(alph|bet|gamm|delt|zet|et|thet|kapp|lambd|sigm|omeg|Gamm)a|epsilon|mu|nu|xi|pi|rho|tau|"
@@ -20,10 +21,6 @@ _GREEK = re.compile(
 _LOOSE, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 _RELATIONS = {ast.Lt: ("<", "<"), ast.LtE: ("<=", r"\le"), ast.Gt: (">", ">")}
 _RELATIONS |= {ast.GtE: (">=", r"\ge"), ast.Eq: ("=", "="), ast.NotEq: ("!=", r"\ne")}
-_IN_MATH = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{} "}
-    | {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "-": r"\text{-}", "'": r"\text{'}"}
-)
 
 
 def as_text(equation: str) -> str:
@@ -127,10 +124,10 @@ class _Latex(_Text):
             return "\\" + name
         if name == "inf":
             return r"\infty"
-        return name if len(name) == 1 or name in ("dS", "dt") else self.words(name)
+        return latex_math(name) if len(name) == 1 or name in ("dS", "dt") else self.words(name)
 
     def words(self, words: str) -> str:
-        return rf"\mathrm{{{words.translate(_IN_MATH)}}}"
+        return rf"\mathrm{{{latex_math(words)}}}"
 
     def number(self, text: str) -> str:
         return latex_number(text).strip("$")

@@ -10,20 +10,6 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # Where the decimal mark is a comma, a spreadsheet starts a new cell at a semicolon.
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])')
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    # After a line break, a bracket or a star would be read as its argument.
-    | {character: f"{{{character}}}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-    }
-)
 
 
 def printable(text: object) -> str:
@@ -40,16 +26,3 @@ def encodable(text: str) -> str:
 def spreadsheet_text(text: str) -> str:
     """With an apostrophe before whatever a spreadsheet would run as a formula."""
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", printable(text))
-
-
-def latex_text(text: object) -> str:
-    """With every character that LaTeX would act on escaped."""
-    return printable(text).translate(_LATEX)
-
-
-def latex_number(text: str) -> str:
-    """A printed number, with a true minus sign and a power of ten."""
-    if text == "-":
-        return "--"
-    text = re.sub(r"e\+?(-?)0*(\d+)$", r" \\times 10^{\1\2}", text).replace("inf", r"\infty")
-    return f"${text}$" if re.search(r"[-\\]", text) else text

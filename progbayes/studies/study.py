@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from progbayes.core.arguments import Seed, fraction, generator, whole_number
@@ -13,6 +12,7 @@ from progbayes.core.errors import ModelError, listing, warn
 from progbayes.studies.block import Outcome, Task
 from progbayes.studies.checkpoint import opened
 from progbayes.studies.gatherer import Gatherer
+from progbayes.studies.progress import progress
 from progbayes.studies.results import Study
 from progbayes.studies.spec import Spec, block_size, cells_of, estimators_of
 from progbayes.studies.targets import named_quantities, quantity_of
@@ -91,7 +91,7 @@ def study(
             gatherer.add(*place, outcome)
         tasks = gatherer.tasks()
         left = sum(gatherer.spec.size(task.block) for task in tasks)
-        advance = stack.enter_context(_progress(reps * len(cells), left, progressbar))
+        advance = stack.enter_context(progress(reps * len(cells), left, progressbar))
 
         def receive(task: Task, outcome: Outcome) -> None:
             if file:
@@ -131,19 +131,3 @@ def _check(spec: Spec) -> None:
         for wanted in spec.quantities.values():
             for lifetime in (cell.model.lifetime, cell.plan.model.lifetime._structure()):
                 quantity_of(wanted, lifetime, spec.at)
-
-
-@contextmanager
-def _progress(total: int, left: int, is_shown: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yields a function that counts finished replicates."""
-    is_watched = is_shown is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    if not (is_shown or is_watched):
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=is_shown is None) as bar:
-        task = bar.add_task("Replicates", total=total, completed=total - left)
-        yield lambda count: bar.advance(task, count)

@@ -1,5 +1,8 @@
 import csv
+import gzip
 import io
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -51,3 +54,72 @@ def test_terminal_and_notebook_show_names_as_text(table):
     assert repr(table).replace("\n", "").isprintable()
     assert all(name in repr(table) for name in ["<script>", "=1+1", "a_b$", "[red]", r"\x1b[2J"])
     assert "<script>" not in table._repr_html_() and "&lt;script&gt;" in table._repr_html_()
+
+
+SYMBOLS = {"β": r"\beta", "μ": r"\mu", "Ω": r"\Omega", "≥": r"\geq", "°": r"\textdegree"}
+
+
+def named(*names):
+    return Table.of(pd.DataFrame({names[0]: names}, index=names), "")
+
+
+@pytest.mark.parametrize("options", [{}, {"caption": "Lives"}])
+def test_latex_spells_symbols_as_commands(options):
+    text = named(*SYMBOLS, "−5", "e\u0301", "ą").to_latex(**options)
+    assert text.isascii()
+    for command in [*SYMBOLS.values(), r"\ensuremath{-}5", r"\'e", r"{T1}\selectfont \k{a}"]:
+        assert command in text
+
+
+def test_latex_keeps_other_scripts_and_gives_them_a_fallback():
+    fallback, start, *_, row, _, _ = named("中").to_latex().splitlines()
+    assert r"\providecommand" in fallback and "(U+4E2D)" in fallback
+    assert start.startswith(r"\begin{tabular}") and row == r"中 & 中 \\"
+
+
+def equations():
+    data = pb.LifeData([1, 2, 3, 4], covariates={"ΔT (°C)": [1, 2, 1, 2], "β": [1, 1, 2, 2]})
+    return pb.explain(pb.Weibull(scale="~ `ΔT (°C)` + β"), data).latex
+
+
+def test_equations_spell_symbols_as_commands():
+    assert r"{\Delta}T" in equations() and r"{\beta}" in equations()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_pdflatex_accepts_any_name(table, tmp_path):
+    codes = [*range(0x20, 0x530), *range(0x2000, 0x2400), 0x4E2D, 0x1F600]
+    every = named(*("".join(map(chr, codes[i : i + 20])) for i in range(0, len(codes), 20)))
+    parts = [every.to_latex(), table.to_latex(), named(*SYMBOLS).to_latex(caption="β, Ж")]
+    start = r"\documentclass{article}\usepackage{amsmath,booktabs}\begin{document}"
+    text = "\n".join([start, *parts, rf"\[{equations()}\]", r"\end{document}"])
+    (tmp_path / "all.tex").write_text(text, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-draftmode", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-600:]
+
+
+def test_csv_still_appends_and_compresses(table, tmp_path):
+    table.to_csv(path := tmp_path / "table.csv")
+    table.to_csv(path, mode="a", header=False)
+    assert len(pd.read_csv(path)) == 2 * len(table)
+    table.to_csv(tmp_path / "table.csv.gz")
+    assert gzip.decompress((tmp_path / "table.csv.gz").read_bytes()).decode() == table.to_csv()
+
+
+def test_which_tables_are_plain():
+    data = pb.LifeData([1, 2, 3, 5], covariates={"lot": ["=1+1", "b", "=1+1", "b"]})
+    fit = pb.mle(pb.Weibull(scale="~ lot"), data)
+    for frame in (data.to_frame(), fit.quantile(0.1, at={"lot": "=1+1"}), fit.interval(), fit.cov):
+        assert type(frame) is pd.DataFrame
+    assert pb.read(io.StringIO(data.to_frame().to_csv(index=False))) == data
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_results_print_in_any_encoding(monkeypatch, encoding):
+    data = pb.LifeData([1, 2, 3, 5], covariates={"ΔT": [1, 2, 1, 2]})
+    fit = pb.mle(pb.Weibull(scale="~ ΔT"), data)
+    for shown in (data, fit, pb.explain(fit)):
+        monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+        print(shown, flush=True)
+        assert rb"\u0394T" in stream.buffer.getvalue()

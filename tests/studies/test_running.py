@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
 from random import random
+from types import SimpleNamespace
 
 import pytest
 
@@ -176,3 +177,20 @@ def test_a_random_function_is_compared_by_its_text(tmp_path):
         assert_same(run(estimators={"own": one}, **options), first)
     with pytest.raises(pb.ModelError, match="own functions"):
         run(estimators={"own": other}, **options)
+
+
+def test_the_progress_bar_in_a_notebook_needs_no_widgets(monkeypatch):
+    shown = []
+
+    def display(picture, **_):
+        shown.append(picture)
+        return SimpleNamespace(update=display)
+
+    shell = SimpleNamespace(kernel=None)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=display))
+    run(reps=10, progressbar=True)
+    assert '<progress max="40" value="0">' in shown[0]["text/html"]
+    assert shown[-1]["text/plain"] == "Replicates 40/40"
+    run(reps=10)
+    assert shown[-1] == {"text/plain": ""}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import Seed, generator
-from progbayes.core.atomic import replacing, require_writable
+from progbayes.core.atomic import replacing
 from progbayes.core.errors import ModelError, ProgbayesWarning, listing
 from progbayes.inference.fit import Fit
 from progbayes.inference.posterior import Posterior
