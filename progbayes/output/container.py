@@ -68,10 +68,9 @@ def write(
     # HDF5 crashes the process if a write fails, so it writes only to memory.
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf")
-    buffer.seek(0, os.SEEK_END)
-    buffer.write(_MARK + hashlib.sha256(buffer.getbuffer()).hexdigest().encode())
-    with replacing(path) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+    content = buffer.getvalue()
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.writelines([content, _MARK, hashlib.sha256(content).hexdigest().encode()])
 
 
 def read(path: Any) -> tuple[dict[str, Any], Arrays, dict[str, Any]]:

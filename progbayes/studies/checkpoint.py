@@ -7,6 +7,7 @@ import io
 import json
 import os
 import platform
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -212,7 +213,7 @@ def _code(spec: Spec) -> dict[str, str]:
         parts = [cell.plan.model.lifetime, *cell.model._components()]
         parts += [test.removal for test in tests if isinstance(test, Design)]
         for j, part in enumerate(parts):
-            if part is not None and '"is": "own"' in json.dumps(encode(part)):
+            if re.search('"is": "(own|unlisted)"', json.dumps(encode(part))):
                 roots[f"{type(part).__name__} {i}.{j}"] = part
     ours = (str, type(None), Linex, Entropy)
     return fingerprint({name: x for name, x in roots.items() if type(x) not in ours})

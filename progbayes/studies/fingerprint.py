@@ -25,6 +25,7 @@ from progbayes.core.errors import ModelError
 from progbayes.core.parameters import Parameter
 from progbayes.core.parametric import Parametric
 from progbayes.core.priors import Prior
+from progbayes.core.pymc_priors import PyMCPrior
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.result import Result
 from progbayes.joint.codec import encode
@@ -32,6 +33,7 @@ from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 
 _PLAIN = None | str | bytes | Number | np.generic | range | slice | PurePath | Enum | Parameter
+_DEEPEST, _MOST_SETTINGS = 80, 100
 _WRAPPED = ("__wrapped__", "fget", "func", "pyfunc", "args", "keywords", "kwds")
 """Where decorators, properties, partials and SciPy's frozen laws keep what they were given."""
 
@@ -51,19 +53,20 @@ def fingerprint(roots: Mapping[str, Any]) -> dict[str, str]:
 class _Walk:
     def __init__(self, roots: Collection[Any]) -> None:
         self.digests: dict[str, str] = {}
-        self._open: list[Any] = []
-        self._done: dict[Any, str] = {}
+        self._modules: list[ModuleType] = []
+        # By id, with the object itself, so that no other can take its id.
+        self._seen: dict[int, tuple[Any, str]] = {}
         # What was handed to the study is the user's, even if its package has been installed.
         self._packages = {_package(getattr(x, "__module__", None)) for x in roots}
 
     def note(self, path: str, value: Any, names: Collection[str] = ()) -> None:
         """``names`` are those that the referring code might look up in a module."""
-        if isinstance(value, ModuleType) and not any(value is x for x in self._open):
-            self._open.append(value)
+        if isinstance(value, ModuleType) and value not in self._modules:
+            self._modules.append(value)
             for name in sorted(vars(value).keys() & names) if self._is_own(value.__name__) else ():
                 self.note(f"{path} > {name}", vars(value)[name], names)
-            self._open.pop()
-        self.digests[path] = _digest(repr(self._plain(path, value)).encode())
+            self._modules.pop()
+        self.digests[path] = _digest(self._plain(path, value).encode(errors="replace"))
 
     def _is_own(self, module: Any) -> bool:
         if (package := _package(module)) in ("progbayes", *sys.builtin_module_names):
@@ -73,17 +76,15 @@ class _Walk:
             return False
         return package in self._packages or not {"site-packages", "dist-packages"} & {*file.parts}
 
-    def _plain(self, path: str, value: Any) -> Any:
-        """Text and nested lists that stand for a value."""
+    def _plain(self, path: str, value: Any) -> str:
+        """Text that stands for a value. Each object is looked into once."""
         if isinstance(value, _PLAIN):
             return repr(value)
-        if any(value is x for x in self._open):
-            return "itself"
-        self._open.append(value)
-        try:
-            return self._compound(path, value)
-        finally:
-            self._open.pop()
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, "itself"
+            if path.count(" > ") < _DEEPEST:
+                self._seen[id(value)] = value, _digest(ascii(self._compound(path, value)).encode())
+        return self._seen[id(value)][1]
 
     def _each(self, path: str, values: Any) -> list[Any]:
         return [self._plain(f"{path} > {i}", x) for i, x in enumerate(values)]
@@ -97,9 +98,7 @@ class _Walk:
             case ModuleType():
                 return value.__name__
             case FunctionType() | type():
-                if value not in self._done:
-                    self._done[value] = _digest(repr(self._definition(path, value)).encode())
-                return self._done[value]
+                return self._definition(path, value)
             case MethodType():
                 return self._each(path, [value.__func__, value.__self__])
             case Design() | Model():
@@ -108,7 +107,12 @@ class _Walk:
             case Parametric():
                 held = {k: x for k, x in vars(value).items() if k not in ("_values", "_declared")}
                 own = [type(value), value._settings() if value._is_built_in else held]
+                own += [x for x in value._given().values() if isinstance(x, PyMCPrior)]
                 return [_encoded(value), self._each(path, own)]
+            case PyMCPrior():
+                from pytensor.graph.traversal import ancestors
+
+                return self._each(path, [getattr(x, "data", None) for x in ancestors([value.dist])])
             case Prior():
                 return _encoded(value)
             case Result():
@@ -121,12 +125,15 @@ class _Walk:
                 return self._plain(path, value.tolist())
             case np.ndarray():
                 return [value.dtype.str, value.shape, _digest(value.tobytes())]
+            case dict() if len(value) <= _MOST_SETTINGS and all(type(k) is str for k in value):
+                self._members(path, value)
+                return sorted(value)
             case dict():
                 return self._each(path, value.items())
             case list() | tuple() | deque():
                 return self._each(path, value)
             case set() | frozenset():
-                return sorted(repr(self._plain(path, x)) for x in value if isinstance(x, _PLAIN))
+                return sorted(repr(x) for x in value if isinstance(x, _PLAIN))
         return [self._plain(path + " > class", type(value)), self._object(path, value)]
 
     def _object(self, path: str, value: Any) -> Any:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -46,7 +47,8 @@ def disk_full_at(size):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
-        yield
+        with mock.patch("sys.dont_write_bytecode", True):  # Python might keep half of a .pyc
+            yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
@@ -70,7 +72,7 @@ def test_a_full_disk_leaves_the_old_file(folder, kind, size):
     WRITERS[kind](fit, "old")
     before = contents(folder)
     for name in ("old", "new"):
-        with pytest.raises(pb.ProgbayesError, match="no room.*Free some"), disk_full_at(size):
+        with pytest.raises(pb.ProgbayesError, match=r"no room.*Free some"), disk_full_at(size):
             WRITERS[kind](fit, name)
     assert contents(folder) == before
 
@@ -161,6 +163,7 @@ def test_standard_input_is_never_replaced(folder):
     assert pb.read("data.csv") == FLUID
 
 
+@pytest.mark.slow
 def test_a_name_that_the_output_cannot_encode(folder):
     options = "study", "spec.toml", "--csv", "all.csv"
     done = command(*options, "--format", "csv", PYTHONIOENCODING="cp1252")
@@ -194,6 +197,6 @@ def test_the_table_is_printed_if_a_file_cannot_be_written(folder, start):
 
 
 def test_simulated_rows_hold_no_formula(folder):
-    FLUID.to_frame().assign(lot=["=1+1", "b"] * 4).to_csv("data.csv", index=False)
-    line = "simulate --data data.csv --formula lot --at lot==1+1 --n 4 --m 2"
-    assert [row.split(",")[-1] for row in run(*line.split()).stdout.split()[1:]] == ["'=1+1"] * 2
+    FLUID.to_frame().assign(lot=["@A1", "b"] * 4).to_csv("data.csv", index=False)
+    line = "simulate --data data.csv --formula lot --at lot=@A1 --n 4 --m 2"
+    assert [row.split(",")[-1] for row in run(*line.split()).stdout.split()[1:]] == ["'@A1"] * 2

@@ -78,7 +78,7 @@ def test_latex_keeps_other_scripts_and_gives_them_a_fallback():
 
 
 def equations():
-    data = pb.LifeData([1, 2, 3, 4], covariates={"ΔT (°C)": [1, 2, 1, 2], "β": [1, 1, 2, 2]})
+    data = pb.LifeData([1, 2, 3, 4], covariates={"ΔT (°C)": [2, 1, 2, 1], "β": [1, 1, 2, 2]})
     return pb.explain(pb.Weibull(scale="~ `ΔT (°C)` + β"), data).latex
 
 

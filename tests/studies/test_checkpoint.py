@@ -3,15 +3,17 @@
 import hashlib
 import json
 import os
+import re
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import pytest
 
 import progbayes as pb
+from progbayes.studies.fingerprint import fingerprint
 from tests.studies.test_running import assert_same, count_blocks
 from tests.support import HERE
 
@@ -21,7 +23,7 @@ import functools, types
 import numpy as np, pandas as pd, progbayes as pb, scipy.stats, own_tools
 
 CAP = 500.0
-SETTINGS = {"caps": [500.1], "names": {"a", "b", "c"}}
+SETTINGS = {"caps": [500.1], "names": {"a", "b", "c"}, "calls": 0}
 OPTIONS = types.SimpleNamespace(cap=500.2)
 ARRAY, FRAME = np.array([500.3]), pd.DataFrame({"cap": [500.4]})
 LAW, KNOWN = scipy.stats.norm(500.5), pb.Exponential(500.6)
@@ -47,6 +49,7 @@ def estimator(data, default=501.3):
     """Words."""
     from own_tools import inner
     calls.append(rng.random())
+    SETTINGS["calls"] += 1
     shape = float(data.times.mean())  # a comment
     shape = min(shape, CAP, SETTINGS["caps"][0], OPTIONS.cap, ARRAY[0], FRAME["cap"][0], default)
     shape = min(shape, LAW.mean(), KNOWN.scale, own_tools.outer(), inner())
@@ -99,10 +102,11 @@ def rewrite(path, change, version=2):
 
 def test_any_change_of_code_is_refused(study):
     study()
-    changes = [(f"{500 + i / 10}", "999.0") for i in range(20)]
+    changes = [(cap, "999.0") for cap in re.findall(r"50\d\.\d", CODE + TOOLS)]
     for change in [*changes, ("float(data.times.mean())", "min(float(data.times.mean()), 99)")]:
         with pytest.raises(pb.ModelError, match="its own functions"):
             study(*change)
+            pytest.fail(f"{change} was not noticed")
     with pytest.raises(pb.ModelError, match=r"\(estimator estimator > CAP\)"):
         study("CAP = 500.0", "CAP = 600.0")
 
@@ -140,6 +144,28 @@ def test_another_version_goes_on_with_a_warning(study, tmp_path, key, words):
     rewrite(tmp_path / "study.db", lambda stored: stored | {key: "0.0"})
     with pytest.warns(pb.ProgbayesWarning, match=words):
         assert_same(study(), first)
+
+
+def test_a_prior_is_compared_past_the_digits_that_print(tmp_path):
+    import pymc as pm
+
+    def study(beta):
+        model, path = pb.Exponential(pm.Weibull.dist(2, beta)), tmp_path / "study.db"
+        return pb.study(pb.Exponential(2), pb.Design(6, 3), model=model, reps=4, checkpoint=path)
+
+    assert_same(study(3.0), study(3.0))
+    with pytest.raises(pb.ModelError, match="different study"):
+        study(3.0001)
+
+
+def test_objects_that_all_refer_to_each_other():
+    nodes = [SimpleNamespace(cap=1) for _ in range(30)]
+    for node in nodes:
+        node.others = list(nodes)
+    before = fingerprint({"f": lambda: nodes})
+    assert fingerprint({"f": lambda: nodes}) == before
+    nodes[-1].cap = 2
+    assert fingerprint({"f": lambda: nodes}) != before
 
 
 def test_a_newer_format_is_refused(study, tmp_path):
