@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from types import FrameType
 
 _is_silenced = ContextVar("is_silenced", default=False)
-_WRAPPERS = ("progbayes.", "functools", "numpy._core._ufunc_config")
+_WRAPPERS = ("progbayes.", "contextlib", "functools", "numpy._core._ufunc_config")
 
 
 class ProgbayesError(Exception):

@@ -72,7 +72,7 @@ class Rule(pb.Removal):
 
 def study(path):
     return pb.study(
-        Family(2), pb.Design(6, 3, Rule(0.3, 501.6)), estimators=[estimator], reps=4, seed=1,
+        Family(2), {"d": pb.Design(6, 3, Rule(0.3, 501.6))}, estimators=[estimator], reps=4, seed=1,
         quantities={"q": lambda life: life.quantile(min(0.1, 501.7))}, checkpoint=path,
     )
 '''
