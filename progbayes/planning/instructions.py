@@ -10,6 +10,7 @@ from typing import Any
 from progbayes.core.display import WIDTH
 from progbayes.core.errors import counted, listing
 from progbayes.core.terms import level_name
+from progbayes.core.text import printable
 from progbayes.joint.design import Design
 
 
@@ -22,7 +23,7 @@ def instructions(design: Design, conditions: Mapping[str, Any]) -> str:
     )
     n, m, size = design.n, design.m, design.group_size
     unit = "unit" if size == 1 else "group"
-    steps = [f"Put {counted(n, unit)} on test together{at}, and start the clock."]
+    steps = [f"Put {counted(n, unit)} on test together{printable(at)}, and start the clock."]
     if size > 1:
         steps[0] += (
             f" Each group has {size} units. A group fails when its first unit does: take the rest "

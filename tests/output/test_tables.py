@@ -123,3 +123,11 @@ def test_results_print_in_any_encoding(monkeypatch, encoding):
         monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
         print(shown, flush=True)
         assert rb"\u0394T" in stream.buffer.getvalue()
+
+
+def test_instructions_show_a_level_as_text():
+    data = pb.LifeData([1, 2, 3, 5], covariates={"lot": ["\x1b[2J", "b"] * 2})
+    plan = pb.optimize(
+        pb.mle(pb.Weibull(scale="~ lot"), data), pb.Design(4, 4), at={"lot": "\x1b[2J"}
+    )
+    assert r"lot = \x1b[2J" in plan.instructions()
