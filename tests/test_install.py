@@ -22,6 +22,7 @@ def test_every_import_is_declared():
     project = tomllib.loads((HERE.parent / "pyproject.toml").read_text("utf-8"))["project"]
     needs = project["dependencies"] + project["optional-dependencies"]["cluster"]
     declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in needs}
+    declared |= {"bs4"} if "beautifulsoup4" in declared else set()
     imported = set()
     for file in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):

@@ -26,6 +26,8 @@ class Tally:
     removed: np.ndarray
     """NaN where the table does not say."""
     labels: np.ndarray | None = None
+    is_log: bool = False
+    """Whether the times are those of inspections, or look so."""
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -55,15 +57,25 @@ class Tally:
         """
         found = {}
         for header in self.unused:
-            if not wording.speaks_of_survivors(self.table.with_unit(header)):
-                continue
-            if (values := self._counts(header)) is None:
+            is_said = wording.speaks_of_survivors(name := self.table.with_unit(header))
+            may_be = "failed" in self.roles and wording.phrased_role(name) in ("inspected", "count")
+            if not (is_said or may_be) or (values := self.counts(header)) is None:
                 continue
             if np.nanmax(values) <= 1 and "failed" not in self.roles:
                 continue  # flags
             sizes = {k: self._sizes(header, values, rows) for k, rows in self.tests.items()}
-            found[header] = sizes if all(sizes.values()) else {}
+            if is_said or all(sizes.values()):
+                found[header] = sizes if all(sizes.values()) else {}
         return found
+
+    def is_unfinished(self, rows: np.ndarray) -> bool:
+        """Whether a test's last removal looks like one more of a series, and not its close."""
+        if "failed" not in self.roles or self.roles.keys() & {"lower", "inspected"}:
+            return False
+        is_last = self.ends[rows] == self.ends[rows].max()
+        last, before = self.known[rows[is_last]].sum(), self.known[rows[~is_last]]
+        signs = (self.is_log, wording.are_samples(self.roles.get("removed", "")) and last > 0)
+        return all(signs) or (any(signs) and last <= (np.median(before) if len(before) else 0))
 
     def falls(self, header: str) -> bool:
         """Whether a column falls down the rows and seldom rises, as a count of survivors does."""
@@ -107,17 +119,27 @@ class Tally:
             name = self.table.with_unit(header)
             if header in self.table.spared or self.running.get(header):
                 continue
-            if units.is_physical(units.stated(name)) or (values := self._counts(header)) is None:
+            if units.is_physical(units.stated(name)) or (values := self.counts(header)) is None:
                 continue
             is_sparse = not (values > 0).all()
             is_other = wording.is_condition(name) or wording.is_bookkeeping(name)
             is_other = is_other or wording.is_serial(name) or (np.diff(values) == 1).all()
             if is_other and not (is_sparse or wording.hinted_meaning(name)):
                 continue
-            total, instead = np.nansum(values), len(values) * is_one_each
+            # As the size of each row, a column would replace the units that the rows hold now.
+            total = np.nansum(values)
+            instead = (
+                self.failed.sum() if self.could_be_inspected(header) else len(values) * is_one_each
+            )
             if 0 < total <= missing + instead:
                 found[header] = bool(missing in (total, total - instead))
         return found
+
+    def could_be_inspected(self, header: str) -> bool:
+        """Whether a column could count the units among which each row's failures were found."""
+        is_free = "failed" in self.roles and not self.roles.keys() & {"removed", "inspected"}
+        values = self.counts(header) if is_free else None
+        return values is not None and bool((values >= self.failed).all())
 
     def grouping(self, rows: np.ndarray) -> str | None:
         """A stress or a group in which these rows differ, if there is one."""
@@ -127,7 +149,7 @@ class Tally:
                 return header
         return None
 
-    def _counts(self, header: str) -> np.ndarray | None:
+    def counts(self, header: str) -> np.ndarray | None:
         """A column's numbers, if they could be counts; NaN for an empty cell."""
         if self.unused[header].dtype.kind not in "iuf":
             return None
