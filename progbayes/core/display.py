@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.text import latex_number, latex_text, printable, spreadsheet_text
+from progbayes.core.atomic import replacing
+from progbayes.core.latex import latex_number, latex_text, with_fallbacks
+from progbayes.core.text import encodable, printable, spreadsheet_text
 
 WIDTH = 96
 
@@ -51,7 +55,8 @@ class Table(pd.DataFrame):
     def to_csv(self, path_or_buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
         """As in pandas, with every digit. Text that a spreadsheet would run gets an apostrophe."""
         frame = _with_text(self, spreadsheet_text) if escape else pd.DataFrame(self)
-        return frame.to_csv(path_or_buf, **_renamed(options, spreadsheet_text if escape else str))
+        with _destination(path_or_buf, options.get("mode", "w")) as file:
+            return frame.to_csv(file, **_renamed(options, spreadsheet_text if escape else str))
 
     def to_latex(self, buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
         """A ``tabular`` for the booktabs package, with the digits that print and all text escaped.
@@ -59,10 +64,24 @@ class Table(pd.DataFrame):
         It is returned, or written to the path or the open file ``buf``. With any option of
         ``DataFrame.to_latex``, pandas lays it out; a ``caption`` is LaTeX, and is not escaped.
         """
+        encoding = options.get("encoding") or "utf-8"
         if options or not escape:
             frame = _with_text(self, latex_text) if escape else pd.DataFrame(self)
-            options = _renamed(options, latex_text if escape else str)
-            return frame.to_latex(buf, escape=False, **options)
+            options = _renamed(options, latex_text if escape else str) | {"encoding": None}
+            text = frame.to_latex(escape=False, **options)
+        else:
+            text = self._tabular()
+        text = with_fallbacks(text) if escape else text
+        if buf is None:
+            return text
+        if hasattr(buf, "write"):
+            buf.write(text)
+        else:
+            with _destination(buf) as file:
+                Path(file).write_text(text, encoding)
+        return None
+
+    def _tabular(self) -> str:
         is_text = self._is_text()
         rows = [
             " & ".join(
@@ -74,14 +93,7 @@ class Table(pd.DataFrame):
         ]
         sides = "".join("l" if words else "r" for words in is_text)
         lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *rows[:1], r"\midrule", *rows[1:]]
-        text = "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-        if buf is None:
-            return text
-        if hasattr(buf, "write"):
-            buf.write(text)
-        else:
-            Path(buf).expanduser().write_text(text, "utf-8")
-        return None
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, each with its label first."""
@@ -102,11 +114,11 @@ class Table(pd.DataFrame):
 
     def __repr__(self) -> str:
         if not hasattr(self, "_frame"):
-            return super().__repr__()
+            return encodable(super().__repr__())
         title, facts, notes = self._words()
         indent = max(map(len, facts), default=0) + 2
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
-        cells, is_text = self._cells(), self._is_text()
+        cells, is_text = [list(map(encodable, row)) for row in self._cells()], self._is_text()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         pads = [str.ljust if words else str.rjust for words in is_text]
         grid = []
@@ -115,7 +127,7 @@ class Table(pd.DataFrame):
             grid.append(f"  {'  '.join(padded)}".rstrip())
         blocks = [head, grid] if facts else [head + grid]
         blocks.append([_wrap(note, "  ") for note in notes])
-        return "\n\n".join("\n".join(block) for block in blocks if block)
+        return encodable("\n\n".join("\n".join(block) for block in blocks if block))
 
     def _repr_html_(self) -> str | None:
         if not hasattr(self, "_frame"):
@@ -151,6 +163,16 @@ class Summarised:
 
     def _repr_html_(self) -> str | None:
         return self.summary()._repr_html_()
+
+
+def _destination(given: Any, mode: str = "w") -> AbstractContextManager[Any]:
+    """A file is replaced whole. A buffer, device, pipe or URL, or an append, is left to pandas."""
+    if not isinstance(given, str | os.PathLike) or not mode.startswith("w"):
+        return nullcontext(given)
+    name = os.fspath(given)
+    is_stream = "://" in name or name.startswith(("/dev/std", "/dev/fd/"))
+    is_stream |= os.path.exists(name) and not os.path.isfile(name)
+    return nullcontext(given) if is_stream else replacing(given)
 
 
 def _style(side: str, cell: str) -> str:

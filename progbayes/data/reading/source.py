@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from bs4 import UnicodeDammit
 
+from progbayes.core.atomic import protect
 from progbayes.core.errors import DataError
 from progbayes.data.reading import limits
 
@@ -18,6 +19,7 @@ _PIECE = 1 << 20
 
 def load(source: Any) -> tuple[bytes | str, str]:
     """The content of a source, and its name for messages."""
+    protect(source)
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise DataError("there is no standard input to read; give the path of a file.")
