@@ -91,7 +91,9 @@ def parse_conditions(texts: Iterable[str]) -> dict[str, Any] | None:
     """Covariates from text such as ``temp=60, lot=A``."""
     conditions: dict[str, Any] = {}
     for pair in (pair for text in texts for pair in text.split(",")):
-        name, sign, value = (part.strip() for part in pair.rpartition("="))
+        # A header may hold "=", and a level may start with it.
+        parts = pair.partition("=") if "==" in pair else pair.rpartition("=")
+        name, sign, value = map(str.strip, parts)
         if not (name and sign and value) or name in conditions:
             raise ModelError(f"cannot read {pair!r} in --at; give each name once, as in temp=60.5.")
         conditions[name.strip("`")] = value

@@ -105,7 +105,7 @@ def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") 
     """Refuse a stated covariate that no formula reads: its name is probably misspelt."""
     reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
     if unread := [x for x in covariates.table.columns if x not in _read(lifetime, covariates)]:
-        depends = f"depends only on {listing(dict.fromkeys(reads))}" if reads else "has no formula"
+        depends = f"depends on {listing(dict.fromkeys(reads))} alone" if reads else "has no formula"
         raise ModelError(
             f"{name} gives {listing(unread)}, but the lifetime {depends}. Correct the name, or "
             "leave it out."

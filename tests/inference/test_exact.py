@@ -82,8 +82,8 @@ def test_exact_intervals_cover_at_eight_failures(truth, free):
     ("model", "data", "words"),
     [
         (pb.Gamma(), FLUID, "no pivot is known"),
-        (pb.Exponential(), GENFAN, "when a clock"),
-        (pb.Model(pb.Exponential(), pb.Design(19, 8, FLUID.removed, time_limit=9)), FLUID, "clock"),
+        (pb.Weibull(), GENFAN, "when a clock"),
+        (pb.Model(pb.Weibull(), pb.Design(19, 8, FLUID.removed, time_limit=9)), FLUID, "clock"),
         (pb.Model(pb.Weibull(), pb.GLMRemoval()), FLUID, "depend on the times"),
     ],
 )

@@ -168,7 +168,7 @@ def test_ordinary_censored_data():
 
 def test_separated_withdrawals_have_a_posterior():
     post = pb.sample(GLM, pb.LifeData([1, 2, 3, 4], [0, 0, 0, 9]), seed=0)
-    assert post.params["removal.intercept"] < -1
+    assert post.summary().loc["removal.intercept", "mean"] < -1
 
 
 def test_with_no_failures_the_prior_decides():

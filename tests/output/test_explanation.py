@@ -147,7 +147,7 @@ def test_results_and_open_models_are_taken_at_their_estimates(post):
         assert pb.explain(fit).loglik == pytest.approx(fit.loglik, rel=1e-12)
         assert pb.explain(fit.model, fit.data).loglik == pytest.approx(fit.loglik, rel=1e-12)
     assert "log(" not in repr(pb.explain(fits[1])).split("beta_0")[0].splitlines()[-1]
-    assert "the posterior means" in repr(pb.explain(post))
+    assert "the posterior medians" in repr(pb.explain(post))
     assert pb.explain(post).loglik == pytest.approx(pb.loglik(post.fitted, FLUID), rel=1e-12)
     other = pb.explain(post, inspected).loglik
     assert other == pytest.approx(pb.loglik(post.fitted, inspected), rel=1e-12)

@@ -193,7 +193,7 @@ def test_damaged_foreign_and_newer_files(tmp_path):
 
     assert pb.load(edited(lambda file: None)).data == FLUID
     for change, words in [
-        (lambda file: file.attrs.modify("progbayes_format_version", 2), "newer progbayes"),
+        (lambda file: file.attrs.modify("progbayes_format_version", 3), "newer progbayes"),
         (hostile, "not valid"),
         (foreign, "not written by pb.save"),
     ]:
