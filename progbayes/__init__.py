@@ -11,26 +11,26 @@ From it come the estimates, the posterior, predictive checks and the time that a
 
 from progbayes.core import math
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
-from progbayes.core.parameters import Bounded, Positive, Probability, Real
-from progbayes.core.priors import Between
+from progbayes.core.parameters.declarations import Bounded, Positive, Probability, Real
+from progbayes.core.priors.record import Between
 from progbayes.data import datasets
 from progbayes.data.concat import concat
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
-from progbayes.inference.checks import check
-from progbayes.inference.comparison import compare
+from progbayes.designs.design import Design
+from progbayes.inference.bayes.losses import Entropy, Linex
+from progbayes.inference.checks.check import check
+from progbayes.inference.checks.comparison import compare
+from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
 from progbayes.inference.demonstration import Demonstration, demonstrate
-from progbayes.inference.fit import Fit
-from progbayes.inference.losses import Entropy, Linex
 from progbayes.inference.mle import mle
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.power import prior_sensitivity
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.sample import from_pymc, sample
-from progbayes.joint.design import Design
 from progbayes.joint.loglik import loglik
 from progbayes.joint.model import Model
-from progbayes.joint.progressive import Progressive, to_pymc
-from progbayes.joint.simulation import censor, simulate
+from progbayes.joint.pymc.progressive import Progressive, to_pymc
+from progbayes.joint.simulation.verbs import censor, simulate
 from progbayes.lifetimes import (
     Beta,
     BurrXII,
@@ -52,16 +52,16 @@ from progbayes.lifetimes import (
 from progbayes.output import plots
 from progbayes.output.explanation import Explanation, explain
 from progbayes.output.reports import report
-from progbayes.output.storage import load, save
-from progbayes.planning.assurance import Assurance
-from progbayes.planning.criteria import Cost, QuantileVariance
-from progbayes.planning.duration import Duration, test_time
-from progbayes.planning.forecast import Forecast, predict
+from progbayes.output.saving.storage import load, save
+from progbayes.planning.forecasts.forecast import Forecast, predict
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
-from progbayes.planning.scoring import information, score
-from progbayes.planning.sensitivity import sensitivity
+from progbayes.planning.scoring.assurance import Assurance
+from progbayes.planning.scoring.criteria import Cost, QuantileVariance
+from progbayes.planning.scoring.sensitivity import sensitivity
+from progbayes.planning.scoring.verbs import information, score
+from progbayes.planning.time.duration import Duration, test_time
 from progbayes.removals import (
     AdaptiveRemoval,
     BetaBinomialRemoval,

@@ -10,7 +10,7 @@ import tomllib
 
 import pytest
 
-from progbayes.core import caches
+from progbayes.core.files import caches
 from tests.support import HERE
 
 PACKAGE = HERE.parent / "progbayes"

@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from progbayes.core.display import Table
 from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
-from progbayes.core.text import printable
+from progbayes.core.text.characters import printable
+from progbayes.core.text.display import Table
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.checks import check
-from progbayes.inference.comparison import compare
-from progbayes.inference.doubts import ignored_priors
+from progbayes.inference.checks.check import check
+from progbayes.inference.checks.comparison import compare
+from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
 from progbayes.inference.mle import mle
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.power import prior_sensitivity
-from progbayes.inference.result import Result
+from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import Result
 from progbayes.inference.sample import sample
 from progbayes.joint.model import Model
-from progbayes.joint.observed import settled
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.joint.observe import settled
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports.answer import pooling
-from progbayes.planning.duration import test_time
+from progbayes.planning.time.duration import test_time
 
 _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
@@ -87,7 +87,7 @@ def analyse(
             yield _finding("check", check(result, seed=seed))
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
-    has_design = result._observed.is_plain and (model.design is not None or data._is_progressive)
+    has_design = result._likelihood.is_plain and (model.design is not None or data._is_progressive)
     if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
         yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)

@@ -18,7 +18,7 @@ from progbayes.cli.specs import (
     parse_lifetime,
     parse_removal,
 )
-from progbayes.core.display import Table
+from progbayes.core.text.display import Table
 from progbayes.data import datasets
 from progbayes.data.reader import read
 from progbayes.joint.model import Model

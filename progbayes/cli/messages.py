@@ -14,9 +14,9 @@ from typing import Any
 
 import click
 
-from progbayes.core.atomic import NO_ROOM
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
-from progbayes.core.text import encodable, printable
+from progbayes.core.files.atomic import NO_ROOM
+from progbayes.core.text.characters import encodable, printable
 
 _PHRASES = {
     "use pb.sample": "use --bayes",

@@ -19,19 +19,19 @@ from progbayes.cli.specs import (
     parse_lifetime,
     parse_removal,
 )
-from progbayes.core.display import Table
 from progbayes.core.errors import ModelError, warn
+from progbayes.core.text.display import Table
 from progbayes.data.reader import read
-from progbayes.inference.doubts import ignored_priors
+from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
-from progbayes.joint import simulation
-from progbayes.joint.design import Design
+from progbayes.inference.results.doubts import ignored_priors
 from progbayes.joint.model import Model
-from progbayes.planning.duration import test_time
+from progbayes.joint.simulation import verbs as simulation
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
 from progbayes.planning.search.schemes import METHODS
+from progbayes.planning.time.duration import test_time
 from progbayes.removals.base import Removal
 
 _CLOCK = ("time_limit", "min_failures", "min_time", "group_size")
@@ -78,7 +78,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
             for t, chance in zip(by, chances, strict=True):
                 click.echo(f"  The chance of ending by {t:g} is {chance:.3g}.")
             return
-        report = {"design": repr(duration._plan.test), "median": duration.median}
+        report = {"design": repr(duration._simulator.test), "median": duration.median}
         if not duration._wait.is_wild:
             report |= {name: getattr(duration, name) for name in ("mean", "sd", "mcse")}
         report |= {"test_time": table.to_dict("index"), "by": list(zip(by, chances, strict=True))}
@@ -233,7 +233,7 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
 
 def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
     """A design for each --n with each --m. With neither, one of the pilot's size."""
-    pilot = source.data.design if given["data"] and source._observed.is_plain else None
+    pilot = source.data.design if given["data"] and source._likelihood.is_plain else None
     if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
         raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
     units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")

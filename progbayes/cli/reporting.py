@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from progbayes.core.atomic import protect
-from progbayes.core.text import printable
+from progbayes.core.files.atomic import protect
+from progbayes.core.text.characters import printable
 from progbayes.output.reports import require_page, write_report
 from progbayes.output.reports.page import Request
 

@@ -17,10 +17,10 @@ from typing import Any
 from progbayes import lifetimes, removals
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
-from progbayes.core.priors import LAWS, Between, Record
-from progbayes.inference.losses import Entropy, Linex
-from progbayes.planning.assurance import Assurance
-from progbayes.planning.criteria import NAMED, Cost, QuantileVariance
+from progbayes.core.priors.record import LAWS, Between, Record
+from progbayes.inference.bayes.losses import Entropy, Linex
+from progbayes.planning.scoring.assurance import Assurance
+from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
 
 Makers = Mapping[str, Callable[..., Any]]
 

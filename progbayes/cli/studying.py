@@ -13,11 +13,11 @@ import click
 from progbayes.cli import reporting
 from progbayes.cli.messages import echo_csv, plain_messages
 from progbayes.cli.specs import parse_estimator, parse_lifetime, parse_removal
-from progbayes.core.atomic import replacing, require_distinct, require_writable
 from progbayes.core.errors import DataError, ModelError, listing
-from progbayes.joint.design import Design
+from progbayes.core.files.atomic import replacing, require_distinct, require_writable
+from progbayes.designs.design import Design
 from progbayes.joint.model import Model
-from progbayes.output.storage import save
+from progbayes.output.saving.storage import save
 from progbayes.studies.study import study as run_study
 
 _PASSED_ON = ("intervals", "level", "quantities", "reps", "seed", "at")

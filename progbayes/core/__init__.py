@@ -1,5 +1,5 @@
 """What everything else stands on: errors, arithmetic, parameters and priors."""
 
-from progbayes.core import caches
+from progbayes.core.files import caches
 
 caches.relocate()

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, listing
-from progbayes.data.columns import MOST_UNITS, Places
 from progbayes.data.lifedata import LifeData, require_data
+from progbayes.records.columns import MOST_UNITS, Places
 
 
 def concat(tests: Mapping[Any, LifeData]) -> LifeData:

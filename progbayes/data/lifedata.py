@@ -13,10 +13,10 @@ import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.errors import DataError, counted, listing
-from progbayes.core.text import encodable, printable
-from progbayes.data import columns
-from progbayes.data.columns import Origin, Places
-from progbayes.data.ordering import reordered, row_order
+from progbayes.core.text.characters import encodable, printable
+from progbayes.records import columns
+from progbayes.records.columns import Origin, Places
+from progbayes.records.ordering import reordered, row_order
 
 
 class LifeData:

@@ -77,7 +77,10 @@ def read(
     Returns:
         ``LifeData``.
     """
-    from progbayes.data.reading import clock, delimited, layouts, locate, naming, source, workbook
+    from progbayes.data.reading.assemble import clock, layouts
+    from progbayes.data.reading.files import delimited, source, workbook
+    from progbayes.data.reading.grid import locate
+    from progbayes.data.reading.roles import naming
 
     roles = {"time": time, "removed": removed, "failed": failed, "status": status, "count": count}
     roles |= {"lower": lower, "upper": upper, "test": test, "start": start}

@@ -11,19 +11,19 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.arguments import Seed, fraction, positive_number
-from progbayes.core.display import figure
 from progbayes.core.errors import FitError, ModelError, warn
+from progbayes.core.text.display import figure
 from progbayes.data.lifedata import LifeData
-from progbayes.inference import quantities
-from progbayes.inference.doubts import data_doubts, ignored_priors
-from progbayes.inference.fit import Fit
+from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.pivots import CLOCK, ChiSquare, NoPivot, Simulated, find_pivot
 from progbayes.inference.mle import mle
-from progbayes.inference.pivots import CLOCK, ChiSquare, NoPivot, Simulated, find_pivot
-from progbayes.inference.posterior import Posterior
+from progbayes.inference.results.doubts import data_doubts, ignored_priors
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Observed, observe
+from progbayes.joint.observe import Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.lifetimes.regression.conditions import Conditions
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,28 +106,28 @@ def demonstrate(
         chance = Simulated(result._columns(quantile.component)).confidence(quantile, life)
         return Demonstration(*asked, _lower(result, p, level, at), chance, "posterior")
 
-    observed = result._observed if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
-    lifetime, m = observed.model.lifetime, observed.data.m
-    if not isinstance(result, Fit) and (ignored := ignored_priors(observed.model)):
+    likelihood = result._likelihood if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
+    lifetime, m = likelihood.model.lifetime, likelihood.data.m
+    if not isinstance(result, Fit) and (ignored := ignored_priors(likelihood.model)):
         warn(ignored)
-    if at is not None or observed.conditions:
+    if at is not None or likelihood.conditions:
         Conditions.stated(lifetime, at).only_one()
     if not lifetime._free():
-        known = float((lifetime.at(at or {}) if observed.conditions else lifetime).quantile(p))
+        known = float((lifetime.at(at or {}) if likelihood.conditions else lifetime).quantile(p))
         return Demonstration(*asked, known, float(known >= life), "exact")
-    if not m and (observed.conditions or not _only_the_scale_is_free(observed)):
+    if not m and (likelihood.conditions or not _only_the_scale_is_free(likelihood)):
         raise FitError(
             "with no failures, a bound on life needs every parameter but the scale to be known. "
             "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
         )
-    for doubt in () if m else data_doubts(observed, {}):
+    for doubt in () if m else data_doubts(likelihood, {}):
         warn(doubt)
-    pivot: ChiSquare | Simulated = ChiSquare(observed.lifetime, m + 1)
+    pivot: ChiSquare | Simulated = ChiSquare(likelihood.lifetime, m + 1)
     method = "exact"
     if m:
-        fit = result if isinstance(result, Fit) else mle(result, observed.data)
+        fit = result if isinstance(result, Fit) else mle(result, likelihood.data)
         try:
-            pivot = find_pivot(observed, fit._solutions[0], None, seed)
+            pivot = find_pivot(likelihood, fit._solutions[0], None, seed)
         except NoPivot as reason:
             warn(
                 f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
@@ -136,17 +136,19 @@ def demonstrate(
             return Demonstration(*asked, *_by_profile(fit, *asked, at), "profile")
         if isinstance(pivot, ChiSquare) and pivot.is_timed:
             warn(f"{CLOCK}, so this bound counts one more failure than was seen, to be safe.")
-            pivot, method = ChiSquare(observed.lifetime, m + 1), "conservative"
+            pivot, method = ChiSquare(likelihood.lifetime, m + 1), "conservative"
     quantile = quantities.quantile(lifetime, p)
     bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
     return Demonstration(*asked, bound, pivot.confidence(quantile, life), method)
 
 
-def _only_the_scale_is_free(observed: Observed) -> bool:
+def _only_the_scale_is_free(likelihood: Likelihood) -> bool:
     """Or a factor of the hazard: either way, a change makes all units age faster or slower."""
-    lifetime = observed.model.lifetime
+    lifetime = likelihood.model.lifetime
     name, *others = lifetime._free()
-    has_unit = lifetime._declarations()[name].unit and not lifetime._ranges(observed.lifetime.data)
+    has_unit = lifetime._declarations()[name].unit and not lifetime._ranges(
+        likelihood.lifetime.data
+    )
     return not others and bool(has_unit or name == lifetime._hazard_factor)
 
 

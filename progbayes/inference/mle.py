@@ -9,16 +9,16 @@ import numpy as np
 
 from progbayes.core.arguments import one_of
 from progbayes.core.errors import FitError, ModelError, listing, warn
-from progbayes.core.parametric import under
+from progbayes.core.parameters.parametric import under
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
-from progbayes.inference import spans
-from progbayes.inference.doubts import coefficient_prior_doubts, data_doubts
-from progbayes.inference.fit import Fit
-from progbayes.inference.problem import Problem
-from progbayes.inference.solution import Solution, solve
+from progbayes.inference.fitting import spans
+from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.solution import Solution, solve
+from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
+from progbayes.inference.results.fit import Fit
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Factor, Observed, observe
+from progbayes.joint.observe import Factor, Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
 
 _OBJECTIVES = {
@@ -58,11 +58,11 @@ def mle(
         FitError: The lifetime has no maximum, or the search did not converge.
     """
     one_of("method", method, _OBJECTIVES)
-    observed = observe(model, data, first_is_exact=method != "corrected")
-    observed.require_possible()
-    values = _starting_values(observed.model, start)
-    lifetime = observed.model.lifetime
-    _require_suitable(observed, method)
+    likelihood = observe(model, data, first_is_exact=method != "corrected")
+    likelihood.require_possible()
+    values = _starting_values(likelihood.model, start)
+    lifetime = likelihood.model.lifetime
+    _require_suitable(likelihood, method)
     subject = f"the {type(lifetime).__name__} {_OBJECTIVES[method]}"
     if not data.m and method != "map" and lifetime._free():
         raise FitError(
@@ -71,25 +71,25 @@ def mle(
             "With a known shape, demonstrate still gives a lower bound on the life."
         )
     if method == "map":
-        observed.priors()  # refuses a threshold's prior that the data rule out
-    if method == "corrected" and data.m and not np.ptp(observed.lifetime.data.failure_times):
+        likelihood.priors()  # refuses a threshold's prior that the data rule out
+    if method == "corrected" and data.m and not np.ptp(likelihood.lifetime.data.failure_times):
         raise FitError(f'{subject} needs failures at two different times; try method="spacings".')
-    solutions = [_solve(objective_of(observed, method), method, values)]
+    solutions = [_solve(objective_of(likelihood, method), method, values)]
     if solutions[0].failure:
         raise FitError(f"{subject} has no maximum: {solutions[0].failure}.")
-    observed.require_valid(solutions[0].estimates, f"{subject} is highest where ")
-    if observed.removal:
-        solutions.append(_solve(observed.removal, method, values))
-    doubts = _doubts(observed, solutions) + data_doubts(observed, solutions[0].estimates)
-    doubts += coefficient_prior_doubts(observed.model) if method == "map" else []
+    likelihood.require_valid(solutions[0].estimates, f"{subject} is highest where ")
+    if likelihood.removal:
+        solutions.append(_solve(likelihood.removal, method, values))
+    doubts = _doubts(likelihood, solutions) + data_doubts(likelihood, solutions[0].estimates)
+    doubts += coefficient_prior_doubts(likelihood.model) if method == "map" else []
     for doubt in doubts:
         warn(doubt)
-    return Fit(observed, solutions, method, doubts)
+    return Fit(likelihood, solutions, method, doubts)
 
 
-def objective_of(observed: Observed, method: str) -> Factor:
+def objective_of(likelihood: Likelihood, method: str) -> Factor:
     """The lifetime's factor, as this method writes it."""
-    return rewritten(observed.lifetime, method) if observed.data.m else observed.lifetime
+    return rewritten(likelihood.lifetime, method) if likelihood.data.m else likelihood.lifetime
 
 
 def rewritten(factor: Factor, method: str) -> Factor:
@@ -104,15 +104,15 @@ def rewritten(factor: Factor, method: str) -> Factor:
     return replace(factor, formula=spans.spans_loglik, rewrite=_REWRITES[method])
 
 
-def _require_suitable(observed: Observed, method: str) -> None:
-    for name, formula in observed.model.lifetime._formulas().items():
+def _require_suitable(likelihood: Likelihood, method: str) -> None:
+    for name, formula in likelihood.model.lifetime._formulas().items():
         if formula.terms.groups:
             group = formula.terms.groups[0]
             raise ModelError(
                 f"{name} has the random effect (1 | {group}), which has no plain likelihood to "
                 f"maximise: use pb.sample. Or write C({group}), for a fixed effect of each."
             )
-    rewritten(observed.lifetime, method)  # refuses data that the method cannot take
+    rewritten(likelihood.lifetime, method)  # refuses data that the method cannot take
 
 
 def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
@@ -129,23 +129,23 @@ def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[st
 
 def _solve(factor: Factor, method: str, start: Mapping[str, float]) -> Solution:
     component = factor.component
-    problem = Problem.of(factor, factor.priors() if method == "map" else {})
-    if method != "map" and problem.names and (cause := component._why_uninformed(factor.data)):
-        k = len(problem.names)
-        return Solution(problem, np.zeros(k), 0.0, np.zeros((k, k)), cause)
-    own = {k: v for k, v in under(component._path, start).items() if k in problem.names}
-    solution = solve(problem, own or None)
+    objective = Objective.of(factor, factor.priors() if method == "map" else {})
+    if method != "map" and objective.names and (cause := component._why_uninformed(factor.data)):
+        k = len(objective.names)
+        return Solution(objective, np.zeros(k), 0.0, np.zeros((k, k)), cause)
+    own = {k: v for k, v in under(component._path, start).items() if k in objective.names}
+    solution = solve(objective, own or None)
     if not solution.failure:
         component._bind(solution.estimates)._verify(factor.data)
     return solution
 
 
-def _doubts(observed: Observed, solutions: list[Solution]) -> list[str]:
+def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
     doubts = []
-    if not observed.data.m and solutions[0].estimates:
+    if not likelihood.data.m and solutions[0].estimates:
         doubts.append("there are no failures, so the prior decides these estimates.")
-    plain = observed.model.lifetime._family().parameters if observed.conditions else ()
-    coordinates = zip(solutions[0].problem.names, solutions[0].x, strict=True)
+    plain = likelihood.model.lifetime._family().parameters if likelihood.conditions else ()
+    coordinates = zip(solutions[0].objective.names, solutions[0].x, strict=True)
     if vast := [name for name, x in coordinates if name in plain and abs(x) > 40]:
         doubts.append(
             f"the estimate of {listing(vast)} is so extreme that the fit is at the end of a ridge, "
@@ -164,6 +164,6 @@ def _doubts(observed: Observed, solutions: list[Solution]) -> list[str]:
             f"the estimate of {path}{name} is on the boundary of its range, at {end:g}, where a "
             "standard error and the usual intervals do not hold. The others' standard errors take "
             "it as known. For the intervals that are left out, use pb.sample."
-            for name, end in solution.problem.pinned.items()
+            for name, end in solution.objective.pinned.items()
         ]
     return doubts

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from progbayes.core.priors import Record
-from progbayes.inference.fit import Fit
-from progbayes.inference.result import Result
+from progbayes.core.priors.record import Record
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
 from progbayes.inference.sample import by_importance, by_nuts, targets_of
 from progbayes.lifetimes.support import check_posterior
 
@@ -25,12 +25,12 @@ def plausible_values(result: Result, rng: np.random.Generator, size: int) -> dic
         return {k: draws[k][np.arange(size) * len(draws[k]) // size] for k in lifetime._free()}
     if not lifetime._free():
         return {}
-    observed, factor = result._observed, result._observed.lifetime
+    likelihood, factor = result._likelihood, result._likelihood.lifetime
     priors = factor.priors() if result._method == "map" else _wide_priors(result)
     check_posterior(lifetime, factor.data, priors)
     factor = replace(factor, component=factor.component._bind(priors))
     if (values := by_importance(factor, rng, size)) is None:
-        targets = targets_of(replace(observed, lifetime=factor, removal=None))
+        targets = targets_of(replace(likelihood, lifetime=factor, removal=None))
         chains, _ = by_nuts(
             targets, rng, draws=-(-size // 4), chains=4, tune=500, progress_bar=False
         )
@@ -39,7 +39,7 @@ def plausible_values(result: Result, rng: np.random.Generator, size: int) -> dic
 
 
 def _wide_priors(fit: Fit) -> dict[str, Record]:
-    factor, priors = fit._observed.lifetime, {}
+    factor, priors = fit._likelihood.lifetime, {}
     declared = factor.component._declarations()
     for name in factor.component._free():
         link, estimate = declared[name]._link, fit.params[name]

@@ -10,17 +10,17 @@ from progbayes.core import limits
 from progbayes.core.arguments import Seed, fraction, generator, one_of
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.data.lifedata import LifeData
-from progbayes.inference import compat
-from progbayes.inference.idata import with_draws
-from progbayes.inference.importance import sample_near
-from progbayes.inference.nuts import run_nuts
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.problem import Problem
-from progbayes.inference.regression_target import RegressionTarget
-from progbayes.inference.solution import solve
-from progbayes.inference.target import Target
+from progbayes.inference.bayes import compat
+from progbayes.inference.bayes.density import PosteriorDensity
+from progbayes.inference.bayes.idata import with_draws
+from progbayes.inference.bayes.importance import sample_near
+from progbayes.inference.bayes.nuts import run_nuts
+from progbayes.inference.bayes.regression_density import RegressionDensity
+from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.solution import solve
+from progbayes.inference.results.posterior import Posterior
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Factor, Observed, observe
+from progbayes.joint.observe import Factor, Likelihood, observe
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.lifetimes.base import Lifetime
 
@@ -75,28 +75,28 @@ def sample(
         "tune": limits.DRAWS.count("tune", tune, least=1),
         "progress_bar": progressbar,
     }
-    observed, rng = observe(model, data), generator(seed)
-    observed.require_possible()
-    priors = observed.priors()
-    propriety_doubts(observed, priors)  # a refusal comes before the wait
-    if not observed.model._free():
+    likelihood, rng = observe(model, data), generator(seed)
+    likelihood.require_possible()
+    priors = likelihood.priors()
+    propriety_doubts(likelihood, priors)  # a refusal comes before the wait
+    if not likelihood.model._free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     shape = options["chains"], options["draws"]
     limits.DRAWS.check(shape[0] * shape[1])
     limits.KEPT_NUMBERS.check(shape[0] * shape[1] * len(priors))
-    values = _importance_chains(observed, rng, shape) if method == "importance" else None
+    values = _importance_chains(likelihood, rng, shape) if method == "importance" else None
     groups: dict[str, Any] = {}
     if values is None:
         values, groups["sample_stats"] = by_nuts(
-            targets_of(observed), rng, target_accept, **options | nuts
+            targets_of(likelihood), rng, target_accept, **options | nuts
         )
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    groups["posterior"] = with_draws(xr.Dataset(coords=coords), observed.model, values)
-    return Posterior(observed, priors, values, groups, rng)
+    groups["posterior"] = with_draws(xr.Dataset(coords=coords), likelihood.model, values)
+    return Posterior(likelihood, priors, values, groups, rng)
 
 
 def by_nuts(
-    targets: list[Target | RegressionTarget],
+    targets: list[PosteriorDensity | RegressionDensity],
     rng: np.random.Generator,
     target_accept: float | None = None,
     **options: Any,
@@ -117,7 +117,7 @@ def by_importance(
     """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted."""
     if len(factor.component._free()) > _MOST_PARAMETERS:
         return None
-    mode = solve(Problem.of(factor, factor.priors(), jacobian=True))
+    mode = solve(Objective.of(factor, factor.priors(), jacobian=True))
     if mode.failure:
         return None
     factor.component._bind(mode.estimates)._verify(factor.data)
@@ -129,12 +129,12 @@ def by_importance(
 
 
 def _importance_chains(
-    observed: Observed, rng: np.random.Generator, shape: tuple[int, int]
+    likelihood: Likelihood, rng: np.random.Generator, shape: tuple[int, int]
 ) -> dict[str, np.ndarray] | None:
     """Every factor's draws, by chain; or None, with a warning, if NUTS must take over."""
     values: dict[str, np.ndarray] = {}
-    is_nested = any(x.terms.groups for x in observed.model.lifetime._formulas().values())
-    for factor in (factor for factor in observed.factors if factor.component._free()):
+    is_nested = any(x.terms.groups for x in likelihood.model.lifetime._formulas().values())
+    for factor in (factor for factor in likelihood.factors if factor.component._free()):
         if is_nested or (draws := by_importance(factor, rng, shape[0] * shape[1])) is None:
             warn("importance sampling cannot be trusted for this posterior, so NUTS was used.")
             return None
@@ -142,10 +142,13 @@ def _importance_chains(
     return values
 
 
-def targets_of(observed: Observed) -> list[Target | RegressionTarget]:
+def targets_of(likelihood: Likelihood) -> list[PosteriorDensity | RegressionDensity]:
     """What NUTS samples, for each factor that has a free parameter."""
-    kinds: list[Any] = [RegressionTarget if observed.conditions else Target, Target]
-    pairs = zip(kinds, observed.factors, strict=False)
+    kinds: list[Any] = [
+        RegressionDensity if likelihood.conditions else PosteriorDensity,
+        PosteriorDensity,
+    ]
+    pairs = zip(kinds, likelihood.factors, strict=False)
     return [kind.of(factor) for kind, factor in pairs if factor.component._free()]
 
 
@@ -172,15 +175,15 @@ def from_pymc(
         raise ModelError(f"every parameter of {variable.name!r} is fixed, so it has no posterior.")
     posterior = groups["posterior"].transpose("chain", "draw", ...)
     draws = joint.bind(_evaluate(inputs, posterior))
-    observed = observe(joint.model, joint.data)
-    groups["posterior"] = with_draws(posterior, observed.model, draws)
-    return Posterior(observed, joint.priors, draws, groups, generator(seed))
+    likelihood = observe(joint.model, joint.data)
+    groups["posterior"] = with_draws(posterior, likelihood.model, draws)
+    return Posterior(likelihood, joint.priors, draws, groups, generator(seed))
 
 
 def _find_variable(model: Any, name: str | None) -> Any:
     import pymc as pm
 
-    from progbayes.joint.variable import ProgressiveRV
+    from progbayes.joint.pymc.variable import ProgressiveRV
 
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     if not isinstance(model, pm.Model):

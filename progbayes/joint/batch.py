@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError, warn
-from progbayes.data.columns import Origin
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
-from progbayes.joint.design import Design
+from progbayes.designs.design import Design
 from progbayes.lifetimes.base import Lifetime
+from progbayes.records.columns import Origin
 from progbayes.removals.stage import Stages
 
 

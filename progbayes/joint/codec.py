@@ -10,11 +10,11 @@ import numpy as np
 
 from progbayes import lifetimes, removals
 from progbayes.core.errors import ModelError
-from progbayes.core.formula import Formula
-from progbayes.core.joint_priors import Centred, Effect
-from progbayes.core.parametric import Parametric
-from progbayes.core.priors import LinkedNormal, Prior, Record
-from progbayes.joint.design import Design
+from progbayes.core.formulas.formula import Formula
+from progbayes.core.parameters.parametric import Parametric
+from progbayes.core.priors.joint import Centred, Effect
+from progbayes.core.priors.record import LinkedNormal, Prior, Record
+from progbayes.designs.design import Design
 from progbayes.joint.designs import Designs
 from progbayes.joint.model import Model, as_model
 

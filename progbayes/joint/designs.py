@@ -7,7 +7,7 @@ from typing import Any
 
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
-from progbayes.joint.design import Design
+from progbayes.designs.design import Design
 from progbayes.removals.base import Removal
 
 

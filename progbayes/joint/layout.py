@@ -15,19 +15,19 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core import limits
-from progbayes.core.covariates import find_column
 from progbayes.core.errors import ModelError, NoReplicates
+from progbayes.core.formulas.covariates import find_column
 from progbayes.data.concat import label_array
 from progbayes.data.lifedata import LifeData
+from progbayes.designs.design import Design
 from progbayes.joint.batch import Batch
-from progbayes.joint.design import Design
-from progbayes.joint.loose import Loose
+from progbayes.joint.loose import ObservedCensoring
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Observed
+from progbayes.joint.observe import Likelihood
 from progbayes.joint.panel import Panel
-from progbayes.joint.sampler import sample_tests
+from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import Conditions, labelled_covariates
+from progbayes.lifetimes.regression.conditions import Conditions, labelled_covariates
 
 
 class Block(NamedTuple):
@@ -43,20 +43,20 @@ class Layout:
     """The slots of a replicate. Each names a row of the covariates, labels and conditions."""
 
     blocks: list[Block]
-    loose: Loose | None
+    loose: ObservedCensoring | None
     covariates: pd.DataFrame
     labels: np.ndarray | None
     conditions: Conditions | None
 
     @classmethod
-    def of(cls, observed: Observed) -> Layout:
+    def of(cls, likelihood: Likelihood) -> Layout:
         """The layout of data like these."""
-        data, conditions = observed.data, observed.conditions
+        data, conditions = likelihood.data, likelihood.conditions
         blocks, others = [], []
         for (label, test), run in zip(data.tests.items(), data._test_rows, strict=True):
-            rows, design = np.arange(run.start, run.stop), observed.designs.get(label)
+            rows, design = np.arange(run.start, run.stop), likelihood.designs.get(label)
             may_be_scheme = test.m <= limits.REPLICATED_UNITS.most and not data._has_intervals
-            if not design and may_be_scheme and observed.is_uniform(rows):
+            if not design and may_be_scheme and likelihood.is_uniform(rows):
                 design = test.design and test.design._changed(group_size=1)
             if design:
                 blocks.append(Block(label, design, run.start))
@@ -142,7 +142,7 @@ class Layout:
         return Panel(self, tests, *(np.concatenate(x, 1) for x in zip(*pieces, strict=True)))
 
 
-def _loose(data: LifeData, rows: np.ndarray, conditions: Conditions | None) -> Loose:
+def _loose(data: LifeData, rows: np.ndarray, conditions: Conditions | None) -> ObservedCensoring:
     """The units of these rows, in strata by test and covariates, or else by test alone."""
     limits.REPLICATED_UNITS.check((data.failed + data.removed)[rows].sum())
     sizes = [run.stop - run.start for run in data._test_rows]
@@ -150,7 +150,7 @@ def _loose(data: LifeData, rows: np.ndarray, conditions: Conditions | None) -> L
     matrices = conditions.matrices.values() if conditions else ()
     keys = pd.DataFrame(np.column_stack([tests, *matrices]))
     cells = pd.factorize(pd.util.hash_pandas_object(keys, index=False))[0]
-    if (loose := Loose.of(data, rows, [cells, tests])) is None:
+    if (loose := ObservedCensoring.of(data, rows, [cells, tests])) is None:
         raise NoReplicates(
             "these data cannot be replicated, because the units were not all inspected on one "
             "schedule, and the other inspections of each are unknown."

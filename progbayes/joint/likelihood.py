@@ -17,7 +17,7 @@ import numpy as np
 
 from progbayes.core import math
 from progbayes.core.jet import Array, innermost
-from progbayes.core.math.dispatch import is_plain
+from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.math.special import log_rising
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
@@ -40,7 +40,7 @@ def log_chance_within(lifetime: Lifetime, start: Array, end: Array) -> Array:
     """A unit that failed between two inspections adds log(S(start) − S(end))."""
     log_sf = math.where(start > 0, lifetime._log_survival(math.where(start > 0, start, end)), 0.0)
     step = lifetime._log_survival(end) - log_sf
-    if not is_plain(start, end) or not np.any(
+    if not is_numpy(start, end) or not np.any(
         narrow := (end > start) & (end - start < _NARROW * start)
     ):
         return log_sf + math.log1mexp(step)

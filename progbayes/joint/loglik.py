@@ -11,10 +11,10 @@ import numpy as np
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, one_of
 from progbayes.core.errors import FitError, ModelError, listing
-from progbayes.core.parametric import under
+from progbayes.core.parameters.parametric import under
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.model import Model, as_model
-from progbayes.joint.observed import CHUNK, Factor, observe, settled
+from progbayes.joint.observe import CHUNK, Factor, observe, settled
 from progbayes.lifetimes.base import Lifetime
 
 
@@ -45,7 +45,7 @@ def loglik(
         name = model._resolve(key)
         values[name] = numbers_within(name, value, -np.inf, np.inf)
         declared[name]._check(name, values[name])
-    observed = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
+    likelihood = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
     try:
         columns = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
     except ValueError:
@@ -55,9 +55,9 @@ def loglik(
     limits.KEPT_NUMBERS.check(prod(shape))
     total = np.zeros(prod(shape))
     if part != "removal":
-        total += surface(observed.lifetime, columns, total.size) + observed.group_constant
-    if part != "lifetime" and observed.removal:
-        total += surface(observed.removal, columns, total.size)
+        total += surface(likelihood.lifetime, columns, total.size) + likelihood.group_constant
+    if part != "lifetime" and likelihood.removal:
+        total += surface(likelihood.removal, columns, total.size)
     if np.isnan(total).any():
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
     return total.reshape(shape) if shape else float(total[0])

@@ -32,7 +32,7 @@ class _Stratum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Loose:
+class ObservedCensoring:
     """The units, as they were seen."""
 
     rows: np.ndarray
@@ -42,7 +42,9 @@ class Loose:
     strata: list[_Stratum]
 
     @classmethod
-    def of(cls, data: LifeData, rows: np.ndarray, groupings: list[np.ndarray]) -> Loose | None:
+    def of(
+        cls, data: LifeData, rows: np.ndarray, groupings: list[np.ndarray]
+    ) -> ObservedCensoring | None:
         """From these rows, and ways to group all rows, the finest first.
 
         None if the inspections followed no common schedule, which a replicate would need.

@@ -11,9 +11,9 @@ import numpy as np
 from progbayes.core.arguments import refuse_class
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
-from progbayes.core.parameters import Given, Parameter
-from progbayes.core.parametric import Parametric, find_names, resolve_name, under
-from progbayes.joint.design import Design, as_rule
+from progbayes.core.parameters.declarations import Given, Parameter
+from progbayes.core.parameters.parametric import Parametric, find_names, resolve_name, under
+from progbayes.designs.design import Design, as_rule
 from progbayes.joint.designs import Designs
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.verify import verify

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from progbayes.data.columns import Origin
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.data.sheet import Sheet
 from progbayes.joint.batch import Batch, require_finite
 from progbayes.lifetimes.base import Lifetime
+from progbayes.records.columns import Origin
 from progbayes.removals.stage import Stages
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 
 from progbayes.core.errors import FitError, listing
-from progbayes.core.links import Link
-from progbayes.core.parametric import under
-from progbayes.core.priors import Prior
-from progbayes.core.pymc_priors import PyMCPrior
-from progbayes.joint.observed import Factor, Observed
+from progbayes.core.parameters.links import Link
+from progbayes.core.parameters.parametric import under
+from progbayes.core.priors.from_pymc import PyMCPrior
+from progbayes.core.priors.record import Prior
+from progbayes.joint.observe import Factor, Likelihood
 from progbayes.lifetimes.support import check_posterior
 
 _FLAT, _MOST_VARIED = -1e-3, 4
@@ -26,11 +26,11 @@ Heading = dict[str, int]
 """For each parameter that moves, +1 if it goes up and −1 if it goes down."""
 
 
-def propriety_doubts(observed: Observed, priors: Mapping[str, Prior]) -> list[str]:
+def propriety_doubts(likelihood: Likelihood, priors: Mapping[str, Prior]) -> list[str]:
     """Refuse a posterior that is shown to be improper, and doubt one that may be."""
-    check_posterior(observed.model.lifetime, observed.lifetime.data, priors)
+    check_posterior(likelihood.model.lifetime, likelihood.lifetime.data, priors)
     doubts = []
-    for factor in observed.factors:
+    for factor in likelihood.factors:
         path, free = factor.component._path, factor.component._free()
         own = {k: x for k, x in under(path, priors).items() if k in free}
         if len(own) < len(free):  # some are variables of a user's pm.Model

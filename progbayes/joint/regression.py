@@ -16,7 +16,7 @@ from progbayes.core.math.dispatch import backend
 from progbayes.data.sheet import Sheet
 from progbayes.joint.likelihood import TERMS
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.regression import Regression
+from progbayes.lifetimes.regression.law import Regression
 
 
 def regression_loglik(regression: Regression, sheet: Sheet) -> Array:

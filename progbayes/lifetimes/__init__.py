@@ -1,20 +1,20 @@
 """Lifetime distributions: the base class, and one family a file."""
 
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.beta import Beta
-from progbayes.lifetimes.burr import BurrXII
-from progbayes.lifetimes.exponential import Exponential
-from progbayes.lifetimes.exponentiated import ExponentiatedWeibull, GeneralizedExponential
-from progbayes.lifetimes.gamma import Gamma
-from progbayes.lifetimes.gompertz import Gompertz
-from progbayes.lifetimes.loglogistic import LogLogistic
-from progbayes.lifetimes.lognormal import LogNormal
-from progbayes.lifetimes.lomax import Lomax
-from progbayes.lifetimes.pareto import Pareto
-from progbayes.lifetimes.proportional import ProportionalHazards
-from progbayes.lifetimes.rayleigh import Rayleigh
-from progbayes.lifetimes.weibull import Weibull
-from progbayes.lifetimes.weibull3 import Weibull3
+from progbayes.lifetimes.composite.proportional import ProportionalHazards
+from progbayes.lifetimes.families.beta import Beta
+from progbayes.lifetimes.families.burr import BurrXII
+from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.lifetimes.families.exponentiated import ExponentiatedWeibull, GeneralizedExponential
+from progbayes.lifetimes.families.gamma import Gamma
+from progbayes.lifetimes.families.gompertz import Gompertz
+from progbayes.lifetimes.families.loglogistic import LogLogistic
+from progbayes.lifetimes.families.lognormal import LogNormal
+from progbayes.lifetimes.families.lomax import Lomax
+from progbayes.lifetimes.families.pareto import Pareto
+from progbayes.lifetimes.families.rayleigh import Rayleigh
+from progbayes.lifetimes.families.weibull import Weibull
+from progbayes.lifetimes.families.weibull3 import Weibull3
 
 __all__ = [
     "Beta",

@@ -10,16 +10,16 @@ import numpy as np
 from progbayes.core import limits, math
 from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import DataError, ModelError
-from progbayes.core.formula import Formula
+from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet
-from progbayes.core.math.dispatch import is_plain
-from progbayes.core.parameters import Given, Parameter
-from progbayes.core.parametric import Parametric, under
-from progbayes.core.transcribe import exponential_of
+from progbayes.core.math.dispatch import is_numpy
+from progbayes.core.parameters.declarations import Given, Parameter
+from progbayes.core.parameters.parametric import Parametric, under
+from progbayes.core.text.transcribe import exponential_of
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.data.rows import Rows
 from progbayes.lifetimes import gradients, numerics
-from progbayes.lifetimes.conditions import Conditions, covariates_of
+from progbayes.lifetimes.regression.conditions import Conditions, covariates_of
 from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.verify import has_own_formula, verify
 
@@ -35,7 +35,7 @@ class LogLocationScale(NamedTuple):
     power: int = 1
 
 
-class Limit(NamedTuple):
+class LimitingFamily(NamedTuple):
     """Another family that this one tends to, as parameters head up (+1) or down (−1)."""
 
     heading: dict[str, int]
@@ -79,7 +79,7 @@ class Lifetime(Parametric):
     _log_location_scale: ClassVar[LogLocationScale | None] = None
     _hazard_factor: ClassVar[str | None] = None
     """The parameter, if there is one, that changes the hazard by the same factor at every age."""
-    _limits: ClassVar[tuple[Limit, ...]] = ()
+    _limits: ClassVar[tuple[LimitingFamily, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -115,7 +115,7 @@ class Lifetime(Parametric):
         """−log S(t), at time t. A family that holds another may call this in its own formula."""
         t = self._ready(t)
         with np.errstate(all="ignore"):
-            last = -self._total_hazard() if is_plain(t) and np.isinf(t).any() else -np.inf
+            last = -self._total_hazard() if is_numpy(t) and np.isinf(t).any() else -np.inf
             return _unwrap(0.0 - self._on_support(self._log_sf, t, before=0.0, after=last))
 
     def reliability(self, t: Array) -> Array:
@@ -300,7 +300,7 @@ class Lifetime(Parametric):
         lower, upper = self._support()
         early, late = (t < lower, t > upper) if closed else (t <= lower, t >= upper)
         # The formula never sees a time outside: a NaN there would spoil PyTensor's gradient.
-        endless = is_plain(upper) and np.isinf(upper).all()
+        endless = is_numpy(upper) and np.isinf(upper).all()
         harmless = lower + 1e-6 * math.abs(lower) + 1e-50 if endless else (lower + upper) / 2
         inside = formula(math.where(early | late, harmless, t))
         return math.where(early, before, math.where(late, after, inside))
@@ -309,7 +309,7 @@ class Lifetime(Parametric):
         """A density or a hazard. At an end of the support it is the limit from inside."""
         with np.errstate(all="ignore"):
             rate = self._on_support(formula, t, before=0.0, after=0.0, closed=True)
-            if is_plain(rate) and np.isnan(rate).any():
+            if is_numpy(rate) and np.isnan(rate).any():
                 # Two steps inward show whether it settles, grows or dies away towards the end.
                 lower, _ = self._support()
                 inward = np.where(t <= lower, 1, -1) * (np.spacing(np.abs(t)) + 1e-200)
@@ -330,7 +330,7 @@ class Lifetime(Parametric):
                 f"lifetime.at({{{reads[0]!r}: ...}})."
             )
         self._require_numbers()
-        if not is_plain(t):
+        if not is_numpy(t):
             return t
         verify(self)
         return numbers_within("t", t, -np.inf, np.inf)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from progbayes.core.jet import Jet
-from progbayes.core.links import Link
+from progbayes.core.parameters.links import Link
 
 if TYPE_CHECKING:
     from progbayes.lifetimes.base import Lifetime

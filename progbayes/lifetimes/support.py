@@ -10,7 +10,7 @@ import numpy as np
 
 from progbayes.core.errors import DataError, FitError
 from progbayes.core.jet import Array
-from progbayes.core.priors import Prior
+from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
 from progbayes.data.sheet import Sheet

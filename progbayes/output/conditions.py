@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import Covariates, find_column
-from progbayes.core.terms import level_name
-from progbayes.inference.result import Result
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.formulas.terms import level_name
+from progbayes.inference.results.result import Result
+from progbayes.lifetimes.regression.conditions import Conditions
 
 FEW = 8
 
 
 def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
     """The data's covariates that the formulas read, under the formulas' names for them."""
-    where, formulas = result._observed.conditions, result.model.lifetime._formulas().values()
+    where, formulas = result._likelihood.conditions, result.model.lifetime._formulas().values()
     atoms = [atom for x in formulas for term in x.terms.fixed for atom in term]
     names = [name for atom in atoms for name in atom.columns]
     names += [name for x in formulas for name in x.terms.groups if groups]

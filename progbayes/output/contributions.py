@@ -10,19 +10,19 @@ import pandas as pd
 from progbayes.core.errors import FitError
 from progbayes.joint.likelihood import log_chance_within
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Observed
+from progbayes.joint.observe import Likelihood
 from progbayes.lifetimes.base import Lifetime
 
 
 @np.errstate(all="ignore")
-def contributions(observed: Observed, model: Model, *, corrected: bool) -> pd.DataFrame:
+def contributions(likelihood: Likelihood, model: Model, *, corrected: bool) -> pd.DataFrame:
     """A term in each row, in the order of the test. It is NaN where the model lacks a number."""
-    data, lifetime = observed.data, model.lifetime
+    data, lifetime = likelihood.data, model.lifetime
     digits = time_digits(np.append(data.times, data.upper))
     pieces = [
-        *_failures(observed, lifetime, corrected, digits),
-        *_draws(observed, model),
-        _withdrawals(observed, lifetime, digits),
+        *_failures(likelihood, lifetime, corrected, digits),
+        *_draws(likelihood, model),
+        _withdrawals(likelihood, lifetime, digits),
     ]
     terms = pd.concat(pieces).sort_index(kind="stable")
     if terms["loglik"].isna().any() and not model._free():
@@ -41,10 +41,10 @@ def time_digits(times: np.ndarray) -> int:
 
 
 def _failures(
-    observed: Observed, lifetime: Lifetime, corrected: bool, digits: int
+    likelihood: Likelihood, lifetime: Lifetime, corrected: bool, digits: int
 ) -> Iterator[pd.DataFrame]:
     """The failures that were seen, and then those that lie within a span."""
-    data = observed.data
+    data = likelihood.data
     times, upper, has_failed = data.times, data.upper, data.failed > 0
     if corrected and data.m:
         first, second = np.unique(times[has_failed])[:2]
@@ -52,8 +52,8 @@ def _failures(
     for is_span in (False, True):
         rows = np.flatnonzero(has_failed & ((upper > times) == is_span))
         start, end, units = times[rows], upper[rows], data.failed[rows]
-        size = np.broadcast_to(observed.group_size, times.shape)[rows]
-        life, log = _at(observed, lifetime, rows), np.full(len(rows), np.nan)
+        size = np.broadcast_to(likelihood.group_size, times.shape)[rows]
+        life, log = _at(likelihood, lifetime, rows), np.full(len(rows), np.nan)
         if life:
             log = log_chance_within(life, start, end) if is_span else life._log_density(start)
             log = log + np.log(size) + np.where(size > 1, (size - 1) * life._log_survival(start), 0)
@@ -71,35 +71,35 @@ def _failure_factor(digits: int, start: float, end: float, group_size: int, coun
     return _power(factor, count)
 
 
-def _withdrawals(observed: Observed, lifetime: Lifetime, digits: int) -> pd.DataFrame:
-    data = observed.data
+def _withdrawals(likelihood: Likelihood, lifetime: Lifetime, digits: int) -> pd.DataFrame:
+    data = likelihood.data
     rows = np.flatnonzero(data.removed)
-    times, units = data.times[rows], (data.removed * observed.group_size)[rows]
-    life = _at(observed, lifetime, rows)
+    times, units = data.times[rows], (data.removed * likelihood.group_size)[rows]
+    life = _at(likelihood, lifetime, rows)
     log = np.where(times > 0, life._log_survival(times) if life else np.nan, 0.0)
     pairs = zip(times.tolist(), units.tolist(), strict=True)
     factors = [_power(f"S({t:.{digits}g})", count) for t, count in pairs]
     return _frame("withdrawal", rows, data.removed[rows], factors, units * log)
 
 
-def _draws(observed: Observed, model: Model) -> Iterator[pd.DataFrame]:
+def _draws(likelihood: Likelihood, model: Model) -> Iterator[pd.DataFrame]:
     """A stage with no spare unit has no draw, and nor has a rule that is not random."""
-    if not observed.removal or not model.removal or not observed.removal.data.spare.any():
+    if not likelihood.removal or not model.removal or not likelihood.removal.data.spare.any():
         return
-    stages = observed.removal.data
-    rule = observed.removal.component._bind(model.removal._given())
+    stages = likelihood.removal.data
+    rule = likelihood.removal.component._bind(model.removal._given())
     log = np.full(stages.width, np.nan) if rule._free() else np.ravel(rule._by_stage(stages))
     used = stages.spare > 0
     count, spare = stages.count[used], stages.spare[used]
     factors = [f"P({a} of {b})" for a, b in zip(count.tolist(), spare.tolist(), strict=True)]
-    yield _frame("removal draw", observed.stage_rows()[used], count, factors, log[used])
+    yield _frame("removal draw", likelihood.stage_rows()[used], count, factors, log[used])
 
 
-def _at(observed: Observed, lifetime: Lifetime, rows: np.ndarray) -> Lifetime | None:
+def _at(likelihood: Likelihood, lifetime: Lifetime, rows: np.ndarray) -> Lifetime | None:
     """The lifetime of the units in these rows; None if it lacks a number."""
     if lifetime._free() or not len(rows):
         return None
-    return observed.conditions.bind(lifetime, rows) if observed.conditions else lifetime
+    return likelihood.conditions.bind(lifetime, rows) if likelihood.conditions else lifetime
 
 
 def _power(factor: str, count: int) -> str:

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from progbayes.core.atomic import require_writable, would_replace
-from progbayes.inference.result import Result
+from progbayes.core.files.atomic import require_writable, would_replace
+from progbayes.inference.results.result import Result
 
 
 def require_destination(path: str | os.PathLike[str], *results: Any) -> None:

@@ -8,20 +8,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from progbayes.core.display import Table
 from progbayes.core.errors import FitError, ModelError, listing, warn
-from progbayes.core.formula import INTERCEPT, Formula
-from progbayes.core.notation import as_latex, as_text
-from progbayes.core.text import encodable
+from progbayes.core.formulas.formula import INTERCEPT, Formula
+from progbayes.core.text.characters import encodable
+from progbayes.core.text.display import Table
+from progbayes.core.text.notation import as_latex, as_text
 from progbayes.data.lifedata import LifeData, require_data
-from progbayes.inference.fit import Fit
+from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
-from progbayes.inference.result import Result
-from progbayes.joint.design import Design
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
 from progbayes.joint.designs import Designs
 from progbayes.joint.likelihood import log_constant
 from progbayes.joint.model import Model, as_model
-from progbayes.joint.observed import Observed, observe
+from progbayes.joint.observe import Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output.contributions import contributions, time_digits
 
@@ -139,18 +139,18 @@ def explain(
         # With open coefficients, a factor would take its levels, and their meaning, from new data.
         model = result.fitted
     corrected = is_own and isinstance(result, Fit) and result._method == "corrected"
-    observed = observe(model, data, first_is_exact=not corrected)
-    numbers, origin = _numbers(observed, result)
-    for factor, component in zip(observed.factors, numbers._components(), strict=False):
+    likelihood = observe(model, data, first_is_exact=not corrected)
+    numbers, origin = _numbers(likelihood, result)
+    for factor, component in zip(likelihood.factors, numbers._components(), strict=False):
         if not component._free():
             factor.component._bind(component._given())._verify(factor.data)
     values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
-    facts["data"] = observed.describe()
+    facts["data"] = likelihood.describe()
     if values:
         facts["at"] = ", ".join(values) + origin
-    equations = _equations(observed.model, data)
-    terms = contributions(observed, numbers, corrected=corrected)
-    notes = [*_legend(observed.model, equations), *_remarks(observed, terms, corrected)]
+    equations = _equations(likelihood.model, data)
+    terms = contributions(likelihood, numbers, corrected=corrected)
+    notes = [*_legend(likelihood.model, equations), *_remarks(likelihood, terms, corrected)]
     if result and (unseen := numbers.lifetime._free()):
         raise ModelError(
             f"these data need {listing(unseen)}, which the result has no value for, because its "
@@ -160,17 +160,17 @@ def explain(
     return Explanation(facts, equations, terms, notes)
 
 
-def _numbers(observed: Observed, result: Result | None) -> tuple[Model, str]:
+def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Model, str]:
     """The model with a number for each parameter that can have one, and where those came from."""
-    if result is None and observed.model._free():
+    if result is None and likelihood.model._free():
         try:
-            result = mle(observed.model, observed.data)
+            result = mle(likelihood.model, likelihood.data)
         except (FitError, ModelError) as error:
             warn(f"the terms have no values, because the model lacks numbers and {error}")
     if result is None:
-        return observed.model, ""
+        return likelihood.model, ""
     origin = "the fit's estimates" if isinstance(result, Fit) else "the posterior medians"
-    return observed.model._bind(result.fitted._given()), f" ({origin})"
+    return likelihood.model._bind(result.fitted._given()), f" ({origin})"
 
 
 def _equations(model: Model, data: LifeData | None) -> list[str]:
@@ -252,9 +252,9 @@ def _legend(model: Model, equations: list[str]) -> Iterator[str]:
         yield "The design leaves the removals no chance, so their probability is 1."
 
 
-def _remarks(observed: Observed, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
+def _remarks(likelihood: Likelihood, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
     """How the terms relate to the figures that the other verbs give."""
-    data = observed.data
+    data = likelihood.data
     if not data._is_one_test:
         yield "The tests are independent, so their likelihoods multiply."
     if corrected:
@@ -266,7 +266,7 @@ def _remarks(observed: Observed, terms: pd.DataFrame, corrected: bool) -> Iterat
             f"The lifetime's terms sum to {lifetime:.8g}, and the draws' to {removals:.8g}. They "
             "share no parameter, so the lifetime's estimates are the same under every rule."
         )
-    if observed.designs and data.m:
+    if likelihood.designs and data.m:
         constant = sum(map(log_constant, data.tests.values()))
         yield (
             "Any unit at risk could have been the one to fail. The joint density counts those "

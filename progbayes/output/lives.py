@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from progbayes.core.display import Table
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.result import At, Result
+from progbayes.core.text.display import Table
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import At, Result
 from progbayes.output.conditions import in_words
 
 
@@ -26,8 +26,8 @@ def lives(result: Result, at: At, percents: Sequence[int] = (10, 50), mean: bool
 
 def acceleration(result: Result, at: Mapping[str, Any]) -> Table | None:
     """The acceleration factor of each condition that was tested; None if they are many."""
-    assert result._observed.conditions
-    tested = result._observed.conditions.covariates
+    assert result._likelihood.conditions
+    tested = result._likelihood.conditions.covariates
     formulas = result.model.lifetime._formulas().values()
     groups = {tested.header(name) for formula in formulas for name in formula.terms.groups}
     use: Any = {

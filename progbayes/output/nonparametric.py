@@ -34,7 +34,7 @@ class Units(NamedTuple):
         return bool((self.upper > self.lower).any())
 
 
-class Steps(NamedTuple):
+class SurvivalSteps(NamedTuple):
     """A survival curve that falls to ``survival`` somewhere between ``start`` and ``end``."""
 
     start: np.ndarray
@@ -42,12 +42,12 @@ class Steps(NamedTuple):
     survival: np.ndarray
 
 
-def survival_steps(units: Units) -> Steps:
+def survival_steps(units: Units) -> SurvivalSteps:
     """The nonparametric maximum-likelihood estimate."""
     if units.has_intervals:
         return _turnbull(units)
     times, failed, at_risk = _risk_sets(units)
-    return Steps(times, times, np.cumprod(1 - failed / at_risk))
+    return SurvivalSteps(times, times, np.cumprod(1 - failed / at_risk))
 
 
 def plotting_positions(units: Units) -> tuple[np.ndarray, np.ndarray]:
@@ -88,7 +88,7 @@ def _risk_sets(units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return times[failed > 0], failed[failed > 0], at_risk[failed > 0]
 
 
-def _turnbull(units: Units) -> Steps:
+def _turnbull(units: Units) -> SurvivalSteps:
     """Mass can lie only where an interval's start is followed by an end (Turnbull, 1976)."""
     lower = np.concatenate([units.lower, units.upper])
     upper = np.concatenate([units.upper, np.full(len(units.upper), np.inf)])
@@ -106,7 +106,7 @@ def _turnbull(units: Units) -> Steps:
     keys, row = np.unique(keys, return_inverse=True)
     cdf = _most_likely(keys // size, keys % size, np.bincount(row, counts) / counts.sum(), size)
     kept = (np.diff(cdf) > 1e-9 / counts.sum()) & np.isfinite(times[ends // 2])
-    return Steps(times[starts // 2][kept], times[ends // 2][kept], 1 - cdf[1:][kept])
+    return SurvivalSteps(times[starts // 2][kept], times[ends // 2][kept], 1 - cdf[1:][kept])
 
 
 @np.errstate(all="ignore")

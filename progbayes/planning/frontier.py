@@ -12,12 +12,12 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.arguments import Seed, whole_number
 from progbayes.core.errors import ModelError, warn
-from progbayes.joint.design import Design
+from progbayes.designs.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.source import Source, scenario
+from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
-from progbayes.planning.criteria import Wanted
-from progbayes.planning.judge import Judge, Known, Limits
+from progbayes.planning.scoring.criteria import Wanted
+from progbayes.planning.scoring.scorer import Known, Limits, Scorer
 from progbayes.planning.search.records import is_better
 from progbayes.planning.search.schemes import Options, best_front, best_scheme
 from progbayes.removals.scheme import format_scheme
@@ -52,26 +52,29 @@ def frontier(
     limits.SEARCHED_UNITS.check(design.n)
     iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
     # A limit that nothing reaches makes the mean time the judge's one load.
-    judge = Judge.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
-    plan = scenario(source, design, at=at)
-    if judge.assess(plan, quietly=True).loads[0] == np.inf:
+    scorer = Scorer.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
+    simulator = simulator_of(source, design, at=at)
+    if scorer.assess(simulator, quietly=True).loads[0] == np.inf:
         raise ModelError(
             "the mean time is infinite under every scheme, because the lifetime's tail is so "
             "heavy. Use pb.optimize with a deadline."
         )
-    front, proved = best_front(plan, judge, iterations)
+    front, proved = best_front(simulator, scorer, iterations)
     if not len(front.paths):
-        raise ModelError(f"{judge.goal!r} is infinite for every scheme that was tried.")
+        raise ModelError(f"{scorer.goal!r} is infinite for every scheme that was tried.")
     designs = [front.space.planned(path).test for path in front.paths]
     times, values = list(front.times), list(front.values)
     if front.space.most < design.n - design.m:
         # The best scheme of all may be one of those whose mean time is infinite.
-        unlimited = replace(judge, limits=Limits())
-        found = best_scheme(plan, unlimited, Options(iterations=iterations))
-        proved, value = proved and found.proved, unlimited.assess(plan.under(found.design)).value
+        unlimited = replace(scorer, limits=Limits())
+        found = best_scheme(simulator, unlimited, Options(iterations=iterations))
+        proved, value = (
+            proved and found.proved,
+            unlimited.assess(simulator.under(found.design)).value,
+        )
         if is_better(value * (1 + 1e-9), values[-1]):
             designs, times, values = [*designs, found.design], [*times, np.inf], [*values, value]
-    judge.assess(plan.under(designs[len(front.times) - 1]))  # which warns if the mean is wild
+    scorer.assess(simulator.under(designs[len(front.times) - 1]))  # which warns if the mean is wild
     if not proved:
         warn(
             "these are the best schemes found, but there is no proof that none is missing. "
@@ -79,5 +82,5 @@ def frontier(
         )
     schemes = [format_scheme(one.scheme or ()) for one in designs]
     frame = pd.DataFrame({"scheme": schemes, "test_time": times, "value": values})
-    frame.attrs.update(proved=proved, criterion=repr(judge.goal))
+    frame.attrs.update(proved=proved, criterion=repr(scorer.goal))
     return frame

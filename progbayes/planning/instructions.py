@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from progbayes.core.display import WIDTH
 from progbayes.core.errors import counted, listing
-from progbayes.core.terms import level_name
-from progbayes.core.text import printable
-from progbayes.joint.design import Design
+from progbayes.core.formulas.terms import level_name
+from progbayes.core.text.characters import printable
+from progbayes.core.text.display import WIDTH
+from progbayes.designs.design import Design
 
 
 def instructions(design: Design, conditions: Mapping[str, Any]) -> str:

@@ -21,17 +21,17 @@ from progbayes.core.arguments import (
 )
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.limits import GRID_CELLS, SEARCHED_UNITS
-from progbayes.joint.design import Design
+from progbayes.designs.design import Design
 from progbayes.joint.model import Model
-from progbayes.joint.scenario import Scenario
-from progbayes.joint.source import Source, scenario
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
-from progbayes.planning.criteria import Wanted
-from progbayes.planning.duration import Duration
-from progbayes.planning.judge import Judge, Known, Limits
 from progbayes.planning.plan import Plan
+from progbayes.planning.scoring.criteria import Wanted
+from progbayes.planning.scoring.scorer import Known, Limits, Scorer
 from progbayes.planning.search.schemes import METHODS, Found, Options, best_scheme
 from progbayes.planning.search.tuning import open_parameters, tune
+from progbayes.planning.time.duration import Duration
 
 
 class _Unfit(Exception):
@@ -106,12 +106,12 @@ def optimize(
         raise ModelError(
             f"target is {target!r}; it must be a number: the worst score that will do."
         )
-    judge = Judge.of(source, criterion, known, draws, seed, limits)
+    scorer = Scorer.of(source, criterion, known, draws, seed, limits)
     designs, plans, unfit, rows = _designs(design), [], [], []
     for _, alike in groupby(sorted(designs, key=_size), _size):
         for one in alike:
             try:
-                plans.append(_best(partial(scenario, source, at=at), one, judge, options))
+                plans.append(_best(partial(simulator_of, source, at=at), one, scorer, options))
                 rows.append((one.n, one.m, plans[-1].design, plans[-1].value, plans[-1].proved))
             except _Unfit as error:
                 unfit.append(error)
@@ -158,26 +158,26 @@ def _designs(given: Any) -> list[Design]:
 
 
 def _best(
-    scenario_of: Callable[[Design], Scenario], design: Design, judge: Judge, options: Options
+    simulator_for: Callable[[Design], Simulator], design: Design, scorer: Scorer, options: Options
 ) -> Plan:
     if (design._is_open or open_parameters(design)) and design.m > 1:
         SEARCHED_UNITS.check(design.n)
     # No scheme ends sooner than Type-II censoring, which keeps the most units on test.
-    plain = scenario_of(design._without_rule())
+    plain = simulator_for(design._without_rule())
     is_open = design._is_open or open_parameters(design)
     if is_open:
-        verdict = judge.assess(plain, quietly=True)
-        if (verdict.loads > judge.limits.loose_caps).any():
-            raise _too_slow(plain, verdict.loads, judge, is_certain=True)
-        if verdict.value == np.inf and not judge.goal.opaque:
+        score = scorer.assess(plain, quietly=True)
+        if (score.loads > scorer.limits.loose_caps).any():
+            raise _too_slow(plain, score.loads, scorer, is_certain=True)
+        if score.value == np.inf and not scorer.goal.opaque:
             message = (
-                f"{judge.goal!r} is infinite under every scheme of {design!r}, because the "
+                f"{scorer.goal!r} is infinite under every scheme of {design!r}, because the "
                 "lifetime's tail is so heavy. Put more units on test, wait for fewer failures, or "
                 "give a time_limit."
             )
             raise _Unfit(partial(ModelError, message), np.inf)
     if design._is_open:
-        found = best_scheme(plain, judge, options)
+        found = best_scheme(plain, scorer, options)
     elif not is_open:
         found = Found(design, True, None, "comparison", pd.DataFrame(columns=["iteration", "best"]))
     elif options.method != "auto":
@@ -186,48 +186,48 @@ def _best(
             "parameters to tune. Leave out the method, or the rule."
         )
     else:
-        found = tune(plain, design, scenario_of, judge, options.iterations)
-    chosen = scenario_of(found.design)
-    verdict = judge.assess(chosen)
-    if (verdict.loads - 2 * verdict.load_errors > judge.limits.loose_caps * (1 + 1e-10)).any():
-        raise _too_slow(chosen, verdict.loads, judge, is_certain=not is_open)
-    proved = found.proved and not verdict.is_simulated
-    bound = verdict.value if proved else found.bound
-    bound = min(judge.ideal(chosen) if bound is None else bound, verdict.value)
+        found = tune(plain, design, simulator_for, scorer, options.iterations)
+    chosen = simulator_for(found.design)
+    score = scorer.assess(chosen)
+    if (score.loads - 2 * score.load_errors > scorer.limits.loose_caps * (1 + 1e-10)).any():
+        raise _too_slow(chosen, score.loads, scorer, is_certain=not is_open)
+    proved = found.proved and not score.is_simulated
+    bound = score.value if proved else found.bound
+    bound = min(scorer.ideal(chosen) if bound is None else bound, score.value)
     return Plan(
         found.design,
-        verdict.value,
-        verdict.mcse,
+        score.value,
+        score.mcse,
         proved,
         bound,
         found.method,
         found.history,
         pd.DataFrame(),
         chosen,
-        judge,
+        scorer,
     )
 
 
-def _too_slow(quickest: Scenario, loads: np.ndarray, judge: Judge, is_certain: bool) -> _Unfit:
-    limits, design = judge.limits, quickest.test
+def _too_slow(quickest: Simulator, loads: np.ndarray, scorer: Scorer, is_certain: bool) -> _Unfit:
+    limits, design = scorer.limits, quickest.test
 
     def error() -> ModelError:
         if limits.max_mean_time is not None and loads[0] > limits.max_mean_time:
             fact = f"has a mean time of {_rounded_up(loads[0])}"
         else:
-            time = Duration(quickest, None, "auto", judge.draws, judge.seed)
+            time = Duration(quickest, None, "auto", scorer.draws, scorer.seed)
             fact = (
                 f"needs until {_rounded_up(time.quantile(limits.confidence))} for that; its chance "
                 f"of ending by {limits.deadline:g} is {1 - loads[-1]:.3g}"
             )
-        verdict = "can have" if is_certain else "was found with"
+        score = "can have" if is_certain else "was found with"
         how = "withdraws none before the end and " if design._is_open else ""
         return ModelError(
-            f"no test {verdict} {limits}. The quickest, {design!r}, {how}{fact}. Allow more time, "
+            f"no test {score} {limits}. The quickest, {design!r}, {how}{fact}. Allow more time, "
             "put more units on test, or wait for fewer failures."
         )
 
-    bound = np.inf if is_certain else judge.ideal(quickest)
+    bound = np.inf if is_certain else scorer.ideal(quickest)
     return _Unfit(error, (loads / limits.caps).max(), bound)
 
 

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from progbayes.core.display import Summarised, Table, figure
 from progbayes.core.errors import listing
-from progbayes.joint.design import Design
-from progbayes.joint.scenario import Scenario
-from progbayes.planning.duration import Duration
+from progbayes.core.text.display import Summarised, Table, figure
+from progbayes.designs.design import Design
+from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.instructions import instructions
-from progbayes.planning.judge import Judge
+from progbayes.planning.scoring.scorer import Scorer
+from progbayes.planning.time.duration import Duration
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,26 +44,26 @@ class Plan(Summarised):
     method: str
     history: pd.DataFrame
     candidates: pd.DataFrame
-    _scenario: Scenario
-    _judge: Judge
+    _simulator: Simulator
+    _scorer: Scorer
 
     @cached_property
     def time(self) -> Duration:
         """How long the test will take."""
-        return self._time_of(self._scenario)
+        return self._time_of(self._simulator)
 
     def instructions(self) -> str:
         """Numbered steps for whoever runs the test, as text."""
-        planned = self._scenario.test.covariates.items()
+        planned = self._simulator.test.covariates.items()
         return instructions(self.design, {k: x[0] for k, x in planned if len(set(x)) == 1})
 
     @cached_property
     def _doubt(self) -> str | None:
         """What to say if the time limit will come long before the failures that are waited for."""
-        design = self._scenario.test
+        design = self._simulator.test
         if design.time_limit is None:
             return None
-        tests = self._scenario.batches(np.random.default_rng(self._judge.seed), 4000)
+        tests = self._simulator.batches(np.random.default_rng(self._scorer.seed), 4000)
         expected = np.concatenate([batch.failed.sum(1) for _, batch in tests]).mean()
         if expected >= min(design.m / 2, 3 if design.m == design.n else np.inf):
             return None
@@ -76,7 +76,7 @@ class Plan(Summarised):
 
     def summary(self) -> Table:
         """A DataFrame of the score and the times, beside those with no early withdrawal."""
-        judge, limits = self._judge, self._judge.limits
+        scorer, limits = self._scorer, self._scorer.limits
         tests = {
             "this plan": (self.value, self.time),
             "no early withdrawal": (self._baseline, self._time_of(self._plain)),
@@ -89,14 +89,14 @@ class Plan(Summarised):
             if limits.deadline is not None:
                 row["by deadline"] = float(time.cdf(limits.deadline))
             rows[label] = row
-        facts = {"design": repr(self.design), "criterion": repr(judge.goal)}
-        if judge.estimates:
-            facts["estimating"] = listing(judge.names)
+        facts = {"design": repr(self.design), "criterion": repr(scorer.goal)}
+        if scorer.estimates:
+            facts["estimating"] = listing(scorer.names)
         if len(limits.caps):
             facts["limits"] = str(limits)
         facts["search"] = f"{self.method}; {self._guarantee()}"
         notes = ["A lower score is better."]
-        if self._scenario.is_uncertain:
+        if self._simulator.is_uncertain:
             notes.append(
                 "The score is an average over the parameters, and the times allow for them."
             )
@@ -111,14 +111,14 @@ class Plan(Summarised):
         )
 
     @property
-    def _plain(self) -> Scenario:
+    def _plain(self) -> Simulator:
         """A test of the same size, with no early withdrawal."""
-        return self._scenario.under(self.design._without_rule())
+        return self._simulator.under(self.design._without_rule())
 
     @cached_property
     def _baseline(self) -> float:
         """The score of that test."""
-        return self._judge.assess(self._plain, quietly=True).value
+        return self._scorer.assess(self._plain, quietly=True).value
 
     def _guarantee(self) -> str:
         if self.proved:
@@ -126,5 +126,5 @@ class Plan(Summarised):
         floor = f": no score is below {figure(self.bound, 6)}" if self.bound > 0 else ""
         return f"the best found, but not proved optimal{floor}"
 
-    def _time_of(self, scenario: Scenario) -> Duration:
-        return Duration(scenario, None, "auto", self._judge.draws, self._judge.seed)
+    def _time_of(self, simulator: Simulator) -> Duration:
+        return Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed)

@@ -12,8 +12,8 @@ import numpy as np
 from progbayes.core import limits, math
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.jet import Array, innermost
-from progbayes.core.parametric import Parametric
-from progbayes.core.transcribe import exponential_of
+from progbayes.core.parameters.parametric import Parametric
+from progbayes.core.text.transcribe import exponential_of
 from progbayes.removals.stage import Stage, Stages, read_only
 
 _SYMBOLS = {"index": "i - 1", "n": "n", "m": "m", "spare": "s[i]", "at_risk": "gamma[i]"}

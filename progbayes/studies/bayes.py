@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from progbayes.core.errors import DataError, FitError
-from progbayes.inference.credible import credible_bounds
-from progbayes.inference.importance import Weighted, importance_sample
-from progbayes.inference.losses import MOST_SHARE, Entropy
+from progbayes.inference.bayes.importance import Weighted, importance_sample
+from progbayes.inference.bayes.losses import MOST_SHARE, Entropy
+from progbayes.inference.intervals.credible import credible_bounds
 from progbayes.inference.sample import by_importance, by_nuts, targets_of
 from progbayes.joint.batch import Endless
-from progbayes.joint.observed import observe
+from progbayes.joint.observe import observe
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.studies.fitting import batch_problem, maxima
-from progbayes.studies.replicates import Figures, Part, Replicates
+from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import cause_of
 from progbayes.studies.spec import NO_INTERVAL, Estimator
 
@@ -34,11 +34,11 @@ def bayes_figures(
     for part in (part for part in replicates.parts if len(part.parameters)):
         settled = np.zeros(len(replicates), dtype=bool)
         if is_quick and part.usable.any():
-            problem = batch_problem(part, part.factor, has_priors=True, jacobian=True)
-            found = maxima(problem, part, replicates)
+            objective = batch_problem(part, part.factor, has_priors=True, jacobian=True)
+            found = maxima(objective, part, replicates)
             if len(lanes := np.flatnonzero(found.converged)):
                 draws = importance_sample(
-                    problem, found.x[lanes], found.hessian[lanes], lanes, rng, _DRAWS
+                    objective, found.x[lanes], found.hessian[lanes], lanes, rng, _DRAWS
                 )
                 good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
                 kept = Weighted(
@@ -65,19 +65,19 @@ def bayes_figures(
 
 def _alone(
     replicates: Replicates,
-    part: Part,
+    part: Estimand,
     lane: int,
     is_quick: bool,
     figures: Figures,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """A search for the mode and ten times the draws may yet serve, and cost far less than NUTS."""
-    observed = observe(replicates.model(part, lane), replicates.data(lane))
-    factor = observed.factors[bool(part.factor.component._path)]
-    propriety_doubts(observed, observed.priors())
+    likelihood = observe(replicates.model(part, lane), replicates.data(lane))
+    factor = likelihood.factors[bool(part.factor.component._path)]
+    propriety_doubts(likelihood, likelihood.priors())
     if is_quick and (values := by_importance(factor, rng, _DRAWS)):
         return values
-    targets = [x for x in targets_of(observed) if x.factor.component is factor.component]
+    targets = [x for x in targets_of(likelihood) if x.factor.component is factor.component]
     values, statistics = by_nuts(
         targets, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
     )
@@ -89,7 +89,7 @@ def _alone(
 @np.errstate(all="ignore")
 def _record(
     replicates: Replicates,
-    part: Part,
+    part: Estimand,
     lanes: np.ndarray,
     draws: Weighted,
     estimators: Sequence[Estimator],

@@ -8,30 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.core.jet import Jet
-from progbayes.core.links import Link
-from progbayes.inference import delta
-from progbayes.inference.problem import Problem, parameter_links
-from progbayes.inference.quantities import Quantity
-from progbayes.studies.replicates import Figures, Part
+from progbayes.core.parameters.links import Link
+from progbayes.inference.fitting.objective import Objective, parameter_links
+from progbayes.inference.intervals import delta
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.studies.replicates import Estimand, Figures
 
 
 class Peaks(NamedTuple):
     """The maxima of some lanes of a problem."""
 
-    problem: Problem
+    objective: Objective
     lanes: np.ndarray
     x: np.ndarray
     hessian: np.ndarray
 
 
-def record_peaks(peaks: Peaks, part: Part, z: float, figures: Figures) -> np.ndarray:
+def record_peaks(peaks: Peaks, part: Estimand, z: float, figures: Figures) -> np.ndarray:
     """Fill in the estimates, and bounds at the normal quantile z. Says which peaks gave all."""
     _record_parameters(peaks, part, z, figures)
     is_sound = np.ones(len(peaks.lanes), dtype=bool)
     for place, quantity in part.derived.items():
         is_sound &= _record_derived(peaks, place, quantity, z, figures)
     if "profile" in figures.bounds:
-        factor = peaks.problem.factor
+        factor = peaks.objective.factor
         one = replace(factor, data=factor.data.take(int(peaks.lanes[0])))
         for places, quantity in part.quantities(one):
             for which, place in enumerate(places):
@@ -41,15 +41,15 @@ def record_peaks(peaks: Peaks, part: Part, z: float, figures: Figures) -> np.nda
     return is_sound
 
 
-def _record_parameters(peaks: Peaks, part: Part, z: float, figures: Figures) -> None:
+def _record_parameters(peaks: Peaks, part: Estimand, z: float, figures: Figures) -> None:
     """A parameter's link is a coordinate, so it needs no differences."""
-    problem, lanes, x, hessian = peaks
-    values, line = problem.values(x, lanes), problem.centre + x @ problem.axes.T
-    variances = np.einsum("ij,ljk,ik->il", problem.axes, np.linalg.inv(-hessian), problem.axes)
-    without_priors = parameter_links(problem.factor, {}, problem.names)
+    objective, lanes, x, hessian = peaks
+    values, line = objective.values(x, lanes), objective.centre + x @ objective.axes.T
+    variances = np.einsum("ij,ljk,ik->il", objective.axes, np.linalg.inv(-hessian), objective.axes)
+    without_priors = parameter_links(objective.factor, {}, objective.names)
     sides = np.array([[-z], [z]])
-    for i, (place, name) in enumerate(zip(part.parameters, problem.names, strict=True)):
-        link, free = _in_lanes(problem.links[i], lanes), _in_lanes(without_priors[i], lanes)
+    for i, (place, name) in enumerate(zip(part.parameters, objective.names, strict=True)):
+        link, free = _in_lanes(objective.links[i], lanes), _in_lanes(without_priors[i], lanes)
         estimate = values[name][:, 0]
         se = np.sqrt(variances[i]) * link.from_line(Jet(line[:, i], {0: 1.0})).first[0]
         figures.estimates[place, lanes] = estimate
@@ -69,9 +69,9 @@ def _record_derived(
     peaks: Peaks, place: int, quantity: Quantity, z: float, figures: Figures
 ) -> np.ndarray:
     """By the delta method. Says where that gave a standard error."""
-    problem, lanes, x, hessian = peaks
-    estimate, sides = quantity.table(problem.values(x, lanes))[:, 0], np.array([[-z], [z]])
-    centre, se = (y[:, 0] for y in delta.standard_errors(problem, quantity, x, hessian, lanes))
+    objective, lanes, x, hessian = peaks
+    estimate, sides = quantity.table(objective.values(x, lanes))[:, 0], np.array([[-z], [z]])
+    centre, se = (y[:, 0] for y in delta.standard_errors(objective, quantity, x, hessian, lanes))
     figures.estimates[place, lanes] = estimate
 
     def reported(line: np.ndarray) -> np.ndarray:
@@ -92,17 +92,17 @@ def _profile(peaks: Peaks, quantity: Quantity, which: int, z: float) -> np.ndarr
 
     This is Newton's method on those equations (Venzon and Moolgavkar, 1988). NaN where it fails.
     """
-    problem, lanes, peak, hessian = peaks
+    objective, lanes, peak, hessian = peaks
     (size, k), columns = peak.shape, np.full(len(lanes), which)
-    cut, bounds = problem.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
-    slope = delta.derivatives(problem, quantity, peak, columns, hessian)[1]
+    cut, bounds = objective.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
+    slope = delta.derivatives(objective, quantity, peak, columns, hessian)[1]
     direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
     weight = z / np.sqrt(np.vecdot(slope, direction))
     x, active = peak + weight[:, None] * direction, np.flatnonzero(np.isfinite(weight))
     for _ in range(30):
-        value, gradient, bend = problem.derivatives(x[active], lanes[active])
+        value, gradient, bend = objective.derivatives(x[active], lanes[active])
         g, slope, curve = delta.derivatives(
-            problem, quantity, x[active], columns[active], hessian[active]
+            objective, quantity, x[active], columns[active], hessian[active]
         )
         system = np.zeros((len(active), k + 1, k + 1))
         system[:, :k, :k] = bend + weight[active, None, None] * curve

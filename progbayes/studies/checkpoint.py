@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.core.atomic import protect
 from progbayes.core.errors import DataError, ModelError, listing, warn
-from progbayes.inference.losses import Entropy, Linex
+from progbayes.core.files.atomic import protect
+from progbayes.designs.design import Design
+from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.joint.codec import encode
-from progbayes.joint.design import Design
 from progbayes.studies.block import Outcome, Task, run_block
 from progbayes.studies.fingerprint import fingerprint
 from progbayes.studies.spec import Spec
@@ -166,9 +166,10 @@ def _describe(spec: Spec) -> dict[str, Any]:
 
     return {
         "truths": [
-            [x.truth, encode(x.plan.model.lifetime), digest(x.plan.draws)] for x in spec.cells
+            [x.truth, encode(x.simulator.model.lifetime), digest(x.simulator.draws)]
+            for x in spec.cells
         ],
-        "designs": [[x.design, encode(x.plan.model.design)] for x in spec.cells],
+        "designs": [[x.design, encode(x.simulator.model.design)] for x in spec.cells],
         "models": [encode(x.model) for x in spec.cells],
         "estimators": [[x.label, x.method, repr(x.loss)] for x in spec.estimators],
         "intervals": [spec.level, *(x.intervals for x in spec.estimators)],
@@ -208,9 +209,9 @@ def _code(spec: Spec) -> dict[str, str]:
     roots: dict[str, Any] = {f"estimator {x.label}": x.function or x.loss for x in spec.estimators}
     roots |= {f"quantity {name}": x for name, x in spec.quantities.items()}
     for i, cell in enumerate(spec.cells):
-        design = cell.plan.model.design
+        design = cell.simulator.model.design
         tests = design.values() if isinstance(design, Mapping) else [design]
-        parts = [cell.plan.model.lifetime, *cell.model._components()]
+        parts = [cell.simulator.model.lifetime, *cell.model._components()]
         parts += [test.removal for test in tests if isinstance(test, Design)]
         for j, part in enumerate(parts):
             if re.search('"is": "(own|unlisted)"', json.dumps(encode(part))):

@@ -22,14 +22,14 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.core.parameters import Parameter
-from progbayes.core.parametric import Parametric
-from progbayes.core.priors import Prior
-from progbayes.core.pymc_priors import PyMCPrior
+from progbayes.core.parameters.declarations import Parameter
+from progbayes.core.parameters.parametric import Parametric
+from progbayes.core.priors.from_pymc import PyMCPrior
+from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.result import Result
+from progbayes.designs.design import Design
+from progbayes.inference.results.result import Result
 from progbayes.joint.codec import encode
-from progbayes.joint.design import Design
 from progbayes.joint.model import Model
 
 _PLAIN = None | str | bytes | Number | np.generic | range | slice | PurePath | Enum | Parameter
@@ -44,13 +44,13 @@ def fingerprint(roots: Mapping[str, Any]) -> dict[str, str]:
     A key is the chain of names that leads there, as in ``estimator own > helper > CAP``. A
     library's functions count by name, and most of its objects by type.
     """
-    walk = _Walk(roots.values())
+    walk = _CodeWalk(roots.values())
     for path, root in roots.items():
         walk.note(path, root)
     return walk.digests
 
 
-class _Walk:
+class _CodeWalk:
     def __init__(self, roots: Collection[Any]) -> None:
         self.digests: dict[str, str] = {}
         self._modules: list[ModuleType] = []

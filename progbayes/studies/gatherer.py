@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import counted, listing
-from progbayes.joint.design import Design
-from progbayes.planning.timing import may_be_infinite
+from progbayes.designs.design import Design
+from progbayes.planning.time.timing import may_be_infinite
 from progbayes.studies import tally
 from progbayes.studies.block import Outcome, Task
 from progbayes.studies.results import KEYS, Study
@@ -36,7 +36,7 @@ class Gatherer:
             "estimate": ["estimator", "parameter", "rep"],
             "lower": ["estimator", "interval", "parameter", "rep"],
             "upper": ["estimator", "interval", "parameter", "rep"],
-            "true": ["parameter", *["rep"] * any(cell.plan.is_uncertain for cell in cells)],
+            "true": ["parameter", *["rep"] * any(cell.simulator.is_uncertain for cell in cells)],
             "test_time": ["rep"],
         }
         if any(x.method in ("importance", "nuts") for x in spec.estimators):
@@ -91,7 +91,7 @@ class Gatherer:
                 if estimator is next(x for x in spec.estimators if x.method == estimator.method):
                     totals.update({k: sum(x[k] for x in counts) for k in ("by_nuts", "diverged")})
         legend = {f"truth {x.truth}": _truth(x) for x in spec.cells}
-        legend |= {f"design {x.design}": repr(x.plan.model.design) for x in spec.cells}
+        legend |= {f"design {x.design}": repr(x.simulator.model.design) for x in spec.cells}
         return Study(
             self._estimates(),
             pd.DataFrame(failures, columns=[*KEYS[:3], "cause", "count"]).astype({"count": int}),
@@ -157,8 +157,8 @@ class Gatherer:
 
 
 def _has_no_mean_time(cell: Cell) -> bool:
-    is_one_test = not cell.plan.layout and isinstance(cell.plan.model.design, Design)
-    return is_one_test and may_be_infinite(cell.plan, 1)
+    is_one_test = not cell.simulator.layout and isinstance(cell.simulator.model.design, Design)
+    return is_one_test and may_be_infinite(cell.simulator, 1)
 
 
 def _rows(spec: Spec, cell: Cell, outcomes: list[Outcome], reps: int) -> Iterator[dict[str, Any]]:
@@ -193,5 +193,7 @@ def _kinds(spec: Spec, index: int, sums: np.ndarray) -> Sequence[str]:
 
 
 def _truth(cell: Cell) -> str:
-    drawn = f", with {listing(cell.plan.draws)} from a posterior" if cell.plan.draws else ""
-    return f"{cell.plan.model.lifetime!r}{drawn}"
+    drawn = (
+        f", with {listing(cell.simulator.draws)} from a posterior" if cell.simulator.draws else ""
+    )
+    return f"{cell.simulator.model.lifetime!r}{drawn}"

@@ -11,17 +11,17 @@ import numpy as np
 
 from progbayes.data.lifedata import LifeData
 from progbayes.data.rows import Rows
-from progbayes.inference import quantities
-from progbayes.inference.quantities import Quantity
+from progbayes.designs.design import Design
+from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.batch import Batch
-from progbayes.joint.design import Design
 from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
 from progbayes.joint.model import Model
-from progbayes.joint.observed import Factor
+from progbayes.joint.observe import Factor
 from progbayes.joint.panel import Panel
 from progbayes.joint.regression import regression_loglik
-from progbayes.lifetimes.exponential import Exponential
-from progbayes.lifetimes.regression import Regression
+from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.lifetimes.regression.law import Regression
 from progbayes.studies.spec import Cell, Spec
 from progbayes.studies.targets import quantity_of
 
@@ -48,7 +48,7 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class Part:
+class Estimand:
     """The lifetime or the rule: its factor for the whole block, and what is asked of it."""
 
     factor: Factor
@@ -82,9 +82,9 @@ class Replicates:
 
     @classmethod
     def draw(cls, spec: Spec, cell: Cell, size: int, rng: np.random.Generator) -> Replicates:
-        values = cell.plan.parameters(rng, size)
-        batches = [batch for _, batch in cell.plan.batches(rng, size, values)]
-        batch: Any = (Panel if cell.plan.layout else Batch).join(batches)
+        values = cell.simulator.parameters(rng, size)
+        batches = [batch for _, batch in cell.simulator.batches(rng, size, values)]
+        batch: Any = (Panel if cell.simulator.layout else Batch).join(batches)
         if batch.times.min() < 0:
             fields = {"times", "upper"} & {*batch._fields}
             batch = batch._replace(**dict.fromkeys(fields, np.maximum(batch.times, 0.0)))
@@ -100,7 +100,7 @@ class Replicates:
     @cached_property
     def truths(self) -> np.ndarray:
         """By target and replicate. A parameter of another family or rule has no true value."""
-        truth, model = self.cell.plan.model, self.cell.model
+        truth, model = self.cell.simulator.model, self.cell.model
         given, table = truth._given() | self.values, np.full((len(self.names), len(self)), np.nan)
         alike = model.lifetime._family()._structure() == truth.lifetime._family()._structure()
         # A coefficient means something else in a formula that lacks one of the truth's terms.
@@ -119,14 +119,17 @@ class Replicates:
         return table
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Estimand]:
         model, batch, count = self.cell.model, self.batch, len(self.cell.model.lifetime._free())
         usable = np.isfinite(batch.end_time) & (batch.times.min(1) > 0)
-        if layout := self.cell.plan.layout:
+        if layout := self.cell.simulator.layout:
             batch = batch._replace(layout=layout.for_lifetime(model.lifetime)[0])
             view, conditions = batch.view(), batch.layout.conditions
         else:
-            view, conditions = first_failures(batch.rows(), self.cell.plan.test.group_size), None
+            view, conditions = (
+                first_failures(batch.rows(), self.cell.simulator.test.group_size),
+                None,
+            )
         factor = (
             Factor(model.lifetime, view, lifetime_loglik)
             if isinstance(view, Rows)
@@ -137,31 +140,31 @@ class Replicates:
             first + i: quantity_of(x, model.lifetime, self.spec.at)
             for i, x in enumerate(self.spec.quantities.values())
         }
-        parts = [Part(factor, np.arange(count), derived, usable)]
+        parts = [Estimand(factor, np.arange(count), derived, usable)]
         if model.removal is not None:
             stages = batch.stages(None if layout else self.design(0, is_estimated=True))
             rule = Factor(model.removal, stages, removal_loglik)
-            parts.append(Part(rule, np.arange(count, first), {}, usable))
+            parts.append(Estimand(rule, np.arange(count, first), {}, usable))
         return [part for part in parts if part.places]
 
     def data(self, lane: int) -> LifeData:
-        return self.batch.data(lane, self.cell.plan.design)
+        return self.batch.data(lane, self.cell.simulator.design)
 
     def design(self, lane: int, is_estimated: bool) -> Any:
         """A replicate's design: with the rule that is estimated, or else with its true rule."""
         values = {name: float(x[lane]) for name, x in self.values.items()}
-        ran: Any = self.cell.plan.model._bind(values).design
+        ran: Any = self.cell.simulator.model._bind(values).design
 
         def changed(one: Any) -> Design:
             if is_estimated and (one.removal._is_random or ran is one):
                 return one._changed(removal=self.cell.model.removal)
             return one
 
-        if self.cell.plan.layout:
+        if self.cell.simulator.layout:
             return {label: changed(x) for label, x in ran.items()}
         return changed(ran)
 
-    def model(self, part: Part, lane: int) -> Model:
+    def model(self, part: Estimand, lane: int) -> Model:
         """What fits one part of one replicate. The other part is fixed."""
         if not part.factor.component._path:
             return Model(self.cell.model.lifetime, self.design(lane, is_estimated=False))

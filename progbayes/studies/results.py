@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.display import Table, figure
 from progbayes.core.errors import counted
+from progbayes.core.text.display import Table, figure
 
 KEYS = ["truth", "design", "estimator", "parameter", "interval"]
 

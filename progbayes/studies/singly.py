@@ -11,15 +11,15 @@ import pandas as pd
 
 from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
-from progbayes.inference.fit import Fit
+from progbayes.inference.intervals.quantities import parameters
 from progbayes.inference.mle import mle
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.quantities import parameters
-from progbayes.inference.result import Result
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import Result
 from progbayes.joint.batch import Endless
 from progbayes.joint.model import Model, as_model
 from progbayes.lifetimes.base import Lifetime
-from progbayes.studies.replicates import Figures, Part, Replicates
+from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.spec import CREDIBLE, NO_INTERVAL, Estimator
 from progbayes.studies.targets import quantity_of
 
@@ -32,7 +32,7 @@ def cause_of(reason: object) -> str:
 
 def fit_one(
     replicates: Replicates,
-    part: Part,
+    part: Estimand,
     lane: int,
     estimator: Estimator,
     figures: Figures,
@@ -52,8 +52,8 @@ def fit_one(
             bounds[:, part.places, lane] = np.nan
         figures.causes[cause_of(error)] += 1
         return
-    values = fit._solutions[index].problem.values(fit._solutions[index].x[None])
-    for places, quantity in part.quantities(fit._observed.factors[index]):
+    values = fit._solutions[index].objective.values(fit._solutions[index].x[None])
+    for places, quantity in part.quantities(fit._likelihood.factors[index]):
         figures.estimates[places, lane] = quantity.table(values)[0]
         for kind in kinds:
             bounds = _bounds(fit, quantity, kind, replicates.spec.level, seed)
@@ -150,7 +150,7 @@ def _take(
                 figures.bounds[kind][:, place : place + 1, lane] = bounds
     if result is None:
         return
-    for quantity in (parameters(x) for x in result._observed.factors if x.component._free()):
+    for quantity in (parameters(x) for x in result._likelihood.factors if x.component._free()):
         known = [i for i, name in enumerate(quantity.index) if name in names and name in numbers]
         places = [names.index(quantity.index[i]) for i in known]
         for kind in estimator.intervals:

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from progbayes.core.arguments import one_of
-from progbayes.core.covariates import Covariates
 from progbayes.core.errors import ModelError, listing, warn
-from progbayes.inference.intervals import METHODS
-from progbayes.inference.losses import Loss
-from progbayes.joint.design import Design
+from progbayes.core.formulas.covariates import Covariates
+from progbayes.designs.design import Design
+from progbayes.inference.bayes.losses import Loss
+from progbayes.inference.intervals.bounds import METHODS
 from progbayes.joint.model import Model, as_model
-from progbayes.joint.scenario import Scenario
-from progbayes.joint.source import Source, model_of, scenario
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import Source, model_of, simulator_of
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import refuse_unread
+from progbayes.lifetimes.regression.conditions import refuse_unread
 from progbayes.studies.targets import Wanted
 
 CREDIBLE, NO_INTERVAL = ("equal", "hdi"), "none"
@@ -38,7 +38,7 @@ class Cell(NamedTuple):
 
     truth: Any
     design: Any
-    plan: Scenario
+    simulator: Simulator
     model: Model
     """Its design is the rule to estimate, if there is one."""
 
@@ -91,10 +91,10 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
             # At one set of conditions a regression is an ordinary lifetime, and is fitted as one.
             is_placed = isinstance(design, Design) and model_of(source).lifetime._formulas()
             refuse_unread(model_of(source).lifetime, Covariates.stated(at))
-            plan = scenario(source, design, at=at if is_placed else None, several=True)
-            cells.append(Cell(truth_label, label, plan, _fitted(source, plan, model)))
+            simulator = simulator_of(source, design, at=at if is_placed else None, several=True)
+            cells.append(Cell(truth_label, label, simulator, _fitted(source, simulator, model)))
         rule, own = model_of(source).removal, cells[-len(tests) :]
-        is_used = any(x.plan.layout or not x.plan.test._is_open for x in own)
+        is_used = any(x.simulator.layout or not x.simulator.test._is_open for x in own)
         if isinstance(source, Model) and rule is not None and not is_used:
             warn(
                 "a design with no rule withdraws nothing early, so the truth's rule is not used. "
@@ -103,11 +103,11 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
     return tuple(cells)
 
 
-def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
+def _fitted(source: Any, simulator: Simulator, model: Any) -> Model:
     """The model to fit: the user's, or else the truth's with its parameters left open."""
     if model is None:
-        own, rule = model_of(source), plan.model.removal
-        lifetime = plan.model.lifetime._structure()
+        own, rule = model_of(source), simulator.model.removal
+        lifetime = simulator.model.lifetime._structure()
         if isinstance(source, Source):
             given = own.lifetime._given()
             lifetime = lifetime._bind({k: given[k] for k in lifetime.parameters if k in given})
@@ -120,8 +120,8 @@ def _fitted(source: Any, plan: Scenario, model: Any) -> Model:
             "every parameter of the model is fixed, so there is nothing to estimate; leave one "
             "open."
         )
-    if plan.layout:
-        return Model(plan.layout.for_lifetime(model.lifetime)[1], rule)
+    if simulator.layout:
+        return Model(simulator.layout.for_lifetime(model.lifetime)[1], rule)
     if model.lifetime._formulas():
         raise ModelError(
             "a regression needs several tests in each replicate: give designs={label: {test: "
@@ -188,7 +188,7 @@ def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
 
 def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> int:
     """A second's work or less, by the look of the study. It never depends on the machine."""
-    width = max(cell.plan.width for cell in cells)
+    width = max(cell.simulator.width for cell in cells)
     size = 8192
     for cell in cells:
         lifetime = cell.model.lifetime._family()

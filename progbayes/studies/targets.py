@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from progbayes.core.errors import ModelError
-from progbayes.inference import quantities
-from progbayes.inference.quantities import Quantity
+from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.quantities import Quantity
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.lifetimes.regression.conditions import Conditions
 
 Wanted: TypeAlias = str | Callable[[Any], float]
 

@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.data.rows import Rows
-from progbayes.inference.newton import Maxima, maximise
-from progbayes.inference.problem import Problem
-from progbayes.inference.spans import corrected
-from progbayes.joint.observed import Factor
-from progbayes.lifetimes.weibull import Weibull, fit_weibull
-from progbayes.lifetimes.weibull3 import Weibull3
+from progbayes.inference.fitting.newton import Maxima, maximise
+from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.spans import corrected
+from progbayes.joint.observe import Factor
+from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
+from progbayes.lifetimes.families.weibull3 import Weibull3
 
 # The first failure less the threshold, as the log of a share of the data's range.
 _FINE = np.arange(-12.0, 10.1, 0.125)
 _COARSE = np.r_[-12, -10, -8:-5:1.0, -5:3:0.5, 3:7:1.0, 8, 10]
 
 
-class Survey(NamedTuple):
+class ThresholdScan(NamedTuple):
     """The lanes' peaks, and what is known of the lanes that have none."""
 
     found: Maxima
@@ -33,15 +33,15 @@ class Survey(NamedTuple):
     """Groups of lanes that have no maximum, each for one cause."""
 
 
-def can_survey(problem: Problem) -> bool:
-    factor = problem.factor
-    is_whole = type(factor.component) is Weibull3 and len(problem.names) == 3
-    return is_whole and isinstance(factor.data, Rows) and not problem.priors
+def can_scan(objective: Objective) -> bool:
+    factor = objective.factor
+    is_whole = type(factor.component) is Weibull3 and len(objective.names) == 3
+    return is_whole and isinstance(factor.data, Rows) and not objective.priors
 
 
 @np.errstate(all="ignore")
-def survey(problem: Problem, usable: np.ndarray) -> Survey:
-    factor, size = problem.factor, len(usable)
+def scan_thresholds(objective: Objective, usable: np.ndarray) -> ThresholdScan:
+    factor, size = objective.factor, len(usable)
     first, lanes = factor.data.first_failure, np.arange(size)
     logs = _COARSE if factor.rewrite else _FINE
     gaps = np.exp(logs)[:, None] * (factor.data.last_time - first)
@@ -54,8 +54,8 @@ def survey(problem: Problem, usable: np.ndarray) -> Survey:
     best, has_peak = peaks.argmax(0) + 1, np.isfinite(peaks).any(0)
     start = {"shape": shape, "scale": scale, "threshold": first - gaps}
     start = {name: np.where(has_peak, x[best, lanes], np.nan) for name, x in start.items()}
-    points = np.where(has_peak[:, None], problem.coordinates(start, size), np.nan)
-    found = maximise(problem.derivatives, points, iterations=40)
+    points = np.where(has_peak[:, None], objective.coordinates(start, size), np.nan)
+    found = maximise(objective.derivatives, points, iterations=40)
     converged, is_sure = found.converged & usable, usable & (found.converged | ~has_peak)
     height = np.where(converged, found.value, -np.inf)
 
@@ -72,7 +72,9 @@ def survey(problem: Problem, usable: np.ndarray) -> Survey:
         hopeless = [is_sure & rises[-1] & (profile[-1] > np.maximum(height, edge) + 1e-5)]
     else:
         hopeless = [usable & ~has_peak & (rises[-1] == x) for x in (False, True)]
-    return Survey(found._replace(converged=converged), edges, list(map(np.flatnonzero, hopeless)))
+    return ThresholdScan(
+        found._replace(converged=converged), edges, list(map(np.flatnonzero, hopeless))
+    )
 
 
 def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
@@ -99,8 +101,8 @@ def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
     shape, scale = fit_weibull(aged(np.maximum(gaps, 0.01 * (data.last_time - data.first_failure))))
     plain = replace(factor, component=Weibull(), data=aged(gaps))
     one = replace(plain, data=Rows(*[np.ones(1)] * 4))
-    problem = Problem.of(one, {}).on(plain.data)
-    start = problem.coordinates({"shape": shape, "scale": scale}, gaps.size)
-    found = maximise(problem.derivatives, start, tolerance=1e-5, iterations=30)
-    values, value = problem.values(found.x), np.where(found.converged, found.value, np.nan)
+    objective = Objective.of(one, {}).on(plain.data)
+    start = objective.coordinates({"shape": shape, "scale": scale}, gaps.size)
+    found = maximise(objective.derivatives, start, tolerance=1e-5, iterations=30)
+    values, value = objective.values(found.x), np.where(found.converged, found.value, np.nan)
     return np.reshape([values["shape"][:, 0], values["scale"][:, 0], value], (3, count, -1))

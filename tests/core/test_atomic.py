@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import progbayes as pb
-from progbayes.core.atomic import replacing, require_writable
+from progbayes.core.files.atomic import replacing, require_writable
 
 
 def test_a_file_is_replaced_only_on_success(tmp_path):

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import progbayes as pb
-from progbayes.core.covariates import Covariates
-from progbayes.core.formula import Formula
+from progbayes.core.formulas.covariates import Covariates
+from progbayes.core.formulas.formula import Formula
 
 TABLE = pd.DataFrame(
     {

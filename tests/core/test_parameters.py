@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from progbayes.core.priors import Record
+from progbayes.core.priors.record import Record
 
 PRIORS = [
     (lambda: pm.Normal.dist(1, 0.3), "Normal(1, 0.3)"),

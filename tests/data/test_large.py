@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import progbayes as pb
-from progbayes.data.ordering import row_order
+from progbayes.records.ordering import row_order
 
 
 @pytest.mark.parametrize("spread", [1e-15, 1e-11, 1.0, 1e300])

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import progbayes as pb
-from progbayes.inference import compat
+from progbayes.inference.bayes import compat
 from tests.support import FLUID, Regretful, rescaled
 
 BEARINGS = pb.datasets.load("ball_bearings")

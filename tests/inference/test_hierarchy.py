@@ -8,7 +8,7 @@ from scipy import stats
 
 import progbayes as pb
 from progbayes.inference.sample import targets_of
-from progbayes.joint.observed import observe
+from progbayes.joint.observe import observe
 
 MODEL = pb.Weibull(scale="~ x + (1 | batch)")
 

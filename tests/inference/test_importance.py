@@ -52,7 +52,7 @@ def test_a_bounded_parameter_and_a_threshold():
 
 
 def test_nuts_takes_over_from_weights_that_are_uneven(monkeypatch):
-    monkeypatch.setattr("progbayes.inference.importance.LEAST_SHARE", 1.0)
+    monkeypatch.setattr("progbayes.inference.bayes.importance.LEAST_SHARE", 1.0)
     with pytest.warns(pb.ProgbayesWarning, match="so NUTS was used"):
         post = pb.sample(pb.Weibull(), FLUID, method="importance", seed=0)
     assert hasattr(post.idata, "sample_stats")

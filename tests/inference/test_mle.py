@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import progbayes as pb
-from progbayes.joint.observed import observe
+from progbayes.joint.observe import observe
 from tests.support import FLUID, HERE, case, reference, rescaled
 
 FAMILIES = {

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from progbayes.inference import nuts
-from progbayes.inference.target import Target
-from progbayes.joint.observed import observe
+from progbayes.inference.bayes import nuts
+from progbayes.inference.bayes.density import PosteriorDensity
+from progbayes.joint.observe import observe
 from tests.support import FLUID, Cautious, Chen, Regretful, case, rescaled, slow_but
 
 GLM = pb.Model(pb.Weibull(), pb.GLMRemoval())
@@ -92,7 +92,7 @@ def test_a_weibull_posterior_matches_a_grid(data):
     ids=repr,
 )
 def test_the_samplers_density_is_to_pymcs(model):
-    targets = [Target.of(factor) for factor in observe(model, FLUID).factors]
+    targets = [PosteriorDensity.of(factor) for factor in observe(model, FLUID).factors]
     (function, _), numbers = nuts.compiled_density(targets)
     built = pm.model.transform.conditioning.remove_value_transforms(pb.to_pymc(model, FLUID))
     logp = built.compile_logp(mode="FAST_COMPILE")

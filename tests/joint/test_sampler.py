@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import progbayes as pb
-from progbayes.joint.censoring import sample_censored
+from progbayes.joint.simulation.censoring import sample_censored
 from tests.support import Cautious, assert_mean, assert_same_mean, reference
 
 LIFE = pb.Weibull(1.5, 2)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from progbayes.core.notation import as_latex, as_text
+from progbayes.core.text.notation import as_latex, as_text
 from tests.inference.test_every_pairing import LIFETIMES
 from tests.support import FLUID, Cautious, Chen, Frechet, Regretful
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import progbayes as pb
-from progbayes.core import atomic
+from progbayes.core.files import atomic
 from tests.cli.test_cli import run
 from tests.support import FLUID, HERE
 

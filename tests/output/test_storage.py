@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import progbayes as pb
-from progbayes.inference import compat
+from progbayes.inference.bayes import compat
 from tests.support import FLUID, Cautious, Chen
 
 MOTORS, BEARINGS = map(pb.datasets.load, ("imotor", "ball_bearings"))

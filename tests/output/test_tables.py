@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import progbayes as pb
-from progbayes.core.display import Table
+from progbayes.core.text.display import Table
 from tests.support import FLUID
 
 NAMES = ["<script>", "=1+1", "a_b$", "[red]", "\x1b[2J\r", "@x", " -2+3", "a;=1", "-40"]

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import progbayes as pb
-from progbayes.joint.common import CommonNumbers
+from progbayes.joint.simulation.common import CommonNumbers
 from tests.support import FLUID, Chen, Frechet, assert_mean, reference
 
 DESIGN, AT_RISK = pb.Design(10, 4, [2, 0, 3, 1]), np.array([10, 7, 6, 2.0])

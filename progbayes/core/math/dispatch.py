@@ -16,7 +16,7 @@ def is_tensor(x: object) -> bool:
     return hasattr(x, "owner") and hasattr(x, "type")
 
 
-def is_plain(*values: object) -> bool:
+def is_numpy(*values: object) -> bool:
     """Whether these are all numbers or NumPy arrays."""
     return not any(isinstance(x, Jet) or is_tensor(x) for x in values)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from progbayes.core.errors import ModelError
-from progbayes.core.text import printable
+from progbayes.core.text.characters import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

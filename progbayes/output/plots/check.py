@@ -9,9 +9,9 @@ import numpy as np
 
 from progbayes.core.arguments import Seed, one_of
 from progbayes.core.errors import ModelError
-from progbayes.inference import checks
-from progbayes.inference.result import Result
-from progbayes.inference.statistics import ONE_SIDED
+from progbayes.inference.checks import check as checks
+from progbayes.inference.checks.statistics import ONE_SIDED
+from progbayes.inference.results.result import Result
 from progbayes.output.plots import canvas
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, ProgbayesWarning, warn
-from progbayes.inference.fit import Fit
-from progbayes.inference.result import Result
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.nonparametric import Units
 from progbayes.output.plots.canvas import Look
@@ -63,7 +63,7 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
 
 
 def units_of(result: Result) -> Units:
-    return Units.of(result.data, result._observed.group_size)
+    return Units.of(result.data, result._likelihood.group_size)
 
 
 def central(result: Result, at: dict[str, Any] | None) -> Lifetime:
@@ -105,7 +105,7 @@ def band(
 
 def _needs_wald(fit: Fit) -> bool:
     """A profile band is slow for large data, and ragged beside an estimated threshold's spike."""
-    factor = fit._observed.lifetime
+    factor = fit._likelihood.lifetime
     return len(fit.data.times) > _MOST_PROFILED or bool(factor.component._ranges(factor.data))
 
 
@@ -129,7 +129,7 @@ def model_name(result: Result) -> str:
 @np.errstate(all="ignore")
 def converted(result: Result, life: Lifetime) -> Units:
     """The times at which this lifetime has run the hazard that each unit ran at its condition."""
-    where, units = result._observed.conditions, units_of(result)
+    where, units = result._likelihood.conditions, units_of(result)
     assert where is not None
     own = where.bind(result.fitted.lifetime, np.arange(len(where)))
     lower, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.lower, units.upper))

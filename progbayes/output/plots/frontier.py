@@ -32,9 +32,9 @@ def frontier(frame: pd.DataFrame, plan: Plan | None = None, *, ax: Axes | None =
     criterion = frame.attrs.get("criterion")
     if plan is not None and not isinstance(plan, Plan):
         raise ModelError(f"plan is a {type(plan).__name__}; give what pb.optimize returned.")
-    if plan and criterion not in (None, repr(plan._judge.goal)):
+    if plan and criterion not in (None, repr(plan._scorer.goal)):
         raise ModelError(
-            f"the plan is scored by {plan._judge.goal!r}, and the frontier by {criterion}. Give "
+            f"the plan is scored by {plan._scorer.goal!r}, and the frontier by {criterion}. Give "
             "pb.optimize and pb.frontier the same criterion."
         )
     ax, look = canvas.axes(ax), canvas.Look.number(0)

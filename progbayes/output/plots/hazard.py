@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from progbayes.inference.result import At, Result
+from progbayes.inference.results.result import At, Result
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output.plots import canvas, curves
 

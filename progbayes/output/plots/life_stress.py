@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from progbayes.core.covariates import Covariates, find_column
 from progbayes.core.errors import ModelError, listing
-from progbayes.inference.result import At, Result
-from progbayes.lifetimes.conditions import Conditions
+from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.inference.results.result import At, Result
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas, curves

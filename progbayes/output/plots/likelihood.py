@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.errors import ModelError, listing
-from progbayes.core.parametric import resolve_name
-from progbayes.inference.fit import Fit
-from progbayes.inference.result import Result
+from progbayes.core.parameters.parametric import resolve_name
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
 from progbayes.output.plots import canvas, curves, surfaces
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _chosen(result: Result, parameters: Any) -> list[str]:
     free = list(result._values())
     if isinstance(result, Fit):
         solved = [x for x in result._solutions if not x.failure]
-        free = [x.component._path + name for x in solved for name in x.problem.names]
+        free = [x.component._path + name for x in solved for name in x.objective.names]
     if not free:
         raise ModelError(
             "no parameter was estimated inside its range, so there is no likelihood to draw. "
@@ -83,8 +83,10 @@ def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
     surface = surfaces.deviance(solution, own, cuts[-1])
     ax, estimates = canvas.axes(ax), [solution.estimates[name] for name in own]
     objective = _OBJECTIVES.get(fit._method, "likelihood")
-    notes = ["Other parameters are profiled out"] if len(solution.problem.names) > len(own) else []
-    notes += [f"{name} is held at {end:g}" for name, end in solution.problem.pinned.items()]
+    notes = (
+        ["Other parameters are profiled out"] if len(solution.objective.names) > len(own) else []
+    )
+    notes += [f"{name} is held at {end:g}" for name, end in solution.objective.pinned.items()]
     if len(names) == 2:
         legend = _contours(ax, surface, cuts)
         (peak,) = ax.plot(*estimates, "+", color=canvas.INK, markersize=9, label="estimate")

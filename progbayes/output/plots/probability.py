@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from progbayes.inference.result import At, Result
+from progbayes.inference.results.result import At, Result
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output import conditions
 from progbayes.output.nonparametric import plotting_positions

@@ -10,9 +10,9 @@ import pandas as pd
 
 from progbayes.core.arguments import as_number, positive_number
 from progbayes.core.errors import ModelError, listing
-from progbayes.core.links import Link
-from progbayes.inference.quantities import Quantity
-from progbayes.inference.result import At, Result
+from progbayes.core.parameters.links import Link
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.results.result import At, Result
 from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas, curves
 from progbayes.removals.base import Removal
@@ -84,7 +84,7 @@ def removal(
 
 
 def _series(source: Any, at: At) -> _Series:
-    factor = source._observed.removal if isinstance(source, Result) else None
+    factor = source._likelihood.removal if isinstance(source, Result) else None
     if factor is None and not isinstance(source, Removal):
         raise ModelError(
             "plots.removal takes a random rule, a result whose model has one, or a dict of these. "

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.core.errors import warn
-from progbayes.core.links import Link
-from progbayes.inference.newton import Derivatives, maximise
-from progbayes.inference.solution import Solution
+from progbayes.core.parameters.links import Link
+from progbayes.inference.fitting.newton import Derivatives, maximise
+from progbayes.inference.fitting.solution import Solution
 
 
 class Surface(NamedTuple):
@@ -25,14 +25,14 @@ def deviance(solution: Solution, names: Sequence[str], cut: float) -> Surface:
 
     The grid is square in standard errors, and so follows a ridge of correlated estimates.
     """
-    problem, count = solution.problem, len(names)
-    chosen = [problem.names.index(name) for name in names]
-    order = chosen + [i for i in range(len(problem.names)) if i not in chosen]
+    objective, count = solution.objective, len(names)
+    chosen = [objective.names.index(name) for name in names]
+    order = chosen + [i for i in range(len(objective.names)) if i not in chosen]
     # The factor is triangular, so steps after the first ``count`` leave the chosen parameters be.
-    root = (problem.axes @ np.linalg.cholesky(solution.spread))[order]
+    root = (objective.axes @ np.linalg.cholesky(solution.spread))[order]
     triangle = np.linalg.qr(root.T, mode="r").T
     lines = (triangle * np.sign(triangle.diagonal()))[np.argsort(order)]
-    steps = np.linalg.solve(problem.axes, lines)
+    steps = np.linalg.solve(objective.axes, lines)
 
     def on_grid(reach: np.ndarray, size: int) -> tuple[Surface, np.ndarray]:
         half = np.linspace(0, 1, size // 2 + 1)[1:]
@@ -41,7 +41,7 @@ def deviance(solution: Solution, names: Sequence[str], cut: float) -> Surface:
         grid = np.stack(np.meshgrid(*sides, indexing="ij"), -1)
         x = solution.x + grid.reshape(-1, count) @ steps[:, :count].T
         best, is_settled = _profiled(solution, x, steps[:, count:])
-        values, shape = problem.values(x), grid.shape[:-1]
+        values, shape = objective.values(x), grid.shape[:-1]
         height = np.minimum(2 * (solution.value - best), 1e6).reshape(shape)
         return Surface([values[x].reshape(shape) for x in names], height), is_settled.reshape(shape)
 
@@ -52,7 +52,7 @@ def deviance(solution: Solution, names: Sequence[str], cut: float) -> Surface:
         if not is_open.any():
             break
         reach = reach * np.where(is_open, 1.5, 1.0)
-    is_costly = len(order) > count or problem.factor.data.width > 10_000
+    is_costly = len(order) > count or objective.factor.data.width > 10_000
     surface, is_settled = on_grid(reach, 121 if count == 1 else 41 if is_costly else 81)
     if not is_settled[surface.height < 1.5 * cut].all():
         warn("the profile likelihood was not found everywhere, so its figure has gaps.")
@@ -61,16 +61,16 @@ def deviance(solution: Solution, names: Sequence[str], cut: float) -> Surface:
 
 def _profiled(solution: Solution, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The highest value that steps along ``free`` reach from each point, and if it is a peak."""
-    problem = solution.problem
+    objective = solution.objective
     if not free.shape[1]:
-        return problem.value(x), np.ones(len(x), dtype=bool)
+        return objective.value(x), np.ones(len(x), dtype=bool)
 
-    def objective(z: np.ndarray, lanes: np.ndarray) -> Derivatives:
-        value, gradient, hessian = problem.derivatives(x[lanes] + z @ free.T, lanes)
+    def along_free(z: np.ndarray, lanes: np.ndarray) -> Derivatives:
+        value, gradient, hessian = objective.derivatives(x[lanes] + z @ free.T, lanes)
         return value, gradient @ free, free.T @ hessian @ free
 
     start = np.zeros((len(x), free.shape[1]))
-    found = maximise(objective, start, tolerance=1e-4, negligible=1e-6, iterations=80)
+    found = maximise(along_free, start, tolerance=1e-4, negligible=1e-6, iterations=80)
     return found.value, found.converged | found.flat
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from progbayes.inference.result import At, Result
+from progbayes.inference.results.result import At, Result
 from progbayes.output.nonparametric import Units, spread_out, survival_steps
 from progbayes.output.plots import canvas, curves
 

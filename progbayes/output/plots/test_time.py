@@ -10,7 +10,7 @@ import numpy as np
 from progbayes.core.arguments import positive_number
 from progbayes.core.errors import ModelError
 from progbayes.output.plots import canvas
-from progbayes.planning.duration import Duration
+from progbayes.planning.time.duration import Duration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,11 @@ def test_time(
         first, median, last = points[i]
         whole = np.geomspace(low, high, 60) if is_log else np.linspace(0, high, 60)
         # A clock ends many tests at one instant, which the grid must not smear.
-        clock = [x for x in (one._plan.test.time_limit, one._plan.test.min_time) if x and x < high]
+        clock = [
+            x
+            for x in (one._simulator.test.time_limit, one._simulator.test.min_time)
+            if x and x < high
+        ]
         own = np.linspace(min(first, high), min(last, high), 40)
         t = np.unique(np.concatenate([whole, own, clock, np.nextafter(clock, 0)]))
         look = canvas.Look.number(i)

@@ -8,7 +8,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.result import Result
+from progbayes.inference.results.result import Result
 from progbayes.output import conditions
 from progbayes.output.nonparametric import Units, spread_out
 from progbayes.output.plots import canvas
@@ -61,7 +61,7 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
         canvas.name_rows(ax, list(lanes))
     artists, names = ax.get_legend_handles_labels()
     handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
-    counts = source._observed.describe() if isinstance(source, Result) else data._describe()
+    counts = source._likelihood.describe() if isinstance(source, Result) else data._describe()
     on_test = "Groups on test" if "group" in counts else "Units on test"
     y = on_test if len(lanes) == 1 else "" if data._is_one_test else "Test"
     legend = [(handle, name) for name, handle in handles.items()]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import Seed, generator
-from progbayes.core.atomic import replacing
 from progbayes.core.errors import ModelError, ProgbayesWarning, listing
-from progbayes.inference.fit import Fit
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.result import At
+from progbayes.core.files.atomic import replacing
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import At
 from progbayes.output.destination import require_destination
 from progbayes.output.reports.analysis import analysis_page
 from progbayes.output.reports.page import Page, Request

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import find_column
-from progbayes.core.display import Table
 from progbayes.core.errors import ModelError
-from progbayes.inference.checks import check
-from progbayes.inference.fit import Fit
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.power import prior_sensitivity
-from progbayes.inference.result import Result
-from progbayes.inference.statistics import ONE_SIDED
+from progbayes.core.formulas.covariates import find_column
+from progbayes.core.text.display import Table
+from progbayes.inference.checks.check import check
+from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
+from progbayes.inference.checks.statistics import ONE_SIDED
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import Result
 from progbayes.output import conditions, plots
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports import answer
@@ -43,7 +43,7 @@ def analysis_page(result: Result, request: Request) -> Page:
     family, name = type(result.model.lifetime).__name__, file_name(result.data, request)
     page = Page(
         f"Life test: {name}" if name else "Life test",
-        f"{how} of the {family} lifetime: {result._observed.describe()}.",
+        f"{how} of the {family} lifetime: {result._likelihood.describe()}.",
         list(result._doubts),
     )
     top, tables = Section("The answer"), []
@@ -125,7 +125,7 @@ def _estimates(section: Section, result: Result, request: Request) -> None:
             section.table(fit, "estimates")
     if result.model._free():
         section.figure("the parameters", caption, plots.likelihood, result)
-    if result._observed.removal:
+    if result._likelihood.removal:
         caption = (
             "How withdrawals followed the time between failures. Larger marks had more to spare."
         )

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import Covariates, find_column
-from progbayes.core.display import Table
 from progbayes.core.errors import counted, listing
-from progbayes.core.links import Link
-from progbayes.inference.fit import Fit
-from progbayes.inference.quantities import Quantity
-from progbayes.inference.result import Result
+from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.parameters.links import Link
+from progbayes.core.text.display import Table
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
 from progbayes.output import conditions
 from progbayes.output.plots.curves import band
 from progbayes.output.reports.page import Section, rounded

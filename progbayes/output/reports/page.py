@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from progbayes.core.display import Table, figure
 from progbayes.core.errors import ProgbayesError
-from progbayes.inference.result import At
+from progbayes.core.text.display import Table, figure
+from progbayes.inference.results.result import At
 from progbayes.output.reports.svg import svg_of
 
 
@@ -34,7 +34,7 @@ class Request:
         return make() if (known := self.tables.get(key)) is None else known
 
 
-class Block(NamedTuple):
+class Element(NamedTuple):
     """A piece of a section. The template has a layout for each kind."""
 
     kind: str
@@ -45,10 +45,10 @@ class Block(NamedTuple):
 @dataclass
 class Section:
     title: str
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[Element] = field(default_factory=list)
 
     def add(self, kind: str, content: Any, caption: str = "") -> None:
-        self.blocks.append(Block(kind, content, caption))
+        self.blocks.append(Element(kind, content, caption))
 
     def text(self, text: str) -> None:
         self.add("text", text)

@@ -9,28 +9,28 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import generator
-from progbayes.core.display import Table
 from progbayes.core.errors import ModelError, counted, listing
-from progbayes.inference.result import Result
-from progbayes.joint.source import model_of, scenario
+from progbayes.core.text.display import Table
+from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import model_of, simulator_of
 from progbayes.output import plots
 from progbayes.output.conditions import in_words
 from progbayes.output.reports.data import describe_data
 from progbayes.output.reports.page import Page, Request, Section, rounded
 from progbayes.output.reports.rerun import add_result
 from progbayes.output.reports.script import Script
-from progbayes.planning.criteria import QuantileVariance
 from progbayes.planning.plan import Plan
+from progbayes.planning.scoring.criteria import QuantileVariance
 
 _MOST_CANDIDATES = 200
 
 
 def plan_page(plan: Plan, request: Request) -> Page:
-    source, design, assumed = request.source, plan.design, plan._scenario
+    source, design, assumed = request.source, plan.design, plan._simulator
     _require_same_source(plan, request)
     doubts = list(source._doubts) if isinstance(source, Result) else []
     doubts += filter(None, [plan._doubt])
-    if plan._judge._doubts:
+    if plan._scorer._doubts:
         doubts.append("the mean test time may be infinite, and rests here on a few draws.")
     size = f"{counted(design.n * design.group_size, 'unit')}, {counted(design.m, 'failure')}"
     page = Page(
@@ -45,7 +45,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
     with page.section("What to expect") as section:
         section.table(summary, "plan")
         times = {"This plan": plan.time, "No early withdrawal": plan._time_of(plan._plain)}
-        caption, deadline = "How long the test will take.", plan._judge.limits.deadline
+        caption, deadline = "How long the test will take.", plan._scorer.limits.deadline
         section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
         if len(plan.candidates) > 1:
             section.table(_candidates(plan), "candidates")
@@ -66,7 +66,7 @@ def _require_same_source(plan: Plan, request: Request) -> None:
                 "a plan keeps the conditions that it was made for. Leave out at, or add source."
             )
         return
-    ours, theirs = plan._scenario, scenario(request.source, plan.design, at=request.at)
+    ours, theirs = plan._simulator, simulator_of(request.source, plan.design, at=request.at)
     names = ours.model.lifetime.parameters
     if ours.model.lifetime != theirs.model.lifetime or not all(
         np.array_equal(ours.draws.get(name, ()), theirs.draws.get(name, ())) for name in names
@@ -77,7 +77,7 @@ def _require_same_source(plan: Plan, request: Request) -> None:
 
 
 def _answer(section: Section, plan: Plan, summary: Table) -> None:
-    design, row, limits = plan.design, summary.loc["this plan"], plan._judge.limits
+    design, row, limits = plan.design, summary.loc["this plan"], plan._scorer.limits
     unit = "unit" if design.group_size == 1 else "group"
     early = [(i, count) for i, count in enumerate((design.scheme or ())[:-1], 1) if count]
     withdraw = "withdraw them by the rule below"
@@ -99,13 +99,13 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
     if limits.deadline is not None:
         chance = f"{100 * row['by deadline']:.3g}%"
         cards.append(("On time", chance, f"the chance of ending by {limits.deadline:g}"))
-    terms = plan._judge.goal.terms
+    terms = plan._scorer.goal.terms
     if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
         error = f"{rounded(100 * np.sqrt(plan.value))}%"
         cards.append(("Precision", error, f"the approximate standard error of {life}"))
     else:
-        cards.append(("Score", rounded(plan.value), f"{plan._judge.goal!r}; lower is better"))
+        cards.append(("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
     section.add("cards", cards)
     other = summary.loc["no early withdrawal"]
     within = f" with {limits}" if len(limits.caps) else ""
@@ -132,7 +132,7 @@ def _candidates(plan: Plan) -> Table:
 
 
 def _assumptions(section: Section, plan: Plan, request: Request) -> None:
-    assumed = plan._scenario
+    assumed = plan._simulator
     facts = {"lifetime": repr(assumed.model.lifetime)}
     facts |= {"conditions": in_words(request.at)} if request.at else {}
     facts |= {"pilot test": assumed.data._describe()} if assumed.data else {}
@@ -151,7 +151,7 @@ def _assumptions(section: Section, plan: Plan, request: Request) -> None:
 
 
 def _script(plan: Plan, request: Request) -> Script:
-    script, judge, assumed, source = Script(), plan._judge, plan._scenario, request.source
+    script, scorer, assumed, source = Script(), plan._scorer, plan._simulator, request.source
     if isinstance(source, Result):
         add_result(script, "source", source, request, request.seed or 0)
     elif source is not None or not assumed.draws:
@@ -162,18 +162,18 @@ def _script(plan: Plan, request: Request) -> Script:
             "First set source to the posterior or the regression that the plan came from. "
             "pb.report(plan, path, source=...) writes that code too."
         )
-    terms = judge.goal.terms
+    terms = scorer.goal.terms
     goals = [getattr(x, "function", None) or getattr(x, "name", x) for _, x in terms]
     weighted = [f"({w!r}, {script.spell(x)})" for (w, _), x in zip(terms, goals, strict=True)]
     is_single = len(terms) == 1 and terms[0][0] == 1
     criterion = script.spell(goals[0]) if is_single else f"[{', '.join(weighted)}]"
     family = assumed.model.lifetime
-    known = [name for name in family.parameters if name not in judge.names]
+    known = [name for name in family.parameters if name not in scorer.names]
     # A search that was given no seed took 0.
-    seeds = [x for x in (0, request.seed or 0) if generator(x).integers(2**63) == judge.seed]
+    seeds = [x for x in (0, request.seed or 0) if generator(x).integers(2**63) == scorer.seed]
     seed = (seeds[0] or None) if seeds else request.seed
     given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": seed}
-    given["draws"] = judge.draws if judge.draws != 100_000 else None
+    given["draws"] = scorer.draws if scorer.draws != 100_000 else None
     options = "".join(f", {k!r}: {script.spell(x)}" for k, x in given.items() if x is not None)
     where = "" if request.at is None else ", at=options['at']"
     script.lines += [
@@ -184,7 +184,7 @@ def _script(plan: Plan, request: Request) -> Script:
         f"print(score, pb.test_time(source, design{where}, seed={request.seed or 0}), sep='\\n')",
     ]
     if plan.proved and plan.design.scheme and plan.method != "comparison":
-        limits = {k: x for k, x in judge.limits._asdict().items() if x is not None}
+        limits = {k: x for k, x in scorer.limits._asdict().items() if x is not None}
         if "deadline" not in limits:
             del limits["confidence"]
         words = "".join(f", {name}={value!r}" for name, value in limits.items())

@@ -8,7 +8,7 @@ from importlib import resources
 from typing import Any
 
 import progbayes
-from progbayes.core.text import printable
+from progbayes.core.text.characters import printable
 from progbayes.output.reports.page import Page
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.covariates import find_column
 from progbayes.core.errors import ModelError
+from progbayes.core.formulas.covariates import find_column
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.fit import Fit
-from progbayes.inference.posterior import Posterior
-from progbayes.inference.result import Result
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import Result
 from progbayes.output.reports.page import Request
 from progbayes.output.reports.script import Script
 
@@ -29,7 +29,7 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
         script.lines.append(f"{name} = pb.mle(model, data{method})")
         return
     assert isinstance(result, Posterior)
-    if result.priors != result._observed.priors():
+    if result.priors != result._likelihood.priors():
         raise ModelError("this posterior is from your own pm.Model, whose code only you have.")
     size = f"draws={result._size // result._chains}, chains={result._chains}"
     script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
@@ -45,7 +45,7 @@ def _data(script: Script, result: Result, request: Request) -> None:
     if len(data.times) > _MOST_ROWS:
         _read(script, data, request)
         return
-    table, where, rule = data.covariates, result._observed.conditions, result.model.removal
+    table, where, rule = data.covariates, result._likelihood.conditions, result.model.removal
     reads = [name for x in result.model.lifetime._formulas().values() for name in x.reads]
     names = () if rule is None else rule._covariate_names
     wanted = [find_column(name, table.columns) for name in names or ()]

@@ -14,11 +14,11 @@ from scipy import special
 
 import progbayes
 from progbayes.core.errors import ModelError
-from progbayes.core.formula import Formula
-from progbayes.core.parameters import Parameter
-from progbayes.core.parametric import Parametric
-from progbayes.core.priors import LAWS, Between, Record
-from progbayes.joint.design import Design
+from progbayes.core.formulas.formula import Formula
+from progbayes.core.parameters.declarations import Parameter
+from progbayes.core.parameters.parametric import Parametric
+from progbayes.core.priors.record import LAWS, Between, Record
+from progbayes.designs.design import Design
 from progbayes.joint.model import Model
 from progbayes.output.reports.page import Section
 from progbayes.removals.scheme import format_scheme

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from progbayes.core.display import Table
 from progbayes.core.errors import ModelError, counted
+from progbayes.core.text.display import Table
 from progbayes.output import plots
 from progbayes.output.reports.page import Page, Request, Section
 from progbayes.output.reports.script import Script

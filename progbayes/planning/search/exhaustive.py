@@ -10,7 +10,7 @@ from math import comb
 
 import numpy as np
 
-from progbayes.planning.search.records import Record
+from progbayes.planning.search.records import Incumbent
 from progbayes.planning.search.spaces import RankedSpace, Space
 
 _BLOCK, _MOST_CELLS = 32_768, 40_000_000
@@ -20,7 +20,7 @@ def exhaustive_work(space: Space) -> float:
     """About how many arithmetic steps it takes."""
     size = float(min(space.size, 10**300))
     if not isinstance(space, RankedSpace):
-        return size * (1e5 + 100.0 * space.judge.draws * space.m * space.is_simulated)
+        return size * (1e5 + 100.0 * space.scorer.draws * space.m * space.is_simulated)
     head = space.m - _suffix_length(space)
     prefixes = float(min(comb(space.most + head - 1, head - 1), 10**200))
     if prefixes * head > 5e8:
@@ -28,7 +28,7 @@ def exhaustive_work(space: Space) -> float:
     return size * (5 + 3 * _features(space)) + prefixes * space.effort
 
 
-def exhaust(record: Record) -> None:
+def exhaust(record: Incumbent) -> None:
     """Offer the record every scheme that it might keep."""
     space = record.space
     length = _suffix_length(space) if isinstance(space, RankedSpace) else 0

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from progbayes.planning.search.records import Front, Record, is_better
+from progbayes.planning.search.records import Front, Incumbent, is_better
 from progbayes.planning.search.spaces import RankedSpace, Space
 
 
-def begin(record: Record, most: int = 1000) -> None:
+def begin(record: Incumbent, most: int = 1000) -> None:
     """Try Type-II censoring, and then schemes that withdraw at one failure only."""
     m = record.space.m
     failures = np.unique(np.linspace(m - 1, 0, min(m, most)).round().astype(int))[::-1]
@@ -36,7 +36,7 @@ def neighbours(space: Space, path: np.ndarray, rng: np.random.Generator, most: i
     return paths[paths[:, -1] <= space.most]
 
 
-def vns(record: Record, rng: np.random.Generator, budget: int) -> None:
+def vns(record: Incumbent, rng: np.random.Generator, budget: int) -> None:
     """Shake the best scheme by more and more moves, and descend from each."""
     space, end = record.space, record.tried + budget
     chunk = max(3_000_000 // space.effort, 8) if isinstance(space, RankedSpace) else 4

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.planning.search import kernels
-from progbayes.planning.search.records import Front, Record
+from progbayes.planning.search.records import Front, Incumbent
 from progbayes.planning.search.spaces import RankedSpace, Tangent
 
 _MOST_CELLS = 100_000_000
@@ -41,7 +41,7 @@ def fits_in_memory(space: RankedSpace) -> bool:
 class Proof:
     """Improves a record until nothing can beat it, or the budget is spent."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Incumbent) -> None:
         assert isinstance(record.space, RankedSpace)
         self.record, self.space = record, record.space
         self.work, self.corridors, self._order = 0, 0, count()

@@ -10,11 +10,11 @@ TOLERANCE = 1e-10
 """A proof rules out any scheme that is better by more than this share. Less could be rounding."""
 
 
-class Record:
+class Incumbent:
     """The best scheme that keeps to the limits. Of equals, the first stays."""
 
     def __init__(self, space: Space) -> None:
-        self.space, self.caps = space, space.judge.limits.loose_caps
+        self.space, self.caps = space, space.scorer.limits.loose_caps
         self.path, self.value = np.zeros(space.m, dtype=np.int64), np.inf
         self.tried = 0
         self.progress: list[tuple[int, float]] = []
@@ -51,7 +51,7 @@ class Record:
         return np.array([[self.value * (1 - TOLERANCE), *(self.caps * (1 + 1e-14))]])
 
 
-class Front(Record):
+class Front(Incumbent):
     """The schemes that no other beats in both the criterion and the one load, by rising load."""
 
     def __init__(self, space: Space) -> None:

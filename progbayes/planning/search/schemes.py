@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.joint.design import Design
-from progbayes.joint.scenario import Scenario
-from progbayes.planning.criteria import Goal
-from progbayes.planning.judge import Judge, Limits
+from progbayes.designs.design import Design
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.planning.scoring.criteria import Goal
+from progbayes.planning.scoring.scorer import Limits, Scorer
 from progbayes.planning.search.exhaustive import exhaust, exhaustive_work
 from progbayes.planning.search.local import begin, spread, vns
-from progbayes.planning.search.records import Front, Record
+from progbayes.planning.search.records import Front, Incumbent
 from progbayes.planning.search.spaces import RankedSpace, Space
 from progbayes.planning.search.stochastic import PROPOSALS, wander
 
@@ -41,10 +41,10 @@ class Found(NamedTuple):
     history: pd.DataFrame
 
 
-def best_scheme(plan: Scenario, judge: Judge, options: Options) -> Found:
+def best_scheme(simulator: Simulator, scorer: Scorer, options: Options) -> Found:
     """Type-II censoring must be known to keep to the limits."""
-    space, method = _space(plan, judge), options.method
-    record, rng = Record(space), np.random.default_rng(judge.seed)
+    space, method = _space(simulator, scorer), options.method
+    record, rng = Incumbent(space), np.random.default_rng(scorer.seed)
     proved, bound, history = False, None, None
     if method in PROPOSALS:
         iterations = options.iterations or 2 * _budget(space, 5000)
@@ -63,7 +63,7 @@ def best_scheme(plan: Scenario, judge: Judge, options: Options) -> Found:
         proved, method = _try_many(record, rng, options)
     if bound is None and not proved and isinstance(space, RankedSpace):
         # A record of its own keeps the proof's finds out of this search's result.
-        other = Record(space)
+        other = Incumbent(space)
         other.offer(record.path[None])
         bound = _prove(other, rng, 1, polish=False)[1]
     if history is None:
@@ -72,23 +72,23 @@ def best_scheme(plan: Scenario, judge: Judge, options: Options) -> Found:
     return Found(space.planned(record.path).test, proved, bound, method, history)
 
 
-def best_front(plan: Scenario, judge: Judge, iterations: int | None) -> tuple[Front, bool]:
+def best_front(simulator: Simulator, scorer: Scorer, iterations: int | None) -> tuple[Front, bool]:
     """The front of the criterion against the judge's one load, and whether it is proved whole."""
-    space = _space(plan, judge)
-    front, rng = Front(space), np.random.default_rng(judge.seed)
+    space = _space(simulator, scorer)
+    front, rng = Front(space), np.random.default_rng(scorer.seed)
     if isinstance(space, RankedSpace):
         return front, _prove(front, rng, iterations)[0]
     return front, _try_many(front, rng, Options(iterations=iterations))[0]
 
 
-def _space(plan: Scenario, judge: Judge) -> Space:
-    if RankedSpace.serves(plan, judge):
-        return RankedSpace(plan, judge)
-    return Space(plan, judge.for_searching() if plan.test._has_clock else judge)
+def _space(simulator: Simulator, scorer: Scorer) -> Space:
+    if RankedSpace.serves(simulator, scorer):
+        return RankedSpace(simulator, scorer)
+    return Space(simulator, scorer.for_searching() if simulator.test._has_clock else scorer)
 
 
 def _prove(
-    record: Record, rng: np.random.Generator, corridors: int | None, polish: bool = True
+    record: Incumbent, rng: np.random.Generator, corridors: int | None, polish: bool = True
 ) -> tuple[bool, float | None, str]:
     """Whether the record is proved, a bound, and the method's name."""
     from progbayes.planning.search.proof import Proof, fits_in_memory
@@ -113,14 +113,14 @@ def _prove(
     return proof.run(0.0 if corridors else _PATIENT), proof.bound, "branch and bound"
 
 
-def _try_many(record: Record, rng: np.random.Generator, options: Options) -> tuple[bool, str]:
+def _try_many(record: Incumbent, rng: np.random.Generator, options: Options) -> tuple[bool, str]:
     """A search that needs nothing of the criterion but its values."""
-    space, goal = record.space, record.space.judge.goal
+    space, goal = record.space, record.space.scorer.goal
     begin(record, 1)
     budget = options.iterations or _budget(space, 20_000)
     _refuse_endless(f"{budget:,} iterations", budget * _work_of_one(space))
     if options.method == "auto":
-        ignoring = (x._ignores_scheme(space.plan, space.judge) for _, x in goal.opaque)
+        ignoring = (x._ignores_scheme(space.simulator, space.scorer) for _, x in goal.opaque)
         if not goal.plain and all(ignoring):
             return True, "all schemes are equal"
         if space.size <= budget:
@@ -135,18 +135,18 @@ def _try_many(record: Record, rng: np.random.Generator, options: Options) -> tup
 
 def _stand_in_optimum(space: Space) -> np.ndarray:
     """The best path for the nearest problem that is a sum over ranks, if there is one."""
-    judge, design = space.judge, space.plan.test
-    stand_ins = [(weight, x) for weight, term in judge.goal.opaque if (x := term._stand_in())]
-    goal = Goal(judge.goal.plain or tuple(stand_ins), ())
-    plain = space.plan.under(Design(design.n, design.m, group_size=design.group_size))
-    judge = replace(judge, goal=goal, limits=Limits() if design._has_clock else judge.limits)
-    if not goal.plain or not RankedSpace.serves(plain, judge):
+    scorer, design = space.scorer, space.simulator.test
+    stand_ins = [(weight, x) for weight, term in scorer.goal.opaque if (x := term._stand_in())]
+    goal = Goal(scorer.goal.plain or tuple(stand_ins), ())
+    plain = space.simulator.under(Design(design.n, design.m, group_size=design.group_size))
+    scorer = replace(scorer, goal=goal, limits=Limits() if design._has_clock else scorer.limits)
+    if not goal.plain or not RankedSpace.serves(plain, scorer):
         return np.empty((0, space.m), dtype=np.int64)
     try:
-        record = Record(RankedSpace(plain, judge))
+        record = Incumbent(RankedSpace(plain, scorer))
     except ModelError:
         return np.empty((0, space.m), dtype=np.int64)
-    _prove(record, np.random.default_rng(judge.seed), 5, polish=False)
+    _prove(record, np.random.default_rng(scorer.seed), 5, polish=False)
     return record.path[None]
 
 
@@ -154,9 +154,9 @@ def _budget(space: Space, ranked: int) -> int:
     """How many schemes a search tries by default."""
     if isinstance(space, RankedSpace):
         return int(np.clip(_PATIENT // space.effort, 100, ranked))
-    budgets = [term._budget for _, term in space.judge.goal.opaque]
-    if space.judge.needs or len(space.judge.limits.caps):
-        budgets.append(150 if space.plan.test._has_clock else 1000)
+    budgets = [term._budget for _, term in space.scorer.goal.opaque]
+    if space.scorer.needs or len(space.scorer.limits.caps):
+        budgets.append(150 if space.simulator.test._has_clock else 1000)
     return min([*budgets, 5000])
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.jet import Array, Jet
-from progbayes.joint.scenario import Scenario
-from progbayes.planning.exact import QUICK
-from progbayes.planning.judge import Judge, Verdict
-from progbayes.planning.outlook import TIMES, VARIANCE
-from progbayes.planning.quadrature import grid_work
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.planning.information.design_moments import TIMES, VARIANCE
+from progbayes.planning.scoring.scorer import Score, Scorer
+from progbayes.planning.time.exact import QUICK
+from progbayes.planning.time.quadrature import grid_work
 
 Scores = tuple[np.ndarray, np.ndarray]
 """For each path its value, and a row of its loads."""
@@ -24,11 +24,16 @@ class Space:
 
     is_simulated = False
 
-    def __init__(self, plan: Scenario, judge: Judge) -> None:
-        self.plan, self.judge, self.n, self.m = plan, judge, plan.test.n, plan.test.m
+    def __init__(self, simulator: Simulator, scorer: Scorer) -> None:
+        self.simulator, self.scorer, self.n, self.m = (
+            simulator,
+            scorer,
+            simulator.test.n,
+            simulator.test.m,
+        )
         self.most = self.n - self.m
         """The most that may be withdrawn before the last failure."""
-        self._verdicts: dict[bytes, Verdict] = {}
+        self._scores: dict[bytes, Score] = {}
 
     @property
     def size(self) -> int:
@@ -37,24 +42,24 @@ class Space:
     def scheme(self, path: np.ndarray) -> np.ndarray:
         return np.diff(path, append=self.n - self.m)
 
-    def planned(self, path: np.ndarray) -> Scenario:
-        return self.plan.under(self.plan.test._with_scheme(self.scheme(path)))
+    def planned(self, path: np.ndarray) -> Simulator:
+        return self.simulator.under(self.simulator.test._with_scheme(self.scheme(path)))
 
     def one_step(self, failures: np.ndarray) -> np.ndarray:
         """The paths that withdraw all they may at each of these failures, counted from 0."""
         return self.most * (np.arange(self.m) > failures[:, None])
 
     def evaluate(self, paths: np.ndarray) -> Scores:
-        verdicts = [self._verdict(path.astype(np.int64)) for path in paths]
-        return np.array([x.value for x in verdicts]), np.array([x.safe_loads for x in verdicts])
+        scores = [self._score(path.astype(np.int64)) for path in paths]
+        return np.array([x.value for x in scores]), np.array([x.safe_loads for x in scores])
 
-    def _verdict(self, path: np.ndarray) -> Verdict:
-        if (key := path.tobytes()) not in self._verdicts:
-            if len(self._verdicts) > 50_000:
-                self._verdicts.clear()
-            self._verdicts[key] = self.judge.assess(self.planned(path), quietly=True)
-            self.is_simulated |= self._verdicts[key].is_simulated
-        return self._verdicts[key]
+    def _score(self, path: np.ndarray) -> Score:
+        if (key := path.tobytes()) not in self._scores:
+            if len(self._scores) > 50_000:
+                self._scores.clear()
+            self._scores[key] = self.scorer.assess(self.planned(path), quietly=True)
+            self.is_simulated |= self._scores[key].is_simulated
+        return self._scores[key]
 
 
 class Tangent(NamedTuple):
@@ -69,27 +74,27 @@ class RankedSpace(Space):
     """Schemes whose figures are sums over ranks."""
 
     @staticmethod
-    def serves(plan: Scenario, judge: Judge) -> bool:
-        if judge.goal.opaque or plan.test._has_clock:
+    def serves(simulator: Simulator, scorer: Scorer) -> bool:
+        if scorer.goal.opaque or simulator.test._has_clock:
             return False
-        return grid_work(plan.test.n, len(judge.points(plan))) < 4 * QUICK
+        return grid_work(simulator.test.n, len(scorer.points(simulator))) < 4 * QUICK
 
-    def __init__(self, plan: Scenario, judge: Judge) -> None:
-        super().__init__(plan, judge)
-        self.points, limits, n = judge.points(plan), judge.limits, self.n
-        self.tables = tables = judge.tables(plan, self.points, n, judge.needs)
-        if judge.needs & TIMES:
+    def __init__(self, simulator: Simulator, scorer: Scorer) -> None:
+        super().__init__(simulator, scorer)
+        self.points, limits, n = scorer.points(simulator), scorer.limits, self.n
+        self.tables = tables = scorer.tables(simulator, self.points, n, scorer.needs)
+        if scorer.needs & TIMES:
             # With a heavy tail, too few units at the end make a moment of the time infinite.
-            finite = tables.finite[int(VARIANCE in judge.needs)].min()
+            finite = tables.finite[int(VARIANCE in scorer.needs)].min()
             self.most = max(min(self.most, int(finite) - self.m), 0)
         loads = [np.empty((n, 0))]
         if limits.max_mean_time is not None:
             loads.append(self.points.mean(tables.last[:, :1] + tables.centre))
         if limits.deadline is not None:
             with np.errstate(all="ignore"):
-                lifetime = plan.model.lifetime._bind(self.points.values)
+                lifetime = simulator.model.lifetime._bind(self.points.values)
                 log_sf = lifetime._log_survival(np.array([limits.deadline]))
-            ranks, alive = np.arange(n)[:, None], np.exp(log_sf * plan.test.group_size)
+            ranks, alive = np.arange(n)[:, None], np.exp(log_sf * simulator.test.group_size)
             loads.append(self.points.mean(special.betainc(n - ranks, ranks + 1, alive))[:, None])
         self.loads = np.hstack(loads)
         """By rank, each load of a test that ends there."""
@@ -116,7 +121,7 @@ class RankedSpace(Space):
     @np.errstate(all="ignore")
     def values(self, seen: Array, last: Array) -> np.ndarray:
         """The criterion, from the sums of the features. Each has the points on its last axis."""
-        values = self.points.mean(self.judge.goal.values(self.tables.outlook(seen, last)))
+        values = self.points.mean(self.scorer.goal.values(self.tables.moments(seen, last)))
         values = np.broadcast_to(values, seen.shape[1:-1])
         # Only rounding in a nearly singular matrix gives less than 0.
         return np.where(values >= 0, values, np.inf)
@@ -127,7 +132,7 @@ class RankedSpace(Space):
         sums = self._sums(seen, last)
         jets = [Jet(x, {i: 1.0}) for i, x in enumerate([*sums[0], *sums[1]])]
         split = len(sums[0])
-        floor = self.judge.goal.values(self.tables.outlook(jets[:split], jets[split:]), floor=True)
+        floor = self.scorer.goal.values(self.tables.moments(jets[:split], jets[split:]), floor=True)
         floor = floor if isinstance(floor, Jet) else Jet(floor, {})
         slopes = np.array([floor.first.get(i, 0.0) * self.points.weights for i in range(len(jets))])
         by_seen = self.tables.seen.reshape(self.n, -1) @ slopes[:split].ravel()

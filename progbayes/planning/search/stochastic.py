@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from progbayes.planning.search.records import Record
+from progbayes.planning.search.records import Incumbent
 
 Proposal: TypeAlias = Callable[[np.ndarray | None], tuple[np.ndarray, float]]
 """From the current scheme, if there is one yet, a new scheme and log π(old) / π(new)."""
@@ -83,7 +83,7 @@ PROPOSALS = {proposal.__name__: proposal for proposal in (multinomial, uniform, 
 
 
 def wander(
-    record: Record, proposal: str, iterations: int, temperature: float, rng: np.random.Generator
+    record: Incumbent, proposal: str, iterations: int, temperature: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Run the search, while the record keeps the best scheme seen. Returns its history."""
     space = record.space

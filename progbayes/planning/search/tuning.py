@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.core.links import Link
-from progbayes.inference.problem import Problem
-from progbayes.joint.design import Design
+from progbayes.core.parameters.links import Link
+from progbayes.designs.design import Design
+from progbayes.inference.fitting.objective import Objective
 from progbayes.joint.likelihood import removal_loglik
-from progbayes.joint.observed import Factor
-from progbayes.joint.sampler import planned_covariates
-from progbayes.joint.scenario import Scenario
-from progbayes.planning.judge import Judge, Verdict
-from progbayes.planning.quadrature import typical_hazard
+from progbayes.joint.observe import Factor
+from progbayes.joint.simulation.sampler import planned_covariates
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.planning.scoring.scorer import Score, Scorer
 from progbayes.planning.search.schemes import Found
+from progbayes.planning.time.quadrature import typical_hazard
 from progbayes.removals.stage import Stages
 
 _ADVISED, _WIDEST = 2.4, 12.0
@@ -33,10 +33,10 @@ def open_parameters(design: Design) -> list[str]:
 
 
 def tune(
-    plain: Scenario,
+    plain: Simulator,
     design: Design,
-    scenario_of: Callable[[Design], Scenario],
-    judge: Judge,
+    simulator_for: Callable[[Design], Simulator],
+    scorer: Scorer,
     iterations: int | None,
 ) -> Found:
     """The best values found; or, if none keeps to the limits, those that come nearest."""
@@ -47,27 +47,27 @@ def tune(
         raise ModelError(
             f"{iterations:,} iterations would take too long; a few hundred are plenty."
         )
-    names, problem = open_parameters(design), _coordinates(plain, design, judge)
-    caps, tried = judge.limits.caps, dict[tuple[float, ...], Verdict]()
+    names, objective = open_parameters(design), _coordinates(plain, design, scorer)
+    caps, tried = scorer.limits.caps, dict[tuple[float, ...], Score]()
 
     def values_at(x: np.ndarray) -> dict[str, float]:
         # A coefficient may have to be vast, to outweigh a fixed one even after a short gap.
-        x = np.where([link == Link() for link in problem.links], 2 * np.sinh(x / 2), x)
-        return {name: float(value[0, 0]) for name, value in problem.values(x[None]).items()}
+        x = np.where([link == Link() for link in objective.links], 2 * np.sinh(x / 2), x)
+        return {name: float(value[0, 0]) for name, value in objective.values(x[None]).items()}
 
     def design_at(x: np.ndarray) -> Design:
         return design._changed(removal=design.removal._bind(values_at(x)))
 
     if not design_at(np.full(len(names), 0.5)).removal._ignores_times or design._has_clock:
-        judge = judge.for_searching()
+        scorer = scorer.for_searching()
 
-    def verdict(x: np.ndarray) -> Verdict:
+    def score(x: np.ndarray) -> Score:
         if (key := tuple(x.tolist())) not in tried:
-            tried[key] = judge.assess(scenario_of(design_at(x)), quietly=True)
+            tried[key] = scorer.assess(simulator_for(design_at(x)), quietly=True)
         return tried[key]
 
     def excess(x: np.ndarray) -> np.ndarray:
-        return np.log(np.clip(verdict(x).safe_loads / caps, 1e-3, 1e30))
+        return np.log(np.clip(score(x).safe_loads / caps, 1e-3, 1e30))
 
     def rank(x: tuple[float, ...]) -> tuple[float, float]:
         return excess(np.array(x)).max(initial=0.0), tried[x].value
@@ -76,14 +76,14 @@ def tune(
     inside = _ADVISED * (2 * qmc.Halton(len(names), seed=0).random(max(budget // 6, 1)) - 1)
     # The far ends of each axis are the rule's own extremes, among them Type-II censoring.
     for x in [*inside, *(np.vstack([-eye, eye]) * (_WIDEST - 0.01) + 0.01)]:
-        verdict(x)
-    noisy = any(verdict.is_simulated for verdict in tried.values())
+        score(x)
+    noisy = any(score.is_simulated for score in tried.values())
     constraints = [{"type": "ineq", "fun": lambda x: -excess(x) - 1e-7}] if len(caps) else []
     for start in sorted(tried, key=rank)[:2]:
         scale, left = abs(tried[start].value), budget - len(tried)
         if left > 2 * len(names) + 1 and 0 < scale < np.inf:
             minimize(
-                lambda x, scale=scale: min(verdict(x).value / scale, 1e6),
+                lambda x, scale=scale: min(score(x).value / scale, 1e6),
                 start,
                 method="COBYQA",
                 bounds=[(-_WIDEST, _WIDEST)] * len(names),
@@ -103,13 +103,13 @@ def tune(
 
 
 @np.errstate(all="ignore")
-def _coordinates(plain: Scenario, design: Design, judge: Judge) -> Problem:
+def _coordinates(plain: Simulator, design: Design, scorer: Scorer) -> Objective:
     """The rule's open parameters, scaled as for a fit to a typical test with even withdrawals."""
     n, m = design.n, design.m
-    lifetime = plain.model.lifetime._bind(judge.points(plain).values)
+    lifetime = plain.model.lifetime._bind(scorer.points(plain).values)
     hazard = np.array([typical_hazard(m, i) * m / n for i in range(1, m)]) / design.group_size
     times = np.maximum(np.median(lifetime._time_at(hazard[:, None]), 1), 0.0)
     planned_covariates(design)  # which refuses a design that lacks one
     stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, design._rule_covariates)
     settled = dict.fromkeys(design.removal._given().keys() - open_parameters(design), 0.5)
-    return Problem.of(Factor(design.removal._bind(settled), stages, removal_loglik), {})
+    return Objective.of(Factor(design.removal._bind(settled), stages, removal_loglik), {})

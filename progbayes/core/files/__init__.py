@@ -1,0 +1,1 @@
+"""Writing files safely, and the folders of compiled code."""

@@ -1,0 +1,1 @@
+"""Regression formulas, and the covariates that they read."""

@@ -1,0 +1,1 @@
+"""Named parameters: their ranges, and the objects that hold them."""

@@ -1,0 +1,1 @@
+"""Priors: plain records, joint ones, and those taken from PyMC."""

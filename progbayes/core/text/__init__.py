@@ -1,0 +1,1 @@
+"""Tables and equations as text, HTML and LaTeX."""

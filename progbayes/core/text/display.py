@@ -1,0 +1,216 @@
+"""Tables that read well in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.files.atomic import replacing
+from progbayes.core.text.characters import encodable, printable, spreadsheet_text
+from progbayes.core.text.latex import latex_number, latex_text, with_fallbacks
+
+WIDTH = 96
+
+
+def figure(value: Any, digits: int) -> str:
+    """A number to so many significant digits, in plain notation where that is short."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    rounded = float(f"{value:.{digits}g}")
+    if 10 ** (digits - 1) <= abs(rounded) < 1e9:
+        return f"{rounded:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that prints with a title, some facts above it and notes below."""
+
+    _metadata = ["_frame", "replicates"]  # noqa: RUF012 (pandas declares it so)
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        title: str,
+        *,
+        facts: Mapping[str, str] | None = None,
+        notes: Iterable[str] = (),
+        digits: Mapping[str, int] | None = None,
+    ) -> Table:
+        """Dress a frame. ``digits`` are significant digits by column, 4 by default."""
+        table = cls(frame)
+        table._frame = (title, dict(facts or {}), list(notes), dict(digits or {}))
+        return table
+
+    def to_csv(self, path_or_buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
+        """As in pandas, with every digit. Text that a spreadsheet would run gets an apostrophe."""
+        frame = _with_text(self, spreadsheet_text) if escape else pd.DataFrame(self)
+        with _destination(path_or_buf, options.get("mode", "w")) as file:
+            return frame.to_csv(file, **_renamed(options, spreadsheet_text if escape else str))
+
+    def to_latex(self, buf: Any = None, *, escape: bool = True, **options: Any) -> Any:
+        """A ``tabular`` for the booktabs package, with the digits that print and all text escaped.
+
+        It is returned, or written to the path or the open file ``buf``. With any option of
+        ``DataFrame.to_latex``, pandas lays it out; a ``caption`` is LaTeX, and is not escaped.
+        """
+        encoding = options.get("encoding") or "utf-8"
+        if options or not escape:
+            frame = _with_text(self, latex_text) if escape else pd.DataFrame(self)
+            options = _renamed(options, latex_text if escape else str) | {"encoding": None}
+            text = frame.to_latex(escape=False, **options)
+        else:
+            text = self._tabular()
+        text = with_fallbacks(text) if escape else text
+        if buf is None:
+            return text
+        if hasattr(buf, "write"):
+            buf.write(text)
+        else:
+            with _destination(buf) as file:
+                Path(file).write_text(text, encoding)
+        return None
+
+    def _tabular(self) -> str:
+        is_text = self._is_text()
+        rows = [
+            " & ".join(
+                latex_text(cell) if words or not i else latex_number(cell)
+                for cell, words in zip(row, is_text, strict=True)
+            )
+            + r" \\"
+            for i, row in enumerate(self._cells())
+        ]
+        sides = "".join("l" if words else "r" for words in is_text)
+        lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *rows[:1], r"\midrule", *rows[1:]]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+    def _cells(self) -> list[list[str]]:
+        """The header and the rows as text, each with its label first."""
+        digits = self._frame[3] if hasattr(self, "_frame") else {}
+        places = [digits.get(key, 4) for key in self.columns]
+        body = [[label, *map(figure, row, places)] for label, *row in self.itertuples(name=None)]
+        return [list(map(printable, row)) for row in [["", *self.columns], *body]] if body else []
+
+    def _words(self) -> tuple[str, dict[str, str], list[str]]:
+        """The title, the facts and the notes."""
+        title, facts, notes, _ = self._frame
+        facts = {printable(key): printable(text) for key, text in facts.items()}
+        return printable(title), facts, [printable(note.replace("\n", " ")) for note in notes]
+
+    def _is_text(self) -> list[bool]:
+        """For the labels and each column, whether it is set flush left."""
+        return [True, *(not pd.api.types.is_numeric_dtype(kind) for kind in self.dtypes)]
+
+    def __repr__(self) -> str:
+        if not hasattr(self, "_frame"):
+            return encodable(super().__repr__())
+        title, facts, notes = self._words()
+        indent = max(map(len, facts), default=0) + 2
+        head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
+        cells, is_text = [list(map(encodable, row)) for row in self._cells()], self._is_text()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        pads = [str.ljust if words else str.rjust for words in is_text]
+        grid = []
+        for row in cells:
+            padded = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
+            grid.append(f"  {'  '.join(padded)}".rstrip())
+        blocks = [head, grid] if facts else [head + grid]
+        blocks.append([_wrap(note, "  ") for note in notes])
+        return encodable("\n\n".join("\n".join(block) for block in blocks if block))
+
+    def _repr_html_(self) -> str | None:
+        if not hasattr(self, "_frame"):
+            return super()._repr_html_()
+        title, facts, notes = self._words()
+        sides = ["left" if is_text else "right" for is_text in self._is_text()]
+        rows = []
+        for i, row in enumerate(self._cells()):
+            tags = ["th" if i == 0 or j == 0 else "td" for j in range(len(row))]
+            cells = (
+                f'<{tag} style="{_style(side, cell)}">{escape(cell)}</{tag}>'
+                for tag, side, cell in zip(tags, sides, row, strict=True)
+            )
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        lines = [f"<b>{escape(title)}</b>"]
+        lines += [f"<i>{escape(key)}:</i> {escape(text)}" for key, text in facts.items()]
+        return (
+            f'<div style="max-width:64em"><p>{"<br>".join(lines)}</p>'
+            '<table style="table-layout:auto">'
+            f"<thead>{''.join(rows[:1])}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+            f"<p><small>{'<br>'.join(map(escape, notes))}</small></p></div>"
+        )
+
+
+class Summarised:
+    """Prints as its summary does."""
+
+    def summary(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str | None:
+        return self.summary()._repr_html_()
+
+
+def _destination(given: Any, mode: str = "w") -> AbstractContextManager[Any]:
+    """A file is replaced whole. A buffer, device, pipe or URL, or an append, is left to pandas."""
+    if not isinstance(given, str | os.PathLike) or not mode.startswith("w"):
+        return nullcontext(given)
+    name = os.fspath(given)
+    is_stream = "://" in name or name.startswith(("/dev/std", "/dev/fd/"))
+    is_stream |= os.path.exists(name) and not os.path.isfile(name)
+    return nullcontext(given) if is_stream else replacing(given)
+
+
+def _style(side: str, cell: str) -> str:
+    """Only sentences wrap."""
+    wrapping = "min-width:22em" if len(cell) > 40 else "white-space:nowrap"
+    return f"text-align:{side};padding:0.2em 0.7em;{wrapping}"
+
+
+def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """A copy in which each cell, label and name that is not a number has been changed."""
+
+    def cell(value: Any) -> Any:
+        is_missing = pd.api.types.is_scalar(value) and pd.isna(value)
+        return value if is_missing or pd.api.types.is_number(value) else change(str(value))
+
+    frame = pd.DataFrame(table, copy=True)
+    for i, kind in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            frame.isetitem(i, frame.iloc[:, i].astype(object).map(cell))
+    frame = frame.rename(index=cell, columns=cell)
+    names = {axis: list(map(cell, getattr(frame, axis).names)) for axis in ("index", "columns")}
+    return frame.rename_axis(**names)
+
+
+def _renamed(options: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Options that choose columns must find them under their changed names."""
+    if options.get("columns") is None:
+        return options
+    columns = [change(x) if isinstance(x, str) else x for x in options["columns"]]
+    return options | {"columns": columns}
+
+
+def _wrap(text: str, lead: str) -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+        break_long_words=False,
+    )

@@ -1,0 +1,1 @@
+"""From the columns and their roles to life data."""

@@ -1,0 +1,1 @@
+"""Which column holds the times, the status and the counts."""

@@ -1,0 +1,1 @@
+"""What the experimenter decides, and whether data could have come from it."""

@@ -1,0 +1,138 @@
+"""Could this design have produced these data? If so, the stages at which its rule was applied."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError, counted, listing
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.design import Design
+from progbayes.joint.designs import Designs
+from progbayes.removals.base import Removal
+from progbayes.removals.stage import Stages
+
+_AS_GIVEN = "To take the removals as given, use Model(lifetime), with no rule or design."
+
+
+def designs_for(design: Design | Designs | Removal, data: LifeData) -> dict[Hashable, Design]:
+    """The design that ran in each test."""
+    tests = data.tests if isinstance(design, Designs) or not data._is_one_test else {None: data}
+    if not isinstance(design, Designs):
+        return {label: design_for(design, test) for label, test in tests.items()}
+    if set(design) != set(tests):
+        seen = "no labels of tests" if None in tests else f"the tests {listing(map(repr, tests))}"
+        raise DataError(
+            f"the designs are for {listing(map(repr, design))}, but the data have {seen}. Give "
+            "each test a design under its label: see pb.concat, and test= in pb.read."
+        )
+    return {label: design_for(design[label], test) for label, test in tests.items()}
+
+
+def design_for(design: Design | Removal, data: LifeData) -> Design:
+    """The design that ran. A bare rule takes n and m from the data, and any rule its covariates."""
+    if data._has_intervals:
+        raise DataError(
+            f"{data._place(int(np.argmax(data.upper > data.times)))}: units failed between two "
+            f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
+        )
+    stray = data._stray_rows
+    if isinstance(design, Design) and design._has_clock:
+        stray = stray[data.times[stray] < data.times[-1]]
+    if len(stray):
+        raise DataError(
+            f"{data._place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
+            f"none failed, but a removal rule acts only at failures. {_AS_GIVEN}"
+        )
+    if isinstance(design, Removal):
+        design = Design(data.n, data.m, design)
+    return design._with_covariates(design.covariates | _seen_covariates(design, data))
+
+
+def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
+    """Check the data against the design, and lay out the rule's stages."""
+    n, m = design.n, design.m
+    subject = "the data have" if label is None else f"the test {label!r} has"
+    if design._has_clock and data.n < n:
+        raise DataError(
+            f"the design has n = {n}, but {subject} {counted(data.n, 'unit')}. If the clock ended "
+            f"the test, add a last row for the {n - data.n:,} still working: that time, 0 failed "
+            f"and {n - data.n} removed, as in LifeData(times, removed, failed=[1, ..., 1, 0])."
+        )
+    if data.n != n or (data.m != m and not design._has_clock):
+        raise DataError(
+            f"the design has n = {n} and m = {m}, but {subject} {counted(data.n, 'unit')} and "
+            f"{counted(data.m, 'failure')}. Correct the design, or give the rule alone, which "
+            "takes n and m from the data."
+        )
+    rows, removed = data._by_failure()
+
+    def refuse(failure: int, fault: str) -> NoReturn:
+        raise DataError(
+            f"{data._place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
+            f"failure {failure + 1}, but {fault}. Correct the data or the design. {_AS_GIVEN}"
+        )
+
+    # The last failure of a test that ends there withdraws the rest, whatever the rule.
+    chosen = data.m - (0 if len(data._stray_rows) else 1)
+    missing = (0, max(m - data.m, 0))
+    times = np.pad(data.times[rows], missing, constant_values=np.inf)
+    if design._has_clock:
+        _check_end(design, data, times, survivors=len(data._stray_rows) > 0 or removed[-1] > 0)
+        if (late := np.flatnonzero(removed[m - 1 : chosen])).size:
+            refuse(m - 1 + late[0], f"from failure m = {m} on, none leaves before the end")
+    applied = np.arange(m - 1) < chosen
+    covariates = design._rule_covariates
+    stages = Stages.of(n, m, times[: m - 1], np.pad(removed, missing)[: m - 1], applied, covariates)
+    if (over := np.flatnonzero(stages.count > stages.spare)).size:
+        refuse(over[0], f"only {stages.spare[over[0]]} could be spared")
+    rule = design.removal
+    planned = rule._planned(stages)
+    if (wrong := np.flatnonzero(applied & (planned >= 0) & (planned != stages.count))).size:
+        refuse(wrong[0], f"{rule!r} withdraws {planned[wrong[0]]} there")
+    return stages
+
+
+def _check_end(design: Design, data: LifeData, times: np.ndarray, survivors: bool) -> None:
+    """Refuse a test that did not end when its clock says, unless it ran out of units."""
+    due, end = float(design._end_time(times)), data.times[-1]
+    exhausted = data.m >= design.m and end < due and not survivors
+    if exhausted or np.isclose(end, due, rtol=1e-12, atol=0):
+        return
+    expected = f"ends it at {due:g}" if due < np.inf else "waits for more failures"
+    raise DataError(
+        f"{data._place(len(data.times) - 1)}: the test ended at {end:g}, with "
+        f"{counted(data.m, 'failure')}, but the design {expected}. Correct the data or the design. "
+        f"{_AS_GIVEN}"
+    )
+
+
+def _seen_covariates(design: Design, data: LifeData) -> dict[str, np.ndarray]:
+    """The rule's covariates at each failure, as the data record them."""
+    wanted = design.removal._covariate_names
+    if wanted == () or not data.m:
+        return {}
+    table, rows = data.covariates, data._by_failure()[0][: max(design.m - 1, 1)]
+    seen = {}
+    for name in table.columns if wanted is None else wanted:
+        if name not in table.columns:
+            if name in design.covariates:
+                continue
+            raise DataError(
+                f"the rule needs the covariate {name!r}, but the data have "
+                f"{listing(table.columns)}. Add that column, or correct the name."
+            )
+        values = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)[rows]
+        if np.isfinite(values).all():
+            planned = design.covariates.get(name, np.full(design.m, values[-1]))
+            seen[name] = np.concatenate([values, planned[len(values) :]])
+        elif wanted is not None:
+            row = rows[np.argmin(np.isfinite(values))]
+            raise DataError(
+                f"{data._place(row)}: the covariate {name!r} is {table[name].iloc[row]}; the rule "
+                "needs a finite number at each failure before the last."
+            )
+    return seen

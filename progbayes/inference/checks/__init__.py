@@ -1,0 +1,1 @@
+"""Checks of a model, and comparisons of several."""

@@ -1,0 +1,237 @@
+"""Does the model reproduce the data?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator
+from progbayes.core.errors import FitError, ModelError, counted, listing, warn
+from progbayes.core.text.display import Table
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.checks.comparison import labelled
+from progbayes.inference.checks.replication import (
+    Priors,
+    as_if_fitted_alike,
+    as_recorded,
+    refitted,
+    resolution,
+)
+from progbayes.inference.checks.statistics import Own, Statistic, built_in, users
+from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.intervals.credible import sample_quantiles
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
+from progbayes.joint.batch import Batch
+from progbayes.joint.model import Model
+from progbayes.joint.observe import observe
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import Source, replicates
+from progbayes.lifetimes.base import Lifetime
+
+_ALARM = 0.05
+
+
+class Check(Table):
+    """A table of checks.
+
+    ``replicates`` has, by statistic, a row of observed values and one of replicated values. For
+    several results it has such a dict by label.
+    """
+
+    _metadata = [*Table._metadata, "replicates"]  # noqa: RUF012
+    replicates: dict[Any, Any]
+
+    def __repr__(self) -> str:
+        if "meaning" not in self or not hasattr(self, "_frame"):
+            return super().__repr__()
+        # The meanings would make a terminal's lines too long, so they follow the table.
+        title, facts, notes, digits = self._frame
+        key = [f"{name}: {meaning}" for name, meaning in self["meaning"].items()]
+        frame = pd.DataFrame(self).drop(columns="meaning")
+        return repr(Table.of(frame, title, facts=facts, notes=[*notes, *key], digits=digits))
+
+
+def check(
+    result: Result | Mapping[Any, Result] | Sequence[Result] | Model | Lifetime,
+    *,
+    data: LifeData | None = None,
+    statistics: Own | None = None,
+    draws: int = 1000,
+    at: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+) -> Check:
+    """Compare the data with replicates that the model simulates through the same design.
+
+    Args:
+        result: A posterior, for a predictive check. A fit, for goodness of fit by the parametric
+            bootstrap. A model with ``data``, for a check of its priors. A dict of results, to see
+            side by side what each gives for the B10 life, the test time and every p-value.
+        data: The data, if ``result`` is a model.
+        statistics: More statistics, by name: each an ``f(data)``, or an ``f(data, params)`` with
+            the parameters as a dict.
+        draws: The number of replicates.
+        at: For regressions side by side, the covariates of the B10 life.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A DataFrame with a row for each statistic: its ``observed`` value; the ``median``, ``lower``
+        and ``upper`` (95%) of its replicates; the ``p_value``, which is the chance that a
+        replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``.
+    """
+    rng, draws = generator(seed), limits.DRAWS.count("draws", draws, least=20)
+    if not isinstance(statistics, Mapping | None):
+        raise ModelError(
+            'statistics is a dict of functions, as in {"last": lambda data: data.times[-1]}.'
+        )
+    if isinstance(result, Model | Lifetime) == (data is None):
+        raise ModelError(
+            "give check a result of pb.sample or pb.mle, or a dict of them; or a model, with data=."
+        )
+    if isinstance(result, Mapping | list | tuple):
+        return _side_by_side(labelled(result), statistics, draws, at, int(rng.integers(2**63)))
+    if at is not None:
+        raise ModelError(
+            "at= is for a dict of results; one result is checked at its own covariates."
+        )
+    if data is not None:
+        return _check(Priors(observe(result, data), rng, draws), statistics, draws, rng)  # type: ignore[arg-type]
+    if not isinstance(result, Result):
+        raise ModelError("check takes the result of pb.sample or of pb.mle.")
+    return _check(result, statistics, draws, rng)
+
+
+def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Generator) -> Check:
+    notes, likelihood = [], source._likelihood
+    if isinstance(source, Fit) and source._solutions[-1].failure:
+        if any(x._has_clock or x.group_size > 1 for x in likelihood.designs.values()):
+            raise FitError(source._why_missing())
+        notes.append("The rule has no estimate, so the removals are taken as given.")
+        likelihood = observe(source.model.lifetime, source.data)
+        source = Fit(likelihood, source._solutions[:1], source._method, ())
+    simulator, data = replicates(source), likelihood.data
+    # Only a fit's replicates are fitted again.
+    solution = None
+    if isinstance(source, Fit) and source._solutions[0].estimates:
+        solution = source._solutions[0]
+    chosen = built_in(data, simulator)
+    if solution and solution.component._ranges(likelihood.lifetime.data):
+        del chosen["first_failure"]  # a fitted threshold follows it
+    if isinstance(source, Priors) and simulator.model.lifetime._free():
+        # A draw from the prior has no reason to fit, so only the data's own features count.
+        chosen = {name: x for name, x in chosen.items() if not x.reads_model}
+    chosen |= {name: users(name, f, simulator.design) for name, f in (statistics or {}).items()}
+    if step := resolution(data):
+        notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
+    pairs, lost = _evaluate(chosen, data, simulator, solution, step, draws, rng)
+    if lost:
+        verb = "is" if lost == 1 else "are"
+        notes.append(f"{counted(lost, 'replicate')} had no estimate, and {verb} left out.")
+    if lost > draws / 2:
+        warn(
+            f"{lost} of {draws} replicates have no estimate, so the check is rough; use pb.sample."
+        )
+    if empty := [name for name in statistics or () if name not in pairs]:
+        notes.append(f"There is no row for {listing(empty)}, which gave only NaN.")
+    frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
+    title = "Posterior predictive check" if simulator.is_uncertain else "Goodness of fit"
+    title = "Prior predictive check" if isinstance(source, Priors) else title
+    how = ", each fitted afresh" if solution else ""
+    note = (
+        f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. The "
+        "p-value is the chance that a replicate's value is larger: one near 0 or 1 speaks against "
+        "the model."
+    )
+    digits = dict.fromkeys(frame, 3) | {"p_value": 2}
+    table: Any = Check.of(frame, title, notes=[note, *notes], digits=digits)
+    table.replicates = pairs
+    return table
+
+
+def _evaluate(
+    chosen: Mapping[str, Statistic],
+    data: LifeData,
+    simulator: Simulator,
+    solution: Solution | None,
+    step: float,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[dict[str, np.ndarray], int]:
+    """Each statistic's observed and replicated values, and how many replicates had no estimate."""
+    seen: Any = simulator.layout.seen(data) if simulator.layout else Batch.of(data)
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
+    lost = 0
+    for model, batch in simulator.batches(rng, draws):
+        batch = as_recorded(batch, step, min(step, data.times.min() or step)) if step else batch
+        own, retimed, kept = model, batch, np.ones(len(batch.times), dtype=bool)
+        if solution:
+            estimates, kept = refitted(solution, simulator, batch)
+            own, lost = model._bind(estimates), lost + int((~kept).sum())
+            retimed = as_if_fitted_alike(batch, own, model, simulator)
+        for name, statistic in chosen.items():
+            with np.errstate(all="ignore"):
+                ours = statistic.of(seen, model, data)
+                theirs = statistic.of(retimed if statistic.is_time else batch, own, None)
+            pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
+    pairs = {}
+    for name in chosen:
+        values = np.hstack(pieces[name])
+        if (is_defined := ~np.isnan(values).any(0)).any():
+            pairs[name] = values[:, is_defined]
+    return pairs, lost
+
+
+def _compare(pairs: np.ndarray, statistic: Statistic) -> dict[str, Any]:
+    observed, replicated = pairs
+    tied = np.isclose(replicated, observed, rtol=1e-7, atol=0)
+    p_value = float(np.where(tied, 0.5, replicated > observed).mean())
+    median, lower, upper = sample_quantiles(replicated, [0.5, 0.025, 0.975])
+    verdict = "ok"
+    if p_value < (_ALARM / 2 if statistic.low else _ALARM):
+        verdict = statistic.high
+    elif statistic.low and p_value > 1 - _ALARM / 2:
+        verdict = statistic.low
+    row = {
+        "observed": float(np.median(observed)),
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+    }
+    return row | {"p_value": p_value, "verdict": verdict, "meaning": statistic.meaning}
+
+
+def _side_by_side(
+    results: Mapping[Any, Result], statistics: Own | None, draws: int, at: Any, seed: int
+) -> Check:
+    columns, kept = {}, {}
+    for label, result in results.items():
+        table, figures = _check(result, statistics, draws, generator(seed)), {}
+        has_formula = bool(result.model.lifetime._formulas())
+        if at is not None or not has_formula:
+            b10 = result.quantile(0.1, at=at if has_formula else None)
+            if len(b10) > 1:
+                raise ModelError("give each covariate one value here, and not a list.")
+            figures = dict(zip(["B10", "B10_lower", "B10_upper"], b10.iloc[0], strict=True))
+        if "test_time" in table.index and not result._means.isna().any():
+            batches = replicates(result).batches(generator(seed), 20 * draws)
+            ends = np.concatenate([batch.end_time for _, batch in batches])
+            figures["median_test_time"] = np.median(ends)
+        columns[label], kept[label] = figures | table["p_value"].to_dict(), table.replicates
+    fullest_first = sorted(columns.values(), key=len)[::-1]
+    rows = list(dict.fromkeys(name for column in fullest_first for name in column))
+    frame = pd.DataFrame({label: pd.Series(x, dtype=float) for label, x in columns.items()}, rows)
+    notes = [
+        "The B10 life with its 95% interval, and the median time of a repeat of the test. The "
+        "other rows are the p-values of each result's check: one near 0 or 1 speaks against that "
+        "model."
+    ]
+    first, *others = (result.data for result in results.values())
+    if not all(np.array_equal(first.times, data.times) for data in others):
+        notes.append("These results are not of the same data.")
+    side: Any = Check.of(frame, "Checks side by side", notes=notes, digits=dict.fromkeys(frame, 3))
+    side.replicates = kept
+    return side

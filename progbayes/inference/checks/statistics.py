@@ -1,0 +1,218 @@
+"""The statistics of times and removals that ``check`` compares. NaN means not defined."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from progbayes.core.arguments import required_arguments
+from progbayes.core.errors import ModelError
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.design import Design
+from progbayes.joint.batch import Batch
+from progbayes.joint.model import Model
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.removals.stage import Stages
+
+Own: TypeAlias = Mapping[str, Callable[..., float]]
+
+
+class Statistic(NamedTuple):
+    """A number for each test of a batch, and what it means if the data's is too high or too low.
+
+    ``of`` also gets the model, bound to each test's parameters, and the data if the batch is they.
+    """
+
+    of: Callable[[Batch, Model, Any], np.ndarray]
+    meaning: str
+    high: str
+    low: str | None = None
+    """None if only a high value speaks against the model."""
+    is_time: bool = False
+    reads_model: bool = False
+
+
+def built_in(data: LifeData, simulator: Simulator) -> dict[str, Statistic]:
+    """The statistics that suit these replicates. Several tests are pooled."""
+    design: Any = simulator.design
+    designs = (
+        [x.design for x in simulator.layout.blocks] if simulator.layout else [design] * bool(design)
+    )
+    is_loose = bool(simulator.layout.loose) if simulator.layout else design is None
+    unit = "group" if any(one.group_size > 1 for one in designs) else "unit"
+    chosen = {
+        "first_failure": _of_times(0.0, "first", "failures start late", "failures start early"),
+        "median_failure": _of_times(
+            0.5, "middle", "most failures are late", "most failures are early"
+        ),
+    }
+    if not is_loose:
+        # A test whose units all fail early still runs to its least time.
+        least = max(one.min_time or 0.0 for one in designs)
+        chosen["test_time"] = Statistic(
+            lambda batch, *_: np.maximum(batch.end_time, least),
+            "how long the test ran",
+            "the test ran too long",
+            "the test ended too soon",
+            is_time=not any(one._has_clock for one in designs),
+        )
+    elif not data.removed[data.times == data.upper[data.failed > 0].max(initial=0)].any():
+        # Units that left at the last failure would cap every replicate's there.
+        chosen["last_failure"] = _of_times(
+            1.0, "last", "failures go on too long", "failures stop early"
+        )
+    if is_loose or any(one._has_clock for one in designs):
+        chosen["failures"] = Statistic(
+            lambda batch, *_: batch.failed.sum(1),
+            f"how many {unit}s failed",
+            "too many failures",
+            "too few failures",
+        )
+    if data.m > 2:
+        chosen |= _OF_HAZARDS
+    if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
+        chosen |= _of_removals(design, unit)
+    return chosen
+
+
+def users(name: str, f: Callable[..., float], design: Design | None) -> Statistic:
+    """A user's function of the data, or of the data and the parameters."""
+    if not callable(f):
+        raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
+    takes_params = required_arguments(f) > 1
+
+    def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
+        given = model._given()
+
+        def one(i: int) -> float:
+            if not data and not np.isfinite(batch.end_time[i]):
+                return np.nan
+            params = {k: float(v[i] if np.ndim(v) else v) for k, v in given.items()}
+            test = data or batch.data(i, design)
+            try:
+                value = f(test, params) if takes_params else f(test)
+            except (TypeError, AttributeError) as error:
+                raise ModelError(
+                    f"the statistic {name!r} failed: {error}. It is given a LifeData, as in "
+                    "lambda data: data.times.max()."
+                ) from error
+            if np.ndim(value) or not isinstance(np.asarray(value).item(), int | float):
+                raise ModelError(f"the statistic {name!r} gave {value!r}; it must give one number.")
+            return value
+
+        sizes = [np.size(value) for value in given.values()] if takes_params else []
+        return np.array([one(i) for i in range(max([len(batch.times), *sizes]))], dtype=float)
+
+    meaning = (getattr(f, "__doc__", None) or "your own statistic").strip().partition("\n")[0]
+    return Statistic(of, meaning, "larger than expected", "smaller than expected")
+
+
+def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
+    def quantile(batch: Batch, *_: Any) -> np.ndarray:
+        times = np.pad(batch.failure_times(), ((0, 0), (0, 1)), constant_values=np.nan)
+        position, test = p * (batch.failed.sum(1) - 1), np.arange(len(times))
+        return np.mean([times[test, f(position).astype(int)] for f in (np.floor, np.ceil)], axis=0)
+
+    return Statistic(quantile, f"the time of the {which} failure", high, low, is_time=True)
+
+
+def _of_hazards(
+    formula: Callable[..., np.ndarray], meaning: str, high: str, low: str | None = None
+) -> Statistic:
+    """A function of the cumulative hazard, whether a unit failed, and the units at risk, by row."""
+
+    def of(batch: Batch, model: Model, _: Any) -> np.ndarray:
+        group_size = getattr(model.design, "group_size", 1)
+        hazard, failed, removed = batch.on_hazard_scale(model.lifetime, group_size)
+        at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
+        return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
+
+    return Statistic(of, meaning, high, low, reads_model=True)
+
+
+def _exposure(hazard: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """The hazard that all units have run. On this clock, failures are a Poisson process."""
+    return np.cumsum(at_risk * np.diff(hazard, prepend=0.0), 1)
+
+
+def _spacing_variation(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """The coefficient of variation of the residuals, which under the model are Exp(1)."""
+    residuals = np.diff(np.maximum.accumulate(_exposure(hazard, at_risk) * failed, 1), prepend=0.0)
+    ratio = failed.sum(1) * (residuals**2).sum(1) / residuals.sum(1) ** 2
+    return np.sqrt(np.maximum(ratio - 1, 0))
+
+
+def _anderson_darling(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """As shares of the whole exposure, the failures before its end are a uniform sample."""
+    exposure = _exposure(hazard, at_risk)
+    share = exposure / exposure[:, -1:]
+    inside = failed & (share > 0) & (share < 1)
+    rank, count = np.cumsum(inside, 1), inside.sum(1, keepdims=True)
+    terms = (2 * rank - 1) * np.log(share) + (2 * (count - rank) + 1) * np.log1p(-share)
+    return -count[:, 0] - np.where(inside, terms, 0.0).sum(1) / count[:, 0]
+
+
+def _kolmogorov_smirnov(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """The widest gap between the model's survival and that of Kaplan and Meier."""
+    after = np.cumprod(1 - failed / np.maximum(at_risk, 1), 1)
+    before, model = np.pad(after[:, :-1], ((0, 0), (1, 0)), constant_values=1.0), np.exp(-hazard)
+    return np.maximum(np.abs(after - model), np.abs(before - model) * (at_risk > 0)).max(1)
+
+
+_OF_HAZARDS = {
+    "spacing_variation": _of_hazards(
+        _spacing_variation,
+        "how uneven the waits between failures are, given the units at risk",
+        "failures come in bursts",
+        "failures are too regular",
+    ),
+    "anderson_darling": _of_hazards(
+        _anderson_darling,
+        "how far the failures' pace drifts from the model's hazard, above all early and late",
+        "the hazard has the wrong shape",
+    ),
+    "kolmogorov_smirnov": _of_hazards(
+        _kolmogorov_smirnov,
+        "the widest gap between the model's survival curve and the data's",
+        "the survival curve misses",
+    ),
+}
+ONE_SIDED = tuple(name for name, statistic in _OF_HAZARDS.items() if statistic.low is None)
+"""The statistics of which a low value is no fault."""
+
+
+def _gap_correlation(stages: Stages) -> np.ndarray:
+    """The correlation of the gap with the share of the spare units that was withdrawn."""
+    weights = stages.spare / stages.spare.sum(1, keepdims=True)
+    gap, share = (
+        x - np.vecdot(weights, x)[:, None]
+        for x in (stages.gap, stages.count / np.maximum(stages.spare, 1))
+    )
+    spread = np.sqrt(np.vecdot(weights, gap**2)) * np.sqrt(np.vecdot(weights, share**2))
+    varies = (np.vecdot(weights, share**2) > 1e-24) & (spread > 0)
+    return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
+
+
+def _of_removals(design: Any, unit: str) -> dict[str, Statistic]:
+    return {
+        "removed_early": Statistic(
+            lambda batch, *_: batch.stages(design).count.sum(1),
+            f"how many {unit}s were withdrawn before the last failure",
+            "too many left early",
+            "too few left early",
+        ),
+        "largest_removal": Statistic(
+            lambda batch, *_: batch.stages(design).count.max(1),
+            f"the most {unit}s withdrawn at one failure before the last",
+            "removals are lumpy",
+            "removals are too even",
+        ),
+        "removal_gap_correlation": Statistic(
+            lambda batch, *_: _gap_correlation(batch.stages(design)),
+            "whether a larger share is withdrawn after a long wait than after a short one",
+            "removals follow long gaps",
+            "removals follow short gaps",
+        ),
+    }

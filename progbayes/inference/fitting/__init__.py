@@ -1,0 +1,1 @@
+"""Finding maxima, of one data set or of a batch."""

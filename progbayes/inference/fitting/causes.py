@@ -1,0 +1,66 @@
+"""In words, why a search found no maximum, and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from progbayes.core.errors import listing
+from progbayes.inference.fitting.newton import Maxima
+from progbayes.inference.fitting.objective import Objective
+
+FAR = 8.0
+"""A coordinate past this, in a lane that did not converge, is heading for the end of its range."""
+
+_REMEDY = "Fix one of the parameters, or give them priors and use pb.sample"
+
+
+def unbounded(name: str, end: float) -> str:
+    """The cause when the likelihood has a spike at a threshold's end, and no peak elsewhere."""
+    return (
+        f"it is unbounded as {name} approaches the observed time {end:g}, and has no local maximum "
+        'away from there. Use method="corrected" or method="spacings", or use pb.sample'
+    )
+
+
+def runaway(objective: Objective, found: Maxima, lane: int) -> str:
+    """The cause when the best lane did not converge."""
+    component, x = objective.factor.component, found.x[lane]
+    if found.value[lane] == -np.inf:
+        return (
+            "the data are impossible at every value that was tried. Check the fixed parameters "
+            "against the data, or give start="
+        )
+    if not objective.priors and (known := component._why_no_maximum(objective.factor.data)):
+        return known
+    reached = "" if objective.priors else f" (to {found.value[lane]:.7g} on the log scale)"
+    heading = {k: int(np.sign(u)) for k, u in zip(objective.names, x, strict=True) if abs(u) > 1.5}
+    curvatures, axes = np.linalg.eigh(-found.hessian[lane])
+    loose = np.abs(axes[:, np.argmin(np.abs(curvatures))]) > 0.02
+    far = [k for k, u, free in zip(objective.names, x, loose, strict=True) if abs(u) > FAR and free]
+    rising = f"it keeps rising{reached}"
+    if not found.flat[lane]:
+        rising = f"none is within reach, and it was still rising{reached} where the search stopped,"
+
+    def trends(names: Iterable[str]) -> str:
+        links = dict(zip(objective.names, objective.links, strict=True))
+        ends = {name: f"{links[name].ends[heading[name] > 0]:g}" for name in names}
+        return listing(
+            f"{component._path}{name} tends to {end.replace('inf', 'infinity')}"
+            for name, end in ends.items()
+        )
+
+    for limit in getattr(component, "_limits", ()) if far or found.flat[lane] else ():
+        if limit.heading.items() <= heading.items():
+            remedy = f"Fit {limit.spelling} instead" if limit.spelling else _REMEDY
+            return (
+                f"{rising} along a ridge towards {limit.family}, as "
+                f"{trends(limit.heading)}. {remedy}"
+            )
+    if far:
+        return f"{rising} along a ridge, as {trends(far)}. {_REMEDY}"
+    if found.flat[lane]:
+        tied = [component._path + k for k, free in zip(objective.names, loose, strict=True) if free]
+        return f"it is flat along a ridge, so the data do not determine {listing(tied)}. {_REMEDY}"
+    return "the search did not converge. Give start= values near the answer, or use pb.sample"

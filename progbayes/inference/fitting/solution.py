@@ -1,0 +1,159 @@
+"""The maximum of one factor, or the reason that there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.jet import Jet
+from progbayes.data.sheet import Sheet
+from progbayes.inference.fitting import causes
+from progbayes.inference.fitting.newton import Maxima, maximise
+from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.search import search
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best point found. It is a verified maximum unless there is a ``failure``."""
+
+    objective: Objective
+    x: np.ndarray
+    value: float
+    hessian: np.ndarray
+    failure: str | None = None
+
+    @property
+    def component(self) -> Any:
+        return self.objective.factor.component
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        """Each free parameter's value, in the order declared; NaN after a failure."""
+        values, free = self.objective.values(self.x[None]), self.component._free()
+        return {name: np.nan if self.failure else float(values[name][0, 0]) for name in free}
+
+    @property
+    def edges_are_sharp(self) -> bool:
+        """Whether the other parameters' intervals hold beside those on a boundary.
+
+        They do if the likelihood itself rises to the edge of the data, as for Pareto's scale: that
+        estimate's error is then of order 1 / n, and negligible beside theirs.
+        """
+        objective = self.objective
+        edges = self.component._ranges(objective.factor.data)
+        return not objective.factor.rewrite and all(
+            end in edges.get(name, ()) for name, end in objective.pinned.items()
+        )
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The covariance of the coordinates: the inverse of the observed information."""
+        return np.linalg.inv(-self.hessian)
+
+    @property
+    @np.errstate(over="ignore")
+    def covariance(self) -> np.ndarray:
+        """The covariance of the estimates; NaN for one that is on a boundary."""
+        objective, free = self.objective, self.component._free()
+        covariance = np.full((len(free), len(free)), np.nan)
+        if objective.names and not self.failure:
+            line = objective.centre + objective.axes @ self.x
+            slopes = [
+                link.from_line(Jet(u, {0: 1.0})).first[0]
+                for link, u in zip(objective.links, line, strict=True)
+            ]
+            jacobian = np.array(slopes)[:, None] * objective.axes
+            inner = np.array([free.index(name) for name in objective.names])
+            covariance[inner[:, None], inner] = jacobian @ self.spread @ jacobian.T
+        return covariance
+
+
+def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Solution:
+    """Find the maximum: from the user's start, from the component's guess, or by a search."""
+    factor = objective.factor
+    with np.errstate(all="ignore"):
+        guess = factor.component._guess(factor.data) if objective.names else {}
+    # A prior, or another method, may add maxima that the component's guess knows nothing of.
+    plain = not objective.priors and not factor.rewrite
+    if plain and guess and not getattr(factor.data, "has_spans", False):
+        for name, link in zip(objective.names, objective.links, strict=True):
+            if guess.get(name) in link.ends and (edge := _pin(objective, name, guess[name])):
+                return edge
+    starts = []
+    for values in (start, guess):
+        if values is not None:
+            starts.append(objective.coordinates({**(guess or {}), **values}, 1))
+            if values is start or plain or objective.jacobian or not objective.names:
+                found = maximise(
+                    objective.derivatives, _nearer(objective, starts[-1]), iterations=50
+                )
+                if found.converged[0]:
+                    return _lane(objective, found, 0)
+    return _best_of(objective, search(objective, starts))
+
+
+def refit(
+    objective: Objective, near: Mapping[str, float], data: Any, size: int
+) -> tuple[Objective, Maxima]:
+    """Solve a problem again for each of a batch of data sets, whose answers are near these."""
+    objective = objective.on(data)
+    with np.errstate(all="ignore"):
+        guess = objective.factor.component._guess(data)
+    start = objective.coordinates(guess or near, size)
+    return objective, maximise(objective.derivatives, start, iterations=100)
+
+
+def _nearer(objective: Objective, start: np.ndarray) -> np.ndarray:
+    """A guess that knows nothing of covariates or intervals is first improved on a few rows."""
+    data = objective.factor.data
+    if not isinstance(data, Sheet) or data.width < 10_000:
+        return start
+    found = maximise(objective.on(data.summary()).derivatives, start, tolerance=1e-2, iterations=30)
+    return found.x if found.converged[0] else start
+
+
+def _lane(objective: Objective, found: Maxima, lane: int, failure: str | None = None) -> Solution:
+    return Solution(
+        objective, found.x[lane], float(found.value[lane]), found.hessian[lane], failure
+    )
+
+
+def _pin(objective: Objective, name: str, end: float) -> Solution | None:
+    """The maximum with a parameter held at an end of its range, if there is one."""
+    if not objective.factor.component._declarations()[name]._contains(end):
+        return None
+    edge = solve(
+        Objective.of(objective.factor, objective.priors, {**objective.pinned, name: float(end)})
+    )
+    return None if edge.failure else edge
+
+
+def _best_of(objective: Objective, found: Maxima) -> Solution:
+    """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
+    maxima = [_lane(objective, found, lane) for lane in np.flatnonzero(found.converged).tolist()]
+    running, reasons = ~found.converged, []
+    thresholds = objective.factor.component._ranges(objective.factor.data)
+    for i, (name, link) in enumerate(zip(objective.names, objective.links, strict=True)):
+        for sign, end in zip((-1, 1), link, strict=True):
+            heading = running & (sign * found.x[:, i] > causes.FAR)
+            if end is None or objective.jacobian or not heading.any():
+                continue
+            edge = _pin(objective, name, end)
+            if edge and edge.value > found.value[heading].max() - 1e-6:
+                maxima.append(edge)
+            elif end in thresholds.get(name, ()) and not objective.factor.rewrite:
+                # This spike is always there, and "the MLE" means the best peak away from it.
+                running &= ~heading
+                reasons.append(causes.unbounded(name, end))
+    best = max(maxima, key=lambda solution: solution.value, default=None)
+    lane = int(np.argmax(np.where(running, found.value, -np.inf)))
+    if best and (not running[lane] or best.value > found.value[lane] - 1e-6):
+        return best
+    if not reasons or (running[lane] and found.flat[lane]):
+        reasons.append(causes.runaway(objective, found, lane))
+    return _lane(objective, found, lane, ". Elsewhere ".join(reasons))

@@ -1,0 +1,144 @@
+"""Profile-likelihood bounds, for any function g of the parameters.
+
+The maximum of loglik − weight * (g − aim)² / 2 has the best likelihood of all points that share its
+g, so it lies on g's profile. Moving the aim outwards traces the profile, with the same optimiser
+that found the estimate and no need to solve for a parameter. A bound is the g at which the
+likelihood has fallen by z² / 2.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from progbayes.inference.fitting.newton import Derivatives, maximise
+from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.intervals import delta
+from progbayes.inference.intervals.quantities import Quantity
+
+_FAR = 150.0
+"""A profile that is still above the cut this far from the estimate is taken to stay there."""
+
+
+def profile_bounds(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    z: np.ndarray,
+    estimate: np.ndarray,
+    se: np.ndarray,
+) -> np.ndarray:
+    """On the link scale, a bound for each number ``which`` at the signed root deviance z.
+
+    It is infinite if the likelihood never falls that far, and NaN if the search failed.
+    """
+    bounds = np.full(len(which), np.nan)
+    # A stiff pull is quickest. Along a curved ridge it makes a valley that is too slow to follow.
+    for pull, iterations in ((10.0, 60), (1.0, 300)):
+        if (lost := np.isnan(bounds)).any():
+            asked = (x[lost] for x in (which, z, estimate, se))
+            bounds[lost] = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
+    return bounds
+
+
+@np.errstate(all="ignore")
+def _traced(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    z: np.ndarray,
+    estimate: np.ndarray,
+    se: np.ndarray,
+    *,
+    pull: float,
+    iterations: int,
+) -> np.ndarray:
+    """One attempt. ``pull`` is the penalty's weight, in units of 1 / se²."""
+    objective, unit, z = solution.objective, np.sign(z) * se, np.abs(z)
+    size = len(which)
+    bounds, active = np.full(size, np.nan), np.arange(size)
+    # Aims are in standard errors. The answer lies between an aim that fell short and one beyond.
+    aim, short, beyond = (1 + 1.5 / pull) * z, np.zeros(size), np.full(size, np.inf)
+    last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
+    inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
+    start, stiffness, spikes = inside.copy(), np.full(size, pull), np.zeros(size)
+
+    def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
+        lane = active[lanes]
+        value, gradient, hessian = objective.derivatives(x, lanes)
+        g, slope, bend = delta.derivatives(objective, quantity, x, which[lane], hessian)
+        miss = g - estimate[lane] - aim[lane] * unit[lane]
+        weight = stiffness[lane] / unit[lane] ** 2
+        square = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
+        return (
+            value - weight * miss**2 / 2,
+            gradient - (weight * miss)[:, None] * slope,
+            hessian - weight[:, None, None] * square,
+        )
+
+    for _ in range(80):
+        if not len(a := active):
+            break
+        found = maximise(
+            penalised, start[a], tolerance=1e-6, negligible=1e-7, iterations=iterations
+        )
+        drop = solution.value - objective.value(found.x)
+        root = np.sqrt(np.maximum(2 * drop, 0.0))
+        g = delta.line_at(objective, quantity, found.x, which[a, None])[:, 0]
+        # A long step can land on a threshold's spike, though the profile never leads there.
+        spike = drop < -1e-6
+        good, spikes[a] = (found.converged | found.flat) & ~spike, spikes[a] + spike
+        troubles[a] += ~good
+
+        # Any point above the cut is in the interval, whether or not the climb was complete.
+        within = ~spike & (root < z[a]) & ((g - estimate[a]) / unit[a] > reached[a])
+        inside[a[within]] = found.x[within]
+        reached[a[within]] = ((g - estimate[a]) / unit[a])[within]
+        short[a] = np.where(good & (root < z[a]), aim[a], short[a])
+        beyond[a] = np.where(good & (root >= z[a]), aim[a], beyond[a])
+        hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * abs(solution.value))
+        rough = found.flat | (good & (beyond[a] - short[a] < 1e-9 * aim[a]))
+        hit |= rough & (np.abs(root - z[a]) < 1e-4)
+        bounds[a[hit]] = g[hit]
+
+        distance = np.abs(inside[a] - solution.x).max(1)
+        gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 3) & (distance > 10))
+        gone &= ~hit & np.isinf(beyond[a])
+        # If g stopped following the aim, it has a finite limit there.
+        limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
+        limit = np.where(np.isinf(limit) | (distance > 10), limit, np.nan)
+        # If ever shorter steps lead there too, nothing is ruled out.
+        endless = (spikes[a] > 7) | (
+            ~hit & _meets_infinity(solution, quantity, which[a], inside[a], z[a], unit[a])
+        )
+        gone, limit = gone | endless, np.where(endless, np.inf, limit)
+        bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
+
+        # A long, shallow profile needs a softer pull, or its valley is too narrow to follow.
+        stiffness[a] = np.where(np.isinf(beyond[a]), 4 * pull / (4 + reached[a] ** 2), stiffness[a])
+        secant = aim[a] + (z[a] - root) * (aim[a] - last_aim[a]) / (root - last_root[a])
+        ceiling = np.minimum(beyond[a], 3 * aim[a])
+        fallback = np.where(np.isinf(beyond[a]), ceiling, (short[a] + beyond[a]) / 2)
+        onward = np.where((secant > short[a]) & (secant < ceiling), secant, fallback)
+        last_aim[a], last_root[a] = np.where(good, [aim[a], root], [last_aim[a], last_root[a]])
+        aim[a] = np.where(good, onward, (short[a] + aim[a]) / 2)
+        start[a] = np.where(good[:, None], found.x, inside[a])
+        active = a[~hit & ~gone & (troubles[a] < 20)]
+    return bounds
+
+
+def _meets_infinity(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    x: np.ndarray,
+    z: np.ndarray,
+    unit: np.ndarray,
+) -> np.ndarray:
+    """Whether a little further out, and still above the cut, g is infinite: a heavy tail's mean."""
+    stretch = np.array([1.001, 1.01, 1.05, 1.2, 1.5, 2.0, 3.0])
+    points = (solution.x + stretch[:, None, None] * (x - solution.x)).reshape(-1, x.shape[1])
+    g = delta.line_at(solution.objective, quantity, points, np.tile(which, len(stretch))[:, None])
+    infinite = g.reshape(-1, len(x)) / unit == np.inf
+    if infinite.any():
+        infinite &= solution.objective.value(points).reshape(-1, len(x)) > solution.value - z**2 / 2
+    return infinite.any(0)

@@ -1,0 +1,225 @@
+"""The result of ``sample``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import ModelError, counted, listing, warn
+from progbayes.core.priors.record import Prior
+from progbayes.core.text.display import Table
+from progbayes.inference.bayes import compat, diagnostics
+from progbayes.inference.bayes.idata import data_groups, log_priors, with_draws
+from progbayes.inference.bayes.losses import MOST_SHARE, Entropy, Loss
+from progbayes.inference.intervals.credible import credible_bounds, sample_quantiles
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
+from progbayes.inference.results.result import Result, describe_priors
+from progbayes.joint.model import Model
+from progbayes.joint.observe import Likelihood
+from progbayes.joint.propriety import propriety_doubts
+
+
+class Posterior(Result):
+    """Draws from the posterior, with credible intervals.
+
+    ``sample`` and ``from_pymc`` return it. It answers the same questions as a ``Fit``.
+
+    The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
+    ``estimate`` of a derived quantity is its median, because the mean often does not exist. With
+    ``loss=``, as in ``reliability(2, loss=pb.Linex(1))``, it is the Bayes estimate under that loss;
+    ``pb.Entropy(-1)`` gives the mean. For a function that is true or false, ``derive`` gives its
+    probability, with no interval.
+
+    Attributes:
+        idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
+            posterior predictive, the lifetime's log-likelihood for each unit, and the log-priors.
+            It has no log-likelihood of the rule, so for power scaling use ``pb.prior_sensitivity``.
+        diagnostics: R-hat and effective sample sizes by parameter, and the divergences.
+        priors: The prior of each parameter, defaults included.
+    """
+
+    idata: Any
+    diagnostics: pd.DataFrame
+    priors: dict[str, Prior]
+    _options = frozenset({"loss"})
+    _rng_state: dict[str, Any] | None = None
+    """That of the generator which drew the posterior predictive, before it did."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        priors: Mapping[str, Prior],
+        draws: Mapping[str, np.ndarray],
+        groups: Mapping[str, Any],
+        rng: np.random.Generator,
+    ) -> None:
+        likelihood.require_valid(draws, "the posterior reaches values where ")
+        table = diagnostics.diagnose(draws, groups.get("sample_stats"))
+        doubts = diagnostics.sampling_doubts(table)
+        doubts += diagnostics.prior_doubts(likelihood, priors, draws)
+        doubts += propriety_doubts(likelihood, priors) + coefficient_prior_doubts(likelihood.model)
+        doubts += data_doubts(likelihood, typical_values(likelihood.model, draws))
+        self._rng_state = dict(rng.bit_generator.state)
+        own = data_groups(likelihood, draws, groups["posterior"], rng)
+        if priors.keys() == draws.keys():
+            logs = log_priors(likelihood.model, priors, draws)
+            blank = groups["posterior"][["chain", "draw"]]
+            own["log_prior"] = with_draws(blank, likelihood.model, logs)
+        kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
+        self._hold(likelihood, priors, draws, kept | own, table, doubts)
+        for doubt in doubts:
+            warn(doubt)
+
+    @classmethod
+    def _restored(cls, *parts: Any) -> Posterior:
+        """From what ``_hold`` takes, with nothing worked out again."""
+        post = object.__new__(cls)
+        post._hold(*parts)
+        return post
+
+    def _hold(
+        self,
+        likelihood: Likelihood,
+        priors: Mapping[str, Prior],
+        draws: Mapping[str, np.ndarray],
+        groups: Mapping[str, Any],
+        table: pd.DataFrame,
+        doubts: Sequence[str],
+    ) -> None:
+        super().__init__(likelihood, doubts)
+        self.priors, self.diagnostics = dict(priors), table
+        self.idata = compat.inference_data(groups)
+        self._draws = {name: x.flatten() for name, x in draws.items()}
+        self._chains = len(next(iter(draws.values())))
+
+    @property
+    def _size(self) -> int:
+        """The draws in all chains together."""
+        return len(next(iter(self._draws.values())))
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means. It warns of one that rests on a few extreme draws."""
+        if doubt := self._unsettled():
+            warn(doubt)
+        return self._means
+
+    def _unsettled(self) -> str | None:
+        """A mean has not settled if its Monte Carlo error is large beside the draws' spread."""
+        names = []
+        for name, x in self._draws.items():
+            spread = np.ptp(np.quantile(x, [0.25, 0.75]))
+            with np.errstate(all="ignore"):
+                if not np.std(x) <= spread * max(4, 0.08 * np.sqrt(len(x))):
+                    names.append(name)
+        if not names:
+            return None
+        return (
+            f"the mean and sd of {listing(names)} rest on a few extreme draws, and change wildly "
+            "with the seed. Use the median and the interval, as post.fitted and post.quantile do."
+        )
+
+    def _point(self) -> dict[str, float]:
+        return typical_values(self.model, self._draws)
+
+    def summary(self, level: float = 0.95, method: str = "equal") -> Table:
+        """The posterior, in a table that prints with the model, the priors and any doubts.
+
+        Args:
+            level, method: As for ``interval``.
+
+        Returns:
+            A DataFrame by parameter, of ``mean``, ``sd``, ``median``, ``lower``, ``upper``,
+            ``ess_bulk`` and ``r_hat``.
+        """
+        medians = {name: np.median(x) for name, x in self._draws.items()}
+        frame = pd.DataFrame({"mean": self._means, "sd": self.se, "median": medians})
+        frame = frame.join(self.interval(level, method=method))
+        frame = frame.join(self.diagnostics[["ess_bulk", "r_hat"]])
+        kind = "with equal tails" if method == "equal" else "of highest density"
+        note = (
+            f"Intervals: {level * 100:g}%, {kind}. From {counted(self._size, 'draw')} in "
+            f"{counted(self._chains, 'chain')}, with "
+            f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
+        )
+        facts = self._facts() | describe_priors(self.model, self.priors)
+        digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
+        notes = [note, *self._notes()]
+        if doubt := self._unsettled():
+            notes.append(f"Note that {doubt}")
+        return Table.of(frame, "Posterior", facts=facts, notes=notes, digits=digits)
+
+    def estimate(self, loss: Loss | None = None) -> pd.Series:
+        """The Bayes estimates. It warns of one that rests on a few extreme draws.
+
+        Args:
+            loss: ``pb.Linex(c)`` or ``pb.Entropy(q)``. By default it is squared error, which gives
+                the means.
+
+        Returns:
+            A Series by parameter.
+        """
+        if loss is None:
+            return self.params
+        names = pd.Index(list(self._draws))
+        return pd.Series(_under(loss, np.array(list(self._draws.values())), names), names)
+
+    def _columns(self, component: Any) -> dict[str, np.ndarray]:
+        """The draws of one component's parameters, as columns."""
+        path = component._path
+        free = self._likelihood.factors[bool(path)].component._free()
+        return {name: self._draws[path + name][:, None] for name in free}
+
+    def _values(self) -> dict[str, np.ndarray]:
+        return self._draws
+
+    def _covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov(list(self._draws.values())))
+
+    def _bounds(
+        self, quantity: Quantity, level: float, side: str, method: str | None, loss: Any = None
+    ) -> np.ndarray:
+        table = np.sort(quantity.table(self._columns(quantity.component)), axis=0)
+        if (undefined := np.isnan(table[-1])).any():
+            warn(f"{listing(quantity.index[undefined])} is undefined for some posterior draws.")
+        bounds = credible_bounds(table, level, side, method or "equal", quantity.ends())
+        if loss is None:
+            estimates = sample_quantiles(table, 0.5)
+        else:
+            estimates = _under(loss, table.T, quantity.index)
+        if loss is None and (is_event := quantity.is_event(table)).any():
+            estimates = np.where(is_event, table.mean(0), estimates)
+            bounds = np.where(is_event, np.nan, bounds)
+        return np.where(undefined, np.nan, np.vstack([estimates, bounds]))
+
+
+def typical_values(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """One value of each parameter that stands for its draws: the median.
+
+    The coefficients of a linear predictor take their means, which add up as the draws do.
+    """
+    linear = [f"{k}[{x}]" for k, one in model.lifetime._formulas().items() for x in one.linear]
+    if model.removal is not None and model.removal._covariate_names:
+        linear += [name for name in draws if name not in model.lifetime.parameters]
+    return {k: float(np.mean(x) if k in linear else np.median(x)) for k, x in draws.items()}
+
+
+@np.errstate(all="ignore")
+def _under(loss: Loss, draws: np.ndarray, names: pd.Index) -> np.ndarray:
+    """The Bayes estimate from each row of draws."""
+    if not isinstance(loss, Loss):
+        raise ModelError(f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q) or nothing.")
+    estimates, share = loss._estimate(draws)
+    if (undefined := np.isnan(estimates)).any():
+        need = "positive" if isinstance(loss, Entropy) else "finite"
+        warn(f"{loss!r} is for {need} parameters, so {listing(names[undefined])} is NaN.")
+    if (shaky := share > MOST_SHARE).any():
+        warn(
+            f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
+            "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+        )
+    return estimates

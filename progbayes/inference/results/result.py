@@ -1,0 +1,339 @@
+"""The questions that a fit and a posterior both answer, and in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import fraction
+from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.jet import Array
+from progbayes.core.priors.joint import Effect
+from progbayes.core.text.display import Summarised
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.joint.model import Model
+from progbayes.joint.observe import Likelihood
+from progbayes.joint.simulation.source import Source
+from progbayes.lifetimes.regression.conditions import Conditions
+
+At = Mapping[str, Any] | None
+
+
+class Result(Source, Summarised):
+    """What was learnt from data. A subclass gives ``_values``, ``_covariance`` and ``_bounds``."""
+
+    _likelihood: Likelihood
+    _options: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, likelihood: Likelihood, doubts: Sequence[str]) -> None:
+        self._likelihood = likelihood
+        self._doubts = tuple(doubts)
+
+    @property
+    def model(self) -> Model:
+        """The model, as it was given."""
+        return self._likelihood.model
+
+    @property
+    def data(self) -> LifeData:
+        """The data."""
+        return self._likelihood.data
+
+    @property
+    def params(self) -> pd.Series:
+        """The free parameters by name: a fit's estimates, or a posterior's means."""
+        return self._means
+
+    @property
+    def _means(self) -> pd.Series:
+        values = self._values()
+        return _by_name(values, np.array([np.mean(x) for x in values.values()]))
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors from the observed information, or a posterior's standard deviations."""
+        return _by_name(self._values(), np.sqrt(self._covariance().diagonal()))
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the parameters."""
+        names = list(self._values())
+        return pd.DataFrame(self._covariance(), index=names, columns=names)
+
+    @property
+    def fitted(self) -> Model:
+        """The model at a fit's estimates, or at a posterior's medians.
+
+        A regression's coefficients are at their posterior means. A parameter with no estimate is
+        left open.
+        """
+        return self.model._bind({k: None if np.isnan(v) else v for k, v in self._point().items()})
+
+    def _point(self) -> dict[str, float]:
+        """One value of each free parameter."""
+        return dict(self._values())
+
+    def interval(
+        self, level: float = 0.95, side: str = "both", method: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """An interval for each free parameter.
+
+        Args:
+            level: Its confidence, or for a posterior its probability.
+            side: "both", "lower" or "upper". The open end of a one-sided interval is the end of
+                the quantity's range.
+            method: For a fit, "profile" (the default), "wald", "normal", "bootstrap" or "exact".
+                For a posterior, "equal" (the default) or "hdi".
+            **options: ``draws`` and ``seed``, for a fit's "bootstrap" and "exact".
+
+        Returns:
+            A DataFrame by parameter, of ``lower`` and ``upper``.
+        """
+        free = [f for f in self._likelihood.factors if f.component._free()]
+        tables = [
+            self._table(quantities.parameters(f), level, side, method, **options) for f in free
+        ]
+        ends = ["lower", "upper"]
+        return pd.concat(tables)[ends] if tables else pd.DataFrame(columns=ends, dtype=float)
+
+    def quantile(
+        self,
+        p: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The time by which a fraction p has failed; 0.1 gives the B10 life.
+
+        Args:
+            p: A fraction, or a list of them.
+            at: A regression's covariates, by name. Lists give a row for each value. A group that
+                is left out, or that the data did not have, is a new one.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by p, of ``estimate``, ``lower`` and ``upper``.
+        """
+        table = self._table(self._at(at, quantities.quantile, p), level, side, method, **options)
+        return _warning_of_negative_lives(table)
+
+    def reliability(
+        self,
+        t: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The chance of surviving past time t.
+
+        Args:
+            t: A time, or a list of them.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
+        """
+        quantity = self._at(at, quantities.reliability, t)
+        return self._table(quantity, level, side, method, **options)
+
+    def hazard(
+        self,
+        t: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The rate of failure at time t, among units that have survived until then.
+
+        Args:
+            t: A time, or a list of them.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
+        """
+        quantity = self._at(at, quantities.hazard, t)
+        return self._table(quantity, level, side, method, **options)
+
+    def mean_life(
+        self,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The mean time to failure.
+
+        Args:
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``.
+        """
+        quantity = self._at(at, quantities.mean_life)
+        return self._table(quantity, level, side, method, **options)
+
+    def acceleration_factor(
+        self,
+        at: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        p: float = 0.5,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """How many times faster units age ``at`` a stress than at the ``reference`` conditions.
+
+        It is the life at ``reference`` over the life ``at``.
+
+        Args:
+            at: The covariates of the stress. Lists give a row for each value.
+            reference: The covariates of use, with one value each.
+            p: The life is the p-quantile. That matters only if the covariates change the
+                lifetime's shape, and not just its scale.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``.
+        """
+        lifetime = self.model.lifetime
+        if not lifetime._formulas():
+            raise ModelError(
+                "an acceleration factor needs a regression, such as "
+                'pb.Weibull(scale="~ arrhenius(temp)").'
+            )
+        usual = Conditions.stated(lifetime, reference, "reference").only_one()
+        quantity = quantities.acceleration(Conditions.stated(lifetime, at), usual, fraction("p", p))
+        return self._table(quantity, level, side, method, **options)
+
+    def derive(
+        self,
+        f: Callable[[Any], Any],
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Any function of the lifetime, with its interval.
+
+        Args:
+            f: From a lifetime with numbers to a number, a list or a dict, as in
+                ``lambda life: life.reliability(20) / life.reliability(10)``.
+            at: A regression's covariates, with one value each. Without them, the function chooses
+                its own, by ``life.at(...)``.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``, with a row for each number.
+        """
+        quantity = self._derived(f, at)
+        return self._table(quantity, level, side, method, **options)
+
+    def _at(self, at: At, make: Callable[..., Quantity], *arguments: Any) -> Quantity:
+        lifetime = self.model.lifetime
+        quantity = make(lifetime._family(), *arguments)
+        if at is None and not lifetime._formulas():
+            return quantity
+        return quantities.at_conditions(quantity, Conditions.stated(lifetime, at))
+
+    def _derived(self, f: Callable[[Any], Any], at: At) -> Quantity:
+        lifetime, fitted = self.model.lifetime, self.fitted.lifetime
+        if at is None:
+            return quantities.derived(fitted, f, lifetime._free())
+        conditions = Conditions.stated(lifetime, at).only_one()
+        typical = conditions.bind(fitted, 0, lambda _: 0.0)
+        typical = typical._bind({name: float(x) for name, x in typical._given().items()})
+        quantity = quantities.derived(typical, f, lifetime._family()._free())
+        return replace(quantities.at_conditions(quantity, conditions), component=fitted)
+
+    def _table(
+        self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
+    ) -> pd.DataFrame:
+        if unknown := options.keys() - self._options:
+            takes = listing(["level", "side", "method", *sorted(self._options)])
+            raise ModelError(
+                f"there is no option {listing(sorted(unknown))}; an interval takes {takes}."
+            )
+        rows = self._bounds(quantity, level, side, method, **options)
+        return pd.DataFrame(rows.T, index=quantity.index, columns=["estimate", "lower", "upper"])
+
+    def _bounds(self, *arguments: Any, **options: Any) -> np.ndarray:
+        """A row of estimates, one of lower bounds and one of upper bounds."""
+        raise NotImplementedError
+
+    def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        return {"model": repr(self.model), "data": self._likelihood.describe()}
+
+    def _notes(self) -> list[str]:
+        notes, life = [], self.fitted.lifetime
+        for name, formula in life._formulas().items():
+            if link := formula.parent._link.name:
+                notes.append(f"The rows {name}[...] are on the scale of {link}({name}).")
+        if not life._formulas() and life._support()[0] < 0:
+            notes.append(
+                f"The threshold is negative, so the model has {life.cdf(0.0):.1%} of the units "
+                "fail before time 0."
+            )
+        return notes + [f"Warning: {doubt}" for doubt in self._doubts]
+
+
+def _warning_of_negative_lives(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of lives, with a warning if one is below 0."""
+    if (least := table["estimate"].min()) < 0:
+        warn(
+            f"the life is negative ({least:.4g}), because the fitted threshold is negative: the "
+            "model has some units fail before time 0. Fix the threshold at 0, or give it a prior "
+            "that is 0 or more."
+        )
+    return table
+
+
+def _by_name(names: Iterable[str], numbers: np.ndarray) -> pd.Series:
+    return pd.Series(numbers, _index(tuple(names)).view(), copy=False)
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of words takes a tenth of the time of a whole fit."""
+    return pd.Index(names)
+
+
+def describe_priors(model: Model, priors: dict[str, Any]) -> dict[str, str]:
+    """A line for each prior, which says whether the user chose it."""
+    given = model._given()
+    return {
+        f"prior of {name}": f"{prior!r}{', the default' if given[name] is None else ''}"
+        for name, prior in priors.items()
+        if not isinstance(prior, Effect)
+    }

@@ -1,0 +1,271 @@
+"""A model and its data, checked against each other and split into the likelihood's factors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import DataError, FitError, ModelError, listing
+from progbayes.core.jet import Array
+from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.priors.record import Prior
+from progbayes.data.lifedata import LifeData, require_data
+from progbayes.data.rows import Rows
+from progbayes.data.sheet import Sheet
+from progbayes.designs.conform import designs_for, stages_of
+from progbayes.designs.design import Design
+from progbayes.joint.likelihood import (
+    first_failures,
+    inspection_loglik,
+    lifetime_loglik,
+    removal_loglik,
+)
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.regression import regression_loglik
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.regression.conditions import Conditions, covariates_of
+from progbayes.lifetimes.regression.law import Regression
+from progbayes.lifetimes.support import check_times
+from progbayes.lifetimes.verify import has_own_formula, require_valid
+from progbayes.removals.stage import Stages
+
+CHUNK = 32_768
+"""Arrays of about this many cells stay in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A lifetime or a rule, with its share of the data and its term of the log-likelihood."""
+
+    component: Any
+    data: Any
+    formula: Callable[[Any, Any], Array]
+    rewrite: Callable[[Any], Any] | None = None
+    """For a method other than the likelihood, how the data become the terms of its formula."""
+
+    @cached_property
+    def terms(self) -> Any:
+        return self.rewrite(self.data) if self.rewrite else self.data
+
+    def loglik(self, values: Mapping[str, Array], size: int, sets: Array = None) -> Array:
+        """The term at ``size`` parameter values, each a column; a jet if they are jets.
+
+        ``sets`` says which data set of a batch each value is for.
+        """
+        bound = self.component._bind(values)
+        first, *rest = self.terms.take(sets).pieces(max(CHUNK // size, 256))
+        with np.errstate(all="ignore"):
+            return sum((self.formula(bound, piece) for piece in rest), self.formula(bound, first))
+
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each free parameter: the user's, or else the default for these data."""
+        given, defaults = self.component._given(), self.component._default_priors(self.data)
+        return {
+            name: defaults[name] if value is None else value
+            for name, value in given.items()
+            if value is None or isinstance(value, Prior)
+        }
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """What every verb that takes data starts from."""
+
+    model: Model
+    data: LifeData
+    designs: Mapping[Hashable, Design]
+    """The design that ran in each test, if the model has a rule."""
+    lifetime: Factor
+    removal: Factor | None
+    """None if the removals are taken as given, or the rule is not random."""
+    conditions: Conditions | None = None
+    """For a regression, its matrices at the data's rows."""
+
+    @property
+    def factors(self) -> list[Factor]:
+        return [self.lifetime] if self.removal is None else [self.lifetime, self.removal]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the data are one test of like units, with exact failure times."""
+        return isinstance(self.lifetime.data, Rows) and self.data._is_one_test
+
+    @property
+    def design(self) -> Design | None:
+        """The design that ran, if there is one test and the model has a rule."""
+        return next(iter(self.designs.values())) if len(self.designs) == 1 else None
+
+    @property
+    def group_size(self) -> Array:
+        """The units in a group: one number, or one for each row."""
+        return _group_sizes(self.designs, self.data)
+
+    @property
+    def group_constant(self) -> float:
+        """Any unit of a group could have been the first to fail."""
+        return float(np.sum(self.data.failed * np.log(self.group_size))) if self.designs else 0.0
+
+    @property
+    def ran(self) -> Design | None:
+        """The design of one test: the model's, or else the fixed scheme that was seen."""
+        if self.designs or (seen := self.data.design) is None:
+            return self.design
+        return seen._changed(group_size=1)
+
+    def describe(self) -> str:
+        """The counts of the data, which under first-failure censoring are of groups."""
+        return self.data._describe(self.group_size)
+
+    def is_uniform(self, rows: np.ndarray) -> bool:
+        """Whether the units of these rows have one lifetime."""
+        matrices = self.conditions.matrices.values() if self.conditions else ()
+        return all((matrix[rows] == matrix[rows[0]]).all() for matrix in matrices)
+
+    def stage_rows(self) -> np.ndarray:
+        """The row of the data at each stage of the random rule."""
+        tests = self.data.tests.values() if len(self.designs) > 1 else [self.data]
+        start, places = 0, []
+        for test, design in zip(tests, self.designs.values(), strict=True):
+            if design.removal._is_random:
+                # Stages that a clock cut off have no row. They have no spare unit, so any will do.
+                rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
+                places.append(start + rows[: design.m - 1])
+            start += len(test.times)
+        return np.concatenate(places)
+
+    def require_possible(self) -> None:
+        """Refuse withdrawals that a rule with no free parameter could not have made."""
+        factor = self.removal
+        if not factor or factor.component._free() or np.isfinite(factor.loglik({}, 1)).all():
+            return
+        rule, stages = factor.component, factor.data
+        for i in np.flatnonzero(stages.spare).tolist():
+            if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
+                raise DataError(
+                    f"{self.data._place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
+                    f"{stages.count[i]} at failure {stages.index[i] + 1}. Correct the data or the "
+                    "rule."
+                )
+
+    def require_valid(self, values: Mapping[str, Array], where: str) -> None:
+        """Refuse an estimate, or draws, at which a user's family is no distribution."""
+        lifetime = self.model.lifetime
+        if not has_own_formula(lifetime):
+            return
+        columns = {name: np.ravel(values[name]) for name in lifetime._free()}
+        # The formula fails first where a parameter is extreme.
+        extremes = [int(f(x)) for x in columns.values() for f in (np.argmin, np.argmax)]
+        sets = np.unique(extremes or [0])
+        if not self.conditions:
+            require_valid(lifetime._bind({k: x[sets] for k, x in columns.items()}), where, FitError)
+            return
+        rows = [f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)]
+        sets, rows = (x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(rows))[:50]))
+        bound = lifetime._bind({name: x[sets] for name, x in columns.items()})
+        require_valid(self.conditions.bind(bound, rows), where, FitError)
+
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each free parameter by its name in the model; a threshold's is truncated."""
+        priors = {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
+        for name, (lower, upper) in self.lifetime.component._ranges(self.lifetime.data).items():
+            try:
+                if name in priors:
+                    priors[name] = priors[name].within(float(lower), float(upper))
+            except ModelError as error:
+                raise ModelError(f"{name} cannot pass an observed time: {error}") from None
+        return priors
+
+
+def observe(
+    model: Model | Lifetime,
+    data: LifeData,
+    *,
+    in_pymc: bool = False,
+    first_is_exact: bool = True,
+    is_saved: bool = False,
+) -> Likelihood:
+    """Check a model against its data. Only ``in_pymc`` may a parameter be a PyMC variable.
+
+    Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite. A
+    model that ``is_saved`` with these data keeps the factors and levels that it had then.
+    """
+    model, data = as_model(model), require_data(data)
+    if not in_pymc:
+        refuse_variables(model)
+    model, conditions = settled(model, data, is_saved)
+    designs = {} if model.design is None else designs_for(model.design, data)
+    tests = data.tests.values() if len(designs) > 1 else [data]
+    stages = [
+        (design.removal, stages_of(design, test, label))
+        for (label, design), test in zip(designs.items(), tests, strict=False)
+    ]
+    removal = None
+    if random := [pair for pair in stages if pair[0]._is_random]:
+        joined = random[0][1] if len(designs) == 1 else Stages.join([x for _, x in random])
+        removal = Factor(random[0][0], joined, removal_loglik)
+    check_times(model.lifetime._family(), data, first_is_exact)
+    lifetime = _lifetime_factor(model.lifetime, data, _group_sizes(designs, data), conditions)
+    likelihood = Likelihood(model, data, designs, lifetime, removal, conditions)
+    if designs and conditions:
+        _require_uniform_tests(likelihood)
+    return likelihood
+
+
+def settled(model: Model, data: LifeData, keep: bool = False) -> tuple[Model, Conditions | None]:
+    """The model with the coefficients that these data give its formulas, and their matrices."""
+    if not model.lifetime._formulas():
+        return model, None
+    conditions = Conditions.of(model.lifetime, covariates_of(require_data(data)), keep)
+    return model._with(conditions.lifetime, model.design), conditions
+
+
+def _lifetime_factor(
+    lifetime: Lifetime, data: LifeData, group: Array, conditions: Conditions | None
+) -> Factor:
+    """The plainest view of the data that the lifetime allows, with the formula for that view."""
+    if not conditions and not data._has_intervals and data._is_one_test:
+        return Factor(lifetime, first_failures(Rows.of(data), group), lifetime_loglik)
+    matrices = conditions.matrices if conditions else {}
+    sheet = Sheet.of(data.times, data.upper, data.failed, data.removed, group, matrices)
+    if conditions:
+        return Factor(Regression(lifetime, conditions), sheet, regression_loglik)
+    if data._has_intervals:
+        return Factor(lifetime, sheet, inspection_loglik)
+    rows = sheet.rows
+    order = np.argsort(rows.failure_times, kind="stable")
+    rows = rows._replace(failure_times=rows.failure_times[order], failures=rows.failures[order])
+    return Factor(lifetime, rows, lifetime_loglik)
+
+
+def _group_sizes(designs: Mapping[Hashable, Design], data: LifeData) -> Array:
+    sizes = [design.group_size for design in designs.values()] or [1]
+    if len(set(sizes)) == 1:
+        return sizes[0]
+    return np.repeat(sizes, [run.stop - run.start for run in data._test_rows])
+
+
+def _require_uniform_tests(likelihood: Likelihood) -> None:
+    for run in likelihood.data._test_rows:
+        rows = np.arange(run.start, run.stop)
+        if not likelihood.is_uniform(rows):
+            row = next(
+                i for i in rows.tolist() if not likelihood.is_uniform(np.array([rows[0], i]))
+            )
+            raise DataError(
+                f"{likelihood.data._place(row)}: the lifetime's covariates change within a test, but "
+                "under a rule a test's units are alike. Label the tests, with test= in pb.read or "
+                "with pb.concat; or take the removals as given, with Model(lifetime)."
+            )
+
+
+def refuse_variables(model: Model) -> None:
+    """Outside a user's own ``pm.Model``, its variables mean nothing."""
+    if names := [name for name, given in model._given().items() if is_tensor(given)]:
+        raise ModelError(
+            f"{listing(names)} is a variable of a pm.Model, which only pb.Progressive can use. "
+            "Here, give a prior made with .dist(), as in pm.Gamma.dist(2, 1)."
+        )

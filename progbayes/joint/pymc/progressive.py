@@ -1,0 +1,149 @@
+"""The joint model as a variable of a PyMC model. PyMC is imported only when one is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.parameters.links import Link
+from progbayes.core.priors.joint import JointPrior
+from progbayes.core.priors.record import Prior, Record
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.design import Design
+from progbayes.joint.model import Model, as_model
+from progbayes.joint.observe import Likelihood, observe, refuse_variables
+from progbayes.joint.propriety import propriety_doubts
+from progbayes.lifetimes.base import Lifetime
+from progbayes.removals.base import Removal
+
+
+def Progressive(
+    name: str,
+    lifetime: Lifetime | Model,
+    design: Design | Removal | None = None,
+    *,
+    observed: LifeData | None = None,
+) -> Any:
+    """The joint distribution of a test's times and removals, as a variable of your ``pm.Model``.
+
+    A parameter may be a number or a variable of the model. One that has a prior, or that has
+    nothing and so gets the default for ``observed``, becomes a variable under its own name, or
+    under ``<name>.<its name>`` if that is taken.
+
+    A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
+    design allows; ``LifeData.from_array`` reads one. The density includes the constant
+    Σ log(units at risk), and so integrates to one. With a regression, intervals or several tests, a
+    value has the slots of ``idata``, and only the observed value has a density.
+
+    Args:
+        name: The variable's name.
+        lifetime: A lifetime, or a whole model.
+        design: A ``Design``, or with ``observed`` a bare rule. By default the model's own, or else
+            the removals are taken as given.
+        observed: The data. Without them, the design must be whole, and every parameter needs a
+            number, a prior or a variable.
+
+    Returns:
+        The PyMC variable.
+
+    Example:
+        >>> import progbayes as pb, pymc as pm
+        >>> with pm.Model():
+        ...     shape = pm.Gamma("shape", 2, 1)
+        ...     test = pb.Progressive(
+        ...         "test", pb.Weibull(shape), observed=pb.datasets.load("fluid_progressive")
+        ...     )
+    """
+    import pymc as pm
+    from pymc.distributions.custom import CustomDistRV
+    from pymc.distributions.transforms import Interval
+
+    from progbayes.joint.pymc.variable import Fixed, Joint, starting_at
+
+    context = pm.Model.get_context(error_if_none=False)
+    if context is None:
+        raise ModelError("pb.Progressive belongs inside a `with pm.Model():` block.")
+    model = as_model(lifetime)
+    model = model if design is None else Model(model.lifetime, design)
+    given, seen = model._given(), None
+    if observed is not None:
+        seen = observe(model, observed, in_pymc=True)
+        settled = seen.priors()
+        for doubt in propriety_doubts(seen, settled):
+            warn(doubt)
+        model = seen.model
+        given, ran = model._given() | settled, seen.ran
+    elif model.lifetime._formulas():
+        raise ModelError("a regression needs observed=, whose covariates its formulas read.")
+    elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
+        raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
+    if lacking := [key for key, value in given.items() if value is None]:
+        raise ModelError(
+            f"there is no value for {listing(lacking)}. Without observed= there is no default: "
+            "give each a number, a prior or a variable."
+        )
+    priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
+    inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
+    starts = _starting_values(priors, seen)
+    for key, prior in sorted(priors.items(), key=lambda item: isinstance(item[1], JointPrior)):
+        label = variable_name(key)
+        label = f"{name}.{label}" if context.name_for(label) in context.named_vars else label
+        if isinstance(prior, JointPrior):
+            dist = pm.Normal.dist(*prior.moments(inputs, list(np.array(prior.numbers))))
+        else:
+            dist = starting_at(prior.to_pymc(), starts.get(key))
+        options = {}
+        if isinstance(dist.owner.op, CustomDistRV):  # PyMC does not know its range
+            ends = Link.between(*np.array(prior.support))
+            options["default_transform"] = None if ends == Link() else Interval(*ends)
+        inputs[key] = context.register_rv(dist, label, **options)
+    # The variables become inputs of the distribution, so the model itself must not hold them.
+    blanks = {key: None for key, value in given.items() if is_tensor(value)}
+    opened = model._bind(blanks)
+    bound: Any = Model(model.lifetime, ran)._bind(blanks).design
+    kind = Joint if seen is None or seen.is_plain else Fixed
+    return kind(opened, bound, observed, priors).register(name, inputs)
+
+
+def variable_name(parameter: str) -> str:
+    """A parameter's name in PyMC and in ArviZ, which refuse a slash."""
+    return parameter.replace("/", "÷")
+
+
+def _starting_values(priors: Mapping[str, Prior], seen: Likelihood | None) -> dict[str, float]:
+    """The priors' medians or, given data, the likeliest of many values from the priors."""
+    records = {name: prior for name, prior in priors.items() if isinstance(prior, Record)}
+    starts = {name: float(prior.quantile(0.5)) for name, prior in records.items()}
+    rng, size = np.random.default_rng(0), 512
+    for factor in seen.factors if seen else ():
+        path, free = factor.component._path, factor.component._free()
+        if free and factor.data.width < 10_000 and all(path + name in records for name in free):
+            chances = {name: np.append(0.5, rng.uniform(0.01, 0.99, size - 1)) for name in free}
+            trials = {k: records[path + k].quantile(p)[:, None] for k, p in chances.items()}
+            best = np.argmax(np.fmax(factor.loglik(trials, size), -np.inf))
+            starts |= {path + name: float(column[best, 0]) for name, column in trials.items()}
+    return starts
+
+
+def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:
+    """A fresh ``pm.Model`` of the posterior that ``sample`` draws from.
+
+    It has a variable for each free parameter, and the data as the ``Progressive`` variable "test".
+
+    Args:
+        model: A model or a lifetime. A parameter that was given nothing gets its default prior.
+        data: The data.
+
+    Returns:
+        The ``pm.Model``. ``from_pymc`` makes a ``Posterior`` of a run of it.
+    """
+    import pymc as pm
+
+    refuse_variables(as_model(model))
+    with pm.Model(model=None) as result:
+        Progressive("test", model, observed=data)
+    return result

@@ -1,0 +1,112 @@
+"""The sampler of a life test: two steps that alternate, each for a whole batch of tests.
+
+    H(t_i) = H(t_{i−1}) + E_i / γ_i        with E_i independent Exp(1), and γ_i units at risk
+    R_i    ~ rule(the test so far)         for i < m; R_m is the rest
+
+The lifetime and the design's rule are bound to numbers, or to one value for each test.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from progbayes.core.errors import ModelError, listing
+from progbayes.designs.design import Design
+from progbayes.joint.batch import Batch
+from progbayes.lifetimes.base import Lifetime
+from progbayes.removals.stage import Stage
+
+NextFailure: TypeAlias = Callable[[np.ndarray], np.ndarray]
+"""From the number of units at risk in each test, the time of its next failure."""
+
+
+def sample_tests(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Batch:
+    """Simulate tests of units with this lifetime."""
+    if design.scheme and not design._has_clock:
+        return _sample_fixed(lifetime, design, rng, size)
+    cumulative_hazard = np.zeros(size)
+
+    def next_failure(at_risk: np.ndarray) -> np.ndarray:
+        nonlocal cumulative_hazard
+        spacing = rng.standard_exponential(size) / (at_risk * float(design.group_size))
+        cumulative_hazard = cumulative_hazard + spacing
+        return lifetime._time_at(cumulative_hazard)
+
+    return run_tests(next_failure, design, rng, size)
+
+
+@np.errstate(all="ignore")
+def run_tests(
+    next_failure: NextFailure,
+    design: Design,
+    rng: np.random.Generator,
+    size: int,
+    past: Sequence[int] = (),
+) -> Batch:
+    """Alternate failures and withdrawals until the design ends each test.
+
+    A test that has begun has made the ``past`` withdrawals.
+    """
+    n, m, covariates = design.n, design.m, planned_covariates(design)
+    times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
+    spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size, past)
+    for i in range(m - 1):
+        times[i] = next_failure(spare + (m - i))
+        clock = {
+            "time": times[i],
+            "gap": times[i] - times[i - 1] if i else times[i],
+            "times": times[: i + 1].T,
+            "removed": removed[:i].T,
+            "covariates": {name: values[i] for name, values in covariates.items()},
+        }
+        removed[i] = past[i] if i < len(past) else withdraw(Stage(i, n, m, spare, clock))
+        spare = spare - removed[i]
+    times[-1], removed[-1] = next_failure(spare + 1), spare
+    tests = Batch(times.T, np.ones((size, m), dtype=bool), removed.T)
+    return _obey_clock(tests, next_failure, design) if design._has_clock else tests
+
+
+def _obey_clock(tests: Batch, next_failure: NextFailure, design: Design) -> Batch:
+    """Let tests run on to ``min_time``, then cut each at its end: no past depends on that."""
+    end, left = design._end_time(tests.times), tests.removed[:, -1]
+    columns = [*tests.times.T]
+    while ((left > 0) & (columns[-1] < end)).any():
+        columns.append(np.where(left > 0, next_failure(np.maximum(left, 1)), np.inf))
+        left = left - 1
+    times, end = np.column_stack(columns), end[:, None]
+    row = np.arange(len(columns))
+    failed = (times < end) | ((times == end) & (row < design.m))
+    removed = np.zeros(times.shape, dtype=np.int64)
+    removed[:, : design.m - 1] = (tests.removed * failed[:, : design.m])[:, :-1]
+
+    # The rest leave at the failure that ends the test, or else in a closing row of their own.
+    failures, test = failed.sum(1), np.arange(len(times))
+    at_failure = (failures > 0) & (times[test, failures - 1] == end[:, 0])
+    last = np.minimum(failures - at_failure, len(columns) - 1)
+    removed[test, last] += design.n - failures - removed.sum(1)
+    times = np.column_stack([np.minimum(times, end), end])
+    return Batch(times, *(np.pad(x, ((0, 0), (0, 1))) for x in (failed, removed)))
+
+
+@np.errstate(all="ignore")
+def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Batch:
+    """Under a fixed scheme every γ_i is known in advance, so all steps are taken at once."""
+    scheme = np.array(design.scheme)
+    at_risk = np.cumsum(scheme[::-1] + 1.0)[::-1] * design.group_size
+    spacings = rng.standard_exponential((design.m, size)) / at_risk[:, None]
+    times = lifetime._time_at(np.cumsum(spacings, 0)).T
+    return Batch(times, np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1)))
+
+
+def planned_covariates(design: Design) -> dict[str, np.ndarray]:
+    """The design's covariates, which must include all that its rule reads."""
+    planned = {name: x for name, x in design.covariates.items() if x.dtype.kind == "f"}
+    if missing := [name for name in design.removal._covariate_names or () if name not in planned]:
+        raise ModelError(
+            f"the rule reads {listing(missing)}, so the design must plan its values, as in "
+            f"Design(..., covariates={{{missing[0]!r}: [one for each failure]}})."
+        )
+    return planned

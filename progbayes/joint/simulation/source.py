@@ -1,0 +1,175 @@
+"""Where a simulation's parameters come from: numbers, priors, a fit or a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import FitError, ModelError, listing
+from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.formulas.terms import level_name
+from progbayes.core.jet import Array
+from progbayes.designs.conform import design_for
+from progbayes.designs.design import Design
+from progbayes.joint.designs import Designs
+from progbayes.joint.layout import Layout
+from progbayes.joint.model import Model, as_design, as_model
+from progbayes.joint.observe import Likelihood, refuse_variables
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.regression.conditions import Conditions, even_noise, refuse_unread
+
+_PRIOR_DRAWS = 8192
+
+
+class Source:
+    """What a result offers to the verbs that simulate: a model, and values for its parameters."""
+
+    _likelihood: Likelihood
+
+    def _values(self) -> Mapping[str, Array]:
+        """Each free parameter's estimate, or its draws. NaN marks one that has no estimate."""
+        raise NotImplementedError
+
+    def _why_missing(self) -> str:
+        """Why some parameters have no estimate."""
+        raise NotImplementedError
+
+
+def simulator_of(
+    source: Any, design: Any = None, *, at: Any = None, several: bool = False
+) -> Simulator:
+    """Settle what is to be simulated: one test of like units or, if allowed, ``several``."""
+    is_as_run = isinstance(source, Source) and design is None and at is None
+    if several and is_as_run and not source._likelihood.is_plain:
+        return replicates(source)
+    is_own = isinstance(source, Source) and not isinstance(design, Design | Mapping)
+    design, lifetime = chosen_design(source, design), model_of(source).lifetime
+    stated = Covariates.stated(at)
+    refuse_unread(lifetime, stated)
+    if len(stated) > 1:
+        raise ModelError("give each covariate one value here; pb.sensitivity takes lists.")
+    fixed = {name: column.iloc[0] for name, column in stated.table.items() if column.notna().all()}
+    if isinstance(design, Design):
+        if not lifetime._formulas():
+            return _valued(source, Model(lifetime, design))
+        designs: Any = {None: _placed(design, fixed, may_move=is_own)}
+    elif several:
+        designs = {label: _placed(one, fixed, may_move=False) for label, one in design.items()}
+    else:
+        raise ModelError(
+            "this is a question about one test; give one design, as in pb.Design(20, 10)."
+        )
+    known = source._values() if isinstance(source, Source) else {}
+    layout = Layout.planned(designs, lifetime._with_known_effects(known))
+    lifetime = layout.conditions.lifetime if layout.conditions else lifetime
+    model = Model(lifetime, designs[None] if isinstance(design, Design) else designs)
+    simulator = _valued(source, model)
+    if isinstance(design, Design) and layout.conditions:
+        return at_conditions(simulator, layout.conditions, 0)
+    return replace(simulator, layout=layout)
+
+
+def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
+    """The design at these conditions. Only one that came from the data gives up its own."""
+    planned = design.covariates
+    for name, value in at.items():
+        if (header := find_column(name, planned)) is not None:
+            own = planned.pop(header)[0]
+            if not may_move and level_name(own) != level_name(value):
+                raise ModelError(
+                    f"the design runs at {header} = {level_name(own)}, but at= gives {value}, and "
+                    "for one test at= is where it runs. Leave one out. To judge tests at several "
+                    "stresses by the life in use, give pb.score a dict of designs."
+                )
+    return design._with_covariates(planned | dict(at))
+
+
+def replicates(source: Source) -> Simulator:
+    """Data like those of a result, which need no design."""
+    likelihood = source._likelihood
+    if likelihood.is_plain:
+        return _valued(source, Model(likelihood.model.lifetime, _design_if_any(source, None)))
+    return replace(_valued(source, likelihood.model), layout=Layout.of(likelihood))
+
+
+def at_conditions(simulator: Simulator, conditions: Conditions, row: int) -> Simulator:
+    """A regression's scenario, as that of an ordinary lifetime."""
+    lifetime = simulator.model.lifetime
+    coefficients = [name for name in lifetime._free() if name not in lifetime._family().parameters]
+    size = len(next(iter(simulator.draws.values()))) if simulator.draws else _PRIOR_DRAWS
+    simulator = simulator.drawn(coefficients, size)
+    bound = simulator.model.lifetime._bind(simulator.draws)
+    values = conditions.bind(bound, row, even_noise((size,)))._given()
+    numbers = {name: values[name] for name in lifetime._formulas()}
+    for name, formula in lifetime._formulas().items():
+        formula.parent._check(f"at these conditions {name}", numbers[name])
+    draws = {name: x for name, x in simulator.draws.items() if name not in coefficients}
+    draws |= {name: x for name, x in numbers.items() if np.ndim(x)}
+    model = simulator.model._bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})
+    return Simulator(
+        model, {k: x for k, x in draws.items() if k in model.parameters}, simulator.data
+    )
+
+
+def _valued(source: Any, model: Model) -> Simulator:
+    """The model, with what the source knows of its parameters."""
+    own = model_of(source)
+    likelihood = source._likelihood if isinstance(source, Source) else None
+    known = source._values() if likelihood else {}
+    if not likelihood:
+        refuse_variables(own)
+    refuse_variables(model)
+    given = model._given()
+    inherited = own._given() | model.lifetime._given()
+    if model.removal is not None and model.removal._same_kind(own.removal):
+        # A number or a prior that differs from the source's is the user's choice for this test.
+        shared = [k for k, value in given.items() if value is None or value == inherited[k]]
+    else:
+        shared = list(model.lifetime.parameters)
+    values = {name: known.get(name, inherited[name]) for name in shared}
+    if any(isinstance(value, float) and np.isnan(value) for value in values.values()):
+        raise FitError(f"{source._why_missing()} Or give the design a rule with numbers.")
+    draws = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    model = model._bind(values | dict.fromkeys(draws))
+    if lacking := [k for k, value in model._given().items() if value is None and k not in draws]:
+        raise ModelError(
+            f"there is no value for {listing(lacking)}. Without data there is no default: give "
+            "each a number or a prior, or start from a fit or a posterior of the same model."
+        )
+    return Simulator(model, draws, likelihood.data if likelihood else None)
+
+
+def model_of(source: Any) -> Model:
+    """A source's model, as the user gave it."""
+    return source._likelihood.model if isinstance(source, Source) else as_model(source)
+
+
+def chosen_design(source: Any, design: Any) -> Design | Designs:
+    """The design that was given, or else the source's own, or else that of its data."""
+    if (chosen := _design_if_any(source, design)) is None:
+        raise ModelError(
+            "there is no test to simulate: give a design, as in pb.Design(n=20, m=10). Only data "
+            "from one progressive test bring their own."
+        )
+    return chosen
+
+
+def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
+    """As ``chosen_design``, but None if there is none. A bare rule takes the source's n and m."""
+    design, own = as_design(design), model_of(source)
+    likelihood = source._likelihood if isinstance(source, Source) else None
+    if isinstance(design, Design | Designs):
+        return design
+    ran = own.design if isinstance(own.design, Design | Designs) else None
+    if likelihood is not None:
+        is_alike = likelihood.is_uniform(np.arange(len(likelihood.data.times)))
+        ran = likelihood.ran if is_alike else None
+    if design is None:
+        return ran
+    if not isinstance(ran, Design):
+        raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
+    design = ran._changed(removal=design._for_test(ran.n, ran.m), _is_open=False)
+    return design_for(design, likelihood.data) if likelihood else design

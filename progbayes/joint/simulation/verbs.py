@@ -1,0 +1,149 @@
+"""The verbs that simulate tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator
+from progbayes.core.errors import DataError, ModelError
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.design import Design
+from progbayes.joint.batch import Batch, from_the_start
+from progbayes.joint.layout import Layout
+from progbayes.joint.model import Model
+from progbayes.joint.panel import Panel
+from progbayes.joint.simulation.sampler import NextFailure, run_tests
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import Source, simulator_of
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.records import columns
+from progbayes.removals.base import Removal
+
+
+def simulate(
+    source: Lifetime | Model | Source,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    seed: Seed = None,
+) -> Any:
+    """Simulate a life test, or many.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior. Priors and
+            posteriors give each test its own draw of the parameters.
+        design: By default the source's own, or else the fixed scheme of its data. A dict gives
+            several tests, which share their parameters; each states its own ``covariates``.
+        at: The covariates of a regression.
+        draws: The number of tests, if more than one is wanted.
+        seed: The same seed gives the same result.
+
+    Returns:
+        One ``LifeData``. With ``draws``, an xarray Dataset: ``time`` and ``removed`` over (draw,
+        failure), padded with NaN and 0, and ``failures``, ``end_time`` and ``end_removed`` (the
+        units that the clock withdrew) over draw. Several tests add the dimension ``test``.
+    """
+    simulator = simulator_of(source, design, at=at, several=True)
+    batches = [batch for _, batch in simulator.batches(generator(seed), _size(draws, simulator))]
+    if simulator.layout:
+        return _several(batches, simulator.layout, draws)
+    return _result(batches, simulator.design, draws)
+
+
+def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
+    """What a design would have seen of these complete lifetimes.
+
+    The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
+    the groups too are formed at random.
+
+    Args:
+        times: A lifetime for each unit, or ``LifeData`` in which every unit failed.
+        design: A ``Design`` for that many units, whose rule has numbers or priors.
+        draws: The number of tests, if more than one is wanted.
+        seed: The same seed gives the same result.
+
+    Returns:
+        One ``LifeData``. With ``draws``, an xarray Dataset, as from ``simulate``.
+    """
+    if not isinstance(design, Design):
+        raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")
+    if isinstance(times, LifeData):
+        if times.m < times.n:
+            raise DataError("censor needs complete lifetimes, but some of these are censored.")
+        if times._has_intervals:
+            raise DataError(
+                "censor needs the failure times, but these fell between inspections. Fit them, and "
+                "use pb.simulate."
+            )
+        limits.FAILURES.check(times.m)
+        times = np.repeat(times.times, times.failed)
+    times = columns.times("times", times, columns.Origin())
+    if len(times) != design.n * design.group_size:
+        raise DataError(
+            f"there are {len(times)} lifetimes, but the design puts {design.n * design.group_size} "
+            "units on test. Give one lifetime for each."
+        )
+    ordered, rng = np.sort(times), generator(seed)
+    # Only the rule is drawn from; the lifetime is a stand-in.
+    simulator = simulator_of(Exponential(1.0), design)
+    batches = [
+        run_tests(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
+        for model, size in simulator.models(rng, _size(draws, simulator))
+    ]
+    return _result(batches, design, draws)
+
+
+def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: int) -> NextFailure:
+    """The units on test are a random subset of those that outlive the last failure.
+
+    That holds of groups too: the rest of a group that fails are withdrawn at random.
+    """
+    rank = np.zeros(size, dtype=np.int64)
+
+    def next_failure(at_risk: np.ndarray) -> np.ndarray:
+        nonlocal rank
+        withdrawn = np.maximum(len(ordered) - rank - group * at_risk, 0)
+        skipped = rng.binomial(withdrawn, rng.beta(1.0, group * at_risk))
+        rank = np.minimum(rank + skipped + 1, len(ordered))
+        return ordered[rank - 1]
+
+    return next_failure
+
+
+def _size(draws: int | None, simulator: Simulator) -> int:
+    size = 1 if draws is None else limits.SIMULATED_TESTS.count("draws", draws, least=1)
+    limits.KEPT_NUMBERS.check(size * simulator.rows)
+    return size
+
+
+def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:
+    """What a user gets of tests that were simulated through a layout."""
+    import xarray as xr
+
+    if draws is None:
+        from_the_start(panels[0].times)  # for its warning; the panel records such times as 0
+        return panels[0].data(0)
+    if layout.loose:
+        return Panel.join(panels).dataset({"draw": np.arange(draws)})
+    tests = [
+        _result([panel.tests[i] for panel in panels], block.design, draws)
+        for i, block in enumerate(layout.blocks)
+    ]
+    labels = pd.Index([block.label for block in layout.blocks], name="test")
+    joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0})
+    return joined.transpose("draw", "test", ...)
+
+
+def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:
+    """What a user gets of the replicates of one test."""
+    batch = Batch.join(batches)
+    if batch.times[:, 0].min() < 0:
+        batch = batch._replace(times=from_the_start(batch.times))
+    return batch.data(0, design) if draws is None else batch.dataset(design)

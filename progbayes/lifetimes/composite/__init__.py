@@ -1,0 +1,1 @@
+"""Lifetimes that are made of other lifetimes."""

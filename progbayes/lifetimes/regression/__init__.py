@@ -1,0 +1,1 @@
+"""Lifetimes whose parameters depend on covariates."""

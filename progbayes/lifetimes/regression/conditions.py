@@ -1,0 +1,130 @@
+"""A regression at given covariates, where it is an ordinary lifetime."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from progbayes.core.errors import ModelError, listing
+from progbayes.core.formulas.covariates import Covariates
+from progbayes.core.jet import Array
+from progbayes.data.lifedata import LifeData
+
+if TYPE_CHECKING:
+    from progbayes.lifetimes.base import Lifetime
+
+Noise: TypeAlias = Callable[[str], Array]
+"""From the name of a new group's effect, standard normal draws, shaped as the parameters are."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each formula's matrix at some rows of covariates."""
+
+    lifetime: Lifetime
+    """With its factors' levels settled."""
+    covariates: Covariates
+    matrices: Mapping[str, np.ndarray]
+    new: Mapping[tuple[str, str, str], np.ndarray]
+    """By parameter, group and level, the rows that belong to a group with no known effect."""
+
+    @classmethod
+    def of(cls, lifetime: Lifetime, covariates: Covariates, keep: bool = False) -> Conditions:
+        """At these covariates, which settle the factors' levels if nothing has yet."""
+        formulas = {name: x.settled(covariates, keep) for name, x in lifetime._formulas().items()}
+        new: dict[tuple[str, str, str], np.ndarray] = {}
+        for name, formula in formulas.items():
+            for group in () if covariates.is_data else formula.terms.groups:
+                members = formula.members(group, covariates)
+                unknown = np.setdiff1d(members, formula.group_levels(group)).tolist()
+                new |= {(name, group, level): members == level for level in unknown}
+        matrices = {name: formula.matrix(covariates) for name, formula in formulas.items()}
+        return cls(lifetime._settled(formulas), covariates, matrices, new)
+
+    @classmethod
+    def stated(cls, lifetime: Lifetime, at: Any, name: str = "at") -> Conditions:
+        """At a user's conditions, each of which must matter, unless they are rows of a table."""
+        covariates = Covariates.stated(at, name)
+        if isinstance(at, pd.DataFrame) and (used := _read(lifetime, covariates)):
+            covariates = Covariates(covariates.table[used])
+        refuse_unread(lifetime, covariates, name)
+        return cls.of(lifetime, covariates)
+
+    def __len__(self) -> int:
+        return len(self.covariates)
+
+    def only_one(self) -> Conditions:
+        """These conditions, which must be a single row."""
+        if len(self) > 1:
+            raise ModelError("give each covariate one value here, and not a list.")
+        return self
+
+    @np.errstate(all="ignore")
+    def bind(self, bound: Lifetime, rows: Array, noise: Noise | None = None) -> Lifetime:
+        """The lifetime at these rows, which broadcast against its bound parameters."""
+        values, given = {}, bound._given()
+        for name, formula in self.lifetime._formulas().items():
+            matrix, line = self.matrices[name][rows], np.zeros(np.shape(rows))
+            for j in np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist():
+                line = line + given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
+            for (owner, group, level), members in self.new.items():
+                if owner != name:
+                    continue
+                if noise is None:
+                    raise ModelError(
+                        f"the life of a new {group} is random. Name one whose effect is known, or "
+                        "ask a posterior."
+                    )
+                spread = given[f"{name}[sd({group})]"]
+                line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
+            values[name] = formula.parent._link.from_line(line)
+        return bound._bind(values)
+
+
+def covariates_of(data: LifeData) -> Covariates:
+    """The tests' labels count as a column, called ``test`` or what the file called it."""
+    header = getattr(data._origin, "headers", {}).get("test", "test")
+    return labelled_covariates(data.covariates, data._labels, data._place, header)
+
+
+def labelled_covariates(
+    table: pd.DataFrame, labels: np.ndarray | None, place: Any = None, header: str = "test"
+) -> Covariates:
+    """A table's covariates, with the label of each row's test if there are several."""
+    names = [] if labels is None else [x for x in {"test": 0, header: 0} if x not in table]
+    return Covariates(table.assign(**dict.fromkeys(names, labels)), place, tuple(names))
+
+
+def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") -> None:
+    """Refuse a stated covariate that no formula reads: its name is probably misspelt."""
+    reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
+    if unread := [x for x in covariates.table.columns if x not in _read(lifetime, covariates)]:
+        depends = f"depends on {listing(dict.fromkeys(reads))} alone" if reads else "has no formula"
+        raise ModelError(
+            f"{name} gives {listing(unread)}, but the lifetime {depends}. Correct the name, or "
+            "leave it out."
+        )
+
+
+def _read(lifetime: Lifetime, covariates: Covariates) -> list[str]:
+    """The columns that the formulas read."""
+    read = {covariates.header(x) for one in lifetime._formulas().values() for x in one.reads}
+    return [header for header in covariates.table.columns if header in read]
+
+
+def even_noise(shape: tuple[int, ...]) -> Noise:
+    """The normal law's quantiles, in an order that depends on the effect's name alone."""
+    size = int(np.prod(shape))
+    quantiles = special.ndtri((np.arange(size) + 0.5) / size)
+
+    def noise(name: str) -> np.ndarray:
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
+        return rng.permutation(quantiles).reshape(shape)
+
+    return noise

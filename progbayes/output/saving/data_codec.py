@@ -1,0 +1,112 @@
+"""Data and tables as plain data and arrays, and back."""
+
+from __future__ import annotations
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError
+from progbayes.data.lifedata import LifeData
+from progbayes.output.saving.container import Arrays
+from progbayes.records import columns
+from progbayes.records.columns import Origin
+
+_FIELDS = ("times", "upper", "failed", "removed")
+_MOMENTS: dict[str, Any] = {
+    "datetime": datetime.datetime,
+    "date": datetime.date,
+    "time": datetime.time,
+}
+
+
+def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
+    origin = data._origin if isinstance(data._origin, Origin) else Origin()
+    plain = {name: arrays.put(getattr(data, name)) for name in _FIELDS} | {
+        "covariates": encode_frame(data.covariates, arrays),
+        "labels": None if data._labels is None else _encode_column(pd.Series(data._labels), arrays),
+        "file": origin.file,
+        "headers": dict(origin.headers),
+        "word": origin.word,
+        "unit": origin.unit,
+        "lines": None if origin.lines is None else arrays.put(origin.lines),
+        "rows": arrays.put(data._rows),
+    }
+    if data._group_sizes is not None:
+        plain["group_sizes"], arrays.format = arrays.put(data._group_sizes), 2
+    return plain
+
+
+def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
+    lines = None if plain["lines"] is None else arrays.get(plain["lines"])
+    origin = Origin(plain["file"], lines, plain["headers"], plain["word"], unit=plain["unit"])
+    times, upper = (columns.times(name, arrays.get(plain[name]), Origin()) for name in _FIELDS[:2])
+    failed, removed = (
+        columns.counts(k, arrays.get(plain[k]), Origin(), len(times), 0) for k in _FIELDS[2:]
+    )
+    table = decode_frame(plain["covariates"], arrays).reindex(range(len(times)))
+    labels = plain["labels"] and _decode_column(plain["labels"], arrays).to_numpy()
+    sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else None
+    rows = arrays.get(plain["rows"])
+    return LifeData._of(origin, times, upper, failed, removed, table, labels, rows, sizes)
+
+
+def encode_frame(frame: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:
+    """Its columns, without its index."""
+    return {str(name): _encode_column(column, arrays) for name, column in frame.items()}
+
+
+def decode_frame(plain: dict[str, Any], arrays: Arrays) -> pd.DataFrame:
+    return pd.DataFrame({name: _decode_column(column, arrays) for name, column in plain.items()})
+
+
+def _encode_column(column: pd.Series, arrays: Arrays) -> dict[str, Any]:
+    kind = column.dtype
+    if isinstance(kind, np.dtype) and kind.kind in "biufmM":
+        values = column.to_numpy()
+        return {
+            "dtype": str(kind),
+            "values": arrays.put(values.view(np.int64) if kind.kind in "mM" else values),
+        }
+    if isinstance(kind, pd.CategoricalDtype):
+        levels = _encode_column(pd.Series(kind.categories, name=column.name), arrays)
+        return {
+            "dtype": "category",
+            "levels": levels,
+            "ordered": kind.ordered,
+            "codes": arrays.put(column.cat.codes),
+        }
+    codes, distinct = pd.factorize(column)
+    return {
+        "dtype": str(kind),
+        "distinct": [_encode_cell(column.name, x) for x in distinct],
+        "codes": arrays.put(codes),
+    }
+
+
+def _decode_column(plain: dict[str, Any], arrays: Arrays) -> pd.Series:
+    if "values" in plain:
+        kind, values = np.dtype(plain["dtype"]), arrays.get(plain["values"])
+        return pd.Series(values.view(kind) if kind.kind in "mM" else values.astype(kind))
+    codes = arrays.get(plain["codes"])
+    if "levels" in plain:
+        levels = pd.Index(_decode_column(plain["levels"], arrays))
+        return pd.Series(pd.Categorical.from_codes(codes, levels, plain["ordered"]))
+    distinct = [
+        _MOMENTS[x[0]].fromisoformat(x[1]) if isinstance(x, list) else x for x in plain["distinct"]
+    ]
+    column = pd.Series(np.array([*distinct, np.nan], dtype=object)[codes], dtype=object)
+    # Text is whatever this version of pandas makes of it.
+    return column.infer_objects() if plain["dtype"] == "str" else column.astype(plain["dtype"])
+
+
+def _encode_cell(name: Any, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | int | float):
+        return value
+    for word, kind in _MOMENTS.items():
+        if isinstance(value, kind):
+            return [word, value.isoformat()]
+    raise DataError(f'"{name}" holds {value!r}, which cannot be saved. Make it numbers or text.')

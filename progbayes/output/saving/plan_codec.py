@@ -1,0 +1,97 @@
+"""A plan as plain data and arrays, and back."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.errors import ModelError
+from progbayes.joint.codec import Decoder, encode
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.output.saving.container import Arrays
+from progbayes.output.saving.data_codec import decode_data, decode_frame, encode_data, encode_frame
+from progbayes.planning.plan import Plan
+from progbayes.planning.scoring.assurance import Assurance
+from progbayes.planning.scoring.criteria import NAMED, Cost, Goal, QuantileVariance
+from progbayes.planning.scoring.scorer import Limits, Scorer
+
+_CRITERIA = {kind.__name__: kind for kind in (QuantileVariance, Cost, Assurance)}
+_FIGURES = ("value", "mcse", "proved", "bound", "method")
+
+
+@dataclass(frozen=True)
+class _Absent:
+    """A user's criterion, of which a file keeps only the name."""
+
+    __name__: str
+
+    def __call__(self, design: Any) -> float:
+        raise ModelError(
+            f"the criterion {self.__name__} is your own, and was not saved. Give it to pb.score."
+        )
+
+
+def _encode_criterion(criterion: Any) -> tuple[str, Any]:
+    """Its name and its fields. One that is only a name has none, and a user's own has None."""
+    if type(criterion) in _CRITERIA.values():
+        return type(criterion).__name__, astuple(criterion)
+    return repr(criterion), [] if criterion in NAMED.values() else None
+
+
+def _decode_criterion(name: str, fields: list[Any] | None) -> Any:
+    if fields is None:
+        return _Absent(name)
+    return _CRITERIA[name](*fields) if fields else name
+
+
+def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    import xarray as xr
+
+    scorer, simulator = plan._scorer, plan._simulator
+    terms = [[weight, *_encode_criterion(x)] for weight, x in scorer.goal.terms]
+    description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {
+        "baseline": plan._baseline,
+        "history": encode_frame(plan.history, arrays),
+        "candidates": encode_frame(plan.candidates.drop(columns="design"), arrays),
+        "designs": encode(plan.candidates["design"].tolist()),
+        "model": encode(simulator.model),
+        "draws": {name: arrays.put(x) for name, x in simulator.draws.items()},
+        "data": simulator.data and encode_data(simulator.data, arrays),
+        "criterion": terms,
+        "estimated": list(scorer.names),
+        "limits": list(scorer.limits),
+        "tests": scorer.draws,
+        "seed": scorer.seed,
+    }
+    scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
+    attrs = {"design": repr(plan.design), "value": plan.value}
+    return description, {"plan": xr.Dataset(scheme, attrs=attrs)}
+
+
+def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -> Plan:
+    terms = [(weight, _decode_criterion(*saved)) for weight, *saved in plain["criterion"]]
+    scorer = Scorer(
+        Goal.of(terms),
+        tuple(plain["estimated"]),
+        Limits(*plain["limits"]),
+        plain["tests"],
+        plain["seed"],
+    )
+    draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
+    simulator = Simulator(
+        decoder(plain["model"]), draws, plain["data"] and decode_data(plain["data"], arrays)
+    )
+    candidates = decode_frame(plain["candidates"], arrays)
+    candidates.insert(2, "design", list(decoder(plain["designs"])))
+    plan = Plan(
+        decoder(plain["design"]),
+        **{name: plain[name] for name in _FIGURES},
+        history=decode_frame(plain["history"], arrays),
+        candidates=candidates,
+        _simulator=simulator,
+        _scorer=scorer,
+    )
+    vars(plan)["_baseline"] = plain["baseline"]
+    return plan

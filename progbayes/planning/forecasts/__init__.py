@@ -1,0 +1,1 @@
+"""The failures that have not been seen yet."""

@@ -1,0 +1,225 @@
+"""A test that has begun: its next failures, its end, and what finishing it will add."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.errors import DataError, ModelError, counted, listing
+from progbayes.core.text.display import Table
+from progbayes.designs.design import Design
+from progbayes.inference.intervals.credible import sample_quantiles
+from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.result import Result
+from progbayes.joint.batch import Batch
+from progbayes.joint.model import Model
+from progbayes.joint.observe import observe
+from progbayes.joint.simulation.sampler import run_tests
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.information.fisher import Estimation, NoInformation
+from progbayes.removals.stage import Stages
+
+ENDS = ["estimate", "lower", "upper"]
+_LIVES = {"B10 life": 0.1, "median life": 0.5}
+
+
+@dataclass(frozen=True)
+class Running:
+    """The test so far."""
+
+    result: Result
+    design: Design
+    now: float
+    times: np.ndarray
+    past: list[int]
+    """The withdrawals that have been made, by failure."""
+    withdrawn: np.ndarray
+    """By row of the data, the units that have really left."""
+
+    @classmethod
+    def of(cls, result: Result, design: Any) -> Running | None:
+        """None if the design has ended the test."""
+        data = result.data
+        _require_suitable(result, design)
+        now, withdrawn, last = float(data.times[-1]), data.removed.copy(), len(data.times) - 1
+        rows, removed = data._by_failure()
+        times = data.times[rows]
+        so_far = np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
+        if now >= design._end_time(so_far) or data.n == data.m:
+            if data.m > design.m and design.min_time is None:
+                raise DataError(
+                    f"the data have {data.m} failures, but the design ends at m = {design.m}. "
+                    "Correct the data or the design."
+                )
+            observe(Model(result.model.lifetime, design), data).require_possible()
+            return None
+        # The units on test may have a row each.
+        on_test = (data.times == now) & (data.failed == 0) & (not data.failed[last])
+        on_test[last] = True
+        if len(stray := data._stray_rows[~on_test[data._stray_rows]]):
+            raise DataError(
+                f"{data._place(stray[0])}: units were withdrawn when none failed, which the design "
+                "does not do. Give the units that are still on test the latest time."
+            )
+        # If the last row has a failure, the rule has yet to act on that.
+        withdrawn[on_test] = 0
+        if data.m and times[-1] == now:
+            removed[-1] -= data.removed[on_test].sum()
+        past = removed[: min(data.m - bool(data.failed[last]), design.m - 1)]
+        _check_past(result, design, times, past, removed[len(past) :])
+        return cls(result, design, now, times, past.tolist(), withdrawn)
+
+    def forecast(
+        self,
+        values: dict[str, np.ndarray],
+        size: int,
+        chances: np.ndarray,
+        interval: str,
+        rng: np.random.Generator,
+    ) -> dict[str, Table | None]:
+        """The tables ``upcoming``, ``end`` and ``precision``."""
+        model, seen = self.result.model, len(self.times)
+        lifetime = model.lifetime._bind(dict.fromkeys(values))
+        simulator = Simulator(model._with(lifetime, self.design), values)
+        count = int(np.clip(4_000_000 // simulator.width, 1000, 10 * size))
+        tests = Batch.join(
+            [self._go_on(x.lifetime, x.design, rng, k) for x, k in simulator.models(rng, count)]
+        )
+        later = tests.failure_times()[:, seen:]
+
+        def ends(times: np.ndarray) -> np.ndarray:
+            quantiles = sample_quantiles(times[~np.isnan(times)], chances)
+            return np.where(chances == 0, self.now, np.where(chances == 1, np.inf, quantiles))
+
+        index = pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure")
+        upcoming = pd.DataFrame([ends(x) for x in later.T], index, ENDS)
+        if self.design._has_clock:
+            upcoming["chance"] = (~np.isnan(later)).mean(0)
+        end = pd.DataFrame([ends(tests.end_time)], ["end"], ENDS)
+        digits = dict.fromkeys(upcoming, 3)
+        facts = {"so far": f"{counted(seen, 'failure')} by time {self.now:g}"}
+        return {
+            "upcoming": Table.of(
+                upcoming, f"When the next failures will come, {interval}", digits=digits
+            ),
+            "end": Table.of(end, f"When the test will end, {interval}", facts=facts, digits=digits),
+            "precision": self._precision(values, rng),
+        }
+
+    @np.errstate(all="ignore")
+    def _go_on(self, lifetime: Lifetime, design: Any, rng: np.random.Generator, size: int) -> Batch:
+        """Simulated tests that repeat what has happened, and go on from the present."""
+        hazard, seen = lifetime.cumulative_hazard(self.now), iter(self.times)
+
+        def next_failure(at_risk: np.ndarray) -> np.ndarray:
+            nonlocal hazard
+            if (time := next(seen, None)) is not None:
+                return np.full(size, time)
+            hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
+            return np.maximum(lifetime._time_at(hazard), self.now)
+
+        return run_tests(next_failure, design, rng, size, self.past)
+
+    def _precision(self, values: dict[str, np.ndarray], rng: np.random.Generator) -> Table | None:
+        """The information so far, plus what the rest of the test can expect at the estimates."""
+        result, names = self.result, self.result.model.lifetime._free()
+        if not names:
+            return None
+        centre, covariance = _normal_approximation(result, list(names), values)
+        lifetime = result.model.lifetime._bind(dict(zip(names, centre.tolist(), strict=True)))
+        simulator = Simulator(result.model._with(lifetime, self.design), {})
+        tests = Batch.join(
+            [self._go_on(lifetime, x.design, rng, k) for x, k in simulator.models(rng, 2000)]
+        )
+        try:
+            estimation = Estimation(lifetime, names)
+            leaving, point = tests.failed + tests.removed, np.zeros(len(tests.times), int)
+            at_end, so_far = (
+                estimation.of_exposures(self.design, lifetime.cumulative_hazard(t), leaving, point)
+                for t in (tests.times, np.minimum(tests.times, self.now))
+            )
+            weights = [
+                estimation.matrix(estimation.quantile_weights(p))[0] for p in _LIVES.values()
+            ]
+        except NoInformation:
+            return None
+        added = estimation.matrix((at_end - so_far).mean(1))
+        final = np.linalg.solve(np.eye(len(names)) + covariance @ added, covariance)
+        errors = [[np.sqrt((w * x).sum()) for x in (covariance, final)] for w in weights]
+        frame = pd.DataFrame(errors, list(_LIVES), ["now", "at_end"])
+        frame["ratio"] = frame["at_end"] / frame["now"]
+        note = (
+            "An error of 0.2 is about ±20% for one standard error. A ratio near 1 says that "
+            "little is left to gain."
+        )
+        title = "Relative error of the estimates, if the test stops now or runs on"
+        return Table.of(frame, title, notes=[note], digits=dict.fromkeys(frame, 2))
+
+
+def _normal_approximation(
+    result: Result, names: list[str], values: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A centre and a covariance. A posterior's come from its links, whose tails are light."""
+    if isinstance(result, Fit):
+        return result.params[names].to_numpy(), result.cov.loc[names, names].to_numpy()
+    links = [result.model.lifetime._declarations()[name]._link for name in names]
+    lines = np.array([link.to_line(values[k]) for k, link in zip(names, links, strict=True)])
+    middle = np.median(lines, 1)
+    centre = np.array([link.from_line(u) for link, u in zip(links, middle, strict=True)])
+    slopes = np.exp([link.log_jacobian(u) for link, u in zip(links, middle, strict=True)])
+    return centre, np.atleast_2d(np.cov(lines)) * np.outer(slopes, slopes)
+
+
+def _require_suitable(result: Result, design: Any) -> None:
+    data, likelihood = result.data, result._likelihood
+    if not isinstance(design, Design):
+        raise ModelError("design is the running test's whole design, as in pb.Design(20, 10).")
+    if not likelihood.is_plain:
+        raise ModelError(
+            "a running test is one test of like units, with exact failure times. Leave out the "
+            "design, to forecast the survivors alone."
+        )
+    if data.n != design.n:
+        raise DataError(
+            f"the design has n = {design.n}, but the data have {counted(data.n, 'unit')}. The "
+            "units that are still on test belong in the data, and in the fit: add a last row with "
+            "the present time, 0 failed, and them as removed."
+        )
+    if design.group_size != likelihood.group_size:
+        raise ModelError(
+            f"the design has groups of {design.group_size}, and so must the fitted model's: give "
+            "it the design of the test so far, with the present time as its time_limit."
+        )
+    if lacking := [name for name, given in design.removal._given().items() if given is None]:
+        raise ModelError(
+            f"the rule's {listing(lacking)} needs a number or a prior. A fit of the test so far "
+            "cannot lend one, because it did not know how many units could be spared."
+        )
+
+
+def _check_past(
+    result: Result, design: Design, times: np.ndarray, past: np.ndarray, rest: np.ndarray
+) -> None:
+    """Refuse ``past`` withdrawals that the design rules out. The ``rest`` must all be 0."""
+    made, missing = np.arange(design.m - 1) < len(past), (0, design.m - 1 - len(past))
+    stages = Stages.of(
+        design.n,
+        design.m,
+        np.pad(times[: len(past)], missing),
+        np.pad(past, missing),
+        made,
+        design._rule_covariates,
+    )
+    planned = design.removal._planned(stages)
+    wrong = made & ((stages.count > stages.spare) | ((planned >= 0) & (planned != stages.count)))
+    if wrong.any() or rest.any():
+        failure = int(np.argmax(wrong)) if wrong.any() else len(past) + int(np.argmax(rest > 0))
+        row, count = result.data._by_failure()[0][failure], np.r_[past, rest][failure]
+        raise DataError(
+            f"{result.data._place(row)}: {counted(count, 'unit')} withdrawn at failure "
+            f"{failure + 1}, which {design!r} does not do. Correct the data or the design."
+        )

@@ -1,0 +1,95 @@
+"""The verbs that say how good one design is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core.arguments import Seed
+from progbayes.designs.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.simulation.source import Source, chosen_design, simulator_of
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.scoring.criteria import Wanted
+from progbayes.planning.scoring.scorer import Known, Scorer
+from progbayes.planning.scoring.several import survey_of_several
+from progbayes.removals.base import Removal
+
+
+def information(
+    source: Lifetime | Model | Source,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """The expected Fisher information of the lifetime's parameters.
+
+    From priors or a posterior it is averaged over them.
+
+    Args:
+        source, design, at, known, draws, seed: As for ``score``.
+
+    Returns:
+        A square DataFrame, by parameter. ``attrs["mcse"]`` holds the Monte Carlo error of each
+        entry, as nested lists.
+    """
+    if isinstance(design := chosen_design(source, design), Design):
+        scorer = Scorer.of(source, "trace", known, draws, seed)
+        moments, points, *_ = scorer.survey(simulator_of(source, design, at=at), scorer.needs)
+    else:
+        scorer = Scorer.of(source, "trace", None, draws, seed)
+        moments, points, *_ = survey_of_several(source, design, scorer, known, at)
+    matrix, names = moments.estimation.matrix, moments.estimation.names
+    frame = pd.DataFrame(matrix(points.mean(np.array(moments.information))), names, names)
+    frame.attrs["mcse"] = matrix([points.mcse(entry) for entry in moments.information]).tolist()
+    return frame
+
+
+def score(
+    source: Lifetime | Model | Source,
+    design: Design | Mapping[Any, Design] | Removal | None = None,
+    criterion: Wanted = "quantile_variance",
+    *,
+    at: Mapping[str, Any] | None = None,
+    known: Known = None,
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> float:
+    """How good a design is; lower is better. From priors or a posterior, the average over them.
+
+    It is exact unless the withdrawals depend on the times, or the design has a clock.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior.
+        design: By default the source's own, or else the fixed scheme of its data. A dict gives
+            several tests, each with its own ``covariates``, which estimate a regression together.
+        criterion: "quantile_variance", "determinant", "trace", "test_time", "test_time_variance"
+            or "total_time"; a ``QuantileVariance``, ``Cost`` or ``Assurance``; a function of a
+            ``Design``; or a list of (weight, criterion).
+        at: For one test, its covariates. For several, those at which the quantiles matter.
+        known: Parameters that the test will not estimate. Those that a fit or a posterior held
+            fixed are known anyway. A lifetime's numbers are planning values, and are estimated.
+        draws: The number of tests, where they must be simulated.
+        seed: Designs that share a seed, or have none, share their random numbers.
+
+    Returns:
+        The criterion's value, a float.
+
+    Example:
+        >>> import progbayes as pb
+        >>> round(pb.score(pb.Weibull(1, 1), pb.Design(15, 5, "0, 10, 0^3")), 6)
+        0.334927
+    """
+    if isinstance(design := chosen_design(source, design), Design):
+        scorer = Scorer.of(source, criterion, known, draws, seed)
+        return scorer.assess(simulator_of(source, design, at=at)).value
+    scorer = Scorer.of(source, criterion, None, draws, seed)
+    moments, points, *_ = survey_of_several(source, design, scorer, known, at)
+    moments.estimation.require_invertible(moments.information)
+    return float(points.mean(scorer.goal.values(moments)))

@@ -1,0 +1,221 @@
+"""How long a test takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core import limits
+from progbayes.core.arguments import Seed, generator, numbers_within, one_of, whole_number
+from progbayes.core.errors import ModelError, warn
+from progbayes.core.jet import Array
+from progbayes.core.text.display import Summarised, Table, figure
+from progbayes.designs.design import Design
+from progbayes.inference.intervals.credible import sample_quantiles
+from progbayes.joint.model import Model
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import Source, simulator_of
+from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.time.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
+from progbayes.planning.time.points import Points
+from progbayes.planning.time.ranks import last_rank
+from progbayes.planning.time.timing import Timing
+from progbayes.planning.time.waits import ExactWait, SimulatedWait, sample_interval
+from progbayes.removals.base import Removal
+
+
+def test_time(
+    source: Lifetime | Model | Source,
+    design: Design | Removal | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    failure: int | None = None,
+    method: str = "auto",
+    draws: int = 100_000,
+    seed: Seed = None,
+) -> Duration:
+    """The distribution of the time that a test takes.
+
+    Args:
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit stands
+            for its estimates. From priors or a posterior the distribution is predictive.
+        design: By default the source's own, or else the fixed scheme of its data. A rule's open
+            parameters come from the source, if its rule is of the same kind.
+        at: The covariates of a regression.
+        failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
+        method: "exact" serves any design whose withdrawals ignore the times, and that has no
+            clock. "auto" uses it where it is quick, and else "simulate".
+        draws: The number of simulated tests.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A ``Duration``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> round(pb.test_time(pb.Exponential(6), pb.Design(3, 2)).mean, 10)
+        5.0
+    """
+    one_of("method", method, ("auto", "exact", "simulate"))
+    simulator = simulator_of(source, design, at=at)
+    if failure is not None:
+        failure = whole_number("failure", failure, least=1)
+        if failure > simulator.test.m:
+            raise ModelError(
+                f"failure is {failure}, but the test waits for m = {simulator.test.m}."
+            )
+    draws = limits.SIMULATED_TESTS.count("draws", draws, least=100)
+    return Duration(simulator, failure, method, draws, int(generator(seed).integers(2**63)))
+
+
+test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it
+
+
+class Duration(Summarised):
+    """The time that a test takes, as ``test_time`` returns it.
+
+    From priors or a posterior everything here is predictive: it allows both for chance and for what
+    is not known of the parameters. The predictive mean is then often infinite, so prefer
+    ``median``, ``interval()`` and ``expected()``.
+    """
+
+    def __init__(
+        self, simulator: Simulator, failure: int | None, method: str, draws: int, seed: int
+    ) -> None:
+        self._simulator, self._failure, self._options = simulator, failure, (method, draws, seed)
+        self._wait: ExactWait | SimulatedWait
+        if method != "simulate":
+            last = failure or simulator.test.m
+            points = Points.of(simulator, generator(seed), last_rank(simulator.test, last))
+            work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
+            if not (reason := why_not_exact(simulator, points, last, work)):
+                self._wait = ExactWait(Exact(simulator, points, last))
+                return
+            if method == "exact":
+                raise ModelError(f'there is no exact test time: {reason}. Use method="simulate".')
+        self._wait = SimulatedWait(Timing(simulator, failure, draws), seed)
+
+    @property
+    def mean(self) -> float:
+        """The mean. It warns if the tail is too heavy for a sample to pin it down."""
+        return self._moment(0, "mean")
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation."""
+        return self._moment(1, "standard deviation")
+
+    @property
+    def mcse(self) -> float:
+        """The Monte Carlo error of ``mean``: 0 if it is exact."""
+        return self._wait.moments()[2]
+
+    @cached_property
+    def median(self) -> float:
+        """The time that the test is as likely to exceed as not."""
+        return float(self.quantile(0.5))
+
+    def quantile(self, p: Array) -> Array:
+        """The time by which the test has ended with probability p, for a number or an array."""
+        limits.POINTS.check(np.size(p))
+        return self._wait.quantile(numbers_within("p", p, 0, 1))[()]
+
+    def cdf(self, t: Array) -> Array:
+        """The chance that the test has ended by time t, for a number or an array."""
+        limits.POINTS.check(np.size(t))
+        return self._wait.cdf(numbers_within("t", t, -np.inf, np.inf))[()]
+
+    def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:
+        """The times between which one test ends.
+
+        Args:
+            level: The chance that it does.
+            side: "both", "lower" or "upper".
+            method: "equal" has equal tails, and "hdi" is the shortest.
+
+        Returns:
+            A Series of ``lower`` and ``upper``.
+        """
+        return pd.Series(self._wait.interval(level, side, method), index=["lower", "upper"])
+
+    def expected(
+        self, level: float = 0.95, side: str = "both", method: str = "equal"
+    ) -> pd.DataFrame:
+        """The expected test time given the parameters, with the interval that they give it.
+
+        Args:
+            level, side, method: As for ``interval``.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``. The estimate is the median over
+            the priors or the posterior. If the parameters are numbers, all three are ``mean``.
+        """
+        means = self._wait.means if self._simulator.is_uncertain else np.array([self.mean])
+        row = [sample_quantiles(means, 0.5), *sample_interval(means, level, side, method)]
+        return pd.DataFrame([row], ["test_time"], ["estimate", "lower", "upper"], dtype=float)
+
+    @cached_property
+    def ratio_to_complete(self) -> float:
+        """The mean, over that of a test that waits for all n units to fail."""
+        return self._ratio(self._simulator.test.n)
+
+    @cached_property
+    def ratio_to_type2(self) -> float:
+        """The mean, over that of a test that withdraws no unit before the m-th failure."""
+        return self._ratio(self._simulator.test.m)
+
+    def summary(self, level: float = 0.95) -> Table:
+        """The figures that do not depend much on the seed.
+
+        Args:
+            level: Of the intervals.
+
+        Returns:
+            A DataFrame of ``estimate``, ``lower`` and ``upper``, for "one test" and "expected".
+        """
+        rows = {"one test": [self.median, *self.interval(level)]}
+        notes = [
+            f"One test: the median, and the times between which {level * 100:g}% of tests end."
+        ]
+        if self._simulator.is_uncertain:
+            rows["expected"] = list(self.expected(level).iloc[0])
+            notes[0] += " That allows both for chance and for the uncertain parameters."
+            notes.append(
+                "Expected: the mean over many tests, given the parameters, with the interval that "
+                "their uncertainty gives it."
+            )
+        elif self._wait.is_wild:
+            notes.append("The tail is too heavy for the simulation to give an expected time.")
+        else:
+            rows["expected"] = [self.mean, np.nan, np.nan]
+            error = f", with a Monte Carlo error of {figure(self.mcse, 1)}" if self.mcse else ""
+            notes.append(f"Expected: the mean{error}.")
+        frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
+        title = f"Time to failure {self._failure}" if self._failure else "Test time"
+        facts = {"design": repr(self._simulator.test), "method": self._wait.method}
+        digits = dict.fromkeys(frame, 4 if self._wait.method == "exact" else 3)
+        return Table.of(frame, title, facts=facts, notes=notes, digits=digits)
+
+    def _moment(self, which: int, name: str) -> float:
+        if which and not 1e-150 < (self.median or 1.0) < 1e150:
+            warn(f"the {name} of so extreme a time may overflow; change the unit of time.")
+        if self._wait.is_wild or (which and self._wait.has_wild_sd):
+            warn(
+                f"the test time has so heavy a tail that its {name} may be infinite, and this "
+                "figure changes wildly with the seed. Use median, interval() and expected()."
+            )
+        return self._wait.moments()[which]
+
+    def _ratio(self, m: int) -> float:
+        design, (method, *others) = self._simulator.test, self._options
+        plain = self._simulator.under(Design(design.n, m, group_size=design.group_size))
+        other = Duration(plain, None, "auto" if method == "exact" else method, *others)
+        ours, theirs = self.mean, other._moment(0, "mean in the other test")
+        if ours == theirs == np.inf:
+            warn("both tests have an infinite mean time, so there is no ratio. Compare medians.")
+            return np.nan
+        return ours / theirs

@@ -1,0 +1,111 @@
+"""Test times by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from progbayes.core.errors import FitError
+from progbayes.designs.design import Design
+from progbayes.joint.batch import from_the_start
+from progbayes.joint.simulation.sampler import sample_tests
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.planning.time.moments import ordered_moments
+from progbayes.planning.time.points import Points
+from progbayes.planning.time.ranks import last_rank
+
+_PARAMETER_DRAWS = 4000
+_MOST_STEPS = 12_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What to time: a test's end, or its ``failure``-th failure."""
+
+    simulator: Simulator
+    failure: int | None
+    draws: int
+
+    @property
+    def design(self) -> Design:
+        return self.simulator.test
+
+    def times(
+        self, rng: np.random.Generator, values: Mapping[str, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The times of simulated tests: one for each of ``values``, or else ``draws`` of them."""
+        size = len(next(iter(values.values()))) if values else self.draws
+        column = -1 if self.failure is None else self.failure - 1
+        # If neither a rule nor a clock reads the times, the test can run on the hazard scale.
+        timeless = self.design.removal._ignores_times and not self.design._has_clock
+        pieces = []
+        for model, count in self.simulator.models(rng, size, values):
+            assert isinstance(model.design, Design)
+            lifetime = Exponential(1.0) if timeless else model.lifetime
+            times = sample_tests(lifetime, model.design, rng, count).times[:, column]
+            with np.errstate(all="ignore"):
+                pieces.append(model.lifetime._time_at(times) if timeless else times.copy())
+        times = np.concatenate(pieces)
+        if np.isnan(times).any():
+            raise FitError("some simulated times are not numbers; narrow the priors.")
+        return from_the_start(times, tolerated=1.0 if values else 0.001)
+
+    @np.errstate(all="ignore")
+    def means(self, rng: np.random.Generator) -> np.ndarray:
+        """The expected time at each of many values of the parameters.
+
+        Each is a mean of simulated tests, whose noise would widen their spread. So each is drawn
+        towards a smooth function of the parameters, just enough to take that noise out again.
+        """
+        values = Points.sample(self.simulator, rng, _PARAMETER_DRAWS).values
+        outer = len(next(iter(values.values())))
+        inner = max(min(10 * self.draws, _MOST_STEPS // self.design.m) // outer, 8)
+        repeated = {name: np.repeat(column, inner) for name, column in values.items()}
+        times = self.times(rng, repeated).reshape(outer, inner)
+        means = times.mean(1)
+        noise = (times / means[:, None]).var(1, ddof=1) / inner
+        usable = np.isfinite(noise) & (means > 0)
+        if usable.sum() < 100:
+            return means
+        logs, noise = np.log(means[usable]) + noise[usable] / 2, noise[usable]
+        smooth = _quadratic_fit(self._on_links(values)[usable], logs)
+        # Scatter that chance could explain, to within three standard errors, is taken as noise.
+        chance = noise.mean() + 3 * np.sqrt(2 * np.mean(noise**2) / len(noise))
+        real = max(np.mean((logs - smooth) ** 2) - chance, 1e-300)
+        means[usable] = np.exp(smooth + (logs - smooth) * np.sqrt(real / (real + noise)))
+        return means
+
+    def _on_links(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        declared = self.simulator.model._declarations()
+        used = [name for name in values if name in declared]
+        line = np.column_stack([declared[name]._link.to_line(values[name]) for name in used])
+        return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
+
+
+def may_be_infinite(simulator: Simulator, power: int, failure: int | None = None) -> bool:
+    """Whether this moment of the time is infinite if the rule leaves as few units as it could.
+
+    A simulation seldom meets such a test, and then shows no sign of it.
+    """
+    design, lifetime, failure = (
+        simulator.test,
+        simulator.model.lifetime,
+        failure or simulator.test.m,
+    )
+    if design.time_limit is not None:
+        failure = min(failure, design.min_failures)
+    if not failure or lifetime._free():
+        return False
+    fewest = design.n - (last_rank(design, failure) if failure > 1 else 1) + 1
+    return not ordered_moments(lifetime, fewest, design.group_size, 1, 1).finite[power - 1, 0]
+
+
+def _quadratic_fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    spread = x.std(0)
+    columns = [np.ones(len(y)), *((x - x.mean(0)) / np.where(spread > 0, spread, 1.0)).T]
+    terms = np.column_stack([a * b for a, b in combinations_with_replacement(columns, 2)])
+    return terms @ np.linalg.lstsq(terms, y)[0]

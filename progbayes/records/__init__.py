@@ -1,0 +1,1 @@
+"""Life data as plain arrays: the rows, and the observations that the likelihood sees."""

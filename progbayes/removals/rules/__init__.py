@@ -1,0 +1,1 @@
+"""One removal rule a file."""
