@@ -11,7 +11,7 @@ import pandas as pd
 from progbayes.core.errors import DataError, counted, listing
 from progbayes.data.lifedata import LifeData
 from progbayes.designs.design import Design
-from progbayes.joint.designs import Designs
+from progbayes.designs.several import Designs
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
 

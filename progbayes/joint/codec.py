@@ -15,7 +15,7 @@ from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.joint import Centred, Effect
 from progbayes.core.priors.record import LinkedNormal, Prior, Record
 from progbayes.designs.design import Design
-from progbayes.joint.designs import Designs
+from progbayes.designs.several import Designs
 from progbayes.joint.model import Model, as_model
 
 _BUILT_IN = {name: getattr(x, name) for x in (lifetimes, removals) for name in x.__all__}

@@ -14,7 +14,7 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Given, Parameter
 from progbayes.core.parameters.parametric import Parametric, find_names, resolve_name, under
 from progbayes.designs.design import Design, as_rule
-from progbayes.joint.designs import Designs
+from progbayes.designs.several import Designs
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.verify import verify
 from progbayes.removals.base import Removal

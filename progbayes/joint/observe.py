@@ -256,9 +256,9 @@ def _require_uniform_tests(likelihood: Likelihood) -> None:
                 i for i in rows.tolist() if not likelihood.is_uniform(np.array([rows[0], i]))
             )
             raise DataError(
-                f"{likelihood.data._place(row)}: the lifetime's covariates change within a test, but "
-                "under a rule a test's units are alike. Label the tests, with test= in pb.read or "
-                "with pb.concat; or take the removals as given, with Model(lifetime)."
+                f"{likelihood.data._place(row)}: the lifetime's covariates change within a test, "
+                "but under a rule a test's units are alike. Label the tests, with test= in pb.read "
+                "or with pb.concat; or take the removals as given, with Model(lifetime)."
             )
 
 

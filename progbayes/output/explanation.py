@@ -15,10 +15,10 @@ from progbayes.core.text.display import Table
 from progbayes.core.text.notation import as_latex, as_text
 from progbayes.data.lifedata import LifeData, require_data
 from progbayes.designs.design import Design
+from progbayes.designs.several import Designs
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.joint.designs import Designs
 from progbayes.joint.likelihood import log_constant
 from progbayes.joint.model import Model, as_model
 from progbayes.joint.observe import Likelihood, observe

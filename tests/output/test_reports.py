@@ -77,7 +77,7 @@ def test_a_fit_leads_with_the_answer_and_holds_the_rest(write):
 def test_a_posterior_shows_its_priors_and_its_code_repeats_the_draws(write, post):
     text = write(post, seed=1)
     assert not missing(text) and "prior of shape" in text and "95% probability" in text
-    pd.testing.assert_series_equal(run_code(text)["result"].params, post.params)
+    assert run_code(text)["result"].idata.posterior["scale"].equals(post.idata.posterior["scale"])
 
 
 def test_names_stay_text_everywhere(hostile):

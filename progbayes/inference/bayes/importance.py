@@ -1,8 +1,8 @@
 """Posteriors of a few parameters by importance sampling, for a batch of data sets at once.
 
-The proposal is a Student-t at the mode, in the coordinates of ``PosteriorDensity``: few failures leave a
-funnel in the scale that it would miss, and its weights would not show that. A pilot sample then
-moves and stretches it to the posterior's own mean and covariance.
+The proposal is a Student-t at the mode, in the coordinates of ``PosteriorDensity``: few failures
+leave a funnel in the scale that it would miss, and its weights would not show that. A pilot sample
+then moves and stretches it to the posterior's own mean and covariance.
 """
 
 from __future__ import annotations

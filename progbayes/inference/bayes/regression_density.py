@@ -1,9 +1,10 @@
 """The posterior of a regression, in the coordinates that NUTS moves in.
 
-As in ``PosteriorDensity`` they are whitened by a normal approximation at the mode. A group's effects are
-whitened afresh for each value of their spread, by what the data and the spread then say together.
-That is non-centring where the data say little and centring where they say much, so there is no
-funnel at either end. The other parameters follow the effects, as the approximation says they do.
+As in ``PosteriorDensity`` they are whitened by a normal approximation at the mode. A group's
+effects are whitened afresh for each value of their spread, by what the data and the spread then say
+together. That is non-centring where the data say little and centring where they say much, so there
+is no funnel at either end. The other parameters follow the effects, as the approximation says they
+do.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from progbayes.core.formulas.terms import level_name
 from progbayes.core.jet import Array
 from progbayes.designs.conform import design_for
 from progbayes.designs.design import Design
-from progbayes.joint.designs import Designs
+from progbayes.designs.several import Designs
 from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model, as_design, as_model
 from progbayes.joint.observe import Likelihood, refuse_variables

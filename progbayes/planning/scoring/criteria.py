@@ -177,7 +177,8 @@ class _Function(Opaque):
         value = self.function(simulator.test)
         if (number := as_number(value)) is None or np.isnan(number):
             raise ModelError(
-                f"the criterion {self!r} gave {value!r} for {simulator.test!r}; it must give a number."
+                f"the criterion {self!r} gave {value!r} for {simulator.test!r}; it must give a "
+                "number."
             )
         return number, 0.0
 
