@@ -26,6 +26,7 @@ from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports.answer import pooling
 from progbayes.planning.time.duration import test_time
+from progbayes.records.records import records_of
 
 _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
@@ -51,7 +52,7 @@ def analyse(
     """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
     formulas = model.lifetime._formulas().values()
     if at is not None:
-        Conditions.stated(settled(model, data)[0].lifetime, at)  # a slip shows before the wait
+        Conditions.stated(settled(model, data).lifetime, at)  # a slip shows before the wait
     if not bayes and method != "map" and (ignored := ignored_priors(model)):
         warn(ignored)
     result: Any = None
@@ -87,7 +88,9 @@ def analyse(
             yield _finding("check", check(result, seed=seed))
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
-    has_design = result._likelihood.is_plain and (model.design is not None or data._is_progressive)
+    has_design = result._likelihood.is_plain and (
+        model.design is not None or records_of(data).is_progressive
+    )
     if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
         yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)

@@ -14,6 +14,7 @@ from progbayes.cli.specs import parse_conditions, parse_lifetime
 from progbayes.data.reader import read
 from progbayes.inference import demonstration
 from progbayes.joint.model import Model
+from progbayes.records.records import records_of
 
 
 @click.command()
@@ -59,4 +60,4 @@ def demonstrate(
             facts = {"n": data.n, "m": data.m, "passed": verdict.passed, "warnings": doubts}
             echo_json(asdict(verdict) | facts)
         else:
-            click.echo(f"From {data._describe()}.\n{verdict!r}")
+            click.echo(f"From {records_of(data).describe()}.\n{verdict!r}")

@@ -32,6 +32,7 @@ from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
 from progbayes.planning.search.schemes import METHODS
 from progbayes.planning.time.duration import test_time
+from progbayes.records.records import records_of
 from progbayes.removals.base import Removal
 
 _CLOCK = ("time_limit", "min_failures", "min_time", "group_size")
@@ -140,7 +141,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             echo_json(_described(best, summary) | {"warnings": doubts})
             return
         if given["data"]:
-            pilot = source.data._describe()
+            pilot = records_of(source.data).describe()
             click.echo(f"From the pilot test ({pilot}): {source.fitted.lifetime!r}\n")
         click.echo(f"{summary!r}\n\nHow to run it\n{best.instructions()}")
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, listing
-from progbayes.data.lifedata import LifeData, require_data
-from progbayes.records.columns import MOST_UNITS, Places
+from progbayes.data.lifedata import LifeData, life_data
+from progbayes.records.columns import MOST_UNITS
+from progbayes.records.records import Records, records_of
 
 
 def concat(tests: Mapping[Any, LifeData]) -> LifeData:
@@ -35,45 +36,41 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
             'concat takes a dict of tests by label, as in concat({"a": one, "b": two}).'
         )
     labels = label_array(list(tests))
-    parts = [require_data(data) for data in tests.values()]
-    for label, data in tests.items():
-        if not data._is_one_test:
+    parts = {label: records_of(data) for label, data in tests.items()}
+    for label, part in parts.items():
+        if not part.is_one_test:
             raise DataError(
-                f"{label!r} holds {len(data.tests)} tests already. Give each a label of its own, "
+                f"{label!r} holds {len(part.tests)} tests already. Give each a label of its own, "
                 "as in concat({**one.tests, **two.tests})."
             )
-    if sum(data.n for data in parts) >= MOST_UNITS:
+    if sum(part.n for part in parts.values()) >= MOST_UNITS:
         raise DataError("together the tests hold too many units to count exactly; join fewer.")
-    sizes = [len(data.times) for data in parts]
-    sources = [(data._origin, data._rows) for data in parts]
-    origin = _Joined(list(tests), sources, np.cumsum([0, *sizes]), _common_unit(tests))
-    times, upper, failed, removed = (
-        np.concatenate([getattr(data, name) for data in parts])
-        for name in ("times", "upper", "failed", "removed")
-    )
-    table = _covariates({label: data.covariates for label, data in tests.items()})
-    groups = np.repeat([1 if x._group_sizes is None else x._group_sizes[0] for x in parts], sizes)
-    labels = np.repeat(labels, sizes)
-    return LifeData._of(origin, times, upper, failed, removed, table, labels, group_sizes=groups)
+    sizes = list(map(len, parts.values()))
+    origin = _Joined(list(parts), list(parts.values()), np.cumsum([0, *sizes]), _common_unit(parts))
+    joined = {
+        name: np.concatenate([np.broadcast_to(getattr(x, name), len(x)) for x in parts.values()])
+        for name in ("times", "upper", "failed", "removed", "group_size")
+    }
+    table = _covariates({label: part.covariates for label, part in parts.items()})
+    return life_data(Records(**joined, labels=np.repeat(labels, sizes), table=table, origin=origin))
 
 
 class _Joined(NamedTuple):
     """Where the rows of joined tests came from."""
 
     labels: list[Any]
-    parts: list[tuple[Places, np.ndarray]]
+    parts: list[Records]
     starts: np.ndarray
     unit: str
 
     def place(self, row: int) -> str:
         part = int(np.searchsorted(self.starts, row, side="right")) - 1
-        origin, rows = self.parts[part]
-        return f'test "{self.labels[part]}", {origin.place(int(rows[row - self.starts[part]]))}'
+        return f'test "{self.labels[part]}", {self.parts[part].place(row - self.starts[part])}'
 
 
-def _common_unit(tests: Mapping[Any, LifeData]) -> str:
+def _common_unit(tests: Mapping[Any, Records]) -> str:
     """The one unit of time that the tests state, or "" if none does."""
-    stated = {data._unit: label for label, data in tests.items()}
+    stated = {x.origin.unit: label for label, x in tests.items()}
     stated.pop("", None)
     if len(stated) > 1:
         (unit, label), (other_unit, other), *_ = stated.items()

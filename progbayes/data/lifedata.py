@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property
 from html import escape
-from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from progbayes.core import limits
-from progbayes.core.errors import DataError, counted, listing
+from progbayes.core.errors import DataError
 from progbayes.core.text.characters import encodable, printable
+from progbayes.designs.conform import seen_design
 from progbayes.records import columns
-from progbayes.records.columns import Origin, Places
-from progbayes.records.ordering import reordered, row_order
+from progbayes.records.columns import Origin
+from progbayes.records.records import HasRecords, Records
 
 
-class LifeData:
+class LifeData(HasRecords):
     """Times, with the number of units that failed and that were withdrawn at each.
 
     That covers progressive, complete and ordinary right-censored data, with ties and counts;
@@ -51,18 +50,6 @@ class LifeData:
     m: int
     """The failures seen, in all."""
 
-    _covariates: pd.DataFrame | None
-    _labels: np.ndarray | None
-    _has_intervals: bool
-    _origin: Places
-    _rows: np.ndarray
-    """Each row's number in ``_origin``."""
-    _group_sizes: np.ndarray | None = None
-    """For simulated first-failure data, the units in each row's groups."""
-
-    _fixed_design: ClassVar[Callable[..., Any]]
-    """Builds a ``Design``. That class stands on this one, so its module supplies the builder."""
-
     def __init__(
         self,
         times: Any,
@@ -86,48 +73,11 @@ class LifeData:
         removed = columns.counts("removed", removed, origin, len(times), default=0)
         labels = None if test is None else columns.labels(test, origin, len(times))
         table = None if covariates is None else columns.covariates(covariates, len(times))
-        vars(self).update(vars(self._of(origin, times, times, failed, removed, table, labels)))
+        self._hold(Records(times, times, failed, removed, labels=labels, table=table).in_order())
 
-    @classmethod
-    def _of(
-        cls,
-        origin: Places,
-        times: np.ndarray,
-        upper: np.ndarray,
-        failed: np.ndarray,
-        removed: np.ndarray,
-        covariates: pd.DataFrame | None = None,
-        labels: np.ndarray | None = None,
-        sources: np.ndarray | None = None,
-        group_sizes: Any = None,
-    ) -> LifeData:
-        """Data from checked columns. ``sources`` gives each row's number in ``origin``."""
-        has_units = (failed > 0) | (removed > 0)
-        if not has_units.any():
-            raise DataError("the data must hold at least one unit.")
-        has_intervals = upper is not times and bool((has_units & (upper > times)).any())
-        rows = row_order(labels, times, upper if has_intervals else None)
-        rows = rows if has_units.all() else rows[has_units[rows]]
-        given = {"times": times, "failed": failed, "removed": removed}
-        given |= {"upper": upper} if has_intervals else {}
-        arrays, covariates = reordered(given, covariates, rows)
-        arrays.setdefault("upper", arrays["times"])
-        for array in arrays.values():
-            array.flags.writeable = False
-        data = object.__new__(cls)
-        vars(data).update(
-            arrays,
-            n=int(failed.sum() + removed.sum()),
-            m=int(failed.sum()),
-            _covariates=covariates,
-            _labels=None if labels is None else labels[rows],
-            _has_intervals=has_intervals,
-            _origin=origin,
-            _rows=rows if sources is None else sources[rows],
-        )
-        if group_sizes is not None and np.any(group_sizes != 1):
-            vars(data)["_group_sizes"] = np.broadcast_to(group_sizes, times.shape)[rows].astype(int)
-        return data
+    def _hold(self, records: Records) -> None:
+        shown = ("times", "upper", "failed", "removed", "n", "m")
+        vars(self).update({name: getattr(records, name) for name in shown}, _records=records)
 
     @classmethod
     def from_status(
@@ -179,7 +129,7 @@ class LifeData:
         table = None if covariates is None else columns.covariates(covariates, len(lower))
         working = np.isinf(upper)
         upper = np.where(working, lower, upper)
-        return cls._of(origin, lower, upper, count * ~working, count * working, table)
+        return life_data(Records(lower, upper, count * ~working, count * working, table=table))
 
     @classmethod
     def from_array(cls, value: Any) -> LifeData:
@@ -202,43 +152,13 @@ class LifeData:
     @property
     def covariates(self) -> pd.DataFrame:
         """The covariates, with a row for each of ``times``."""
-        if self._covariates is None:
-            return pd.DataFrame(index=pd.RangeIndex(len(self.times)))
-        return self._covariates.copy()
+        return self._records.covariates
 
     @property
     def tests(self) -> dict[Hashable, LifeData]:
         """Each test, by its label. Data without labels are one test, under None."""
-        if self._labels is None:
-            return {None: self}
-        runs = self._test_rows
-        names = pd.Index(self._labels[[run.start for run in runs]], tupleize_cols=False).tolist()
-        return dict(zip(names, map(self._part, runs), strict=True))
-
-    @property
-    def _test_rows(self) -> list[slice]:
-        """The rows of each test, in the order of ``tests``."""
-        labels = self._labels
-        changes = [] if labels is None else (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
-        return [slice(*ends) for ends in pairwise([0, *changes, len(self.times)])]
-
-    def _part(self, rows: slice) -> LifeData:
-        """A run of rows, without labels. They remember where they came from."""
-        times, upper, failed, removed = (
-            array[rows] for array in (self.times, self.upper, self.failed, self.removed)
-        )
-        table = None if self._covariates is None else self._covariates.iloc[rows]
-        return self._of(
-            self._origin,
-            times,
-            upper,
-            failed,
-            removed,
-            table,
-            None,
-            self._rows[rows],
-            None if self._group_sizes is None else self._group_sizes[rows],
-        )
+        tests = self._records.tests
+        return {label: self if label is None else life_data(x) for label, x in tests.items()}
 
     @cached_property
     def design(self) -> Any:
@@ -246,60 +166,7 @@ class LifeData:
 
         It is None if there are several tests or intervals, or if units left when none failed.
         """
-        if not self._is_progressive:
-            return None
-        size = 1 if self._group_sizes is None else self._group_sizes[0]
-        return LifeData._fixed_design(self.n, self.m, self._by_failure()[1], group_size=size)
-
-    @property
-    def _is_one_test(self) -> bool:
-        return self._labels is None or bool(self._labels[0] == self._labels[-1])
-
-    @cached_property
-    def _stray_rows(self) -> np.ndarray:
-        """The rows that withdraw units at a time when none failed."""
-        lone = np.flatnonzero(self.failed == 0)
-        return lone[~np.isin(self.times[lone], self.times[self.failed > 0])]
-
-    @property
-    def _is_progressive(self) -> bool:
-        """Whether this is one test, whose units all left at exact failure times."""
-        return self._is_one_test and not self._has_intervals and not len(self._stray_rows)
-
-    def _by_failure(self) -> tuple[np.ndarray, np.ndarray]:
-        """The row of each failure, and the units withdrawn at it. Stray rows are left out.
-
-        Of failures that share a row, the last withdraws. A row of withdrawals alone belongs to the
-        last failure at its time.
-        """
-        limits.FAILURES.check(self.m)
-        rows = np.repeat(np.arange(len(self.times)), self.failed)
-        last = np.searchsorted(self.times[rows], self.times, side="right") - 1
-        owner = np.where(self.failed > 0, np.cumsum(self.failed) - 1, last)
-        removed = np.zeros(self.m, dtype=np.int64)
-        stray = self._stray_rows
-        np.add.at(removed, np.delete(owner, stray), np.delete(self.removed, stray))
-        return rows, removed
-
-    @property
-    def _unit(self) -> str:
-        """The unit of the times, such as "hours", if the file states it."""
-        return getattr(self._origin, "unit", "")
-
-    def _place(self, row: int) -> str:
-        """Where the user will find a row."""
-        return self._origin.place(int(self._rows[row]))
-
-    def _describe(self, group_sizes: Any = None) -> str:
-        sizes = np.unique(next(x for x in (group_sizes, self._group_sizes, 1) if x is not None))
-        units, failures = counted(self.n, "unit"), counted(self.m, "failure")
-        if sizes[-1] > 1:
-            units = f"{counted(self.n, 'group')} of {listing(sizes, 'or')} units"
-            left = counted(self.n - self.m, "group")
-            return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
-        if self._has_intervals:
-            failures += f" ({self.failed[self.upper > self.times].sum():,} between inspections)"
-        return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
+        return seen_design(self._records)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a DataFrame, which ``read`` reads back.
@@ -308,9 +175,10 @@ class LifeData:
         ``upper`` take the place of ``time``.
         """
         ends = {"lower": self.times, "upper": self.upper}
-        own = ends if self._has_intervals else {"time": self.times}
+        own = ends if self._records.has_intervals else {"time": self.times}
         own |= {"failed": self.failed, "removed": self.removed}
-        frame = pd.DataFrame(own if self._labels is None else {"test": self._labels} | own)
+        labels = self._records.labels
+        frame = pd.DataFrame(own if labels is None else {"test": labels} | own)
         return pd.concat([frame, self.covariates], axis=1)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -325,19 +193,16 @@ class LifeData:
         return hash((self.n, self.m, self.times.tobytes()))
 
     def __repr__(self) -> str:
-        text = f"LifeData: {self._describe()}\n{self.to_frame().to_string(max_rows=30)}"
+        text = f"LifeData: {self._records.describe()}\n{self.to_frame().to_string(max_rows=30)}"
         return encodable("\n".join(map(printable, text.split("\n"))))
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(max_rows=30)
-        return f"<div><p><b>LifeData:</b> {escape(self._describe())}</p>{table}</div>"
+        return f"<div><p><b>LifeData:</b> {escape(self._records.describe())}</p>{table}</div>"
 
 
-def require_data(data: object) -> LifeData:
-    """Refuse anything else where data are due."""
-    if not isinstance(data, LifeData):
-        raise DataError(
-            f"the data must be LifeData, not {type(data).__name__}. Use pb.read(file_or_frame) "
-            "or pb.LifeData(times, removed)."
-        )
+def life_data(records: Records) -> LifeData:
+    """The public form of some records, which it puts in order."""
+    data = object.__new__(LifeData)
+    data._hold(records.in_order())
     return data

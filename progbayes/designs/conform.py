@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, counted, listing
-from progbayes.data.lifedata import LifeData
 from progbayes.designs.design import Design
 from progbayes.designs.several import Designs
+from progbayes.records.records import Records
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
 
 _AS_GIVEN = "To take the removals as given, use Model(lifetime), with no rule or design."
 
 
-def designs_for(design: Design | Designs | Removal, data: LifeData) -> dict[Hashable, Design]:
+def designs_for(design: Design | Designs | Removal, data: Records) -> dict[Hashable, Design]:
     """The design that ran in each test."""
-    tests = data.tests if isinstance(design, Designs) or not data._is_one_test else {None: data}
+    tests = data.tests if isinstance(design, Designs) or not data.is_one_test else {None: data}
     if not isinstance(design, Designs):
         return {label: design_for(design, test) for label, test in tests.items()}
     if set(design) != set(tests):
@@ -32,19 +32,26 @@ def designs_for(design: Design | Designs | Removal, data: LifeData) -> dict[Hash
     return {label: design_for(design[label], test) for label, test in tests.items()}
 
 
-def design_for(design: Design | Removal, data: LifeData) -> Design:
+def seen_design(data: Records) -> Design | None:
+    """The fixed scheme that was seen, if these are the records of one progressive test."""
+    if not data.is_progressive:
+        return None
+    return Design(data.n, data.m, data.by_failure()[1], group_size=np.max(data.group_size))
+
+
+def design_for(design: Design | Removal, data: Records) -> Design:
     """The design that ran. A bare rule takes n and m from the data, and any rule its covariates."""
-    if data._has_intervals:
+    if data.has_intervals:
         raise DataError(
-            f"{data._place(int(np.argmax(data.upper > data.times)))}: units failed between two "
+            f"{data.place(int(np.argmax(data.upper > data.times)))}: units failed between two "
             f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
         )
-    stray = data._stray_rows
+    stray = data.stray_rows
     if isinstance(design, Design) and design._has_clock:
         stray = stray[data.times[stray] < data.times[-1]]
     if len(stray):
         raise DataError(
-            f"{data._place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
+            f"{data.place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
             f"none failed, but a removal rule acts only at failures. {_AS_GIVEN}"
         )
     if isinstance(design, Removal):
@@ -52,7 +59,7 @@ def design_for(design: Design | Removal, data: LifeData) -> Design:
     return design._with_covariates(design.covariates | _seen_covariates(design, data))
 
 
-def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
+def stages_of(design: Design, data: Records, label: Hashable = None) -> Stages:
     """Check the data against the design, and lay out the rule's stages."""
     n, m = design.n, design.m
     subject = "the data have" if label is None else f"the test {label!r} has"
@@ -68,20 +75,20 @@ def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
             f"{counted(data.m, 'failure')}. Correct the design, or give the rule alone, which "
             "takes n and m from the data."
         )
-    rows, removed = data._by_failure()
+    rows, removed = data.by_failure()
 
     def refuse(failure: int, fault: str) -> NoReturn:
         raise DataError(
-            f"{data._place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
+            f"{data.place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
             f"failure {failure + 1}, but {fault}. Correct the data or the design. {_AS_GIVEN}"
         )
 
     # The last failure of a test that ends there withdraws the rest, whatever the rule.
-    chosen = data.m - (0 if len(data._stray_rows) else 1)
+    chosen = data.m - (0 if len(data.stray_rows) else 1)
     missing = (0, max(m - data.m, 0))
     times = np.pad(data.times[rows], missing, constant_values=np.inf)
     if design._has_clock:
-        _check_end(design, data, times, survivors=len(data._stray_rows) > 0 or removed[-1] > 0)
+        _check_end(design, data, times, survivors=len(data.stray_rows) > 0 or removed[-1] > 0)
         if (late := np.flatnonzero(removed[m - 1 : chosen])).size:
             refuse(m - 1 + late[0], f"from failure m = {m} on, none leaves before the end")
     applied = np.arange(m - 1) < chosen
@@ -96,7 +103,7 @@ def stages_of(design: Design, data: LifeData, label: Hashable = None) -> Stages:
     return stages
 
 
-def _check_end(design: Design, data: LifeData, times: np.ndarray, survivors: bool) -> None:
+def _check_end(design: Design, data: Records, times: np.ndarray, survivors: bool) -> None:
     """Refuse a test that did not end when its clock says, unless it ran out of units."""
     due, end = float(design._end_time(times)), data.times[-1]
     exhausted = data.m >= design.m and end < due and not survivors
@@ -104,18 +111,18 @@ def _check_end(design: Design, data: LifeData, times: np.ndarray, survivors: boo
         return
     expected = f"ends it at {due:g}" if due < np.inf else "waits for more failures"
     raise DataError(
-        f"{data._place(len(data.times) - 1)}: the test ended at {end:g}, with "
+        f"{data.place(len(data.times) - 1)}: the test ended at {end:g}, with "
         f"{counted(data.m, 'failure')}, but the design {expected}. Correct the data or the design. "
         f"{_AS_GIVEN}"
     )
 
 
-def _seen_covariates(design: Design, data: LifeData) -> dict[str, np.ndarray]:
+def _seen_covariates(design: Design, data: Records) -> dict[str, np.ndarray]:
     """The rule's covariates at each failure, as the data record them."""
     wanted = design.removal._covariate_names
     if wanted == () or not data.m:
         return {}
-    table, rows = data.covariates, data._by_failure()[0][: max(design.m - 1, 1)]
+    table, rows = data.covariates, data.by_failure()[0][: max(design.m - 1, 1)]
     seen = {}
     for name in table.columns if wanted is None else wanted:
         if name not in table.columns:
@@ -132,7 +139,7 @@ def _seen_covariates(design: Design, data: LifeData) -> dict[str, np.ndarray]:
         elif wanted is not None:
             row = rows[np.argmin(np.isfinite(values))]
             raise DataError(
-                f"{data._place(row)}: the covariate {name!r} is {table[name].iloc[row]}; the rule "
+                f"{data.place(row)}: the covariate {name!r} is {table[name].iloc[row]}; the rule "
                 "needs a finite number at each failure before the last."
             )
     return seen

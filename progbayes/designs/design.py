@@ -12,7 +12,6 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
 from progbayes.core.errors import ModelError
-from progbayes.data.lifedata import LifeData
 from progbayes.removals.base import Removal
 from progbayes.removals.rules.fixed import FixedRemoval
 from progbayes.removals.scheme import Scheme, format_scheme
@@ -194,6 +193,3 @@ def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]
         values = values.ravel() if values.size else np.zeros(1)
         planned.append((str(name), tuple(np.pad(values, (0, m - values.size), "edge").tolist())))
     return tuple(planned)
-
-
-LifeData._fixed_design = Design

@@ -52,3 +52,10 @@ class Designs(Mapping[Hashable, Design]):
 
     def __repr__(self) -> str:
         return repr(self._designs)
+
+
+def designs_in(design: Any) -> list[Design]:
+    """The whole designs in what a model may hold: one, several, a bare rule or nothing."""
+    if isinstance(design, Mapping):
+        return list(design.values())
+    return [design] if isinstance(design, Design) else []

@@ -11,8 +11,7 @@ from progbayes.core.arguments import one_of
 from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.core.parameters.parametric import under
 from progbayes.data.lifedata import LifeData
-from progbayes.data.rows import Rows
-from progbayes.inference.fitting import spans
+from progbayes.inference.fitting import bounded
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, solve
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
@@ -27,7 +26,7 @@ _OBJECTIVES = {
     "spacings": "product of spacings",
     "map": "posterior",
 }
-_REWRITES = {"corrected": spans.corrected, "spacings": spans.spacings}
+_REWRITES = {"corrected": bounded.corrected, "spacings": bounded.spacings}
 
 
 def mle(
@@ -72,7 +71,7 @@ def mle(
         )
     if method == "map":
         likelihood.priors()  # refuses a threshold's prior that the data rule out
-    if method == "corrected" and data.m and not np.ptp(likelihood.lifetime.data.failure_times):
+    if method == "corrected" and data.m and not np.ptp(likelihood.lifetime.data.failures.time):
         raise FitError(f'{subject} needs failures at two different times; try method="spacings".')
     solutions = [_solve(objective_of(likelihood, method), method, values)]
     if solutions[0].failure:
@@ -93,15 +92,15 @@ def objective_of(likelihood: Likelihood, method: str) -> Factor:
 
 
 def rewritten(factor: Factor, method: str) -> Factor:
-    """With spans in place of densities, if this method has them."""
+    """With intervals in place of densities, if this method has them."""
     if method not in _REWRITES:
         return factor
-    if not isinstance(factor.data, Rows):
+    if not factor.data.has_like_exact_lives:
         raise ModelError(
             f'method="{method}" is for exact times of like units, and not for intervals or a '
             'regression. Use method="likelihood", or use pb.sample.'
         )
-    return replace(factor, formula=spans.spans_loglik, rewrite=_REWRITES[method])
+    return replace(factor, rewrite=_REWRITES[method])
 
 
 def _require_suitable(likelihood: Likelihood, method: str) -> None:

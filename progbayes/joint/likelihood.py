@@ -19,25 +19,40 @@ from progbayes.core import math
 from progbayes.core.jet import Array, innermost
 from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.math.special import log_rising
-from progbayes.data.lifedata import LifeData
-from progbayes.data.rows import Rows
-from progbayes.data.sheet import Part, Sheet
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.regression.law import Regression
+from progbayes.records.observations import Block, Kind, Observations
+from progbayes.records.records import Records
 from progbayes.removals.base import Removal
 from progbayes.removals.stage import Stages
 
+_TERMS: dict[Kind, Callable[[Lifetime, Block], Array]] = {
+    "failed": lambda law, block: law._log_density(block.time),
+    "survived": lambda law, block: law._log_survival(block.time),
+    "between": lambda law, block: _log_between(law, block.time, block.end),
+}
 _NARROW = 2e-6
 
 
-def lifetime_loglik(lifetime: Lifetime, rows: Rows) -> Array:
-    """A unit that failed adds log f(t), and one that was withdrawn adds log S(t)."""
-    failed = rows.failures * lifetime._log_density(rows.failure_times)
-    withdrawn = rows.survivors * lifetime._log_survival(rows.survivor_times)
-    return failed.sum(-1) + withdrawn.sum(-1)
+def terms(law: Lifetime | Regression, observations: Observations) -> dict[Kind, Array]:
+    """What one unit of each row adds to the log-likelihood, by kind: (parameter values, rows)."""
+    return {
+        kind: _TERMS[kind](law._in_rows(block, observations.transforms), block)
+        for kind, block in observations.blocks.items()
+    }
 
 
-def log_chance_within(lifetime: Lifetime, start: Array, end: Array) -> Array:
-    """A unit that failed between two inspections adds log(S(start) − S(end))."""
+def lifetime_loglik(law: Lifetime | Regression, observations: Observations) -> Array:
+    """The lifetime's factor: each term, times its number of units."""
+    sums = [
+        (observations.blocks[kind].weight * term).sum(-1)
+        for kind, term in terms(law, observations).items()
+    ]
+    return sum(sums[1:], sums[0]) if sums else np.zeros(())
+
+
+def _log_between(lifetime: Lifetime, start: Array, end: Array) -> Array:
+    """log(S(start) − S(end))."""
     log_sf = math.where(start > 0, lifetime._log_survival(math.where(start > 0, start, end)), 0.0)
     step = lifetime._log_survival(end) - log_sf
     if not is_numpy(start, end) or not np.any(
@@ -51,41 +66,15 @@ def log_chance_within(lifetime: Lifetime, start: Array, end: Array) -> Array:
     return math.where(narrow, by_density, log_sf + math.log1mexp(math.where(narrow, -1.0, step)))
 
 
-TERMS: dict[str, Callable[[Lifetime, Part], Array]] = {
-    "failed": lambda lifetime, part: lifetime._log_density(part.times),
-    "survived": lambda lifetime, part: lifetime._log_survival(part.times),
-    "spanned": lambda lifetime, part: log_chance_within(lifetime, part.times, part.ends),
-}
-
-
-def inspection_loglik(lifetime: Lifetime, sheet: Sheet) -> Array:
-    """The lifetime's factor, when some failures are known only to lie between two times."""
-    return sum((x.counts * TERMS[kind](lifetime, x)).sum(-1) for kind, x in sheet.parts.items())
-
-
 def removal_loglik(rule: Removal, stages: Stages) -> Array:
     """Each failure before the last adds the log-probability of what the rule withdrew."""
     return rule._total(stages)
 
 
-def log_constant(data: LifeData) -> float:
+def log_constant(data: Records) -> float:
     """Σ log γ_i: any of the units at risk could have been the one that failed."""
     # Units that were withdrawn at the time of a failure were still at risk for it.
     order = np.lexsort((data.failed == 0, data.times))
     failed, leaving = data.failed[order], (data.failed + data.removed)[order]
     at_risk = data.n - np.cumsum(leaving) + leaving
     return float(log_rising(at_risk - failed + 1.0, failed).sum())
-
-
-def first_failures(rows: Rows, group_size: int) -> Rows:
-    """Rows of groups as rows of units: when one unit of a group fails, the others are withdrawn.
-
-    The density gains a further constant, log(group_size) for each failure.
-    """
-    if group_size == 1:
-        return rows
-    others = (group_size - 1) * rows.failures
-    return rows._replace(
-        survivor_times=np.concatenate([rows.failure_times, rows.survivor_times], -1),
-        survivors=np.concatenate([others, group_size * rows.survivors], -1),
-    )

@@ -39,7 +39,7 @@ def loglik(
         A float, or an array of the shape of ``params``.
     """
     one_of("part", part, ("joint", "lifetime", "removal"))
-    model = settled(as_model(model), data)[0]
+    model = settled(as_model(model), data)
     declared, values = model._declarations(), {}
     for key, value in ({} if params is None else params).items():
         name = model._resolve(key)

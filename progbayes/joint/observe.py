@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,24 +13,19 @@ from progbayes.core.errors import DataError, FitError, ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.priors.record import Prior
-from progbayes.data.lifedata import LifeData, require_data
-from progbayes.data.rows import Rows
-from progbayes.data.sheet import Sheet
-from progbayes.designs.conform import designs_for, stages_of
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.conform import designs_for, seen_design, stages_of
 from progbayes.designs.design import Design
-from progbayes.joint.likelihood import (
-    first_failures,
-    inspection_loglik,
-    lifetime_loglik,
-    removal_loglik,
-)
+from progbayes.joint.likelihood import lifetime_loglik, removal_loglik, terms
 from progbayes.joint.model import Model, as_model
 from progbayes.joint.regression import regression_loglik
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.regression.conditions import Conditions, covariates_of
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.regression.law import Regression
 from progbayes.lifetimes.support import check_times
 from progbayes.lifetimes.verify import has_own_formula, require_valid
+from progbayes.records.observations import Observations
+from progbayes.records.records import Records, records_of
 from progbayes.removals.stage import Stages
 
 CHUNK = 32_768
@@ -77,13 +72,15 @@ class Likelihood:
 
     model: Model
     data: LifeData
+    records: Records
+    """Those of the data, with the sizes of group that the model states."""
+    conditions: Conditions
+    """A regression's matrices at those rows."""
     designs: Mapping[Hashable, Design]
     """The design that ran in each test, if the model has a rule."""
     lifetime: Factor
     removal: Factor | None
     """None if the removals are taken as given, or the rule is not random."""
-    conditions: Conditions | None = None
-    """For a regression, its matrices at the data's rows."""
 
     @property
     def factors(self) -> list[Factor]:
@@ -92,7 +89,7 @@ class Likelihood:
     @property
     def is_plain(self) -> bool:
         """Whether the data are one test of like units, with exact failure times."""
-        return isinstance(self.lifetime.data, Rows) and self.data._is_one_test
+        return self.lifetime.data.has_like_exact_lives and self.records.is_one_test
 
     @property
     def design(self) -> Design | None:
@@ -100,39 +97,42 @@ class Likelihood:
         return next(iter(self.designs.values())) if len(self.designs) == 1 else None
 
     @property
-    def group_size(self) -> Array:
-        """The units in a group: one number, or one for each row."""
-        return _group_sizes(self.designs, self.data)
-
-    @property
     def group_constant(self) -> float:
         """Any unit of a group could have been the first to fail."""
-        return float(np.sum(self.data.failed * np.log(self.group_size))) if self.designs else 0.0
+        return float(np.sum(self.records.failed * np.log(self.records.group_size)))
 
-    @property
+    @cached_property
     def ran(self) -> Design | None:
         """The design of one test: the model's, or else the fixed scheme that was seen."""
-        if self.designs or (seen := self.data.design) is None:
-            return self.design
-        return seen._changed(group_size=1)
+        return self.design if self.designs else seen_design(self.records)
 
-    def describe(self) -> str:
-        """The counts of the data, which under first-failure censoring are of groups."""
-        return self.data._describe(self.group_size)
+    @np.errstate(all="ignore")
+    def unit_terms(
+        self, values: Mapping[str, Array], rows: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The term of one failure and of one withdrawal in each of these rows, where there are any.
 
-    def is_uniform(self, rows: np.ndarray) -> bool:
-        """Whether the units of these rows have one lifetime."""
-        matrices = self.conditions.matrices.values() if self.conditions else ()
-        return all((matrix[rows] == matrix[rows[0]]).all() for matrix in matrices)
+        The parameters share a shape. Returns the terms, (*shape, outcomes), and the number of units
+        that have each, (outcomes,).
+        """
+        counts = np.column_stack([self.records.failed[rows], self.records.removed[rows]])
+        own, is_withdrawal = np.nonzero(counts)
+        own += rows.start or 0
+        units = replace(self.records.take(own), failed=1 - is_withdrawal, removed=is_withdrawal)
+        observations = Observations.of(units, self.conditions.matrices_at(own))
+        law = self.lifetime.component._bind({k: np.expand_dims(x, -1) for k, x in values.items()})
+        total = np.zeros((*np.broadcast_shapes(*map(np.shape, values.values())), len(units)))
+        for kind, term in terms(law, observations).items():
+            total[..., observations.blocks[kind].row] += observations.blocks[kind].weight * term
+        return total + units.failed * np.log(units.group_size), counts[counts > 0]
 
     def stage_rows(self) -> np.ndarray:
         """The row of the data at each stage of the random rule."""
-        tests = self.data.tests.values() if len(self.designs) > 1 else [self.data]
         start, places = 0, []
-        for test, design in zip(tests, self.designs.values(), strict=True):
+        for test, design in zip(self.records.tests.values(), self.designs.values(), strict=True):
             if design.removal._is_random:
                 # Stages that a clock cut off have no row. They have no spare unit, so any will do.
-                rows = np.append(test._by_failure()[0], np.zeros(design.m, int))
+                rows = np.append(test.by_failure()[0], np.zeros(design.m, int))
                 places.append(start + rows[: design.m - 1])
             start += len(test.times)
         return np.concatenate(places)
@@ -146,7 +146,7 @@ class Likelihood:
         for i in np.flatnonzero(stages.spare).tolist():
             if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
                 raise DataError(
-                    f"{self.data._place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
+                    f"{self.records.place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
                     f"{stages.count[i]} at failure {stages.index[i] + 1}. Correct the data or the "
                     "rule."
                 )
@@ -193,73 +193,56 @@ def observe(
     Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite. A
     model that ``is_saved`` with these data keeps the factors and levels that it had then.
     """
-    model, data = as_model(model), require_data(data)
+    model, records = as_model(model), records_of(data)
     if not in_pymc:
         refuse_variables(model)
-    model, conditions = settled(model, data, is_saved)
-    designs = {} if model.design is None else designs_for(model.design, data)
-    tests = data.tests.values() if len(designs) > 1 else [data]
+    conditions = Conditions.of_records(model.lifetime, records, is_saved)
+    model = model._with(conditions.lifetime, model.design)
+    designs = {} if model.design is None else designs_for(model.design, records)
     stages = [
         (design.removal, stages_of(design, test, label))
-        for (label, design), test in zip(designs.items(), tests, strict=False)
+        for (label, design), test in zip(designs.items(), records.tests.values(), strict=False)
     ]
     removal = None
     if random := [pair for pair in stages if pair[0]._is_random]:
-        joined = random[0][1] if len(designs) == 1 else Stages.join([x for _, x in random])
-        removal = Factor(random[0][0], joined, removal_loglik)
-    check_times(model.lifetime._family(), data, first_is_exact)
-    lifetime = _lifetime_factor(model.lifetime, data, _group_sizes(designs, data), conditions)
-    likelihood = Likelihood(model, data, designs, lifetime, removal, conditions)
-    if designs and conditions:
-        _require_uniform_tests(likelihood)
-    return likelihood
+        removal = Factor(random[0][0], Stages.join([x for _, x in random]), removal_loglik)
+    check_times(model.lifetime._family(), records, first_is_exact)
+    for run in records.test_rows if designs else ():
+        _require_alike(records, conditions, np.arange(run.start, run.stop))
+    records = _grouped(records, designs)
+    lifetime = lifetime_factor(conditions, Observations.of(records, conditions.matrices))
+    return Likelihood(model, data, records, conditions, designs, lifetime, removal)
 
 
-def settled(model: Model, data: LifeData, keep: bool = False) -> tuple[Model, Conditions | None]:
-    """The model with the coefficients that these data give its formulas, and their matrices."""
-    if not model.lifetime._formulas():
-        return model, None
-    conditions = Conditions.of(model.lifetime, covariates_of(require_data(data)), keep)
-    return model._with(conditions.lifetime, model.design), conditions
+def settled(model: Model, data: LifeData) -> Model:
+    """The model with the coefficients that these data give its formulas."""
+    lifetime = Conditions.of_records(model.lifetime, records_of(data)).lifetime
+    return model._with(lifetime, model.design)
 
 
-def _lifetime_factor(
-    lifetime: Lifetime, data: LifeData, group: Array, conditions: Conditions | None
-) -> Factor:
-    """The plainest view of the data that the lifetime allows, with the formula for that view."""
-    if not conditions and not data._has_intervals and data._is_one_test:
-        return Factor(lifetime, first_failures(Rows.of(data), group), lifetime_loglik)
-    matrices = conditions.matrices if conditions else {}
-    sheet = Sheet.of(data.times, data.upper, data.failed, data.removed, group, matrices)
+def lifetime_factor(conditions: Conditions, observations: Observations) -> Factor:
+    """The factor of the conditions' lifetime, on observations that were made at those."""
     if conditions:
-        return Factor(Regression(lifetime, conditions), sheet, regression_loglik)
-    if data._has_intervals:
-        return Factor(lifetime, sheet, inspection_loglik)
-    rows = sheet.rows
-    order = np.argsort(rows.failure_times, kind="stable")
-    rows = rows._replace(failure_times=rows.failure_times[order], failures=rows.failures[order])
-    return Factor(lifetime, rows, lifetime_loglik)
+        return Factor(Regression(conditions.lifetime, conditions), observations, regression_loglik)
+    return Factor(conditions.lifetime, observations, lifetime_loglik)
 
 
-def _group_sizes(designs: Mapping[Hashable, Design], data: LifeData) -> Array:
+def _grouped(records: Records, designs: Mapping[Hashable, Design]) -> Records:
+    """The records with each design's size of group; with no design, of single units."""
     sizes = [design.group_size for design in designs.values()] or [1]
     if len(set(sizes)) == 1:
-        return sizes[0]
-    return np.repeat(sizes, [run.stop - run.start for run in data._test_rows])
+        return records if records.group_size is sizes[0] else replace(records, group_size=sizes[0])
+    return replace(records, group_size=np.repeat(sizes, list(map(len, records.tests.values()))))
 
 
-def _require_uniform_tests(likelihood: Likelihood) -> None:
-    for run in likelihood.data._test_rows:
-        rows = np.arange(run.start, run.stop)
-        if not likelihood.is_uniform(rows):
-            row = next(
-                i for i in rows.tolist() if not likelihood.is_uniform(np.array([rows[0], i]))
-            )
-            raise DataError(
-                f"{likelihood.data._place(row)}: the lifetime's covariates change within a test, "
-                "but under a rule a test's units are alike. Label the tests, with test= in pb.read "
-                "or with pb.concat; or take the removals as given, with Model(lifetime)."
-            )
+def _require_alike(records: Records, conditions: Conditions, rows: np.ndarray) -> None:
+    if not conditions.are_alike(rows):
+        row = next(i for i in rows.tolist() if not conditions.are_alike(np.array([rows[0], i])))
+        raise DataError(
+            f"{records.place(row)}: the lifetime's covariates change within a test, but under a "
+            "rule a test's units are alike. Label the tests, with test= in pb.read or with "
+            "pb.concat; or take the removals as given, with Model(lifetime)."
+        )
 
 
 def refuse_variables(model: Model) -> None:

@@ -1,4 +1,4 @@
-"""The likelihood of a regression.
+"""The derivatives of a regression's likelihood.
 
 Each row's term depends on the coefficients only through a few linear predictors. So it is
 differentiated in those, and matrix products carry the derivatives on to the coefficients.
@@ -12,56 +12,28 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.jet import Array, Jet, value_of
-from progbayes.core.math.dispatch import backend
-from progbayes.data.sheet import Sheet
-from progbayes.joint.likelihood import TERMS
+from progbayes.joint.likelihood import lifetime_loglik, terms
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.regression.law import Regression
+from progbayes.lifetimes.regression.law import Regression, stacked
+from progbayes.records.observations import Observations
 
 
-def regression_loglik(regression: Regression, sheet: Sheet) -> Array:
-    """The lifetime's factor, when its parameters differ from row to row."""
-    lifetime = regression.lifetime
-    given = lifetime._given()
-    coefficients = {
-        name: [given[f"{name}[{label}]"] for label in formula.linear]
-        for name, formula in lifetime._formulas().items()
-    }
-    if any(isinstance(value, Jet) for value in given.values()):
-        return _with_derivatives(lifetime, coefficients, sheet)
-    return loglik_at(lifetime, {name: stacked(x) for name, x in coefficients.items()}, sheet)
-
-
-def loglik_at(lifetime: Lifetime, coefficients: Mapping[str, Array], sheet: Sheet) -> Array:
-    """With each formula's coefficients along the last axis of one array."""
-    formulas, total = lifetime._formulas(), np.zeros(())
-    standard = {name: x @ sheet.transforms[name].T for name, x in coefficients.items()}
-    for kind, part in sheet.parts.items():
-        values = {
-            name: formulas[name].parent._link.from_line(x @ part.bases[name].T)
-            for name, x in standard.items()
-        }
-        total = (part.counts * TERMS[kind](lifetime._bind(values), part)).sum(-1) + total
-    return total
-
-
-def stacked(values: list[Array]) -> Array:
-    """Numbers, columns or scalar tensors, along one last axis."""
-    if (library := backend(*values)) is not np:
-        doubles = (np.float64(x) if isinstance(x, float) else x for x in values)
-        return library.stack([library.as_tensor_variable(x) for x in doubles])
-    return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, values)), -1)
+def regression_loglik(regression: Regression, observations: Observations) -> Array:
+    """``lifetime_loglik``, with a quicker way to its derivatives if the coefficients are jets."""
+    if any(isinstance(value, Jet) for value in regression._given().values()):
+        return _with_derivatives(regression.lifetime, regression._coefficients(), observations)
+    return lifetime_loglik(regression, observations)
 
 
 def _with_derivatives(
-    lifetime: Lifetime, coefficients: Mapping[str, list[Array]], sheet: Sheet
+    lifetime: Lifetime, coefficients: Mapping[str, list[Array]], observations: Observations
 ) -> Jet:
-    """The same, as a jet in the variables that the lifetime's own jets carry."""
+    """The log-likelihood, as a jet in the variables that the lifetime's own jets carry."""
     formulas, given, own = lifetime._formulas(), lifetime._given(), lifetime._family().parameters
     plain = {name: [x] for name, x in given.items() if isinstance(x, Jet) and name in own}
     # A plain parameter is a regression on a column of ones, with no link.
     inputs = {**coefficients, **plain}
-    transforms = {name: sheet.transforms.get(name, np.ones((1, 1))) for name in inputs}
+    transforms = {name: observations.transforms.get(name, np.ones((1, 1))) for name in inputs}
     jets = [x for values in inputs.values() for x in values if isinstance(x, Jet)]
     size, count = len(jets[0].value), 1 + max(i for jet in jets for i in jet.first)
     standard = {k: stacked(list(map(value_of, x))) @ transforms[k].T for k, x in inputs.items()}
@@ -70,20 +42,20 @@ def _with_derivatives(
 
     value, gradient = np.zeros(size), np.zeros((size, edges[-1]))
     hessian = np.zeros((size, edges[-1], edges[-1]))
-    for kind, part in sheet.parts.items():
-        shape = (size, part.counts.shape[-1])
-        bases = [part.bases[k] if k in formulas else np.ones((shape[1], 1)) for k in inputs]
+    for kind, rows in observations.blocks.items():
+        shape = (size, rows.weight.shape[-1])
+        bases = [rows.bases[k] if k in formulas else np.ones((shape[1], 1)) for k in inputs]
         values = {
             name: formulas[name].parent._link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
             if name in formulas
             else Jet(x, {i: 1.0}, {})
             for i, (name, x) in enumerate(standard.items())
         }
-        terms = TERMS[kind](lifetime._bind(values), part) * part.counts
-        value += np.broadcast_to(terms.value, shape).sum(-1)
-        for i, slope in terms.first.items():
+        weighted = terms(lifetime._bind(values), Observations({kind: rows}))[kind] * rows.weight
+        value += np.broadcast_to(weighted.value, shape).sum(-1)
+        for i, slope in weighted.first.items():
             gradient[:, blocks[i]] += np.broadcast_to(slope, shape) @ bases[i]
-        for (i, j), bend in terms.second.items():
+        for (i, j), bend in weighted.second.items():
             block = (bases[i].T * np.broadcast_to(bend, shape)[:, None]) @ bases[j]
             hessian[:, blocks[i], blocks[j]] += block
             hessian[:, blocks[j], blocks[i]] += block.mT * (i != j)

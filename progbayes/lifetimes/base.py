@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,12 +16,15 @@ from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.parameters.declarations import Given, Parameter
 from progbayes.core.parameters.parametric import Parametric, under
 from progbayes.core.text.transcribe import exponential_of
-from progbayes.data.lifedata import LifeData, require_data
-from progbayes.data.rows import Rows
 from progbayes.lifetimes import gradients, numerics
-from progbayes.lifetimes.regression.conditions import Conditions, covariates_of
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.verify import has_own_formula, verify
+from progbayes.records.observations import Block, Observations
+from progbayes.records.records import records_of
+
+if TYPE_CHECKING:
+    from progbayes.data.lifedata import LifeData
 
 
 class LogLocationScale(NamedTuple):
@@ -158,16 +161,14 @@ class Lifetime(Parametric):
         Returns:
             An array with an entry for each failure, test by test.
         """
-        if require_data(data)._has_intervals:
+        records = records_of(data)
+        if records.has_intervals:
             raise DataError("residuals need the failure times, but these fell between inspections.")
         limits.FAILURES.check(data.m)
-        life, spacings = self, []
-        if self._formulas():
-            where = Conditions.of(self, covariates_of(data))
-            where.lifetime._require_numbers()
-            life = where.bind(where.lifetime, np.arange(len(where)))  # type: ignore[assignment]
-        hazards = life.cumulative_hazard(data.times)
-        for rows in data._test_rows:
+        where, spacings = Conditions.of_records(self, records), []
+        where.lifetime._require_numbers()
+        hazards = where.bind(where.lifetime, np.arange(len(records))).cumulative_hazard(data.times)
+        for rows in records.test_rows:
             order = rows.start + np.argsort(hazards[rows], kind="stable")
             failed = data.failed[order]
             leaving = failed + data.removed[order]
@@ -189,6 +190,10 @@ class Lifetime(Parametric):
         if isinstance(given, str) and "~" in given:
             return Formula.parse(given, declared)
         return given if isinstance(given, Formula) else declared._accept(label, given)
+
+    def _in_rows(self, block: Block, transforms: Mapping[str, Array]) -> Lifetime:
+        """The lifetime of the units in each row of a block."""
+        return self
 
     def _family(self) -> Self:
         """A copy in which each formula is an open parameter."""
@@ -265,7 +270,7 @@ class Lifetime(Parametric):
         """How the hazard and the time move with the parameters, where log H has these values."""
         return gradients.by_jets(self, log_hazard, t)
 
-    def _maxima(self, data: Rows) -> tuple[dict[str, Array], np.ndarray] | None:
+    def _maxima(self, data: Observations) -> tuple[dict[str, Array], np.ndarray] | None:
         """For a batch of data sets, the exact MLEs and the Hessian in the parameters' links.
 
         The Hessian is NaN where there is no maximum. A study then needs no optimiser.
@@ -355,19 +360,19 @@ class Lifetime(Parametric):
         form: Any = self._log_location_scale
         return self._values[form.spread] if form.power > 0 else 1.0 / self._values[form.spread]
 
-    def _ranges(self, data: Rows) -> dict[str, tuple[Array, Array]]:
+    def _ranges(self, data: Observations) -> dict[str, tuple[Array, Array]]:
         return threshold_ranges(self, data)
 
     def _caveat(self) -> str | None:
         """What a summary should say of an estimated threshold, at these numbers."""
         return None
 
-    def _why_no_maximum(self, data: Rows) -> str | None:
+    def _why_no_maximum(self, data: Observations) -> str | None:
         if data.first_failure < data.last_time or len(self._free()) < 2:
             return None
         form = self._log_location_scale
         name = form.spread if form and form.spread else self._free()[0]
-        if data.has_spans:
+        if data.has_intervals:
             fault = (
                 f"the inspections allow every failure to be at one time ({data.first_failure:g})"
             )

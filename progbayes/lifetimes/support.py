@@ -11,9 +11,8 @@ import numpy as np
 from progbayes.core.errors import DataError, FitError
 from progbayes.core.jet import Array
 from progbayes.core.priors.record import Prior
-from progbayes.data.lifedata import LifeData
-from progbayes.data.rows import Rows
-from progbayes.data.sheet import Sheet
+from progbayes.records.observations import Observations
+from progbayes.records.records import Records
 
 if TYPE_CHECKING:
     from progbayes.lifetimes.base import Lifetime
@@ -38,14 +37,14 @@ def widest_support(lifetime: Lifetime) -> tuple[float, float]:
     return float(np.fmax(lower, -np.inf)), float(np.fmin(upper, np.inf))
 
 
-def threshold_ranges(lifetime: Lifetime, rows: Rows) -> dict[str, tuple[Array, Array]]:
+def threshold_ranges(lifetime: Lifetime, rows: Observations) -> dict[str, tuple[Array, Array]]:
     """A parameter that starts the support cannot pass the first failure; likewise at its end."""
     start, end = support_ends(lifetime)
     ranges = {start: (-np.inf, rows.first_failure)} if isinstance(start, str) else {}
     return ranges | ({end: (rows.last_time, np.inf)} if isinstance(end, str) else {})
 
 
-def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> None:
+def check_times(lifetime: Lifetime, data: Records, first_is_exact: bool) -> None:
     """Refuse times that no value of the parameters could explain."""
     declared, times, title = lifetime._declarations(), data.times, type(lifetime).__name__
     lower, upper = widest_support(lifetime)
@@ -58,7 +57,7 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
     if outside.any():
         row = int(np.argmax(outside))
         raise DataError(
-            f"{data._place(row)}: the time is {data.upper[row]:g}, but this {title} lifetime lies "
+            f"{data.place(row)}: the time is {data.upper[row]:g}, but this {title} lifetime lies "
             f"between {lower:g} and {upper:g}. Rescale the times, or choose another lifetime."
         )
     trials = {
@@ -70,7 +69,7 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
             if np.isfinite(lifetime._bind(trials)._log_density(times[row])).all():
                 continue
         raise FitError(
-            f"{data._place(row)}: a failure at time {times[row]:g}, where the {title} density is 0 "
+            f"{data.place(row)}: a failure at time {times[row]:g}, where the {title} density is 0 "
             "or infinite, so the likelihood has no maximum and there is no posterior. Record the "
             "time more finely, or as an interval (LifeData.from_intervals); or, if the unit was "
             "dead on arrival, leave it out."
@@ -78,19 +77,15 @@ def check_times(lifetime: Lifetime, data: LifeData, first_is_exact: bool) -> Non
 
 
 @np.errstate(all="ignore")
-def check_posterior(lifetime: Lifetime, rows: Rows | Sheet, priors: Mapping[str, Prior]) -> None:
+def check_posterior(lifetime: Lifetime, rows: Observations, priors: Mapping[str, Prior]) -> None:
     """Refuse a posterior that is improper where the threshold meets tied first failures.
 
     If the density starts as (t − threshold) ** power, d ties need power > −1 / d.
     """
     lifetime = lifetime._family()
     start, first, free = support_ends(lifetime)[0], rows.first_failure, lifetime._free()
-    ties = rows.failures[rows.failure_times == first].sum()
-    if isinstance(rows, Sheet) and rows.has_spans:
-        exact, spanned = rows.parts.get("failed"), rows.parts["spanned"]
-        ties = (
-            exact.counts[exact.times == first].sum() if exact and spanned.ends.min() > first else 0
-        )
+    exact, between = rows.block("failed"), rows.block("between")
+    ties = exact.weight[exact.time == first].sum() if (between.end > first).all() else 0
     if ties < 2 or not isinstance(start, str) or not priors.keys() >= {*free}:
         return
     if priors[start].support[1] < first:

@@ -8,6 +8,7 @@ from typing import Any
 
 from progbayes.core.files.atomic import require_writable, would_replace
 from progbayes.inference.results.result import Result
+from progbayes.records.records import records_of
 
 
 def require_destination(path: str | os.PathLike[str], *results: Any) -> None:
@@ -16,6 +17,6 @@ def require_destination(path: str | os.PathLike[str], *results: Any) -> None:
     A result that was loaded knows its data's file by name only.
     """
     require_writable(path)
-    names = [getattr(x.data._origin, "file", None) for x in results if isinstance(x, Result)]
+    names = [records_of(x.data).file for x in results if isinstance(x, Result)]
     if (file := Path(path).expanduser().resolve()).name in names and file.exists():
         raise would_replace(path, "the data")

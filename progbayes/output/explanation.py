@@ -13,9 +13,8 @@ from progbayes.core.formulas.formula import INTERCEPT, Formula
 from progbayes.core.text.characters import encodable
 from progbayes.core.text.display import Table
 from progbayes.core.text.notation import as_latex, as_text
-from progbayes.data.lifedata import LifeData, require_data
-from progbayes.designs.design import Design
-from progbayes.designs.several import Designs
+from progbayes.data.lifedata import LifeData
+from progbayes.designs.several import designs_in
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
@@ -24,6 +23,7 @@ from progbayes.joint.model import Model, as_model
 from progbayes.joint.observe import Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output.contributions import contributions, time_digits
+from progbayes.records.records import Records
 
 _SHOWN = 60
 _GLOSSARY = {
@@ -134,7 +134,7 @@ def explain(
         equations = _equations(model, None)
         terms = pd.DataFrame(columns=["time", "kind", "units", "factor", "value", "loglik"])
         return Explanation(facts, equations, terms, list(_legend(model, equations)))
-    is_own = result is not None and require_data(data) == result.data
+    is_own = result is not None and isinstance(data, LifeData) and data == result.data
     if result and not is_own:
         # With open coefficients, a factor would take its levels, and their meaning, from new data.
         model = result.fitted
@@ -145,10 +145,10 @@ def explain(
         if not component._free():
             factor.component._bind(component._given())._verify(factor.data)
     values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
-    facts["data"] = likelihood.describe()
+    facts["data"] = likelihood.records.describe()
     if values:
         facts["at"] = ", ".join(values) + origin
-    equations = _equations(likelihood.model, data)
+    equations = _equations(likelihood.model, likelihood.records)
     terms = contributions(likelihood, numbers, corrected=corrected)
     notes = [*_legend(likelihood.model, equations), *_remarks(likelihood, terms, corrected)]
     if result and (unseen := numbers.lifetime._free()):
@@ -173,22 +173,16 @@ def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Model, str]
     return likelihood.model._bind(result.fitted._given()), f" ({origin})"
 
 
-def _equations(model: Model, data: LifeData | None) -> list[str]:
+def _equations(model: Model, data: Records | None) -> list[str]:
     rule, lifetime = model.removal, model.lifetime
-    rules = [x.removal for x in _designs(model)] or ([rule] if rule else [])
+    rules = [x.removal for x in designs_in(model.design)] or ([rule] if rule else [])
     laws = dict.fromkeys(line for x in rules for line in x._equations())
     return [f"L = {_product(model, data)}", *lifetime._equations(), *_predictors(lifetime), *laws]
 
 
-def _designs(model: Model) -> list[Design]:
-    if isinstance(model.design, Designs):
-        return list(model.design.values())
-    return [model.design] if isinstance(model.design, Design) else []
-
-
-def _product(model: Model, data: LifeData | None) -> str:
+def _product(model: Model, data: Records | None) -> str:
     """The right side of ``L =``, in the notation of progressive tests where that suits the data."""
-    if data and model.design is None and not all(x._is_progressive for x in data.tests.values()):
+    if data and model.design is None and not all(x.is_progressive for x in data.tests.values()):
         is_span = data.upper > data.times
         factors = {
             "Prod(f(t[i]), i)": data.failed[~is_span].any(),
@@ -196,10 +190,10 @@ def _product(model: Model, data: LifeData | None) -> str:
             "Prod(S(a[k]) - S(b[k]), k)": is_span.any(),
         }
         return " * ".join(factor for factor, occurs in factors.items() if occurs)
-    has_clock = any(design._has_clock for design in _designs(model))
+    has_clock = any(design._has_clock for design in designs_in(model.design))
     failures, draws = ("d", "min(d, m - 1)") if has_clock else ("m", "m - 1")
     term, end = "f(t[i]) * S(t[i]) ** R[i]", "S(T) ** R[T]"
-    if any(design.group_size > 1 for design in _designs(model)):
+    if any(design.group_size > 1 for design in designs_in(model.design)):
         term, end = "g * f(t[i]) * S(t[i]) ** (g * (R[i] + 1) - 1)", "S(T) ** (g * R[T])"
     product = f"Prod({term}, i, 1, {failures})"
     if has_clock:
@@ -254,8 +248,8 @@ def _legend(model: Model, equations: list[str]) -> Iterator[str]:
 
 def _remarks(likelihood: Likelihood, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
     """How the terms relate to the figures that the other verbs give."""
-    data = likelihood.data
-    if not data._is_one_test:
+    data = likelihood.records
+    if not data.is_one_test:
         yield "The tests are independent, so their likelihoods multiply."
     if corrected:
         yield "The fit is corrected: the first failure lies between its time and the next one's."

@@ -7,31 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.core.errors import warn
-from progbayes.data.lifedata import LifeData
+from progbayes.records.observations import Observations
 
 _MOST_POINTS = 600
-
-
-class Units(NamedTuple):
-    """Rows of single units. Failures fall between the two times, and withdrawals at the second."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    failed: np.ndarray
-    removed: np.ndarray
-
-    @classmethod
-    def of(cls, data: LifeData, group_size: np.ndarray | int = 1) -> Units:
-        """When a group fails, its other units are withdrawn."""
-        failed = data.failed.astype(float)
-        return cls(data.times, data.upper, failed, (data.removed + failed) * group_size - failed)
-
-    def take(self, rows: np.ndarray) -> Units:
-        return Units(*(column[rows] for column in self))
-
-    @property
-    def has_intervals(self) -> bool:
-        return bool((self.upper > self.lower).any())
 
 
 class SurvivalSteps(NamedTuple):
@@ -42,7 +20,7 @@ class SurvivalSteps(NamedTuple):
     survival: np.ndarray
 
 
-def survival_steps(units: Units) -> SurvivalSteps:
+def survival_steps(units: Observations) -> SurvivalSteps:
     """The nonparametric maximum-likelihood estimate."""
     if units.has_intervals:
         return _turnbull(units)
@@ -50,7 +28,7 @@ def survival_steps(units: Units) -> SurvivalSteps:
     return SurvivalSteps(times, times, np.cumprod(1 - failed / at_risk))
 
 
-def plotting_positions(units: Units) -> tuple[np.ndarray, np.ndarray]:
+def plotting_positions(units: Observations) -> tuple[np.ndarray, np.ndarray]:
     """Times, and the fraction failed by each. Of very many failures, an even choice.
 
     Failure i is at 1 − Π r / (r + 1), over the numbers at risk r so far (Herd, 1960). Under
@@ -80,20 +58,25 @@ def spread_out(size: int, most: int = _MOST_POINTS) -> np.ndarray:
     return np.unique(np.clip(np.round(chosen), 0, size - 1).astype(np.int64))
 
 
-def _risk_sets(units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _risk_sets(units: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each time of failure, the failures then, and the units at risk just before."""
-    times, row = np.unique(units.upper, return_inverse=True)
-    failed, removed = (np.bincount(row, x, len(times)) for x in (units.failed, units.removed))
-    at_risk = np.cumsum((failed + removed)[::-1])[::-1]
+    everyone, failures = units.units(), units.failures.weight
+    times, row = np.unique(everyone.time, return_inverse=True)
+    failed = np.bincount(row[: len(failures)], failures, len(times))
+    at_risk = np.cumsum(np.bincount(row, everyone.weight)[::-1])[::-1]
     return times[failed > 0], failed[failed > 0], at_risk[failed > 0]
 
 
-def _turnbull(units: Units) -> SurvivalSteps:
+def _turnbull(units: Observations) -> SurvivalSteps:
     """Mass can lie only where an interval's start is followed by an end (Turnbull, 1976)."""
-    lower = np.concatenate([units.lower, units.upper])
-    upper = np.concatenate([units.upper, np.full(len(units.upper), np.inf)])
-    counts = np.concatenate([units.failed, units.removed])
-    lower, upper, counts = (x[counts > 0] for x in (lower, upper, counts))
+    exact, between, survived = (
+        units.block("failed"),
+        units.block("between"),
+        units.block("survived"),
+    )
+    lower = np.concatenate([exact.time, between.time, survived.time])
+    upper = np.concatenate([exact.time, between.end, np.full(len(survived.time), np.inf)])
+    counts = np.concatenate([exact.weight, between.weight, survived.weight])
     # Time number k is the cell 2k, and the open stretch after it is the cell 2k + 1.
     times = np.unique(np.concatenate([lower, upper]))
     first = 2 * np.searchsorted(times, lower) + (lower < upper)

@@ -18,6 +18,9 @@ MOST_UNITS = 2**53
 class Places(Protocol):
     """Whatever can tell a user where to find a row."""
 
+    @property
+    def unit(self) -> str: ...
+
     def place(self, row: int) -> str: ...
 
 

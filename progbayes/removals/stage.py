@@ -105,6 +105,8 @@ class Stages:
     @classmethod
     def join(cls, tests: Sequence[Stages]) -> Stages:
         """The stages of several tests, one after another. Each stage then has its own n and m."""
+        if len(tests) == 1:
+            return tests[0]
         n, m = (np.concatenate([np.full(x.width, getattr(x, k)) for x in tests]) for k in "nm")
         fields = ("index", "count", "spare", "time", "gap")
         index, count, spare, time, gap = (
@@ -134,6 +136,11 @@ class Stages:
             "covariates": {name: column[i] for name, column in self.covariates.items()},
         }
         return Stage(index, n, m, spare[:, i], clock)
+
+    @property
+    def form(self) -> tuple[str, ...]:
+        """What compiled code depends on, besides the number of ``arrays``."""
+        return tuple(self.covariates)
 
     def arrays(self) -> list[Array]:
         """Every field, in the order that ``with_arrays`` takes."""

@@ -11,9 +11,9 @@ from progbayes.inference.bayes.importance import Weighted, importance_sample
 from progbayes.inference.bayes.losses import MOST_SHARE, Entropy
 from progbayes.inference.intervals.credible import credible_bounds
 from progbayes.inference.sample import by_importance, by_nuts, targets_of
-from progbayes.joint.batch import Endless
 from progbayes.joint.observe import observe
 from progbayes.joint.propriety import propriety_doubts
+from progbayes.joint.simulation.runs import Endless
 from progbayes.studies.fitting import batch_problem, maxima
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import cause_of

@@ -52,7 +52,7 @@ def run_block(spec: Spec, task: Task) -> Outcome:
 
 @np.errstate(all="ignore")
 def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bool) -> Outcome:
-    truths, times, kinds = replicates.truths, replicates.batch.end_time, spec.intervals
+    truths, times, kinds = replicates.truths, replicates.runs.end_time, spec.intervals
     estimates = np.array([x.estimates for x in found])
     nothing = np.full((2, *truths.shape), np.nan)
     bounds = np.array([[x.bounds.get(kind, nothing) for kind in kinds] for x in found])

@@ -73,7 +73,7 @@ def maxima(objective: Objective, part: Estimand, replicates: Replicates) -> Maxi
     converged = found.converged & part.usable
     if is_plain and isinstance(component, Regression):
         # A regression's further starts are for one data set at a time.
-        has_ridges = bool(component.lifetime._family()._starts(factor.data.rows))
+        has_ridges = bool(component.lifetime._family()._starts(factor.data.as_like_exact_lives()))
         return found._replace(converged=converged & (not has_ridges))
     for start in component._starts(factor.data) if is_plain else ():
         other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
@@ -112,7 +112,7 @@ def _batch(
     else:
         found = maxima(objective, part, replicates)
     # With hardly a failure, a prior or a rewritten likelihood may have a higher peak elsewhere.
-    is_sure = replicates.batch.failed.sum(1) > 2 * bool(factor.rewrite or objective.priors)
+    is_sure = replicates.runs.failed.sum(1) > 2 * bool(factor.rewrite or objective.priors)
     lanes = np.flatnonzero(found.converged & is_sure)
     if isinstance(factor.component, Lifetime) and has_own_formula(factor.component) and len(lanes):
         values = {k: x[:, 0] for k, x in objective.values(found.x[lanes], lanes).items()}

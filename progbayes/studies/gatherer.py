@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import counted, listing
-from progbayes.designs.design import Design
 from progbayes.planning.time.timing import may_be_infinite
 from progbayes.studies import tally
 from progbayes.studies.block import Outcome, Task
@@ -157,7 +156,7 @@ class Gatherer:
 
 
 def _has_no_mean_time(cell: Cell) -> bool:
-    is_one_test = not cell.simulator.layout and isinstance(cell.simulator.model.design, Design)
+    is_one_test = cell.simulator.design is not None
     return is_one_test and may_be_infinite(cell.simulator, 1)
 
 

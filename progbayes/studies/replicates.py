@@ -10,18 +10,15 @@ from typing import Any
 import numpy as np
 
 from progbayes.data.lifedata import LifeData
-from progbayes.data.rows import Rows
 from progbayes.designs.design import Design
+from progbayes.designs.several import designs_in
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.joint.batch import Batch
-from progbayes.joint.likelihood import first_failures, lifetime_loglik, removal_loglik
+from progbayes.joint.likelihood import removal_loglik
 from progbayes.joint.model import Model
-from progbayes.joint.observe import Factor
-from progbayes.joint.panel import Panel
-from progbayes.joint.regression import regression_loglik
+from progbayes.joint.observe import Factor, lifetime_factor
+from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.families.exponential import Exponential
-from progbayes.lifetimes.regression.law import Regression
 from progbayes.studies.spec import Cell, Spec
 from progbayes.studies.targets import quantity_of
 
@@ -78,20 +75,18 @@ class Replicates:
     cell: Cell
     values: dict[str, np.ndarray]
     """The truth's uncertain parameters."""
-    batch: Any
+    runs: Runs
 
     @classmethod
     def draw(cls, spec: Spec, cell: Cell, size: int, rng: np.random.Generator) -> Replicates:
         values = cell.simulator.parameters(rng, size)
-        batches = [batch for _, batch in cell.simulator.batches(rng, size, values)]
-        batch: Any = (Panel if cell.simulator.layout else Batch).join(batches)
-        if batch.times.min() < 0:
-            fields = {"times", "upper"} & {*batch._fields}
-            batch = batch._replace(**dict.fromkeys(fields, np.maximum(batch.times, 0.0)))
-        return cls(spec, cell, values, batch)
+        runs = cell.simulator.runs(rng, size, values)
+        if runs.times.min() < 0:
+            runs = runs.retimed(lambda times: np.maximum(times, 0.0))
+        return cls(spec, cell, values, runs)
 
     def __len__(self) -> int:
-        return len(self.batch.times)
+        return len(self.runs)
 
     @cached_property
     def names(self) -> list[str]:
@@ -120,21 +115,10 @@ class Replicates:
 
     @cached_property
     def parts(self) -> list[Estimand]:
-        model, batch, count = self.cell.model, self.batch, len(self.cell.model.lifetime._free())
-        usable = np.isfinite(batch.end_time) & (batch.times.min(1) > 0)
-        if layout := self.cell.simulator.layout:
-            batch = batch._replace(layout=layout.for_lifetime(model.lifetime)[0])
-            view, conditions = batch.view(), batch.layout.conditions
-        else:
-            view, conditions = (
-                first_failures(batch.rows(), self.cell.simulator.test.group_size),
-                None,
-            )
-        factor = (
-            Factor(model.lifetime, view, lifetime_loglik)
-            if isinstance(view, Rows)
-            else Factor(Regression(model.lifetime, conditions), view, regression_loglik)
-        )
+        model, runs, count = self.cell.model, self.runs, len(self.cell.model.lifetime._free())
+        usable = np.isfinite(runs.end_time) & (runs.times.min(1) > 0)
+        experiment = self.cell.simulator.experiment.for_lifetime(model.lifetime)
+        factor = lifetime_factor(experiment.conditions, experiment.observations(runs))
         first = len(model._free())
         derived = {
             first + i: quantity_of(x, model.lifetime, self.spec.at)
@@ -142,13 +126,13 @@ class Replicates:
         }
         parts = [Estimand(factor, np.arange(count), derived, usable)]
         if model.removal is not None:
-            stages = batch.stages(None if layout else self.design(0, is_estimated=True))
+            stages = experiment.stages(runs, designs_in(self.design(0, is_estimated=True)))
             rule = Factor(model.removal, stages, removal_loglik)
             parts.append(Estimand(rule, np.arange(count, first), {}, usable))
         return [part for part in parts if part.places]
 
     def data(self, lane: int) -> LifeData:
-        return self.batch.data(lane, self.cell.simulator.design)
+        return self.cell.simulator.experiment.data(self.runs, lane)
 
     def design(self, lane: int, is_estimated: bool) -> Any:
         """A replicate's design: with the rule that is estimated, or else with its true rule."""
@@ -160,9 +144,7 @@ class Replicates:
                 return one._changed(removal=self.cell.model.removal)
             return one
 
-        if self.cell.simulator.layout:
-            return {label: changed(x) for label, x in ran.items()}
-        return changed(ran)
+        return changed(ran) if isinstance(ran, Design) else {k: changed(x) for k, x in ran.items()}
 
     def model(self, part: Estimand, lane: int) -> Model:
         """What fits one part of one replicate. The other part is fixed."""

@@ -16,8 +16,8 @@ from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
-from progbayes.joint.batch import Endless
 from progbayes.joint.model import Model, as_model
+from progbayes.joint.simulation.runs import Endless
 from progbayes.lifetimes.base import Lifetime
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.spec import CREDIBLE, NO_INTERVAL, Estimator

@@ -94,7 +94,7 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
             simulator = simulator_of(source, design, at=at if is_placed else None, several=True)
             cells.append(Cell(truth_label, label, simulator, _fitted(source, simulator, model)))
         rule, own = model_of(source).removal, cells[-len(tests) :]
-        is_used = any(x.simulator.layout or not x.simulator.test._is_open for x in own)
+        is_used = any(not (x.simulator.design and x.simulator.design._is_open) for x in own)
         if isinstance(source, Model) and rule is not None and not is_used:
             warn(
                 "a design with no rule withdraws nothing early, so the truth's rule is not used. "
@@ -120,14 +120,7 @@ def _fitted(source: Any, simulator: Simulator, model: Any) -> Model:
             "every parameter of the model is fixed, so there is nothing to estimate; leave one "
             "open."
         )
-    if simulator.layout:
-        return Model(simulator.layout.for_lifetime(model.lifetime)[1], rule)
-    if model.lifetime._formulas():
-        raise ModelError(
-            "a regression needs several tests in each replicate: give designs={label: {test: "
-            "pb.Design(..., covariates=...)}}."
-        )
-    return Model(model.lifetime, rule)
+    return Model(simulator.experiment.for_lifetime(model.lifetime).conditions.lifetime, rule)
 
 
 def _labelled(given: Any, kind: Any, name: str, example: str) -> dict[Any, Any]:
@@ -188,7 +181,7 @@ def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
 
 def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> int:
     """A second's work or less, by the look of the study. It never depends on the machine."""
-    width = max(cell.simulator.width for cell in cells)
+    width = max(cell.simulator.experiment.cells for cell in cells)
     size = 8192
     for cell in cells:
         lifetime = cell.model.lifetime._family()

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from progbayes.data.rows import Rows
+from progbayes.inference.fitting.bounded import corrected
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.spans import corrected
 from progbayes.joint.observe import Factor
 from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
 from progbayes.lifetimes.families.weibull3 import Weibull3
+from progbayes.records.observations import Observations
 
 # The first failure less the threshold, as the log of a share of the data's range.
 _FINE = np.arange(-12.0, 10.1, 0.125)
@@ -36,7 +36,7 @@ class ThresholdScan(NamedTuple):
 def can_scan(objective: Objective) -> bool:
     factor = objective.factor
     is_whole = type(factor.component) is Weibull3 and len(objective.names) == 3
-    return is_whole and isinstance(factor.data, Rows) and not objective.priors
+    return is_whole and factor.data.has_like_exact_lives and not objective.priors
 
 
 @np.errstate(all="ignore")
@@ -83,24 +83,17 @@ def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
     rows = data.take(np.tile(np.arange(gaps.shape[1]), count))
     first = rows.first_failure[:, None]
 
-    def aged(gap: np.ndarray) -> Rows:
-        """With times from the threshold. A row that says nothing moves to a harmless time."""
-        fields, harmless = [], rows.last_time[:, None] - first + gap.reshape(-1, 1)
-        for times, counts, may_be_new in ((rows[0], rows[1], True), (rows[2], rows[3], False)):
-            ages = times - first + gap.reshape(-1, 1)
-            is_kept = (counts > 0) & (ages >= 0 if may_be_new else ages > 0)
-            fields += [np.where(is_kept, ages, harmless), counts * is_kept]
-        return Rows(*fields)
+    def aged(gap: np.ndarray) -> Observations:
+        return rows.since(first, gap.reshape(-1, 1))
 
     if not factor.rewrite:
-        rows = aged(gaps)
-        shape, scale = fit_weibull(rows)
-        logs = np.vecdot(rows.failures, np.log(rows.failure_times / scale[:, None]))
-        value = (np.log(shape / scale) - 1) * rows.failures.sum(-1) + (shape - 1) * logs
+        shape, scale = fit_weibull(ages := aged(gaps))
+        logs = np.vecdot(ages.failures.weight, np.log(ages.failures.time / scale[:, None]))
+        value = (np.log(shape / scale) - 1) * ages.failures.weight.sum(-1) + (shape - 1) * logs
         return np.reshape([shape, scale, value], (3, count, -1))
     shape, scale = fit_weibull(aged(np.maximum(gaps, 0.01 * (data.last_time - data.first_failure))))
     plain = replace(factor, component=Weibull(), data=aged(gaps))
-    one = replace(plain, data=Rows(*[np.ones(1)] * 4))
+    one = replace(plain, data=Observations.right_censored(*[np.ones(1)] * 4))
     objective = Objective.of(one, {}).on(plain.data)
     start = objective.coordinates({"shape": shape, "scale": scale}, gaps.size)
     found = maximise(objective.derivatives, start, tolerance=1e-5, iterations=30)

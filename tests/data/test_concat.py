@@ -3,6 +3,7 @@ import pickle
 import pytest
 
 import progbayes as pb
+from progbayes.records.records import records_of
 from tests.data.files import ORDINARY, PROGRESSIVE
 
 
@@ -14,8 +15,8 @@ def test_tests_come_back_by_label():
     parts = {"b": PROGRESSIVE, "a": pb.LifeData.from_intervals([0, 2], [2, 5])}
     data = pb.concat(parts)
     assert data.tests == parts
-    assert [test._has_intervals for test in data.tests.values()] == [True, False]
-    assert data._labels.tolist() == list("aabbb")
+    assert [records_of(test).has_intervals for test in data.tests.values()] == [True, False]
+    assert records_of(data).labels.tolist() == list("aabbb")
     assert pb.read(data.to_frame(), test="test") == pickle.loads(pickle.dumps(data)) == data
 
 
@@ -32,8 +33,12 @@ def test_one_labelled_test_takes_its_new_label():
 
 def test_rows_remember_where_they_came_from(read):
     data = pb.concat({"b": read("time,removed\n5,0\n\n2,1\n"), "a": ORDINARY})
-    assert data._place(0) == 'test "a", row 1'
-    assert data._place(3) == data.tests["b"]._place(0) == 'test "b", test.csv, line 4 (data row 2)'
+    assert records_of(data).place(0) == 'test "a", row 1'
+    assert (
+        records_of(data).place(3)
+        == records_of(data.tests["b"]).place(0)
+        == 'test "b", test.csv, line 4 (data row 2)'
+    )
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import progbayes as pb
+from progbayes.records.records import records_of
 
 INSPECTED = pb.LifeData.from_intervals([0, 5, 5, 10], [5, 10, np.inf, np.inf], count=[2, 3, 1, 4])
 
@@ -19,7 +20,12 @@ def test_the_rows_of_each_kind():
         "removed": [0, 0, 0, 7],
         "z": list("bdca"),
     }
-    assert (data.n, data.m, data._has_intervals, data._is_progressive) == (13, 6, True, False)
+    assert (data.n, data.m, records_of(data).has_intervals, records_of(data).is_progressive) == (
+        13,
+        6,
+        True,
+        False,
+    )
     assert data.design is None
     assert "6 failures (5 between inspections)" in repr(data)
     assert pickle.loads(pickle.dumps(data)) == pb.read(data.to_frame()) == data
@@ -32,7 +38,7 @@ def test_the_upper_end_tells_data_apart():
 def test_without_intervals_the_data_are_ordinary():
     data = pb.LifeData.from_intervals([1, 1, 0], [1, np.inf, 5], count=[1, 2, 0])
     assert data == pb.LifeData.from_status([1, 1], [1, 0], count=[1, 2])
-    assert not data._has_intervals
+    assert not records_of(data).has_intervals
     assert data.design == pb.Design(3, 1)
 
 
@@ -75,7 +81,11 @@ def test_inspection_tables(read, content, options):
 def test_units_that_leave_at_an_inspection_keep_their_line_and_covariates(read):
     data = read("lower,upper,failed,removed,volts\n\n0,5,2,1,10\n5,10,0,4,20")
     assert data.covariates["volts"].tolist() == [10, 10, 20]
-    assert [data._place(row)[10:16] for row in range(3)] == ["line 3", "line 3", "line 4"]
+    assert [records_of(data).place(row)[10:16] for row in range(3)] == [
+        "line 3",
+        "line 3",
+        "line 4",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 import progbayes as pb
-from progbayes.records.ordering import row_order
 
 
 @pytest.mark.parametrize("spread", [1e-15, 1e-11, 1.0, 1e300])
 def test_rows_are_sorted_stably(spread):
     rng = np.random.default_rng(0)
     times = rng.choice([0.0, -0.0, 5e-324, *(1 + spread * rng.random(3000))], 20_000)
-    assert (row_order(None, times, None) == np.argsort(times, kind="stable")).all()
+    data = pb.LifeData(times, covariates={"given": np.arange(len(times))})
+    assert (data.covariates["given"] == np.argsort(times, kind="stable")).all()
 
 
 def test_a_large_file_against_pandas():

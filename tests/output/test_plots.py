@@ -11,7 +11,9 @@ from scipy import optimize, stats
 
 import progbayes as pb
 from progbayes import plots
-from progbayes.output.nonparametric import Units, survival_steps
+from progbayes.output.nonparametric import survival_steps
+from progbayes.records.observations import Observations
+from progbayes.records.records import records_of
 from tests.output.support import (
     ARRHENIUS,
     FIT,
@@ -115,7 +117,7 @@ def test_turnbull_of_one_look_at_each_unit_is_the_isotonic_regression():
     looks = np.sort(rng.uniform(0, 3, 500))
     dead = rng.exponential(size=500) < looks
     data = pb.LifeData.from_intervals(np.where(dead, 0, looks), np.where(dead, looks, np.inf))
-    _, end, survival = survival_steps(Units.of(data))
+    _, end, survival = survival_steps(Observations.of(records_of(data)))
     ours = 1 - np.append(1, survival)[np.searchsorted(end, looks, side="right")]
     np.testing.assert_allclose(ours, optimize.isotonic_regression(dead * 1.0).x, atol=1e-5)
 

@@ -72,12 +72,7 @@ class PosteriorDensity:
         """With the layout of ``numbers``, this decides the compiled code."""
         objective, factor = self.objective, self.objective.factor
         priors = tuple(objective.priors[name].form for name in objective.names)
-        form = (
-            factor.component._structure(),
-            objective.names,
-            priors,
-            *getattr(factor.data, "parts", ()),
-        )
+        form = (factor.component._structure(), objective.names, priors, *factor.data.form)
         if self.numbers["data"] is not None:
             return form
         # A user's rule may loop over its stages or look things up by them, so they are built in.
@@ -132,7 +127,7 @@ def _anchor(mode: Solution) -> list[float] | None:
     share = alone.derivatives(mode.x[None], np.zeros(1, int))[2][0, i, i] / mode.hessian[i, i]
     if objective.links[i] != lifetime._declared[name]._link or not share > 0.8:
         return None
-    times, units = objective.factor.data.units()
+    times, units, *_ = objective.factor.data.units()
     hazards = units * lifetime._bind(mode.estimates).cumulative_hazard(times)
     time = float(np.exp(np.average(np.log(times[times > 0]), weights=hazards[times > 0])))
     # A threshold may come as late as the first failure, and the anchor must stay beyond it.

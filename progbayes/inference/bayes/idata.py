@@ -11,13 +11,8 @@ from progbayes.core import limits
 from progbayes.core.errors import NoReplicates
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.data.sheet import Part
-from progbayes.joint.batch import Batch
-from progbayes.joint.layout import Layout
-from progbayes.joint.likelihood import TERMS
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood
-from progbayes.joint.panel import Panel
 from progbayes.joint.pymc.progressive import variable_name
 from progbayes.joint.simulation.simulator import Simulator
 
@@ -71,7 +66,8 @@ def data_groups(
     except NoReplicates:
         groups = {"observed_data": rows_of(likelihood.data)}
     if likelihood.data.n <= min(MOST_UNITS, limits.KEPT_NUMBERS.most / (chains * length)):
-        terms = ("chain", "draw", "unit"), by_unit(likelihood, draws, (chains, length))
+        # In the order of the rows, with a row's failures before its withdrawals.
+        terms = ("chain", "draw", "unit"), np.repeat(*likelihood.unit_terms(draws), axis=-1)
         units = {"unit": np.arange(likelihood.data.n)}
         groups["log_likelihood"] = xr.Dataset({"lifetime": terms}, coords=coords | units)
     return groups
@@ -91,76 +87,15 @@ def _replicated(
     coords: dict[str, np.ndarray],
     rng: np.random.Generator,
 ) -> dict[str, Any]:
-    import xarray as xr
-
-    design = likelihood.ran
-    if likelihood.is_plain:
-        simulator = Simulator(Model(likelihood.model.lifetime, design), {}, likelihood.data)
-    else:
-        simulator = Simulator(likelihood.model, {}, likelihood.data, Layout.of(likelihood))
-    # A large test is replicated for fewer of the draws.
-    chains, length = map(len, coords.values())
-    limits.REPLICATED_UNITS.check(simulator.rows)
-    kept = np.arange(0, length, -(-chains * length * simulator.width // _MOST_CELLS))
-    values = {name: x[:, kept].ravel() for name, x in draws.items()}
-    batches = [batch for _, batch in simulator.batches(rng, chains * len(kept), values)]
-    lead = coords | {"draw": coords["draw"][kept]}
-    if simulator.layout:
-        return {
-            "observed_data": simulator.layout.seen(likelihood.data).dataset({}),
-            "posterior_predictive": Panel.join(batches).dataset(lead),
-        }
-
-    def dataset(batch: Batch, lead: dict[str, np.ndarray]) -> Any:
-        variables, shape = batch.variables(design), [len(x) for x in lead.values()]
-        if design is not None and not design._has_clock:
-            variables = {name: variables[name] for name in ("time", "removed")}
-        arrays = {name: x.reshape((*shape, *x.shape[1:])) for name, x in variables.items()}
-        return xr.Dataset(
-            {name: ((*lead, "failure")[: x.ndim], x) for name, x in arrays.items()},
-            coords=lead | {"failure": np.arange(1, variables["time"].shape[1] + 1)},
-        )
-
+    """The observed data and the posterior predictive. A large test has fewer replicates."""
+    simulator, (chains, length) = Simulator.like(likelihood), map(len, coords.values())
+    experiment = simulator.experiment
+    limits.REPLICATED_UNITS.check(experiment.slots)
+    kept = np.arange(0, length, -(-chains * length * experiment.cells // _MOST_CELLS))
+    runs = simulator.runs(
+        rng, chains * len(kept), {k: x[:, kept].ravel() for k, x in draws.items()}
+    )
     return {
-        "observed_data": dataset(Batch.of(likelihood.data), {}),
-        "posterior_predictive": dataset(Batch.join(batches), lead),
+        "observed_data": experiment.dataset(experiment.seen(likelihood.records), {}),
+        "posterior_predictive": experiment.dataset(runs, coords | {"draw": coords["draw"][kept]}),
     }
-
-
-def by_unit(
-    likelihood: Likelihood, draws: Mapping[str, np.ndarray], shape: tuple[int, int]
-) -> np.ndarray:
-    """Each unit's term, in the order of the rows, with a row's failures before its withdrawals."""
-    terms, counts = by_outcome(likelihood, draws, shape)
-    return np.repeat(terms, counts, axis=-1)
-
-
-@np.errstate(all="ignore")
-def by_outcome(
-    likelihood: Likelihood,
-    draws: Mapping[str, np.ndarray],
-    shape: tuple[int, ...],
-    part: slice = slice(None),
-) -> tuple[np.ndarray, np.ndarray]:
-    """The term of one unit of each row's failures and withdrawals, and how many units there are."""
-    data = likelihood.data
-    bound = likelihood.model.lifetime._bind({k: x[..., None] for k, x in draws.items()})
-    counts = np.column_stack([data.failed[part], data.removed[part]]).ravel()
-    rows, withdrawn = np.divmod(np.flatnonzero(counts), 2)
-    rows += part.start or 0
-    times, upper = data.times[rows], data.upper[rows]
-    group_size = np.broadcast_to(likelihood.group_size, data.times.shape)[rows]
-    terms = np.zeros((*shape, len(rows)))
-    exact = (withdrawn == 0) & (upper == times)
-    kinds = {
-        "failed": (exact, 1.0),
-        "survived": ((times > 0) & ((withdrawn == 1) | (group_size > 1)), group_size - exact),
-        "spanned": (upper > times, 1.0),
-    }
-    for kind, (used, weight) in kinds.items():
-        if used.any():
-            life = likelihood.conditions.bind(bound, rows[used]) if likelihood.conditions else bound
-            term = TERMS[kind](life, Part(times[used], upper[used], None, {}))
-            terms[..., used] += np.broadcast_to(weight, used.shape)[used] * term
-    terms[..., exact] += np.log(group_size[exact])
-    return terms, counts[counts > 0]

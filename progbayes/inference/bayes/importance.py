@@ -111,7 +111,7 @@ class _Space:
         alone = replace(objective, priors={}, jacobian=False).derivatives(modes, lanes)[2]
         has_own_link = objective.links[i] == lifetime._declared[name]._link
         used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & has_own_link
-        times, units = data.units()
+        times, units, *_ = data.units()
         hazards = -units * lifetime._bind(objective.values(modes, lanes))._log_survival(times)
         time = np.exp(np.vecdot(hazards, np.log(np.maximum(times, 1e-300))) / hazards.sum(-1))
         if lifetime._ranges(data):

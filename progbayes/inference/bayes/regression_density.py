@@ -9,7 +9,7 @@ do.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,9 @@ from progbayes.core.priors.record import Prior
 from progbayes.inference.bayes.density import Numbers
 from progbayes.inference.fitting.objective import Objective, parameter_links
 from progbayes.inference.fitting.solution import Solution, solve
+from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.observe import Factor
-from progbayes.joint.regression import loglik_at, stacked
+from progbayes.lifetimes.regression.law import stacked
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class RegressionDensity:
             *self.names,
             *forms,
             *sizes,
-            *self.factor.data.parts,
+            *self.factor.data.form,
         )
 
     def draws(self, z: np.ndarray) -> dict[str, np.ndarray]:
@@ -136,8 +137,8 @@ class RegressionDensity:
             if formula.columns:
                 parts.insert(0, stacked([values[f"{name}[{label}]"] for label in formula.columns]))
             coefficients[name] = backend(*parts).concatenate(parts)
-        sheet = self.factor.data.with_arrays(numbers["data"])
-        return total + loglik_at(lifetime._bind(values), coefficients, sheet)
+        law = replace(self.factor.component._bind(values), vectors=coefficients)
+        return total + lifetime_loglik(law, self.factor.data.with_arrays(numbers["data"]))
 
     def _parameters(
         self, z: Array, numbers: Numbers

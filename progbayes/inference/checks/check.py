@@ -21,14 +21,13 @@ from progbayes.inference.checks.replication import (
     refitted,
     resolution,
 )
-from progbayes.inference.checks.statistics import Own, Statistic, built_in, users
+from progbayes.inference.checks.statistics import Own, Sample, Statistic, built_in, users
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals.credible import sample_quantiles
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
-from progbayes.joint.observe import observe
+from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, replicates
 from progbayes.lifetimes.base import Lifetime
@@ -113,21 +112,21 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
         notes.append("The rule has no estimate, so the removals are taken as given.")
         likelihood = observe(source.model.lifetime, source.data)
         source = Fit(likelihood, source._solutions[:1], source._method, ())
-    simulator, data = replicates(source), likelihood.data
+    simulator, data = replicates(source), likelihood.records
     # Only a fit's replicates are fitted again.
     solution = None
     if isinstance(source, Fit) and source._solutions[0].estimates:
         solution = source._solutions[0]
-    chosen = built_in(data, simulator)
+    chosen = built_in(data, simulator.experiment)
     if solution and solution.component._ranges(likelihood.lifetime.data):
         del chosen["first_failure"]  # a fitted threshold follows it
     if isinstance(source, Priors) and simulator.model.lifetime._free():
         # A draw from the prior has no reason to fit, so only the data's own features count.
         chosen = {name: x for name, x in chosen.items() if not x.reads_model}
-    chosen |= {name: users(name, f, simulator.design) for name, f in (statistics or {}).items()}
+    chosen |= {name: users(name, f) for name, f in (statistics or {}).items()}
     if step := resolution(data):
         notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
-    pairs, lost = _evaluate(chosen, data, simulator, solution, step, draws, rng)
+    pairs, lost = _evaluate(chosen, likelihood, simulator, solution, step, draws, rng)
     if lost:
         verb = "is" if lost == 1 else "are"
         notes.append(f"{counted(lost, 'replicate')} had no estimate, and {verb} left out.")
@@ -154,7 +153,7 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
 
 def _evaluate(
     chosen: Mapping[str, Statistic],
-    data: LifeData,
+    likelihood: Likelihood,
     simulator: Simulator,
     solution: Solution | None,
     step: float,
@@ -162,20 +161,22 @@ def _evaluate(
     rng: np.random.Generator,
 ) -> tuple[dict[str, np.ndarray], int]:
     """Each statistic's observed and replicated values, and how many replicates had no estimate."""
-    seen: Any = simulator.layout.seen(data) if simulator.layout else Batch.of(data)
+    experiment, data = simulator.experiment, likelihood.data
+    seen = experiment.seen(likelihood.records)
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
     lost = 0
     for model, batch in simulator.batches(rng, draws):
         batch = as_recorded(batch, step, min(step, data.times.min() or step)) if step else batch
-        own, retimed, kept = model, batch, np.ones(len(batch.times), dtype=bool)
+        own, retimed, kept = model, batch, np.ones(len(batch), dtype=bool)
         if solution:
-            estimates, kept = refitted(solution, simulator, batch)
+            estimates, kept = refitted(solution, experiment, batch)
             own, lost = model._bind(estimates), lost + int((~kept).sum())
-            retimed = as_if_fitted_alike(batch, own, model, simulator)
+            retimed = as_if_fitted_alike(batch, own, model, experiment)
         for name, statistic in chosen.items():
             with np.errstate(all="ignore"):
-                ours = statistic.of(seen, model, data)
-                theirs = statistic.of(retimed if statistic.is_time else batch, own, None)
+                ours = statistic.of(Sample(seen, model, experiment, data))
+                runs = retimed if statistic.is_time else batch
+                theirs = statistic.of(Sample(runs, own, experiment))
             pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
     pairs = {}
     for name in chosen:

@@ -13,7 +13,6 @@ from progbayes.core.arguments import one_of
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.text.display import Table
 from progbayes.inference.bayes import smoothing
-from progbayes.inference.bayes.idata import by_outcome
 from progbayes.inference.results.fit import Fit, criteria
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
@@ -97,7 +96,11 @@ def _require_comparable(named: Mapping[Any, Result], index: int) -> None:
 def _seen(result: Result, index: int) -> list[Any]:
     """What a factor's likelihood depends on, besides its model."""
     data, likelihood = result.data, result._likelihood
-    extra = likelihood.removal.data.spare if index and likelihood.removal else likelihood.group_size
+    extra = (
+        likelihood.removal.data.spare
+        if index and likelihood.removal
+        else likelihood.records.group_size
+    )
     return [data.times, data.upper, data.failed, data.removed, extra]
 
 
@@ -180,7 +183,7 @@ def _terms(post: Posterior, index: int) -> Iterator[tuple[np.ndarray, np.ndarray
         return
     step = max(_CELLS // size, 1)
     for i in range(0, len(likelihood.data.times), step):
-        terms, counts = by_outcome(likelihood, post._values(), (size,), slice(i, i + step))
+        terms, counts = likelihood.unit_terms(post._values(), slice(i, i + step))
         yield terms.T, counts
 
 

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from progbayes.core.jet import Array
 from progbayes.core.priors.joint import JointPrior
-from progbayes.data.lifedata import LifeData
 from progbayes.inference.fitting.solution import Solution, refit
-from progbayes.joint.likelihood import first_failures
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood
-from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.source import Source
+from progbayes.records.records import Records
 
 
 class Priors(Source):
@@ -35,7 +34,7 @@ class Priors(Source):
         return self._draws
 
 
-def resolution(data: LifeData) -> float:
+def resolution(data: Records) -> float:
     """The step to which the times were rounded, if that has tied some failures; else 0."""
     times = np.unique(data.times[data.failed > 0])
     if len(times) == data.m or len(times) < 2 or (data.upper > data.times).any():
@@ -48,25 +47,17 @@ def resolution(data: LifeData) -> float:
     return 0.0
 
 
-def as_recorded(batch: Any, step: float, least: float) -> Any:
+def as_recorded(runs: Runs, step: float, least: float) -> Runs:
     """Replicates rounded as the data were, so that the data's ties do not count against a model."""
-    times = np.maximum(np.round(batch.times / step) * step, least)
-    return batch._replace(**dict.fromkeys({"times", "upper"} & {*batch._fields}, times))
-
-
-def lifetime_view(simulator: Simulator, batch: Any) -> Any:
-    """Simulated tests as the lifetime's likelihood sees them."""
-    if simulator.layout:
-        return batch.view()
-    return first_failures(batch.rows(), simulator.design.group_size if simulator.design else 1)
+    return runs.retimed(lambda times: np.maximum(np.round(times / step) * step, least))
 
 
 @np.errstate(all="ignore")
 def refitted(
-    solution: Solution, simulator: Simulator, batch: Any
+    solution: Solution, experiment: Experiment, runs: Runs
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each replicate's own estimates, and whether it has any. One without gets the data's."""
-    data, size = lifetime_view(simulator, batch), len(batch.times)
+    data, size = experiment.observations(runs), len(runs)
     is_on_edge = solution.objective.pinned and not solution.objective.factor.rewrite
     if is_on_edge and (values := solution.component._guess(data)):
         # A maximum on the edge of the data moves with them, and only its closed form follows it.
@@ -80,12 +71,12 @@ def refitted(
 
 
 @np.errstate(all="ignore")
-def as_if_fitted_alike(batch: Any, own: Model, fitted: Model, simulator: Simulator) -> Any:
-    """Replicates retimed so that each stands to the data's fit as it stood to its own."""
-    lifetimes = [own.lifetime._select(np.s_[:, None]), fitted.lifetime]
-    if simulator.layout:
-        if simulator.layout.is_inspected:
-            return batch
-        lifetimes = [simulator.layout.lifetime_at(x, simulator.layout.rows) for x in lifetimes]
-    times = lifetimes[1]._time_at(lifetimes[0].cumulative_hazard(batch.times))
-    return batch._replace(times=times, **({"upper": times} if simulator.layout else {}))
+def as_if_fitted_alike(runs: Runs, own: Model, fitted: Model, experiment: Experiment) -> Runs:
+    """Replicates retimed so that each stands to the data's fit as it stood to its own.
+
+    The times of inspections are kept.
+    """
+    if runs.upper is not runs.times:
+        return runs
+    before, after = (experiment.lifetime_by_slot(model.lifetime) for model in (own, fitted))
+    return runs.retimed(lambda times: after._time_at(before.cumulative_hazard(times)))

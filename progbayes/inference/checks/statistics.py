@@ -3,29 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
-from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
-from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs
+from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
 
 Own: TypeAlias = Mapping[str, Callable[..., float]]
 
 
+class Sample(NamedTuple):
+    """A batch of replicates, or the data as one."""
+
+    runs: Runs
+    model: Model
+    """Bound to each replicate's parameters."""
+    experiment: Experiment
+    data: LifeData | None = None
+    """If the runs are the data."""
+
+    def stages(self) -> Stages:
+        return self.experiment.stages(self.runs)
+
+
 class Statistic(NamedTuple):
-    """A number for each test of a batch, and what it means if the data's is too high or too low.
+    """A number for each replicate, and what it means if the data's is too high or too low."""
 
-    ``of`` also gets the model, bound to each test's parameters, and the data if the batch is they.
-    """
-
-    of: Callable[[Batch, Model, Any], np.ndarray]
+    of: Callable[[Sample], np.ndarray]
     meaning: str
     high: str
     low: str | None = None
@@ -34,13 +45,9 @@ class Statistic(NamedTuple):
     reads_model: bool = False
 
 
-def built_in(data: LifeData, simulator: Simulator) -> dict[str, Statistic]:
+def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
     """The statistics that suit these replicates. Several tests are pooled."""
-    design: Any = simulator.design
-    designs = (
-        [x.design for x in simulator.layout.blocks] if simulator.layout else [design] * bool(design)
-    )
-    is_loose = bool(simulator.layout.loose) if simulator.layout else design is None
+    designs, is_loose = experiment.designs, bool(experiment.censoring)
     unit = "group" if any(one.group_size > 1 for one in designs) else "unit"
     chosen = {
         "first_failure": _of_times(0.0, "first", "failures start late", "failures start early"),
@@ -52,7 +59,7 @@ def built_in(data: LifeData, simulator: Simulator) -> dict[str, Statistic]:
         # A test whose units all fail early still runs to its least time.
         least = max(one.min_time or 0.0 for one in designs)
         chosen["test_time"] = Statistic(
-            lambda batch, *_: np.maximum(batch.end_time, least),
+            lambda sample: np.maximum(sample.runs.end_time, least),
             "how long the test ran",
             "the test ran too long",
             "the test ended too soon",
@@ -65,7 +72,7 @@ def built_in(data: LifeData, simulator: Simulator) -> dict[str, Statistic]:
         )
     if is_loose or any(one._has_clock for one in designs):
         chosen["failures"] = Statistic(
-            lambda batch, *_: batch.failed.sum(1),
+            lambda sample: sample.runs.failed.sum(1),
             f"how many {unit}s failed",
             "too many failures",
             "too few failures",
@@ -73,24 +80,26 @@ def built_in(data: LifeData, simulator: Simulator) -> dict[str, Statistic]:
     if data.m > 2:
         chosen |= _OF_HAZARDS
     if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
-        chosen |= _of_removals(design, unit)
+        chosen |= _of_removals(unit)
     return chosen
 
 
-def users(name: str, f: Callable[..., float], design: Design | None) -> Statistic:
+def users(name: str, f: Callable[..., float]) -> Statistic:
     """A user's function of the data, or of the data and the parameters."""
     if not callable(f):
         raise ModelError(f"the statistic {name!r} must be a function: f(data) or f(data, params).")
     takes_params = required_arguments(f) > 1
 
-    def of(batch: Batch, model: Model, data: Any) -> np.ndarray:
+    def of(sample: Sample) -> np.ndarray:
+        runs, model, experiment, data = sample
+        is_finite = np.isfinite(runs.end_time)
         given = model._given()
 
         def one(i: int) -> float:
-            if not data and not np.isfinite(batch.end_time[i]):
+            if not data and not is_finite[i]:
                 return np.nan
             params = {k: float(v[i] if np.ndim(v) else v) for k, v in given.items()}
-            test = data or batch.data(i, design)
+            test = data or experiment.data(runs, i)
             try:
                 value = f(test, params) if takes_params else f(test)
             except (TypeError, AttributeError) as error:
@@ -103,16 +112,16 @@ def users(name: str, f: Callable[..., float], design: Design | None) -> Statisti
             return value
 
         sizes = [np.size(value) for value in given.values()] if takes_params else []
-        return np.array([one(i) for i in range(max([len(batch.times), *sizes]))], dtype=float)
+        return np.array([one(i) for i in range(max([len(runs), *sizes]))], dtype=float)
 
     meaning = (getattr(f, "__doc__", None) or "your own statistic").strip().partition("\n")[0]
     return Statistic(of, meaning, "larger than expected", "smaller than expected")
 
 
 def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
-    def quantile(batch: Batch, *_: Any) -> np.ndarray:
-        times = np.pad(batch.failure_times(), ((0, 0), (0, 1)), constant_values=np.nan)
-        position, test = p * (batch.failed.sum(1) - 1), np.arange(len(times))
+    def quantile(sample: Sample) -> np.ndarray:
+        times = np.pad(sample.runs.failure_times(), ((0, 0), (0, 1)), constant_values=np.nan)
+        position, test = p * (sample.runs.failed.sum(1) - 1), np.arange(len(times))
         return np.mean([times[test, f(position).astype(int)] for f in (np.floor, np.ceil)], axis=0)
 
     return Statistic(quantile, f"the time of the {which} failure", high, low, is_time=True)
@@ -121,11 +130,17 @@ def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
 def _of_hazards(
     formula: Callable[..., np.ndarray], meaning: str, high: str, low: str | None = None
 ) -> Statistic:
-    """A function of the cumulative hazard, whether a unit failed, and the units at risk, by row."""
+    """A function of the cumulative hazard, whether a unit failed, and the units at risk.
 
-    def of(batch: Batch, model: Model, _: Any) -> np.ndarray:
-        group_size = getattr(model.design, "group_size", 1)
-        hazard, failed, removed = batch.on_hazard_scale(model.lifetime, group_size)
+    Each is (replicates, events), with all units in order of their own cumulative hazards.
+    """
+
+    def of(sample: Sample) -> np.ndarray:
+        runs, lifetime = sample.runs, sample.experiment.lifetime_by_slot(sample.model.lifetime)
+        hazard = lifetime.cumulative_hazard(runs.upper) * runs.group_size
+        order = np.argsort(hazard, 1, kind="stable")
+        fields = np.broadcast_arrays(hazard, runs.failed, runs.removed)
+        hazard, failed, removed = (np.take_along_axis(x, order, 1) for x in fields)
         at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
         return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
 
@@ -195,22 +210,22 @@ def _gap_correlation(stages: Stages) -> np.ndarray:
     return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
 
 
-def _of_removals(design: Any, unit: str) -> dict[str, Statistic]:
+def _of_removals(unit: str) -> dict[str, Statistic]:
     return {
         "removed_early": Statistic(
-            lambda batch, *_: batch.stages(design).count.sum(1),
+            lambda sample: sample.stages().count.sum(1),
             f"how many {unit}s were withdrawn before the last failure",
             "too many left early",
             "too few left early",
         ),
         "largest_removal": Statistic(
-            lambda batch, *_: batch.stages(design).count.max(1),
+            lambda sample: sample.stages().count.max(1),
             f"the most {unit}s withdrawn at one failure before the last",
             "removals are lumpy",
             "removals are too even",
         ),
         "removal_gap_correlation": Statistic(
-            lambda batch, *_: _gap_correlation(batch.stages(design)),
+            lambda sample: _gap_correlation(sample.stages()),
             "whether a larger share is withdrawn after a long wait than after a short one",
             "removals follow long gaps",
             "removals follow short gaps",

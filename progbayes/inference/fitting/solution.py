@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.jet import Jet
-from progbayes.data.sheet import Sheet
 from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
@@ -80,7 +79,7 @@ def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Sol
         guess = factor.component._guess(factor.data) if objective.names else {}
     # A prior, or another method, may add maxima that the component's guess knows nothing of.
     plain = not objective.priors and not factor.rewrite
-    if plain and guess and not getattr(factor.data, "has_spans", False):
+    if plain and guess and not getattr(factor.data, "has_intervals", False):
         for name, link in zip(objective.names, objective.links, strict=True):
             if guess.get(name) in link.ends and (edge := _pin(objective, name, guess[name])):
                 return edge
@@ -111,7 +110,7 @@ def refit(
 def _nearer(objective: Objective, start: np.ndarray) -> np.ndarray:
     """A guess that knows nothing of covariates or intervals is first improved on a few rows."""
     data = objective.factor.data
-    if not isinstance(data, Sheet) or data.width < 10_000:
+    if data.width < 10_000 or getattr(data, "has_like_exact_lives", True):
         return start
     found = maximise(objective.on(data.summary()).derivatives, start, tolerance=1e-2, iterations=30)
     return found.x if found.converged[0] else start

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from progbayes.core.errors import FitError, warn
-from progbayes.inference.checks.replication import lifetime_view
 from progbayes.inference.fitting.solution import Solution, refit
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
@@ -26,13 +25,12 @@ def studentised_errors(
 ) -> np.ndarray:
     """(estimate − truth) / standard error, for each replicate that has an estimate."""
     errors = []
-    for _, batch in simulator.batches(rng, draws):
+    experiment = simulator.experiment
+    for _, runs in simulator.batches(rng, draws):
         data = (
-            batch.stages(simulator.design)
-            if solution.component._path
-            else lifetime_view(simulator, batch)
+            experiment.stages(runs) if solution.component._path else experiment.observations(runs)
         )
-        objective, found = refit(solution.objective, solution.estimates, data, len(batch.times))
+        objective, found = refit(solution.objective, solution.estimates, data, len(runs))
         if (lanes := np.flatnonzero(found.converged)).size:
             x, hessian = found.x[lanes], found.hessian[lanes]
             centre, se = delta.standard_errors(objective, quantity, x, hessian, lanes)

@@ -15,15 +15,17 @@ from scipy import special
 
 from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import FitError, ModelError
+from progbayes.designs.conform import seen_design
 from progbayes.designs.design import Design
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, refit
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.joint.batch import Batch
-from progbayes.joint.likelihood import first_failures
+from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Factor, Likelihood
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.records.observations import Observations
 
 _GRID = np.linspace(0, 1, 33)
 CLOCK = "no pivot exists when a clock, and not a failure, can end a unit's test"
@@ -49,7 +51,7 @@ class ChiSquare:
         return self.count + self.is_timed * (chances > 0.5)
 
     def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
-        times, units = self.factor.data.units()
+        times, units, *_ = self.factor.data.units()
         with np.errstate(over="ignore"):
             return self.factor.component._bind(values).cumulative_hazard(times) @ units
 
@@ -117,28 +119,28 @@ def find_pivot(
     likelihood: Likelihood, solution: Solution, draws: int | None, seed: Seed
 ) -> ChiSquare | Simulated:
     """The pivot of a lifetime's fit. Raises ``NoPivot``, with the reason, if there is none."""
-    lifetime, data, design = solution.component, likelihood.data, likelihood.design
-    if likelihood.conditions or data._has_intervals:
+    lifetime, data, design = solution.component, likelihood.records, likelihood.design
+    if not likelihood.lifetime.data.has_like_exact_lives:
         subject = "a regression" if likelihood.conditions else "intervals"
         raise NoPivot(f"no pivot is known for {subject}")
     form, title = lifetime._log_location_scale, type(lifetime).__name__
     has_clock = any(design._has_clock for design in likelihood.designs.values())
-    is_timed = has_clock or not all(test._is_progressive for test in data.tests.values())
+    is_timed = has_clock or not all(test.is_progressive for test in data.tests.values())
     if lifetime._free() == (lifetime._hazard_factor,):
         return ChiSquare(likelihood.lifetime, data.m, is_timed)
     if is_timed:
         raise NoPivot(CLOCK)
-    if form is None or solution.objective.priors or not data._is_one_test:
+    if form is None or solution.objective.priors or not data.is_one_test:
         raise NoPivot(f"no pivot is known for this {title} fit")
     if design and not design.removal._ignores_times:
         raise NoPivot(f"the {title} has no pivot when the withdrawals depend on the times")
     # Given its withdrawals, a test under a rule that ignores the times has a fixed scheme.
-    fixed = data.design._changed(group_size=likelihood.group_size)
+    fixed = seen_design(data)
     draws = draws or int(np.clip(4_000_000 // data.m, 2000, 50_000))
     factor = solution.objective.factor
     # With no seed the draws are the same each time, so an exact bound is a function of the data.
     key = int(generator(0 if seed is None else seed).integers(2**63))
-    shift, ratio = _errors(lifetime, fixed, factor.formula, factor.rewrite, draws, key)
+    shift, ratio = _errors(lifetime, fixed, factor.rewrite, draws, key)
     estimates = lifetime._given() | solution.estimates
     link = lifetime._declarations()[form.location]._link
     centre = link.to_line(estimates[form.location])
@@ -157,18 +159,13 @@ def find_pivot(
 
 @lru_cache(maxsize=16)
 def _errors(
-    lifetime: Any,
-    design: Design,
-    formula: Callable,
-    rewrite: Callable | None,
-    draws: int,
-    seed: int,
+    lifetime: Any, design: Design, rewrite: Callable | None, draws: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """``standard_estimates`` under a fixed design."""
     truth = lifetime._bind(standard_values(lifetime))
     tests = Simulator(Model(truth, design), {}).batches(generator(seed), draws)
     fitted = truth._bind(dict.fromkeys(lifetime._free()))
-    return standard_estimates(fitted, (x for _, x in tests), design.group_size, formula, rewrite)
+    return standard_estimates(fitted, (x for _, x in tests), rewrite)
 
 
 def standard_values(lifetime: Any) -> dict[str, float]:
@@ -179,19 +176,15 @@ def standard_values(lifetime: Any) -> dict[str, float]:
 
 
 def standard_estimates(
-    fitted: Any,
-    tests: Iterable[Batch],
-    group_size: int,
-    formula: Callable,
-    rewrite: Callable | None = None,
+    fitted: Any, tests: Iterable[Runs], rewrite: Callable | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
     form, standard, columns = fitted._log_location_scale, standard_values(fitted), []
     link = fitted._declarations()[form.location]._link
     for batch in tests:
-        rows = first_failures(batch.rows(), group_size)
-        one = Objective.of(Factor(fitted, rows.take(0), formula, rewrite), {})
-        objective, found = refit(one, standard, rows, len(batch.times))
+        rows = Observations.of(batch)
+        one = Objective.of(Factor(fitted, rows.take(0), lifetime_loglik, rewrite), {})
+        objective, found = refit(one, standard, rows, len(batch))
         if not found.converged.all():
             raise FitError("some simulated tests have no estimate, so there is no exact interval.")
         values = {name: np.full((len(found.x), 1), x) for name, x in standard.items()}

@@ -15,6 +15,7 @@ from progbayes.core.priors.record import Prior
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.records import records_of
 
 _LEAST_KELVIN, _MOST_STEPS = 270.0, 12
 _STEP_STRESS = (
@@ -53,8 +54,8 @@ def coefficient_prior_doubts(model: Model) -> list[str]:
 
 def data_doubts(likelihood: Likelihood, values: Mapping[str, float]) -> list[str]:
     """From the data, and from one value of each free parameter of the lifetime."""
-    doubts, made = [], likelihood.data._group_sizes
-    if made is not None and np.any(made != likelihood.group_size):
+    doubts, made = [], records_of(likelihood.data).group_size
+    if np.any(made != 1) and np.any(made != likelihood.records.group_size):
         doubts.append(
             f"these data are the first failures of groups of {np.max(made):,} units, and the model "
             "does not say so, which makes its lifetime that of a whole group. Give it the design, "
@@ -131,8 +132,8 @@ def _heat(conditions: Conditions, values: Mapping[str, float]) -> Iterator[str]:
 
 def _steps(likelihood: Likelihood, conditions: Conditions) -> Iterator[str]:
     """Stresses whose times follow one another, from the lowest stress to the highest."""
-    data = likelihood.data
-    for name in _stresses(conditions) if len(data.times) >= 6 and data._is_one_test else ():
+    data = likelihood.records
+    for name in _stresses(conditions) if len(data.times) >= 6 and data.is_one_test else ():
         stress = conditions.covariates.numbers(name)
         # The rows are in order of time.
         if (np.diff(stress) >= 0).all() and 1 < len(pd.unique(stress[data.failed > 0])) <= min(

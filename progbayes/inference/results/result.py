@@ -293,7 +293,7 @@ class Result(Source, Summarised):
         raise NotImplementedError
 
     def _facts(self) -> dict[str, str]:
-        return {"model": repr(self.model), "data": self._likelihood.describe()}
+        return {"model": repr(self.model), "data": self._likelihood.records.describe()}
 
     def _notes(self) -> list[str]:
         notes, life = [], self.fitted.lifetime

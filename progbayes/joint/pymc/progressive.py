@@ -62,7 +62,7 @@ def Progressive(
     from pymc.distributions.custom import CustomDistRV
     from pymc.distributions.transforms import Interval
 
-    from progbayes.joint.pymc.variable import Fixed, Joint, starting_at
+    from progbayes.joint.pymc.variable import ObservedVariable, Variable, starting_at
 
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
@@ -105,7 +105,7 @@ def Progressive(
     blanks = {key: None for key, value in given.items() if is_tensor(value)}
     opened = model._bind(blanks)
     bound: Any = Model(model.lifetime, ran)._bind(blanks).design
-    kind = Joint if seen is None or seen.is_plain else Fixed
+    kind = Variable if seen is None or seen.is_plain else ObservedVariable
     return kind(opened, bound, observed, priors).register(name, inputs)
 
 

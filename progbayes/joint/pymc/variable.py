@@ -26,15 +26,14 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters.parametric import under
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.data.rows import Rows
 from progbayes.designs.design import Design
-from progbayes.joint.batch import Batch
-from progbayes.joint.layout import Layout
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood, observe
-from progbayes.joint.panel import Panel
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.records.observations import Events, Observations
+from progbayes.records.records import records_of
 from progbayes.removals.stage import Stages
 
 # These two run in NumPy by design, a whole test at a time.
@@ -44,7 +43,7 @@ _STAGE_FIELDS = {"count": "int64", "spare": "int64", "time": "float64", "gap": "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Joint:
+class Variable:
     """What a ``Progressive`` variable stands for. Its inputs are the model's free parameters."""
 
     model: Model
@@ -70,7 +69,8 @@ class Joint:
         """The stages of a test that never reached one, if the rule has parameters."""
         if self.design is None or not self.design.removal._free():
             return None
-        nothing = Batch(np.zeros((1, 1)), np.zeros((1, 1), bool), np.zeros((1, 1), np.int64))
+        zero = np.zeros((1, 1), np.int64)
+        nothing = Runs(1.0 * zero, 1.0 * zero, zero > 0, zero)
         return nothing.stages(self.design).take(0)
 
     def register(self, name: str, inputs: Mapping[str, Array]) -> Array:
@@ -83,16 +83,16 @@ class Joint:
 
     def seen(self) -> np.ndarray | None:
         """The data as a value."""
-        return None if self.data is None else self.value(Batch.of(self.data))[0]
+        return None if self.data is None else self.value(Runs.of(records_of(self.data)))[0]
 
     def draw(self, rng: np.random.Generator, size: int, values: Mapping[str, Array]) -> np.ndarray:
         """Values, along a first axis."""
-        simulator = Simulator(self.running, {}, self.data)
-        return self.value(Batch.join([batch for _, batch in simulator.batches(rng, size, values)]))
+        records = None if self.data is None else records_of(self.data)
+        return self.value(Simulator(self.running, {}, records).runs(rng, size, values))
 
-    def value(self, batch: Batch) -> np.ndarray:
-        """Tests as values of the variable."""
-        return np.stack(batch.padded(self.width), axis=-1, dtype=float)
+    def value(self, runs: Runs) -> np.ndarray:
+        """Tests as values of the variable: (tests, width, 3)."""
+        return _as_value(runs.padded(self.width))
 
     def bind(self, parameters: Sequence[Array]) -> dict[str, Array]:
         """The variable's inputs by name. With no free parameter there is one, a placeholder."""
@@ -106,13 +106,16 @@ class Joint:
             if (np.diff(value[value[:, 1:].any(1), 0]) < 0).any():
                 raise DataError("the times are out of order")
             seen = observe(self.running, data)
-            constant, rows = log_constant(data) + seen.group_constant, seen.lifetime.data
+            constant, rows = (
+                log_constant(seen.records) + seen.group_constant,
+                seen.lifetime.data.arrays(),
+            )
             if seen.removal and stages:
                 stages = seen.removal.data
             elif seen.removal:
                 constant += np.sum(seen.removal.loglik({}, 1))
         except (DataError, FitError):
-            constant, rows = -np.inf, Rows(*[np.empty(0)] * 4)
+            constant, rows = -np.inf, [np.empty(0)] * 4
         fields = [getattr(stages, name) for name in _STAGE_FIELDS] if stages else []
         return [np.array(constant), *rows, *fields]
 
@@ -128,44 +131,45 @@ class Joint:
         """The sum of the density's terms, before the parameters' ranges are checked."""
         model = self.running._bind(values)
         total, *arrays = LayOut(self)(value)
-        total = total + lifetime_loglik(model.lifetime, Rows(*arrays[:4]))
+        total = total + lifetime_loglik(model.lifetime, Observations.right_censored(*arrays[:4]))
         if (stages := self.stages) and model.removal:
             stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays[4:], strict=True)))
             total = total + removal_loglik(model.removal, stages).sum()
         return total
 
 
-class Fixed(Joint):
+def _as_value(events: Events) -> np.ndarray:
+    """Rows of (time, failed, removed). A failure between inspections is at the later one."""
+    return np.stack([events.upper, events.failed, events.removed], -1, dtype=float)
+
+
+class ObservedVariable(Variable):
     """For a regression, intervals or several tests, where a value alone does not give the data."""
 
     @cached_property
     def observed(self) -> Likelihood:
         return observe(self.model, self.data)  # type: ignore[arg-type]
 
-    @cached_property
-    def layout(self) -> Layout | None:
-        try:
-            return Layout.of(self.observed)
-        except NoReplicates:
-            return None
-
     @property
     def width(self) -> int:
         return len(self.seen())
 
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator.like(self.observed)
+
     def seen(self) -> np.ndarray:
-        data = self.observed.data
-        one: Any = self.layout.seen(data) if self.layout else data
-        return np.stack([one.upper, one.failed, one.removed], -1, dtype=float).reshape(-1, 3)
+        try:
+            return _as_value(self.simulator.experiment.seen(self.observed.records))[0]
+        except NoReplicates:
+            return _as_value(self.observed.records)
 
     def draw(self, rng: np.random.Generator, size: int, values: Mapping[str, Array]) -> np.ndarray:
-        simulator = Simulator(self.model, {}, self.data, self.layout or Layout.of(self.observed))
-        panel = Panel.join([panel for _, panel in simulator.batches(rng, size, values)])
-        return np.stack([panel.upper, panel.failed, panel.removed], -1, dtype=float)
+        return _as_value(self.simulator.runs(rng, size, values))
 
     def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
-        data, total = self.observed.data, np.float64(self.observed.group_constant)
-        if not data._has_intervals:
+        data, total = self.observed.records, np.float64(self.observed.group_constant)
+        if not data.has_intervals:
             total += sum(map(log_constant, data.tests.values()))
         for factor in self.observed.factors:
             bound = factor.component._bind(under(factor.component._path, values))
@@ -179,7 +183,7 @@ class LayOut(Op):
 
     __props__ = ("joint",)
 
-    def __init__(self, joint: Joint) -> None:
+    def __init__(self, joint: Variable) -> None:
         self.joint = joint
 
     def make_node(self, value: Array) -> Apply:
@@ -201,7 +205,7 @@ class ProgressiveRV(RandomVariable):
     dtype = "float64"
     _print_name = ("Progressive", "\\operatorname{Progressive}")
 
-    def __init__(self, *, joint: Joint, **options: Any) -> None:
+    def __init__(self, *, joint: Variable, **options: Any) -> None:
         super().__init__(**options)
         self.joint = joint
 

@@ -9,44 +9,63 @@ The lifetime and the design's rule are bound to numbers, or to one value for eac
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
 from progbayes.designs.design import Design
-from progbayes.joint.batch import Batch
+from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.stage import Stage
 
-NextFailure: TypeAlias = Callable[[np.ndarray], np.ndarray]
-"""From the number of units at risk in each test, the time of its next failure."""
+Stream: TypeAlias = Callable[[np.ndarray], np.ndarray]
+"""From the number of units at risk in each test, (tests,), the time of its next failure."""
 
 
-def sample_tests(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Batch:
-    """Simulate tests of units with this lifetime."""
-    if design.scheme and not design._has_clock:
+class Past(NamedTuple):
+    """What has happened in a test that is still running."""
+
+    times: Sequence[float]
+    removed: Sequence[int]
+    """The withdrawals that have been made, by failure."""
+    now: float
+
+
+def sample_tests(
+    lifetime: Lifetime,
+    design: Design,
+    rng: np.random.Generator,
+    size: int,
+    past: Past | None = None,
+) -> Runs:
+    """Simulate tests of units with this lifetime. Each repeats the ``past``, and goes on."""
+    if design.scheme and not design._has_clock and not past:
         return _sample_fixed(lifetime, design, rng, size)
-    cumulative_hazard = np.zeros(size)
+    hazard, seen = (
+        (lifetime.cumulative_hazard(past.now), iter(past.times)) if past else (0, iter(()))
+    )
 
     def next_failure(at_risk: np.ndarray) -> np.ndarray:
-        nonlocal cumulative_hazard
-        spacing = rng.standard_exponential(size) / (at_risk * float(design.group_size))
-        cumulative_hazard = cumulative_hazard + spacing
-        return lifetime._time_at(cumulative_hazard)
+        nonlocal hazard
+        if (time := next(seen, None)) is not None:
+            return np.full(size, time)
+        hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
+        times = lifetime._time_at(hazard)
+        return np.maximum(times, past.now) if past else times
 
-    return run_tests(next_failure, design, rng, size)
+    return run(next_failure, design, rng, size, past.removed if past else ())
 
 
 @np.errstate(all="ignore")
-def run_tests(
-    next_failure: NextFailure,
+def run(
+    next_failure: Stream,
     design: Design,
     rng: np.random.Generator,
     size: int,
     past: Sequence[int] = (),
-) -> Batch:
-    """Alternate failures and withdrawals until the design ends each test.
+) -> Runs:
+    """The event loop: failures and withdrawals alternate until the design ends each test.
 
     A test that has begun has made the ``past`` withdrawals.
     """
@@ -65,11 +84,12 @@ def run_tests(
         removed[i] = past[i] if i < len(past) else withdraw(Stage(i, n, m, spare, clock))
         spare = spare - removed[i]
     times[-1], removed[-1] = next_failure(spare + 1), spare
-    tests = Batch(times.T, np.ones((size, m), dtype=bool), removed.T)
+    times = times.T
+    tests = Runs(times, times, np.ones((size, m), dtype=bool), removed.T, design.group_size)
     return _obey_clock(tests, next_failure, design) if design._has_clock else tests
 
 
-def _obey_clock(tests: Batch, next_failure: NextFailure, design: Design) -> Batch:
+def _obey_clock(tests: Runs, next_failure: Stream, design: Design) -> Runs:
     """Let tests run on to ``min_time``, then cut each at its end: no past depends on that."""
     end, left = design._end_time(tests.times), tests.removed[:, -1]
     columns = [*tests.times.T]
@@ -88,17 +108,19 @@ def _obey_clock(tests: Batch, next_failure: NextFailure, design: Design) -> Batc
     last = np.minimum(failures - at_failure, len(columns) - 1)
     removed[test, last] += design.n - failures - removed.sum(1)
     times = np.column_stack([np.minimum(times, end), end])
-    return Batch(times, *(np.pad(x, ((0, 0), (0, 1))) for x in (failed, removed)))
+    failed, removed = (np.pad(x, ((0, 0), (0, 1))) for x in (failed, removed))
+    return Runs(times, times, failed, removed, design.group_size)
 
 
 @np.errstate(all="ignore")
-def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Batch:
+def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Runs:
     """Under a fixed scheme every γ_i is known in advance, so all steps are taken at once."""
     scheme = np.array(design.scheme)
     at_risk = np.cumsum(scheme[::-1] + 1.0)[::-1] * design.group_size
     spacings = rng.standard_exponential((design.m, size)) / at_risk[:, None]
     times = lifetime._time_at(np.cumsum(spacings, 0)).T
-    return Batch(times, np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1)))
+    failed, removed = np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1))
+    return Runs(times, times, failed, removed, design.group_size)
 
 
 def planned_covariates(design: Design) -> dict[str, np.ndarray]:

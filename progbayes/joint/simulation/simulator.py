@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from progbayes.core import limits
 from progbayes.core.priors.record import Prior, Record
-from progbayes.data.lifedata import LifeData
 from progbayes.designs.design import Design
-from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model
-from progbayes.joint.simulation.censoring import sample_censored
-from progbayes.joint.simulation.sampler import sample_tests
+from progbayes.joint.observe import Likelihood
+from progbayes.joint.simulation.experiment import Experiment, OneTest
+from progbayes.joint.simulation.runs import Runs
+from progbayes.records.records import Records
 
 _CELLS = 2_000_000
 """Tests are simulated in batches of about this many rows, which bounds the memory."""
@@ -25,19 +25,31 @@ _CELLS = 2_000_000
 class Simulator:
     """A test to simulate. Each parameter is a number, a prior, or has ``draws``.
 
-    Without a design, replicates are censored as ``data`` were. A ``layout`` replaces both.
+    Without a design, replicates are censored as the ``records`` were.
     """
 
     model: Model
     draws: Mapping[str, np.ndarray]
-    data: LifeData | None = None
-    layout: Layout | None = None
+    records: Records | None = None
+    slots: Experiment | None = None
+    """The experiment, if it is more than one test of like units."""
+
+    @classmethod
+    def like(cls, likelihood: Likelihood) -> Simulator:
+        """Of data like these. The free parameters are still to be given values."""
+        if likelihood.is_plain:
+            return cls(Model(likelihood.model.lifetime, likelihood.ran), {}, likelihood.records)
+        return cls(likelihood.model, {}, likelihood.records, Experiment.like(likelihood))
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        return self.slots or OneTest.of(self.model, self.records)
 
     @property
     def design(self) -> Design | None:
         """The design, if this is one test that has one."""
         design = self.model.design
-        return design if isinstance(design, Design) and not self.layout else None
+        return design if isinstance(design, Design) and not self.slots else None
 
     @property
     def test(self) -> Design:
@@ -49,7 +61,7 @@ class Simulator:
         """The same lifetime, in a test whose rule has no uncertain parameter."""
         lifetime = self.model.lifetime
         draws = {name: x for name, x in self.draws.items() if name in lifetime.parameters}
-        return Simulator(self.model._with(lifetime, design), draws, self.data)
+        return Simulator(self.model._with(lifetime, design), draws, self.records)
 
     @property
     def is_uncertain(self) -> bool:
@@ -81,43 +93,24 @@ class Simulator:
 
     def batches(
         self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
-    ) -> Iterator[tuple[Model, Any]]:
+    ) -> Iterator[tuple[Model, Runs]]:
         """Simulated tests, a batch at a time, each with the model that is bound to its values."""
         for model, count in self.models(rng, size, values):
-            if self.layout:
-                yield model, self.layout.sample(model, rng, count)
-            elif isinstance(model.design, Design):
-                yield model, sample_tests(model.lifetime, model.design, rng, count)
-            else:
-                assert self.data is not None
-                yield model, sample_censored(model.lifetime, self.data, rng, count)
+            yield model, self.experiment.sample(model, rng, count)
+
+    def runs(
+        self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
+    ) -> Runs:
+        """All the batches as one."""
+        return Runs.stack([runs for _, runs in self.batches(rng, size, values)])
 
     def models(
         self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
     ) -> Iterator[tuple[Model, int]]:
         """The model, bound to the values of as many tests as fit in one batch."""
-        limits.SIMULATED_ROWS.check(size * self.width)
+        limits.SIMULATED_ROWS.check(size * self.experiment.cells)
         values = self.parameters(rng, size) if values is None else values
-        step = max(_CELLS // self.width, 1)
+        step = max(_CELLS // self.experiment.cells, 1)
         for i in range(0, size, step):
             piece = {name: column[i : i + step] for name, column in values.items()}
             yield self.model._bind(piece), min(step, size - i)
-
-    @property
-    def rows(self) -> int:
-        """About how many rows one simulated test has."""
-        if self.layout:
-            return len(self.layout.rows)
-        return self.design._most_failures if self.design else self.width
-
-    @property
-    def width(self) -> int:
-        """About how many numbers one simulated test needs."""
-        if self.layout:
-            tables = (x.removal._table_size(x.n - x.m) for _, x, _ in self.layout.blocks)
-            return max([4 * len(self.layout.rows), *tables])
-        if design := self.design:
-            return max(design._most_failures, design.removal._table_size(design.n - design.m))
-        assert self.data is not None
-        limits.FAILURES.check(self.data.m)
-        return 2 * self.data.m + len(self.data.times)

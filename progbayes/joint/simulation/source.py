@@ -15,9 +15,9 @@ from progbayes.core.jet import Array
 from progbayes.designs.conform import design_for
 from progbayes.designs.design import Design
 from progbayes.designs.several import Designs
-from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model, as_design, as_model
 from progbayes.joint.observe import Likelihood, refuse_variables
+from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.regression.conditions import Conditions, even_noise, refuse_unread
 
@@ -63,13 +63,12 @@ def simulator_of(
             "this is a question about one test; give one design, as in pb.Design(20, 10)."
         )
     known = source._values() if isinstance(source, Source) else {}
-    layout = Layout.planned(designs, lifetime._with_known_effects(known))
-    lifetime = layout.conditions.lifetime if layout.conditions else lifetime
-    model = Model(lifetime, designs[None] if isinstance(design, Design) else designs)
-    simulator = _valued(source, model)
-    if isinstance(design, Design) and layout.conditions:
-        return at_conditions(simulator, layout.conditions, 0)
-    return replace(simulator, layout=layout)
+    experiment = Experiment.planned(designs, lifetime._with_known_effects(known))
+    lifetime = experiment.conditions.lifetime
+    if isinstance(design, Design):
+        simulator = _valued(source, Model(lifetime, designs[None]))
+        return at_conditions(simulator, experiment.conditions, 0)
+    return replace(_valued(source, Model(lifetime, designs)), slots=experiment)
 
 
 def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
@@ -89,14 +88,12 @@ def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
 
 def replicates(source: Source) -> Simulator:
     """Data like those of a result, which need no design."""
-    likelihood = source._likelihood
-    if likelihood.is_plain:
-        return _valued(source, Model(likelihood.model.lifetime, _design_if_any(source, None)))
-    return replace(_valued(source, likelihood.model), layout=Layout.of(likelihood))
+    like = Simulator.like(source._likelihood)
+    return replace(_valued(source, like.model), slots=like.slots)
 
 
 def at_conditions(simulator: Simulator, conditions: Conditions, row: int) -> Simulator:
-    """A regression's scenario, as that of an ordinary lifetime."""
+    """A regression's simulator, as that of an ordinary lifetime."""
     lifetime = simulator.model.lifetime
     coefficients = [name for name in lifetime._free() if name not in lifetime._family().parameters]
     size = len(next(iter(simulator.draws.values()))) if simulator.draws else _PRIOR_DRAWS
@@ -110,7 +107,7 @@ def at_conditions(simulator: Simulator, conditions: Conditions, row: int) -> Sim
     draws |= {name: x for name, x in numbers.items() if np.ndim(x)}
     model = simulator.model._bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})
     return Simulator(
-        model, {k: x for k, x in draws.items() if k in model.parameters}, simulator.data
+        model, {k: x for k, x in draws.items() if k in model.parameters}, simulator.records
     )
 
 
@@ -139,7 +136,7 @@ def _valued(source: Any, model: Model) -> Simulator:
             f"there is no value for {listing(lacking)}. Without data there is no default: give "
             "each a number or a prior, or start from a fit or a posterior of the same model."
         )
-    return Simulator(model, draws, likelihood.data if likelihood else None)
+    return Simulator(model, draws, likelihood.records if likelihood else None)
 
 
 def model_of(source: Any) -> Model:
@@ -165,11 +162,11 @@ def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
         return design
     ran = own.design if isinstance(own.design, Design | Designs) else None
     if likelihood is not None:
-        is_alike = likelihood.is_uniform(np.arange(len(likelihood.data.times)))
+        is_alike = likelihood.conditions.are_alike(np.arange(len(likelihood.records)))
         ran = likelihood.ran if is_alike else None
     if design is None:
         return ran
     if not isinstance(ran, Design):
         raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
     design = ran._changed(removal=design._for_test(ran.n, ran.m), _is_open=False)
-    return design_for(design, likelihood.data) if likelihood else design
+    return design_for(design, likelihood.records) if likelihood else design

@@ -6,23 +6,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import DataError, ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.designs.design import Design
-from progbayes.joint.batch import Batch, from_the_start
-from progbayes.joint.layout import Layout
 from progbayes.joint.model import Model
-from progbayes.joint.panel import Panel
-from progbayes.joint.simulation.sampler import NextFailure, run_tests
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs, from_the_start
+from progbayes.joint.simulation.sampler import Stream, run
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.exponential import Exponential
 from progbayes.records import columns
+from progbayes.records.records import records_of
 from progbayes.removals.base import Removal
 
 
@@ -51,10 +50,8 @@ def simulate(
         units that the clock withdrew) over draw. Several tests add the dimension ``test``.
     """
     simulator = simulator_of(source, design, at=at, several=True)
-    batches = [batch for _, batch in simulator.batches(generator(seed), _size(draws, simulator))]
-    if simulator.layout:
-        return _several(batches, simulator.layout, draws)
-    return _result(batches, simulator.design, draws)
+    runs = simulator.runs(generator(seed), _size(draws, simulator))
+    return _result(simulator.experiment, runs, draws)
 
 
 def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
@@ -77,7 +74,7 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
     if isinstance(times, LifeData):
         if times.m < times.n:
             raise DataError("censor needs complete lifetimes, but some of these are censored.")
-        if times._has_intervals:
+        if records_of(times).has_intervals:
             raise DataError(
                 "censor needs the failure times, but these fell between inspections. Fit them, and "
                 "use pb.simulate."
@@ -94,13 +91,13 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
     # Only the rule is drawn from; the lifetime is a stand-in.
     simulator = simulator_of(Exponential(1.0), design)
     batches = [
-        run_tests(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
+        run(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
         for model, size in simulator.models(rng, _size(draws, simulator))
     ]
-    return _result(batches, design, draws)
+    return _result(simulator.experiment, Runs.stack(batches), draws)
 
 
-def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: int) -> NextFailure:
+def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: int) -> Stream:
     """The units on test are a random subset of those that outlive the last failure.
 
     That holds of groups too: the rest of a group that fails are withdrawn at random.
@@ -119,31 +116,12 @@ def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: in
 
 def _size(draws: int | None, simulator: Simulator) -> int:
     size = 1 if draws is None else limits.SIMULATED_TESTS.count("draws", draws, least=1)
-    limits.KEPT_NUMBERS.check(size * simulator.rows)
+    limits.KEPT_NUMBERS.check(size * simulator.experiment.slots)
     return size
 
 
-def _several(panels: list[Panel], layout: Layout, draws: int | None) -> Any:
-    """What a user gets of tests that were simulated through a layout."""
-    import xarray as xr
-
-    if draws is None:
-        from_the_start(panels[0].times)  # for its warning; the panel records such times as 0
-        return panels[0].data(0)
-    if layout.loose:
-        return Panel.join(panels).dataset({"draw": np.arange(draws)})
-    tests = [
-        _result([panel.tests[i] for panel in panels], block.design, draws)
-        for i, block in enumerate(layout.blocks)
-    ]
-    labels = pd.Index([block.label for block in layout.blocks], name="test")
-    joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0})
-    return joined.transpose("draw", "test", ...)
-
-
-def _result(batches: list[Batch], design: Any, draws: int | None) -> Any:
-    """What a user gets of the replicates of one test."""
-    batch = Batch.join(batches)
-    if batch.times[:, 0].min() < 0:
-        batch = batch._replace(times=from_the_start(batch.times))
-    return batch.data(0, design) if draws is None else batch.dataset(design)
+def _result(experiment: Experiment, runs: Runs, draws: int | None) -> Any:
+    """What a user gets of the replicates."""
+    if runs.times.min() < 0:
+        runs = runs.retimed(from_the_start)
+    return experiment.data(runs, 0) if draws is None else experiment.simulated(runs)

@@ -12,9 +12,9 @@ from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Given, Positive
 from progbayes.core.parameters.parametric import under
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.gradients import Gradients
+from progbayes.records.observations import Observations
 
 
 class ProportionalHazards(Lifetime):
@@ -91,7 +91,7 @@ class ProportionalHazards(Lifetime):
         found = self.baseline._why_irregular(under("baseline.", dict.fromkeys(estimated)))
         return found and (f"baseline.{found[0]}", found[1])
 
-    def _why_uninformed(self, data: Rows) -> str | None:
+    def _why_uninformed(self, data: Observations) -> str | None:
         factor, free = f"baseline.{self.baseline._hazard_factor}", self._free()
         if "ratio" not in free or factor not in free:
             return self.baseline._why_uninformed(data)

@@ -6,10 +6,10 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LimitingFamily
 from progbayes.lifetimes.families.pareto import Pareto
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class BurrXII(Lifetime):
@@ -58,7 +58,7 @@ class BurrXII(Lifetime):
             rest > 0, self.scale * self.power * special.beta(rest, 1 + 1 / self.shape), np.inf
         )
 
-    def _starts(self, data: Rows) -> list[dict[str, Array]]:
+    def _starts(self, data: Observations) -> list[dict[str, Array]]:
         (shape, scale), (tail, first) = fit_weibull(data), Pareto()._guess(data).values()
         steep = 2000 * np.maximum(shape, tail)
         return [

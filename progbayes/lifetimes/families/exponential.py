@@ -5,8 +5,8 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
+from progbayes.records.observations import Observations
 
 
 class Exponential(Lifetime):
@@ -36,8 +36,8 @@ class Exponential(Lifetime):
     def _mean(self) -> np.ndarray:
         return self.scale
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         return {"scale": data.reference}
 
-    def _why_no_maximum(self, data: Rows) -> str | None:
+    def _why_no_maximum(self, data: Observations) -> str | None:
         return None if data.last_time else "every time is 0. Record the times more finely"

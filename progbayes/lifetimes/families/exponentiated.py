@@ -7,9 +7,9 @@ from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.math.basic import log_cdf_from_log_hazard
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LimitingFamily
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class ExponentiatedWeibull(Lifetime):
@@ -56,7 +56,7 @@ class ExponentiatedWeibull(Lifetime):
     def _location_at(self, t: Array, standard_age: Array) -> Array:
         return math.log(t) - _flip(_flip(standard_age) - math.log(self.power)) / self.shape
 
-    def _starts(self, data: Rows) -> list[dict[str, Array]]:
+    def _starts(self, data: Observations) -> list[dict[str, Array]]:
         shape, scale = fit_weibull(data)
         steep = {"shape": 3000 * shape, "scale": data.last_time * (1 + 1e-3 / shape), "power": 2e-4}
         return [{"shape": shape, "scale": scale, "power": 1.0}, steep]

@@ -6,9 +6,9 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class Gamma(Lifetime):
@@ -48,7 +48,7 @@ class Gamma(Lifetime):
     def _mean(self) -> np.ndarray:
         return self.shape * self.scale
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         shape, scale = fit_weibull(data)
         own = self.shape if isinstance(self.shape, float) else np.maximum(shape, 0.6 * shape**2)
         return {"shape": own, "scale": scale / own}

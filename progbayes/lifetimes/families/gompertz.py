@@ -5,9 +5,9 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LimitingFamily
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class Gompertz(Lifetime):
@@ -41,7 +41,7 @@ class Gompertz(Lifetime):
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.scale * np.log1p(cumulative_hazard / self.shape)
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         # A steep Weibull is close to a Gompertz whose shape is far smaller than a search would try.
         steepness, life = fit_weibull(data)
         return {"shape": 1 / np.expm1(steepness), "scale": life / steepness}

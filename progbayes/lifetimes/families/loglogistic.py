@@ -5,9 +5,9 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class LogLogistic(Lifetime):
@@ -45,6 +45,6 @@ class LogLogistic(Lifetime):
     def _mean(self) -> np.ndarray:
         return np.where(self.shape > 1, self.scale / np.sinc(1 / self.shape), np.inf)
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         shape, scale = fit_weibull(data)
         return {"shape": 1.2 * shape, "scale": scale * np.exp(-0.3 / shape)}

@@ -6,9 +6,9 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive, Real
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class LogNormal(Lifetime):
@@ -45,6 +45,6 @@ class LogNormal(Lifetime):
     def _mean(self) -> np.ndarray:
         return np.exp(self.mu + self.sigma**2 / 2)
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         shape, scale = fit_weibull(data)
         return {"mu": np.log(scale) - 0.4 / shape, "sigma": 1.3 / shape}

@@ -5,8 +5,8 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime
+from progbayes.records.observations import Observations
 
 
 class Pareto(Lifetime):
@@ -43,8 +43,8 @@ class Pareto(Lifetime):
     def _mean(self) -> np.ndarray:
         return np.where(self.shape > 1, np.divide(self.scale, 1 - 1 / self.shape), np.inf)
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         scale = np.asarray(self.scale if isinstance(self.scale, float) else data.first_failure)
-        times, units = data.units()
+        times, units, *_ = data.units()
         exposure = np.vecdot(units, np.log(np.maximum(times / scale[..., None], 1.0)))
-        return {"shape": data.failures.sum(-1) / exposure, "scale": scale}
+        return {"shape": data.failures.weight.sum(-1) / exposure, "scale": scale}

@@ -5,9 +5,9 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.records.observations import Observations
 
 
 class Rayleigh(Lifetime):
@@ -37,5 +37,5 @@ class Rayleigh(Lifetime):
     def _mean(self) -> np.ndarray:
         return self.scale * np.sqrt(np.pi / 2)
 
-    def _guess(self, data: Rows) -> dict[str, Array]:
+    def _guess(self, data: Observations) -> dict[str, Array]:
         return {"scale": fit_weibull(data, shape=2.0)[1] / np.sqrt(2)}

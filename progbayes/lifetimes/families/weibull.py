@@ -6,9 +6,9 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LogLocationScale
 from progbayes.lifetimes.gradients import Gradients
+from progbayes.records.observations import Observations
 
 
 class Weibull(Lifetime):
@@ -55,33 +55,34 @@ class Weibull(Lifetime):
             {"shape": -root * log_hazard / shape**2, "scale": root / scale},
         )
 
-    def _guess(self, data: Rows) -> dict[str, Array] | None:
+    def _guess(self, data: Observations) -> dict[str, Array] | None:
         if isinstance(self.scale, float):
             return None
         shape, scale = fit_weibull(data, self.shape if isinstance(self.shape, float) else None)
         return {"shape": shape, "scale": scale}
 
-    def _maxima(self, data: Rows) -> tuple[dict[str, Array], np.ndarray] | None:
+    def _maxima(self, data: Observations) -> tuple[dict[str, Array], np.ndarray] | None:
         if len(self._free()) < 2:
             return None
         shape, scale = fit_weibull(data)
-        (times, units), m = data.units(), data.failures.sum(-1)
+        (times, units, *_), failures = data.units(), data.failures.weight
+        m = failures.sum(-1)
         ages = shape[:, None] * np.log(times / scale[:, None])
         moment = units * np.exp(ages) * ages
         first = moment.sum(-1)
-        score = m + np.vecdot(data.failures, ages[:, : data.failures.shape[-1]]) - first
+        score = m + np.vecdot(failures, ages[:, : failures.shape[-1]]) - first
         rows = [[-m - np.vecdot(moment, ages), shape * first], [shape * first, -m * shape**2]]
         hessian = np.where(np.abs(score) < 1e-8 * m, rows, np.nan)
         return {"shape": shape, "scale": scale}, np.moveaxis(hessian, -1, 0)
 
 
-def fit_weibull(rows: Rows, shape: Array = None) -> tuple[Array, Array]:
+def fit_weibull(rows: Observations, shape: Array = None) -> tuple[Array, Array]:
     """The Weibull MLE. Given the shape the scale has a closed form, which leaves one equation."""
-    times, units = rows.units()
+    (times, units, *_), failures = rows.units(), rows.failures.weight
     last = times.max(-1, keepdims=True)
-    logs, m = np.log(times / last), rows.failures.sum(-1)
+    logs, m = np.log(times / last), failures.sum(-1)
     if shape is None:
-        mean = np.vecdot(rows.failures, logs[..., : rows.failures.shape[-1]]) / m
+        mean = np.vecdot(failures, logs[..., : failures.shape[-1]]) / m
         shape = -1.5 / mean
         for _ in range(25):
             weights = units * np.exp(shape[..., None] * logs)

@@ -7,10 +7,10 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive, Real
-from progbayes.data.rows import Rows
 from progbayes.lifetimes.base import Lifetime, LimitingFamily
 from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
 from progbayes.lifetimes.gradients import Gradients
+from progbayes.records.observations import Observations
 
 
 class Weibull3(Lifetime):
@@ -85,23 +85,21 @@ class Weibull3(Lifetime):
     def _location_at(self, t: Array, standard_age: Array) -> Array:
         return math.log(t - self.threshold) - standard_age / self.shape
 
-    def _guess(self, data: Rows) -> dict[str, Array] | None:
+    def _guess(self, data: Observations) -> dict[str, Array] | None:
         """The best peak of the threshold's profile, which is a Weibull fit at each threshold."""
-        if isinstance(self.scale, float) or data.failures.ndim > 1 or not data.failures.size:
+        if isinstance(self.scale, float) or data.is_batch or not data.failures.weight.size:
             return None
-        data = data.summary()
+        data = data.as_like_exact_lives().summary()
         first = data.first_failure
         grid = first - (data.last_time - first) * np.exp(np.arange(-12.0, 6.1, 0.4))
         grid = np.array([self.threshold]) if isinstance(self.threshold, float) else grid
-        died, lived = (times - grid[:, None] for times in (data.failure_times, data.survivor_times))
-        failures = np.broadcast_to(data.failures, died.shape)
-        # A survivor that left before the threshold counts for nothing, at a harmless time.
-        harmless = np.maximum(lived, died[:, :1] * (lived <= 0))
-        rows = Rows(died, failures, harmless, data.survivors * (lived > 0))
+        rows = data.since(grid[:, None])
         fixed = np.full(len(grid), self.shape) if isinstance(self.shape, float) else None
         shape, scale = fit_weibull(rows, fixed)
-        profile = np.log(shape / scale) * data.failures.sum()
-        profile += (shape - 1) * (np.log(died / scale[:, None]) @ data.failures)
+        profile = np.log(shape / scale) * data.failures.weight.sum()
+        profile += (shape - 1) * (
+            np.log(rows.failures.time / scale[:, None]) @ data.failures.weight
+        )
         peaks = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] > profile[2:])) + 1
         if len(grid) > 1 and not len(peaks):
             return None

@@ -14,7 +14,7 @@ from scipy import special
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.core.jet import Array
-from progbayes.data.lifedata import LifeData
+from progbayes.records.records import Records
 
 if TYPE_CHECKING:
     from progbayes.lifetimes.base import Lifetime
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 Noise: TypeAlias = Callable[[str], Array]
 """From the name of a new group's effect, standard normal draws, shaped as the parameters are."""
 
+_NO_COVARIATES = Covariates(pd.DataFrame(index=[0]))
+
 
 @dataclass(frozen=True)
 class Conditions:
-    """Each formula's matrix at some rows of covariates."""
+    """Each formula's matrix, (rows, columns), at some rows of covariates. There may be none."""
 
     lifetime: Lifetime
     """With its factors' levels settled."""
@@ -48,6 +50,20 @@ class Conditions:
         return cls(lifetime._settled(formulas), covariates, matrices, new)
 
     @classmethod
+    def none(cls, lifetime: Lifetime) -> Conditions:
+        """Those of a lifetime that has no formula."""
+        return cls(lifetime, _NO_COVARIATES, {}, {})
+
+    @classmethod
+    def of_records(cls, lifetime: Lifetime, records: Records, keep: bool = False) -> Conditions:
+        """At the rows of data. The tests' labels are a column, ``test`` or as the file has it."""
+        if not lifetime._formulas():
+            return cls.none(lifetime)
+        header = getattr(records.origin, "headers", {}).get("test", "test")
+        covariates = labelled_covariates(records.covariates, records.labels, records.place, header)
+        return cls.of(lifetime, covariates, keep)
+
+    @classmethod
     def stated(cls, lifetime: Lifetime, at: Any, name: str = "at") -> Conditions:
         """At a user's conditions, each of which must matter, unless they are rows of a table."""
         covariates = Covariates.stated(at, name)
@@ -58,6 +74,17 @@ class Conditions:
 
     def __len__(self) -> int:
         return len(self.covariates)
+
+    def __bool__(self) -> bool:
+        """Whether the lifetime is a regression."""
+        return bool(self.matrices)
+
+    def matrices_at(self, rows: Array) -> dict[str, np.ndarray]:
+        return {name: matrix[rows] for name, matrix in self.matrices.items()}
+
+    def are_alike(self, rows: np.ndarray) -> bool:
+        """Whether the units of these rows have one lifetime."""
+        return all((matrix[rows] == matrix[rows[0]]).all() for matrix in self.matrices.values())
 
     def only_one(self) -> Conditions:
         """These conditions, which must be a single row."""
@@ -85,12 +112,6 @@ class Conditions:
                 line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
             values[name] = formula.parent._link.from_line(line)
         return bound._bind(values)
-
-
-def covariates_of(data: LifeData) -> Covariates:
-    """The tests' labels count as a column, called ``test`` or what the file called it."""
-    header = getattr(data._origin, "headers", {}).get("test", "test")
-    return labelled_covariates(data.covariates, data._labels, data._place, header)
 
 
 def labelled_covariates(

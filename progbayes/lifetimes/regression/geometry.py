@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.core.formulas.formula import INTERCEPT, Formula
-from progbayes.data.sheet import Sheet
+from progbayes.records.observations import Observations
 
 
 class Geometry(NamedTuple):
@@ -24,7 +24,7 @@ class Geometry(NamedTuple):
     """The column of ones; zeros if another parameter is the intercept."""
 
     @classmethod
-    def of(cls, name: str, formula: Formula, data: Sheet) -> Geometry:
+    def of(cls, name: str, formula: Formula, data: Observations) -> Geometry:
         """For the formula of the parameter of this name."""
         given, kept = formula.given(), np.r_[: len(formula.columns), -1]
         sizes, axes = np.linalg.eigh(data.grams[name][np.ix_(kept, kept)])

@@ -6,12 +6,12 @@ import numpy as np
 
 from progbayes.core.errors import listing
 from progbayes.core.formulas.formula import INTERCEPT, Formula
-from progbayes.data.sheet import Sheet
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.observations import Observations
 
 
-def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> str | None:
+def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Observations) -> str | None:
     """Name the free columns of which some combination is 0 in every row."""
     for name, formula in lifetime._formulas().items():
         free = _free(formula)
@@ -40,7 +40,7 @@ def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> st
     return None
 
 
-def why_separated(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> str | None:
+def why_separated(lifetime: Lifetime, conditions: Conditions, data: Observations) -> str | None:
     """Look for a direction that changes no failure's lifetime, and lengthens some survivors'.
 
     A failure before the first inspection is the opposite of a survivor: it may be shortened.
@@ -53,14 +53,14 @@ def why_separated(lifetime: Lifetime, conditions: Conditions, data: Sheet) -> st
             transform = np.c_[transform, np.eye(len(transform))[:, -1]]
         # Orthonormal combinations of the centred columns keep the digits.
         axes, triangle = np.linalg.qr(transform)
-        if "failed" in data.parts:
-            columns = data.parts["failed"].bases[name] @ axes
+        if "failed" in data.blocks:
+            columns = data.blocks["failed"].bases[name] @ axes
             if _has_full_rank(columns.T @ columns):
                 continue
         held, signed = [np.zeros((1, axes.shape[1]))], []
-        for kind, part in data.parts.items():
-            columns = part.bases[name] @ axes
-            is_open = (kind == "survived") | ((kind == "spanned") & (part.times == 0))
+        for kind, block in data.blocks.items():
+            columns = block.bases[name] @ axes
+            is_open = (kind == "survived") | ((kind == "between") & (block.time == 0))
             held.append(columns[~is_open])
             signed.append(columns[is_open] * (1 if kind == "survived" else -1))
         null = _null_directions(np.concatenate(held))

@@ -10,15 +10,16 @@ import numpy as np
 
 from progbayes.core.formulas.formula import INTERCEPT, Formula
 from progbayes.core.jet import Array
+from progbayes.core.math.dispatch import backend
 from progbayes.core.parameters.declarations import Given, Parameter, Real
 from progbayes.core.priors.joint import Centred, Effect
 from progbayes.core.priors.record import Prior, Record
-from progbayes.data.sheet import Sheet
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression import identification
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.regression.geometry import Geometry
 from progbayes.lifetimes.support import support_ends
+from progbayes.records.observations import Block, Observations
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +28,8 @@ class Regression:
 
     lifetime: Lifetime
     conditions: Conditions
+    vectors: Mapping[str, Array] | None = None
+    """Each formula's coefficients along the last axis of one array, in place of the lifetime's."""
     _path = ""
     _is_built_in = True
 
@@ -45,21 +48,38 @@ class Regression:
     def _bind(self, values: Mapping[str, Array]) -> Regression:
         return Regression(self.lifetime._bind(values), self.conditions)
 
+    def _coefficients(self) -> dict[str, list[Array]]:
+        """Each formula's coefficients, in the order of its matrix's columns."""
+        given = self.lifetime._given()
+        return {
+            name: [given[f"{name}[{label}]"] for label in formula.linear]
+            for name, formula in self.lifetime._formulas().items()
+        }
+
+    def _in_rows(self, block: Block, transforms: Mapping[str, Array]) -> Lifetime:
+        """The lifetime of the units in each row of a block."""
+        vectors = self.vectors or {name: stacked(x) for name, x in self._coefficients().items()}
+        values = {
+            name: x.parent._link.from_line(vectors[name] @ transforms[name].T @ block.bases[name].T)
+            for name, x in self.lifetime._formulas().items()
+        }
+        return self.lifetime._bind(values)
+
     def _structure(self) -> object:
         return self.lifetime._structure()
 
     def _require_numbers(self) -> None:
         self.lifetime._require_numbers()
 
-    def _verify(self, data: Sheet) -> None:
+    def _verify(self, data: Observations) -> None:
         """The family's formulas were tried when the model was made."""
 
-    def _ranges(self, data: Sheet) -> dict[str, tuple[Array, Array]]:
-        ranges = self.lifetime._family()._ranges(data)  # type: ignore[arg-type]
+    def _ranges(self, data: Observations) -> dict[str, tuple[Array, Array]]:
+        ranges = self.lifetime._family()._ranges(data)
         formulas = self.lifetime._formulas()
         return {name: ends for name, ends in ranges.items() if name not in formulas}
 
-    def _default_priors(self, data: Sheet) -> dict[str, Prior]:
+    def _default_priors(self, data: Observations) -> dict[str, Prior]:
         priors = self.lifetime._family()._default_priors(data)
         for name, formula in self.lifetime._formulas().items():
             centre, width = map(float, formula.parent._typical(float(data.reference)))
@@ -68,7 +88,7 @@ class Regression:
         return priors
 
     def _fixed_priors(
-        self, name: str, formula: Formula, data: Sheet, centre: float, width: float
+        self, name: str, formula: Formula, data: Observations, centre: float, width: float
     ) -> dict[str, Prior]:
         """Normal priors, each scaled by its column, that centre the predictor on a likely value."""
         unit = formula.parent.unit
@@ -104,17 +124,17 @@ class Regression:
             priors |= {f"{name}[{label}]": effect for label in formula.effects(group)}
         return priors
 
-    def _level(self, name: str, data: Sheet, line: float) -> dict[str, float]:
+    def _level(self, name: str, data: Observations, line: float) -> dict[str, float]:
         """A formula's free coefficients that bring its predictor nearest to this value."""
         return Geometry.of(name, self.lifetime._formulas()[name], data).level(line)
 
-    def _centres(self, data: Sheet) -> dict[str, float]:
+    def _centres(self, data: Observations) -> dict[str, float]:
         centres: dict[str, float] = {}
         for name, formula in self.lifetime._formulas().items():
             centres |= self._level(name, data, float(formula.parent._typical(data.reference)[0]))
         return centres
 
-    def _axes(self, data: Sheet) -> dict[str, dict[str, float]]:
+    def _axes(self, data: Observations) -> dict[str, dict[str, float]]:
         """Axes along which the predictor's columns are orthonormal."""
         axes: dict[str, dict[str, float]] = {}
         for name, formula in self.lifetime._formulas().items():
@@ -124,17 +144,18 @@ class Regression:
             axes |= {k: {k: width} for k in effects}
         return axes
 
-    def _guess(self, data: Sheet) -> dict[str, Array] | None:
+    def _guess(self, data: Observations) -> dict[str, Array] | None:
         """The family's own, as if the covariates had no effect."""
-        if data.failures.ndim > 1:
+        if data.is_batch:
             return None
-        guess = self.lifetime._family()._guess(data.summary().rows)
+        guess = self.lifetime._family()._guess(data.summary().as_like_exact_lives())
         return guess and self._spread_out(guess, data)
 
-    def _starts(self, data: Sheet) -> list[dict[str, Array]]:
-        return [self._spread_out(x, data) for x in self.lifetime._family()._starts(data.rows)]
+    def _starts(self, data: Observations) -> list[dict[str, Array]]:
+        starts = self.lifetime._family()._starts(data.as_like_exact_lives())
+        return [self._spread_out(x, data) for x in starts]
 
-    def _spread_out(self, values: Mapping[str, Array], data: Sheet) -> dict[str, Array]:
+    def _spread_out(self, values: Mapping[str, Array], data: Observations) -> dict[str, Array]:
         """A family's values, with coefficients in place of each parameter that is a formula."""
         values = dict(values)
         for name, formula in self.lifetime._formulas().items():
@@ -144,7 +165,7 @@ class Regression:
                     values |= self._level(name, data, float(line))
         return values
 
-    def _why_uninformed(self, data: Sheet) -> str | None:
+    def _why_uninformed(self, data: Observations) -> str | None:
         family: Any = self.lifetime._family()
         # Without a free intercept, a formula cannot be confounded with another parameter.
         absorbed = {
@@ -158,7 +179,7 @@ class Regression:
             or identification.why_separated(self.lifetime, self.conditions, data)
         )
 
-    def _why_no_maximum(self, data: Sheet) -> str | None:
+    def _why_no_maximum(self, data: Observations) -> str | None:
         formulas = self.lifetime._formulas()
         if moved := [end for end in support_ends(self.lifetime._family()) if end in formulas]:
             return (
@@ -166,3 +187,11 @@ class Regression:
                 "until that end meets an observed time. Put the formula on another parameter"
             )
         return None
+
+
+def stacked(values: list[Array]) -> Array:
+    """Numbers, columns or scalar tensors, along one last axis."""
+    if (library := backend(*values)) is not np:
+        doubles = (np.float64(x) if isinstance(x, float) else x for x in values)
+        return library.stack([library.as_tensor_variable(x) for x in doubles])
+    return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, values)), -1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.core.text.characters import printable
+from progbayes.records.records import records_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +127,7 @@ def _write_above(ax: Axes, note: str) -> None:
 
 def in_units(title: str, data: LifeData) -> str:
     """The title of an axis of times."""
-    return f"{title} ({data._unit})" if data._unit else title
+    return f"{title} ({records_of(data).origin.unit})" if records_of(data).origin.unit else title
 
 
 def label(text: object, most: int = 60) -> str:

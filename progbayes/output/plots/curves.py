@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from progbayes.inference.results.result import Result
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
-from progbayes.output.nonparametric import Units
 from progbayes.output.plots.canvas import Look
+from progbayes.records.records import Records
 
 _MOST_CURVES = 12
 _MOST_PROFILED = 2000
@@ -27,7 +28,7 @@ class Curve(NamedTuple):
     """The lifetime at one condition, and the units that were tested there."""
 
     at: dict[str, Any] | None
-    units: Units
+    units: Records
     look: Look
 
     @property
@@ -54,7 +55,7 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
         )
     if len(chosen) > _MOST_CURVES:
         raise ModelError(f"at gives {len(chosen)} conditions; choose at most {_MOST_CURVES}.")
-    units = units_of(result)
+    units = result._likelihood.records
     rows = [conditions.rows_at(result, one) for one in chosen]
     if at is not None and conditions.tested(result) is None:
         # Along a continuous covariate, a unit or two may happen to match, and would show nothing.
@@ -62,16 +63,10 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
     return [Curve(one or None, units.take(rows[i]), Look.number(i)) for i, one in enumerate(chosen)]
 
 
-def units_of(result: Result) -> Units:
-    return Units.of(result.data, result._likelihood.group_size)
-
-
 def central(result: Result, at: dict[str, Any] | None) -> Lifetime:
     """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
-    lifetime = result.fitted.lifetime
-    if not lifetime._formulas():
-        return lifetime
-    return Conditions.stated(result.model.lifetime, at).bind(lifetime, 0, lambda _: 0.0)
+    where = Conditions.stated(result.model.lifetime, at)
+    return where.bind(result.fitted.lifetime, 0, lambda _: 0.0)
 
 
 def horizon(result: Result, curves: list[Curve]) -> float:
@@ -127,10 +122,9 @@ def model_name(result: Result) -> str:
 
 
 @np.errstate(all="ignore")
-def converted(result: Result, life: Lifetime) -> Units:
+def converted(result: Result, life: Lifetime) -> Records:
     """The times at which this lifetime has run the hazard that each unit ran at its condition."""
-    where, units = result._likelihood.conditions, units_of(result)
-    assert where is not None
+    where, units = result._likelihood.conditions, result._likelihood.records
     own = where.bind(result.fitted.lifetime, np.arange(len(where)))
-    lower, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.lower, units.upper))
-    return units._replace(lower=lower, upper=upper)
+    times, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.times, units.upper))
+    return replace(units, times=times, upper=upper)

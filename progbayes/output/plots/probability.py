@@ -11,6 +11,7 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.output import conditions
 from progbayes.output.nonparametric import plotting_positions
 from progbayes.output.plots import canvas, curves
+from progbayes.records.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ def probability(
     lives = [curves.central(result, curve.at) for curve in shown]
     if is_converted:
         shown = [shown[0]._replace(units=curves.converted(result, lives[0]))]
-    points = [plotting_positions(curve.units) for curve in shown]
+    points = [plotting_positions(Observations.of(curve.units)) for curve in shown]
     times, seen = map(np.concatenate, zip(*points, strict=True))
     least = seen.min(initial=0.1) / 2
     most = 1 - (1 - seen.max(initial=0.0)) / 2 if len(seen) else 0.9

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from progbayes.inference.results.result import At, Result
-from progbayes.output.nonparametric import Units, spread_out, survival_steps
+from progbayes.output.nonparametric import spread_out, survival_steps
 from progbayes.output.plots import canvas, curves
+from progbayes.records.observations import Observations
+from progbayes.records.records import Records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +43,7 @@ def survival(
     bands = [curves.band(result, result.reliability, t, level, at=curve.at) for curve in shown]
 
     ax, lowest = canvas.axes(ax), 1.0
-    name = "Turnbull" if result.data._has_intervals else "Kaplan–Meier"
+    name = "Turnbull" if result._likelihood.records.has_intervals else "Kaplan–Meier"
     legend: list[tuple[Any, str]] = []
     steps = []
     for curve, rows in zip(shown, bands, strict=True):
@@ -72,9 +74,9 @@ def survival(
     return canvas.finish(ax, x_title, "Fraction surviving", legend, note=note, below=len(shown) > 2)
 
 
-def _staircase(units: Units) -> tuple[np.ndarray, np.ndarray]:
+def _staircase(units: Records) -> tuple[np.ndarray, np.ndarray]:
     """The corners of the estimate, from time 0 to the last that was seen."""
-    steps = survival_steps(units)
+    steps = survival_steps(Observations.of(units))
     start, end, after = (x[spread_out(len(x), 2000)] for x in steps)
     times = np.concatenate([[0.0], np.column_stack([start, end]).ravel(), [units.upper.max()]])
     return times, np.repeat(np.append(1.0, after), 2)

@@ -10,8 +10,9 @@ from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.result import Result
 from progbayes.output import conditions
-from progbayes.output.nonparametric import Units, spread_out
+from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas
+from progbayes.records.records import Records, records_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,16 +43,17 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             "plots.timeline takes LifeData, a fit or a posterior, and this is a "
             f"{type(source).__name__}. Use pb.read(file_or_frame)."
         )
-    lanes = {str(label): Units.of(test) for label, test in data.tests.items()}
+    records = source._likelihood.records if isinstance(source, Result) else records_of(data)
+    lanes = {str(label): test for label, test in records.tests.items()}
     if len(lanes) == 1 and isinstance(source, Result):
         lanes = {
-            conditions.in_words(one): Units.of(data).take(conditions.rows_at(source, one))
+            conditions.in_words(one): records.take(conditions.rows_at(source, one))
             for one in conditions.tested(source) or [{}]
         }
     ax, end = canvas.axes(ax), data.upper.max() or 1.0
     ax.set_xlim(0, 1.1 * end)
     if len(lanes) == 1:
-        _staircase(ax, Units.of(data), end)
+        _staircase(ax, records, end)
     else:
         for i, units in enumerate(lanes.values()):
             ax.plot([0, units.upper.max()], [i, i], color=canvas.GREY, linewidth=0.8)
@@ -61,24 +63,25 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
         canvas.name_rows(ax, list(lanes))
     artists, names = ax.get_legend_handles_labels()
     handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
-    counts = source._likelihood.describe() if isinstance(source, Result) else data._describe()
+    counts = records.describe()
     on_test = "Groups on test" if "group" in counts else "Units on test"
-    y = on_test if len(lanes) == 1 else "" if data._is_one_test else "Test"
+    y = on_test if len(lanes) == 1 else "" if records.is_one_test else "Test"
     legend = [(handle, name) for name, handle in handles.items()]
     x = canvas.in_units("Time", data)
     return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1)
 
 
-def _events(units: Units) -> Units:
+def _events(units: Records) -> Records:
     """In order of their ends, with the rows that share their times joined."""
-    order = np.lexsort((units.lower == units.upper, units.upper))
-    lower, upper, failed, removed = units.take(order)
-    first = np.flatnonzero(np.append(True, (np.diff(lower) != 0) | (np.diff(upper) != 0)))
-    counts = (np.add.reduceat(x, first) for x in (failed, removed))
-    return Units(lower[first], upper[first], *counts)
+    units = units.take(np.lexsort((units.times == units.upper, units.upper)))
+    first = np.flatnonzero(
+        np.append(True, (np.diff(units.times) != 0) | (np.diff(units.upper) != 0))
+    )
+    failed, removed = (np.add.reduceat(x, first) for x in (units.failed, units.removed))
+    return Records(units.times[first], units.upper[first], failed, removed)
 
 
-def _staircase(ax: Axes, units: Units, end: float) -> None:
+def _staircase(ax: Axes, units: Records, end: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
     events = _events(units)
@@ -94,9 +97,9 @@ def _staircase(ax: Axes, units: Units, end: float) -> None:
 
 
 def _mark(
-    ax: Axes, events: Units, failed_at: np.ndarray, removed_at: np.ndarray, lanes: int, end: float
+    ax: Axes, events: Records, failed_at: np.ndarray, removed_at: np.ndarray, lanes: int, end: float
 ) -> None:
-    most, is_seen = max(_MOST_MARKS // lanes, 40), events.lower == events.upper
+    most, is_seen = max(_MOST_MARKS // lanes, 40), events.times == events.upper
     for counts, heights, style in (
         (events.failed * is_seen, failed_at, _FAILED),
         (events.failed * ~is_seen, failed_at, None),
@@ -110,7 +113,7 @@ def _mark(
         if style:
             ax.plot(x, y, linestyle="none", markersize=5 if len(rows) < 80 else 3, **style)
         else:
-            ends = np.column_stack([events.lower[rows], x, np.full(len(x), np.nan)]).ravel()
+            ends = np.column_stack([events.times[rows], x, np.full(len(x), np.nan)]).ravel()
             bar: dict[str, Any] = {"marker": "|", "linewidth": 1.5, "color": _RED, "alpha": 0.8}
             ax.plot(ends, np.repeat(y, 3), label="Failure between inspections", **bar)
         if len(rows) <= _MOST_COUNTS and lanes <= 10:

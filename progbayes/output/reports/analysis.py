@@ -43,7 +43,7 @@ def analysis_page(result: Result, request: Request) -> Page:
     family, name = type(result.model.lifetime).__name__, file_name(result.data, request)
     page = Page(
         f"Life test: {name}" if name else "Life test",
-        f"{how} of the {family} lifetime: {result._likelihood.describe()}.",
+        f"{how} of the {family} lifetime: {result._likelihood.records.describe()}.",
         list(result._doubts),
     )
     top, tables = Section("The answer"), []

@@ -18,6 +18,7 @@ from progbayes.inference.results.result import Result
 from progbayes.output import conditions
 from progbayes.output.plots.curves import band
 from progbayes.output.reports.page import Section, rounded
+from progbayes.records.records import records_of
 
 _CARDS = {
     "B10 life": "B10 life: 10% have failed",
@@ -29,7 +30,7 @@ _CARDS = {
 def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
     """The B10 life first: at one condition with the other lives, or else at each condition."""
     sure = "confidence" if isinstance(result, Fit) else "probability"
-    unit = result.data._unit
+    unit = records_of(result.data).origin.unit
     if len(lives) > 1:
         rows = [(conditions.in_words(at), table.loc["B10 life"]) for at, table in lives]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])

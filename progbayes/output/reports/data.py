@@ -13,20 +13,21 @@ from progbayes.inference.results.result import Result
 from progbayes.output import plots
 from progbayes.output.plots.canvas import label
 from progbayes.output.reports.page import Request, Section
+from progbayes.records.records import records_of
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST = 200, 20, 80
 
 
 def file_name(data: LifeData, request: Request) -> str | None:
     file = request.file if request.file != "-" else None
-    file = file or getattr(data._origin, "file", None)
+    file = file or records_of(data).file
     return PurePath(file).name if file else None
 
 
 def describe_data(section: Section, result: Result) -> None:
     """Of large data, only both ends."""
     data = result.data
-    unit = "group" if np.any(result._likelihood.group_size != 1) else "unit"
+    unit = "group" if np.any(result._likelihood.records.group_size != 1) else "unit"
     caption = f"When {unit}s failed, and when working {unit}s were withdrawn."
     section.figure("the test's course", caption, plots.timeline, result)
     frame, notes = data.to_frame(), ["Rows are in order of test and time."]
@@ -42,7 +43,7 @@ def describe_data(section: Section, result: Result) -> None:
         if kind.kind not in "iufb":
             words = frame.iloc[:, i].astype(object)
             frame.isetitem(i, words.map(lambda x: label(level_name(x), _LONGEST), "ignore"))
-    title = f"The data as read: {result._likelihood.describe()}"
+    title = f"The data as read: {result._likelihood.records.describe()}"
     section.table(
         Table.of(frame, title, notes=[" ".join(notes)], digits=dict.fromkeys(frame, 12)), "data"
     )

@@ -135,7 +135,7 @@ def _assumptions(section: Section, plan: Plan, request: Request) -> None:
     assumed = plan._simulator
     facts = {"lifetime": repr(assumed.model.lifetime)}
     facts |= {"conditions": in_words(request.at)} if request.at else {}
-    facts |= {"pilot test": assumed.data._describe()} if assumed.data else {}
+    facts |= {"pilot test": assumed.records.describe()} if assumed.records else {}
     section.add("facts", facts)
     section.text(
         "The times and the score allow for what is not known of these parameters."

@@ -16,6 +16,7 @@ from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.output.reports.page import Request
 from progbayes.output.reports.script import Script
+from progbayes.records.records import records_of
 
 _MOST_ROWS = 1000
 
@@ -56,24 +57,24 @@ def _data(script: Script, result: Result, request: Request) -> None:
             column = where.covariates.column(name)
             is_label = header in where.covariates.labels and column.dtype.kind in "iuf"
             kept = kept.assign(**{str(header): column.astype("category") if is_label else column})
-    if not data._has_intervals:
+    if not records_of(data).has_intervals:
         _construct(script, "data", data, kept)
         return
     start = 0
     for i, test in enumerate(data.tests.values(), 1):
         rows = kept.iloc[start : start + len(test.times)]
         start += len(test.times)
-        _construct(script, "data" if data._labels is None else f"test{i}", test, rows)
-    if data._labels is not None:
+        _construct(script, "data" if records_of(data).labels is None else f"test{i}", test, rows)
+    if records_of(data).labels is not None:
         tests = (f"{script.spell(label)}: test{i}" for i, label in enumerate(data.tests, 1))
         script.lines.append(f"data = pb.concat({{{', '.join(tests)}}})")
 
 
 def _construct(script: Script, name: str, data: LifeData, table: pd.DataFrame) -> None:
-    if not data._has_intervals:
+    if not records_of(data).has_intervals:
         failed = None if (data.failed == 1).all() else data.failed
         columns = {"times": data.times, "failed": failed, "removed": data.removed}
-        _assign(script, name, "pb.LifeData", columns | {"test": data._labels}, table)
+        _assign(script, name, "pb.LifeData", columns | {"test": records_of(data).labels}, table)
         return
     counts = np.column_stack([data.failed, data.removed])
     row, is_working = np.nonzero(counts)
@@ -109,7 +110,7 @@ def _list(script: Script, lead: str, values: Any) -> str:
 
 
 def _read(script: Script, data: LifeData, request: Request) -> None:
-    file = request.file or getattr(data._origin, "file", None)
+    file = request.file or records_of(data).file
     options = "".join(f", {k}={script.spell(x)}" for k, x in request.reading.items())
     if request.file in (None, "-"):
         if file and Path(file).suffix[1:].isalnum():
@@ -117,7 +118,7 @@ def _read(script: Script, data: LifeData, request: Request) -> None:
                 "Run it beside the data's file, with any options that pb.read had."
             )
         else:
-            file, options = "data.csv", "" if data._labels is None else ", test='test'"
+            file, options = "data.csv", "" if records_of(data).labels is None else ", test='test'"
             script.remarks.append(
                 "The data are too many to list. First save them, with "
                 "data.to_frame().to_csv('data.csv', index=False)."

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError
-from progbayes.data.lifedata import LifeData
+from progbayes.data.lifedata import LifeData, life_data
 from progbayes.output.saving.container import Arrays
 from progbayes.records import columns
 from progbayes.records.columns import Origin
+from progbayes.records.records import Records
 
 _FIELDS = ("times", "upper", "failed", "removed")
 _MOMENTS: dict[str, Any] = {
@@ -22,20 +23,21 @@ _MOMENTS: dict[str, Any] = {
 }
 
 
-def encode_data(data: LifeData, arrays: Arrays) -> dict[str, Any]:
-    origin = data._origin if isinstance(data._origin, Origin) else Origin()
+def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
+    origin = data.origin if isinstance(data.origin, Origin) else Origin()
     plain = {name: arrays.put(getattr(data, name)) for name in _FIELDS} | {
         "covariates": encode_frame(data.covariates, arrays),
-        "labels": None if data._labels is None else _encode_column(pd.Series(data._labels), arrays),
+        "labels": None if data.labels is None else _encode_column(pd.Series(data.labels), arrays),
         "file": origin.file,
         "headers": dict(origin.headers),
         "word": origin.word,
         "unit": origin.unit,
         "lines": None if origin.lines is None else arrays.put(origin.lines),
-        "rows": arrays.put(data._rows),
+        "rows": arrays.put(data.sources),
     }
-    if data._group_sizes is not None:
-        plain["group_sizes"], arrays.format = arrays.put(data._group_sizes), 2
+    if np.any(data.group_size != 1):
+        sizes = np.broadcast_to(data.group_size, len(data))
+        plain["group_sizes"], arrays.format = arrays.put(sizes), 2
     return plain
 
 
@@ -48,9 +50,9 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     )
     table = decode_frame(plain["covariates"], arrays).reindex(range(len(times)))
     labels = plain["labels"] and _decode_column(plain["labels"], arrays).to_numpy()
-    sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else None
+    sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else 1
     rows = arrays.get(plain["rows"])
-    return LifeData._of(origin, times, upper, failed, removed, table, labels, rows, sizes)
+    return life_data(Records(times, upper, failed, removed, sizes, labels, table, origin, rows))
 
 
 def encode_frame(frame: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:

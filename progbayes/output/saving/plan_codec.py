@@ -16,6 +16,7 @@ from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import NAMED, Cost, Goal, QuantileVariance
 from progbayes.planning.scoring.scorer import Limits, Scorer
+from progbayes.records.records import records_of
 
 _CRITERIA = {kind.__name__: kind for kind in (QuantileVariance, Cost, Assurance)}
 _FIGURES = ("value", "mcse", "proved", "bound", "method")
@@ -58,7 +59,7 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
         "designs": encode(plan.candidates["design"].tolist()),
         "model": encode(simulator.model),
         "draws": {name: arrays.put(x) for name, x in simulator.draws.items()},
-        "data": simulator.data and encode_data(simulator.data, arrays),
+        "data": simulator.records and encode_data(simulator.records, arrays),
         "criterion": terms,
         "estimated": list(scorer.names),
         "limits": list(scorer.limits),
@@ -81,7 +82,9 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
     )
     draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
     simulator = Simulator(
-        decoder(plain["model"]), draws, plain["data"] and decode_data(plain["data"], arrays)
+        decoder(plain["model"]),
+        draws,
+        plain["data"] and records_of(decode_data(plain["data"], arrays)),
     )
     candidates = decode_frame(plain["candidates"], arrays)
     candidates.insert(2, "design", list(decoder(plain["designs"])))

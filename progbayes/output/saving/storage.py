@@ -27,6 +27,7 @@ from progbayes.output.saving import container, plan_codec
 from progbayes.output.saving.container import Arrays
 from progbayes.output.saving.data_codec import decode_data, decode_frame, encode_data, encode_frame
 from progbayes.planning.plan import Plan
+from progbayes.records.records import records_of
 from progbayes.studies.results import Study
 
 Saved = tuple[dict[str, Any], dict[str, Any]]
@@ -89,7 +90,7 @@ def load(path: str | os.PathLike[str], *, model: Any = None) -> Any:
 def _write_result(result: Result, arrays: Arrays) -> dict[str, Any]:
     return {
         "model": encode(result.model),
-        "data": encode_data(result.data, arrays),
+        "data": encode_data(records_of(result.data), arrays),
         "doubts": list(result._doubts),
         "logliks": _fingerprint(result),
     }

@@ -92,10 +92,13 @@ def predict(
     chances, rng = np.array([0.5, *tail_probabilities(level, side)]), generator(seed)
     ages = None if by is None else numbers_within("by", by, 0, np.inf).ravel()
     limits.POINTS.check(0 if ages is None else len(ages))
-    data, running = result.data, None if design is None else Running.of(result, design)
+    data, running = (
+        result._likelihood.records,
+        None if design is None else Running.of(result, design),
+    )
     size = limits.DRAWS.count("draws", draws, least=100)
     values = plausible_values(result, rng, size)
-    group = running.design.group_size if running else result._likelihood.group_size
+    group = data.group_size
     survivors = _Survivors(result, values, size, np.broadcast_to(group, data.times.shape))
     interval = f"with {level * 100:g}% prediction intervals"
 
@@ -104,8 +107,8 @@ def predict(
     frame = pd.DataFrame(
         {"time": data.times[rows], "units": units[rows]}, pd.Index(rows, name="row")
     )
-    if not data._is_one_test:
-        frame.insert(0, "test", data._labels[rows])  # type: ignore[index]
+    if not data.is_one_test:
+        frame.insert(0, "test", data.labels[rows])  # type: ignore[index]
     frame[ENDS] = survivors.lives(rows, chances)
     title = f"When a unit that was withdrawn at each time will fail, {interval}"
     notes = [] if design is None or running else ["By its design, this test has ended."]
@@ -142,8 +145,7 @@ class _Survivors:
     def _lifetime(self, rows: np.ndarray, draws: np.ndarray) -> Lifetime:
         columns = {name: x[draws, None] for name, x in self.values.items()}
         bound = self.result.model.lifetime._bind(columns)
-        conditions = self.result._likelihood.conditions
-        return conditions.bind(bound, rows) if conditions else bound
+        return self.result._likelihood.conditions.bind(bound, rows)
 
     def _draws(self, rows: np.ndarray, most: int) -> np.ndarray:
         """An even choice of the draws, which is smaller for many rows."""

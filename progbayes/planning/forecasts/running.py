@@ -14,12 +14,11 @@ from progbayes.designs.design import Design
 from progbayes.inference.intervals.credible import sample_quantiles
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
 from progbayes.joint.observe import observe
-from progbayes.joint.simulation.sampler import run_tests
+from progbayes.joint.simulation.runs import Runs
+from progbayes.joint.simulation.sampler import Past, sample_tests
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.information.fisher import Estimation, NoInformation
 from progbayes.removals.stage import Stages
 
@@ -33,20 +32,17 @@ class Running:
 
     result: Result
     design: Design
-    now: float
-    times: np.ndarray
-    past: list[int]
-    """The withdrawals that have been made, by failure."""
+    past: Past
     withdrawn: np.ndarray
     """By row of the data, the units that have really left."""
 
     @classmethod
     def of(cls, result: Result, design: Any) -> Running | None:
         """None if the design has ended the test."""
-        data = result.data
+        data = result._likelihood.records
         _require_suitable(result, design)
         now, withdrawn, last = float(data.times[-1]), data.removed.copy(), len(data.times) - 1
-        rows, removed = data._by_failure()
+        rows, removed = data.by_failure()
         times = data.times[rows]
         so_far = np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
         if now >= design._end_time(so_far) or data.n == data.m:
@@ -55,14 +51,14 @@ class Running:
                     f"the data have {data.m} failures, but the design ends at m = {design.m}. "
                     "Correct the data or the design."
                 )
-            observe(Model(result.model.lifetime, design), data).require_possible()
+            observe(Model(result.model.lifetime, design), result.data).require_possible()
             return None
         # The units on test may have a row each.
         on_test = (data.times == now) & (data.failed == 0) & (not data.failed[last])
         on_test[last] = True
-        if len(stray := data._stray_rows[~on_test[data._stray_rows]]):
+        if len(stray := data.stray_rows[~on_test[data.stray_rows]]):
             raise DataError(
-                f"{data._place(stray[0])}: units were withdrawn when none failed, which the design "
+                f"{data.place(stray[0])}: units were withdrawn when none failed, which the design "
                 "does not do. Give the units that are still on test the latest time."
             )
         # If the last row has a failure, the rule has yet to act on that.
@@ -71,7 +67,7 @@ class Running:
             removed[-1] -= data.removed[on_test].sum()
         past = removed[: min(data.m - bool(data.failed[last]), design.m - 1)]
         _check_past(result, design, times, past, removed[len(past) :])
-        return cls(result, design, now, times, past.tolist(), withdrawn)
+        return cls(result, design, Past(times.tolist(), past.tolist(), now), withdrawn)
 
     def forecast(
         self,
@@ -82,18 +78,16 @@ class Running:
         rng: np.random.Generator,
     ) -> dict[str, Table | None]:
         """The tables ``upcoming``, ``end`` and ``precision``."""
-        model, seen = self.result.model, len(self.times)
+        model, seen = self.result.model, len(self.past.times)
         lifetime = model.lifetime._bind(dict.fromkeys(values))
         simulator = Simulator(model._with(lifetime, self.design), values)
-        count = int(np.clip(4_000_000 // simulator.width, 1000, 10 * size))
-        tests = Batch.join(
-            [self._go_on(x.lifetime, x.design, rng, k) for x, k in simulator.models(rng, count)]
-        )
+        count = int(np.clip(4_000_000 // simulator.experiment.cells, 1000, 10 * size))
+        tests = self._go_on(simulator, rng, count)
         later = tests.failure_times()[:, seen:]
 
         def ends(times: np.ndarray) -> np.ndarray:
             quantiles = sample_quantiles(times[~np.isnan(times)], chances)
-            return np.where(chances == 0, self.now, np.where(chances == 1, np.inf, quantiles))
+            return np.where(chances == 0, self.past.now, np.where(chances == 1, np.inf, quantiles))
 
         index = pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure")
         upcoming = pd.DataFrame([ends(x) for x in later.T], index, ENDS)
@@ -101,7 +95,7 @@ class Running:
             upcoming["chance"] = (~np.isnan(later)).mean(0)
         end = pd.DataFrame([ends(tests.end_time)], ["end"], ENDS)
         digits = dict.fromkeys(upcoming, 3)
-        facts = {"so far": f"{counted(seen, 'failure')} by time {self.now:g}"}
+        facts = {"so far": f"{counted(seen, 'failure')} by time {self.past.now:g}"}
         return {
             "upcoming": Table.of(
                 upcoming, f"When the next failures will come, {interval}", digits=digits
@@ -110,19 +104,13 @@ class Running:
             "precision": self._precision(values, rng),
         }
 
-    @np.errstate(all="ignore")
-    def _go_on(self, lifetime: Lifetime, design: Any, rng: np.random.Generator, size: int) -> Batch:
+    def _go_on(self, simulator: Simulator, rng: np.random.Generator, size: int) -> Runs:
         """Simulated tests that repeat what has happened, and go on from the present."""
-        hazard, seen = lifetime.cumulative_hazard(self.now), iter(self.times)
-
-        def next_failure(at_risk: np.ndarray) -> np.ndarray:
-            nonlocal hazard
-            if (time := next(seen, None)) is not None:
-                return np.full(size, time)
-            hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
-            return np.maximum(lifetime._time_at(hazard), self.now)
-
-        return run_tests(next_failure, design, rng, size, self.past)
+        batches = [
+            sample_tests(model.lifetime, model.design, rng, count, self.past)  # type: ignore[arg-type]
+            for model, count in simulator.models(rng, size)
+        ]
+        return Runs.stack(batches)
 
     def _precision(self, values: dict[str, np.ndarray], rng: np.random.Generator) -> Table | None:
         """The information so far, plus what the rest of the test can expect at the estimates."""
@@ -132,15 +120,13 @@ class Running:
         centre, covariance = _normal_approximation(result, list(names), values)
         lifetime = result.model.lifetime._bind(dict(zip(names, centre.tolist(), strict=True)))
         simulator = Simulator(result.model._with(lifetime, self.design), {})
-        tests = Batch.join(
-            [self._go_on(lifetime, x.design, rng, k) for x, k in simulator.models(rng, 2000)]
-        )
+        tests = self._go_on(simulator, rng, 2000)
         try:
             estimation = Estimation(lifetime, names)
             leaving, point = tests.failed + tests.removed, np.zeros(len(tests.times), int)
             at_end, so_far = (
                 estimation.of_exposures(self.design, lifetime.cumulative_hazard(t), leaving, point)
-                for t in (tests.times, np.minimum(tests.times, self.now))
+                for t in (tests.times, np.minimum(tests.times, self.past.now))
             )
             weights = [
                 estimation.matrix(estimation.quantile_weights(p))[0] for p in _LIVES.values()
@@ -189,7 +175,7 @@ def _require_suitable(result: Result, design: Any) -> None:
             "units that are still on test belong in the data, and in the fit: add a last row with "
             "the present time, 0 failed, and them as removed."
         )
-    if design.group_size != likelihood.group_size:
+    if design.group_size != likelihood.records.group_size:
         raise ModelError(
             f"the design has groups of {design.group_size}, and so must the fitted model's: give "
             "it the design of the test so far, with the present time as its time_limit."
@@ -218,8 +204,9 @@ def _check_past(
     wrong = made & ((stages.count > stages.spare) | ((planned >= 0) & (planned != stages.count)))
     if wrong.any() or rest.any():
         failure = int(np.argmax(wrong)) if wrong.any() else len(past) + int(np.argmax(rest > 0))
-        row, count = result.data._by_failure()[0][failure], np.r_[past, rest][failure]
+        data = result._likelihood.records
+        row, count = data.by_failure()[0][failure], np.r_[past, rest][failure]
         raise DataError(
-            f"{result.data._place(row)}: {counted(count, 'unit')} withdrawn at failure "
+            f"{data.place(row)}: {counted(count, 'unit')} withdrawn at failure "
             f"{failure + 1}, which {design!r} does not do. Correct the data or the design."
         )

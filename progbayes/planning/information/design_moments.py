@@ -11,9 +11,9 @@ import numpy as np
 from progbayes.core import limits
 from progbayes.core.jet import Array
 from progbayes.designs.design import Design
-from progbayes.joint.batch import Batch
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.common import CommonNumbers
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.base import Lifetime
@@ -119,10 +119,12 @@ def simulation_points(simulator: Simulator, draws: int, seed: int) -> Points:
 
 def common_tests(
     simulator: Simulator, points: Points, each: int, seed: int
-) -> Iterator[tuple[Model, Batch]]:
+) -> Iterator[tuple[Model, Runs]]:
     """So many tests at each point in turn, from random numbers that depend on the seed alone."""
-    limits.SIMULATED_ROWS.check(each * len(points) * simulator.width)
-    limits.KEPT_NUMBERS.check(min(max(each, _CHUNK), each * len(points)) * simulator.rows)
+    limits.SIMULATED_ROWS.check(each * len(points) * simulator.experiment.cells)
+    limits.KEPT_NUMBERS.check(
+        min(max(each, _CHUNK), each * len(points)) * simulator.experiment.slots
+    )
     step = max(_CHUNK // each, 1)
     for i in range(0, len(points), step):
         values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}
@@ -141,7 +143,7 @@ def simulated_moments(
         leaving = batch.failed + batch.removed
         rows = [times[:, -1], (times * leaving).sum(1)]
         if estimation:
-            hazard = batch.on_hazard_scale(model.lifetime).times
+            hazard = model.lifetime._select(np.s_[:, None]).cumulative_hazard(batch.times)
             point = (done + np.arange(len(times))) // each
             rows += list(estimation.of_exposures(simulator.test, hazard, leaving, point))
         done += len(times)

@@ -13,18 +13,18 @@ from progbayes.core import math
 from progbayes.core.arguments import fraction, positive_number
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
-from progbayes.data.rows import Rows
 from progbayes.inference.fitting.newton import maximise
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import refit
 from progbayes.inference.intervals.pivots import standard_estimates, standard_values
-from progbayes.joint.likelihood import first_failures, lifetime_loglik
+from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.observe import Factor
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.information.design_moments import common_tests
 from progbayes.planning.scoring.criteria import Criterion, Opaque, QuantileVariance
 from progbayes.planning.time.points import Points
+from progbayes.records.observations import Observations
 
 if TYPE_CHECKING:
     from progbayes.planning.scoring.scorer import Scorer
@@ -93,7 +93,7 @@ class Assurance(Opaque):
         points = Points.sample(simulator, np.random.default_rng(scorer.seed), size)
         passed = np.concatenate(
             [
-                self._passes(model.lifetime, first_failures(x.rows(), design.group_size), scorer)
+                self._passes(model.lifetime, Observations.of(x), scorer)
                 for model, x in common_tests(simulator, points, 1, scorer.seed)
             ]
         )
@@ -115,7 +115,7 @@ class Assurance(Opaque):
         sample = Points.sample(trial, np.random.default_rng(scorer.seed), draws)
         tests = (batch for _, batch in common_tests(trial, sample, 1, scorer.seed))
         fitted = standard._bind(dict.fromkeys(scorer.names))
-        shift, ratio = standard_estimates(fitted, tests, simulator.test.group_size, lifetime_loglik)
+        shift, ratio = standard_estimates(fitted, tests)
         error = shift + unit_quantile * (ratio - 1)
         bounds = np.sort(error - np.quantile(error / ratio, self.level) * ratio)
         bound = lifetime._bind(points.values)
@@ -125,11 +125,11 @@ class Assurance(Opaque):
         # The pivot's own quantile is simulated too, which about doubles the variance.
         return risk, float(np.sqrt(2 * max(risk * (1 - risk), 1 / draws) / draws))
 
-    def _passes(self, truth: Lifetime, rows: Rows, scorer: Scorer) -> np.ndarray:
+    def _passes(self, truth: Lifetime, rows: Observations, scorer: Scorer) -> np.ndarray:
         """What ``demonstrate`` would say of each simulated test, where it has no pivot."""
-        failures, given = rows.failures.sum(-1), truth._given()
+        failures, given = rows.failures.weight.sum(-1), truth._given()
         if scorer.names == (truth._hazard_factor,):
-            times, units = rows.units()
+            times, units, *_ = rows.units()
             total = np.vecdot(-truth._select(np.s_[:, None])._log_survival(times), units)
             required = total * self._allowed_hazard / self._hazard_at_life(truth)
             enough = special.gammaincinv(failures + 1, self.level)
@@ -158,7 +158,7 @@ class Assurance(Opaque):
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
         return passed
 
-    def _penalised(self, stiffness: float, lifetime: Lifetime, rows: Rows) -> Array:
+    def _penalised(self, stiffness: float, lifetime: Lifetime, rows: Observations) -> Array:
         miss = math.log(self._hazard_at_life(lifetime) / self._allowed_hazard)
         return lifetime_loglik(lifetime, rows) - stiffness * (miss * miss).sum(-1)
 

@@ -68,12 +68,7 @@ def survey_of_several(
     if any(x.terms.groups for x in model_of(source).lifetime._formulas().values()):
         raise ModelError("the information of several tests needs a formula with no (1 | group).")
     simulator = simulator_of(source, designs, several=True)
-    assert simulator.layout
-    blocks, conditions, lifetime = (
-        simulator.layout.blocks,
-        simulator.layout.conditions,
-        simulator.model.lifetime,
-    )
+    conditions, lifetime = simulator.experiment.conditions, simulator.model.lifetime
     if at is not None:
         Conditions.stated(lifetime, at)
     estimated = (
@@ -83,7 +78,7 @@ def survey_of_several(
     simulator = simulator.drawn(lifetime._free(), max(scorer.draws // 200, 16))
     together = _Together(simulator, names, at)
     scorer, total, size = replace(scorer, names=together.own), 0.0, 1
-    for number, (_, design, row) in enumerate(blocks):
+    for number, (_, design, row) in enumerate(simulator.experiment.tests):
         rule = design.removal._bind(
             simulator.model.removal._given() if simulator.model.removal else {}
         )

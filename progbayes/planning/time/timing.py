@@ -10,7 +10,7 @@ import numpy as np
 
 from progbayes.core.errors import FitError
 from progbayes.designs.design import Design
-from progbayes.joint.batch import from_the_start
+from progbayes.joint.simulation.runs import from_the_start
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.families.exponential import Exponential

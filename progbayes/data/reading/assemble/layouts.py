@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, listing, warn
-from progbayes.data.lifedata import LifeData
+from progbayes.data.lifedata import LifeData, life_data
 from progbayes.data.reading.assemble import clock, closing, covariates, inspections, outcomes
 from progbayes.data.reading.assemble.suspects import warn_of_unused
 from progbayes.data.reading.assemble.tallies import Tally
@@ -21,6 +21,7 @@ from progbayes.data.reading.roles.assignment import assign_roles, own_columns
 from progbayes.data.reading.roles.contents import names_modes
 from progbayes.data.reading.roles.headers import Named, quoted, usual_role
 from progbayes.data.reading.roles.status import LEFT, ends_by_fate
+from progbayes.records.records import Records
 
 _COUNTS = ("failed", "removed", "count", "inspected")
 
@@ -102,17 +103,12 @@ def _assemble(
     origin = table.origin._replace(
         headers=tally.roles, unit=clock.unit_of_times(table, tally.roles)
     )
-    leaving = np.flatnonzero((upper > lower) & (removed > 0))
-    if not len(leaving):
-        return LifeData._of(origin, lower, upper, failed, removed, frame, labels)
-    rows = np.r_[np.arange(len(table)), leaving]
-    return LifeData._of(
-        origin,
-        np.r_[lower, upper[leaving]],
-        upper[rows],
-        np.r_[failed, np.zeros_like(leaving)],
-        np.r_[removed * (upper == lower), removed[leaving]],
-        frame.take(rows) if frame.size else None,
-        None if labels is None else labels[rows],
-        rows,
-    )
+    records = Records(lower, upper, failed, removed, labels=labels, table=frame, origin=origin)
+    if len(leaving := np.flatnonzero((upper > lower) & (removed > 0))):
+        records = replace(
+            records.take(np.r_[np.arange(len(table)), leaving]),
+            times=np.r_[lower, upper[leaving]],
+            failed=np.r_[failed, np.zeros_like(leaving)],
+            removed=np.r_[removed * (upper == lower), removed[leaving]],
+        )
+    return life_data(records)

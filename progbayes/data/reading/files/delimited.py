@@ -52,7 +52,7 @@ def read_text(raw: bytes, file: str, named: Named, sep: str | None, decimal: str
     return replace(grid, sep=" " if sep == "  " else sep, indented=indented).without_empty_rows()
 
 
-def _arrow_table(raw: bytes, sep: str, width: int, odd: dict[int, str] | None) -> pa.Sheet:
+def _arrow_table(raw: bytes, sep: str, width: int, odd: dict[int, str] | None) -> pa.Table:
     """The lines of this width. Others go into ``odd``, by a number that threads would not keep."""
 
     def set_aside(row: Any) -> str:

@@ -1,18 +1,21 @@
 """Replicates of units that follow no design, and have covariates, tests or inspections.
 
-This is the conditional bootstrap of ``censoring``, one unit at a time. Censoring often differs from
+This is the conditional bootstrap of ``counted``, one unit at a time. Censoring often differs from
 stress to stress, so its law is estimated apart in each stratum of like units, if those are large.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from progbayes.data.lifedata import LifeData
+from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.records import Records
 
 _MOST_STRATA, _LEAST_UNITS = 200, 4
 
@@ -33,7 +36,7 @@ class _Stratum(NamedTuple):
 
 @dataclass(frozen=True)
 class ObservedCensoring:
-    """The units, as they were seen."""
+    """The units as they were seen, in arrays of shape (units,)."""
 
     rows: np.ndarray
     times: np.ndarray
@@ -43,7 +46,7 @@ class ObservedCensoring:
 
     @classmethod
     def of(
-        cls, data: LifeData, rows: np.ndarray, groupings: list[np.ndarray]
+        cls, data: Records, rows: np.ndarray, groupings: list[np.ndarray]
     ) -> ObservedCensoring | None:
         """From these rows, and ways to group all rows, the finest first.
 
@@ -58,7 +61,7 @@ class ObservedCensoring:
         common, strata = _schedule(times, upper, failed), []
         for code in np.unique(codes):
             units, schedule = np.flatnonzero(codes == code), None
-            if data._has_intervals:
+            if data.has_intervals:
                 if common is None:
                     schedule = _schedule(times[units], upper[units], failed[units])
                 else:
@@ -68,9 +71,28 @@ class ObservedCensoring:
             strata.append(_stratum(units, upper[units], failed[units], schedule))
         return cls(rows, times, upper, failed, strata)
 
+    @property
+    def width(self) -> int:
+        """The events of a replicate: one for each unit."""
+        return len(self.rows)
+
+    @cached_property
+    def is_inspected(self) -> bool:
+        """Whether failures are found at inspections."""
+        return bool((self.upper > self.times).any())
+
+    def seen(self) -> Runs:
+        return self._runs(self.times[None], self.upper[None], self.failed[None])
+
+    def _runs(self, times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> Runs:
+        return Runs(times, upper if self.is_inspected else times, failed, 1 - failed)
+
     @np.errstate(all="ignore")
-    def sample(self, lifetime: Lifetime, rng: np.random.Generator, size: int) -> list[np.ndarray]:
-        """Times, upper ends and which units failed. The lifetime is bound by test and unit."""
+    def sample(
+        self, lifetime: Lifetime, conditions: Conditions, rng: np.random.Generator, size: int
+    ) -> Runs:
+        """Replicates. The lifetime is bound to numbers, or to a value for each."""
+        lifetime = conditions.bind(lifetime._select(np.s_[:, None]), self.rows)
         lives = np.maximum(lifetime._time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
         limits, lower = np.tile(self.times, (size, 1)), lives.copy()
         for stratum in self.strata:
@@ -81,7 +103,7 @@ class ObservedCensoring:
                 lower[:, stratum.units] = schedule[found - 1]
                 lives[:, stratum.units] = np.append(schedule, np.inf)[found]
         failed = lives <= limits
-        return [np.where(failed, lower, limits), np.where(failed, lives, limits), failed]
+        return self._runs(np.where(failed, lower, limits), np.where(failed, lives, limits), failed)
 
 
 def _schedule(times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> np.ndarray | None:

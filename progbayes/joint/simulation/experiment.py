@@ -1,0 +1,286 @@
+"""How a replicate of the data arises, and the forms that its events take.
+
+Each replicate has the same slots: those of each test that has a design, and then one for each other
+unit. A slot keeps its covariates and its test.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core import limits
+from progbayes.core.errors import ModelError, NoReplicates
+from progbayes.core.formulas.covariates import find_column
+from progbayes.core.jet import Array
+from progbayes.data.concat import label_array
+from progbayes.data.lifedata import LifeData, life_data
+from progbayes.designs.conform import seen_design
+from progbayes.designs.design import Design
+from progbayes.joint.model import Model
+from progbayes.joint.observe import Likelihood
+from progbayes.joint.simulation.counted import CountedCensoring
+from progbayes.joint.simulation.datasets import as_dataset, by_failure
+from progbayes.joint.simulation.observed import ObservedCensoring
+from progbayes.joint.simulation.runs import Runs, require_finite
+from progbayes.joint.simulation.sampler import sample_tests
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.regression.conditions import Conditions, labelled_covariates
+from progbayes.records.observations import Observations
+from progbayes.records.records import Records
+from progbayes.removals.stage import Stages
+
+
+class PlannedTest(NamedTuple):
+    """A test that has a design, and a row that holds its covariates."""
+
+    label: Hashable
+    design: Design
+    row: int
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Tests that have a design, and other units that are censored as some data were."""
+
+    tests: Sequence[PlannedTest]
+    censoring: Any
+    """``ObservedCensoring`` or ``CountedCensoring``; None if every unit is in one of the tests."""
+    conditions: Conditions
+    covariates: pd.DataFrame | None = None
+    labels: np.ndarray | None = None
+
+    @staticmethod
+    def like(likelihood: Likelihood) -> Experiment:
+        """The one that gave these data. A test with no design may bring its own fixed scheme."""
+        records, conditions = likelihood.records, likelihood.conditions
+        tests, others, stated = [], [], iter(likelihood.designs.values())
+        for (label, test), run in zip(records.tests.items(), records.test_rows, strict=True):
+            rows, design = np.arange(run.start, run.stop), next(stated, None)
+            may_be_scheme = test.m <= limits.REPLICATED_UNITS.most and not records.has_intervals
+            if not design and may_be_scheme and conditions.are_alike(rows):
+                design = seen_design(test)
+            if design:
+                tests.append(PlannedTest(label, design, run.start))
+            else:
+                others.append(rows)
+        censoring = _censoring(records, np.concatenate(others), conditions) if others else None
+        return Experiment(tests, censoring, conditions, records.covariates, records.labels)
+
+    @staticmethod
+    def planned(designs: Mapping[Hashable, Design], lifetime: Lifetime) -> Experiment:
+        """Tests that have not been run. Each design states its own conditions."""
+        _require_conditions(designs, lifetime)
+        rows = [{k: x[0].item() for k, x in one.covariates.items()} for one in designs.values()]
+        table = pd.DataFrame(rows, index=range(len(rows)))
+        labels = None if None in designs else label_array(list(designs))
+        conditions = Conditions.of(lifetime, labelled_covariates(table, labels))
+        tests = [PlannedTest(label, x, row) for row, (label, x) in enumerate(designs.items())]
+        return Experiment(tests, None, conditions, table, labels)
+
+    def for_lifetime(self, lifetime: Lifetime) -> Experiment:
+        """The same slots, at the conditions that another lifetime sees in them."""
+        table = labelled_covariates(self.covariates, self.labels, lambda row: f"design {row + 1}")
+        return replace(self, conditions=Conditions.of(lifetime, table))
+
+    @property
+    def designs(self) -> list[Design]:
+        return [test.design for test in self.tests]
+
+    @cached_property
+    def rows(self) -> Array:
+        """For each slot, a row that has its covariates: (slots,)."""
+        rows = [np.full(test.design._most_failures, test.row) for test in self.tests]
+        return np.concatenate(rows + ([self.censoring.rows] if self.censoring else []))
+
+    @property
+    def slots(self) -> int:
+        """About how many events one replicate has."""
+        tested = sum(design._most_failures for design in self.designs)
+        return tested + (self.censoring.width if self.censoring else 0)
+
+    @property
+    def cells(self) -> int:
+        """About how many numbers one replicate needs. A study's blocks depend on this."""
+        return self._cells(4 * self.slots)
+
+    def _cells(self, least: int) -> int:
+        return max([least, *(x.removal._table_size(x.n - x.m) for x in self.designs)])
+
+    def sample(self, model: Model, rng: np.random.Generator, size: int) -> Runs:
+        """Replicates from a model that is bound to numbers, or to a value for each."""
+        drawn: dict[str, np.ndarray] = {}
+
+        def noise(name: str) -> np.ndarray:
+            if name not in drawn:
+                drawn[name] = rng.standard_normal(size)
+            return drawn[name]
+
+        values, parts = model.removal._given() if model.removal else {}, []
+        for _, design, row in self.tests:
+            design = design._changed(removal=design.removal._bind(values))
+            lifetime = self.conditions.bind(model.lifetime, row, noise)
+            parts.append(sample_tests(lifetime, design, rng, size))
+        if self.censoring:
+            parts.append(self.censoring.sample(model.lifetime, self.conditions, rng, size))
+        return self._assembled(parts)
+
+    def seen(self, records: Records) -> Runs:
+        """The data themselves, as one replicate."""
+        tests = records.tests
+        parts = [Runs.of(tests.get(test.label, records)) for test in self.tests]
+        return self._assembled(parts + ([self.censoring.seen()] if self.censoring else []))
+
+    def _assembled(self, parts: list[Runs]) -> Runs:
+        """From the runs of each test, and then those of the other units."""
+        tests = [x.padded(one._most_failures) for x, one in zip(parts, self.designs, strict=False)]
+        return Runs.side_by_side(tests + parts[len(tests) :])
+
+    def by_test(self, runs: Runs) -> list[Runs]:
+        """The runs of each test that has a design."""
+        edges = np.cumsum([0, *(design._most_failures for design in self.designs)]).tolist()
+        return [runs.events(slice(*ends)) for ends in pairwise(edges)]
+
+    def observations(self, runs: Runs) -> Observations:
+        """As the lifetime's likelihood sees them."""
+        return Observations.of(runs, self.conditions.matrices_at(self.rows))
+
+    def stages(self, runs: Runs, designs: Iterable[Design] = ()) -> Stages:
+        """As a random rule's likelihood sees them: that of the tests' own designs, or of these."""
+        pairs = zip(self.by_test(runs), list(designs) or self.designs, strict=True)
+        return Stages.join([x.stages(design) for x, design in pairs if design.removal._is_random])
+
+    def lifetime_by_slot(self, lifetime: Lifetime) -> Lifetime:
+        """From parameters of shape (replicates,), those that broadcast to (replicates, slots)."""
+        return self.conditions.bind(lifetime._select(np.s_[:, None]), self.rows)
+
+    def data(self, runs: Runs, replicate: int) -> LifeData:
+        """One replicate as data."""
+        fields = (runs.times, runs.upper, runs.failed, runs.removed)
+        times, upper, failed, removed = (np.maximum(x[replicate], 0) for x in fields)
+        require_finite(upper)
+        labels = None if self.labels is None else self.labels[self.rows]
+        table = self._covariates_by_slot(runs.width)
+        return life_data(Records(times, upper, failed, removed, runs.group_size, labels, table))
+
+    def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
+        """A covariate that a design changes from failure to failure takes its planned values."""
+        assert self.covariates is not None
+        table, start = self.covariates.take(self.rows).reset_index(drop=True), 0
+        for design in self.designs:
+            slots = start + np.arange(design._most_failures)
+            for name, values in design.covariates.items():
+                if len(set(values.tolist())) > 1:
+                    table[name] = table[name].astype(float)
+                    table.loc[slots, name] = values[np.minimum(slots - start, design.m - 1)]
+            start += len(slots)
+        return table
+
+    def dataset(self, runs: Runs, lead: Mapping[str, np.ndarray]) -> Any:
+        """As the xarray Dataset of ``idata``, whose replicates fill these leading dimensions."""
+        ends = {} if runs.upper is runs.times else {"upper": runs.upper}
+        counts = {"failed": runs.failed.astype(int), "removed": runs.removed}
+        coords: dict[str, Any] = {"slot": np.arange(runs.width)}
+        if self.labels is not None:
+            coords["test"] = ("slot", np.array(self.labels[self.rows].tolist()))
+        return as_dataset({"time": runs.times, **ends, **counts}, lead, coords)
+
+    def simulated(self, runs: Runs) -> Any:
+        """As the xarray Dataset that ``simulate`` returns."""
+        import xarray as xr
+
+        draws = {"draw": np.arange(len(runs))}
+        if self.censoring:
+            return self.dataset(runs, draws)
+        pairs = zip(self.by_test(runs), self.designs, strict=True)
+        tests = [by_failure(x, design, draws) for x, design in pairs]
+        labels = pd.Index([test.label for test in self.tests], name="test")
+        joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0})
+        return joined.transpose("draw", "test", ...)
+
+
+class OneTest(Experiment):
+    """One test of like units. Its replicates have only as many events as they need."""
+
+    @staticmethod
+    def of(model: Model, records: Records | None) -> OneTest:
+        """Under the model's design, or else censored as these records were."""
+        conditions = Conditions.none(model.lifetime)
+        if isinstance(model.design, Design):
+            return OneTest([PlannedTest(None, model.design, 0)], None, conditions)
+        assert records is not None
+        return OneTest([], CountedCensoring(records), conditions)
+
+    def for_lifetime(self, lifetime: Lifetime) -> Experiment:
+        if lifetime._formulas():
+            raise ModelError(
+                "a regression needs several tests in each replicate: give designs={label: {test: "
+                "pb.Design(..., covariates=...)}}."
+            )
+        return replace(self, conditions=Conditions.none(lifetime))
+
+    @property
+    def rows(self) -> Array:
+        return 0
+
+    @property
+    def cells(self) -> int:
+        return self._cells(self.slots)
+
+    def _assembled(self, parts: list[Runs]) -> Runs:
+        return parts[0]
+
+    def by_test(self, runs: Runs) -> list[Runs]:
+        return [runs] * len(self.tests)
+
+    def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
+        planned = {
+            name: values[np.minimum(np.arange(width), design.m - 1)]
+            for design in self.designs
+            for name, values in design.covariates.items()
+        }
+        return pd.DataFrame(planned) if planned else None
+
+    def dataset(self, runs: Runs, lead: Mapping[str, np.ndarray]) -> Any:
+        design = self.designs[0] if self.tests else None
+        dataset = by_failure(runs, design, lead)
+        return dataset[["time", "removed"]] if design and not design._has_clock else dataset
+
+    def simulated(self, runs: Runs) -> Any:
+        return by_failure(runs, self.designs[0], {"draw": np.arange(len(runs))})
+
+
+def _censoring(records: Records, rows: np.ndarray, conditions: Conditions) -> ObservedCensoring:
+    """The units of these rows, in strata by test and covariates, or else by test alone."""
+    limits.REPLICATED_UNITS.check((records.failed + records.removed)[rows].sum())
+    sizes = [run.stop - run.start for run in records.test_rows]
+    tests = np.repeat(np.arange(len(sizes)), sizes)
+    keys = pd.DataFrame(np.column_stack([tests, *conditions.matrices.values()]))
+    cells = pd.factorize(pd.util.hash_pandas_object(keys, index=False))[0]
+    if (censoring := ObservedCensoring.of(records, rows, [cells, tests])) is None:
+        raise NoReplicates(
+            "these data cannot be replicated, because the units were not all inspected on one "
+            "schedule, and the other inspections of each are unknown."
+        )
+    return censoring
+
+
+def _require_conditions(designs: Mapping[Hashable, Design], lifetime: Lifetime) -> None:
+    """A covariate of the lifetime that one design states, all must state, each at one value."""
+    reads = [name for formula in lifetime._formulas().values() for name in formula.reads]
+    for label, design in designs.items():
+        for name in reads:
+            others = (find_column(name, x.covariates) for x in designs.values())
+            if find_column(name, design.covariates) is None and any(others):
+                raise ModelError(f"the design of {label!r} lacks {name}; add it to its covariates.")
+        for name in filter(None, (find_column(x, design.covariates) for x in reads)):
+            if len(set(design.covariates[name].tolist())) > 1:
+                raise ModelError(
+                    f"the lifetime depends on {name}, so a test keeps it at one value."
+                )

@@ -1,0 +1,137 @@
+"""A batch of simulated tests."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from progbayes.core.errors import ModelError, warn
+from progbayes.core.jet import Array
+from progbayes.designs.design import Design
+from progbayes.records.records import Records
+from progbayes.removals.stage import Stages
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Arrays of shape (replicates, events). An event has at most one failure.
+
+    The events of one test are in order of time, and a short test is padded with (end time, 0, 0).
+    """
+
+    times: np.ndarray
+    upper: np.ndarray
+    """``times`` itself, unless failures are found at inspections."""
+    failed: np.ndarray
+    """True or false."""
+    removed: np.ndarray
+    group_size: Array = 1
+    """One number, or one for each event."""
+
+    @classmethod
+    def of(cls, test: Records) -> Runs:
+        """One observed test with exact times. Its tied failures get events of their own."""
+        (rows, removed), stray = test.by_failure(), test.stray_rows
+        times = np.concatenate([test.times[rows], test.times[stray]])
+        failed = np.arange(len(times)) < test.m
+        removed = np.concatenate([removed, test.removed[stray]])
+        order = np.argsort(times, kind="stable")
+        times = times[None, order]
+        return cls(times, times, failed[None, order], removed[None, order], np.max(test.group_size))
+
+    @classmethod
+    def stack(cls, batches: Sequence[Runs]) -> Runs:
+        """The replicates of several batches, one batch after another."""
+        width = max(batch.width for batch in batches)
+        return _joined([batch.padded(width) for batch in batches], 0)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Runs]) -> Runs:
+        """The events of several tests, in each replicate."""
+        sizes = np.concatenate([np.broadcast_to(x.group_size, x.width) for x in parts])
+        return replace(_joined(parts, 1), group_size=sizes)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def width(self) -> int:
+        """The number of events in a replicate."""
+        return self.times.shape[1]
+
+    def events(self, columns: slice) -> Runs:
+        """Some of each replicate's events."""
+        size = self.group_size[columns] if np.ndim(self.group_size) else self.group_size
+        failed, removed = self.failed[:, columns], self.removed[:, columns]
+        timed = self.retimed(lambda times: times[:, columns])
+        return replace(timed, failed=failed, removed=removed, group_size=size)
+
+    def padded(self, width: int) -> Runs:
+        """One test, with exactly this many events."""
+        if self.width >= width:
+            return self if self.width == width else self.events(slice(width))
+        more = ((0, 0), (0, width - self.width))
+        timed = self.retimed(lambda times: np.pad(times, more, "edge"))
+        return replace(timed, failed=np.pad(self.failed, more), removed=np.pad(self.removed, more))
+
+    def retimed(self, change: Callable[[np.ndarray], np.ndarray]) -> Runs:
+        """With a function applied to the times, and to the upper ends."""
+        times = change(self.times)
+        upper = times if self.upper is self.times else change(self.upper)
+        return replace(self, times=times, upper=upper)
+
+    @property
+    def end_time(self) -> np.ndarray:
+        return self.upper.max(1)
+
+    def failure_times(self) -> np.ndarray:
+        """In order, padded with NaN. A failure between inspections is at the one that found it."""
+        return np.sort(np.where(self.failed, self.upper, np.nan), 1)[:, : self.failed.sum(1).max()]
+
+    def stages(self, design: Design) -> Stages:
+        """One test, as a rule's likelihood sees it."""
+        runs = self.padded(design.m - 1)
+        applied = runs.failed & (np.cumsum(runs.failed + runs.removed, 1) < design.n)
+        covariates = design._rule_covariates
+        return Stages.of(design.n, design.m, runs.times, runs.removed, applied, covariates)
+
+
+def _joined(parts: Sequence[Runs], axis: int) -> Runs:
+    if len(parts) == 1:
+        return parts[0]
+
+    def join(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts], axis)
+
+    times = join("times")
+    upper = times if all(part.upper is part.times for part in parts) else join("upper")
+    return replace(
+        parts[0], times=times, upper=upper, failed=join("failed"), removed=join("removed")
+    )
+
+
+class Endless(ModelError):
+    """A simulated test never ends."""
+
+
+def require_finite(times: np.ndarray) -> None:
+    """Refuse a simulated test that never ends."""
+    if not np.isfinite(times).all():
+        raise Endless(
+            "a simulated time is infinite: the lifetime's tail is too heavy. "
+            "Narrow the priors, or give the design a time_limit."
+        )
+
+
+def from_the_start(times: np.ndarray, tolerated: float = 0.0) -> np.ndarray:
+    """Times as a test would record them: a unit that is dead on arrival fails at time 0."""
+    early = (times < 0).reshape(len(times), -1).any(1)
+    if early.mean() > tolerated:
+        warn(
+            f"in {early.sum():,} of {len(times):,} simulated tests a time is negative, because the "
+            "lifetime's threshold is below 0; it is recorded as 0. To rule that out, give the "
+            "threshold a number or a prior that is 0 or more."
+        )
+    return np.maximum(times, 0.0) if early.any() else times

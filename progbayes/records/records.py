@@ -1,0 +1,172 @@
+"""The rows of life data, as the library sees them. ``LifeData`` is their public face."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from progbayes.core import limits
+from progbayes.core.errors import DataError, counted, listing
+from progbayes.core.jet import Array
+from progbayes.records.columns import Origin, Places
+
+_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels")
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Checked columns, each of shape (rows,). ``in_order`` sorts them by test and time."""
+
+    times: np.ndarray
+    upper: np.ndarray
+    """Equal to ``times``, except where a row's failures fell between ``times`` and this."""
+    failed: np.ndarray
+    removed: np.ndarray
+    group_size: Array = 1
+    """The units in each group that the counts count: one number, or one for each row."""
+    labels: np.ndarray | None = None
+    """Each row's test."""
+    table: pd.DataFrame | None = None
+    """The covariates."""
+    origin: Places = field(default_factory=Origin)
+    sources: np.ndarray | None = None
+    """Each row's number in ``origin``, if that is not its own."""
+
+    def in_order(self) -> Records:
+        """Read-only, and without rows that have no unit. Rows that tie keep their order."""
+        has_units = (self.failed > 0) | (self.removed > 0)
+        if not has_units.any():
+            raise DataError("the data must hold at least one unit.")
+        has_intervals = self.has_intervals and (self.upper > self.times)[has_units].any()
+        keys = [self.upper, self.times] if has_intervals else [self.times]
+        keys += [] if self.labels is None else [pd.factorize(self.labels, sort=True)[0]]
+        rows = np.lexsort(keys)
+        records = self if has_intervals else replace(self, upper=self.times)
+        records = records.take(rows[has_units[rows]])
+        for column in (records.times, records.upper, records.failed, records.removed):
+            column.flags.writeable = False
+        return records
+
+    def take(self, rows: Any) -> Records:
+        """Some rows, by a slice, a mask or their numbers. They remember where they came from."""
+        given = {name: getattr(self, name) for name in _BY_ROW}
+        taken = {name: x[rows] for name, x in given.items() if isinstance(x, np.ndarray)}
+        if self.upper is self.times:
+            taken["upper"] = taken["times"]
+        table = None
+        if self.table is not None and len(self.table.columns):
+            table = self.table.iloc[rows].reset_index(drop=True)
+        sources = np.arange(len(self)) if self.sources is None else self.sources
+        return replace(self, **taken, table=table, sources=sources[rows])
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def n(self) -> int:
+        return self.m + int(self.removed.sum())
+
+    @cached_property
+    def m(self) -> int:
+        return int(self.failed.sum())
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        return self.upper is not self.times and bool((self.upper > self.times).any())
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """A copy of the table, which has no column if there are no covariates."""
+        if self.table is None:
+            return pd.DataFrame(index=pd.RangeIndex(len(self)))
+        return self.table.copy()
+
+    @property
+    def is_one_test(self) -> bool:
+        return self.labels is None or bool(self.labels[0] == self.labels[-1])
+
+    @property
+    def test_rows(self) -> list[slice]:
+        """The rows of each test, in the order of ``tests``."""
+        labels = self.labels
+        changes = [] if labels is None else (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
+        return [slice(*ends) for ends in pairwise([0, *changes, len(self)])]
+
+    @cached_property
+    def tests(self) -> dict[Hashable, Records]:
+        """Each test, by its label. Rows without labels are one test, under None."""
+        if self.labels is None:
+            return {None: self}
+        runs = self.test_rows
+        names = pd.Index(self.labels[[run.start for run in runs]], tupleize_cols=False).tolist()
+        sources = np.arange(len(self)) if self.sources is None else self.sources
+        unlabelled = replace(self, labels=None, sources=sources)
+        return dict(zip(names, map(unlabelled.take, runs), strict=True))
+
+    @cached_property
+    def stray_rows(self) -> np.ndarray:
+        """The rows that withdraw units at a time when none failed."""
+        lone = np.flatnonzero(self.failed == 0)
+        return lone[~np.isin(self.times[lone], self.times[self.failed > 0])]
+
+    @property
+    def is_progressive(self) -> bool:
+        """Whether this is one test, whose units all left at exact failure times."""
+        return self.is_one_test and not self.has_intervals and not len(self.stray_rows)
+
+    def by_failure(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each failure, and the units withdrawn at it: two arrays of shape (m,).
+
+        Of failures that share a row, the last withdraws. A row of withdrawals alone belongs to the
+        last failure at its time. Stray rows are left out.
+        """
+        limits.FAILURES.check(self.m)
+        rows = np.repeat(np.arange(len(self)), self.failed)
+        last = np.searchsorted(self.times[rows], self.times, side="right") - 1
+        owner = np.where(self.failed > 0, np.cumsum(self.failed) - 1, last)
+        removed, stray = np.zeros(self.m, dtype=np.int64), self.stray_rows
+        np.add.at(removed, np.delete(owner, stray), np.delete(self.removed, stray))
+        return rows, removed
+
+    @property
+    def file(self) -> str | None:
+        """The name of the one file that the rows were read from."""
+        return getattr(self.origin, "file", None)
+
+    def place(self, row: int) -> str:
+        """Where the user will find a row."""
+        return self.origin.place(int(row if self.sources is None else self.sources[row]))
+
+    def describe(self) -> str:
+        """The counts in words. Under first-failure censoring they are of groups."""
+        sizes = np.unique(self.group_size)
+        units, failures = counted(self.n, "unit"), counted(self.m, "failure")
+        if sizes[-1] > 1:
+            units = f"{counted(self.n, 'group')} of {listing(sizes, 'or')} units"
+            left = counted(self.n - self.m, "group")
+            return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
+        if between := self.failed[self.upper > self.times].sum():
+            failures += f" ({between:,} between inspections)"
+        return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
+
+
+class HasRecords:
+    """The base of ``LifeData``, for the packages beneath it."""
+
+    _records: Records
+
+
+def records_of(data: object) -> Records:
+    """The records of ``LifeData``. Anything else is refused."""
+    if not isinstance(data, HasRecords):
+        raise DataError(
+            f"the data must be LifeData, not {type(data).__name__}. Use pb.read(file_or_frame) "
+            "or pb.LifeData(times, removed)."
+        )
+    return data._records
