@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from progbayes.core.arguments import one_of
 from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.core.parameters.parametric import under
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.fitting import bounded
+from progbayes.inference.fitting.bounded import rewritten
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, solve
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
@@ -26,7 +25,6 @@ _OBJECTIVES = {
     "spacings": "product of spacings",
     "map": "posterior",
 }
-_REWRITES = {"corrected": bounded.corrected, "spacings": bounded.spacings}
 
 
 def mle(
@@ -89,18 +87,6 @@ def mle(
 def objective_of(likelihood: Likelihood, method: str) -> Factor:
     """The lifetime's factor, as this method writes it."""
     return rewritten(likelihood.lifetime, method) if likelihood.data.m else likelihood.lifetime
-
-
-def rewritten(factor: Factor, method: str) -> Factor:
-    """With intervals in place of densities, if this method has them."""
-    if method not in _REWRITES:
-        return factor
-    if not factor.data.has_like_exact_lives:
-        raise ModelError(
-            f'method="{method}" is for exact times of like units, and not for intervals or a '
-            'regression. Use method="likelihood", or use pb.sample.'
-        )
-    return replace(factor, rewrite=_REWRITES[method])
 
 
 def _require_suitable(likelihood: Likelihood, method: str) -> None:

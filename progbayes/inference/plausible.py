@@ -9,7 +9,7 @@ import numpy as np
 from progbayes.core.priors.record import Record
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.inference.sample import by_importance, by_nuts, targets_of
+from progbayes.inference.sample import by_importance, by_nuts, densities_of
 from progbayes.lifetimes.support import check_posterior
 
 
@@ -30,7 +30,7 @@ def plausible_values(result: Result, rng: np.random.Generator, size: int) -> dic
     check_posterior(lifetime, factor.data, priors)
     factor = replace(factor, component=factor.component._bind(priors))
     if (values := by_importance(factor, rng, size)) is None:
-        targets = targets_of(replace(likelihood, lifetime=factor, removal=None))
+        targets = densities_of(replace(likelihood, lifetime=factor, removal=None))
         chains, _ = by_nuts(
             targets, rng, draws=-(-size // 4), chains=4, tune=500, progress_bar=False
         )

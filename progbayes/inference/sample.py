@@ -13,8 +13,8 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.bayes import compat
 from progbayes.inference.bayes.density import PosteriorDensity
 from progbayes.inference.bayes.idata import with_draws
-from progbayes.inference.bayes.importance import sample_near
-from progbayes.inference.bayes.nuts import run_nuts
+from progbayes.inference.bayes.importance import importance_sample
+from progbayes.inference.bayes.nuts import Density, run_nuts
 from progbayes.inference.bayes.regression_density import RegressionDensity
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import solve
@@ -88,7 +88,7 @@ def sample(
     groups: dict[str, Any] = {}
     if values is None:
         values, groups["sample_stats"] = by_nuts(
-            targets_of(likelihood), rng, target_accept, **options | nuts
+            densities_of(likelihood), rng, target_accept, **options | nuts
         )
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     groups["posterior"] = with_draws(xr.Dataset(coords=coords), likelihood.model, values)
@@ -96,7 +96,7 @@ def sample(
 
 
 def by_nuts(
-    targets: list[PosteriorDensity | RegressionDensity],
+    densities: list[Density],
     rng: np.random.Generator,
     target_accept: float | None = None,
     **options: Any,
@@ -104,7 +104,7 @@ def by_nuts(
     """The draws, and the sampler's statistics. A run that diverges is done again, by default."""
     for accept in (0.9, 0.99) if target_accept is None else [target_accept]:
         values, statistics = run_nuts(
-            targets, rng, target_accept=fraction("target_accept", accept), **options
+            densities, rng, target_accept=fraction("target_accept", accept), **options
         )
         if not statistics["diverging"].any():
             break
@@ -122,8 +122,8 @@ def by_importance(
         return None
     factor.component._bind(mode.estimates)._verify(factor.data)
     # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
-    weighted = sample_near(
-        mode, rng, size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
+    weighted = importance_sample(
+        mode.peaks, rng, size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
     )
     return weighted.resampled(rng, size) if weighted.trusted[0] else None
 
@@ -142,7 +142,7 @@ def _importance_chains(
     return values
 
 
-def targets_of(likelihood: Likelihood) -> list[PosteriorDensity | RegressionDensity]:
+def densities_of(likelihood: Likelihood) -> list[Density]:
     """What NUTS samples, for each factor that has a free parameter."""
     kinds: list[Any] = [
         RegressionDensity if likelihood.conditions else PosteriorDensity,

@@ -270,13 +270,6 @@ class Lifetime(Parametric):
         """How the hazard and the time move with the parameters, where log H has these values."""
         return gradients.by_jets(self, log_hazard, t)
 
-    def _maxima(self, data: Observations) -> tuple[dict[str, Array], np.ndarray] | None:
-        """For a batch of data sets, the exact MLEs and the Hessian in the parameters' links.
-
-        The Hessian is NaN where there is no maximum. A study then needs no optimiser.
-        """
-        return None
-
     def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
         """A parameter that leaves no Fisher information if it is estimated, and why."""
         return gradients.moves_the_support(self, estimated)

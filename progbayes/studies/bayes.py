@@ -9,12 +9,13 @@ import numpy as np
 from progbayes.core.errors import DataError, FitError
 from progbayes.inference.bayes.importance import Weighted, importance_sample
 from progbayes.inference.bayes.losses import MOST_SHARE, Entropy
+from progbayes.inference.fitting.batch import batch_objective, fit_batch
+from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals.credible import credible_bounds
-from progbayes.inference.sample import by_importance, by_nuts, targets_of
+from progbayes.inference.sample import by_importance, by_nuts, densities_of
 from progbayes.joint.observe import observe
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.joint.simulation.runs import Endless
-from progbayes.studies.fitting import batch_problem, maxima
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import cause_of
 from progbayes.studies.spec import NO_INTERVAL, Estimator
@@ -34,12 +35,11 @@ def bayes_figures(
     for part in (part for part in replicates.parts if len(part.parameters)):
         settled = np.zeros(len(replicates), dtype=bool)
         if is_quick and part.usable.any():
-            objective = batch_problem(part, part.factor, has_priors=True, jacobian=True)
-            found = maxima(objective, part, replicates)
+            objective = batch_objective(part.factor, part.usable, has_priors=True, jacobian=True)
+            found = fit_batch(objective, part.usable, replicates.true_values(part))
             if len(lanes := np.flatnonzero(found.converged)):
-                draws = importance_sample(
-                    objective, found.x[lanes], found.hessian[lanes], lanes, rng, _DRAWS
-                )
+                peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
+                draws = importance_sample(peaks, rng, _DRAWS)
                 good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
                 kept = Weighted(
                     {k: x[good] for k, x in draws.values.items()},
@@ -77,9 +77,9 @@ def _alone(
     propriety_doubts(likelihood, likelihood.priors())
     if is_quick and (values := by_importance(factor, rng, _DRAWS)):
         return values
-    targets = [x for x in targets_of(likelihood) if x.factor.component is factor.component]
+    densities = [x for x in densities_of(likelihood) if x.factor.component is factor.component]
     values, statistics = by_nuts(
-        targets, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
+        densities, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
     )
     figures.by_nuts += 1
     figures.diverged += bool(statistics["diverging"].any())

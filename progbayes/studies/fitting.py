@@ -11,19 +11,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from progbayes.inference.fitting.newton import Maxima, maximise
-from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.solution import refit, solve
-from progbayes.inference.mle import rewritten
-from progbayes.joint.observe import Factor
+from progbayes.inference.fitting.batch import batch_objective, fit_batch
+from progbayes.inference.fitting.bounded import rewritten
+from progbayes.inference.fitting.solution import Peaks
+from progbayes.inference.fitting.thresholds import can_scan, scan_thresholds
+from progbayes.inference.intervals.bounds import batch_bounds
+from progbayes.inference.intervals.delta import Linearised
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.regression.law import Regression
 from progbayes.lifetimes.verify import first_invalid_time, has_own_formula
-from progbayes.studies.bounds import Peaks, record_peaks
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import fit_one
 from progbayes.studies.spec import NO_INTERVAL, Estimator
-from progbayes.studies.thresholds import can_scan, scan_thresholds
 
 _BATCHED = (NO_INTERVAL, "wald", "normal", "profile")
 
@@ -40,59 +38,6 @@ def fit_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     return figures
 
 
-def batch_problem(
-    part: Estimand, factor: Factor, has_priors: bool, jacobian: bool = False
-) -> Objective:
-    """Every lane shares the first usable one's coordinates, but has its own default priors."""
-    data = factor.data
-    one = replace(factor, data=data.take(int(np.argmax(part.usable))))
-    priors = one.priors() if has_priors else {}
-    objective = Objective.of(one, priors, jacobian=jacobian).on(data)
-    if defaults := [name for name in priors if factor.component._given()[name] is None]:
-        lanes = np.where(part.usable, np.arange(len(part.usable)), np.argmax(part.usable))
-        each = [factor.component._default_priors(data.take(lane)) for lane in lanes.tolist()]
-        numbers = {name: np.array([x[name].numbers for x in each]).T for name in defaults}
-        return replace(objective, numbers=numbers)
-    return objective
-
-
-@np.errstate(all="ignore")
-def maxima(objective: Objective, part: Estimand, replicates: Replicates) -> Maxima:
-    """Each lane's peak. One has converged only if no ridge of the family rises above it."""
-    factor, size, component = objective.factor, len(replicates), objective.factor.component
-    is_plain = not objective.priors and not factor.rewrite
-    if is_plain and (closed := getattr(component, "_maxima", lambda _: None)(factor.data)):
-        values, hessian = closed
-        x = objective.coordinates(values, size)
-        found = np.isfinite(hessian).all((1, 2)) & part.usable
-        return Maxima(x, np.full(size, np.nan), hessian, found, np.zeros_like(found))
-    near = dict(zip(component._free(), replicates.truths[part.parameters], strict=True))
-    if np.isnan(list(near.values())).any() and not component._guess(factor.data):
-        near = _typical(objective, part, near)
-    _, found = refit(objective, near, factor.data, size)
-    converged = found.converged & part.usable
-    if is_plain and isinstance(component, Regression):
-        # A regression's further starts are for one data set at a time.
-        has_ridges = bool(component.lifetime._family()._starts(factor.data.as_like_exact_lives()))
-        return found._replace(converged=converged & (not has_ridges))
-    for start in component._starts(factor.data) if is_plain else ():
-        other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
-        converged &= ~(other.value > found.value + 1e-7)
-    return found._replace(converged=converged)
-
-
-def _typical(
-    objective: Objective, part: Estimand, near: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Where the truth is of another family, the fit of one replicate is the start for all."""
-    for lane in np.flatnonzero(part.usable)[:5].tolist():
-        one = replace(objective.factor, data=objective.factor.data.take(lane))
-        solution = solve(Objective.of(one, objective.priors, jacobian=objective.jacobian))
-        if not solution.failure:
-            return {name: np.array(x) for name, x in solution.estimates.items()}
-    return near
-
-
 @np.errstate(all="ignore")
 def _batch(
     replicates: Replicates, part: Estimand, estimator: Estimator, figures: Figures
@@ -100,7 +45,7 @@ def _batch(
     """Fill in the lanes that are settled, and say which they are."""
     is_rule = bool(part.factor.component._path)
     factor = part.factor if is_rule else rewritten(part.factor, estimator.method)
-    objective = batch_problem(part, factor, estimator.method == "map")
+    objective = batch_objective(factor, part.usable, estimator.method == "map")
     settled = np.zeros(len(replicates), dtype=bool)
     # Where the data confine a parameter, a peak may lie below the edge of its range.
     is_confined = bool(factor.component._ranges(factor.data))
@@ -110,7 +55,7 @@ def _batch(
     elif is_confined and (factor.rewrite or objective.priors):
         return settled
     else:
-        found = maxima(objective, part, replicates)
+        found = fit_batch(objective, part.usable, replicates.true_values(part))
     # With hardly a failure, a prior or a rewritten likelihood may have a higher peak elsewhere.
     is_sure = replicates.runs.failed.sum(1) > 2 * bool(factor.rewrite or objective.priors)
     lanes = np.flatnonzero(found.converged & is_sure)
@@ -121,8 +66,22 @@ def _batch(
         return settled
     peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
     z = special.ndtri((1 + replicates.spec.level) / 2)
-    settled[lanes] = record_peaks(peaks, part, z, figures)
+    settled[lanes] = _record(peaks, part, z, figures)
     return settled
+
+
+def _record(peaks: Peaks, part: Estimand, z: float, figures: Figures) -> np.ndarray:
+    """Fill in the estimates, and bounds at the normal quantile z. Says which peaks gave all."""
+    factor, is_sound = peaks.objective.factor, np.ones(len(peaks.lanes), dtype=bool)
+    for places, quantity in part.quantities(replace(factor, data=factor.data.take(peaks.lanes[0]))):
+        linear, cells = Linearised.of(peaks, quantity), np.ix_(places, peaks.lanes)
+        figures.estimates[cells] = linear.estimate.T
+        is_sound &= (np.isfinite(linear.centre + linear.se) & (linear.se > 0)).all(1)
+        for kind in figures.bounds.keys() - {NO_INTERVAL}:
+            bounds = batch_bounds(peaks, quantity, linear, z, kind)
+            figures.bounds[kind][:, cells[0], cells[1]] = bounds.mT
+            is_sound &= ~np.isnan(bounds).any((0, 2))
+    return is_sound
 
 
 def _without_peaks(

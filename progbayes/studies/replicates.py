@@ -131,6 +131,10 @@ class Replicates:
             parts.append(Estimand(rule, np.arange(count, first), {}, usable))
         return [part for part in parts if part.places]
 
+    def true_values(self, part: Estimand) -> dict[str, np.ndarray]:
+        """Those of one part's free parameters, each (replicates,)."""
+        return dict(zip(part.factor.component._free(), self.truths[part.parameters], strict=True))
+
     def data(self, lane: int) -> LifeData:
         return self.cell.simulator.experiment.data(self.runs, lane)
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from progbayes.inference.sample import targets_of
+from progbayes.inference.sample import densities_of
 from progbayes.joint.observe import observe
 
 MODEL = pb.Weibull(scale="~ x + (1 | batch)")
@@ -94,7 +94,7 @@ def test_nuts_samples_the_density_of_to_pymc():
     data = pb.LifeData(rng.weibull(2, 40), rng.integers(2, size=40), covariates=columns)
     model = pb.Weibull("~ I(x / 2)", "~ x + (1 | a) + (1 | b)")
     model = model.with_params({"scale[x]": pm.Uniform.dist(-1, 2), "sd(a)": pm.Uniform.dist(0, 3)})
-    (target,), theirs = targets_of(observe(model, data)), pb.to_pymc(model, data)
+    (target,), theirs = densities_of(observe(model, data)), pb.to_pymc(model, data)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         variables = {x.name.replace("÷", "/"): x for x in theirs.free_RVs}
         plain = pm.model.transform.conditioning.remove_value_transforms(theirs).compile_logp()

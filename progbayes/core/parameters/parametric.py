@@ -34,6 +34,8 @@ class Parametric:
     """What a model puts before this component's parameter names."""
     _written: ClassVar[tuple[str, ...] | None] = None
     """The law as a textbook has it, in the notation of ``core/notation.py``."""
+    _anchored: Any = None
+    """The parameter that a lifetime's ``_location_at`` solves for, if the family can."""
     _glossary: str = ""
     """What that notation's own symbols mean."""
 
@@ -220,6 +222,13 @@ class Parametric:
 
     def _guess(self, data: Any) -> dict[str, Array] | None:
         """Values near the likelihood's only maximum, if they are known. This spares a search."""
+        return None
+
+    def _maxima(self, data: Any) -> tuple[dict[str, Array], np.ndarray] | None:
+        """For a batch of data sets, the exact MLEs and the Hessian in the parameters' links.
+
+        The Hessian is NaN where there is no maximum. A study then needs no optimiser.
+        """
         return None
 
     def _starts(self, data: Any) -> list[dict[str, Array]]:

@@ -8,15 +8,15 @@ compiled sampler serves other data, priors and fixed values.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from progbayes.core import math
 from progbayes.core.errors import FitError
-from progbayes.core.jet import Array, Jet
+from progbayes.core.jet import Array
 from progbayes.core.parameters.links import Link
+from progbayes.inference.bayes.coordinates import Anchor, anchor_of, moved
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, solve
 from progbayes.joint.observe import Factor
@@ -80,25 +80,11 @@ class PosteriorDensity:
 
     def parameters(self, z: list[Array], numbers: Numbers) -> tuple[dict[str, Array], Array]:
         """The parameters at a point, and the log of the map's Jacobian up to a constant."""
-        names, component = self.objective.names, self.objective.factor.component
         moves = [sum(a * x for a, x in zip(row, z, strict=True)) for row in numbers["axes"]]
-        anchored = numbers["anchor"] and component._anchored
-        values, log_jacobian = {}, 0.0
-        for name, ends, centre, move in zip(
-            names, numbers["ends"], numbers["centre"], moves, strict=True
-        ):
-            if name != anchored:
-                values[name] = Link(*ends).from_line(centre + move)
-                log_jacobian = log_jacobian + Link(*ends).log_jacobian(centre + move)
-        if anchored:
-            time, age, *slopes = numbers["anchor"]
-            age = age + sum(slope * move for slope, move in zip(slopes, moves, strict=True))
-            others = {name: Jet(x, {}) for name, x in (values | numbers["fixed"]).items()}
-            line = component._bind(others)._location_at(Jet(time, {}), Jet(age, {0: 1.0}))
-            link = component._declared[anchored]._link
-            values[anchored] = link.from_line(line.value)
-            log_jacobian = log_jacobian + link.log_jacobian(line.value) + math.log(-line.first[0])
-        return {name: values[name] for name in names}, log_jacobian
+        links = {k: Link(*x) for k, x in zip(self.objective.names, numbers["ends"], strict=True)}
+        anchor = (given := numbers["anchor"]) and Anchor(given[0], given[1], given[2:])
+        component = self.factor.component._bind(numbers["fixed"])
+        return moved(component, links, numbers["centre"], moves, anchor)
 
     def log_density(self, z: list[Array], numbers: Numbers) -> Array:
         """The log-density of the point, up to a constant."""
@@ -111,35 +97,7 @@ class PosteriorDensity:
 
 
 def _anchor(mode: Solution) -> list[float] | None:
-    """A time amid the data, its standard age at the mode, and how that changes with each link.
-
-    The data fix how far gone the units are by about that time, whatever the shape. They fix the
-    scale only along a curved funnel, in which NUTS diverges. So the sampler moves the standard age,
-    and the scale follows from it. Where a prior holds the scale more firmly than the data do there
-    is no funnel, and no anchor.
-    """
-    objective, lifetime = mode.objective, mode.component
-    name = getattr(lifetime, "_anchored", None)
-    if mode.failure or name not in objective.names or len(objective.names) < 2:
+    """The anchor's time, age and slopes, as plain numbers."""
+    if mode.failure or not (anchor := anchor_of(mode.peaks)):
         return None
-    i = objective.names.index(name)
-    alone = replace(objective, priors={}, jacobian=False)
-    share = alone.derivatives(mode.x[None], np.zeros(1, int))[2][0, i, i] / mode.hessian[i, i]
-    if objective.links[i] != lifetime._declared[name]._link or not share > 0.8:
-        return None
-    times, units, *_ = objective.factor.data.units()
-    hazards = units * lifetime._bind(mode.estimates).cumulative_hazard(times)
-    time = float(np.exp(np.average(np.log(times[times > 0]), weights=hazards[times > 0])))
-    # A threshold may come as late as the first failure, and the anchor must stay beyond it.
-    first, last = objective.factor.data.first_failure, objective.factor.data.last_time
-    if lifetime._ranges(objective.factor.data) and time <= first:
-        if last <= first:
-            return None
-        time = float(first + last) / 2
-    line = objective.centre + objective.axes @ mode.x
-    jets = {
-        key: link.from_line(Jet(u, {j: 1.0}))
-        for j, (key, link, u) in enumerate(zip(objective.names, objective.links, line, strict=True))
-    }
-    age = lifetime._bind(jets)._standard_age(time)
-    return [time, float(age.value), *(float(age.first[j]) for j in range(len(line)))]
+    return [x.item() for x in (anchor.time, anchor.age, *anchor.slopes)]

@@ -8,7 +8,8 @@ import numpy as np
 
 from progbayes.core.jet import Array
 from progbayes.core.priors.joint import JointPrior
-from progbayes.inference.fitting.solution import Solution, refit
+from progbayes.inference.fitting.batch import refit
+from progbayes.inference.fitting.solution import Solution
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from progbayes.core.errors import ModelError
+from progbayes.joint.observe import Factor
 from progbayes.records.observations import Block, Observations
 
 
@@ -33,3 +37,18 @@ def spacings(observations: Observations) -> Observations:
     )
     spaced = Block(np.where(counts > 0, starts, -np.inf), counts, times)
     return Observations({"survived": beyond, "between": spaced})
+
+
+_REWRITES = {"corrected": corrected, "spacings": spacings}
+
+
+def rewritten(factor: Factor, method: str) -> Factor:
+    """With intervals in place of densities, if this method has them."""
+    if method not in _REWRITES:
+        return factor
+    if not factor.data.has_like_exact_lives:
+        raise ModelError(
+            f'method="{method}" is for exact times of like units, and not for intervals or a '
+            'regression. Use method="likelihood", or use pb.sample.'
+        )
+    return replace(factor, rewrite=_REWRITES[method])

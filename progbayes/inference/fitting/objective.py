@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -62,20 +62,14 @@ class Objective:
         return cls(factor, priors, names, links, centre, axes, pinned, jacobian)
 
     def on(self, data: Any) -> Objective:
-        """The same problem for a batch of other data sets, one to a lane."""
+        """The same objective for a batch of other data sets, one to a lane."""
         factor = replace(self.factor, data=data)
         return replace(self, factor=factor, links=parameter_links(factor, self.priors, self.names))
-
-    def _links_of(self, lanes: Array) -> list[Link]:
-        return [
-            Link(*(end[lanes, None] if np.ndim(end) else end for end in link))
-            for link in self.links
-        ]
 
     def values(self, x: np.ndarray, lanes: Array = None) -> dict[str, np.ndarray]:
         """The parameters at each point, as columns."""
         line = self.centre + x @ self.axes.T
-        links = enumerate(zip(self.names, self._links_of(lanes), strict=True))
+        links = enumerate(zip(self.names, in_lanes(self.links, lanes), strict=True))
         with np.errstate(all="ignore"):
             values = {name: link.from_line(line[:, i : i + 1]) for i, (name, link) in links}
         return values | {name: np.full((len(x), 1), end) for name, end in self.pinned.items()}
@@ -100,7 +94,7 @@ class Objective:
         return total
 
     def _total(self, line: list[Array], lanes: np.ndarray) -> Array:
-        links = self._links_of(lanes)
+        links = in_lanes(self.links, lanes)
         values = {k: link.from_line(u) for k, link, u in zip(self.names, links, line, strict=True)}
         values |= self.pinned
         total = self.factor.loglik(values, len(lanes), lanes)
@@ -137,6 +131,11 @@ class Objective:
             for (i, j), part in (total.second or {}).items():
                 hessian[chunk, i, j] = hessian[chunk, j, i] = part
         return value, gradient, hessian
+
+
+def in_lanes(links: Sequence[Link], lanes: Array) -> list[Link]:
+    """The links of some lanes of a batch. An end that differs by lane becomes a column."""
+    return [Link(*(end[lanes, None] if np.ndim(end) else end for end in link)) for link in links]
 
 
 def parameter_links(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,16 @@ from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.search import search
+
+
+class Peaks(NamedTuple):
+    """The maxima of some lanes of an objective."""
+
+    objective: Objective
+    lanes: np.ndarray
+    x: np.ndarray
+    """(lanes, coordinates)."""
+    hessian: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,11 @@ class Solution:
     @property
     def component(self) -> Any:
         return self.objective.factor.component
+
+    @property
+    def peaks(self) -> Peaks:
+        """As a batch of one."""
+        return Peaks(self.objective, np.zeros(1, int), self.x[None], self.hessian[None])
 
     @cached_property
     def estimates(self) -> dict[str, float]:
@@ -94,17 +109,6 @@ def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Sol
                 if found.converged[0]:
                     return _lane(objective, found, 0)
     return _best_of(objective, search(objective, starts))
-
-
-def refit(
-    objective: Objective, near: Mapping[str, float], data: Any, size: int
-) -> tuple[Objective, Maxima]:
-    """Solve a problem again for each of a batch of data sets, whose answers are near these."""
-    objective = objective.on(data)
-    with np.errstate(all="ignore"):
-        guess = objective.factor.component._guess(data)
-    start = objective.coordinates(guess or near, size)
-    return objective, maximise(objective.derivatives, start, iterations=100)
 
 
 def _nearer(objective: Objective, start: np.ndarray) -> np.ndarray:

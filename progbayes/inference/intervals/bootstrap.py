@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from progbayes.core.errors import FitError, warn
-from progbayes.inference.fitting.solution import Solution, refit
-from progbayes.inference.intervals import delta
+from progbayes.inference.fitting.batch import refit
+from progbayes.inference.fitting.solution import Peaks, Solution
+from progbayes.inference.intervals.delta import Linearised
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.simulation.simulator import Simulator
 
@@ -32,10 +33,10 @@ def studentised_errors(
         )
         objective, found = refit(solution.objective, solution.estimates, data, len(runs))
         if (lanes := np.flatnonzero(found.converged)).size:
-            x, hessian = found.x[lanes], found.hessian[lanes]
-            centre, se = delta.standard_errors(objective, quantity, x, hessian, lanes)
+            peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
+            linear = Linearised.of(peaks, quantity)
             with np.errstate(all="ignore"):
-                errors.append((centre - estimate) / se)
+                errors.append((linear.centre - estimate) / linear.se)
     lost = draws - sum(map(len, errors))
     if lost > draws / 2:
         raise FitError(

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.errors import listing, warn
-from progbayes.inference.fitting.solution import Solution
-from progbayes.inference.intervals import delta
+from progbayes.inference.fitting.solution import Peaks, Solution
+from progbayes.inference.intervals.delta import Linearised
 from progbayes.inference.intervals.profile import profile_bounds
 from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.intervals.quick_profile import quick_profile_bound
 
 METHODS = ("profile", "wald", "normal", "bootstrap", "exact")
 
@@ -29,11 +30,8 @@ def confidence_bounds(
 
     ``resample`` gives bootstrap replicates of the studentised error, from the linked estimates.
     """
-    objective, which = solution.objective, quantity.everything
-    numbers = quantity.at(objective.values(solution.x[None]), which)[0]
-    (centre,), (se,) = delta.standard_errors(
-        objective, quantity, solution.x[None], solution.hessian[None]
-    )
+    linear = Linearised.of(solution.peaks, quantity)
+    (estimate,), (centre,), (se,) = linear[:3]
     # A high cumulative hazard is a low reliability.
     chances = 1 - np.array(tails) if quantity.is_hazard else np.array(tails)
     z, is_open = special.ndtri(chances)[:, None], np.isin(chances, (0, 1))
@@ -47,15 +45,13 @@ def confidence_bounds(
     elif method == "bootstrap" and varies.any():
         errors = resample(centre)[:, varies]
         line[:, varies] = centre[varies] - np.nanquantile(errors, 1 - chances, axis=0) * se[varies]
-    bounds = quantity.report(quantity.from_line(line, which))
-    estimate, ends = quantity.report(numbers), quantity.ends()
-    if method == "normal":
-        step = 1e-5 * np.minimum(se, np.where(np.isinf(ends).all(0), np.inf, 1.0))
-        low, high = quantity.report(quantity.from_line(centre + np.outer([-1, 1], step), which))
-        bounds = estimate + z * se * (high - low) / (2 * step)
+    bounds = (
+        linear.normal(z[:, 0])[:, 0] if method == "normal" else linear.back(line[:, None])[:, 0]
+    )
+    ends = quantity.ends()
     constant = estimate
     if not varies.all():
-        constant = np.where(_is_constant(solution, quantity, numbers), estimate, np.nan)
+        constant = np.where(_is_constant(solution, quantity), estimate, np.nan)
     constant = np.where(estimate == ends, ends, constant)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
     bounds[:, ~valid] = np.nan
@@ -72,9 +68,30 @@ def confidence_bounds(
     return np.vstack([estimate, bounds])
 
 
-def _is_constant(solution: Solution, quantity: Quantity, numbers: np.ndarray) -> np.ndarray:
+@np.errstate(all="ignore")
+def batch_bounds(
+    peaks: Peaks, quantity: Quantity, linear: Linearised, z: float, method: str
+) -> np.ndarray:
+    """Two-sided "wald", "normal" or "profile" bounds at many peaks: (2, peaks, numbers).
+
+    NaN marks a bound that needs ``confidence_bounds``.
+    """
+    sides = np.array([-z, z])
+    if method == "profile":
+        which = quantity.everything.tolist()
+        line = np.array(
+            [[quick_profile_bound(peaks, quantity, i, x) for i in which] for x in sides]
+        )
+        bounds = linear.back(line.mT)
+    else:
+        bounds = linear.wald(sides) if method == "wald" else linear.normal(sides)
+    return np.array([np.minimum(*bounds), np.maximum(*bounds)])
+
+
+def _is_constant(solution: Solution, quantity: Quantity) -> np.ndarray:
     """A zero gradient does not prove it: the quantity must be the same at all likely values."""
     directions = np.random.default_rng(0).normal(size=(64, len(solution.x)))
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
-    points = solution.x + 3 * directions @ np.linalg.cholesky(solution.spread).T
-    return (quantity.at(solution.objective.values(points), quantity.everything) == numbers).all(0)
+    points = [solution.x, *(solution.x + 3 * directions @ np.linalg.cholesky(solution.spread).T)]
+    numbers = quantity.at(solution.objective.values(np.array(points)), quantity.everything)
+    return (numbers == numbers[0]).all(0)

@@ -17,8 +17,9 @@ from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import FitError, ModelError
 from progbayes.designs.conform import seen_design
 from progbayes.designs.design import Design
+from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.solution import Solution, refit
+from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.model import Model

@@ -31,6 +31,7 @@ class Regression:
     vectors: Mapping[str, Array] | None = None
     """Each formula's coefficients along the last axis of one array, in place of the lifetime's."""
     _path = ""
+    _anchored = None
     _is_built_in = True
 
     def __repr__(self) -> str:
@@ -150,6 +151,9 @@ class Regression:
             return None
         guess = self.lifetime._family()._guess(data.summary().as_like_exact_lives())
         return guess and self._spread_out(guess, data)
+
+    def _maxima(self, data: Observations) -> None:
+        """A regression has no closed form."""
 
     def _starts(self, data: Observations) -> list[dict[str, Array]]:
         starts = self.lifetime._family()._starts(data.as_like_exact_lives())

@@ -13,9 +13,9 @@ from progbayes.core import math
 from progbayes.core.arguments import fraction, positive_number
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
+from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.newton import maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.solution import refit
 from progbayes.inference.intervals.pivots import standard_estimates, standard_values
 from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.observe import Factor

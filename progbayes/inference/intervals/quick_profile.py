@@ -1,0 +1,48 @@
+"""Profile-likelihood bounds for a batch of maxima. Where this fails, ``profile`` is surer."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from progbayes.inference.fitting.solution import Peaks
+from progbayes.inference.intervals import delta
+from progbayes.inference.intervals.quantities import Quantity
+
+
+def quick_profile_bound(peaks: Peaks, quantity: Quantity, which: int, z: float) -> np.ndarray:
+    """Where the likelihood has fallen by z² / 2 and its gradient is parallel to the quantity's.
+
+    This is Newton's method on those equations (Venzon and Moolgavkar, 1988). It gives a bound on
+    the link scale for each peak, or NaN.
+    """
+    objective, lanes, peak, hessian = peaks
+    (size, k), columns = peak.shape, np.full(len(lanes), which)
+    cut, bounds = objective.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
+    slope = delta.derivatives(objective, quantity, peak, columns, hessian)[1]
+    direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
+    weight = z / np.sqrt(np.vecdot(slope, direction))
+    x, active = peak + weight[:, None] * direction, np.flatnonzero(np.isfinite(weight))
+    for _ in range(30):
+        value, gradient, bend = objective.derivatives(x[active], lanes[active])
+        g, slope, curve = delta.derivatives(
+            objective, quantity, x[active], columns[active], hessian[active]
+        )
+        system = np.zeros((len(active), k + 1, k + 1))
+        system[:, :k, :k] = bend + weight[active, None, None] * curve
+        system[:, :k, k], system[:, k, :k] = slope, gradient
+        miss = np.c_[gradient + weight[active, None] * slope, value - cut[active]]
+        sound = np.isfinite(system.sum((1, 2)) + miss.sum(1))
+        sound[sound] = np.linalg.det(system[sound]) != 0
+        active, system, miss, g = (y[sound] for y in (active, system, miss, g))
+        step = -np.linalg.solve(system, miss[..., None])[..., 0]
+        length = np.sqrt(np.einsum("li,lij,lj->l", step[:, :k], -hessian[active], step[:, :k]))
+        step /= np.maximum(length / (1 + np.abs(x[active] - peak[active]).max(1)), 1.0)[:, None]
+        x[active], weight[active] = x[active] + step[:, :k], weight[active] + step[:, k]
+        # With the wrong sign of the multiplier it is the other end, and with that of the
+        # determinant a saddle.
+        done = length < 1e-7
+        good = done & (weight[active] * z > 0) & (np.linalg.det(system) * z * (-1) ** k < 0)
+        bounds[active[good]], active = g[good], active[~done]
+        if not len(active):
+            break
+    return bounds
