@@ -20,8 +20,10 @@ from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.inference.sample import sample
-from progbayes.joint.model import Model
+from progbayes.joint.model import Model, joint_of
 from progbayes.joint.observe import settled
+from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports.answer import pooling
@@ -50,10 +52,10 @@ def analyse(
     finish: Callable[[Result], None] = lambda _: None,
 ) -> Iterator[Finding]:
     """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
-    formulas = model.lifetime._formulas().values()
+    formulas = Law(model.lifetime).formulas().values()
     if at is not None:
         Conditions.stated(settled(model, data).lifetime, at)  # a slip shows before the wait
-    if not bayes and method != "map" and (ignored := ignored_priors(model)):
+    if not bayes and method != "map" and (ignored := ignored_priors(joint_of(model))):
         warn(ignored)
     result: Any = None
     try:
@@ -88,7 +90,7 @@ def analyse(
             yield _finding("check", check(result, seed=seed))
     except NoReplicates as reason:
         warn(f"there is no predictive check: {reason}")
-    has_design = result._likelihood.is_plain and (
+    has_design = likelihood_of(result).is_plain and (
         model.design is not None or records_of(data).is_progressive
     )
     if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
@@ -114,13 +116,13 @@ def rank_families(
         raise FitError("there are too few failures to rank the families. Name one with --lifetime.")
     if np.isinf(table["aicc"][table["parameters"] == 2]).any():
         warn("with so few failures AICc allows only one parameter, so the ranking says little.")
-    elif len(models[table.index[0]].lifetime._family().parameters) == 1:
+    elif len(Law(models[table.index[0]].lifetime).family().parameters) == 1:
         warn(
             f"the best family, {table.index[0]}, has a fixed shape, so its intervals are narrower "
             "than the data alone would make them. For a decision, also try --lifetime weibull."
         )
     title, _, notes, digits = table._frame
-    if not any(fit.model.lifetime._formulas() for fit in fits.values()):
+    if not any(model_of(fit).lifetime.formulas() for fit in fits.values()):
         table["B10"] = [fits[name].fitted.lifetime.quantile(0.1) for name in table.index]
     notes = [
         *notes,

@@ -25,8 +25,10 @@ from progbayes.data.reader import read
 from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import ignored_priors
-from progbayes.joint.model import Model
+from progbayes.joint.model import Model, joint_of
 from progbayes.joint.simulation import verbs as simulation
+from progbayes.joint.simulation.source import likelihood_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
@@ -34,6 +36,7 @@ from progbayes.planning.search.schemes import METHODS
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
 from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 
 _CLOCK = ("time_limit", "min_failures", "min_time", "group_size")
 _MOST_DESIGNS = 2000
@@ -199,7 +202,7 @@ def _rule(given: dict[str, Any]) -> Removal | None:
 def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
     """A rule's open parameters are fitted to the pilot. With no size, the pilot is run again."""
     rule = _rule(given)
-    source = _source(given, rule if rule and rule._free() else None)
+    source = _source(given, rule if rule and Rule(rule).free() else None)
     if rule is None and given["data"] and not (given["n"] or given["m"]):
         rule = source.data.design and source.data.design.removal
     design, *others = _designs(given, rule, source)
@@ -219,10 +222,10 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
     if given["data"]:
         data = read(given["data"], **_reading(given))
         model = Model(lifetime, rule)
-        if not given["bayes"] and (ignored := ignored_priors(model)):
+        if not given["bayes"] and (ignored := ignored_priors(joint_of(model))):
             warn(ignored)
         return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
-    if None in lifetime._given().values():
+    if None in Law(lifetime).given().values():
         raise ModelError(
             'give the lifetime numbers or priors, as in --lifetime "weibull(2, 100)", or a pilot '
             "test with --data FILE."
@@ -234,7 +237,7 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
 
 def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
     """A design for each --n with each --m. With neither, one of the pilot's size."""
-    pilot = source.data.design if given["data"] and source._likelihood.is_plain else None
+    pilot = source.data.design if given["data"] and likelihood_of(source).is_plain else None
     if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
         raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
     units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")

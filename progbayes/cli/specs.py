@@ -19,6 +19,7 @@ from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.inference.bayes.losses import Entropy, Linex
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
 
@@ -56,7 +57,8 @@ def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetim
     for formula in formulas:
         name, _, terms = formula.rpartition("~")
         name = name.strip() or _scale_of(lifetime)
-        if lifetime._family()._given().get(name) is not None or name in lifetime._formulas():
+        law = Law(lifetime)
+        if law.family().given().get(name) is not None or name in law.formulas():
             raise ModelError(f"{name} is given twice; leave out its value, or its --formula.")
         lifetime = lifetime.with_params({name: f"~ {terms.strip()}"})
     return lifetime
@@ -78,9 +80,9 @@ def every_lifetime(formulas: Iterable[str]) -> tuple[dict[str, lifetimes.Lifetim
 
 
 def _scale_of(lifetime: lifetimes.Lifetime) -> str:
-    declared = lifetime._family()._declarations()
+    declared = Law(lifetime).family().declarations()
     scales = [name for name, x in declared.items() if x.unit and "." not in name]
-    if name := next(iter(scales), lifetime._hazard_factor):
+    if name := next(iter(scales), Law(lifetime).traits.hazard_factor):
         return name
     raise ModelError(
         f'say which parameter the formula is for, as in --formula "{next(iter(declared))} ~ x".'

@@ -166,7 +166,8 @@ class LifeData(HasRecords):
 
         It is None if there are several tests or intervals, or if units left when none failed.
         """
-        return seen_design(self._records)
+        seen = seen_design(self._records)
+        return seen and seen.owner
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a DataFrame, which ``read`` reads back.

@@ -10,18 +10,21 @@ import pandas as pd
 
 from progbayes.core.errors import DataError, counted, listing
 from progbayes.designs.design import Design
-from progbayes.designs.several import Designs
+from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.records.records import Records
-from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
 
 _AS_GIVEN = "To take the removals as given, use Model(lifetime), with no rule or design."
 
 
-def designs_for(design: Design | Designs | Removal, data: Records) -> dict[Hashable, Design]:
+def designs_for(
+    design: Schedule | dict[Hashable, Schedule] | Rule, data: Records
+) -> dict[Hashable, Schedule]:
     """The design that ran in each test."""
-    tests = data.tests if isinstance(design, Designs) or not data.is_one_test else {None: data}
-    if not isinstance(design, Designs):
+    tests = data.tests
+    if not isinstance(design, dict):
+        tests = {None: data} if data.is_one_test else tests
         return {label: design_for(design, test) for label, test in tests.items()}
     if set(design) != set(tests):
         seen = "no labels of tests" if None in tests else f"the tests {listing(map(repr, tests))}"
@@ -32,14 +35,16 @@ def designs_for(design: Design | Designs | Removal, data: Records) -> dict[Hasha
     return {label: design_for(design[label], test) for label, test in tests.items()}
 
 
-def seen_design(data: Records) -> Design | None:
+def seen_design(data: Records) -> Schedule | None:
     """The fixed scheme that was seen, if these are the records of one progressive test."""
     if not data.is_progressive:
         return None
-    return Design(data.n, data.m, data.by_failure()[1], group_size=np.max(data.group_size))
+    return schedule_of(
+        Design(data.n, data.m, data.by_failure()[1], group_size=np.max(data.group_size))
+    )
 
 
-def design_for(design: Design | Removal, data: Records) -> Design:
+def design_for(design: Schedule | Rule, data: Records) -> Schedule:
     """The design that ran. A bare rule takes n and m from the data, and any rule its covariates."""
     if data.has_intervals:
         raise DataError(
@@ -47,29 +52,29 @@ def design_for(design: Design | Removal, data: Records) -> Design:
             f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
         )
     stray = data.stray_rows
-    if isinstance(design, Design) and design._has_clock:
+    if isinstance(design, Schedule) and design.has_clock:
         stray = stray[data.times[stray] < data.times[-1]]
     if len(stray):
         raise DataError(
             f"{data.place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
             f"none failed, but a removal rule acts only at failures. {_AS_GIVEN}"
         )
-    if isinstance(design, Removal):
-        design = Design(data.n, data.m, design)
-    return design._with_covariates(design.covariates | _seen_covariates(design, data))
+    if isinstance(design, Rule):
+        design = schedule_of(Design(data.n, data.m, design.owner))
+    return design.with_covariates(design.covariates | _seen_covariates(design, data))
 
 
-def stages_of(design: Design, data: Records, label: Hashable = None) -> Stages:
+def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages:
     """Check the data against the design, and lay out the rule's stages."""
     n, m = design.n, design.m
     subject = "the data have" if label is None else f"the test {label!r} has"
-    if design._has_clock and data.n < n:
+    if design.has_clock and data.n < n:
         raise DataError(
             f"the design has n = {n}, but {subject} {counted(data.n, 'unit')}. If the clock ended "
             f"the test, add a last row for the {n - data.n:,} still working: that time, 0 failed "
             f"and {n - data.n} removed, as in LifeData(times, removed, failed=[1, ..., 1, 0])."
         )
-    if data.n != n or (data.m != m and not design._has_clock):
+    if data.n != n or (data.m != m and not design.has_clock):
         raise DataError(
             f"the design has n = {n} and m = {m}, but {subject} {counted(data.n, 'unit')} and "
             f"{counted(data.m, 'failure')}. Correct the design, or give the rule alone, which "
@@ -87,25 +92,25 @@ def stages_of(design: Design, data: Records, label: Hashable = None) -> Stages:
     chosen = data.m - (0 if len(data.stray_rows) else 1)
     missing = (0, max(m - data.m, 0))
     times = np.pad(data.times[rows], missing, constant_values=np.inf)
-    if design._has_clock:
+    if design.has_clock:
         _check_end(design, data, times, survivors=len(data.stray_rows) > 0 or removed[-1] > 0)
         if (late := np.flatnonzero(removed[m - 1 : chosen])).size:
             refuse(m - 1 + late[0], f"from failure m = {m} on, none leaves before the end")
     applied = np.arange(m - 1) < chosen
-    covariates = design._rule_covariates
+    covariates = design.rule_covariates
     stages = Stages.of(n, m, times[: m - 1], np.pad(removed, missing)[: m - 1], applied, covariates)
     if (over := np.flatnonzero(stages.count > stages.spare)).size:
         refuse(over[0], f"only {stages.spare[over[0]]} could be spared")
     rule = design.removal
-    planned = rule._planned(stages)
+    planned = rule.planned(stages)
     if (wrong := np.flatnonzero(applied & (planned >= 0) & (planned != stages.count))).size:
         refuse(wrong[0], f"{rule!r} withdraws {planned[wrong[0]]} there")
     return stages
 
 
-def _check_end(design: Design, data: Records, times: np.ndarray, survivors: bool) -> None:
+def _check_end(design: Schedule, data: Records, times: np.ndarray, survivors: bool) -> None:
     """Refuse a test that did not end when its clock says, unless it ran out of units."""
-    due, end = float(design._end_time(times)), data.times[-1]
+    due, end = float(design.end_time(times)), data.times[-1]
     exhausted = data.m >= design.m and end < due and not survivors
     if exhausted or np.isclose(end, due, rtol=1e-12, atol=0):
         return
@@ -117,9 +122,9 @@ def _check_end(design: Design, data: Records, times: np.ndarray, survivors: bool
     )
 
 
-def _seen_covariates(design: Design, data: Records) -> dict[str, np.ndarray]:
+def _seen_covariates(design: Schedule, data: Records) -> dict[str, np.ndarray]:
     """The rule's covariates at each failure, as the data record them."""
-    wanted = design.removal._covariate_names
+    wanted = design.removal.covariate_names
     if wanted == () or not data.m:
         return {}
     table, rows = data.covariates, data.by_failure()[0][: max(design.m - 1, 1)]

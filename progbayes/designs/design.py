@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
 from progbayes.core.errors import ModelError
 from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 from progbayes.removals.rules.fixed import FixedRemoval
 from progbayes.removals.scheme import Scheme, format_scheme
 
@@ -79,74 +80,24 @@ class Design:
         vars(self).update(
             n=n,
             m=m,
-            removal=rule._for_test(n, m),
+            removal=Rule(rule).for_test(n, m).owner,
             time_limit=time_limit,
             min_failures=int(min_failures),
             min_time=min_time,
             group_size=whole_number("group_size", group_size, least=1),
-            _covariates=_planned_values(covariates, m),
+            _covariates=planned_values(covariates, m),
             _is_open=removal is None,
         )
 
     @property
     def scheme(self) -> tuple[int, ...] | None:
         """The withdrawals of a fixed scheme; None under any other rule."""
-        return self.removal._scheme
+        return Rule(self.removal).scheme
 
     @property
     def covariates(self) -> dict[str, np.ndarray]:
         """Each covariate's planned value at each of the m failures."""
         return {name: np.array(values) for name, values in self._covariates}
-
-    @property
-    def _rule_covariates(self) -> dict[str, np.ndarray]:
-        """The numbers that the rule may read, at each failure before the last."""
-        wanted = self.removal._covariate_names
-        return {
-            name: values[:-1]
-            for name, values in self.covariates.items()
-            if values.dtype.kind == "f" and (wanted is None or name in wanted)
-        }
-
-    @property
-    def _has_clock(self) -> bool:
-        return self.time_limit is not None or self.min_time is not None
-
-    @property
-    def _most_failures(self) -> int:
-        """The most failures that a test can see. It never has more rows than that."""
-        if self.min_time is None:
-            return self.m
-        limits.FAILURES.check(most := self.m + self.scheme[-1] if self.scheme else self.n)
-        return most
-
-    def _end_time(self, times: np.ndarray) -> np.ndarray:
-        """When tests end, from their failure times, with infinity for a failure not seen."""
-        end = np.clip(times[..., self.m - 1], self.min_time or 0.0, self.time_limit or np.inf)
-        return np.maximum(end, times[..., self.min_failures - 1]) if self.min_failures else end
-
-    def _changed(self, **changes: Any) -> Design:
-        """A copy with some fields replaced, unchecked."""
-        copy = object.__new__(Design)
-        vars(copy).update(vars(self), **changes)
-        return copy
-
-    def _with_scheme(self, scheme: Scheme) -> Design:
-        return self._changed(removal=FixedRemoval(scheme), _is_open=False)
-
-    def _without_rule(self) -> Design:
-        arguments = self._arguments()
-        del arguments["removal"]
-        return Design(**arguments)
-
-    def _arguments(self) -> dict[str, Any]:
-        """What builds this design again."""
-        public = {x.name: getattr(self, x.name) for x in fields(self) if x.name[0] != "_"}
-        rule = None if self._is_open else self.removal
-        return public | {"removal": rule, "covariates": self.covariates}
-
-    def _with_covariates(self, covariates: Mapping[str, Any]) -> Design:
-        return self._changed(_covariates=_planned_values(covariates, self.m))
 
     def __repr__(self) -> str:
         rule = repr(format_scheme(self.scheme)) if self.scheme else repr(self.removal)
@@ -168,7 +119,7 @@ def as_rule(removal: Any) -> Removal:
     return removal if isinstance(removal, Removal) else FixedRemoval(removal)
 
 
-def _planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+def planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]], ...]:
     """Each covariate's name and its m values, in a form that can be hashed."""
     if covariates is None:
         return ()

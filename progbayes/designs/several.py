@@ -6,9 +6,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 from progbayes.core.errors import ModelError
-from progbayes.core.jet import Array
 from progbayes.designs.design import Design
 from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 
 
 class Designs(Mapping[Hashable, Design]):
@@ -21,7 +21,7 @@ class Designs(Mapping[Hashable, Design]):
             )
         self._designs: dict[Hashable, Design] = dict(designs)
         for label, design in self.items():
-            if design.removal._is_random and design.removal != self.removal:
+            if Rule(design.removal).is_random and design.removal != self.removal:
                 raise ModelError(
                     f"tests share their rule's parameters, but {label!r} has {design.removal!r} "
                     f"and another has {self.removal!r}. Give them one random rule."
@@ -30,13 +30,7 @@ class Designs(Mapping[Hashable, Design]):
     @property
     def removal(self) -> Removal | None:
         """The random rule, if any test has one."""
-        return next((x.removal for x in self.values() if x.removal._is_random), None)
-
-    def _bind(self, values: Mapping[str, Array]) -> Designs:
-        """A copy whose rule holds these values, unchecked."""
-        copy = object.__new__(Designs)
-        copy._designs = {k: x._changed(removal=x.removal._bind(values)) for k, x in self.items()}
-        return copy
+        return next((x.removal for x in self.values() if Rule(x.removal).is_random), None)
 
     def __getitem__(self, label: Hashable) -> Design:
         return self._designs[label]
@@ -52,10 +46,3 @@ class Designs(Mapping[Hashable, Design]):
 
     def __repr__(self) -> str:
         return repr(self._designs)
-
-
-def designs_in(design: Any) -> list[Design]:
-    """The whole designs in what a model may hold: one, several, a bare rule or nothing."""
-    if isinstance(design, Mapping):
-        return list(design.values())
-    return [design] if isinstance(design, Design) else []

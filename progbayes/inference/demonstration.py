@@ -112,8 +112,8 @@ def demonstrate(
         warn(ignored)
     if at is not None or likelihood.conditions:
         Conditions.stated(lifetime, at).only_one()
-    if not lifetime._free():
-        known = float((lifetime.at(at or {}) if likelihood.conditions else lifetime).quantile(p))
+    if not lifetime.free():
+        known = float(lifetime.owner.at(at or {}).quantile(p))
         return Demonstration(*asked, known, float(known >= life), "exact")
     if not m and (likelihood.conditions or not _only_the_scale_is_free(likelihood)):
         raise FitError(
@@ -145,11 +145,12 @@ def demonstrate(
 def _only_the_scale_is_free(likelihood: Likelihood) -> bool:
     """Or a factor of the hazard: either way, a change makes all units age faster or slower."""
     lifetime = likelihood.model.lifetime
-    name, *others = lifetime._free()
-    has_unit = lifetime._declarations()[name].unit and not lifetime._ranges(
-        likelihood.lifetime.data
+    name, *others = lifetime.free()
+    has_unit = (
+        lifetime.declarations()[name].unit
+        and not lifetime.shortcuts(likelihood.lifetime.data).ranges()
     )
-    return not others and bool(has_unit or name == lifetime._hazard_factor)
+    return not others and bool(has_unit or name == lifetime.traits.hazard_factor)
 
 
 def _one(quantity: quantities.Quantity) -> quantities.Quantity:

@@ -15,7 +15,7 @@ from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, solve
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
 from progbayes.inference.results.fit import Fit
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint, Model
 from progbayes.joint.observe import Factor, Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
 
@@ -60,8 +60,8 @@ def mle(
     values = _starting_values(likelihood.model, start)
     lifetime = likelihood.model.lifetime
     _require_suitable(likelihood, method)
-    subject = f"the {type(lifetime).__name__} {_OBJECTIVES[method]}"
-    if not data.m and method != "map" and lifetime._free():
+    subject = f"the {lifetime.title} {_OBJECTIVES[method]}"
+    if not data.m and method != "map" and lifetime.free():
         raise FitError(
             f"{subject} has no maximum, because there are no failures: it only grows as the life "
             "does. Give the parameters priors and use pb.sample, or run the test for longer. "
@@ -90,7 +90,7 @@ def objective_of(likelihood: Likelihood, method: str) -> Factor:
 
 
 def _require_suitable(likelihood: Likelihood, method: str) -> None:
-    for name, formula in likelihood.model.lifetime._formulas().items():
+    for name, formula in likelihood.model.lifetime.formulas().items():
         if formula.terms.groups:
             group = formula.terms.groups[0]
             raise ModelError(
@@ -100,13 +100,13 @@ def _require_suitable(likelihood: Likelihood, method: str) -> None:
     rewritten(likelihood.lifetime, method)  # refuses data that the method cannot take
 
 
-def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[str, float]:
+def _starting_values(model: Joint, start: Mapping[str, float] | None) -> dict[str, float]:
     if start is not None and not hasattr(start, "items"):
         raise ModelError(f'start is {start!r}; give numbers by name, as in {{"shape": 2}}.')
     values = {}
     for key, given in ({} if start is None else start).items():
-        name = model._resolve(key)
-        values[name] = model._declarations()[name]._accept(f"the start for {name}", given)
+        name = model.resolve(key)
+        values[name] = model.declarations()[name].accept(f"the start for {name}", given)
         if not isinstance(values[name], float):
             raise ModelError(f"the start for {name} must be a number.")
     return values
@@ -115,13 +115,17 @@ def _starting_values(model: Model, start: Mapping[str, float] | None) -> dict[st
 def _solve(factor: Factor, method: str, start: Mapping[str, float]) -> Solution:
     component = factor.component
     objective = Objective.of(factor, factor.priors() if method == "map" else {})
-    if method != "map" and objective.names and (cause := component._why_uninformed(factor.data)):
+    if (
+        method != "map"
+        and objective.names
+        and (cause := component.shortcuts(factor.data).why_uninformed())
+    ):
         k = len(objective.names)
         return Solution(objective, np.zeros(k), 0.0, np.zeros((k, k)), cause)
-    own = {k: v for k, v in under(component._path, start).items() if k in objective.names}
+    own = {k: v for k, v in under(component.path, start).items() if k in objective.names}
     solution = solve(objective, own or None)
     if not solution.failure:
-        component._bind(solution.estimates)._verify(factor.data)
+        component.bind(solution.estimates).shortcuts(factor.data).verify()
     return solution
 
 
@@ -129,7 +133,7 @@ def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
     doubts = []
     if not likelihood.data.m and solutions[0].estimates:
         doubts.append("there are no failures, so the prior decides these estimates.")
-    plain = likelihood.model.lifetime._family().parameters if likelihood.conditions else ()
+    plain = likelihood.model.lifetime.family().parameters if likelihood.conditions else ()
     coordinates = zip(solutions[0].objective.names, solutions[0].x, strict=True)
     if vast := [name for name, x in coordinates if name in plain and abs(x) > 40]:
         doubts.append(
@@ -137,12 +141,12 @@ def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
             "where the intervals cannot be trusted. Choose a simpler family, or use pb.sample."
         )
     for solution in solutions:
-        path = solution.component._path
+        path = solution.component.path
         if solution.failure:
             names = [path + name for name in solution.estimates]
             lost = f", so there is no estimate of {listing(names)}" if names else ""
             doubts.append(
-                f"the likelihood of {type(solution.component).__name__} has no maximum{lost}: "
+                f"the likelihood of {solution.component.title} has no maximum{lost}: "
                 f"{solution.failure}. The lifetime's fit is not affected."
             )
         doubts += [

@@ -79,7 +79,7 @@ def sample(
     likelihood.require_possible()
     priors = likelihood.priors()
     propriety_doubts(likelihood, priors)  # a refusal comes before the wait
-    if not likelihood.model._free():
+    if not likelihood.model.free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     shape = options["chains"], options["draws"]
     limits.DRAWS.check(shape[0] * shape[1])
@@ -115,12 +115,12 @@ def by_importance(
     factor: Factor, rng: np.random.Generator, size: int
 ) -> dict[str, np.ndarray] | None:
     """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted."""
-    if len(factor.component._free()) > _MOST_PARAMETERS:
+    if len(factor.component.free()) > _MOST_PARAMETERS:
         return None
     mode = solve(Objective.of(factor, factor.priors(), jacobian=True))
     if mode.failure:
         return None
-    factor.component._bind(mode.estimates)._verify(factor.data)
+    factor.component.bind(mode.estimates).shortcuts(factor.data).verify()
     # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
     weighted = importance_sample(
         mode.peaks, rng, size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
@@ -133,12 +133,12 @@ def _importance_chains(
 ) -> dict[str, np.ndarray] | None:
     """Every factor's draws, by chain; or None, with a warning, if NUTS must take over."""
     values: dict[str, np.ndarray] = {}
-    is_nested = any(x.terms.groups for x in likelihood.model.lifetime._formulas().values())
-    for factor in (factor for factor in likelihood.factors if factor.component._free()):
+    is_nested = any(x.terms.groups for x in likelihood.model.lifetime.formulas().values())
+    for factor in (factor for factor in likelihood.factors if factor.component.free()):
         if is_nested or (draws := by_importance(factor, rng, shape[0] * shape[1])) is None:
             warn("importance sampling cannot be trusted for this posterior, so NUTS was used.")
             return None
-        values |= {factor.component._path + name: x.reshape(shape) for name, x in draws.items()}
+        values |= {factor.component.path + name: x.reshape(shape) for name, x in draws.items()}
     return values
 
 
@@ -149,7 +149,7 @@ def densities_of(likelihood: Likelihood) -> list[Density]:
         PosteriorDensity,
     ]
     pairs = zip(kinds, likelihood.factors, strict=False)
-    return [kind.of(factor) for kind, factor in pairs if factor.component._free()]
+    return [kind.of(factor) for kind, factor in pairs if factor.component.free()]
 
 
 def from_pymc(
@@ -171,7 +171,7 @@ def from_pymc(
     groups = compat.groups_of(idata) if hasattr(idata, "posterior") else {}
     if "posterior" not in groups:
         raise ModelError("idata has no posterior; give what pm.sample returned.")
-    if not joint.model._free():
+    if not joint.model.free():
         raise ModelError(f"every parameter of {variable.name!r} is fixed, so it has no posterior.")
     posterior = groups["posterior"].transpose("chain", "draw", ...)
     draws = joint.bind(_evaluate(inputs, posterior))

@@ -11,12 +11,14 @@ import numpy as np
 from progbayes import lifetimes, removals
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.formula import Formula
+from progbayes.core.parameters.component import Component
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.joint import Centred, Effect
 from progbayes.core.priors.record import LinkedNormal, Prior, Record
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.designs.several import Designs
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Joint, Model, joint_of
 
 _BUILT_IN = {name: getattr(x, name) for x in (lifetimes, removals) for name in x.__all__}
 _PASS_IT_IN = "Pass it in: pb.load(path, model=the model that you saved)."
@@ -31,6 +33,8 @@ def encode(value: Any) -> Any:
             return value.item()
         case int() | float():
             return value
+        case Joint() | Schedule() | Component():
+            return encode(value.owner)
         case Model():
             return {
                 "is": "model",
@@ -40,7 +44,7 @@ def encode(value: Any) -> Any:
         case Design():
             return {
                 "is": "design",
-                "arguments": _each(value._arguments() | {"covariates": None}),
+                "arguments": _each(schedule_of(value).arguments() | {"covariates": None}),
                 "covariates": _each(value.covariates),
             }
         case Designs():
@@ -91,7 +95,11 @@ class Decoder:
             models = [] if models is None else [models]
         self._components: list[Parametric] = []
         for model in models:
-            self._gather(model if isinstance(model, Parametric) else as_model(model)._components())
+            self._gather(
+                model
+                if isinstance(model, Parametric)
+                else [x.owner for x in joint_of(model).components()]
+            )
 
     def _gather(self, components: Any) -> None:
         for component in components if isinstance(components, list) else [components]:
@@ -135,7 +143,7 @@ class Decoder:
         values = {}
         for name, given in plain.items():
             if isinstance(given, dict) and given["is"] == "formula":
-                formula = Formula.parse(given["text"], component._declared[name])
+                formula = Formula.parse(given["text"], component._declared[name]._domain)
                 formula = formula.without_intercept() if given["has_baseline"] else formula
                 values[name] = replace(
                     formula,
@@ -147,7 +155,7 @@ class Decoder:
                 inner = value._given() | value._formulas()
                 values |= {f"{name}.{key}": x for key, x in inner.items()}
             else:
-                values[name] = component._declared[name]._accept(name, value)
+                values[name] = component._declared[name]._domain.accept(name, value)
         return component._bind(values)
 
     def _own(self, plain: Mapping[str, Any]) -> Parametric:

@@ -19,30 +19,29 @@ from progbayes.core import math
 from progbayes.core.jet import Array, innermost
 from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.math.special import log_rising
-from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.regression.law import Regression
+from progbayes.lifetimes.protocol import Law
 from progbayes.records.observations import Block, Kind, Observations
 from progbayes.records.records import Records
-from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
 
-_TERMS: dict[Kind, Callable[[Lifetime, Block], Array]] = {
-    "failed": lambda law, block: law._log_density(block.time),
-    "survived": lambda law, block: law._log_survival(block.time),
+_TERMS: dict[Kind, Callable[[Law, Block], Array]] = {
+    "failed": lambda law, block: law.log_density(block.time),
+    "survived": lambda law, block: law.log_survival(block.time),
     "between": lambda law, block: _log_between(law, block.time, block.end),
 }
 _NARROW = 2e-6
 
 
-def terms(law: Lifetime | Regression, observations: Observations) -> dict[Kind, Array]:
+def terms(law: Law, observations: Observations) -> dict[Kind, Array]:
     """What one unit of each row adds to the log-likelihood, by kind: (parameter values, rows)."""
     return {
-        kind: _TERMS[kind](law._in_rows(block, observations.transforms), block)
+        kind: _TERMS[kind](law.in_rows(block, observations.transforms), block)
         for kind, block in observations.blocks.items()
     }
 
 
-def lifetime_loglik(law: Lifetime | Regression, observations: Observations) -> Array:
+def lifetime_loglik(law: Law, observations: Observations) -> Array:
     """The lifetime's factor: each term, times its number of units."""
     sums = [
         (observations.blocks[kind].weight * term).sum(-1)
@@ -51,24 +50,24 @@ def lifetime_loglik(law: Lifetime | Regression, observations: Observations) -> A
     return sum(sums[1:], sums[0]) if sums else np.zeros(())
 
 
-def _log_between(lifetime: Lifetime, start: Array, end: Array) -> Array:
+def _log_between(lifetime: Law, start: Array, end: Array) -> Array:
     """log(S(start) − S(end))."""
-    log_sf = math.where(start > 0, lifetime._log_survival(math.where(start > 0, start, end)), 0.0)
-    step = lifetime._log_survival(end) - log_sf
+    log_sf = math.where(start > 0, lifetime.log_survival(math.where(start > 0, start, end)), 0.0)
+    step = lifetime.log_survival(end) - log_sf
     if not is_numpy(start, end) or not np.any(
         narrow := (end > start) & (end - start < _NARROW * start)
     ):
         return log_sf + math.log1mexp(step)
     # There the difference has lost its digits, and the density times the width has not.
-    narrow = narrow & (start - innermost(lifetime._support()[0]) > (end - start) / _NARROW)
+    narrow = narrow & (start - innermost(lifetime.support()[0]) > (end - start) / _NARROW)
     middle, width = np.where(start > 0, (start + end) / 2, end), np.where(start > 0, end - start, 1)
-    by_density = lifetime._log_density(middle) + np.log(width)
+    by_density = lifetime.log_density(middle) + np.log(width)
     return math.where(narrow, by_density, log_sf + math.log1mexp(math.where(narrow, -1.0, step)))
 
 
-def removal_loglik(rule: Removal, stages: Stages) -> Array:
+def removal_loglik(rule: Rule, stages: Stages) -> Array:
     """Each failure before the last adds the log-probability of what the rule withdrew."""
-    return rule._total(stages)
+    return rule.loglik(stages)
 
 
 def log_constant(data: Records) -> float:

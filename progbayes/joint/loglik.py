@@ -13,7 +13,7 @@ from progbayes.core.arguments import numbers_within, one_of
 from progbayes.core.errors import FitError, ModelError, listing
 from progbayes.core.parameters.parametric import under
 from progbayes.data.lifedata import LifeData
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Model
 from progbayes.joint.observe import CHUNK, Factor, observe, settled
 from progbayes.lifetimes.base import Lifetime
 
@@ -39,13 +39,13 @@ def loglik(
         A float, or an array of the shape of ``params``.
     """
     one_of("part", part, ("joint", "lifetime", "removal"))
-    model = settled(as_model(model), data)
-    declared, values = model._declarations(), {}
+    joint = settled(model, data)
+    declared, values = joint.declarations(), {}
     for key, value in ({} if params is None else params).items():
-        name = model._resolve(key)
+        name = joint.resolve(key)
         values[name] = numbers_within(name, value, -np.inf, np.inf)
-        declared[name]._check(name, values[name])
-    likelihood = observe(model._bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
+        declared[name].check(name, values[name])
+    likelihood = observe(joint.bind({k: float(v) for k, v in values.items() if not v.ndim}), data)
     try:
         columns = dict(zip(values, np.broadcast_arrays(*values.values()), strict=True))
     except ValueError:
@@ -65,10 +65,10 @@ def loglik(
 
 def surface(factor: Factor, columns: Mapping[str, np.ndarray], size: int) -> np.ndarray:
     """A factor's log-likelihood at so many values, by their names in the model."""
-    own = {k: v.reshape(-1, 1) for k, v in under(factor.component._path, columns).items()}
-    factor.component._bind(own)._require_numbers()
+    own = {k: v.reshape(-1, 1) for k, v in under(factor.component.path, columns).items()}
+    factor.component.bind(own).require_numbers()
     if size:
-        factor.component._bind({k: v[0, 0] for k, v in own.items()})._verify(factor.data)
+        factor.component.bind({k: v[0, 0] for k, v in own.items()}).shortcuts(factor.data).verify()
     step, total = max(CHUNK // max(factor.data.width, 1), 1), np.empty(size)
     for i in range(0, size, step):
         piece = {name: column[i : i + step] for name, column in own.items()}

@@ -12,12 +12,13 @@ import numpy as np
 from progbayes.core.errors import DataError, FitError, ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
+from progbayes.core.parameters.component import Shortcuts
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.designs.conform import designs_for, seen_design, stages_of
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.likelihood import lifetime_loglik, removal_loglik, terms
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.regression import regression_loglik
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression.conditions import Conditions
@@ -37,10 +38,15 @@ class Factor:
     """A lifetime or a rule, with its share of the data and its term of the log-likelihood."""
 
     component: Any
+    """A ``Law`` or a ``Rule``."""
     data: Any
     formula: Callable[[Any, Any], Array]
     rewrite: Callable[[Any], Any] | None = None
     """For a method other than the likelihood, how the data become the terms of its formula."""
+
+    @property
+    def shortcuts(self) -> Shortcuts:
+        return self.component.shortcuts(self.data)
 
     @cached_property
     def terms(self) -> Any:
@@ -51,14 +57,14 @@ class Factor:
 
         ``sets`` says which data set of a batch each value is for.
         """
-        bound = self.component._bind(values)
+        bound = self.component.bind(values)
         first, *rest = self.terms.take(sets).pieces(max(CHUNK // size, 256))
         with np.errstate(all="ignore"):
             return sum((self.formula(bound, piece) for piece in rest), self.formula(bound, first))
 
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter: the user's, or else the default for these data."""
-        given, defaults = self.component._given(), self.component._default_priors(self.data)
+        given, defaults = self.component.given(), self.shortcuts.default_priors()
         return {
             name: defaults[name] if value is None else value
             for name, value in given.items()
@@ -70,13 +76,13 @@ class Factor:
 class Likelihood:
     """What every verb that takes data starts from."""
 
-    model: Model
+    model: Joint
     data: LifeData
     records: Records
     """Those of the data, with the sizes of group that the model states."""
     conditions: Conditions
     """A regression's matrices at those rows."""
-    designs: Mapping[Hashable, Design]
+    designs: Mapping[Hashable, Schedule]
     """The design that ran in each test, if the model has a rule."""
     lifetime: Factor
     removal: Factor | None
@@ -92,7 +98,7 @@ class Likelihood:
         return self.lifetime.data.has_like_exact_lives and self.records.is_one_test
 
     @property
-    def design(self) -> Design | None:
+    def design(self) -> Schedule | None:
         """The design that ran, if there is one test and the model has a rule."""
         return next(iter(self.designs.values())) if len(self.designs) == 1 else None
 
@@ -102,7 +108,7 @@ class Likelihood:
         return float(np.sum(self.records.failed * np.log(self.records.group_size)))
 
     @cached_property
-    def ran(self) -> Design | None:
+    def ran(self) -> Schedule | None:
         """The design of one test: the model's, or else the fixed scheme that was seen."""
         return self.design if self.designs else seen_design(self.records)
 
@@ -120,7 +126,7 @@ class Likelihood:
         own += rows.start or 0
         units = replace(self.records.take(own), failed=1 - is_withdrawal, removed=is_withdrawal)
         observations = Observations.of(units, self.conditions.matrices_at(own))
-        law = self.lifetime.component._bind({k: np.expand_dims(x, -1) for k, x in values.items()})
+        law = self.lifetime.component.bind({k: np.expand_dims(x, -1) for k, x in values.items()})
         total = np.zeros((*np.broadcast_shapes(*map(np.shape, values.values())), len(units)))
         for kind, term in terms(law, observations).items():
             total[..., observations.blocks[kind].row] += observations.blocks[kind].weight * term
@@ -130,7 +136,7 @@ class Likelihood:
         """The row of the data at each stage of the random rule."""
         start, places = 0, []
         for test, design in zip(self.records.tests.values(), self.designs.values(), strict=True):
-            if design.removal._is_random:
+            if design.removal.is_random:
                 # Stages that a clock cut off have no row. They have no spare unit, so any will do.
                 rows = np.append(test.by_failure()[0], np.zeros(design.m, int))
                 places.append(start + rows[: design.m - 1])
@@ -140,11 +146,11 @@ class Likelihood:
     def require_possible(self) -> None:
         """Refuse withdrawals that a rule with no free parameter could not have made."""
         factor = self.removal
-        if not factor or factor.component._free() or np.isfinite(factor.loglik({}, 1)).all():
+        if not factor or factor.component.free() or np.isfinite(factor.loglik({}, 1)).all():
             return
         rule, stages = factor.component, factor.data
         for i in np.flatnonzero(stages.spare).tolist():
-            if not rule._probabilities(stages.at(i))[stages.count[i], 0]:
+            if not rule.probabilities(stages.at(i))[stages.count[i], 0]:
                 raise DataError(
                     f"{self.records.place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
                     f"{stages.count[i]} at failure {stages.index[i] + 1}. Correct the data or the "
@@ -156,22 +162,22 @@ class Likelihood:
         lifetime = self.model.lifetime
         if not has_own_formula(lifetime):
             return
-        columns = {name: np.ravel(values[name]) for name in lifetime._free()}
+        columns = {name: np.ravel(values[name]) for name in lifetime.free()}
         # The formula fails first where a parameter is extreme.
         extremes = [int(f(x)) for x in columns.values() for f in (np.argmin, np.argmax)]
         sets = np.unique(extremes or [0])
         if not self.conditions:
-            require_valid(lifetime._bind({k: x[sets] for k, x in columns.items()}), where, FitError)
+            require_valid(lifetime.bind({k: x[sets] for k, x in columns.items()}), where, FitError)
             return
         rows = [f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)]
         sets, rows = (x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(rows))[:50]))
-        bound = lifetime._bind({name: x[sets] for name, x in columns.items()})
+        bound = lifetime.bind({name: x[sets] for name, x in columns.items()})
         require_valid(self.conditions.bind(bound, rows), where, FitError)
 
     def priors(self) -> dict[str, Prior]:
         """The prior of each free parameter by its name in the model; a threshold's is truncated."""
-        priors = {f.component._path + k: v for f in self.factors for k, v in f.priors().items()}
-        for name, (lower, upper) in self.lifetime.component._ranges(self.lifetime.data).items():
+        priors = {f.component.path + k: v for f in self.factors for k, v in f.priors().items()}
+        for name, (lower, upper) in self.lifetime.shortcuts.ranges().items():
             try:
                 if name in priors:
                     priors[name] = priors[name].within(float(lower), float(upper))
@@ -181,7 +187,7 @@ class Likelihood:
 
 
 def observe(
-    model: Model | Lifetime,
+    model: Joint | Model | Lifetime,
     data: LifeData,
     *,
     in_pymc: bool = False,
@@ -193,20 +199,21 @@ def observe(
     Unless ``first_is_exact``, the first failure may lie where the density is 0 or infinite. A
     model that ``is_saved`` with these data keeps the factors and levels that it had then.
     """
-    model, records = as_model(model), records_of(data)
+    model, records = joint_of(model), records_of(data)
     if not in_pymc:
         refuse_variables(model)
     conditions = Conditions.of_records(model.lifetime, records, is_saved)
-    model = model._with(conditions.lifetime, model.design)
+    if conditions:
+        model = Joint(conditions.lifetime, model.design)
     designs = {} if model.design is None else designs_for(model.design, records)
     stages = [
         (design.removal, stages_of(design, test, label))
         for (label, design), test in zip(designs.items(), records.tests.values(), strict=False)
     ]
     removal = None
-    if random := [pair for pair in stages if pair[0]._is_random]:
+    if random := [pair for pair in stages if pair[0].is_random]:
         removal = Factor(random[0][0], Stages.join([x for _, x in random]), removal_loglik)
-    check_times(model.lifetime._family(), records, first_is_exact)
+    check_times(model.lifetime.family(), records, first_is_exact)
     for run in records.test_rows if designs else ():
         _require_alike(records, conditions, np.arange(run.start, run.stop))
     records = _grouped(records, designs)
@@ -214,20 +221,22 @@ def observe(
     return Likelihood(model, data, records, conditions, designs, lifetime, removal)
 
 
-def settled(model: Model, data: LifeData) -> Model:
+def settled(model: Model | Lifetime, data: LifeData) -> Joint:
     """The model with the coefficients that these data give its formulas."""
-    lifetime = Conditions.of_records(model.lifetime, records_of(data)).lifetime
-    return model._with(lifetime, model.design)
+    joint = joint_of(model)
+    return Joint(Conditions.of_records(joint.lifetime, records_of(data)).lifetime, joint.design)
 
 
 def lifetime_factor(conditions: Conditions, observations: Observations) -> Factor:
     """The factor of the conditions' lifetime, on observations that were made at those."""
     if conditions:
-        return Factor(Regression(conditions.lifetime, conditions), observations, regression_loglik)
+        return Factor(
+            Regression(conditions.lifetime.owner, conditions), observations, regression_loglik
+        )
     return Factor(conditions.lifetime, observations, lifetime_loglik)
 
 
-def _grouped(records: Records, designs: Mapping[Hashable, Design]) -> Records:
+def _grouped(records: Records, designs: Mapping[Hashable, Schedule]) -> Records:
     """The records with each design's size of group; with no design, of single units."""
     sizes = [design.group_size for design in designs.values()] or [1]
     if len(set(sizes)) == 1:
@@ -245,9 +254,9 @@ def _require_alike(records: Records, conditions: Conditions, rows: np.ndarray) -
         )
 
 
-def refuse_variables(model: Model) -> None:
+def refuse_variables(model: Joint) -> None:
     """Outside a user's own ``pm.Model``, its variables mean nothing."""
-    if names := [name for name, given in model._given().items() if is_tensor(given)]:
+    if names := [name for name, given in model.given().items() if is_tensor(given)]:
         raise ModelError(
             f"{listing(names)} is a variable of a pm.Model, which only pb.Progressive can use. "
             "Here, give a prior made with .dist(), as in pm.Gamma.dist(2, 1)."

@@ -31,7 +31,7 @@ def propriety_doubts(likelihood: Likelihood, priors: Mapping[str, Prior]) -> lis
     check_posterior(likelihood.model.lifetime, likelihood.lifetime.data, priors)
     doubts = []
     for factor in likelihood.factors:
-        path, free = factor.component._path, factor.component._free()
+        path, free = factor.component.path, factor.component.free()
         own = {k: x for k, x in under(path, priors).items() if k in free}
         if len(own) < len(free):  # some are variables of a user's pm.Model
             continue
@@ -85,12 +85,12 @@ def _is_improper(prior: Prior, side: int) -> bool:
 @np.errstate(all="ignore")
 def _slope(factor: Factor, priors: Mapping[str, Prior], heading: Heading) -> float:
     """The highest slope in this heading, over values of the other parameters that priors allow."""
-    declared, reference = factor.component._declarations(), float(factor.data.reference)
-    centres, others = factor.component._centres(factor.data), dict[str, np.ndarray]()
+    declared, reference = factor.component.declarations(), float(factor.data.reference)
+    centres, others = factor.shortcuts.centres(), dict[str, np.ndarray]()
     for name in (name for name in priors if name not in heading):
         link, typical = (
-            declared[name]._link,
-            centres.get(name, declared[name]._typical(reference)[0]),
+            declared[name].link,
+            centres.get(name, declared[name].typical(reference)[0]),
         )
         is_varied = link.name and not declared[name].unit and len(others) < _MOST_VARIED
         values = link.from_line(typical + np.array([-25.0, 0.0, 2.0] if is_varied else [0.0]))

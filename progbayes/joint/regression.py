@@ -13,23 +13,23 @@ import numpy as np
 
 from progbayes.core.jet import Array, Jet, value_of
 from progbayes.joint.likelihood import lifetime_loglik, terms
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.law import Regression, stacked
 from progbayes.records.observations import Observations
 
 
 def regression_loglik(regression: Regression, observations: Observations) -> Array:
     """``lifetime_loglik``, with a quicker way to its derivatives if the coefficients are jets."""
-    if any(isinstance(value, Jet) for value in regression._given().values()):
-        return _with_derivatives(regression.lifetime, regression._coefficients(), observations)
+    if any(isinstance(value, Jet) for value in regression.given().values()):
+        return _with_derivatives(regression.lifetime, regression.coefficients(), observations)
     return lifetime_loglik(regression, observations)
 
 
 def _with_derivatives(
-    lifetime: Lifetime, coefficients: Mapping[str, list[Array]], observations: Observations
+    lifetime: Law, coefficients: Mapping[str, list[Array]], observations: Observations
 ) -> Jet:
     """The log-likelihood, as a jet in the variables that the lifetime's own jets carry."""
-    formulas, given, own = lifetime._formulas(), lifetime._given(), lifetime._family().parameters
+    formulas, given, own = lifetime.formulas(), lifetime.given(), lifetime.family().parameters
     plain = {name: [x] for name, x in given.items() if isinstance(x, Jet) and name in own}
     # A plain parameter is a regression on a column of ones, with no link.
     inputs = {**coefficients, **plain}
@@ -46,12 +46,12 @@ def _with_derivatives(
         shape = (size, rows.weight.shape[-1])
         bases = [rows.bases[k] if k in formulas else np.ones((shape[1], 1)) for k in inputs]
         values = {
-            name: formulas[name].parent._link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
+            name: formulas[name].parent.link.from_line(Jet(x @ bases[i].T, {i: 1.0}, {}))
             if name in formulas
             else Jet(x, {i: 1.0}, {})
             for i, (name, x) in enumerate(standard.items())
         }
-        weighted = terms(lifetime._bind(values), Observations({kind: rows}))[kind] * rows.weight
+        weighted = terms(lifetime.bind(values), Observations({kind: rows}))[kind] * rows.weight
         value += np.broadcast_to(weighted.value, shape).sum(-1)
         for i, slope in weighted.first.items():
             gradient[:, blocks[i]] += np.broadcast_to(slope, shape) @ bases[i]

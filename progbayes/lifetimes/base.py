@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,37 +13,20 @@ from progbayes.core.errors import DataError, ModelError
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_numpy
-from progbayes.core.parameters.declarations import Given, Parameter
-from progbayes.core.parameters.parametric import Parametric, under
+from progbayes.core.parameters.domain import Domain, Given
+from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.text.transcribe import exponential_of
 from progbayes.lifetimes import gradients, numerics
-from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.conditions import Conditions, with_known_effects
 from progbayes.lifetimes.support import threshold_ranges
+from progbayes.lifetimes.traits import Gradients, LimitingFamily, LogLocationScale
 from progbayes.lifetimes.verify import has_own_formula, verify
-from progbayes.records.observations import Block, Observations
+from progbayes.records.observations import Observations
 from progbayes.records.records import records_of
 
 if TYPE_CHECKING:
     from progbayes.data.lifedata import LifeData
-
-
-class LogLocationScale(NamedTuple):
-    """Says that log t = location + spread * noise, and which parameters play those parts.
-
-    The location is one parameter on its link scale, and the spread another to the ``power``.
-    """
-
-    location: str
-    spread: str | None = None
-    power: int = 1
-
-
-class LimitingFamily(NamedTuple):
-    """Another family that this one tends to, as parameters head up (+1) or down (−1)."""
-
-    heading: dict[str, int]
-    family: str
-    spelling: str | None
 
 
 class Lifetime(Parametric):
@@ -106,12 +89,12 @@ class Lifetime(Parametric):
             >>> life.at({"v": 4})
             Weibull(shape=2, scale=0.25)
         """
-        where = Conditions.stated(self._with_known_effects(()), conditions).only_one()
-        formulas = where.lifetime._formulas()
+        where = Conditions.stated(with_known_effects(Law(self), ()), conditions).only_one()
+        formulas = where.lifetime.formulas()
         # Only the coefficients need numbers: the other parameters may stay open.
         others = {name: 1.0 for name in self._family().parameters if name not in formulas}
-        where.lifetime._bind(others)._require_numbers()
-        values = where.bind(where.lifetime, 0)._given()
+        where.lifetime.bind(others).require_numbers()
+        values = where.bind(where.lifetime, 0).given()
         return self.with_params({name: float(values[name]) for name in formulas})
 
     def cumulative_hazard(self, t: Array) -> Array:
@@ -165,8 +148,8 @@ class Lifetime(Parametric):
         if records.has_intervals:
             raise DataError("residuals need the failure times, but these fell between inspections.")
         limits.FAILURES.check(data.m)
-        where, spacings = Conditions.of_records(self, records), []
-        where.lifetime._require_numbers()
+        where, spacings = Conditions.of_records(Law(self), records), []
+        where.lifetime.require_numbers()
         hazards = where.bind(where.lifetime, np.arange(len(records))).cumulative_hazard(data.times)
         for rows in records.test_rows:
             order = rows.start + np.argsort(hazards[rows], kind="stable")
@@ -183,29 +166,16 @@ class Lifetime(Parametric):
             )
         return residuals
 
-    # The rest works on a bound copy, and checks nothing. A family that knows a closed form for
-    # _time_at or _mean overrides it.
+    # The rest works on a bound copy, and checks nothing; ``Law`` says what it is for. A family that
+    # knows a closed form for _time_at or _mean overrides it.
 
-    def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
+    def _accept(self, label: str, declared: Domain, given: Given) -> Given:
         if isinstance(given, str) and "~" in given:
             return Formula.parse(given, declared)
-        return given if isinstance(given, Formula) else declared._accept(label, given)
-
-    def _in_rows(self, block: Block, transforms: Mapping[str, Array]) -> Lifetime:
-        """The lifetime of the units in each row of a block."""
-        return self
+        return given if isinstance(given, Formula) else declared.accept(label, given)
 
     def _family(self) -> Self:
-        """A copy in which each formula is an open parameter."""
         return self._bind(dict.fromkeys(formulas)) if (formulas := self._formulas()) else self
-
-    def _with_known_effects(self, known: Collection[str]) -> Self:
-        """A copy to which a group is new, unless its effect is given or among these names."""
-        formulas = {}
-        for name, formula in self._formulas().items():
-            labels = {key.removesuffix("]") for key in under(f"{name}[", dict.fromkeys(known))}
-            formulas[name] = formula.with_known_effects(labels)
-        return self._bind(formulas)
 
     def _equations(self) -> tuple[str, ...]:
         if self._written:
@@ -256,32 +226,26 @@ class Lifetime(Parametric):
         return self.support(**self._values) if callable(self.support) else self.support
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
-        """The time at which the cumulative hazard reaches this value."""
-        return numerics.invert(self, cumulative_hazard)
+        return numerics.invert(Law(self), cumulative_hazard)
 
     def _mean(self) -> np.ndarray:
-        return numerics.mean(self)
+        return numerics.mean(Law(self))
 
     def _total_hazard(self) -> Array:
-        """The cumulative hazard at infinity, which is finite if some units never fail."""
-        return numerics.total_hazard(self) if has_own_formula(self) else np.inf
+        return numerics.total_hazard(Law(self)) if has_own_formula(Law(self)) else np.inf
 
-    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> gradients.Gradients:
-        """How the hazard and the time move with the parameters, where log H has these values."""
-        return gradients.by_jets(self, log_hazard, t)
+    def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
+        return gradients.by_jets(Law(self), log_hazard, t)
 
     def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
-        """A parameter that leaves no Fisher information if it is estimated, and why."""
-        return gradients.moves_the_support(self, estimated)
+        return gradients.moves_the_support(Law(self), estimated)
 
     def _log_survival(self, t: Array) -> Array:
-        """log S(t), for any t above 0."""
         if self.support is Lifetime.support:
             return self._log_sf(t)
         return self._on_support(self._log_sf, t, before=0.0, after=-np.inf)
 
     def _log_density(self, t: Array) -> Array:
-        """log f(t), for any t from 0 on."""
         if self.support is Lifetime.support:
             return self._log_pdf(t)
         return self._on_support(self._log_pdf, t, before=-np.inf, after=-np.inf, closed=True)
@@ -330,22 +294,19 @@ class Lifetime(Parametric):
         self._require_numbers()
         if not is_numpy(t):
             return t
-        verify(self)
+        verify(Law(self))
         return numbers_within("t", t, -np.inf, np.inf)
 
     @property
     def _anchored(self) -> str | None:
-        """The parameter that ``_location_at`` solves for, if the family can."""
         return self._log_location_scale and self._log_location_scale.location
 
     def _standard_age(self, t: Array) -> Array:
-        """A measure of how far gone units are at time t, which means the same at every shape."""
         name = str(self._anchored)
-        location = self._declared[name]._link.to_line(self._values[name])
+        location = self._declarations()[name].link.to_line(self._values[name])
         return (math.log(t) - location) / self._spread()
 
     def _location_at(self, t: Array, standard_age: Array) -> Array:
-        """The anchored parameter, on its link scale, that gives time t this standard age."""
         return math.log(t) - standard_age * self._spread()
 
     def _spread(self) -> Array:
@@ -354,10 +315,9 @@ class Lifetime(Parametric):
         return self._values[form.spread] if form.power > 0 else 1.0 / self._values[form.spread]
 
     def _ranges(self, data: Observations) -> dict[str, tuple[Array, Array]]:
-        return threshold_ranges(self, data)
+        return threshold_ranges(Law(self), data)
 
     def _caveat(self) -> str | None:
-        """What a summary should say of an estimated threshold, at these numbers."""
         return None
 
     def _why_no_maximum(self, data: Observations) -> str | None:

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from progbayes.core.jet import Jet
 from progbayes.core.parameters.links import Link
-
-if TYPE_CHECKING:
-    from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
 
 
 @np.errstate(all="ignore")
-def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
+def invert(lifetime: Law, cumulative_hazard: np.ndarray) -> np.ndarray:
     """Solve H(t) = target by Newton's method, kept inside a bracket by bisection.
 
     It works on log H against the link of t, which is a straight line for a Weibull and nearly one
     for most families.
     """
-    given = lifetime._given()
+    given = lifetime.given()
     target, *columns = np.broadcast_arrays(cumulative_hazard, *given.values())
     shape, target = target.shape, target.ravel()
     pairs = zip(given.items(), columns, strict=True)
-    flat = lifetime._bind({name: x.ravel() for (name, value), x in pairs if np.ndim(value)})
-    start, end = (np.broadcast_to(edge, target.shape) for edge in flat._support())
+    flat = lifetime.bind({name: x.ravel() for (name, value), x in pairs if np.ndim(value)})
+    start, end = (np.broadcast_to(edge, target.shape) for edge in flat.support())
     times = np.where(target == 0, start, np.where(target == np.inf, end, np.nan))
     active = np.flatnonzero((target > 0) & (target < np.inf))
     goal = np.log(target[active])
@@ -36,9 +32,9 @@ def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
     for _ in range(200):
         if not len(active):
             break
-        life = flat._select(active)
+        life = flat.select(active)
         time = Link.between(start[active], end[active]).from_line(Jet(u, {0: 1.0}))
-        log_sf, slope = life._with_slope("_bound_log_sf", time.value)
+        log_sf, slope = life.owner._with_slope("_bound_log_sf", time.value)
         miss = np.log(np.maximum(-log_sf, 0.0)) - goal
         beyond = np.where(np.isnan(miss), u > 0, miss > 0)
         low, high = np.where(beyond, low, u), np.where(beyond, u, high)
@@ -58,12 +54,12 @@ def invert(lifetime: Lifetime, cumulative_hazard: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def mean(lifetime: Lifetime) -> np.ndarray:
+def mean(lifetime: Law) -> np.ndarray:
     """The integral of t(H) exp(−H), by the trapezoid rule in log H, which converges very fast."""
     step = 0.1
     hazard = np.exp(np.arange(-38.0, 16.0, step))
-    life = lifetime._select(np.s_[..., None])
-    times = life._time_at(hazard[hazard < 250])
+    life = lifetime.select(np.s_[..., None])
+    times = life.time_at(hazard[hazard < 250])
     terms = np.exp(-hazard[hazard < 250]) * times
     # Further out, time overflows before a heavy tail's share has died away. Such a tail is a power
     # law, so log t goes on as a straight line in H.
@@ -75,10 +71,10 @@ def mean(lifetime: Lifetime) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def total_hazard(lifetime: Lifetime) -> np.ndarray:
+def total_hazard(lifetime: Law) -> np.ndarray:
     """The level at which the cumulative hazard stops rising, or infinity if it does not."""
-    life = lifetime._select(np.s_[..., None])
-    ladder = -life._log_survival(10.0 ** np.array([20, 40, 80, 160, 300]))
+    life = lifetime.select(np.s_[..., None])
+    ladder = -life.log_survival(10.0 ** np.array([20, 40, 80, 160, 300]))
     is_level = np.isclose(ladder[..., 1:], ladder[..., :-1], rtol=1e-12, atol=0)
     total = np.max(ladder[..., 1:], -1, where=is_level & (ladder[..., 1:] > 0), initial=-np.inf)
     # A formula that has rounded to a few parts in 1e16 says nothing of the units that are left.

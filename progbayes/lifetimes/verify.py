@@ -3,50 +3,47 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.parameters.links import Link
+from progbayes.lifetimes.protocol import Law
 
-if TYPE_CHECKING:
-    from progbayes.lifetimes.base import Lifetime
-
-_passed: set[Lifetime] = set()
+_passed: set[Law] = set()
 
 
-def verify(lifetime: Lifetime) -> None:
+def verify(lifetime: Law) -> None:
     """Refuse a family whose formulas are missing, cannot run, or describe no lifetime."""
-    if lifetime._is_built_in:
-        for _, part in lifetime._parts():
-            verify(part)  # type: ignore[arg-type]
+    if lifetime.is_built_in:
+        for part in lifetime.parts().values():
+            verify(part)
     else:
-        try_formulas(lifetime._family())
-        if not lifetime._free() and not lifetime._formulas():
+        try_formulas(lifetime.family())
+        if not lifetime.free() and not lifetime.formulas():
             _require_valid_once(lifetime)
 
 
 @lru_cache(maxsize=256)
-def _require_valid_once(lifetime: Lifetime) -> None:
+def _require_valid_once(lifetime: Law) -> None:
     require_valid(lifetime, "")
 
 
-def has_own_formula(lifetime: Lifetime) -> bool:
+def has_own_formula(lifetime: Law) -> bool:
     """Whether a user wrote this family, or one inside it."""
-    return not lifetime._is_built_in or any(has_own_formula(x) for _, x in lifetime._parts())  # type: ignore[arg-type]
+    return not lifetime.is_built_in or any(map(has_own_formula, lifetime.parts().values()))
 
 
 @np.errstate(all="ignore")
-def first_invalid_time(lifetime: Lifetime) -> np.ndarray:
+def first_invalid_time(lifetime: Law) -> np.ndarray:
     """By set of parameters, the first time at which the formula is no survival function, or NaN.
 
     The parameters are numbers, or arrays of shape (sets,). Rounding spoils many a formula where
     hardly a unit has failed or hardly one is left, so faults there are passed over.
     """
-    life = lifetime._select(np.s_[:, None])
-    t = np.atleast_2d(Link.between(*life._support()).from_line(np.arange(-30, 30, 1 / 16)))
-    t, log_sf = np.broadcast_arrays(t, life._log_sf(t))
+    life = lifetime.select(np.s_[:, None])
+    t = np.atleast_2d(Link.between(*life.support()).from_line(np.arange(-30, 30, 1 / 16)))
+    t, log_sf = np.broadcast_arrays(t, life.owner._log_sf(t))
     lowest = np.fmin.accumulate(log_sf, 1)
     lowest = np.column_stack([np.full(len(t), np.nan), lowest[:, :-1]])
     is_wrong = (log_sf > 1e-7) | ((log_sf > lowest + 1e-7) & (lowest > -12))
@@ -54,59 +51,59 @@ def first_invalid_time(lifetime: Lifetime) -> np.ndarray:
     return np.where(is_wrong.any(1), t[np.arange(len(t)), is_wrong.argmax(1)], np.nan)
 
 
-def require_valid(lifetime: Lifetime, where: str, error: type[ProgbayesError] = ModelError) -> None:
+def require_valid(lifetime: Law, where: str, error: type[ProgbayesError] = ModelError) -> None:
     """Refuse parameters at which a user's formula is no distribution. ``where`` names them."""
     if has_own_formula(lifetime) and not np.isnan(times := first_invalid_time(lifetime)).all():
         i = int(np.argmin(np.isnan(times)))
-        numbers = {k: float(x[i] if np.ndim(x) else x) for k, x in lifetime._given().items()}
+        numbers = {k: float(x[i] if np.ndim(x) else x) for k, x in lifetime.given().items()}
         raise error(
-            f"{where}{lifetime._bind(numbers)!r} is no lifetime distribution: near t = "
+            f"{where}{lifetime.bind(numbers)!r} is no lifetime distribution: near t = "
             f"{times[i]:.3g} its survival function rises, or leaves the range from 0 to 1. Declare "
             "the range in which each parameter is valid, as with pb.Bounded(lower, upper)."
         )
 
 
-def try_formulas(lifetime: Lifetime) -> None:
+def try_formulas(lifetime: Law) -> None:
     """Run the formulas at two sets of parameters, over the whole support."""
-    structure = lifetime._structure()
+    structure = lifetime.structure()
     if structure in _passed:
         return
-    title = type(lifetime).__name__
-    if not lifetime.log_sf and not lifetime.log_cdf:
+    title = lifetime.title
+    if not lifetime.owner.log_sf and not lifetime.owner.log_cdf:
         raise ModelError(f"{title} must state log_sf(t, ...) or log_cdf(t, ...).")
-    declared = lifetime._declarations()
+    declared = lifetime.declarations()
     for offset in (0.31, -0.23):
         values = {
-            name: float(one._link.from_line(offset * (1 + i / 3)))
+            name: float(one.link.from_line(offset * (1 + i / 3)))
             for i, (name, one) in enumerate(declared.items())
         }
         try:
             with np.errstate(all="ignore"):
-                fault = _fault(lifetime._bind(values))
+                fault = _fault(lifetime.bind(values))
         except ProgbayesError:
             raise
         except (TypeError, AttributeError, ValueError, KeyError) as error:
             raise ModelError(
                 f"the formula of {title} cannot be run ({error}). It must take "
-                f"{listing(['t', *lifetime._declared])}, depend on t, and use arithmetic and the "
-                "functions of pb.math; write pb.math.where in place of an if."
+                f"{listing(['t', *lifetime.owner._declared])}, depend on t, and use arithmetic and "
+                "the functions of pb.math; write pb.math.where in place of an if."
             ) from error
         if fault:
             raise ModelError(
-                f"{lifetime._bind(values)!r} is no lifetime distribution: {fault}. If it is one "
+                f"{lifetime.bind(values)!r} is no lifetime distribution: {fault}. If it is one "
                 "only for some values of a parameter, declare that with pb.Bounded(lower, upper)."
             )
     _passed.add(structure)
 
 
-def _fault(life: Lifetime) -> str | None:
+def _fault(life: Law) -> str | None:
     """What is wrong with a family at these numbers, if anything."""
-    lower, upper = life._support()
+    lower, upper = life.support()
     if not lower < upper or not np.isfinite(lower):
         return f"its support is ({lower:g}, {upper:g}), and must be a range with a finite start"
     t = Link.between(lower, upper).from_line(np.linspace(-12, 12, 97))
-    log_sf, slope = life._with_slope("_bound_log_sf", t)
-    log_pdf = life._log_pdf(t)
+    log_sf, slope = life.owner._with_slope("_bound_log_sf", t)
+    log_pdf = life.owner._log_pdf(t)
     if np.isnan(log_sf).all() or (log_sf > 1e-9).any():
         return (
             "its survival function goes above 1. The formula must give the logarithm of a "
@@ -116,7 +113,7 @@ def _fault(life: Lifetime) -> str | None:
         return (
             "its survival function is not decreasing. Check the signs, and log_sf against log_cdf"
         )
-    start = life._log_sf(np.array([lower, np.nextafter(lower, upper) + 1e-300]))
+    start = life.owner._log_sf(np.array([lower, np.nextafter(lower, upper) + 1e-300]))
     if not (np.abs(start) < 1e-3).any():
         return (
             f"its survival function is not 1 at the start, t = {lower:g}. Correct the formula, "

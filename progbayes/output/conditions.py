@@ -11,6 +11,7 @@ import pandas as pd
 from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.core.formulas.terms import level_name
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.regression.conditions import Conditions
 
 FEW = 8
@@ -18,7 +19,10 @@ FEW = 8
 
 def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
     """The data's covariates that the formulas read, under the formulas' names for them."""
-    where, formulas = result._likelihood.conditions, result.model.lifetime._formulas().values()
+    where, formulas = (
+        likelihood_of(result).conditions,
+        model_of(result).lifetime.formulas().values(),
+    )
     atoms = [atom for x in formulas for term in x.terms.fixed for atom in term]
     names = [name for atom in atoms for name in atom.columns]
     names += [name for x in formulas for name in x.terms.groups if groups]
@@ -37,7 +41,7 @@ def ignored(result: Result) -> list[str]:
     """
     table = result.data.covariates
     read = {find_column(name, table.columns) for name in read_columns(result)}
-    read |= set(getattr(result.model.removal, "_covariate_names", None) or ())
+    read |= set(getattr(model_of(result).removal, "_covariate_names", None) or ())
 
     def is_condition(column: pd.Series) -> bool:
         most = {"f": len(column), "i": len(column) - 1}.get(column.dtype.kind, len(column) / 2)
@@ -48,7 +52,7 @@ def ignored(result: Result) -> list[str]:
 
 def is_factor(result: Result, name: str) -> bool:
     """Whether a covariate has levels, with nothing between them."""
-    formulas = result.model.lifetime._formulas().values()
+    formulas = model_of(result).lifetime.formulas().values()
     return any(key in x.levels for x in formulas for key in (name, f"C({name})", f"1|{name}"))
 
 
@@ -75,7 +79,7 @@ def typical(result: Result) -> dict[str, Any]:
 
 def stated(result: Result, at: Any) -> list[dict[str, Any]]:
     """A user's conditions, checked, and one at a time."""
-    table = Conditions.stated(result.model.lifetime, at).covariates.table
+    table = Conditions.stated(model_of(result).lifetime, at).covariates.table
     rows = table.to_dict("records") or [{}]
     return [{name: x for name, x in row.items() if not pd.isna(x)} for row in rows]
 

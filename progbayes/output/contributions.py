@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import FitError
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 
 
 @np.errstate(all="ignore")
-def contributions(likelihood: Likelihood, model: Model, *, corrected: bool) -> pd.DataFrame:
+def contributions(likelihood: Likelihood, model: Joint, *, corrected: bool) -> pd.DataFrame:
     """A term in each row, in the order of the test. It is NaN where the model lacks a number."""
     data = likelihood.records
     if corrected and data.m:
@@ -24,7 +24,7 @@ def contributions(likelihood: Likelihood, model: Model, *, corrected: bool) -> p
     failures, withdrawals = _outcomes(replace(likelihood, records=data), model.lifetime)
     pieces = [failures, *_draws(likelihood, model), withdrawals]
     terms = pd.concat(pieces).sort_index(kind="stable")
-    if terms["loglik"].isna().any() and not model._free():
+    if terms["loglik"].isna().any() and not model.free():
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
     rows = terms.index.to_numpy()
     terms.insert(0, "time", likelihood.records.upper[rows])
@@ -39,14 +39,14 @@ def time_digits(times: np.ndarray) -> int:
     return 12 if all(float(f"{t:.12g}") == t for t in times.tolist()) else 6
 
 
-def _outcomes(likelihood: Likelihood, lifetime: Lifetime) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _outcomes(likelihood: Likelihood, lifetime: Law) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The terms of the rows' failures, and those of their withdrawals."""
     data = likelihood.records
     digits, sizes = time_digits(np.append(data.times, data.upper)), data.group_size
     counts = np.column_stack([data.failed, data.removed])
     logs = np.full(counts.shape, np.nan)
-    if not lifetime._free():
-        logs[counts > 0] = np.multiply(*likelihood.unit_terms(lifetime._given()))
+    if not lifetime.free():
+        logs[counts > 0] = np.multiply(*likelihood.unit_terms(lifetime.given()))
     columns = (data.times, data.upper, np.broadcast_to(sizes, len(data)), data.failed, data.removed)
     failures, withdrawals = [], []
     for start, end, size, failed, removed in zip(*(x.tolist() for x in columns), strict=True):
@@ -70,13 +70,13 @@ def _failure_factor(digits: int, start: float, end: float, group_size: int) -> s
     return factor
 
 
-def _draws(likelihood: Likelihood, model: Model) -> Iterator[pd.DataFrame]:
+def _draws(likelihood: Likelihood, model: Joint) -> Iterator[pd.DataFrame]:
     """A stage with no spare unit has no draw, and nor has a rule that is not random."""
     if not likelihood.removal or not model.removal or not likelihood.removal.data.spare.any():
         return
     stages = likelihood.removal.data
-    rule = likelihood.removal.component._bind(model.removal._given())
-    log = np.full(stages.width, np.nan) if rule._free() else np.ravel(rule._by_stage(stages))
+    rule = likelihood.removal.component.bind(model.removal.given())
+    log = np.full(stages.width, np.nan) if rule.free() else np.ravel(rule.by_stage(stages))
     used = stages.spare > 0
     count, spare = stages.count[used], stages.spare[used]
     factors = [f"P({a} of {b})" for a, b in zip(count.tolist(), spare.tolist(), strict=True)]

@@ -14,14 +14,15 @@ from progbayes.core.text.characters import encodable
 from progbayes.core.text.display import Table
 from progbayes.core.text.notation import as_latex, as_text
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.several import designs_in
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
 from progbayes.joint.likelihood import log_constant
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.simulation.source import model_of
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.output.contributions import contributions, time_digits
 from progbayes.records.records import Records
 
@@ -126,7 +127,7 @@ def explain(
         ['f(1)', 'S(1)^2', 'f(3)']
     """
     result = model_or_result if isinstance(model_or_result, Result) else None
-    model = result.model if result else as_model(model_or_result)
+    model = model_of(model_or_result)
     if result and data is None:
         data = result.data
     facts = {"model": repr(model)}
@@ -137,21 +138,21 @@ def explain(
     is_own = result is not None and isinstance(data, LifeData) and data == result.data
     if result and not is_own:
         # With open coefficients, a factor would take its levels, and their meaning, from new data.
-        model = result.fitted
+        model = joint_of(result.fitted)
     corrected = is_own and isinstance(result, Fit) and result._method == "corrected"
     likelihood = observe(model, data, first_is_exact=not corrected)
     numbers, origin = _numbers(likelihood, result)
-    for factor, component in zip(likelihood.factors, numbers._components(), strict=False):
-        if not component._free():
-            factor.component._bind(component._given())._verify(factor.data)
-    values = [f"{k} = {v:.6g}" for k, v in numbers._given().items() if isinstance(v, float)]
+    for factor, component in zip(likelihood.factors, numbers.components(), strict=False):
+        if not component.free():
+            factor.component.bind(component.given()).shortcuts(factor.data).verify()
+    values = [f"{k} = {v:.6g}" for k, v in numbers.given().items() if isinstance(v, float)]
     facts["data"] = likelihood.records.describe()
     if values:
         facts["at"] = ", ".join(values) + origin
     equations = _equations(likelihood.model, likelihood.records)
     terms = contributions(likelihood, numbers, corrected=corrected)
     notes = [*_legend(likelihood.model, equations), *_remarks(likelihood, terms, corrected)]
-    if result and (unseen := numbers.lifetime._free()):
+    if result and (unseen := numbers.lifetime.free()):
         raise ModelError(
             f"these data need {listing(unseen)}, which the result has no value for, because its "
             "own data lacked that group. Sample again with both, as joined by pb.concat; or give "
@@ -160,27 +161,27 @@ def explain(
     return Explanation(facts, equations, terms, notes)
 
 
-def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Model, str]:
+def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Joint, str]:
     """The model with a number for each parameter that can have one, and where those came from."""
-    if result is None and likelihood.model._free():
+    if result is None and likelihood.model.free():
         try:
-            result = mle(likelihood.model, likelihood.data)
+            result = mle(likelihood.model.owner, likelihood.data)
         except (FitError, ModelError) as error:
             warn(f"the terms have no values, because the model lacks numbers and {error}")
     if result is None:
         return likelihood.model, ""
     origin = "the fit's estimates" if isinstance(result, Fit) else "the posterior medians"
-    return likelihood.model._bind(result.fitted._given()), f" ({origin})"
+    return likelihood.model.bind(joint_of(result.fitted).given()), f" ({origin})"
 
 
-def _equations(model: Model, data: Records | None) -> list[str]:
+def _equations(model: Joint, data: Records | None) -> list[str]:
     rule, lifetime = model.removal, model.lifetime
-    rules = [x.removal for x in designs_in(model.design)] or ([rule] if rule else [])
-    laws = dict.fromkeys(line for x in rules for line in x._equations())
-    return [f"L = {_product(model, data)}", *lifetime._equations(), *_predictors(lifetime), *laws]
+    rules = [x.removal for x in model.schedules] or ([rule] if rule else [])
+    laws = dict.fromkeys(line for x in rules for line in x.equations())
+    return [f"L = {_product(model, data)}", *lifetime.equations(), *_predictors(lifetime), *laws]
 
 
-def _product(model: Model, data: Records | None) -> str:
+def _product(model: Joint, data: Records | None) -> str:
     """The right side of ``L =``, in the notation of progressive tests where that suits the data."""
     if data and model.design is None and not all(x.is_progressive for x in data.tests.values()):
         is_span = data.upper > data.times
@@ -190,23 +191,23 @@ def _product(model: Model, data: Records | None) -> str:
             "Prod(S(a[k]) - S(b[k]), k)": is_span.any(),
         }
         return " * ".join(factor for factor, occurs in factors.items() if occurs)
-    has_clock = any(design._has_clock for design in designs_in(model.design))
+    has_clock = any(design.has_clock for design in model.schedules)
     failures, draws = ("d", "min(d, m - 1)") if has_clock else ("m", "m - 1")
     term, end = "f(t[i]) * S(t[i]) ** R[i]", "S(T) ** R[T]"
-    if any(design.group_size > 1 for design in designs_in(model.design)):
+    if any(design.group_size > 1 for design in model.schedules):
         term, end = "g * f(t[i]) * S(t[i]) ** (g * (R[i] + 1) - 1)", "S(T) ** (g * R[T])"
     product = f"Prod({term}, i, 1, {failures})"
     if has_clock:
         product = f"{end} * {product}"
-    if model.removal is not None and model.removal._is_random:
+    if model.removal is not None and model.removal.is_random:
         product += f" * Prod(P(R[i]), i, 1, {draws})"
     return product
 
 
-def _predictors(lifetime: Lifetime) -> Iterator[str]:
+def _predictors(lifetime: Law) -> Iterator[str]:
     """Each regression's line. Its coefficients are numbered as the parameters are listed."""
     number = 0
-    for name, formula in lifetime._formulas().items():
+    for name, formula in lifetime.formulas().items():
         terms = []
         for label in formula.columns:
             beta = f"beta[{number}]"
@@ -215,7 +216,7 @@ def _predictors(lifetime: Lifetime) -> Iterator[str]:
         terms = terms if len(terms) < 8 else [*terms[:5], "'...'", terms[-1]]
         terms += _without_levels(formula)
         terms += [f"u[{group!r}]" for group in formula.terms.groups]
-        yield f"{formula.parent._link.name}({name!r}) = {' + '.join(terms) or 0}"
+        yield f"{formula.parent.link.name}({name!r}) = {' + '.join(terms) or 0}"
 
 
 def _without_levels(formula: Formula) -> Iterator[str]:
@@ -227,14 +228,14 @@ def _without_levels(formula: Formula) -> Iterator[str]:
             yield " * ".join([f"beta[{factors!r}]", *numbers])
 
 
-def _legend(model: Model, equations: list[str]) -> Iterator[str]:
+def _legend(model: Joint, equations: list[str]) -> Iterator[str]:
     """What the symbols mean, and what the equations assume."""
     text = "\n".join(equations)
     meanings = ["S is the survival function, and f the density"]
     meanings += [meaning for symbol, meaning in _GLOSSARY.items() if re.search(symbol, text)]
-    meanings += [x._glossary for x in model._components() if x._glossary]
+    meanings += [x.glossary for x in model.components() if x.glossary]
     yield "; ".join(meanings) + "."
-    if formulas := model.lifetime._formulas():
+    if formulas := model.lifetime.formulas():
         yield "Each unit has its own covariates. The betas are the coefficients, in order."
         if any(term for x in formulas.values() for term in _without_levels(x)):
             yield "A beta that is named for a factor has a value for each of its levels."
@@ -242,7 +243,7 @@ def _legend(model: Model, equations: list[str]) -> Iterator[str]:
             yield f"L is conditional on the effects u of each {listing(dict.fromkeys(groups))}."
     if model.design is None:
         yield "The removals are taken as given."
-    elif model.removal is None or not model.removal._is_random:
+    elif model.removal is None or not model.removal.is_random:
         yield "The design leaves the removals no chance, so their probability is 1."
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from progbayes.core.text.display import Table
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import At, Result
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output.conditions import in_words
 
 
@@ -26,9 +27,9 @@ def lives(result: Result, at: At, percents: Sequence[int] = (10, 50), mean: bool
 
 def acceleration(result: Result, at: Mapping[str, Any]) -> Table | None:
     """The acceleration factor of each condition that was tested; None if they are many."""
-    assert result._likelihood.conditions
-    tested = result._likelihood.conditions.covariates
-    formulas = result.model.lifetime._formulas().values()
+    assert likelihood_of(result).conditions
+    tested = likelihood_of(result).conditions.covariates
+    formulas = model_of(result).lifetime.formulas().values()
     groups = {tested.header(name) for formula in formulas for name in formula.terms.groups}
     use: Any = {
         header: x for name, x in at.items() if (header := tested.header(name)) not in groups

@@ -13,6 +13,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import Seed, whole_number
 from progbayes.core.errors import ModelError, warn
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import schedule_of
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
@@ -45,13 +46,13 @@ def frontier(
         A DataFrame of ``scheme``, ``test_time`` and ``value``. ``attrs["proved"]`` says whether the
         list is certainly complete, and a warning says so if it is not.
     """
-    if not isinstance(design, Design) or not design._is_open:
+    if not isinstance(design, Design) or not schedule_of(design).is_open:
         raise ModelError(
             "frontier chooses the scheme, so give a design with no rule: pb.Design(n, m)."
         )
     limits.SEARCHED_UNITS.check(design.n)
     iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
-    # A limit that nothing reaches makes the mean time the judge's one load.
+    # A limit that nothing reaches makes the mean time the scorer's one load.
     scorer = Scorer.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
     simulator = simulator_of(source, design, at=at)
     if scorer.assess(simulator, quietly=True).loads[0] == np.inf:

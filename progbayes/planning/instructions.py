@@ -11,10 +11,10 @@ from progbayes.core.errors import counted, listing
 from progbayes.core.formulas.terms import level_name
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import WIDTH
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 
 
-def instructions(design: Design, conditions: Mapping[str, Any]) -> str:
+def instructions(design: Schedule, conditions: Mapping[str, Any]) -> str:
     """Numbered steps, from loading the units to analysing the record."""
     at = (
         f" at {listing(f'{k} = {level_name(x)}' for k, x in conditions.items())}"
@@ -34,7 +34,7 @@ def instructions(design: Design, conditions: Mapping[str, Any]) -> str:
         steps += _withdrawals(design.scheme, n, unit)
     elif m > 1:
         steps.append(
-            f"At each failure before failure {m}, {design.removal._in_words(n - m, unit)} Choose "
+            f"At each failure before failure {m}, {design.removal.in_words(n - m, unit)} Choose "
             f"the {unit}s by lot, never by their condition."
         )
     steps.append(_ending(design, unit))
@@ -42,7 +42,7 @@ def instructions(design: Design, conditions: Mapping[str, Any]) -> str:
         "Keep the record as a table with a row for each failure, and the columns time and removed "
         f"(the working {unit}s taken off then)."
     )
-    if design._has_clock:
+    if design.has_clock:
         steps[-1] += (
             " Add a column failed, with 1 in each row. If the clock stops the test, add a last row "
             "with that time, and 0 under failed."
@@ -68,7 +68,7 @@ def _withdrawals(scheme: tuple[int, ...], n: int, unit: str) -> list[str]:
     return steps
 
 
-def _ending(design: Design, unit: str) -> str:
+def _ending(design: Schedule, unit: str) -> str:
     text = f"Stop at failure {design.m}"
     if design.min_time is not None:
         text += f", or at time {design.min_time:g} if that is later (withdraw none in between)"
@@ -76,8 +76,8 @@ def _ending(design: Design, unit: str) -> str:
         text += f". If the clock reaches {design.time_limit:g} first, stop then"
         if design.min_failures:
             text += f", but never before failure {design.min_failures}"
-    if not design.scheme or design._has_clock:
+    if not (scheme := design.certain_scheme):
         return f"{text}. Take off every {unit} that is still working."
-    if left := design.scheme[-1]:
+    if left := scheme[-1]:
         return f"{text}. Take off the {counted(left, unit)} still working."
     return f"{text}. None is left."

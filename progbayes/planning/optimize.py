@@ -22,6 +22,7 @@ from progbayes.core.arguments import (
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.limits import GRID_CELLS, SEARCHED_UNITS
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
@@ -115,7 +116,7 @@ def optimize(
                 rows.append((one.n, one.m, plans[-1].design, plans[-1].value, plans[-1].proved))
             except _Unfit as error:
                 unfit.append(error)
-                rows.append((one.n, one.m, one, np.inf, False))
+                rows.append((one.n, one.m, one.owner, np.inf, False))
         if target is not None and any(plan.value <= target for plan in plans):
             break
     if not plans:
@@ -138,33 +139,36 @@ def optimize(
     return best
 
 
-def _size(design: Design) -> tuple[int, int]:
+def _size(design: Schedule) -> tuple[int, int]:
     return design.n * design.group_size, design.m
 
 
-def _designs(given: Any) -> list[Design]:
+def _designs(given: Any) -> list[Schedule]:
     if isinstance(given, Design):
-        if not given._is_open and not open_parameters(given):
+        if not (one := schedule_of(given)).is_open and not open_parameters(one):
             raise ModelError(
                 f"{given!r} leaves nothing to choose. Leave out its rule, as in "
                 f"pb.Design({given.n}, {given.m}), or a parameter of its rule; or use pb.score."
             )
-        return [given]
+        return [one]
     designs = list(islice(given, GRID_CELLS.most + 1)) if isinstance(given, Iterable) else []
     GRID_CELLS.check(len(designs))
     if not designs or not all(isinstance(design, Design) for design in designs):
         raise ModelError("optimize needs a design, as in pb.Design(n=20, m=10), or a list of them.")
-    return designs
+    return list(map(schedule_of, designs))
 
 
 def _best(
-    simulator_for: Callable[[Design], Simulator], design: Design, scorer: Scorer, options: Options
+    simulator_for: Callable[[Schedule], Simulator],
+    design: Schedule,
+    scorer: Scorer,
+    options: Options,
 ) -> Plan:
-    if (design._is_open or open_parameters(design)) and design.m > 1:
+    if (design.is_open or open_parameters(design)) and design.m > 1:
         SEARCHED_UNITS.check(design.n)
     # No scheme ends sooner than Type-II censoring, which keeps the most units on test.
-    plain = simulator_for(design._without_rule())
-    is_open = design._is_open or open_parameters(design)
+    plain = simulator_for(design.without_rule())
+    is_open = design.is_open or open_parameters(design)
     if is_open:
         score = scorer.assess(plain, quietly=True)
         if (score.loads > scorer.limits.loose_caps).any():
@@ -176,7 +180,7 @@ def _best(
                 "give a time_limit."
             )
             raise _Unfit(partial(ModelError, message), np.inf)
-    if design._is_open:
+    if design.is_open:
         found = best_scheme(plain, scorer, options)
     elif not is_open:
         found = Found(design, True, None, "comparison", pd.DataFrame(columns=["iteration", "best"]))
@@ -195,7 +199,7 @@ def _best(
     bound = score.value if proved else found.bound
     bound = min(scorer.ideal(chosen) if bound is None else bound, score.value)
     return Plan(
-        found.design,
+        found.design.owner,
         score.value,
         score.mcse,
         proved,
@@ -221,7 +225,7 @@ def _too_slow(quickest: Simulator, loads: np.ndarray, scorer: Scorer, is_certain
                 f"of ending by {limits.deadline:g} is {1 - loads[-1]:.3g}"
             )
         score = "can have" if is_certain else "was found with"
-        how = "withdraws none before the end and " if design._is_open else ""
+        how = "withdraws none before the end and " if design.is_open else ""
         return ModelError(
             f"no test {score} {limits}. The quickest, {design!r}, {how}{fact}. Allow more time, "
             "put more units on test, or wait for fewer failures."

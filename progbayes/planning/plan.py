@@ -11,6 +11,7 @@ import pandas as pd
 from progbayes.core.errors import listing
 from progbayes.core.text.display import Summarised, Table, figure
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import schedule_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.instructions import instructions
 from progbayes.planning.scoring.scorer import Scorer
@@ -55,7 +56,9 @@ class Plan(Summarised):
     def instructions(self) -> str:
         """Numbered steps for whoever runs the test, as text."""
         planned = self._simulator.test.covariates.items()
-        return instructions(self.design, {k: x[0] for k, x in planned if len(set(x)) == 1})
+        return instructions(
+            schedule_of(self.design), {k: x[0] for k, x in planned if len(set(x)) == 1}
+        )
 
     @cached_property
     def _doubt(self) -> str | None:
@@ -113,7 +116,7 @@ class Plan(Summarised):
     @property
     def _plain(self) -> Simulator:
         """A test of the same size, with no early withdrawal."""
-        return self._simulator.under(self.design._without_rule())
+        return self._simulator.under(schedule_of(self.design).without_rule())
 
     @cached_property
     def _baseline(self) -> float:

@@ -63,7 +63,8 @@ class Removal(Parametric):
             cls._forget(Removal, "_draw", "_sampler", "_is_stationary", "uses_times", "_chance")
             cls._forget(Removal, "_ignores_times", "_log_table", "_hidden_weights", "_in_words")
 
-    # Everything here works on a bound copy. A rule that can draw directly overrides _draw.
+    # Everything here works on a bound copy; ``Rule`` says what it is for. A rule that can draw
+    # directly overrides _draw.
 
     def _log_pmf(self, count: Array, stage: Stage) -> Array:
         if self.log_pmf is None:
@@ -82,13 +83,11 @@ class Removal(Parametric):
         return math.where(stages.spare > 0, self._log_pmf(stages.count, stages.together()), 0.0)
 
     def _total(self, stages: Stages) -> Array:
-        """The log-probability of all the withdrawals. Parameters carry a last axis of length 1."""
         if not self._needs_single_stages(stages):
             return self._terms(stages).sum(-1)
         return sum(self._one_at_a_time(stages), np.zeros(1))
 
     def _by_stage(self, stages: Stages) -> np.ndarray:
-        """The terms of that total, along a last axis. The parameters are numbers or arrays."""
         if not self._needs_single_stages(stages):
             return self._terms(stages)
         return np.stack(np.broadcast_arrays(*self._one_at_a_time(stages)), -1)
@@ -112,7 +111,6 @@ class Removal(Parametric):
         return False
 
     def _probabilities(self, stage: Stage) -> np.ndarray:
-        """The chance of each count from 0 up, along the first axis."""
         return np.exp(self._log_probabilities(stage))
 
     def _log_probabilities(self, stage: Stage) -> np.ndarray:
@@ -150,11 +148,9 @@ class Removal(Parametric):
         return table.T.reshape(len(lanes), len(stage.spare), -1)
 
     def _chance(self, gap: Array, covariates: Mapping[str, Array]) -> Array:
-        """The chance that a spare unit is withdrawn after a gap; None if more decides it."""
         return None
 
     def _hidden_weights(self, n: int, m: int) -> np.ndarray | None:
-        """The chance of each value of a random quantity that the stages share, if there is one."""
         return None
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
@@ -173,7 +169,6 @@ class Removal(Parametric):
         return partial(self._draw, rng)
 
     def _table_size(self, spare: int) -> int:
-        """How many probabilities ``_draw`` works out for each test."""
         if self._is_built_in or type(self)._draw is not Removal._draw:
             return 1
         limits.SPARE_UNITS.check(spare)
@@ -186,26 +181,21 @@ class Removal(Parametric):
                 self._probabilities(stages.at(int(i)))
 
     def _planned(self, stages: Stages) -> np.ndarray:
-        """What the rule is certain to withdraw at each of these stages; −1 where it draws."""
         return np.full(stages.width, -1)
 
     @property
     def _ignores_times(self) -> bool:
-        """Whether the withdrawals are independent of the failure times."""
         return not self.uses_times
 
     def _for_test(self, n: int, m: int) -> Self:
-        """This rule, checked against a test's size and completed for it."""
         return self
 
     @property
     def _scheme(self) -> tuple[int, ...] | None:
-        """The withdrawals, if they are the same in every test."""
         return None
 
     @property
     def _covariate_names(self) -> tuple[str, ...] | None:
-        """The covariates that the rule reads; None if it does not say."""
         return None if self.uses_times else ()
 
     def _why_uninformed(self, data: Stages) -> str | None:
@@ -217,14 +207,9 @@ class Removal(Parametric):
         )
 
     def _in_words(self, spare: int, unit: str) -> str:
-        """How to apply the rule by hand, as the end of a sentence."""
         if self._ignores_times:
             return (
                 f"take off as many working {unit}s as the column removed says in one test from "
                 "pb.simulate or `progbayes simulate` with this design. Draw that before the start."
             )
         return f"take off as many working {unit}s as {self!r} says, and at most {spare} in all."
-
-    def _same_kind(self, other: Any) -> bool:
-        """Whether the other rule's parameters mean what this one's do."""
-        return isinstance(other, Removal) and self._structure() == other._structure()

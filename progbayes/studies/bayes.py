@@ -31,7 +31,7 @@ def bayes_figures(
     figures = [Figures.empty(*shape, estimator.intervals) for estimator in estimators]
     first, is_quick = figures[0], estimators[0].method == "importance"
     first.ranks = np.full(shape, np.nan)
-    is_quick &= not any(x.terms.groups for x in replicates.cell.model.lifetime._formulas().values())
+    is_quick &= not any(x.terms.groups for x in replicates.cell.model.lifetime.formulas().values())
     for part in (part for part in replicates.parts if len(part.parameters)):
         settled = np.zeros(len(replicates), dtype=bool)
         if is_quick and part.usable.any():
@@ -73,7 +73,7 @@ def _alone(
 ) -> dict[str, np.ndarray]:
     """A search for the mode and ten times the draws may yet serve, and cost far less than NUTS."""
     likelihood = observe(replicates.model(part, lane), replicates.data(lane))
-    factor = likelihood.factors[bool(part.factor.component._path)]
+    factor = likelihood.factors[bool(part.factor.component.path)]
     propriety_doubts(likelihood, likelihood.priors())
     if is_quick and (values := by_importance(factor, rng, _DRAWS)):
         return values
@@ -83,7 +83,7 @@ def _alone(
     )
     figures.by_nuts += 1
     figures.diverged += bool(statistics["diverging"].any())
-    return {name.removeprefix(factor.component._path): x for name, x in values.items()}
+    return {name.removeprefix(factor.component.path): x for name, x in values.items()}
 
 
 @np.errstate(all="ignore")
@@ -98,7 +98,7 @@ def _record(
     """Fill in every estimator's figures, for these lanes of one part."""
     if not len(lanes):
         return
-    weights, free = draws.weights, part.factor.component._free()
+    weights, free = draws.weights, part.factor.component.free()
     tables = dict(zip(part.parameters.tolist(), (draws.values[name] for name in free), strict=True))
     columns = {name: x.reshape(-1, 1) for name, x in draws.values.items()}
     for place, quantity in part.derived.items():

@@ -9,7 +9,7 @@ import os
 import platform
 import re
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -19,7 +19,6 @@ import numpy as np
 
 from progbayes.core.errors import DataError, ModelError, listing, warn
 from progbayes.core.files.atomic import protect
-from progbayes.designs.design import Design
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.joint.codec import encode
 from progbayes.studies.block import Outcome, Task, run_block
@@ -209,13 +208,11 @@ def _code(spec: Spec) -> dict[str, str]:
     roots: dict[str, Any] = {f"estimator {x.label}": x.function or x.loss for x in spec.estimators}
     roots |= {f"quantity {name}": x for name, x in spec.quantities.items()}
     for i, cell in enumerate(spec.cells):
-        design = cell.simulator.model.design
-        tests = design.values() if isinstance(design, Mapping) else [design]
-        parts = [cell.simulator.model.lifetime, *cell.model._components()]
-        parts += [test.removal for test in tests if isinstance(test, Design)]
+        parts = [cell.simulator.model.lifetime, *cell.model.components()]
+        parts += [test.removal for test in cell.simulator.model.schedules]
         for j, part in enumerate(parts):
             if re.search('"is": "(own|unlisted)"', json.dumps(encode(part))):
-                roots[f"{type(part).__name__} {i}.{j}"] = part
+                roots[f"{part.title} {i}.{j}"] = part.owner
     ours = (str, type(None), Linex, Entropy)
     return fingerprint({name: x for name, x in roots.items() if type(x) not in ours})
 

@@ -102,7 +102,8 @@ class _CodeWalk:
             case MethodType():
                 return self._each(path, [value.__func__, value.__self__])
             case Design() | Model():
-                parts = value._components() if isinstance(value, Model) else [value.removal]
+                whole = [value.lifetime] if isinstance(value, Model) else []
+                parts = [*whole, value.removal] if value.removal is not None else whole
                 return [_encoded(value), self._each(path, parts)]
             case Parametric():
                 held = {k: x for k, x in vars(value).items() if k not in ("_values", "_declared")}

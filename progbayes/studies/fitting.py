@@ -17,7 +17,7 @@ from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.fitting.thresholds import can_scan, scan_thresholds
 from progbayes.inference.intervals.bounds import batch_bounds
 from progbayes.inference.intervals.delta import Linearised
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.verify import first_invalid_time, has_own_formula
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import fit_one
@@ -43,12 +43,12 @@ def _batch(
     replicates: Replicates, part: Estimand, estimator: Estimator, figures: Figures
 ) -> np.ndarray:
     """Fill in the lanes that are settled, and say which they are."""
-    is_rule = bool(part.factor.component._path)
+    is_rule = bool(part.factor.component.path)
     factor = part.factor if is_rule else rewritten(part.factor, estimator.method)
     objective = batch_objective(factor, part.usable, estimator.method == "map")
     settled = np.zeros(len(replicates), dtype=bool)
     # Where the data confine a parameter, a peak may lie below the edge of its range.
-    is_confined = bool(factor.component._ranges(factor.data))
+    is_confined = bool(factor.shortcuts.ranges())
     if can_scan(objective):
         found, edges, hopeless = scan_thresholds(objective, part.usable)
         settled = _without_peaks(replicates, part, estimator, figures, edges, hopeless)
@@ -59,9 +59,9 @@ def _batch(
     # With hardly a failure, a prior or a rewritten likelihood may have a higher peak elsewhere.
     is_sure = replicates.runs.failed.sum(1) > 2 * bool(factor.rewrite or objective.priors)
     lanes = np.flatnonzero(found.converged & is_sure)
-    if isinstance(factor.component, Lifetime) and has_own_formula(factor.component) and len(lanes):
+    if type(factor.component) is Law and has_own_formula(factor.component) and len(lanes):
         values = {k: x[:, 0] for k, x in objective.values(found.x[lanes], lanes).items()}
-        lanes = lanes[np.isnan(first_invalid_time(factor.component._bind(values)))]
+        lanes = lanes[np.isnan(first_invalid_time(factor.component.bind(values)))]
     if not len(lanes) or (is_confined and "profile" in estimator.intervals):
         return settled
     peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
@@ -95,7 +95,7 @@ def _without_peaks(
     """Fill in the estimates on an edge, which have no intervals, and count the lanes with none."""
     settled = ~np.isnan(edges[0])
     figures.estimates[part.parameters] = edges
-    values = dict(zip(part.factor.component._free(), edges[:, settled, None], strict=True))
+    values = dict(zip(part.factor.component.free(), edges[:, settled, None], strict=True))
     for place, quantity in part.derived.items() if settled.any() else ():
         figures.estimates[place, settled] = quantity.table(values)[:, 0]
     for lanes in (lanes for lanes in hopeless if len(lanes)):

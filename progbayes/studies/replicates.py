@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
-from progbayes.designs.several import designs_in
+from progbayes.designs.schedule import Schedule
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.likelihood import removal_loglik
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint, schedules_in
 from progbayes.joint.observe import Factor, lifetime_factor
 from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.lifetimes.protocol import Law
 from progbayes.studies.spec import Cell, Spec
 from progbayes.studies.targets import quantity_of
 
@@ -96,44 +96,44 @@ class Replicates:
     def truths(self) -> np.ndarray:
         """By target and replicate. A parameter of another family or rule has no true value."""
         truth, model = self.cell.simulator.model, self.cell.model
-        given, table = truth._given() | self.values, np.full((len(self.names), len(self)), np.nan)
-        alike = model.lifetime._family()._structure() == truth.lifetime._family()._structure()
+        given, table = truth.given() | self.values, np.full((len(self.names), len(self)), np.nan)
+        alike = model.lifetime.family().structure() == truth.lifetime.family().structure()
         # A coefficient means something else in a formula that lacks one of the truth's terms.
         alike &= {x for x in truth.lifetime.parameters if "[" in x} <= {*model.lifetime.parameters}
-        same_rule = model.removal is not None and model.removal._same_kind(truth.removal)
-        for place, name in enumerate(model._free()):
+        same_rule = model.removal is not None and model.removal.same_kind(truth.removal)
+        for place, name in enumerate(model.free()):
             is_comparable = alike if name in model.lifetime.parameters else same_rule
             if is_comparable and given.get(name) is not None:
                 table[place] = given[name]
         lifetime = truth.lifetime
         columns = {k: np.reshape(given[k], (-1, 1)) for k in lifetime.parameters}
-        for place, wanted in enumerate(self.spec.quantities.values(), len(model._free())):
-            quantity = quantity_of(wanted, lifetime._structure(), self.spec.at)
+        for place, wanted in enumerate(self.spec.quantities.values(), len(model.free())):
+            quantity = quantity_of(wanted, lifetime.structure(), self.spec.at)
             same = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
             table[place] = quantity.table(same)[:, 0]
         return table
 
     @cached_property
     def parts(self) -> list[Estimand]:
-        model, runs, count = self.cell.model, self.runs, len(self.cell.model.lifetime._free())
+        model, runs, count = self.cell.model, self.runs, len(self.cell.model.lifetime.free())
         usable = np.isfinite(runs.end_time) & (runs.times.min(1) > 0)
         experiment = self.cell.simulator.experiment.for_lifetime(model.lifetime)
         factor = lifetime_factor(experiment.conditions, experiment.observations(runs))
-        first = len(model._free())
+        first = len(model.free())
         derived = {
             first + i: quantity_of(x, model.lifetime, self.spec.at)
             for i, x in enumerate(self.spec.quantities.values())
         }
         parts = [Estimand(factor, np.arange(count), derived, usable)]
         if model.removal is not None:
-            stages = experiment.stages(runs, designs_in(self.design(0, is_estimated=True)))
+            stages = experiment.stages(runs, schedules_in(self.design(0, is_estimated=True)))
             rule = Factor(model.removal, stages, removal_loglik)
             parts.append(Estimand(rule, np.arange(count, first), {}, usable))
         return [part for part in parts if part.places]
 
     def true_values(self, part: Estimand) -> dict[str, np.ndarray]:
         """Those of one part's free parameters, each (replicates,)."""
-        return dict(zip(part.factor.component._free(), self.truths[part.parameters], strict=True))
+        return dict(zip(part.factor.component.free(), self.truths[part.parameters], strict=True))
 
     def data(self, lane: int) -> LifeData:
         return self.cell.simulator.experiment.data(self.runs, lane)
@@ -141,17 +141,19 @@ class Replicates:
     def design(self, lane: int, is_estimated: bool) -> Any:
         """A replicate's design: with the rule that is estimated, or else with its true rule."""
         values = {name: float(x[lane]) for name, x in self.values.items()}
-        ran: Any = self.cell.simulator.model._bind(values).design
+        ran: Any = self.cell.simulator.model.bind(values).design
 
-        def changed(one: Any) -> Design:
-            if is_estimated and (one.removal._is_random or ran is one):
-                return one._changed(removal=self.cell.model.removal)
+        def changed(one: Any) -> Schedule:
+            if is_estimated and (one.removal.is_random or ran is one):
+                return replace(one, removal=self.cell.model.removal)
             return one
 
-        return changed(ran) if isinstance(ran, Design) else {k: changed(x) for k, x in ran.items()}
+        return (
+            changed(ran) if isinstance(ran, Schedule) else {k: changed(x) for k, x in ran.items()}
+        )
 
-    def model(self, part: Estimand, lane: int) -> Model:
+    def model(self, part: Estimand, lane: int) -> Joint:
         """What fits one part of one replicate. The other part is fixed."""
-        if not part.factor.component._path:
-            return Model(self.cell.model.lifetime, self.design(lane, is_estimated=False))
-        return Model(Exponential(1.0), self.design(lane, is_estimated=True))
+        if not part.factor.component.path:
+            return Joint(self.cell.model.lifetime, self.design(lane, is_estimated=False))
+        return Joint(Law(Exponential(1.0)), self.design(lane, is_estimated=True))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,18 @@ import pandas as pd
 
 from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
+from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.inference.intervals.quantities import parameters
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Joint, Model, Tests, joint_of
 from progbayes.joint.simulation.runs import Endless
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.spec import CREDIBLE, NO_INTERVAL, Estimator
 from progbayes.studies.targets import quantity_of
@@ -40,10 +44,10 @@ def fit_one(
     seed: int,
 ) -> None:
     """Fill in a replicate's estimates and these intervals, as ``mle`` gives them; or its cause."""
-    index = int(bool(part.factor.component._path))
+    index = int(bool(part.factor.component.path))
     try:
         method = "likelihood" if index and estimator.method != "map" else estimator.method
-        fit = mle(replicates.model(part, lane), replicates.data(lane), method=method)
+        fit = mle(replicates.model(part, lane).owner, replicates.data(lane), method=method)
         if failure := fit._solutions[index].failure:
             raise FitError(f"the rule's likelihood has no maximum: {failure}")
     except (FitError, DataError, Endless) as error:
@@ -53,7 +57,7 @@ def fit_one(
         figures.causes[cause_of(error)] += 1
         return
     values = fit._solutions[index].objective.values(fit._solutions[index].x[None])
-    for places, quantity in part.quantities(fit._likelihood.factors[index]):
+    for places, quantity in part.quantities(likelihood_of(fit).factors[index]):
         figures.estimates[places, lane] = quantity.table(values)[0]
         for kind in kinds:
             bounds = _bounds(fit, quantity, kind, replicates.spec.level, seed)
@@ -79,7 +83,7 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     takes_design = required_arguments(estimator.function) > 1
     for lane, seed in enumerate(rng.integers(2**63, size=len(replicates)).tolist()):
         try:
-            design = [replicates.design(lane, is_estimated=False)] if takes_design else []
+            design = [_public(replicates.design(lane, is_estimated=False))] if takes_design else []
             answer = estimator.function(replicates.data(lane), *design)
         except (ProgbayesError, ArithmeticError, ValueError, RuntimeError) as error:
             figures.causes[f"{type(error).__name__}: {cause_of(error)}"] += 1
@@ -96,25 +100,29 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     return figures
 
 
+def _public(design: Tests) -> Design | dict[Hashable, Design]:
+    return design.owner if isinstance(design, Schedule) else {k: x.owner for k, x in design.items()}
+
+
 def _read_answer(
-    answer: Any, label: str, model: Model, names: list[str]
-) -> tuple[Lifetime, dict[str, Any]]:
+    answer: Any, label: str, model: Joint, names: list[str]
+) -> tuple[Law, dict[str, Any]]:
     """The lifetime that a user's function found, and those of its numbers that can be judged."""
     if isinstance(answer, Mapping | pd.Series):
-        numbers = {k if k in names else model._resolve(k): x for k, x in answer.items()}
+        numbers = {k if k in names else model.resolve(k): x for k, x in answer.items()}
         if wrong := [k for k, x in numbers.items() if as_number(x) is None]:
             raise ModelError(f"{label} gave {numbers[wrong[0]]!r} for {wrong[0]}; give a number.")
         numbers = {name: float(x) for name, x in numbers.items()}
-        return model.lifetime._bind(numbers), numbers
+        return model.lifetime.bind(numbers), numbers
     if not isinstance(answer, Result | Lifetime | Model):
         raise ModelError(
             f"{label} gave a {type(answer).__name__}; it must give a fit, a posterior, a lifetime, "
             'or numbers by name, as in {"shape": 2.1, "scale": 6.3}.'
         )
-    whole = answer.fitted if isinstance(answer, Result) else as_model(answer)
-    fitted, numbers = whole.lifetime, whole._given()
+    whole = joint_of(answer.fitted if isinstance(answer, Result) else answer)
+    fitted, numbers = whole.lifetime, whole.given()
     numbers |= answer.params.to_dict() if isinstance(answer, Posterior) else {}
-    is_same_family = type(fitted) is type(model.lifetime)
+    is_same_family = type(fitted.owner) is type(model.lifetime.owner)
     if not is_same_family or {*fitted.parameters} != {*model.lifetime.parameters}:
         numbers = {k: x for k, x in numbers.items() if k not in fitted.parameters}
     return fitted, numbers
@@ -132,17 +140,17 @@ def _take(
     names, spec = replicates.names, replicates.spec
     result = answer if isinstance(answer, Result) else None
     fitted, numbers = _read_answer(answer, estimator.label, replicates.cell.model, names)
-    is_complete = not fitted._free() and not np.isnan([*fitted._given().values()]).any()
+    is_complete = not fitted.free() and not np.isnan([*fitted.given().values()]).any()
     for place, name in enumerate(names):
         if isinstance(numbers.get(name), float):
             figures.estimates[place, lane] = numbers[name]
         elif name in spec.quantities and is_complete:
-            lifetime = result.model.lifetime if result else fitted._structure()
+            lifetime = model_of(result).lifetime if result else fitted.structure()
             quantity = quantity_of(spec.quantities[name], lifetime, spec.at)
             if isinstance(result, Posterior):
                 estimate = result._bounds(quantity, spec.level, "both", None)[0, 0]
             else:
-                columns = {k: np.full((1, 1), x) for k, x in fitted._given().items()}
+                columns = {k: np.full((1, 1), x) for k, x in fitted.given().items()}
                 estimate = quantity.table(columns).item()
             figures.estimates[place, lane] = estimate
             for kind in estimator.intervals if result else ():
@@ -150,7 +158,7 @@ def _take(
                 figures.bounds[kind][:, place : place + 1, lane] = bounds
     if result is None:
         return
-    for quantity in (parameters(x) for x in result._likelihood.factors if x.component._free()):
+    for quantity in (parameters(x) for x in likelihood_of(result).factors if x.component.free()):
         known = [i for i, name in enumerate(quantity.index) if name in names and name in numbers]
         places = [names.index(quantity.index[i]) for i in known]
         for kind in estimator.intervals:

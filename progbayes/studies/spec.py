@@ -12,7 +12,7 @@ from progbayes.core.formulas.covariates import Covariates
 from progbayes.designs.design import Design
 from progbayes.inference.bayes.losses import Loss
 from progbayes.inference.intervals.bounds import METHODS
-from progbayes.joint.model import Model, as_model
+from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of, simulator_of
 from progbayes.lifetimes.base import Lifetime
@@ -39,7 +39,7 @@ class Cell(NamedTuple):
     truth: Any
     design: Any
     simulator: Simulator
-    model: Model
+    model: Joint
     """Its design is the rule to estimate, if there is one."""
 
 
@@ -71,7 +71,7 @@ class Spec:
 
     def names(self, cell: Cell) -> list[str]:
         """What is estimated in a cell."""
-        return [*cell.model._free(), *self.quantities]
+        return [*cell.model.free(), *self.quantities]
 
     def only(self, index: int) -> Spec:
         """With the other cells left out, which makes it quick to send."""
@@ -89,38 +89,38 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
                     f"the design {label!r} is a {type(design).__name__}; give a pb.Design."
                 )
             # At one set of conditions a regression is an ordinary lifetime, and is fitted as one.
-            is_placed = isinstance(design, Design) and model_of(source).lifetime._formulas()
+            is_placed = isinstance(design, Design) and model_of(source).lifetime.formulas()
             refuse_unread(model_of(source).lifetime, Covariates.stated(at))
             simulator = simulator_of(source, design, at=at if is_placed else None, several=True)
             cells.append(Cell(truth_label, label, simulator, _fitted(source, simulator, model)))
         rule, own = model_of(source).removal, cells[-len(tests) :]
-        is_used = any(not (x.simulator.design and x.simulator.design._is_open) for x in own)
+        is_used = any(not (x.simulator.design and x.simulator.design.is_open) for x in own)
         if isinstance(source, Model) and rule is not None and not is_used:
             warn(
                 "a design with no rule withdraws nothing early, so the truth's rule is not used. "
-                f"Give it to the design, as in pb.Design(n, m, pb.{type(rule).__name__}(...))."
+                f"Give it to the design, as in pb.Design(n, m, pb.{rule.title}(...))."
             )
     return tuple(cells)
 
 
-def _fitted(source: Any, simulator: Simulator, model: Any) -> Model:
+def _fitted(source: Any, simulator: Simulator, model: Any) -> Joint:
     """The model to fit: the user's, or else the truth's with its parameters left open."""
     if model is None:
         own, rule = model_of(source), simulator.model.removal
-        lifetime = simulator.model.lifetime._structure()
+        lifetime = simulator.model.lifetime.structure()
         if isinstance(source, Source):
-            given = own.lifetime._given()
-            lifetime = lifetime._bind({k: given[k] for k in lifetime.parameters if k in given})
-        has_rule = rule is not None and rule.parameters and rule._same_kind(own.removal)
-        model = Model(lifetime, rule._structure() if rule and has_rule else None)
-    model = as_model(model)
-    rule = model.removal if model.removal is not None and model.removal._free() else None
-    if not Model(model.lifetime, rule)._free():
+            given = own.lifetime.given()
+            lifetime = lifetime.bind({k: given[k] for k in lifetime.parameters if k in given})
+        has_rule = rule is not None and rule.parameters and rule.same_kind(own.removal)
+        model = Joint(lifetime, rule.structure() if rule and has_rule else None)
+    model = joint_of(model)
+    rule = model.removal if model.removal is not None and model.removal.free() else None
+    if not Joint(model.lifetime, rule).free():
         raise ModelError(
             "every parameter of the model is fixed, so there is nothing to estimate; leave one "
             "open."
         )
-    return Model(simulator.experiment.for_lifetime(model.lifetime).conditions.lifetime, rule)
+    return Joint(simulator.experiment.for_lifetime(model.lifetime).conditions.lifetime, rule)
 
 
 def _labelled(given: Any, kind: Any, name: str, example: str) -> dict[Any, Any]:
@@ -184,10 +184,8 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
     width = max(cell.simulator.experiment.cells for cell in cells)
     size = 8192
     for cell in cells:
-        lifetime = cell.model.lifetime._family()
-        may_need_search = (
-            len(lifetime._free()) > 2 or callable(lifetime.support) or lifetime._limits
-        )
+        lifetime = cell.model.lifetime.family()
+        may_need_search = len(lifetime.free()) > 2 or callable(lifetime.support) or lifetime._limits
         if may_need_search or cell.model.removal:
             size = 500
     for x in estimators:

@@ -129,5 +129,5 @@ def _check(spec: Spec) -> None:
                 f"{listing(sorted(taken))} is a parameter; give the quantity another name."
             )
         for wanted in spec.quantities.values():
-            for lifetime in (cell.model.lifetime, cell.simulator.model.lifetime._structure()):
+            for lifetime in (cell.model.lifetime, cell.simulator.model.lifetime.structure()):
                 quantity_of(wanted, lifetime, spec.at)

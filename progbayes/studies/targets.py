@@ -12,13 +12,13 @@ import numpy as np
 from progbayes.core.errors import ModelError
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 
 Wanted: TypeAlias = str | Callable[[Any], float]
 
 _NUMBER = r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*"
-_MAKERS = {
+_MAKERS: dict[str, Callable[[Law, float], Quantity]] = {
     "quantile": quantities.quantile,
     "reliability": quantities.reliability,
     "hazard": quantities.hazard,
@@ -36,16 +36,16 @@ def named_quantities(given: Any) -> dict[str, Wanted]:
     return {name: name for name in items}
 
 
-def quantity_of(wanted: Wanted, lifetime: Lifetime, at: Any) -> Quantity:
+def quantity_of(wanted: Wanted, lifetime: Law, at: Any) -> Quantity:
     """One number of a lifetime whose parameters are open."""
-    family = lifetime._family()
+    family = lifetime.family()
     quantity = _own(wanted, family) if callable(wanted) else _named(wanted, family)
-    if not lifetime._formulas():
+    if not lifetime.formulas():
         return quantity
     return quantities.at_conditions(quantity, Conditions.stated(lifetime, at).only_one())
 
 
-def _named(text: Any, family: Lifetime) -> Quantity:
+def _named(text: Any, family: Law) -> Quantity:
     word = str(text).strip().lower()
     if word in ("mean", "mean_life"):
         return quantities.mean_life(family)
@@ -59,12 +59,12 @@ def _named(text: Any, family: Lifetime) -> Quantity:
     )
 
 
-def _own(function: Callable[[Any], float], family: Lifetime) -> Quantity:
+def _own(function: Callable[[Any], float], family: Law) -> Quantity:
     """Its range is what it keeps to as the parameters go to their extremes."""
-    names, declared = family._free(), family._declarations()
-    middle = {name: float(declared[name]._link.from_line(0.1)) for name in names}
+    names, declared = family.free(), family.declarations()
+    middle = {name: float(declared[name].link.from_line(0.1)) for name in names}
     with np.errstate(all="ignore"):
-        quantity = quantities.derived(family._bind(middle), function, names)
+        quantity = quantities.derived(family.bind(middle), function, names)
     if len(quantity.index) > 1:
         raise ModelError("a quantity's function must give one number; name each one apart.")
     if not names:
@@ -72,7 +72,7 @@ def _own(function: Callable[[Any], float], family: Lifetime) -> Quantity:
     corners = np.indices((3,) * min(len(names), 4)).reshape(min(len(names), 4), -1) - 1.0
     rings = [
         {
-            name: declared[name]._link.from_line(0.1 + radius * corners[i % 4, :, None])
+            name: declared[name].link.from_line(0.1 + radius * corners[i % 4, :, None])
             for i, name in enumerate(names)
         }
         for radius in quantities.RADII

@@ -15,7 +15,8 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates, temperature_scale
 from progbayes.core.formulas.terms import Atom, Term, Terms, level_name, parse_terms
 from progbayes.core.jet import Array
-from progbayes.core.parameters.declarations import Given, Parameter, Positive, Real
+from progbayes.core.parameters.declarations import Positive, Real
+from progbayes.core.parameters.domain import Domain, Given
 
 INTERCEPT = "Intercept"
 _MOST_COLUMNS, _MOST_CELLS = 1000, 200_000_000
@@ -37,7 +38,7 @@ class Formula:
 
     text: str
     terms: Terms
-    parent: Parameter
+    parent: Domain
     coefficients: Mapping[str, Given] = field(default_factory=dict)
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """By a factor's name, or by ``1|`` and a group's column."""
@@ -46,7 +47,7 @@ class Formula:
     """Whether another parameter plays the intercept's part."""
 
     @classmethod
-    def parse(cls, text: str, parent: Parameter) -> Formula:
+    def parse(cls, text: str, parent: Domain) -> Formula:
         """The formula that a text states for this parameter."""
         terms = parse_terms(text)
         levels = {atom.name: atom.levels for atom in terms.atoms if atom.levels}
@@ -94,10 +95,14 @@ class Formula:
         return [*self.columns, *(x for group in self.terms.groups for x in self.effects(group))]
 
     @cached_property
-    def declared(self) -> dict[str, Parameter]:
+    def declared(self) -> dict[str, Domain]:
         """The range of each coefficient: the fixed terms', the groups' spreads, their effects."""
-        spreads = {f"sd({group})": Positive() for group in self.terms.groups}
-        return dict.fromkeys(self.columns, Real()) | spreads | dict.fromkeys(self.linear, Real())
+        spreads = {f"sd({group})": Positive()._domain for group in self.terms.groups}
+        return (
+            dict.fromkeys(self.columns, Real()._domain)
+            | spreads
+            | dict.fromkeys(self.linear, Real()._domain)
+        )
 
     @property
     def reads(self) -> list[str]:

@@ -12,7 +12,8 @@ import numpy as np
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, innermost
-from progbayes.core.parameters.declarations import Given, Parameter
+from progbayes.core.parameters.declarations import Parameter
+from progbayes.core.parameters.domain import Domain, Given
 from progbayes.core.priors.record import Prior
 
 
@@ -25,7 +26,8 @@ class Parametric:
     ``scale[Intercept]``.
 
     Inside the library a formula is evaluated on a *bound* copy, which holds arrays, tensors or jets
-    in place of what the user gave. Names with an underscore are for the library alone.
+    in place of what the user gave. Names with an underscore are for subclasses in this library;
+    other code reaches them through a ``Component``.
     """
 
     _declared: dict[str, Parameter] = {}  # noqa: RUF012 (an instance may add to its class's)
@@ -34,8 +36,6 @@ class Parametric:
     """What a model puts before this component's parameter names."""
     _written: ClassVar[tuple[str, ...] | None] = None
     """The law as a textbook has it, in the notation of ``core/notation.py``."""
-    _anchored: Any = None
-    """The parameter that a lifetime's ``_location_at`` solves for, if the family can."""
     _glossary: str = ""
     """What that notation's own symbols mean."""
 
@@ -63,7 +63,7 @@ class Parametric:
             raise ModelError(f"{title} takes {takes}; it was given {passed}.")
         given |= keywords
         self._values = {
-            name: self._accept(f"{title}'s {name}", declared, given.get(name))
+            name: self._accept(f"{title}'s {name}", declared._domain, given.get(name))
             for name, declared in self._declared.items()
         }
 
@@ -94,9 +94,9 @@ class Parametric:
             changed = changed._bind({name: accepted})
         return changed._settled({})
 
-    def _accept(self, label: str, declared: Parameter, given: Given) -> Given:
+    def _accept(self, label: str, declared: Domain, given: Given) -> Given:
         """Check what a user gave. A lifetime takes formulas too."""
-        return declared._accept(label, given)
+        return declared.accept(label, given)
 
     def _formulas(self) -> dict[str, Formula]:
         """The parameters that are regressions."""
@@ -109,7 +109,7 @@ class Parametric:
         """A copy with these formulas. A class that restricts its formulas does so here."""
         return self._bind(formulas)
 
-    def _settable(self) -> dict[str, Parameter]:
+    def _settable(self) -> dict[str, Domain]:
         """What ``with_params`` can change: a whole formula too."""
         return self._declarations() | {name: x.parent for name, x in self._formulas().items()}
 
@@ -137,9 +137,10 @@ class Parametric:
     def _parts(self) -> Iterator[tuple[str, Parametric]]:
         return ((key, part) for key, part in vars(self).items() if isinstance(part, Parametric))
 
-    def _declarations(self) -> dict[str, Parameter]:
+    def _declarations(self) -> dict[str, Domain]:
         """Every parameter's declaration, by name."""
-        own = self._expanded(self._declared, lambda formula: formula.declared)
+        domains = {name: declared._domain for name, declared in self._declared.items()}
+        own = self._expanded(domains, lambda formula: formula.declared)
         return own | {
             f"{path}.{name}": declared
             for path, part in self._parts()
@@ -187,10 +188,6 @@ class Parametric:
         """A bound copy with each array of values indexed alike."""
         return self._bind({k: v[index] for k, v in self._given().items() if _is_batch(v)})
 
-    def _structure(self) -> Self:
-        """A copy with every parameter open: equal for components that share their formulas."""
-        return self._bind(dict.fromkeys(self._given()))
-
     def _settings(self) -> dict[str, Any]:
         """The constructor's arguments that are not parameters."""
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -208,47 +205,34 @@ class Parametric:
         """The law, for people to read."""
         raise NotImplementedError
 
+    # The defaults of ``Shortcuts``, which says what each is for.
+
     def _verify(self, data: Any) -> None:
-        """Refuse a formula that is no distribution at these numbers and data."""
+        return None
 
     def _default_priors(self, data: Any) -> dict[str, Prior]:
-        """The priors of parameters that were given none, for this component's share of the data."""
         reference = float(data.reference)
-        return {name: one._default_prior(reference) for name, one in self._declarations().items()}
+        return {name: one.default_prior(reference) for name, one in self._declarations().items()}
 
     def _ranges(self, data: Any) -> dict[str, tuple[Array, Array]]:
-        """The ranges of parameters that the data confine further than their declarations do."""
         return {}
 
     def _guess(self, data: Any) -> dict[str, Array] | None:
-        """Values near the likelihood's only maximum, if they are known. This spares a search."""
-        return None
-
-    def _maxima(self, data: Any) -> tuple[dict[str, Array], np.ndarray] | None:
-        """For a batch of data sets, the exact MLEs and the Hessian in the parameters' links.
-
-        The Hessian is NaN where there is no maximum. A study then needs no optimiser.
-        """
         return None
 
     def _starts(self, data: Any) -> list[dict[str, Array]]:
-        """Starts that a search should add to its own, such as one far along each known ridge."""
         return []
 
-    def _centres(self, data: Any) -> dict[str, float]:
-        """Likely values, on the link scale, of parameters whose declarations give none."""
-        return {}
+    def _maxima(self, data: Any) -> tuple[dict[str, Array], np.ndarray] | None:
+        return None
 
     def _axes(self, data: Any) -> dict[str, dict[str, float]]:
-        """For a parameter's axis in the optimiser, how far each parameter moves in one step."""
         return {}
 
     def _why_uninformed(self, data: Any) -> str | None:
-        """The cause and the remedy, if these data say nothing at all about the parameters."""
         return None
 
     def _why_no_maximum(self, data: Any) -> str | None:
-        """The cause and the remedy, if these data are known to leave no maximum."""
         return None
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -19,6 +19,7 @@ from progbayes.core.jet import Array, Jet
 from progbayes.core.parameters.links import Link
 from progbayes.inference.fitting.objective import in_lanes
 from progbayes.inference.fitting.solution import Peaks
+from progbayes.lifetimes.traits import traits_of
 
 
 class Anchor(NamedTuple):
@@ -37,24 +38,24 @@ class Anchor(NamedTuple):
 def anchor_of(peaks: Peaks) -> Anchor | None:
     """The anchor of each of these modes; None if none needs one."""
     objective, lanes, modes, hessians = peaks
-    lifetime, name = objective.factor.component, objective.factor.component._anchored
+    lifetime, name = objective.factor.component, traits_of(objective.factor.component).anchored
     if name not in objective.names or len(objective.names) < 2:
         return None
     i, data = objective.names.index(name), objective.factor.data.take(lanes)
     alone = replace(objective, priors={}, jacobian=False).derivatives(modes, lanes)[2]
-    has_own_link = objective.links[i] == lifetime._declared[name]._link
+    has_own_link = objective.links[i] == lifetime.declarations()[name].link
     is_used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & has_own_link
     times, units, *_ = data.units()
-    hazards = -units * lifetime._bind(objective.values(modes, lanes))._log_survival(times)
+    hazards = -units * lifetime.bind(objective.values(modes, lanes)).log_survival(times)
     time = np.exp((np.log(np.maximum(times, 1e-300)) * hazards).sum(-1) / hazards.sum(-1))
-    if lifetime._ranges(data):
+    if lifetime.shortcuts(data).ranges():
         # A threshold may come as late as the first failure, and the anchor must stay beyond it.
         first, last = data.first_failure, data.last_time
         time, is_used = np.where(time > first, time, (first + last) / 2), is_used & (last > first)
     line = objective.centre + modes @ objective.axes.T
     pairs = enumerate(zip(objective.names, in_lanes(objective.links, lanes), strict=True))
     jets = {key: link.from_line(Jet(line[:, j, None], {j: 1.0})) for j, (key, link) in pairs}
-    age = lifetime._bind(jets)._standard_age(time[:, None])
+    age = lifetime.bind(jets).standard_age(time[:, None])
     slopes = [np.broadcast_to(age.first[j], age.value.shape) for j in range(len(jets))]
     is_used = is_used[:, None] & np.isfinite(age.value + sum(slopes))
     return Anchor(time[:, None], age.value, slopes, is_used) if is_used.any() else None
@@ -71,10 +72,10 @@ def moved(
     lines = {name: x + move for name, x, move in zip(links, centre, moves, strict=True)}
     values, stretch = {name: links[name].from_line(line) for name, line in lines.items()}, []
     if anchor:
-        name = component._anchored
+        name = component.traits.anchored
         age = anchor.age + sum(x * move for x, move in zip(anchor.slopes, moves, strict=True))
-        others = {key: Jet(x, {}) for key, x in component._bind(values)._given().items()}
-        location = component._bind(others)._location_at(Jet(anchor.time, {}), Jet(age, {0: 1.0}))
+        others = {key: Jet(x, {}) for key, x in component.bind(values).given().items()}
+        location = component.bind(others).location_at(Jet(anchor.time, {}), Jet(age, {0: 1.0}))
         line, log_slope, plain = location.value, math.log(-location.first[0]), lines.pop(name)
         if anchor.is_used is not None:
             line = np.where(anchor.is_used, line, plain)

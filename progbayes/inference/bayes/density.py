@@ -41,7 +41,7 @@ class PosteriorDensity:
         if mode.value == -np.inf:
             raise FitError(f"there is no posterior for {component!r}: {mode.failure}.")
         start = {name: float(x[0, 0]) for name, x in objective.values(mode.x[None]).items()}
-        component._bind(start)._verify(factor.data)
+        component.bind(start).shortcuts(factor.data).verify()
         spread = np.eye(len(mode.x)) if mode.failure else mode.spread
         axes = objective.axes @ np.linalg.cholesky(spread)
         numbers = {
@@ -49,9 +49,9 @@ class PosteriorDensity:
             "axes": axes.tolist(),
             "ends": [list(link) for link in objective.links],
             "priors": [list(objective.priors[name].numbers) for name in objective.names],
-            "fixed": {k: v for k, v in component._given().items() if k not in objective.names},
+            "fixed": {k: v for k, v in component.given().items() if k not in objective.names},
             "anchor": _anchor(mode),
-            "data": factor.data.arrays() if component._is_built_in or not component._path else None,
+            "data": factor.data.arrays() if component.is_built_in or not component.path else None,
         }
         return cls(objective, numbers)
 
@@ -72,7 +72,7 @@ class PosteriorDensity:
         """With the layout of ``numbers``, this decides the compiled code."""
         objective, factor = self.objective, self.objective.factor
         priors = tuple(objective.priors[name].form for name in objective.names)
-        form = (factor.component._structure(), objective.names, priors, *factor.data.form)
+        form = (factor.component.structure(), objective.names, priors, *factor.data.form)
         if self.numbers["data"] is not None:
             return form
         # A user's rule may loop over its stages or look things up by them, so they are built in.
@@ -83,7 +83,7 @@ class PosteriorDensity:
         moves = [sum(a * x for a, x in zip(row, z, strict=True)) for row in numbers["axes"]]
         links = {k: Link(*x) for k, x in zip(self.objective.names, numbers["ends"], strict=True)}
         anchor = (given := numbers["anchor"]) and Anchor(given[0], given[1], given[2:])
-        component = self.factor.component._bind(numbers["fixed"])
+        component = self.factor.component.bind(numbers["fixed"])
         return moved(component, links, numbers["centre"], moves, anchor)
 
     def log_density(self, z: list[Array], numbers: Numbers) -> Array:
@@ -93,7 +93,7 @@ class PosteriorDensity:
         for name, constants in zip(objective.names, numbers["priors"], strict=True):
             total = total + objective.priors[name].kernel(values[name], constants)
         data = factor.data if numbers["data"] is None else factor.data.with_arrays(numbers["data"])
-        return total + factor.formula(factor.component._bind(values | numbers["fixed"]), data).sum()
+        return total + factor.formula(factor.component.bind(values | numbers["fixed"]), data).sum()
 
 
 def _anchor(mode: Solution) -> list[float] | None:

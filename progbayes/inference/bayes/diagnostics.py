@@ -62,13 +62,13 @@ def prior_doubts(
     likelihood: Likelihood, priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
 ) -> list[str]:
     """Where a prior, and not the data, is behind the answer."""
-    doubts, given = [], likelihood.model._given()
-    if not likelihood.data.m and likelihood.model.lifetime._free():
+    doubts, given = [], likelihood.model.given()
+    if not likelihood.data.m and likelihood.model.lifetime.free():
         doubts.append(
             "there are no failures, so the data only rule out short lives, and the prior decides "
             "this posterior. Give priors that you can defend, such as pb.Between(lower, upper)."
         )
-    if (rule := likelihood.removal) and rule.component._free() and not rule.data.spare.any():
+    if (rule := likelihood.removal) and rule.component.free() and not rule.data.spare.any():
         doubts.append(
             "the rule never had a spare unit to withdraw, so the prior decides the rule's "
             "parameters. Give them numbers or priors, or leave the rule out."

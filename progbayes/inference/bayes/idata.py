@@ -11,7 +11,7 @@ from progbayes.core import limits
 from progbayes.core.errors import NoReplicates
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.pymc.progressive import variable_name
 from progbayes.joint.simulation.simulator import Simulator
@@ -22,10 +22,10 @@ MOST_UNITS = 10_000
 _MOST_CELLS = 4_000_000
 
 
-def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) -> Any:
+def with_draws(posterior: Any, model: Joint, draws: Mapping[str, np.ndarray]) -> Any:
     """A posterior group with these draws. A formula is one variable, labelled by its terms."""
     plain = dict(draws)
-    for name, formula in model.lifetime._formulas().items():
+    for name, formula in model.lifetime.formulas().items():
         if labels := [label for label in formula.declared if f"{name}[{label}]" in draws]:
             table = np.stack([plain.pop(f"{name}[{label}]") for label in labels], -1)
             posterior = posterior.assign_coords({f"{name}_term": labels})
@@ -36,15 +36,15 @@ def with_draws(posterior: Any, model: Model, draws: Mapping[str, np.ndarray]) ->
 
 @np.errstate(all="ignore")
 def log_priors(
-    model: Model, priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
+    model: Joint, priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Up to a constant, each prior's log-density for its parameter on the link scale.
 
     A uniform prior stays flat: it states no preference that could be strengthened.
     """
-    logs, declared = {}, model._declarations()
+    logs, declared = {}, model.declarations()
     for name, prior in priors.items():
-        link, x = declared[name]._link, draws[name]
+        link, x = declared[name].link, draws[name]
         kernel = prior.kernel_given(x, prior.numbers, draws) + np.zeros(x.shape)
         logs[name] = kernel + (link.log_jacobian(link.to_line(x)) if np.ptp(kernel) else 0.0)
     return logs

@@ -51,7 +51,7 @@ def run_nuts(
         raise FitError(f"NUTS could not run: {reason}. Check the priors and the data.") from error
     z, draws = groups["posterior"]["z"].values, dict[str, np.ndarray]()
     for one, part in _parts(densities):
-        path = one.factor.component._path
+        path = one.factor.component.path
         draws |= {path + name: x for name, x in one.draws(z[..., part]).items()}
     return draws, groups["sample_stats"]
 

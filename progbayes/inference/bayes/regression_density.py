@@ -46,7 +46,7 @@ class RegressionDensity:
     @classmethod
     def of(cls, factor: Factor) -> RegressionDensity:
         lifetime, priors = factor.component.lifetime, factor.priors()
-        given, formulas = lifetime._given(), lifetime._formulas()
+        given, formulas = lifetime.given(), lifetime.formulas()
         groups = {
             f"{name}[sd({group})]": tuple(f"{name}[{x}]" for x in formula.effects(group))
             for name, formula in formulas.items()
@@ -61,7 +61,7 @@ class RegressionDensity:
             else given[sd]
             for sd in groups
         }
-        held = Factor(factor.component._bind(usual), factor.data, factor.formula)
+        held = Factor(factor.component.bind(usual), factor.data, factor.formula)
         mode = solve(Objective.of(held, held.priors(), jacobian=True))
         if mode.value == -np.inf:
             raise FitError(f"there is no posterior for {lifetime!r}: {mode.failure}.")
@@ -106,7 +106,7 @@ class RegressionDensity:
         forms = [self.priors[name].form for name in self.numbers["priors"]]
         sizes = map(len, self.groups.values())
         return (
-            self.factor.component._structure(),
+            self.factor.component.lifetime.structure(),
             *self.names,
             *forms,
             *sizes,
@@ -118,7 +118,7 @@ class RegressionDensity:
         values, effects, _ = self._parameters(z, self.numbers)
         for sd, names in self.groups.items():
             values |= dict(zip(names, np.moveaxis(effects[sd], -1, 0), strict=True))
-        return {name: values[name] for name in self.factor.component._free()}
+        return {name: values[name] for name in self.factor.component.free()}
 
     def log_density(self, z: Array, numbers: Numbers) -> Array:
         """The log-density of the point, up to a constant."""
@@ -132,12 +132,12 @@ class RegressionDensity:
                 - len(names) * math.log(values[sd])
             )
         lifetime, coefficients = self.factor.component.lifetime, {}
-        for name, formula in lifetime._formulas().items():
+        for name, formula in lifetime.formulas().items():
             parts = [effects[f"{name}[sd({group})]"] for group in formula.terms.groups]
             if formula.columns:
                 parts.insert(0, stacked([values[f"{name}[{label}]"] for label in formula.columns]))
             coefficients[name] = backend(*parts).concatenate(parts)
-        law = replace(self.factor.component._bind(values), vectors=coefficients)
+        law = replace(self.factor.component.bind(values), vectors=coefficients)
         return total + lifetime_loglik(law, self.factor.data.with_arrays(numbers["data"]))
 
     def _parameters(

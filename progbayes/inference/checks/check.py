@@ -29,7 +29,7 @@ from progbayes.inference.results.result import Result
 from progbayes.joint.model import Model
 from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.joint.simulation.source import Source, replicates
+from progbayes.joint.simulation.source import Source, model_of, replicates
 from progbayes.lifetimes.base import Lifetime
 
 _ALARM = 0.05
@@ -107,7 +107,7 @@ def check(
 def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Generator) -> Check:
     notes, likelihood = [], source._likelihood
     if isinstance(source, Fit) and source._solutions[-1].failure:
-        if any(x._has_clock or x.group_size > 1 for x in likelihood.designs.values()):
+        if any(x.has_clock or x.group_size > 1 for x in likelihood.designs.values()):
             raise FitError(source._why_missing())
         notes.append("The rule has no estimate, so the removals are taken as given.")
         likelihood = observe(source.model.lifetime, source.data)
@@ -118,9 +118,9 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     if isinstance(source, Fit) and source._solutions[0].estimates:
         solution = source._solutions[0]
     chosen = built_in(data, simulator.experiment)
-    if solution and solution.component._ranges(likelihood.lifetime.data):
+    if solution and solution.component.shortcuts(likelihood.lifetime.data).ranges():
         del chosen["first_failure"]  # a fitted threshold follows it
-    if isinstance(source, Priors) and simulator.model.lifetime._free():
+    if isinstance(source, Priors) and simulator.model.lifetime.free():
         # A draw from the prior has no reason to fit, so only the data's own features count.
         chosen = {name: x for name, x in chosen.items() if not x.reads_model}
     chosen |= {name: users(name, f) for name, f in (statistics or {}).items()}
@@ -170,7 +170,7 @@ def _evaluate(
         own, retimed, kept = model, batch, np.ones(len(batch), dtype=bool)
         if solution:
             estimates, kept = refitted(solution, experiment, batch)
-            own, lost = model._bind(estimates), lost + int((~kept).sum())
+            own, lost = model.bind(estimates), lost + int((~kept).sum())
             retimed = as_if_fitted_alike(batch, own, model, experiment)
         for name, statistic in chosen.items():
             with np.errstate(all="ignore"):
@@ -211,7 +211,7 @@ def _side_by_side(
     columns, kept = {}, {}
     for label, result in results.items():
         table, figures = _check(result, statistics, draws, generator(seed)), {}
-        has_formula = bool(result.model.lifetime._formulas())
+        has_formula = bool(model_of(result).lifetime.formulas())
         if at is not None or not has_formula:
             b10 = result.quantile(0.1, at=at if has_formula else None)
             if len(b10) > 1:

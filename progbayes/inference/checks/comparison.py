@@ -16,6 +16,7 @@ from progbayes.inference.bayes import smoothing
 from progbayes.inference.results.fit import Fit, criteria
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import model_of
 
 _CELLS = 2_000_000
 
@@ -66,8 +67,8 @@ def labelled(results: Any, index: int = 0) -> dict[Any, Any]:
 
 
 def _differ_only_in_rules(results: list[Result]) -> bool:
-    lifetimes = {repr(x.model.lifetime) for x in results}
-    return len(lifetimes) == 1 and len({repr(x.model.removal) for x in results}) > 1
+    lifetimes = {repr(model_of(x).lifetime) for x in results}
+    return len(lifetimes) == 1 and len({repr(model_of(x).removal) for x in results}) > 1
 
 
 def _require_comparable(named: Mapping[Any, Result], index: int) -> None:
@@ -85,8 +86,8 @@ def _require_comparable(named: Mapping[Any, Result], index: int) -> None:
                 "cannot be compared. Fit every model to one LifeData, in one unit of time, and "
                 "with the same sizes of test and of group."
             )
-    rules = {repr(result.model.removal) for result in named.values()}
-    is_one_lifetime = all(x.model.lifetime == first.model.lifetime for _, x in others)
+    rules = {repr(model_of(result).removal) for result in named.values()}
+    is_one_lifetime = all(model_of(x).lifetime == model_of(first).lifetime for _, x in others)
     if not index and is_one_lifetime and len(rules) > 1:
         raise ModelError(
             'these results differ only in their rules; rank those with part="removal".'
@@ -177,7 +178,7 @@ def _terms(post: Posterior, index: int) -> Iterator[tuple[np.ndarray, np.ndarray
     likelihood, size = post._likelihood, post._size
     if index and (factor := likelihood.removal):
         with np.errstate(all="ignore"):
-            terms = factor.component._bind(post._columns(factor.component))._by_stage(factor.data)
+            terms = factor.component.bind(post._columns(factor.component)).by_stage(factor.data)
         terms = np.broadcast_to(terms, (size, factor.data.width)).T[factor.data.spare > 0]
         yield terms, np.ones(len(terms))
         return

@@ -14,6 +14,7 @@ from progbayes.inference.bayes import compat
 from progbayes.inference.bayes.idata import log_priors
 from progbayes.inference.results.posterior import Posterior
 from progbayes.joint.loglik import surface
+from progbayes.joint.simulation.source import model_of
 
 _ALARM = 0.05
 
@@ -38,13 +39,13 @@ def prior_sensitivity(post: Posterior) -> Table:
             f"the prior of {listing(foreign)} is part of your own pm.Model. Use "
             "pm.stats.compute_log_prior and ArviZ's power scaling on that model."
         )
-    priors = log_priors(post.model, post.priors, draws)
-    declared, frames = post.model._declarations(), []
+    priors = log_priors(model_of(post), post.priors, draws)
+    declared, frames = model_of(post).declarations(), []
     # The lifetime and the rule are independent, so each is scaled without the other's noise.
     for factor in post._likelihood.factors:
-        names = [factor.component._path + name for name in factor.component._free()]
+        names = [factor.component.path + name for name in factor.component.free()]
         if names := [name for name in names if not isinstance(post.priors[name], Effect)]:
-            lines = np.stack([declared[name]._link.to_line(draws[name]) for name in names], -1)
+            lines = np.stack([declared[name].link.to_line(draws[name]) for name in names], -1)
             totals = {
                 "prior": np.sum([priors[name] for name in names], 0),
                 "likelihood": surface(factor, post._values(), post._size).reshape(post._chains, -1),
@@ -61,7 +62,7 @@ def prior_sensitivity(post: Posterior) -> Table:
         "prior and data both pull on it",
     )
     for name in frame.index:
-        if (end := _pressed(draws[name], post.priors[name], declared[name]._link.ends)) is not None:
+        if (end := _pressed(draws[name], post.priors[name], declared[name].link.ends)) is not None:
             frame.loc[name, "diagnosis"] = f"the prior cuts it off at {end:g}"
     note = (
         f"Above {_ALARM} is sensitive. If both pull, the prior may conflict with the data: see "

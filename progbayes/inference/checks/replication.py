@@ -10,7 +10,7 @@ from progbayes.core.jet import Array
 from progbayes.core.priors.joint import JointPrior
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.solution import Solution
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
@@ -60,7 +60,7 @@ def refitted(
     """Each replicate's own estimates, and whether it has any. One without gets the data's."""
     data, size = experiment.observations(runs), len(runs)
     is_on_edge = solution.objective.pinned and not solution.objective.factor.rewrite
-    if is_on_edge and (values := solution.component._guess(data)):
+    if is_on_edge and (values := solution.component.shortcuts(data).guess()):
         # A maximum on the edge of the data moves with them, and only its closed form follows it.
         values = {name: np.broadcast_to(values[name], size) for name in solution.estimates}
         found = np.isfinite(sum(values.values()))
@@ -72,7 +72,7 @@ def refitted(
 
 
 @np.errstate(all="ignore")
-def as_if_fitted_alike(runs: Runs, own: Model, fitted: Model, experiment: Experiment) -> Runs:
+def as_if_fitted_alike(runs: Runs, own: Joint, fitted: Joint, experiment: Experiment) -> Runs:
     """Replicates retimed so that each stands to the data's fit as it stood to its own.
 
     The times of inspections are kept.
@@ -80,4 +80,4 @@ def as_if_fitted_alike(runs: Runs, own: Model, fitted: Model, experiment: Experi
     if runs.upper is not runs.times:
         return runs
     before, after = (experiment.lifetime_by_slot(model.lifetime) for model in (own, fitted))
-    return runs.retimed(lambda times: after._time_at(before.cumulative_hazard(times)))
+    return runs.retimed(lambda times: after.time_at(before.cumulative_hazard(times)))

@@ -10,7 +10,7 @@ import numpy as np
 from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
 from progbayes.records.records import Records
@@ -23,7 +23,7 @@ class Sample(NamedTuple):
     """A batch of replicates, or the data as one."""
 
     runs: Runs
-    model: Model
+    model: Joint
     """Bound to each replicate's parameters."""
     experiment: Experiment
     data: LifeData | None = None
@@ -63,14 +63,14 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
             "how long the test ran",
             "the test ran too long",
             "the test ended too soon",
-            is_time=not any(one._has_clock for one in designs),
+            is_time=not any(one.has_clock for one in designs),
         )
     elif not data.removed[data.times == data.upper[data.failed > 0].max(initial=0)].any():
         # Units that left at the last failure would cap every replicate's there.
         chosen["last_failure"] = _of_times(
             1.0, "last", "failures go on too long", "failures stop early"
         )
-    if is_loose or any(one._has_clock for one in designs):
+    if is_loose or any(one.has_clock for one in designs):
         chosen["failures"] = Statistic(
             lambda sample: sample.runs.failed.sum(1),
             f"how many {unit}s failed",
@@ -79,7 +79,7 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
         )
     if data.m > 2:
         chosen |= _OF_HAZARDS
-    if any(one.removal._is_random and 1 < one.m < one.n for one in designs):
+    if any(one.removal.is_random and 1 < one.m < one.n for one in designs):
         chosen |= _of_removals(unit)
     return chosen
 
@@ -93,7 +93,7 @@ def users(name: str, f: Callable[..., float]) -> Statistic:
     def of(sample: Sample) -> np.ndarray:
         runs, model, experiment, data = sample
         is_finite = np.isfinite(runs.end_time)
-        given = model._given()
+        given = model.given()
 
         def one(i: int) -> float:
             if not data and not is_finite[i]:

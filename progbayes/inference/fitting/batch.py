@@ -24,9 +24,11 @@ def batch_objective(
     one = replace(factor, data=data.take(first))
     priors = one.priors() if has_priors else {}
     objective = Objective.of(one, priors, jacobian=jacobian).on(data)
-    if defaults := [name for name in priors if factor.component._given()[name] is None]:
+    if defaults := [name for name in priors if factor.component.given()[name] is None]:
         lanes = np.where(usable, np.arange(len(usable)), first)
-        each = [factor.component._default_priors(data.take(lane)) for lane in lanes.tolist()]
+        each = [
+            factor.component.shortcuts(data.take(lane)).default_priors() for lane in lanes.tolist()
+        ]
         numbers = {name: np.array([x[name].numbers for x in each]).T for name in defaults}
         return replace(objective, numbers=numbers)
     return objective
@@ -38,7 +40,7 @@ def refit(
     """Climb again for each of ``size`` data sets, whose maxima are near these values."""
     objective = objective.on(data)
     with np.errstate(all="ignore"):
-        guess = objective.factor.component._guess(data)
+        guess = objective.factor.component.shortcuts(data).guess()
     start = objective.coordinates(guess or near, size)
     return objective, maximise(objective.derivatives, start, iterations=100)
 
@@ -51,19 +53,21 @@ def fit_batch(objective: Objective, usable: np.ndarray, near: Mapping[str, Array
     """
     factor, size, component = objective.factor, len(usable), objective.factor.component
     is_likelihood = not objective.priors and not factor.rewrite
-    if is_likelihood and (closed := component._maxima(factor.data)):
+    if is_likelihood and (closed := component.shortcuts(factor.data).maxima()):
         values, hessian = closed
         x, found = objective.coordinates(values, size), np.isfinite(hessian).all((1, 2)) & usable
         return Maxima(x, np.full(size, np.nan), hessian, found, np.zeros_like(found))
-    if np.isnan(list(near.values())).any() and not component._guess(factor.data):
+    if np.isnan(list(near.values())).any() and not component.shortcuts(factor.data).guess():
         near = _typical(objective, usable) or near
     _, found = refit(objective, near, factor.data, size)
     converged = found.converged & usable
     if is_likelihood and isinstance(component, Regression):
         # A regression's further starts are for one data set at a time.
-        has_ridges = bool(component.lifetime._family()._starts(factor.data.as_like_exact_lives()))
+        has_ridges = bool(
+            component.lifetime.family().shortcuts(factor.data.as_like_exact_lives()).starts()
+        )
         return found._replace(converged=converged & (not has_ridges))
-    for start in component._starts(factor.data) if is_likelihood else ():
+    for start in component.shortcuts(factor.data).starts() if is_likelihood else ():
         other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
         converged &= ~(other.value > found.value + 1e-7)
     return found._replace(converged=converged)

@@ -9,6 +9,7 @@ import numpy as np
 from progbayes.core.errors import listing
 from progbayes.inference.fitting.newton import Maxima
 from progbayes.inference.fitting.objective import Objective
+from progbayes.lifetimes.traits import traits_of
 
 FAR = 8.0
 """A coordinate past this, in a lane that did not converge, is heading for the end of its range."""
@@ -32,7 +33,9 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
             "the data are impossible at every value that was tried. Check the fixed parameters "
             "against the data, or give start="
         )
-    if not objective.priors and (known := component._why_no_maximum(objective.factor.data)):
+    if not objective.priors and (
+        known := component.shortcuts(objective.factor.data).why_no_maximum()
+    ):
         return known
     reached = "" if objective.priors else f" (to {found.value[lane]:.7g} on the log scale)"
     heading = {k: int(np.sign(u)) for k, u in zip(objective.names, x, strict=True) if abs(u) > 1.5}
@@ -47,11 +50,11 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
         links = dict(zip(objective.names, objective.links, strict=True))
         ends = {name: f"{links[name].ends[heading[name] > 0]:g}" for name in names}
         return listing(
-            f"{component._path}{name} tends to {end.replace('inf', 'infinity')}"
+            f"{component.path}{name} tends to {end.replace('inf', 'infinity')}"
             for name, end in ends.items()
         )
 
-    for limit in getattr(component, "_limits", ()) if far or found.flat[lane] else ():
+    for limit in traits_of(component).limits if far or found.flat[lane] else ():
         if limit.heading.items() <= heading.items():
             remedy = f"Fit {limit.spelling} instead" if limit.spelling else _REMEDY
             return (
@@ -61,6 +64,6 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
     if far:
         return f"{rising} along a ridge, as {trends(far)}. {_REMEDY}"
     if found.flat[lane]:
-        tied = [component._path + k for k, free in zip(objective.names, loose, strict=True) if free]
+        tied = [component.path + k for k, free in zip(objective.names, loose, strict=True) if free]
         return f"it is flat along a ridge, so the data do not determine {listing(tied)}. {_REMEDY}"
     return "the search did not converge. Give start= values near the answer, or use pb.sample"

@@ -45,16 +45,19 @@ class Objective:
         jacobian: bool = False,
     ) -> Objective:
         component, pinned = factor.component, pinned or {}
-        names = tuple(name for name in component._free() if name not in pinned)
-        links, declared = parameter_links(factor, priors, names), component._declarations()
+        names = tuple(name for name in component.free() if name not in pinned)
+        links, declared = parameter_links(factor, priors, names), component.declarations()
         reference = float(factor.data.reference)
         centre, axes = np.empty(len(names)), np.zeros((len(names), len(names)))
-        centres, moving = component._centres(factor.data), component._axes(factor.data)
+        centres, moving = (
+            component.shortcuts(factor.data).centres(),
+            component.shortcuts(factor.data).axes(),
+        )
         for i, (name, link) in enumerate(zip(names, links, strict=True)):
-            centre[i], axes[i, i] = declared[name]._typical(reference)
+            centre[i], axes[i, i] = declared[name].typical(reference)
             centre[i] = centres.get(name, centre[i])
-            if link != declared[name]._link:
-                centre[i], axes[i, i] = _inside(link, declared[name]._link, centre[i], axes[i, i])
+            if link != declared[name].link:
+                centre[i], axes[i, i] = _inside(link, declared[name].link, centre[i], axes[i, i])
         for name, moves in moving.items():
             if name in names and links[names.index(name)] == Link():
                 steps = zip(names, links, strict=True)
@@ -142,15 +145,15 @@ def parameter_links(
     factor: Factor, priors: Mapping[str, Prior], names: tuple[str, ...]
 ) -> tuple[Link, ...]:
     """Each parameter's link, on what its declaration, its prior and the data leave of its range."""
-    declared, confined = factor.component._declarations(), factor.component._ranges(factor.data)
+    declared, confined = factor.component.declarations(), factor.shortcuts.ranges()
     links = []
     for name in names:
         ranges = [confined[name]] if name in confined else []
         ranges += [priors[name].support] if name in priors else []
-        lower, upper = declared[name]._link.ends
+        lower, upper = declared[name].link.ends
         for start, end in ranges:
             lower, upper = np.maximum(lower, start), np.minimum(upper, end)
-        links.append(Link.between(lower, upper) if ranges else declared[name]._link)
+        links.append(Link.between(lower, upper) if ranges else declared[name].link)
     return tuple(links)
 
 

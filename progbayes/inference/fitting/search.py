@@ -17,7 +17,7 @@ def search(objective: Objective, starts: list[np.ndarray]) -> Maxima:
     summary = objective.factor.data.summary()
     small = objective if summary is objective.factor.data else objective.on(summary)
     with np.errstate(all="ignore"):
-        known = objective.factor.component._starts(summary)
+        known = objective.factor.component.shortcuts(summary).starts()
     starts = starts + [objective.coordinates(values, 1) for values in known]
     points = _candidates(len(objective.names))
     points = _distinct(points, small.value(points), 1.0, _STARTS)

@@ -48,7 +48,7 @@ class Solution:
     @cached_property
     def estimates(self) -> dict[str, float]:
         """Each free parameter's value, in the order declared; NaN after a failure."""
-        values, free = self.objective.values(self.x[None]), self.component._free()
+        values, free = self.objective.values(self.x[None]), self.component.free()
         return {name: np.nan if self.failure else float(values[name][0, 0]) for name in free}
 
     @property
@@ -59,7 +59,7 @@ class Solution:
         estimate's error is then of order 1 / n, and negligible beside theirs.
         """
         objective = self.objective
-        edges = self.component._ranges(objective.factor.data)
+        edges = self.component.shortcuts(objective.factor.data).ranges()
         return not objective.factor.rewrite and all(
             end in edges.get(name, ()) for name, end in objective.pinned.items()
         )
@@ -73,7 +73,7 @@ class Solution:
     @np.errstate(over="ignore")
     def covariance(self) -> np.ndarray:
         """The covariance of the estimates; NaN for one that is on a boundary."""
-        objective, free = self.objective, self.component._free()
+        objective, free = self.objective, self.component.free()
         covariance = np.full((len(free), len(free)), np.nan)
         if objective.names and not self.failure:
             line = objective.centre + objective.axes @ self.x
@@ -91,7 +91,7 @@ def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Sol
     """Find the maximum: from the user's start, from the component's guess, or by a search."""
     factor = objective.factor
     with np.errstate(all="ignore"):
-        guess = factor.component._guess(factor.data) if objective.names else {}
+        guess = factor.shortcuts.guess() if objective.names else {}
     # A prior, or another method, may add maxima that the component's guess knows nothing of.
     plain = not objective.priors and not factor.rewrite
     if plain and guess and not getattr(factor.data, "has_intervals", False):
@@ -128,7 +128,7 @@ def _lane(objective: Objective, found: Maxima, lane: int, failure: str | None = 
 
 def _pin(objective: Objective, name: str, end: float) -> Solution | None:
     """The maximum with a parameter held at an end of its range, if there is one."""
-    if not objective.factor.component._declarations()[name]._contains(end):
+    if not objective.factor.component.declarations()[name].contains(end):
         return None
     edge = solve(
         Objective.of(objective.factor, objective.priors, {**objective.pinned, name: float(end)})
@@ -140,7 +140,7 @@ def _best_of(objective: Objective, found: Maxima) -> Solution:
     """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
     maxima = [_lane(objective, found, lane) for lane in np.flatnonzero(found.converged).tolist()]
     running, reasons = ~found.converged, []
-    thresholds = objective.factor.component._ranges(objective.factor.data)
+    thresholds = objective.factor.shortcuts.ranges()
     for i, (name, link) in enumerate(zip(objective.names, objective.links, strict=True)):
         for sign, end in zip((-1, 1), link, strict=True):
             heading = running & (sign * found.x[:, i] > causes.FAR)

@@ -16,6 +16,7 @@ from progbayes.inference.fitting.objective import Objective
 from progbayes.joint.observe import Factor
 from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
 from progbayes.lifetimes.families.weibull3 import Weibull3
+from progbayes.lifetimes.protocol import Law
 from progbayes.records.observations import Observations
 
 # The first failure less the threshold, as the log of a share of the data's range.
@@ -35,7 +36,7 @@ class ThresholdScan(NamedTuple):
 
 def can_scan(objective: Objective) -> bool:
     factor = objective.factor
-    is_whole = type(factor.component) is Weibull3 and len(objective.names) == 3
+    is_whole = type(factor.component.owner) is Weibull3 and len(objective.names) == 3
     return is_whole and factor.data.has_like_exact_lives and not objective.priors
 
 
@@ -92,7 +93,7 @@ def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:
         value = (np.log(shape / scale) - 1) * ages.failures.weight.sum(-1) + (shape - 1) * logs
         return np.reshape([shape, scale, value], (3, count, -1))
     shape, scale = fit_weibull(aged(np.maximum(gaps, 0.01 * (data.last_time - data.first_failure))))
-    plain = replace(factor, component=Weibull(), data=aged(gaps))
+    plain = replace(factor, component=Law(Weibull()), data=aged(gaps))
     one = replace(plain, data=Observations.right_censored(*[np.ones(1)] * 4))
     objective = Objective.of(one, {}).on(plain.data)
     start = objective.coordinates({"shape": shape, "scale": scale}, gaps.size)

@@ -28,9 +28,7 @@ def studentised_errors(
     errors = []
     experiment = simulator.experiment
     for _, runs in simulator.batches(rng, draws):
-        data = (
-            experiment.stages(runs) if solution.component._path else experiment.observations(runs)
-        )
+        data = experiment.stages(runs) if solution.component.path else experiment.observations(runs)
         objective, found = refit(solution.objective, solution.estimates, data, len(runs))
         if (lanes := np.flatnonzero(found.converged)).size:
             peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
@@ -46,7 +44,7 @@ def studentised_errors(
     if lost:
         warn(
             f"{lost} of {draws} bootstrap replicates have no estimate of "
-            f"the {'rule' if solution.component._path else 'lifetime'}, and are left out. If that "
+            f"the {'rule' if solution.component.path else 'lifetime'}, and are left out. If that "
             'is many, prefer method="profile".'
         )
     return np.concatenate(errors)

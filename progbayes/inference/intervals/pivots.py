@@ -15,17 +15,19 @@ from scipy import special
 
 from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import FitError, ModelError
+from progbayes.core.jet import Array
 from progbayes.designs.conform import seen_design
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.likelihood import lifetime_loglik
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Factor, Likelihood
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.protocol import Law
 from progbayes.records.observations import Observations
 
 _GRID = np.linspace(0, 1, 33)
@@ -54,7 +56,7 @@ class ChiSquare:
     def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
         times, units, *_ = self.factor.data.units()
         with np.errstate(over="ignore"):
-            return self.factor.component._bind(values).cumulative_hazard(times) @ units
+            return self.factor.component.bind(values).cumulative_hazard(times) @ units
 
     def _parameter(self, chances: np.ndarray) -> dict[str, np.ndarray]:
         """The parameter at which the total hazard is at each of these quantiles, by bisection."""
@@ -124,16 +126,16 @@ def find_pivot(
     if not likelihood.lifetime.data.has_like_exact_lives:
         subject = "a regression" if likelihood.conditions else "intervals"
         raise NoPivot(f"no pivot is known for {subject}")
-    form, title = lifetime._log_location_scale, type(lifetime).__name__
-    has_clock = any(design._has_clock for design in likelihood.designs.values())
+    form, title = lifetime.traits.log_location_scale, lifetime.title
+    has_clock = any(design.has_clock for design in likelihood.designs.values())
     is_timed = has_clock or not all(test.is_progressive for test in data.tests.values())
-    if lifetime._free() == (lifetime._hazard_factor,):
+    if lifetime.free() == (lifetime.traits.hazard_factor,):
         return ChiSquare(likelihood.lifetime, data.m, is_timed)
     if is_timed:
         raise NoPivot(CLOCK)
     if form is None or solution.objective.priors or not data.is_one_test:
         raise NoPivot(f"no pivot is known for this {title} fit")
-    if design and not design.removal._ignores_times:
+    if design and not design.removal.ignores_times:
         raise NoPivot(f"the {title} has no pivot when the withdrawals depend on the times")
     # Given its withdrawals, a test under a rule that ignores the times has a fixed scheme.
     fixed = seen_design(data)
@@ -142,8 +144,8 @@ def find_pivot(
     # With no seed the draws are the same each time, so an exact bound is a function of the data.
     key = int(generator(0 if seed is None else seed).integers(2**63))
     shift, ratio = _errors(lifetime, fixed, factor.rewrite, draws, key)
-    estimates = lifetime._given() | solution.estimates
-    link = lifetime._declarations()[form.location]._link
+    estimates = lifetime.given() | solution.estimates
+    link = lifetime.declarations()[form.location].link
     centre = link.to_line(estimates[form.location])
     spread = estimates[form.spread] ** form.power / ratio
 
@@ -153,26 +155,26 @@ def find_pivot(
             form.location: link.from_line(centre - shift * spread),
             form.spread: spread**form.power,
         }
-        return {name: values[name][:, None] for name in lifetime._free()}
+        return {name: values[name][:, None] for name in lifetime.free()}
 
     return Simulated(drawn(spread), drawn(np.minimum(spread, 400 / (np.abs(shift) + 1e-300))))
 
 
 @lru_cache(maxsize=16)
 def _errors(
-    lifetime: Any, design: Design, rewrite: Callable | None, draws: int, seed: int
+    lifetime: Any, design: Schedule, rewrite: Callable | None, draws: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """``standard_estimates`` under a fixed design."""
-    truth = lifetime._bind(standard_values(lifetime))
-    tests = Simulator(Model(truth, design), {}).batches(generator(seed), draws)
-    fitted = truth._bind(dict.fromkeys(lifetime._free()))
+    truth = lifetime.bind(standard_values(lifetime))
+    tests = Simulator(Joint(truth, design), {}).batches(generator(seed), draws)
+    fitted = truth.bind(dict.fromkeys(lifetime.free()))
     return standard_estimates(fitted, (x for _, x in tests), rewrite)
 
 
 def standard_values(lifetime: Any) -> dict[str, float]:
     """The parameters at which log t has a location of 0 and a spread of 1."""
-    form = lifetime._log_location_scale
-    link = lifetime._declarations()[form.location]._link
+    form = lifetime.traits.log_location_scale
+    link = lifetime.declarations()[form.location].link
     return {form.location: float(link.from_line(0.0)), form.spread: 1.0}
 
 
@@ -180,8 +182,8 @@ def standard_estimates(
     fitted: Any, tests: Iterable[Runs], rewrite: Callable | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimates of the location and the spread, in simulated tests where they are 0 and 1."""
-    form, standard, columns = fitted._log_location_scale, standard_values(fitted), []
-    link = fitted._declarations()[form.location]._link
+    form, standard, columns = fitted.traits.log_location_scale, standard_values(fitted), []
+    link = fitted.declarations()[form.location].link
     for batch in tests:
         rows = Observations.of(batch)
         one = Objective.of(Factor(fitted, rows.take(0), lifetime_loglik, rewrite), {})
@@ -195,3 +197,9 @@ def standard_estimates(
         )
     shift, ratio = np.concatenate(columns).T
     return shift, ratio
+
+
+def spread_of(lifetime: Law) -> Array:
+    """The spread of log t, in a log-location-scale family."""
+    form: Any = lifetime.traits.log_location_scale
+    return lifetime.given()[form.spread] ** float(form.power)

@@ -16,7 +16,7 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters.links import Link
 from progbayes.inference.fitting.objective import parameter_links
 from progbayes.joint.observe import Factor
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, even_noise
 from progbayes.lifetimes.support import widest_support
 
@@ -57,7 +57,7 @@ class Quantity:
         """The formula's numbers at a batch of parameters."""
         size = max(map(len, values.values()), default=1)
         with np.errstate(all="ignore"):
-            numbers = self.formula(self.component._bind(values), which)
+            numbers = self.formula(self.component.bind(values), which)
         return np.broadcast_to(numbers, np.broadcast_shapes((size, 1), which.shape))
 
     def is_event(self, table: np.ndarray) -> np.ndarray:
@@ -96,46 +96,46 @@ class Quantity:
 
 def parameters(factor: Factor) -> Quantity:
     """The free parameters themselves."""
-    component, names = factor.component, factor.component._free()
+    component, names = factor.component, factor.component.free()
 
     def formula(bound: Any, which: np.ndarray) -> np.ndarray:
-        return _pick(np.hstack([bound._given()[name] for name in names]), which)
+        return _pick(np.hstack([bound.given()[name] for name in names]), which)
 
-    index = pd.Index([component._path + name for name in names])
+    index = pd.Index([component.path + name for name in names])
     links = parameter_links(factor, {}, names)
     return Quantity(component, index, formula, links, is_parameter=True, is_linear=True)
 
 
-def quantile(lifetime: Lifetime, p: Array) -> Quantity:
+def quantile(lifetime: Law, p: Array) -> Quantity:
     p = _arguments("p", p, 1.0)
-    formula = lambda life, which: life._time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
+    formula = lambda life, which: life.time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
     index, links = pd.Index(p, name="p"), [_time_link(lifetime)] * len(p)
     return Quantity(lifetime, index, formula, links, is_linear=True)
 
 
-def reliability(lifetime: Lifetime, t: Array) -> Quantity:
+def reliability(lifetime: Law, t: Array) -> Quantity:
     t = _arguments("t", t, np.inf)
     formula = lambda life, which: life.cumulative_hazard(t[which])  # noqa: E731
     index, links = pd.Index(t, name="t"), [_POSITIVE] * len(t)
     return Quantity(lifetime, index, formula, links, is_hazard=True, is_linear=True)
 
 
-def hazard(lifetime: Lifetime, t: Array) -> Quantity:
+def hazard(lifetime: Law, t: Array) -> Quantity:
     t = _arguments("t", t, np.inf)
-    formula = lambda life, which: life.hazard(t[which])  # noqa: E731
+    formula = lambda life, which: life.owner.hazard(t[which])  # noqa: E731
     return Quantity(lifetime, pd.Index(t, name="t"), formula, [_POSITIVE] * len(t))
 
 
-def mean_life(lifetime: Lifetime) -> Quantity:
+def mean_life(lifetime: Law) -> Quantity:
     index = pd.Index(["mean_life"])
-    return Quantity(lifetime, index, lambda life, _: life._mean(), [_time_link(lifetime)])
+    return Quantity(lifetime, index, lambda life, _: life.mean(), [_time_link(lifetime)])
 
 
 def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
     """A family's quantity as a regression's, at each row of conditions in turn."""
     count, table = len(quantity.index), conditions.covariates.table
 
-    def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
+    def formula(bound: Law, which: np.ndarray) -> np.ndarray:
         return quantity.formula(_bound_at(conditions, bound, which // count), which % count)
 
     index = quantity.index
@@ -152,25 +152,25 @@ def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
 def acceleration(stressed: Conditions, usual: Conditions, p: float) -> Quantity:
     """The p-quantile at the usual conditions, over that at each stress."""
     hazard, index = np.array([-np.log1p(-p)]), pd.Index(["acceleration_factor"])
-    life = Quantity(None, index, lambda x, _: x._time_at(hazard), [_POSITIVE])
+    life = Quantity(None, index, lambda x, _: x.time_at(hazard), [_POSITIVE])
     short, long = at_conditions(life, stressed), at_conditions(life, usual)
     return replace(
         short, formula=lambda x, which: long.formula(x, which * 0) / short.formula(x, which)
     )
 
 
-def _bound_at(conditions: Conditions, bound: Lifetime, rows: np.ndarray) -> Lifetime:
-    size = max(np.size(value) for value in bound._given().values())
+def _bound_at(conditions: Conditions, bound: Law, rows: np.ndarray) -> Law:
+    size = max(np.size(value) for value in bound.given().values())
     return conditions.bind(bound, rows, even_noise((size, 1)))
 
 
-def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
+def derived(fitted: Law, f: Callable[[Any], Any], names: Sequence[str]) -> Quantity:
     """A user's function. It need only work on a lifetime with plain numbers."""
     if not callable(f):
         raise ModelError(
             "derive takes a function of the lifetime, as in lambda life: life.quantile(0.1)."
         )
-    first = f(fitted)
+    first = f(fitted.owner)
     labels = list(first.keys()) if hasattr(first, "keys") else None
 
     def numbers(result: Any) -> np.ndarray:
@@ -186,10 +186,12 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
     def at_once(columns: Sequence[np.ndarray]) -> np.ndarray | None:
         """Most functions work on arrays of parameters too. A few single calls show whether."""
         try:
-            batch = numbers(f(fitted._bind(dict(zip(names, columns, strict=True)))))
+            batch = numbers(f(fitted.bind(dict(zip(names, columns, strict=True))).owner))
             spots = np.linspace(0, len(columns[0]) - 1, 5).astype(int)
             singles = [
-                numbers(f(fitted._bind({k: x[i] for k, x in zip(names, columns, strict=True)})))[0]
+                numbers(
+                    f(fitted.bind({k: x[i] for k, x in zip(names, columns, strict=True)}).owner)
+                )[0]
                 for i in spots
             ]
         except (ArithmeticError, ValueError, TypeError, IndexError):
@@ -197,17 +199,15 @@ def derived(fitted: Lifetime, f: Callable[[Any], Any], names: Sequence[str]) -> 
         is_same = batch.shape == columns[0].shape and np.allclose(batch[spots], singles, 1e-12, 0)
         return batch if is_same else None
 
-    def formula(bound: Lifetime, which: np.ndarray) -> np.ndarray:
-        columns = np.broadcast_arrays(
-            *(np.atleast_2d(bound._given()[name])[:, 0] for name in names)
-        )
+    def formula(bound: Law, which: np.ndarray) -> np.ndarray:
+        columns = np.broadcast_arrays(*(np.atleast_2d(bound.given()[name])[:, 0] for name in names))
         table = np.full((len(columns[0]) if columns else 1, count), np.nan)
         if len(table) > 20 and count == 1 and (batch := at_once(columns)) is not None:
             return _pick(batch[:, None], which)
         for i in range(len(table)):
-            life = fitted._bind({name: x[i] for name, x in zip(names, columns, strict=True)})
+            life = fitted.bind({name: x[i] for name, x in zip(names, columns, strict=True)})
             try:
-                table[i] = numbers(f(life))
+                table[i] = numbers(f(life.owner))
             except (ArithmeticError, ValueError):
                 continue  # it is undefined at these parameters, which callers see as NaN
         return _pick(table, which)
@@ -244,7 +244,7 @@ def _arguments(name: str, values: Array, upper: float) -> np.ndarray:
     return array
 
 
-def _time_link(lifetime: Lifetime) -> Link:
+def _time_link(lifetime: Law) -> Link:
     """The range of a time, over all values of the free parameters."""
     return Link.between(*widest_support(lifetime))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from progbayes.core.errors import listing
 from progbayes.core.formulas.covariates import Covariates, temperature_scale
 from progbayes.core.priors.record import Prior
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.records import records_of
@@ -24,9 +24,9 @@ _STEP_STRESS = (
 )
 
 
-def ignored_priors(model: Model) -> str | None:
+def ignored_priors(model: Joint) -> str | None:
     """What to say of priors that were given to a method that uses none."""
-    if not (names := [name for name, x in model._given().items() if isinstance(x, Prior)]):
+    if not (names := [name for name, x in model.given().items() if isinstance(x, Prior)]):
         return None
     return (
         f"the prior of {listing(names)} was ignored, because a likelihood fit uses none. For it to "
@@ -34,12 +34,12 @@ def ignored_priors(model: Model) -> str | None:
     )
 
 
-def coefficient_prior_doubts(model: Model) -> list[str]:
+def coefficient_prior_doubts(model: Joint) -> list[str]:
     """A prior of positive values on the log of a parameter was probably meant for the parameter."""
     doubts = []
-    for name, formula in model.lifetime._formulas().items():
+    for name, formula in model.lifetime.formulas().items():
         for label, column in formula.columns.items():
-            prior, link = formula.given()[label], formula.parent._link.name
+            prior, link = formula.given()[label], formula.parent.link.name
             if not link or not isinstance(prior, Prior) or any(x is None for _, x in column):
                 continue
             # A range such as (5, 12) is a natural one for the log of a time.
@@ -70,7 +70,7 @@ def data_doubts(likelihood: Likelihood, values: Mapping[str, float]) -> list[str
 
 def _like_levels(conditions: Conditions) -> Iterator[str]:
     """Levels that differ only in their case, spaces or dashes."""
-    formulas = conditions.lifetime._formulas().values()
+    formulas = conditions.lifetime.formulas().values()
     for factor, levels in {k: x for one in formulas for k, x in one.levels.items()}.items():
         spellings = defaultdict(list)
         for level in levels:
@@ -85,7 +85,7 @@ def _like_levels(conditions: Conditions) -> Iterator[str]:
 
 def _kelvin(conditions: Conditions) -> Iterator[str]:
     """Temperatures too high for a test in degrees Celsius, under a header that has no unit."""
-    covariates, formulas = conditions.covariates, conditions.lifetime._formulas().values()
+    covariates, formulas = conditions.covariates, conditions.lifetime.formulas().values()
     for part in dict.fromkeys(
         x for one in formulas for a in one.terms.atoms for x in a.temperatures
     ):
@@ -101,7 +101,7 @@ def _kelvin(conditions: Conditions) -> Iterator[str]:
 
 def _stresses(conditions: Conditions) -> list[str]:
     """The columns that the formulas read as numbers."""
-    formulas = conditions.lifetime._formulas().values()
+    formulas = conditions.lifetime.formulas().values()
     atoms = [x for one in formulas for x in one.terms.atoms if x.name not in one.levels]
     return list(dict.fromkeys(name for atom in atoms for name in atom.columns))
 
@@ -110,7 +110,7 @@ def _stresses(conditions: Conditions) -> list[str]:
 def _heat(conditions: Conditions, values: Mapping[str, float]) -> Iterator[str]:
     """A median life that is longer at the highest temperature than at the lowest."""
     lifetime, covariates = conditions.lifetime, conditions.covariates
-    atoms = [x for one in lifetime._formulas().values() for x in one.terms.atoms]
+    atoms = [x for one in lifetime.formulas().values() for x in one.terms.atoms]
     heated = {name for atom in atoms for part in atom.temperatures for name in part.columns}
     for name in _stresses(conditions) if values else ():
         header = covariates.header(name) or name
@@ -121,7 +121,7 @@ def _heat(conditions: Conditions, values: Mapping[str, float]) -> Iterator[str]:
             **{header: [heat.min(), heat.max()]}
         )
         ends = Conditions.of(lifetime, Covariates(table))
-        cool, hot = ends.bind(lifetime._bind(values), np.arange(2))._time_at(np.log([2.0, 2.0]))
+        cool, hot = ends.bind(lifetime.bind(values), np.arange(2)).time_at(np.log([2.0, 2.0]))
         if hot > cool * (1 + 1e-6):
             yield (
                 f"in this fit heat lengthens life: the median is {hot:.4g} at {name} = "

@@ -95,18 +95,18 @@ class Fit(Result):
         frame = frame.join(self.interval(level, method=method, **options))
         facts = self._facts()
         if self._method == "map":
-            facts |= describe_priors(self.model, self._likelihood.priors())
+            facts |= describe_priors(self._likelihood.model, self._likelihood.priors())
         notes = [f"Intervals: {level * 100:g}%, by the {method} method.", self._describe_loglik()]
         if self.data.m < _SMALL_SAMPLE and method != "exact":
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
-        if self._method != "map" and (ignored := ignored_priors(self.model)):
+        if self._method != "map" and (ignored := ignored_priors(self._likelihood.model)):
             notes.append(f"Note that {ignored}")
         factor = self._likelihood.lifetime
-        if not self._likelihood.conditions and factor.component._ranges(factor.data):
-            notes += filter(None, [self.fitted.lifetime._caveat()])
+        if not self._likelihood.conditions and factor.shortcuts.ranges():
+            notes += filter(None, [self._fitted.lifetime.caveat()])
         notes += self._notes()
         title = _TITLES[self._method]
         return Table.of(frame, title, facts=facts, notes=notes, digits={"estimate": 8})
@@ -131,7 +131,7 @@ class Fit(Result):
         return [values[0] + self._likelihood.group_constant, *values[1:]]
 
     def _values(self) -> dict[str, float]:
-        return {s.component._path + k: v for s in self._solutions for k, v in s.estimates.items()}
+        return {s.component.path + k: v for s in self._solutions for k, v in s.estimates.items()}
 
     def _why_missing(self) -> str:
         failure = next(solution.failure for solution in self._solutions if solution.failure)
@@ -168,7 +168,7 @@ class Fit(Result):
     ) -> np.ndarray:
         tails = tail_probabilities(level, side)
         method = one_of("method", method or "profile", METHODS)
-        solution = self._solutions[bool(quantity.component._path)]
+        solution = self._solutions[bool(quantity.component.path)]
         if solution.failure:
             return np.full((3, len(quantity.index)), np.nan)
 

@@ -18,7 +18,7 @@ from progbayes.inference.intervals.credible import credible_bounds, sample_quant
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
 from progbayes.inference.results.result import Result, describe_priors
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.propriety import propriety_doubts
 
@@ -124,7 +124,7 @@ class Posterior(Result):
         )
 
     def _point(self) -> dict[str, float]:
-        return typical_values(self.model, self._draws)
+        return typical_values(self._likelihood.model, self._draws)
 
     def summary(self, level: float = 0.95, method: str = "equal") -> Table:
         """The posterior, in a table that prints with the model, the priors and any doubts.
@@ -146,7 +146,7 @@ class Posterior(Result):
             f"{counted(self._chains, 'chain')}, with "
             f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
         )
-        facts = self._facts() | describe_priors(self.model, self.priors)
+        facts = self._facts() | describe_priors(self._likelihood.model, self.priors)
         digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
         notes = [note, *self._notes()]
         if doubt := self._unsettled():
@@ -170,8 +170,8 @@ class Posterior(Result):
 
     def _columns(self, component: Any) -> dict[str, np.ndarray]:
         """The draws of one component's parameters, as columns."""
-        path = component._path
-        free = self._likelihood.factors[bool(path)].component._free()
+        path = component.path
+        free = self._likelihood.factors[bool(path)].component.free()
         return {name: self._draws[path + name][:, None] for name in free}
 
     def _values(self) -> dict[str, np.ndarray]:
@@ -197,13 +197,13 @@ class Posterior(Result):
         return np.where(undefined, np.nan, np.vstack([estimates, bounds]))
 
 
-def typical_values(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, float]:
+def typical_values(model: Joint, draws: Mapping[str, np.ndarray]) -> dict[str, float]:
     """One value of each parameter that stands for its draws: the median.
 
     The coefficients of a linear predictor take their means, which add up as the draws do.
     """
-    linear = [f"{k}[{x}]" for k, one in model.lifetime._formulas().items() for x in one.linear]
-    if model.removal is not None and model.removal._covariate_names:
+    linear = [f"{k}[{x}]" for k, one in model.lifetime.formulas().items() for x in one.linear]
+    if model.removal is not None and model.removal.covariate_names:
         linear += [name for name in draws if name not in model.lifetime.parameters]
     return {k: float(np.mean(x) if k in linear else np.median(x)) for k, x in draws.items()}
 

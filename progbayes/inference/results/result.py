@@ -18,7 +18,7 @@ from progbayes.core.text.display import Summarised
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint, Model
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.source import Source
 from progbayes.lifetimes.regression.conditions import Conditions
@@ -39,7 +39,7 @@ class Result(Source, Summarised):
     @property
     def model(self) -> Model:
         """The model, as it was given."""
-        return self._likelihood.model
+        return self._likelihood.model.owner
 
     @property
     def data(self) -> LifeData:
@@ -74,7 +74,12 @@ class Result(Source, Summarised):
         A regression's coefficients are at their posterior means. A parameter with no estimate is
         left open.
         """
-        return self.model._bind({k: None if np.isnan(v) else v for k, v in self._point().items()})
+        return self._fitted.owner
+
+    @property
+    def _fitted(self) -> Joint:
+        point = {k: None if np.isnan(v) else v for k, v in self._point().items()}
+        return self._likelihood.model.bind(point)
 
     def _point(self) -> dict[str, float]:
         """One value of each free parameter."""
@@ -96,7 +101,7 @@ class Result(Source, Summarised):
         Returns:
             A DataFrame by parameter, of ``lower`` and ``upper``.
         """
-        free = [f for f in self._likelihood.factors if f.component._free()]
+        free = [f for f in self._likelihood.factors if f.component.free()]
         tables = [
             self._table(quantities.parameters(f), level, side, method, **options) for f in free
         ]
@@ -221,8 +226,8 @@ class Result(Source, Summarised):
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
         """
-        lifetime = self.model.lifetime
-        if not lifetime._formulas():
+        lifetime = self._likelihood.model.lifetime
+        if not lifetime.formulas():
             raise ModelError(
                 "an acceleration factor needs a regression, such as "
                 'pb.Weibull(scale="~ arrhenius(temp)").'
@@ -258,20 +263,20 @@ class Result(Source, Summarised):
         return self._table(quantity, level, side, method, **options)
 
     def _at(self, at: At, make: Callable[..., Quantity], *arguments: Any) -> Quantity:
-        lifetime = self.model.lifetime
-        quantity = make(lifetime._family(), *arguments)
-        if at is None and not lifetime._formulas():
+        lifetime = self._likelihood.model.lifetime
+        quantity = make(lifetime.family(), *arguments)
+        if at is None and not lifetime.formulas():
             return quantity
         return quantities.at_conditions(quantity, Conditions.stated(lifetime, at))
 
     def _derived(self, f: Callable[[Any], Any], at: At) -> Quantity:
-        lifetime, fitted = self.model.lifetime, self.fitted.lifetime
+        lifetime, fitted = self._likelihood.model.lifetime, self._fitted.lifetime
         if at is None:
-            return quantities.derived(fitted, f, lifetime._free())
+            return quantities.derived(fitted, f, lifetime.free())
         conditions = Conditions.stated(lifetime, at).only_one()
         typical = conditions.bind(fitted, 0, lambda _: 0.0)
-        typical = typical._bind({name: float(x) for name, x in typical._given().items()})
-        quantity = quantities.derived(typical, f, lifetime._family()._free())
+        typical = typical.bind({name: float(x) for name, x in typical.given().items()})
+        quantity = quantities.derived(typical, f, lifetime.family().free())
         return replace(quantities.at_conditions(quantity, conditions), component=fitted)
 
     def _table(
@@ -296,14 +301,14 @@ class Result(Source, Summarised):
         return {"model": repr(self.model), "data": self._likelihood.records.describe()}
 
     def _notes(self) -> list[str]:
-        notes, life = [], self.fitted.lifetime
-        for name, formula in life._formulas().items():
-            if link := formula.parent._link.name:
+        notes, life = [], self._fitted.lifetime
+        for name, formula in life.formulas().items():
+            if link := formula.parent.link.name:
                 notes.append(f"The rows {name}[...] are on the scale of {link}({name}).")
-        if not life._formulas() and life._support()[0] < 0:
+        if not life.formulas() and life.support()[0] < 0:
             notes.append(
-                f"The threshold is negative, so the model has {life.cdf(0.0):.1%} of the units "
-                "fail before time 0."
+                f"The threshold is negative, so the model has {life.owner.cdf(0.0):.1%} of the "
+                "units fail before time 0."
             )
         return notes + [f"Warning: {doubt}" for doubt in self._doubts]
 
@@ -329,9 +334,9 @@ def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-def describe_priors(model: Model, priors: dict[str, Any]) -> dict[str, str]:
+def describe_priors(model: Joint, priors: dict[str, Any]) -> dict[str, str]:
     """A line for each prior, which says whether the user chose it."""
-    given = model._given()
+    given = model.given()
     return {
         f"prior of {name}": f"{prior!r}{', the default' if given[name] is None else ''}"
         for name, prior in priors.items()

@@ -14,7 +14,8 @@ from progbayes.core.priors.joint import JointPrior
 from progbayes.core.priors.record import Prior, Record
 from progbayes.data.lifedata import LifeData
 from progbayes.designs.design import Design
-from progbayes.joint.model import Model, as_model
+from progbayes.designs.schedule import Schedule
+from progbayes.joint.model import Joint, Model, engine_design, joint_of
 from progbayes.joint.observe import Likelihood, observe, refuse_variables
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.lifetimes.base import Lifetime
@@ -67,19 +68,19 @@ def Progressive(
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
         raise ModelError("pb.Progressive belongs inside a `with pm.Model():` block.")
-    model = as_model(lifetime)
-    model = model if design is None else Model(model.lifetime, design)
-    given, seen = model._given(), None
+    model: Joint = joint_of(lifetime)
+    model = model if design is None else Joint(model.lifetime, engine_design(design))
+    given, seen = model.given(), None
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
         settled = seen.priors()
         for doubt in propriety_doubts(seen, settled):
             warn(doubt)
         model = seen.model
-        given, ran = model._given() | settled, seen.ran
-    elif model.lifetime._formulas():
+        given, ran = model.given() | settled, seen.ran
+    elif model.lifetime.formulas():
         raise ModelError("a regression needs observed=, whose covariates its formulas read.")
-    elif not isinstance(ran := model.design, Design):  # type: ignore[assignment]
+    elif not isinstance(ran := model.design, Schedule):  # type: ignore[assignment]
         raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
     if lacking := [key for key, value in given.items() if value is None]:
         raise ModelError(
@@ -103,8 +104,8 @@ def Progressive(
         inputs[key] = context.register_rv(dist, label, **options)
     # The variables become inputs of the distribution, so the model itself must not hold them.
     blanks = {key: None for key, value in given.items() if is_tensor(value)}
-    opened = model._bind(blanks)
-    bound: Any = Model(model.lifetime, ran)._bind(blanks).design
+    opened = model.bind(blanks)
+    bound: Any = Joint(model.lifetime, ran).bind(blanks).design
     kind = Variable if seen is None or seen.is_plain else ObservedVariable
     return kind(opened, bound, observed, priors).register(name, inputs)
 
@@ -120,7 +121,7 @@ def _starting_values(priors: Mapping[str, Prior], seen: Likelihood | None) -> di
     starts = {name: float(prior.quantile(0.5)) for name, prior in records.items()}
     rng, size = np.random.default_rng(0), 512
     for factor in seen.factors if seen else ():
-        path, free = factor.component._path, factor.component._free()
+        path, free = factor.component.path, factor.component.free()
         if free and factor.data.width < 10_000 and all(path + name in records for name in free):
             chances = {name: np.append(0.5, rng.uniform(0.01, 0.99, size - 1)) for name in free}
             trials = {k: records[path + k].quantile(p)[:, None] for k, p in chances.items()}
@@ -143,7 +144,7 @@ def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:
     """
     import pymc as pm
 
-    refuse_variables(as_model(model))
+    refuse_variables(joint_of(model))
     with pm.Model(model=None) as result:
         Progressive("test", model, observed=data)
     return result

@@ -26,9 +26,9 @@ from progbayes.core.jet import Array
 from progbayes.core.parameters.parametric import under
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
@@ -46,28 +46,28 @@ _STAGE_FIELDS = {"count": "int64", "spare": "int64", "time": "float64", "gap": "
 class Variable:
     """What a ``Progressive`` variable stands for. Its inputs are the model's free parameters."""
 
-    model: Model
-    design: Design | None
+    model: Joint
+    design: Schedule | None
     data: LifeData | None
     priors: Mapping[str, Prior]
 
     @property
-    def running(self) -> Model:
+    def running(self) -> Joint:
         """The model with the design that ran."""
-        return Model(self.model.lifetime, self.design)
+        return Joint(self.model.lifetime, self.design)
 
     @property
     def width(self) -> int:
         """The rows of a value. Without a design, each unit could have one to itself."""
         if self.design is not None:
-            return self.design._most_failures
+            return self.design.most_failures
         assert self.data is not None
         return self.data.n
 
     @property
     def stages(self) -> Stages | None:
         """The stages of a test that never reached one, if the rule has parameters."""
-        if self.design is None or not self.design.removal._free():
+        if self.design is None or not self.design.removal.free():
             return None
         zero = np.zeros((1, 1), np.int64)
         nothing = Runs(1.0 * zero, 1.0 * zero, zero > 0, zero)
@@ -76,7 +76,7 @@ class Variable:
     def register(self, name: str, inputs: Mapping[str, Array]) -> Array:
         """Add the variable to the current model."""
         signature = f"{','.join(['()'] * max(len(inputs), 1))}->({self.width},3)"
-        arguments = [inputs[key].astype("float64") for key in self.model._free()]
+        arguments = [inputs[key].astype("float64") for key in self.model.free()]
         op, rng = ProgressiveRV(joint=self, signature=signature), np.random.default_rng()
         node = op.make_node(pytensor.shared(rng), None, *arguments or [np.float64(0)])
         return pm.modelcontext(None).register_rv(node.default_output(), name, observed=self.seen())
@@ -96,7 +96,7 @@ class Variable:
 
     def bind(self, parameters: Sequence[Array]) -> dict[str, Array]:
         """The variable's inputs by name. With no free parameter there is one, a placeholder."""
-        return dict(zip(self.model._free(), parameters, strict=False))
+        return dict(zip(self.model.free(), parameters, strict=False))
 
     def lay_out(self, value: np.ndarray) -> list[np.ndarray]:
         """A value's constant term, its rows and its stages; −inf if it is outside the support."""
@@ -121,15 +121,15 @@ class Variable:
 
     def log_density(self, value: Array, parameters: Sequence[Array]) -> Array:
         """The log-density of one value, as a tensor."""
-        values, declared = self.bind(parameters), self.model._declarations()
+        values, declared = self.bind(parameters), self.model.declarations()
         total = self._total(value, values)
         total = pt.switch(pt.isnan(total), -np.inf, total)  # overflow, far from any likely value
-        in_range = [declared[name]._contains(x) for name, x in values.items()]
+        in_range = [declared[name].contains(x) for name, x in values.items()]
         return check_parameters(total, *in_range, msg="parameters in range") if values else total
 
     def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
         """The sum of the density's terms, before the parameters' ranges are checked."""
-        model = self.running._bind(values)
+        model = self.running.bind(values)
         total, *arrays = LayOut(self)(value)
         total = total + lifetime_loglik(model.lifetime, Observations.right_censored(*arrays[:4]))
         if (stages := self.stages) and model.removal:
@@ -172,7 +172,7 @@ class ObservedVariable(Variable):
         if not data.has_intervals:
             total += sum(map(log_constant, data.tests.values()))
         for factor in self.observed.factors:
-            bound = factor.component._bind(under(factor.component._path, values))
+            bound = factor.component.bind(under(factor.component.path, values))
             total = total + pt.sum(factor.formula(bound, factor.data))
         guard = Assert("only the observed value of this Progressive variable has a density")
         return guard(pt.as_tensor_variable(total), pt.all(pt.eq(value, self.seen())))
@@ -213,9 +213,9 @@ class ProgressiveRV(RandomVariable):
         *parameters, size = arguments
         shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)
         values = self.joint.bind([np.broadcast_to(x, shape).ravel() for x in parameters])
-        declared = self.joint.model._declarations()
+        declared = self.joint.model.declarations()
         for name, column in values.items():
-            declared[name]._check(f"a draw of {name}", column)
+            declared[name].check(f"a draw of {name}", column)
         return self.joint.draw(rng, int(np.prod(shape)), values).reshape(*shape, -1, 3)
 
 

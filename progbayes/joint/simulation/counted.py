@@ -13,7 +13,7 @@ import numpy as np
 
 from progbayes.core import limits
 from progbayes.joint.simulation.runs import Runs
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.records import Records
 
@@ -35,12 +35,12 @@ class CountedCensoring:
 
     @np.errstate(all="ignore")
     def sample(
-        self, lifetime: Lifetime, conditions: Conditions, rng: np.random.Generator, size: int
+        self, lifetime: Law, conditions: Conditions, rng: np.random.Generator, size: int
     ) -> Runs:
         """Replicates. The lifetime is bound to numbers, or to a value for each."""
         ends, units = _censoring_times(self.records, rng, size)
-        life = lifetime._select(np.s_[:, None])
-        chance = np.broadcast_to(-np.expm1(life._log_survival(ends[:-1])), (size, len(ends) - 1))
+        life = lifetime.select(np.s_[:, None])
+        chance = np.broadcast_to(-np.expm1(life.log_survival(ends[:-1])), (size, len(ends) - 1))
         chance = np.column_stack([np.where(ends[:-1] > 0, chance, 0.0), np.ones(size)])
         failures = rng.binomial(units, chance)
 
@@ -49,7 +49,7 @@ class CountedCensoring:
         test, total = cell // len(ends), failures.sum(1)
         hazard = -np.log1p(-rng.random(len(cell)) * chance.ravel()[cell])
         failure_times = np.full((size, total.max()), np.inf)
-        failure_times[np.arange(total.max()) < total[:, None]] = lifetime._select(test)._time_at(
+        failure_times[np.arange(total.max()) < total[:, None]] = lifetime.select(test).time_at(
             hazard
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.runs import Runs
 
 
@@ -24,7 +24,7 @@ def as_dataset(
     )
 
 
-def by_failure(runs: Runs, design: Design | None, lead: Mapping[str, np.ndarray]) -> Any:
+def by_failure(runs: Runs, design: Schedule | None, lead: Mapping[str, np.ndarray]) -> Any:
     """One test, with failures numbered from 1. Only a design ties withdrawals to failures."""
     failures = runs.failed.sum(1)
     totals = {"failures": failures, "end_time": runs.end_time}
@@ -32,7 +32,7 @@ def by_failure(runs: Runs, design: Design | None, lead: Mapping[str, np.ndarray]
         arrays = {"time": runs.failure_times(), **totals}
     else:
         time, removed, at_end = runs.times, runs.removed, np.zeros_like(failures)
-        if design._has_clock:
+        if design.has_clock:
             test = runs.padded(max(design.m, failures.max()))
             time, removed = np.where(test.failed, test.times, np.nan), test.removed * test.failed
             at_end = (runs.removed * ~runs.failed).sum(1)

@@ -22,15 +22,15 @@ from progbayes.core.jet import Array
 from progbayes.data.concat import label_array
 from progbayes.data.lifedata import LifeData, life_data
 from progbayes.designs.conform import seen_design
-from progbayes.designs.design import Design
-from progbayes.joint.model import Model
+from progbayes.designs.schedule import Schedule
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.counted import CountedCensoring
 from progbayes.joint.simulation.datasets import as_dataset, by_failure
 from progbayes.joint.simulation.observed import ObservedCensoring
 from progbayes.joint.simulation.runs import Runs, require_finite
 from progbayes.joint.simulation.sampler import sample_tests
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, labelled_covariates
 from progbayes.records.observations import Observations
 from progbayes.records.records import Records
@@ -41,7 +41,7 @@ class PlannedTest(NamedTuple):
     """A test that has a design, and a row that holds its covariates."""
 
     label: Hashable
-    design: Design
+    design: Schedule
     row: int
 
 
@@ -74,7 +74,7 @@ class Experiment:
         return Experiment(tests, censoring, conditions, records.covariates, records.labels)
 
     @staticmethod
-    def planned(designs: Mapping[Hashable, Design], lifetime: Lifetime) -> Experiment:
+    def planned(designs: Mapping[Hashable, Schedule], lifetime: Law) -> Experiment:
         """Tests that have not been run. Each design states its own conditions."""
         _require_conditions(designs, lifetime)
         rows = [{k: x[0].item() for k, x in one.covariates.items()} for one in designs.values()]
@@ -84,25 +84,25 @@ class Experiment:
         tests = [PlannedTest(label, x, row) for row, (label, x) in enumerate(designs.items())]
         return Experiment(tests, None, conditions, table, labels)
 
-    def for_lifetime(self, lifetime: Lifetime) -> Experiment:
+    def for_lifetime(self, lifetime: Law) -> Experiment:
         """The same slots, at the conditions that another lifetime sees in them."""
         table = labelled_covariates(self.covariates, self.labels, lambda row: f"design {row + 1}")
         return replace(self, conditions=Conditions.of(lifetime, table))
 
     @property
-    def designs(self) -> list[Design]:
+    def designs(self) -> list[Schedule]:
         return [test.design for test in self.tests]
 
     @cached_property
     def rows(self) -> Array:
         """For each slot, a row that has its covariates: (slots,)."""
-        rows = [np.full(test.design._most_failures, test.row) for test in self.tests]
+        rows = [np.full(test.design.most_failures, test.row) for test in self.tests]
         return np.concatenate(rows + ([self.censoring.rows] if self.censoring else []))
 
     @property
     def slots(self) -> int:
         """About how many events one replicate has."""
-        tested = sum(design._most_failures for design in self.designs)
+        tested = sum(design.most_failures for design in self.designs)
         return tested + (self.censoring.width if self.censoring else 0)
 
     @property
@@ -111,9 +111,9 @@ class Experiment:
         return self._cells(4 * self.slots)
 
     def _cells(self, least: int) -> int:
-        return max([least, *(x.removal._table_size(x.n - x.m) for x in self.designs)])
+        return max([least, *(x.removal.table_size(x.n - x.m) for x in self.designs)])
 
-    def sample(self, model: Model, rng: np.random.Generator, size: int) -> Runs:
+    def sample(self, model: Joint, rng: np.random.Generator, size: int) -> Runs:
         """Replicates from a model that is bound to numbers, or to a value for each."""
         drawn: dict[str, np.ndarray] = {}
 
@@ -122,9 +122,9 @@ class Experiment:
                 drawn[name] = rng.standard_normal(size)
             return drawn[name]
 
-        values, parts = model.removal._given() if model.removal else {}, []
+        values, parts = model.removal.given() if model.removal else {}, []
         for _, design, row in self.tests:
-            design = design._changed(removal=design.removal._bind(values))
+            design = design.bind(values)
             lifetime = self.conditions.bind(model.lifetime, row, noise)
             parts.append(sample_tests(lifetime, design, rng, size))
         if self.censoring:
@@ -139,26 +139,26 @@ class Experiment:
 
     def _assembled(self, parts: list[Runs]) -> Runs:
         """From the runs of each test, and then those of the other units."""
-        tests = [x.padded(one._most_failures) for x, one in zip(parts, self.designs, strict=False)]
+        tests = [x.padded(one.most_failures) for x, one in zip(parts, self.designs, strict=False)]
         return Runs.side_by_side(tests + parts[len(tests) :])
 
     def by_test(self, runs: Runs) -> list[Runs]:
         """The runs of each test that has a design."""
-        edges = np.cumsum([0, *(design._most_failures for design in self.designs)]).tolist()
+        edges = np.cumsum([0, *(design.most_failures for design in self.designs)]).tolist()
         return [runs.events(slice(*ends)) for ends in pairwise(edges)]
 
     def observations(self, runs: Runs) -> Observations:
         """As the lifetime's likelihood sees them."""
         return Observations.of(runs, self.conditions.matrices_at(self.rows))
 
-    def stages(self, runs: Runs, designs: Iterable[Design] = ()) -> Stages:
+    def stages(self, runs: Runs, designs: Iterable[Schedule] = ()) -> Stages:
         """As a random rule's likelihood sees them: that of the tests' own designs, or of these."""
         pairs = zip(self.by_test(runs), list(designs) or self.designs, strict=True)
-        return Stages.join([x.stages(design) for x, design in pairs if design.removal._is_random])
+        return Stages.join([x.stages(design) for x, design in pairs if design.removal.is_random])
 
-    def lifetime_by_slot(self, lifetime: Lifetime) -> Lifetime:
+    def lifetime_by_slot(self, lifetime: Law) -> Law:
         """From parameters of shape (replicates,), those that broadcast to (replicates, slots)."""
-        return self.conditions.bind(lifetime._select(np.s_[:, None]), self.rows)
+        return self.conditions.bind(lifetime.select(np.s_[:, None]), self.rows)
 
     def data(self, runs: Runs, replicate: int) -> LifeData:
         """One replicate as data."""
@@ -174,7 +174,7 @@ class Experiment:
         assert self.covariates is not None
         table, start = self.covariates.take(self.rows).reset_index(drop=True), 0
         for design in self.designs:
-            slots = start + np.arange(design._most_failures)
+            slots = start + np.arange(design.most_failures)
             for name, values in design.covariates.items():
                 if len(set(values.tolist())) > 1:
                     table[name] = table[name].astype(float)
@@ -209,16 +209,16 @@ class OneTest(Experiment):
     """One test of like units. Its replicates have only as many events as they need."""
 
     @staticmethod
-    def of(model: Model, records: Records | None) -> OneTest:
+    def of(model: Joint, records: Records | None) -> OneTest:
         """Under the model's design, or else censored as these records were."""
         conditions = Conditions.none(model.lifetime)
-        if isinstance(model.design, Design):
+        if isinstance(model.design, Schedule):
             return OneTest([PlannedTest(None, model.design, 0)], None, conditions)
         assert records is not None
         return OneTest([], CountedCensoring(records), conditions)
 
-    def for_lifetime(self, lifetime: Lifetime) -> Experiment:
-        if lifetime._formulas():
+    def for_lifetime(self, lifetime: Law) -> Experiment:
+        if lifetime.formulas():
             raise ModelError(
                 "a regression needs several tests in each replicate: give designs={label: {test: "
                 "pb.Design(..., covariates=...)}}."
@@ -250,7 +250,7 @@ class OneTest(Experiment):
     def dataset(self, runs: Runs, lead: Mapping[str, np.ndarray]) -> Any:
         design = self.designs[0] if self.tests else None
         dataset = by_failure(runs, design, lead)
-        return dataset[["time", "removed"]] if design and not design._has_clock else dataset
+        return dataset[["time", "removed"]] if design and not design.has_clock else dataset
 
     def simulated(self, runs: Runs) -> Any:
         return by_failure(runs, self.designs[0], {"draw": np.arange(len(runs))})
@@ -271,9 +271,9 @@ def _censoring(records: Records, rows: np.ndarray, conditions: Conditions) -> Ob
     return censoring
 
 
-def _require_conditions(designs: Mapping[Hashable, Design], lifetime: Lifetime) -> None:
+def _require_conditions(designs: Mapping[Hashable, Schedule], lifetime: Law) -> None:
     """A covariate of the lifetime that one design states, all must state, each at one value."""
-    reads = [name for formula in lifetime._formulas().values() for name in formula.reads]
+    reads = [name for formula in lifetime.formulas().values() for name in formula.reads]
     for label, design in designs.items():
         for name in reads:
             others = (find_column(name, x.covariates) for x in designs.values())

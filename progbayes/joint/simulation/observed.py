@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.joint.simulation.runs import Runs
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.records import Records
 
@@ -89,11 +89,11 @@ class ObservedCensoring:
 
     @np.errstate(all="ignore")
     def sample(
-        self, lifetime: Lifetime, conditions: Conditions, rng: np.random.Generator, size: int
+        self, lifetime: Law, conditions: Conditions, rng: np.random.Generator, size: int
     ) -> Runs:
         """Replicates. The lifetime is bound to numbers, or to a value for each."""
-        lifetime = conditions.bind(lifetime._select(np.s_[:, None]), self.rows)
-        lives = np.maximum(lifetime._time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
+        lifetime = conditions.bind(lifetime.select(np.s_[:, None]), self.rows)
+        lives = np.maximum(lifetime.time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
         limits, lower = np.tile(self.times, (size, 1)), lives.copy()
         for stratum in self.strata:
             waits = stratum.reached + rng.standard_exponential((size, len(stratum.failed)))

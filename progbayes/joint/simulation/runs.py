@@ -9,7 +9,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
 
@@ -90,11 +90,11 @@ class Runs:
         """In order, padded with NaN. A failure between inspections is at the one that found it."""
         return np.sort(np.where(self.failed, self.upper, np.nan), 1)[:, : self.failed.sum(1).max()]
 
-    def stages(self, design: Design) -> Stages:
+    def stages(self, design: Schedule) -> Stages:
         """One test, as a rule's likelihood sees it."""
         runs = self.padded(design.m - 1)
         applied = runs.failed & (np.cumsum(runs.failed + runs.removed, 1) < design.n)
-        covariates = design._rule_covariates
+        covariates = design.rule_covariates
         return Stages.of(design.n, design.m, runs.times, runs.removed, applied, covariates)
 
 

@@ -14,9 +14,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.runs import Runs
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.removals.stage import Stage
 
 Stream: TypeAlias = Callable[[np.ndarray], np.ndarray]
@@ -33,14 +33,14 @@ class Past(NamedTuple):
 
 
 def sample_tests(
-    lifetime: Lifetime,
-    design: Design,
+    lifetime: Law,
+    design: Schedule,
     rng: np.random.Generator,
     size: int,
     past: Past | None = None,
 ) -> Runs:
     """Simulate tests of units with this lifetime. Each repeats the ``past``, and goes on."""
-    if design.scheme and not design._has_clock and not past:
+    if design.certain_scheme and not past:
         return _sample_fixed(lifetime, design, rng, size)
     hazard, seen = (
         (lifetime.cumulative_hazard(past.now), iter(past.times)) if past else (0, iter(()))
@@ -51,7 +51,7 @@ def sample_tests(
         if (time := next(seen, None)) is not None:
             return np.full(size, time)
         hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
-        times = lifetime._time_at(hazard)
+        times = lifetime.time_at(hazard)
         return np.maximum(times, past.now) if past else times
 
     return run(next_failure, design, rng, size, past.removed if past else ())
@@ -60,7 +60,7 @@ def sample_tests(
 @np.errstate(all="ignore")
 def run(
     next_failure: Stream,
-    design: Design,
+    design: Schedule,
     rng: np.random.Generator,
     size: int,
     past: Sequence[int] = (),
@@ -71,7 +71,7 @@ def run(
     """
     n, m, covariates = design.n, design.m, planned_covariates(design)
     times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
-    spare, withdraw = np.full(size, n - m), design.removal._sampler(rng, n, m, size, past)
+    spare, withdraw = np.full(size, n - m), design.removal.sampler(rng, n, m, size, past)
     for i in range(m - 1):
         times[i] = next_failure(spare + (m - i))
         clock = {
@@ -86,12 +86,12 @@ def run(
     times[-1], removed[-1] = next_failure(spare + 1), spare
     times = times.T
     tests = Runs(times, times, np.ones((size, m), dtype=bool), removed.T, design.group_size)
-    return _obey_clock(tests, next_failure, design) if design._has_clock else tests
+    return _obey_clock(tests, next_failure, design) if design.has_clock else tests
 
 
-def _obey_clock(tests: Runs, next_failure: Stream, design: Design) -> Runs:
+def _obey_clock(tests: Runs, next_failure: Stream, design: Schedule) -> Runs:
     """Let tests run on to ``min_time``, then cut each at its end: no past depends on that."""
-    end, left = design._end_time(tests.times), tests.removed[:, -1]
+    end, left = design.end_time(tests.times), tests.removed[:, -1]
     columns = [*tests.times.T]
     while ((left > 0) & (columns[-1] < end)).any():
         columns.append(np.where(left > 0, next_failure(np.maximum(left, 1)), np.inf))
@@ -113,20 +113,20 @@ def _obey_clock(tests: Runs, next_failure: Stream, design: Design) -> Runs:
 
 
 @np.errstate(all="ignore")
-def _sample_fixed(lifetime: Lifetime, design: Design, rng: np.random.Generator, size: int) -> Runs:
+def _sample_fixed(lifetime: Law, design: Schedule, rng: np.random.Generator, size: int) -> Runs:
     """Under a fixed scheme every γ_i is known in advance, so all steps are taken at once."""
     scheme = np.array(design.scheme)
     at_risk = np.cumsum(scheme[::-1] + 1.0)[::-1] * design.group_size
     spacings = rng.standard_exponential((design.m, size)) / at_risk[:, None]
-    times = lifetime._time_at(np.cumsum(spacings, 0)).T
+    times = lifetime.time_at(np.cumsum(spacings, 0)).T
     failed, removed = np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1))
     return Runs(times, times, failed, removed, design.group_size)
 
 
-def planned_covariates(design: Design) -> dict[str, np.ndarray]:
+def planned_covariates(design: Schedule) -> dict[str, np.ndarray]:
     """The design's covariates, which must include all that its rule reads."""
     planned = {name: x for name, x in design.covariates.items() if x.dtype.kind == "f"}
-    if missing := [name for name in design.removal._covariate_names or () if name not in planned]:
+    if missing := [name for name in design.removal.covariate_names or () if name not in planned]:
         raise ModelError(
             f"the rule reads {listing(missing)}, so the design must plan its values, as in "
             f"Design(..., covariates={{{missing[0]!r}: [one for each failure]}})."

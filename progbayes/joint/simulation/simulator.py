@@ -10,8 +10,8 @@ import numpy as np
 
 from progbayes.core import limits
 from progbayes.core.priors.record import Prior, Record
-from progbayes.designs.design import Design
-from progbayes.joint.model import Model
+from progbayes.designs.schedule import Schedule
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment, OneTest
 from progbayes.joint.simulation.runs import Runs
@@ -28,7 +28,7 @@ class Simulator:
     Without a design, replicates are censored as the ``records`` were.
     """
 
-    model: Model
+    model: Joint
     draws: Mapping[str, np.ndarray]
     records: Records | None = None
     slots: Experiment | None = None
@@ -38,7 +38,7 @@ class Simulator:
     def like(cls, likelihood: Likelihood) -> Simulator:
         """Of data like these. The free parameters are still to be given values."""
         if likelihood.is_plain:
-            return cls(Model(likelihood.model.lifetime, likelihood.ran), {}, likelihood.records)
+            return cls(Joint(likelihood.model.lifetime, likelihood.ran), {}, likelihood.records)
         return cls(likelihood.model, {}, likelihood.records, Experiment.like(likelihood))
 
     @cached_property
@@ -46,27 +46,27 @@ class Simulator:
         return self.slots or OneTest.of(self.model, self.records)
 
     @property
-    def design(self) -> Design | None:
+    def design(self) -> Schedule | None:
         """The design, if this is one test that has one."""
         design = self.model.design
-        return design if isinstance(design, Design) and not self.slots else None
+        return design if isinstance(design, Schedule) and not self.slots else None
 
     @property
-    def test(self) -> Design:
+    def test(self) -> Schedule:
         """The design, where there must be one."""
-        assert isinstance(self.model.design, Design)
+        assert isinstance(self.model.design, Schedule)
         return self.model.design
 
-    def under(self, design: Design) -> Simulator:
+    def under(self, design: Schedule) -> Simulator:
         """The same lifetime, in a test whose rule has no uncertain parameter."""
         lifetime = self.model.lifetime
         draws = {name: x for name, x in self.draws.items() if name in lifetime.parameters}
-        return Simulator(self.model._with(lifetime, design), draws, self.records)
+        return Simulator(Joint(lifetime, design), draws, self.records)
 
     @property
     def is_uncertain(self) -> bool:
         """Whether any parameter has a prior or draws."""
-        return bool(self.model._free())
+        return bool(self.model.free())
 
     def parameters(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """A value of each uncertain parameter for each test. Draws are used equally often."""
@@ -75,25 +75,25 @@ class Simulator:
             total = len(next(iter(self.draws.values())))
             chosen = np.resize(rng.permutation(total), size)
             values = {name: column[chosen] for name, column in self.draws.items()}
-        for name, prior in self.model._given().items():
+        for name, prior in self.model.given().items():
             if isinstance(prior, Prior) and name not in values:
                 values[name] = prior.draw(rng, size)
         return values
 
     def drawn(self, names: Iterable[str], size: int) -> Simulator:
         """With so many draws of everything, and evenly spread ones in place of these priors."""
-        rng, given = np.random.default_rng(0), self.model._given()
+        rng, given = np.random.default_rng(0), self.model.given()
         draws = {name: x[np.arange(size) * len(x) // size] for name, x in self.draws.items()}
         for name in names:
             if isinstance(prior := given[name], Record):
                 draws[name] = prior.quantile((rng.permutation(size) + 0.5) / size)
             elif isinstance(prior, Prior):
                 draws[name] = prior.draw(rng, size)
-        return replace(self, model=self.model._bind(dict.fromkeys(draws)), draws=draws)
+        return replace(self, model=self.model.bind(dict.fromkeys(draws)), draws=draws)
 
     def batches(
         self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
-    ) -> Iterator[tuple[Model, Runs]]:
+    ) -> Iterator[tuple[Joint, Runs]]:
         """Simulated tests, a batch at a time, each with the model that is bound to its values."""
         for model, count in self.models(rng, size, values):
             yield model, self.experiment.sample(model, rng, count)
@@ -106,11 +106,11 @@ class Simulator:
 
     def models(
         self, rng: np.random.Generator, size: int, values: Mapping[str, np.ndarray] | None = None
-    ) -> Iterator[tuple[Model, int]]:
+    ) -> Iterator[tuple[Joint, int]]:
         """The model, bound to the values of as many tests as fit in one batch."""
         limits.SIMULATED_ROWS.check(size * self.experiment.cells)
         values = self.parameters(rng, size) if values is None else values
         step = max(_CELLS // self.experiment.cells, 1)
         for i in range(0, size, step):
             piece = {name: column[i : i + step] for name, column in values.items()}
-            yield self.model._bind(piece), min(step, size - i)
+            yield self.model.bind(piece), min(step, size - i)

@@ -13,13 +13,24 @@ from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.core.formulas.terms import level_name
 from progbayes.core.jet import Array
 from progbayes.designs.conform import design_for
-from progbayes.designs.design import Design
-from progbayes.designs.several import Designs
-from progbayes.joint.model import Model, as_design, as_model
+from progbayes.designs.schedule import Schedule
+from progbayes.joint.model import (
+    Joint,
+    Tests,
+    engine_design,
+    joint_of,
+    schedules_in,
+)
 from progbayes.joint.observe import Likelihood, refuse_variables
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.lifetimes.regression.conditions import Conditions, even_noise, refuse_unread
+from progbayes.lifetimes.regression.conditions import (
+    Conditions,
+    even_noise,
+    refuse_unread,
+    with_known_effects,
+)
+from progbayes.removals.protocol import Rule
 
 _PRIOR_DRAWS = 8192
 
@@ -45,16 +56,16 @@ def simulator_of(
     is_as_run = isinstance(source, Source) and design is None and at is None
     if several and is_as_run and not source._likelihood.is_plain:
         return replicates(source)
-    is_own = isinstance(source, Source) and not isinstance(design, Design | Mapping)
+    is_own = isinstance(source, Source) and not schedules_in(engine_design(design))
     design, lifetime = chosen_design(source, design), model_of(source).lifetime
     stated = Covariates.stated(at)
     refuse_unread(lifetime, stated)
     if len(stated) > 1:
         raise ModelError("give each covariate one value here; pb.sensitivity takes lists.")
     fixed = {name: column.iloc[0] for name, column in stated.table.items() if column.notna().all()}
-    if isinstance(design, Design):
-        if not lifetime._formulas():
-            return _valued(source, Model(lifetime, design))
+    if isinstance(design, Schedule):
+        if not lifetime.formulas():
+            return _valued(source, Joint(lifetime, design))
         designs: Any = {None: _placed(design, fixed, may_move=is_own)}
     elif several:
         designs = {label: _placed(one, fixed, may_move=False) for label, one in design.items()}
@@ -63,15 +74,15 @@ def simulator_of(
             "this is a question about one test; give one design, as in pb.Design(20, 10)."
         )
     known = source._values() if isinstance(source, Source) else {}
-    experiment = Experiment.planned(designs, lifetime._with_known_effects(known))
+    experiment = Experiment.planned(designs, with_known_effects(lifetime, known))
     lifetime = experiment.conditions.lifetime
-    if isinstance(design, Design):
-        simulator = _valued(source, Model(lifetime, designs[None]))
+    if isinstance(design, Schedule):
+        simulator = _valued(source, Joint(lifetime, designs[None]))
         return at_conditions(simulator, experiment.conditions, 0)
-    return replace(_valued(source, Model(lifetime, designs)), slots=experiment)
+    return replace(_valued(source, Joint(lifetime, designs)), slots=experiment)
 
 
-def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
+def _placed(design: Schedule, at: Mapping[str, Any], may_move: bool) -> Schedule:
     """The design at these conditions. Only one that came from the data gives up its own."""
     planned = design.covariates
     for name, value in at.items():
@@ -83,7 +94,7 @@ def _placed(design: Design, at: Mapping[str, Any], may_move: bool) -> Design:
                     "for one test at= is where it runs. Leave one out. To judge tests at several "
                     "stresses by the life in use, give pb.score a dict of designs."
                 )
-    return design._with_covariates(planned | dict(at))
+    return design.with_covariates(planned | dict(at))
 
 
 def replicates(source: Source) -> Simulator:
@@ -95,23 +106,23 @@ def replicates(source: Source) -> Simulator:
 def at_conditions(simulator: Simulator, conditions: Conditions, row: int) -> Simulator:
     """A regression's simulator, as that of an ordinary lifetime."""
     lifetime = simulator.model.lifetime
-    coefficients = [name for name in lifetime._free() if name not in lifetime._family().parameters]
+    coefficients = [name for name in lifetime.free() if name not in lifetime.family().parameters]
     size = len(next(iter(simulator.draws.values()))) if simulator.draws else _PRIOR_DRAWS
     simulator = simulator.drawn(coefficients, size)
-    bound = simulator.model.lifetime._bind(simulator.draws)
-    values = conditions.bind(bound, row, even_noise((size,)))._given()
-    numbers = {name: values[name] for name in lifetime._formulas()}
-    for name, formula in lifetime._formulas().items():
-        formula.parent._check(f"at these conditions {name}", numbers[name])
+    bound = simulator.model.lifetime.bind(simulator.draws)
+    values = conditions.bind(bound, row, even_noise((size,))).given()
+    numbers = {name: values[name] for name in lifetime.formulas()}
+    for name, formula in lifetime.formulas().items():
+        formula.parent.check(f"at these conditions {name}", numbers[name])
     draws = {name: x for name, x in simulator.draws.items() if name not in coefficients}
     draws |= {name: x for name, x in numbers.items() if np.ndim(x)}
-    model = simulator.model._bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})
+    model = simulator.model.bind({k: None if np.ndim(x) else float(x) for k, x in numbers.items()})
     return Simulator(
         model, {k: x for k, x in draws.items() if k in model.parameters}, simulator.records
     )
 
 
-def _valued(source: Any, model: Model) -> Simulator:
+def _valued(source: Any, model: Joint) -> Simulator:
     """The model, with what the source knows of its parameters."""
     own = model_of(source)
     likelihood = source._likelihood if isinstance(source, Source) else None
@@ -119,9 +130,9 @@ def _valued(source: Any, model: Model) -> Simulator:
     if not likelihood:
         refuse_variables(own)
     refuse_variables(model)
-    given = model._given()
-    inherited = own._given() | model.lifetime._given()
-    if model.removal is not None and model.removal._same_kind(own.removal):
+    given = model.given()
+    inherited = own.given() | model.lifetime.given()
+    if model.removal is not None and model.removal.same_kind(own.removal):
         # A number or a prior that differs from the source's is the user's choice for this test.
         shared = [k for k, value in given.items() if value is None or value == inherited[k]]
     else:
@@ -130,8 +141,8 @@ def _valued(source: Any, model: Model) -> Simulator:
     if any(isinstance(value, float) and np.isnan(value) for value in values.values()):
         raise FitError(f"{source._why_missing()} Or give the design a rule with numbers.")
     draws = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-    model = model._bind(values | dict.fromkeys(draws))
-    if lacking := [k for k, value in model._given().items() if value is None and k not in draws]:
+    model = model.bind(values | dict.fromkeys(draws))
+    if lacking := [k for k, value in model.given().items() if value is None and k not in draws]:
         raise ModelError(
             f"there is no value for {listing(lacking)}. Without data there is no default: give "
             "each a number or a prior, or start from a fit or a posterior of the same model."
@@ -139,12 +150,17 @@ def _valued(source: Any, model: Model) -> Simulator:
     return Simulator(model, draws, likelihood.records if likelihood else None)
 
 
-def model_of(source: Any) -> Model:
+def likelihood_of(result: Source) -> Likelihood:
+    """A result's model and data."""
+    return result._likelihood
+
+
+def model_of(source: Any) -> Joint:
     """A source's model, as the user gave it."""
-    return source._likelihood.model if isinstance(source, Source) else as_model(source)
+    return source._likelihood.model if isinstance(source, Source) else joint_of(source)
 
 
-def chosen_design(source: Any, design: Any) -> Design | Designs:
+def chosen_design(source: Any, design: Any) -> Tests:
     """The design that was given, or else the source's own, or else that of its data."""
     if (chosen := _design_if_any(source, design)) is None:
         raise ModelError(
@@ -154,19 +170,17 @@ def chosen_design(source: Any, design: Any) -> Design | Designs:
     return chosen
 
 
-def _design_if_any(source: Any, design: Any) -> Design | Designs | None:
+def _design_if_any(source: Any, given: Any) -> Tests | None:
     """As ``chosen_design``, but None if there is none. A bare rule takes the source's n and m."""
-    design, own = as_design(design), model_of(source)
-    likelihood = source._likelihood if isinstance(source, Source) else None
-    if isinstance(design, Design | Designs):
+    design, ran = engine_design(given), model_of(source).design
+    if design is not None and not isinstance(design, Rule):
         return design
-    ran = own.design if isinstance(own.design, Design | Designs) else None
-    if likelihood is not None:
+    if likelihood := source._likelihood if isinstance(source, Source) else None:
         is_alike = likelihood.conditions.are_alike(np.arange(len(likelihood.records)))
         ran = likelihood.ran if is_alike else None
     if design is None:
-        return ran
-    if not isinstance(ran, Design):
+        return None if isinstance(ran, Rule) else ran
+    if not isinstance(ran, Schedule):
         raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
-    design = ran._changed(removal=design._for_test(ran.n, ran.m), _is_open=False)
-    return design_for(design, likelihood.records) if likelihood else design
+    ran = ran.with_rule(design.for_test(ran.n, ran.m))
+    return design_for(ran, likelihood.records) if likelihood else ran

@@ -10,10 +10,11 @@ from progbayes.core import math
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array
-from progbayes.core.parameters.declarations import Given, Positive
+from progbayes.core.parameters.declarations import Positive
+from progbayes.core.parameters.domain import Given
 from progbayes.core.parameters.parametric import under
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.gradients import Gradients
+from progbayes.lifetimes.traits import Gradients
 from progbayes.records.observations import Observations
 
 

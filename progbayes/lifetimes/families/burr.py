@@ -6,9 +6,10 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.lifetimes.base import Lifetime, LimitingFamily
+from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.pareto import Pareto
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.lifetimes.traits import LimitingFamily
 from progbayes.records.observations import Observations
 
 

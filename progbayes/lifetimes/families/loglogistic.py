@@ -5,8 +5,9 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.lifetimes.base import Lifetime, LogLocationScale
+from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.lifetimes.traits import LogLocationScale
 from progbayes.records.observations import Observations
 
 

@@ -6,8 +6,9 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive, Real
-from progbayes.lifetimes.base import Lifetime, LogLocationScale
+from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.weibull import fit_weibull
+from progbayes.lifetimes.traits import LogLocationScale
 from progbayes.records.observations import Observations
 
 

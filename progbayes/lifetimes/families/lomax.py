@@ -5,7 +5,8 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.lifetimes.base import Lifetime, LimitingFamily
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.traits import LimitingFamily
 
 
 class Lomax(Lifetime):

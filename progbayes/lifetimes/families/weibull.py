@@ -6,8 +6,8 @@ from scipy import special
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive
-from progbayes.lifetimes.base import Lifetime, LogLocationScale
-from progbayes.lifetimes.gradients import Gradients
+from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.traits import Gradients, LogLocationScale
 from progbayes.records.observations import Observations
 
 

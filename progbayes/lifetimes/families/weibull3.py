@@ -7,9 +7,9 @@ import numpy as np
 from progbayes.core import math
 from progbayes.core.jet import Array
 from progbayes.core.parameters.declarations import Positive, Real
-from progbayes.lifetimes.base import Lifetime, LimitingFamily
+from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
-from progbayes.lifetimes.gradients import Gradients
+from progbayes.lifetimes.traits import Gradients, LimitingFamily
 from progbayes.records.observations import Observations
 
 

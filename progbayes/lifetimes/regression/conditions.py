@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,9 @@ from scipy import special
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.core.jet import Array
+from progbayes.core.parameters.parametric import under
+from progbayes.lifetimes.protocol import Law
 from progbayes.records.records import Records
-
-if TYPE_CHECKING:
-    from progbayes.lifetimes.base import Lifetime
 
 Noise: TypeAlias = Callable[[str], Array]
 """From the name of a new group's effect, standard normal draws, shaped as the parameters are."""
@@ -29,7 +28,7 @@ _NO_COVARIATES = Covariates(pd.DataFrame(index=[0]))
 class Conditions:
     """Each formula's matrix, (rows, columns), at some rows of covariates. There may be none."""
 
-    lifetime: Lifetime
+    lifetime: Law
     """With its factors' levels settled."""
     covariates: Covariates
     matrices: Mapping[str, np.ndarray]
@@ -37,9 +36,9 @@ class Conditions:
     """By parameter, group and level, the rows that belong to a group with no known effect."""
 
     @classmethod
-    def of(cls, lifetime: Lifetime, covariates: Covariates, keep: bool = False) -> Conditions:
+    def of(cls, lifetime: Law, covariates: Covariates, keep: bool = False) -> Conditions:
         """At these covariates, which settle the factors' levels if nothing has yet."""
-        formulas = {name: x.settled(covariates, keep) for name, x in lifetime._formulas().items()}
+        formulas = {name: x.settled(covariates, keep) for name, x in lifetime.formulas().items()}
         new: dict[tuple[str, str, str], np.ndarray] = {}
         for name, formula in formulas.items():
             for group in () if covariates.is_data else formula.terms.groups:
@@ -47,24 +46,24 @@ class Conditions:
                 unknown = np.setdiff1d(members, formula.group_levels(group)).tolist()
                 new |= {(name, group, level): members == level for level in unknown}
         matrices = {name: formula.matrix(covariates) for name, formula in formulas.items()}
-        return cls(lifetime._settled(formulas), covariates, matrices, new)
+        return cls(Law(lifetime.owner._settled(formulas)), covariates, matrices, new)
 
     @classmethod
-    def none(cls, lifetime: Lifetime) -> Conditions:
+    def none(cls, lifetime: Law) -> Conditions:
         """Those of a lifetime that has no formula."""
         return cls(lifetime, _NO_COVARIATES, {}, {})
 
     @classmethod
-    def of_records(cls, lifetime: Lifetime, records: Records, keep: bool = False) -> Conditions:
+    def of_records(cls, lifetime: Law, records: Records, keep: bool = False) -> Conditions:
         """At the rows of data. The tests' labels are a column, ``test`` or as the file has it."""
-        if not lifetime._formulas():
+        if not lifetime.formulas():
             return cls.none(lifetime)
         header = getattr(records.origin, "headers", {}).get("test", "test")
         covariates = labelled_covariates(records.covariates, records.labels, records.place, header)
         return cls.of(lifetime, covariates, keep)
 
     @classmethod
-    def stated(cls, lifetime: Lifetime, at: Any, name: str = "at") -> Conditions:
+    def stated(cls, lifetime: Law, at: Any, name: str = "at") -> Conditions:
         """At a user's conditions, each of which must matter, unless they are rows of a table."""
         covariates = Covariates.stated(at, name)
         if isinstance(at, pd.DataFrame) and (used := _read(lifetime, covariates)):
@@ -93,10 +92,10 @@ class Conditions:
         return self
 
     @np.errstate(all="ignore")
-    def bind(self, bound: Lifetime, rows: Array, noise: Noise | None = None) -> Lifetime:
+    def bind(self, bound: Law, rows: Array, noise: Noise | None = None) -> Law:
         """The lifetime at these rows, which broadcast against its bound parameters."""
-        values, given = {}, bound._given()
-        for name, formula in self.lifetime._formulas().items():
+        values, given = {}, bound.given()
+        for name, formula in self.lifetime.formulas().items():
             matrix, line = self.matrices[name][rows], np.zeros(np.shape(rows))
             for j in np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist():
                 line = line + given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
@@ -110,8 +109,17 @@ class Conditions:
                     )
                 spread = given[f"{name}[sd({group})]"]
                 line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
-            values[name] = formula.parent._link.from_line(line)
-        return bound._bind(values)
+            values[name] = formula.parent.link.from_line(line)
+        return bound.bind(values)
+
+
+def with_known_effects(lifetime: Law, known: Collection[str]) -> Law:
+    """A copy to which a group is new, unless its effect is given or among these names."""
+    formulas = {}
+    for name, formula in lifetime.formulas().items():
+        labels = {key.removesuffix("]") for key in under(f"{name}[", dict.fromkeys(known))}
+        formulas[name] = formula.with_known_effects(labels)
+    return lifetime.bind(formulas)
 
 
 def labelled_covariates(
@@ -122,9 +130,9 @@ def labelled_covariates(
     return Covariates(table.assign(**dict.fromkeys(names, labels)), place, tuple(names))
 
 
-def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") -> None:
+def refuse_unread(lifetime: Law, covariates: Covariates, name: str = "at") -> None:
     """Refuse a stated covariate that no formula reads: its name is probably misspelt."""
-    reads = [x for formula in lifetime._formulas().values() for x in formula.reads]
+    reads = [x for formula in lifetime.formulas().values() for x in formula.reads]
     if unread := [x for x in covariates.table.columns if x not in _read(lifetime, covariates)]:
         depends = f"depends on {listing(dict.fromkeys(reads))} alone" if reads else "has no formula"
         raise ModelError(
@@ -133,9 +141,9 @@ def refuse_unread(lifetime: Lifetime, covariates: Covariates, name: str = "at") 
         )
 
 
-def _read(lifetime: Lifetime, covariates: Covariates) -> list[str]:
+def _read(lifetime: Law, covariates: Covariates) -> list[str]:
     """The columns that the formulas read."""
-    read = {covariates.header(x) for one in lifetime._formulas().values() for x in one.reads}
+    read = {covariates.header(x) for one in lifetime.formulas().values() for x in one.reads}
     return [header for header in covariates.table.columns if header in read]
 
 

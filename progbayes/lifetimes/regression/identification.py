@@ -6,14 +6,14 @@ import numpy as np
 
 from progbayes.core.errors import listing
 from progbayes.core.formulas.formula import INTERCEPT, Formula
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.observations import Observations
 
 
-def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Observations) -> str | None:
+def why_collinear(lifetime: Law, conditions: Conditions, data: Observations) -> str | None:
     """Name the free columns of which some combination is 0 in every row."""
-    for name, formula in lifetime._formulas().items():
+    for name, formula in lifetime.formulas().items():
         free = _free(formula)
         # An intercept's centred column is 0, and the basis's last one stands for it.
         varying = [j for j in free if formula.linear[j] != INTERCEPT] + [-1]
@@ -40,12 +40,12 @@ def why_collinear(lifetime: Lifetime, conditions: Conditions, data: Observations
     return None
 
 
-def why_separated(lifetime: Lifetime, conditions: Conditions, data: Observations) -> str | None:
+def why_separated(lifetime: Law, conditions: Conditions, data: Observations) -> str | None:
     """Look for a direction that changes no failure's lifetime, and lengthens some survivors'.
 
     A failure before the first inspection is the opposite of a survivor: it may be shortened.
     """
-    for name, formula in lifetime._formulas().items():
+    for name, formula in lifetime.formulas().items():
         if not (free := _free(formula)):
             continue
         transform = data.transforms[name][:, free]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,92 +11,97 @@ import numpy as np
 from progbayes.core.formulas.formula import INTERCEPT, Formula
 from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import backend
-from progbayes.core.parameters.declarations import Given, Parameter, Real
+from progbayes.core.parameters.component import Shortcuts
+from progbayes.core.parameters.links import Link
 from progbayes.core.priors.joint import Centred, Effect
 from progbayes.core.priors.record import Prior, Record
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression import identification
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.regression.geometry import Geometry
 from progbayes.lifetimes.support import support_ends
+from progbayes.lifetimes.traits import Traits
 from progbayes.records.observations import Block, Observations
 
 
 @dataclass(frozen=True, repr=False)
-class Regression:
-    """It answers for a family's shortcuts, which hold only where the parameters are constant."""
+class Regression(Law):
+    """A lifetime with formulas, at the rows of some data."""
 
-    lifetime: Lifetime
-    conditions: Conditions
-    vectors: Mapping[str, Array] | None = None
+    conditions: Conditions = field(compare=False)
+    vectors: Mapping[str, Array] | None = field(default=None, compare=False)
     """Each formula's coefficients along the last axis of one array, in place of the lifetime's."""
-    _path = ""
-    _anchored = None
-    _is_built_in = True
 
-    def __repr__(self) -> str:
-        return repr(self.lifetime)
+    @property
+    def lifetime(self) -> Law:
+        return Law(self.owner)
 
-    def _given(self) -> dict[str, Given]:
-        return self.lifetime._given()
+    @property
+    def traits(self) -> Traits:
+        """The family's hold only where the parameters are constant."""
+        return Traits()
 
-    def _declarations(self) -> dict[str, Parameter]:
-        return self.lifetime._declarations()
+    def bind(self, values: Mapping[str, Array]) -> Regression:
+        return Regression(self.lifetime.bind(values).owner, self.conditions)
 
-    def _free(self) -> tuple[str, ...]:
-        return self.lifetime._free()
-
-    def _bind(self, values: Mapping[str, Array]) -> Regression:
-        return Regression(self.lifetime._bind(values), self.conditions)
-
-    def _coefficients(self) -> dict[str, list[Array]]:
+    def coefficients(self) -> dict[str, list[Array]]:
         """Each formula's coefficients, in the order of its matrix's columns."""
-        given = self.lifetime._given()
+        given = self.given()
         return {
             name: [given[f"{name}[{label}]"] for label in formula.linear]
-            for name, formula in self.lifetime._formulas().items()
+            for name, formula in self.formulas().items()
         }
 
-    def _in_rows(self, block: Block, transforms: Mapping[str, Array]) -> Lifetime:
-        """The lifetime of the units in each row of a block."""
-        vectors = self.vectors or {name: stacked(x) for name, x in self._coefficients().items()}
+    def in_rows(self, block: Block, transforms: Mapping[str, Array]) -> Law:
+        vectors = self.vectors or {name: stacked(x) for name, x in self.coefficients().items()}
         values = {
-            name: x.parent._link.from_line(vectors[name] @ transforms[name].T @ block.bases[name].T)
-            for name, x in self.lifetime._formulas().items()
+            name: x.parent.link.from_line(vectors[name] @ transforms[name].T @ block.bases[name].T)
+            for name, x in self.formulas().items()
         }
-        return self.lifetime._bind(values)
+        return self.lifetime.bind(values)
 
-    def _structure(self) -> object:
-        return self.lifetime._structure()
+    def shortcuts(self, data: Observations) -> Shortcuts:
+        return _RegressionShortcuts(self.owner, data, self.conditions)
 
-    def _require_numbers(self) -> None:
-        self.lifetime._require_numbers()
 
-    def _verify(self, data: Observations) -> None:
+@dataclass(frozen=True)
+class _RegressionShortcuts(Shortcuts):
+    """The family's own, spread over the formulas' coefficients."""
+
+    conditions: Conditions
+
+    @property
+    def lifetime(self) -> Law:
+        return Law(self.owner)
+
+    def verify(self) -> None:
         """The family's formulas were tried when the model was made."""
 
-    def _ranges(self, data: Observations) -> dict[str, tuple[Array, Array]]:
-        ranges = self.lifetime._family()._ranges(data)
-        formulas = self.lifetime._formulas()
+    def maxima(self) -> None:
+        """A regression has no closed form."""
+
+    def ranges(self) -> dict[str, tuple[Array, Array]]:
+        ranges = self.lifetime.family().shortcuts(self.data).ranges()
+        formulas = self.lifetime.formulas()
         return {name: ends for name, ends in ranges.items() if name not in formulas}
 
-    def _default_priors(self, data: Observations) -> dict[str, Prior]:
-        priors = self.lifetime._family()._default_priors(data)
-        for name, formula in self.lifetime._formulas().items():
-            centre, width = map(float, formula.parent._typical(float(data.reference)))
-            priors |= self._fixed_priors(name, formula, data, centre, width)
+    def default_priors(self) -> dict[str, Prior]:
+        priors = self.lifetime.family().shortcuts(self.data).default_priors()
+        for name, formula in self.lifetime.formulas().items():
+            centre, width = map(float, formula.parent.typical(float(self.data.reference)))
+            priors |= self._fixed_priors(name, formula, centre, width)
             priors |= self._group_priors(name, formula, width)
         return priors
 
     def _fixed_priors(
-        self, name: str, formula: Formula, data: Observations, centre: float, width: float
+        self, name: str, formula: Formula, centre: float, width: float
     ) -> dict[str, Prior]:
         """Normal priors, each scaled by its column, that centre the predictor on a likely value."""
         unit = formula.parent.unit
-        is_in_time = isinstance(formula.parent, Real) and unit in ("time", "1/time")
+        is_in_time = formula.parent.link == Link() and unit in ("time", "1/time")
         sd = 2.5 * width if is_in_time else 4.0 if unit else 2.0
-        names, given = [f"{name}[{label}]" for label in formula.columns], self._given()
-        *rows, means = data.transforms[name]
+        names, given = [f"{name}[{label}]" for label in formula.columns], self.lifetime.given()
+        *rows, means = self.data.transforms[name]
         spreads = [row[j] or abs(means[j]) or 1.0 for j, row in enumerate(rows)]
         priors: dict[str, Prior] = {
             key: Record("Normal", (0.0, sd / float(spread)))
@@ -109,13 +114,13 @@ class Regression:
             priors[names[0]] = Centred(centre, sd, free) if free else Record("Normal", (centre, sd))
         elif not formula.has_baseline:
             # With no intercept, a factor's levels share out its part.
-            for key, level in self._level(name, data, centre).items():
+            for key, level in self._level(name, centre).items():
                 priors[key] = Record("Normal", (level, priors[key].numbers[1]))
         return priors
 
     def _group_priors(self, name: str, formula: Formula, width: float) -> dict[str, Prior]:
         """The priors of each group's spread, and of its effects."""
-        given = self._given()
+        given = self.lifetime.given()
         priors: dict[str, Prior] = {}
         for group in formula.terms.groups:
             key = f"{name}[sd({group})]"
@@ -125,67 +130,64 @@ class Regression:
             priors |= {f"{name}[{label}]": effect for label in formula.effects(group)}
         return priors
 
-    def _level(self, name: str, data: Observations, line: float) -> dict[str, float]:
+    def _level(self, name: str, line: float) -> dict[str, float]:
         """A formula's free coefficients that bring its predictor nearest to this value."""
-        return Geometry.of(name, self.lifetime._formulas()[name], data).level(line)
+        return Geometry.of(name, self.lifetime.formulas()[name], self.data).level(line)
 
-    def _centres(self, data: Observations) -> dict[str, float]:
+    def centres(self) -> dict[str, float]:
         centres: dict[str, float] = {}
-        for name, formula in self.lifetime._formulas().items():
-            centres |= self._level(name, data, float(formula.parent._typical(data.reference)[0]))
+        for name, formula in self.lifetime.formulas().items():
+            centres |= self._level(name, float(formula.parent.typical(self.data.reference)[0]))
         return centres
 
-    def _axes(self, data: Observations) -> dict[str, dict[str, float]]:
+    def axes(self) -> dict[str, dict[str, float]]:
         """Axes along which the predictor's columns are orthonormal."""
         axes: dict[str, dict[str, float]] = {}
-        for name, formula in self.lifetime._formulas().items():
-            width = float(formula.parent._typical(data.reference)[1])
-            axes |= Geometry.of(name, formula, data).axes(width)
+        for name, formula in self.lifetime.formulas().items():
+            width = float(formula.parent.typical(self.data.reference)[1])
+            axes |= Geometry.of(name, formula, self.data).axes(width)
             effects = (f"{name}[{label}]" for label in formula.linear[len(formula.columns) :])
             axes |= {k: {k: width} for k in effects}
         return axes
 
-    def _guess(self, data: Observations) -> dict[str, Array] | None:
+    def guess(self) -> dict[str, Array] | None:
         """The family's own, as if the covariates had no effect."""
-        if data.is_batch:
+        if self.data.is_batch:
             return None
-        guess = self.lifetime._family()._guess(data.summary().as_like_exact_lives())
-        return guess and self._spread_out(guess, data)
+        guess = self.lifetime.family().shortcuts(self.data.summary().as_like_exact_lives()).guess()
+        return guess and self._spread_out(guess)
 
-    def _maxima(self, data: Observations) -> None:
-        """A regression has no closed form."""
+    def starts(self) -> list[dict[str, Array]]:
+        starts = self.lifetime.family().shortcuts(self.data.as_like_exact_lives()).starts()
+        return [self._spread_out(x) for x in starts]
 
-    def _starts(self, data: Observations) -> list[dict[str, Array]]:
-        starts = self.lifetime._family()._starts(data.as_like_exact_lives())
-        return [self._spread_out(x, data) for x in starts]
-
-    def _spread_out(self, values: Mapping[str, Array], data: Observations) -> dict[str, Array]:
+    def _spread_out(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """A family's values, with coefficients in place of each parameter that is a formula."""
         values = dict(values)
-        for name, formula in self.lifetime._formulas().items():
+        for name, formula in self.lifetime.formulas().items():
             if name in values:
-                line = formula.parent._link.to_line(values.pop(name))
+                line = formula.parent.link.to_line(values.pop(name))
                 if np.isfinite(line):
-                    values |= self._level(name, data, float(line))
+                    values |= self._level(name, float(line))
         return values
 
-    def _why_uninformed(self, data: Observations) -> str | None:
-        family: Any = self.lifetime._family()
+    def why_uninformed(self) -> str | None:
+        family: Any = self.lifetime.family()
         # Without a free intercept, a formula cannot be confounded with another parameter.
         absorbed = {
             k: 1.0
-            for k, x in self.lifetime._formulas().items()
+            for k, x in self.lifetime.formulas().items()
             if not isinstance(x.given().get(INTERCEPT, 0.0), type(None) | Prior)
         }
         return (
-            family._bind(absorbed)._why_uninformed(data)
-            or identification.why_collinear(self.lifetime, self.conditions, data)
-            or identification.why_separated(self.lifetime, self.conditions, data)
+            family.bind(absorbed).shortcuts(self.data).why_uninformed()
+            or identification.why_collinear(self.lifetime, self.conditions, self.data)
+            or identification.why_separated(self.lifetime, self.conditions, self.data)
         )
 
-    def _why_no_maximum(self, data: Observations) -> str | None:
-        formulas = self.lifetime._formulas()
-        if moved := [end for end in support_ends(self.lifetime._family()) if end in formulas]:
+    def why_no_maximum(self) -> str | None:
+        formulas = self.lifetime.formulas()
+        if moved := [end for end in support_ends(self.lifetime.family()) if end in formulas]:
             return (
                 f"the formula for {moved[0]} moves an end of the support, and the likelihood rises "
                 "until that end meets an observed time. Put the formula on another parameter"

@@ -14,7 +14,9 @@ from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, ProgbayesWarning, warn
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.lifetimes.base import Lifetime
+from progbayes.joint.model import joint_of
+from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.plots.canvas import Look
@@ -55,7 +57,7 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
         )
     if len(chosen) > _MOST_CURVES:
         raise ModelError(f"at gives {len(chosen)} conditions; choose at most {_MOST_CURVES}.")
-    units = result._likelihood.records
+    units = likelihood_of(result).records
     rows = [conditions.rows_at(result, one) for one in chosen]
     if at is not None and conditions.tested(result) is None:
         # Along a continuous covariate, a unit or two may happen to match, and would show nothing.
@@ -63,10 +65,10 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
     return [Curve(one or None, units.take(rows[i]), Look.number(i)) for i, one in enumerate(chosen)]
 
 
-def central(result: Result, at: dict[str, Any] | None) -> Lifetime:
+def central(result: Result, at: dict[str, Any] | None) -> Law:
     """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
-    where = Conditions.stated(result.model.lifetime, at)
-    return where.bind(result.fitted.lifetime, 0, lambda _: 0.0)
+    where = Conditions.stated(model_of(result).lifetime, at)
+    return where.bind(joint_of(result.fitted).lifetime, 0, lambda _: 0.0)
 
 
 def horizon(result: Result, curves: list[Curve]) -> float:
@@ -74,7 +76,7 @@ def horizon(result: Result, curves: list[Curve]) -> float:
     ends = [
         curve.units.upper.max()
         if len(curve.units.upper)
-        else float(central(result, curve.at)._time_at(np.array(1.0)))
+        else float(central(result, curve.at).time_at(np.array(1.0)))
         for curve in curves
     ]
     return 1.04 * max([x for x in ends if 0 < x < np.inf] or [result.data.upper.max() or 1.0])
@@ -100,8 +102,8 @@ def band(
 
 def _needs_wald(fit: Fit) -> bool:
     """A profile band is slow for large data, and ragged beside an estimated threshold's spike."""
-    factor = fit._likelihood.lifetime
-    return len(fit.data.times) > _MOST_PROFILED or bool(factor.component._ranges(factor.data))
+    factor = likelihood_of(fit).lifetime
+    return len(fit.data.times) > _MOST_PROFILED or bool(factor.shortcuts.ranges())
 
 
 def band_note(result: Result, level: float | None, bands: list[np.ndarray]) -> str:
@@ -118,13 +120,13 @@ def band_note(result: Result, level: float | None, bands: list[np.ndarray]) -> s
 
 def model_name(result: Result) -> str:
     kind = "fit" if isinstance(result, Fit) else "posterior median"
-    return f"{type(result.model.lifetime).__name__} {kind}"
+    return f"{model_of(result).lifetime.title} {kind}"
 
 
 @np.errstate(all="ignore")
-def converted(result: Result, life: Lifetime) -> Records:
+def converted(result: Result, life: Law) -> Records:
     """The times at which this lifetime has run the hazard that each unit ran at its condition."""
-    where, units = result._likelihood.conditions, result._likelihood.records
-    own = where.bind(result.fitted.lifetime, np.arange(len(where)))
-    times, upper = (life._time_at(own.cumulative_hazard(t)) for t in (units.times, units.upper))
+    where, units = likelihood_of(result).conditions, likelihood_of(result).records
+    own = where.bind(joint_of(result.fitted).lifetime, np.arange(len(where)))
+    times, upper = (life.time_at(own.cumulative_hazard(t)) for t in (units.times, units.upper))
     return replace(units, times=times, upper=upper)

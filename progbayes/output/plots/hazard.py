@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from progbayes.inference.results.result import At, Result
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -67,9 +67,9 @@ def hazard(
     return canvas.finish(ax, x, y, legend, note=note, below=len(shown) > 2)
 
 
-def _times(life: Lifetime, grid: np.ndarray, end: float) -> np.ndarray:
+def _times(life: Law, grid: np.ndarray, end: float) -> np.ndarray:
     """Inside the support's end, and with a point on each side of a jump at its start."""
-    first, last = map(float, life._support())
+    first, last = map(float, life.support())
     times = grid * min(end, 0.995 * last)
     if 0 < (i := np.searchsorted(times, first)) < len(times) - 1:
         times[i - 1 : i + 1] = first * 0.999, first * 1.001

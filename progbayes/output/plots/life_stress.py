@@ -9,6 +9,8 @@ import numpy as np
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.inference.results.result import At, Result
+from progbayes.joint.model import joint_of
+from progbayes.joint.simulation.source import model_of
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.nonparametric import spread_out
@@ -64,8 +66,8 @@ def life_stress(
     rows = conditions.rows_at(result, held)
     is_pooled, times = bool(rows.sum() < min(5, len(rows))), result.data.upper
     if is_pooled:
-        where = Conditions.stated(result.model.lifetime, held | {name: table[name].tolist()})
-        life = where.bind(result.fitted.lifetime, np.arange(len(where)), lambda _: 0.0)
+        where = Conditions.stated(model_of(result).lifetime, held | {name: table[name].tolist()})
+        life = where.bind(joint_of(result.fitted).lifetime, np.arange(len(where)), lambda _: 0.0)
         times = curves.converted(result, life).upper
     legend, times = _data(ax, result, x, times, rows | is_pooled)
     span = np.concatenate([times, *(band.ravel() if is_factor else band[0] for band in bands)])
@@ -132,7 +134,7 @@ def _held(result: Result, name: str, at: At) -> tuple[dict[str, Any], list[Any]]
 
 def _spacing(result: Result, name: str, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
     """Values across the axis, their places under the covariate's one term, and that term."""
-    formulas = result.model.lifetime._formulas().values()
+    formulas = model_of(result).lifetime.formulas().values()
     atoms = {a for x in formulas for term in x.terms.fixed for a in term if name in a.columns}
     low, high = shown.min(), shown.max()
     if low > 0:

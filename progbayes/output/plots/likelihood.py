@@ -12,6 +12,7 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.parameters.parametric import resolve_name
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import model_of
 from progbayes.output.plots import canvas, curves, surfaces
 
 if TYPE_CHECKING:
@@ -53,17 +54,17 @@ def _chosen(result: Result, parameters: Any) -> list[str]:
     free = list(result._values())
     if isinstance(result, Fit):
         solved = [x for x in result._solutions if not x.failure]
-        free = [x.component._path + name for x in solved for name in x.objective.names]
+        free = [x.component.path + name for x in solved for name in x.objective.names]
     if not free:
         raise ModelError(
             "no parameter was estimated inside its range, so there is no likelihood to draw. "
             "Leave one open, or use pb.sample."
         )
     if parameters is None:
-        own = [name for name in free if name in result.model.lifetime.parameters] or free
+        own = [name for name in free if name in model_of(result).lifetime.parameters] or free
         return sorted(own, key=lambda name: name.endswith("[Intercept]"))[:2]
     keys = list(parameters) if isinstance(parameters, list | tuple) else [parameters]
-    names = [resolve_name(str(key), result.model.parameters, "the model") for key in keys]
+    names = [resolve_name(str(key), model_of(result).parameters, "the model") for key in keys]
     if not 0 < len(set(names)) == len(names) < 3 or not set(names) <= set(free):
         raise ModelError(
             f"parameters is {parameters!r}; choose one or two that were estimated inside their "
@@ -73,13 +74,13 @@ def _chosen(result: Result, parameters: Any) -> list[str]:
 
 
 def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
-    owners = {name not in fit.model.lifetime.parameters for name in names}
+    owners = {name not in model_of(fit).lifetime.parameters for name in names}
     if len(owners) > 1:
         raise ModelError(
             "the lifetime and the rule have separate likelihoods; choose parameters of one of them."
         )
     solution, cuts = fit._solutions[owners.pop()], special.chdtri(len(names), 1 - _LEVELS)
-    own = [name.removeprefix(solution.component._path) for name in names]
+    own = [name.removeprefix(solution.component.path) for name in names]
     surface = surfaces.deviance(solution, own, cuts[-1])
     ax, estimates = canvas.axes(ax), [solution.estimates[name] for name in own]
     objective = _OBJECTIVES.get(fit._method, "likelihood")
@@ -103,8 +104,8 @@ def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
 
 
 def _of_draws(ax: Axes, result: Result, names: list[str]) -> Axes:
-    draws, declared = [result._values()[name] for name in names], result.model._declarations()
-    surface = surfaces.mass_above(draws, [declared[name]._link for name in names])
+    draws, declared = [result._values()[name] for name in names], model_of(result).declarations()
+    surface = surfaces.mass_above(draws, [declared[name].link for name in names])
     some = [x[:: -(-len(x) // 600)] for x in draws]
     ax.plot(*some, ".", color=canvas.GREY, alpha=0.4, markersize=2, label="draws", zorder=1)
     legend = _contours(ax, surface, _LEVELS[:3])

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from progbayes.inference.results.result import At, Result
-from progbayes.lifetimes.base import Lifetime
+from progbayes.joint.simulation.source import model_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.output import conditions
 from progbayes.output.nonparametric import plotting_positions
 from progbayes.output.plots import canvas, curves
@@ -75,7 +76,7 @@ def probability(
     return canvas.finish(
         ax,
         canvas.in_units(f"{'Equivalent time' if is_converted else 'Time'}{where}", result.data),
-        f"Percent failed ({type(result.model.lifetime).__name__} scale)",
+        f"Percent failed ({model_of(result).lifetime.title} scale)",
         legend,
         note=curves.band_note(result, level, bands),
         below=len(shown) > 2,
@@ -83,13 +84,13 @@ def probability(
 
 
 @np.errstate(all="ignore")
-def _rule_paper(ax: Axes, life: Lifetime, least: float, most: float, is_log: bool) -> None:
+def _rule_paper(ax: Axes, life: Law, least: float, most: float, is_log: bool) -> None:
     """Space the probabilities as the lifetime's own quantiles are spaced along the time axis.
 
     For a log-location-scale family that is its classical paper, whatever the estimates.
     """
     hazards = np.geomspace(-np.log1p(-least), -np.log1p(-most), 600)
-    p, places = -np.expm1(-hazards), life._time_at(hazards)
+    p, places = -np.expm1(-hazards), life.time_at(hazards)
     places = np.log(places) if is_log else places
     kept = np.isfinite(places) & (np.diff(places, prepend=-np.inf) > 0)
     p, places = (p[kept], places[kept]) if kept.sum() > 1 else (p, np.log(hazards))

@@ -13,9 +13,11 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.parameters.links import Link
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.result import At, Result
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas, curves
 from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class _Series(NamedTuple):
-    rule: Removal
+    rule: Rule
     covariates: dict[str, float]
     result: Result | None
     stages: Stages | None
@@ -60,7 +62,7 @@ def removal(
     ax, drawn = canvas.axes(ax), list[np.ndarray]()
     legend: list[tuple[Any, str]] = []
     for i, ((label, one), rows) in enumerate(zip(series.items(), bands, strict=True)):
-        look, link = canvas.Look.number(i), one.rule._settings().get("link")
+        look, link = canvas.Look.number(i), one.rule.settings().get("link")
         name = str(label) if label is not None else f"{link} link" if link else "Rule"
         ax.fill_between(gaps, rows[1], rows[2], **look.band)
         (line,) = ax.plot(gaps, rows[0], label="model", **look.line)
@@ -84,25 +86,25 @@ def removal(
 
 
 def _series(source: Any, at: At) -> _Series:
-    factor = source._likelihood.removal if isinstance(source, Result) else None
+    factor = likelihood_of(source).removal if isinstance(source, Result) else None
     if factor is None and not isinstance(source, Removal):
         raise ModelError(
             "plots.removal takes a random rule, a result whose model has one, or a dict of these. "
             "Fit one, as in pb.mle(pb.Model(pb.Weibull(), pb.GLMRemoval()), data)."
         )
-    rule, stages = (factor.component, factor.data) if factor else (source, None)
+    rule, stages = (factor.component, factor.data) if factor else (Rule(source), None)
     if stages is None:
-        rule._require_numbers()
-    names = rule._covariate_names or ()
+        rule.require_numbers()
+    names = rule.covariate_names or ()
     if not isinstance(at, Mapping | None) or not set(at or ()) <= set(names):
         raise ModelError(f"at is {at!r}; give a dict of the rule's covariates: {listing(names)}.")
     values = {k: x.mean() for k, x in stages.covariates.items()} if stages else {}
     numbers: dict[str, Any] = {k: as_number((values | dict(at or {})).get(k)) for k in names}
     if lacking := [name for name, value in numbers.items() if value is None]:
         raise ModelError(f"the rule reads {lacking[0]}; give one value: at={{{lacking[0]!r}: 1}}.")
-    if rule._bind(dict.fromkeys(rule._free(), 0.5))._chance(np.zeros(1), numbers) is None:
+    if rule.bind(dict.fromkeys(rule.free(), 0.5)).chance(np.zeros(1), numbers) is None:
         raise ModelError(
-            f"{type(rule).__name__} has no chance of withdrawal that the gap alone decides. See "
+            f"{rule.title} has no chance of withdrawal that the gap alone decides. See "
             "what it does with plots.timeline(pb.simulate(lifetime, design))."
         )
     return _Series(rule, numbers, source if factor else None, stages)
@@ -119,10 +121,10 @@ def _reach(series: list[_Series]) -> float:
 
 
 def _chances(series: _Series, gaps: np.ndarray, level: float | None) -> np.ndarray:
-    def chance(rule: Removal, which: np.ndarray) -> np.ndarray:
-        return np.asarray(rule._chance(gaps[which], series.covariates)) + np.zeros(which.shape)
+    def chance(rule: Rule, which: np.ndarray) -> np.ndarray:
+        return np.asarray(rule.chance(gaps[which], series.covariates)) + np.zeros(which.shape)
 
-    if (result := series.result) is None or not series.rule._free():
+    if (result := series.result) is None or not series.rule.free():
         estimates = chance(series.rule, np.arange(len(gaps)))
         return np.vstack([estimates, np.full((2, len(gaps)), np.nan)])
     quantity = Quantity(series.rule, pd.Index(gaps), chance, [Link(0.0, 1.0)] * len(gaps))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from progbayes.inference.results.result import At, Result
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output.nonparametric import spread_out, survival_steps
 from progbayes.output.plots import canvas, curves
 from progbayes.records.observations import Observations
@@ -37,13 +38,13 @@ def survival(
     end = curves.horizon(result, shown)
     ends = [curves.horizon(result, [curve]) for curve in shown]
     is_log = max(ends) > 30 * min(ends)
-    start = min(float(curves.central(result, x.at)._time_at(np.array(0.02))) for x in shown)
+    start = min(float(curves.central(result, x.at).time_at(np.array(0.02))) for x in shown)
     start = start if 0 < start < min(ends) else min(ends) / 100
     t = np.geomspace(start, end, 60) if is_log else end * np.linspace(0, 1, 46)[1:] ** 2
     bands = [curves.band(result, result.reliability, t, level, at=curve.at) for curve in shown]
 
     ax, lowest = canvas.axes(ax), 1.0
-    name = "Turnbull" if result._likelihood.records.has_intervals else "Kaplan–Meier"
+    name = "Turnbull" if likelihood_of(result).records.has_intervals else "Kaplan–Meier"
     legend: list[tuple[Any, str]] = []
     steps = []
     for curve, rows in zip(shown, bands, strict=True):

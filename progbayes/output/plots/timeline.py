@@ -9,6 +9,7 @@ import numpy as np
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output import conditions
 from progbayes.output.nonparametric import spread_out
 from progbayes.output.plots import canvas
@@ -43,7 +44,7 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             "plots.timeline takes LifeData, a fit or a posterior, and this is a "
             f"{type(source).__name__}. Use pb.read(file_or_frame)."
         )
-    records = source._likelihood.records if isinstance(source, Result) else records_of(data)
+    records = likelihood_of(source).records if isinstance(source, Result) else records_of(data)
     lanes = {str(label): test for label, test in records.tests.items()}
     if len(lanes) == 1 and isinstance(source, Result):
         lanes = {

@@ -17,6 +17,7 @@ from progbayes.inference.checks.statistics import ONE_SIDED
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output import conditions, plots
 from progbayes.output.lives import acceleration, lives
 from progbayes.output.reports import answer
@@ -40,10 +41,10 @@ def analysis_page(result: Result, request: Request) -> Page:
     wanted = stated or tested or [conditions.typical(result)]
     seed = secrets.randbelow(10**6) if request.seed is None else request.seed
     how = "Fit" if isinstance(result, Fit) else "Posterior"
-    family, name = type(result.model.lifetime).__name__, file_name(result.data, request)
+    family, name = model_of(result).lifetime.title, file_name(result.data, request)
     page = Page(
         f"Life test: {name}" if name else "Life test",
-        f"{how} of the {family} lifetime: {result._likelihood.records.describe()}.",
+        f"{how} of the {family} lifetime: {likelihood_of(result).records.describe()}.",
         list(result._doubts),
     )
     top, tables = Section("The answer"), []
@@ -123,9 +124,9 @@ def _estimates(section: Section, result: Result, request: Request) -> None:
         caption = "The values of the parameters that the data and the priors allow."
         if (fit := request.tables.get("mle")) is not None:
             section.table(fit, "estimates")
-    if result.model._free():
+    if model_of(result).free():
         section.figure("the parameters", caption, plots.likelihood, result)
-    if result._likelihood.removal:
+    if likelihood_of(result).removal:
         caption = (
             "How withdrawals followed the time between failures. Larger marks had more to spare."
         )

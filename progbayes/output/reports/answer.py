@@ -15,6 +15,7 @@ from progbayes.core.text.display import Table
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import model_of
 from progbayes.output import conditions
 from progbayes.output.plots.curves import band
 from progbayes.output.reports.page import Section, rounded
@@ -58,7 +59,7 @@ def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]
 def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
     """Where the answer reaches beyond the data."""
     data, table, remarks = result.data, conditions.read_columns(result), []
-    formulas = result.model.lifetime._formulas().values()
+    formulas = model_of(result).lifetime.formulas().values()
     groups = dict.fromkeys(name for formula in formulas for name in formula.terms.groups)
     if new := [x for x in groups if any(find_column(x, at) is None for at, _ in lives)]:
         remarks.append(f"These lives are for a new {listing(new)}, and allow for how they differ.")
@@ -97,9 +98,9 @@ def pooling(result: Result) -> str:
 
 def state_ageing(section: Section, result: Result) -> None:
     """Whether the failure rate is higher late in the test than early."""
-    data, lifetime = result.data, result.model.lifetime
+    data, lifetime = result.data, model_of(result).lifetime
     times, ranks = np.sort(data.upper[data.failed > 0]), np.array([0.1, 0.9])
-    if lifetime._formulas() or not len(times):
+    if lifetime.formulas() or not len(times):
         return
     early, late = times[np.round(ranks * (len(times) - 1)).astype(int)]
     if not 0 < early < late:

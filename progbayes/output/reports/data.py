@@ -10,6 +10,7 @@ from progbayes.core.formulas.terms import level_name
 from progbayes.core.text.display import Table
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output import plots
 from progbayes.output.plots.canvas import label
 from progbayes.output.reports.page import Request, Section
@@ -27,7 +28,7 @@ def file_name(data: LifeData, request: Request) -> str | None:
 def describe_data(section: Section, result: Result) -> None:
     """Of large data, only both ends."""
     data = result.data
-    unit = "group" if np.any(result._likelihood.records.group_size != 1) else "unit"
+    unit = "group" if np.any(likelihood_of(result).records.group_size != 1) else "unit"
     caption = f"When {unit}s failed, and when working {unit}s were withdrawn."
     section.figure("the test's course", caption, plots.timeline, result)
     frame, notes = data.to_frame(), ["Rows are in order of test and time."]
@@ -43,7 +44,7 @@ def describe_data(section: Section, result: Result) -> None:
         if kind.kind not in "iufb":
             words = frame.iloc[:, i].astype(object)
             frame.isetitem(i, words.map(lambda x: label(level_name(x), _LONGEST), "ignore"))
-    title = f"The data as read: {result._likelihood.records.describe()}"
+    title = f"The data as read: {likelihood_of(result).records.describe()}"
     section.table(
         Table.of(frame, title, notes=[" ".join(notes)], digits=dict.fromkeys(frame, 12)), "data"
     )

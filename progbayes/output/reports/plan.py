@@ -11,6 +11,7 @@ import pandas as pd
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
 from progbayes.core.text.display import Table
+from progbayes.designs.schedule import schedule_of
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import model_of, simulator_of
 from progbayes.output import plots
@@ -33,9 +34,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
     if plan._scorer._doubts:
         doubts.append("the mean test time may be infinite, and rests here on a few draws.")
     size = f"{counted(design.n * design.group_size, 'unit')}, {counted(design.m, 'failure')}"
-    page = Page(
-        "Test plan", f"{size}, for a {type(assumed.model.lifetime).__name__} lifetime.", doubts
-    )
+    page = Page("Test plan", f"{size}, for a {assumed.model.lifetime.title} lifetime.", doubts)
     with page.section("The answer") as section:
         summary = request.table("plan", plan.summary)
         _answer(section, plan, summary)
@@ -86,7 +85,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
     elif design.scheme:
         when = listing(f"{count:,} at failure {i}" for i, count in early)
         withdraw = f"withdraw {when}" if early else "withdraw none before the end"
-    clock = ", or as the clock dictates" if design._has_clock else ""
+    clock = ", or as the clock dictates" if schedule_of(design).has_clock else ""
     section.add(
         "lead",
         f"Put {counted(design.n, unit)} on test, {withdraw}, and stop at failure "
@@ -156,7 +155,7 @@ def _script(plan: Plan, request: Request) -> Script:
         add_result(script, "source", source, request, request.seed or 0)
     elif source is not None or not assumed.draws:
         lifetime = (assumed.model if source is None else model_of(source)).lifetime
-        script.lines.append(f"source = {script.spell(lifetime)}")
+        script.lines.append(f"source = {script.spell(lifetime.owner)}")
     else:
         script.remarks.append(
             "First set source to the posterior or the regression that the plan came from. "
@@ -188,7 +187,7 @@ def _script(plan: Plan, request: Request) -> Script:
         if "deadline" not in limits:
             del limits["confidence"]
         words = "".join(f", {name}={value!r}" for name, value in limits.items())
-        blank = script.spell(plan.design._without_rule())
+        blank = script.spell(schedule_of(plan.design).without_rule().owner)
         script.lines += [f"plan = pb.optimize(source, {blank}{words}, **options)", "print(plan)"]
     if not seeds and (plan.mcse or assumed.is_uncertain):
         script.remarks.append(

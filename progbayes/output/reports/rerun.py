@@ -14,6 +14,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output.reports.page import Request
 from progbayes.output.reports.script import Script
 from progbayes.records.records import records_of
@@ -30,7 +31,7 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
         script.lines.append(f"{name} = pb.mle(model, data{method})")
         return
     assert isinstance(result, Posterior)
-    if result.priors != result._likelihood.priors():
+    if result.priors != likelihood_of(result).priors():
         raise ModelError("this posterior is from your own pm.Model, whose code only you have.")
     size = f"draws={result._size // result._chains}, chains={result._chains}"
     script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
@@ -46,9 +47,9 @@ def _data(script: Script, result: Result, request: Request) -> None:
     if len(data.times) > _MOST_ROWS:
         _read(script, data, request)
         return
-    table, where, rule = data.covariates, result._likelihood.conditions, result.model.removal
-    reads = [name for x in result.model.lifetime._formulas().values() for name in x.reads]
-    names = () if rule is None else rule._covariate_names
+    table, where, rule = data.covariates, likelihood_of(result).conditions, model_of(result).removal
+    reads = [name for x in model_of(result).lifetime.formulas().values() for name in x.reads]
+    names = () if rule is None else rule.covariate_names
     wanted = [find_column(name, table.columns) for name in names or ()]
     kept = table.select_dtypes("number") if names is None else table[[x for x in wanted if x]]
     for name in reads:

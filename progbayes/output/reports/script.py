@@ -15,10 +15,11 @@ from scipy import special
 import progbayes
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.formula import Formula
-from progbayes.core.parameters.declarations import Parameter
+from progbayes.core.parameters.domain import Domain
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import schedule_of
 from progbayes.joint.model import Model
 from progbayes.output.reports.page import Section
 from progbayes.removals.scheme import format_scheme
@@ -87,9 +88,9 @@ class Script:
         return str(thing.__name__)
 
     def _design(self, design: Design) -> str:
-        defaults = Design.__init__.__kwdefaults__ or {}
-        given = {k: x for k, x in design._arguments().items() if x and x != defaults.get(k)}
-        if design.scheme and not design._is_open:
+        defaults, schedule = Design.__init__.__kwdefaults__ or {}, schedule_of(design)
+        given = {k: x for k, x in schedule.arguments().items() if x and x != defaults.get(k)}
+        if design.scheme and not schedule.is_open:
             given["removal"] = format_scheme(design.scheme)
         return self._call(Design, given)
 
@@ -106,11 +107,11 @@ class Script:
         rest = [f"{name!r}: {text}" for name, text in spelt.items() if not name.startswith(parts)]
         return f"{call}.with_params({{{', '.join(rest)}}})" if rest else call
 
-    def _given(self, value: Any, declared: Parameter) -> str:
+    def _given(self, value: Any, declared: Domain) -> str:
         if not isinstance(value, Record):
             return self.spell(value)
         is_normal = (
-            value.name == declared._normal(0, 1).name and value.support == value.untruncated.support
+            value.name == declared.normal(0, 1).name and value.support == value.untruncated.support
         )
         if is_normal and (between := _as_range(value, declared)):
             return between
@@ -123,21 +124,21 @@ class Script:
         ends = {"lower": value.lower, "upper": value.upper}
         cuts = [
             f"{side}={np.float64(end)!r}"
-            for (side, end), own in zip(ends.items(), declared._link.ends, strict=True)
+            for (side, end), own in zip(ends.items(), declared.link.ends, strict=True)
             if np.isfinite(end) and end != own
         ]
         return f"pm.Truncated.dist({law}, {', '.join(cuts)})" if cuts else law
 
 
-def _as_range(prior: Record, declared: Parameter) -> str | None:
+def _as_range(prior: Record, declared: Domain) -> str | None:
     """As ``Between``, if round numbers give exactly this prior, or if PyMC cannot state it."""
     for mass in (0.5, 0.8, 0.9, 0.99, 0.95):
         reach = prior.args[1] * special.ndtri(0.5 + mass / 2) * np.array([-1, 1])
         with np.errstate(all="ignore"):
-            ends = declared._link.from_line(prior.args[0] + reach).tolist()
+            ends = declared.link.from_line(prior.args[0] + reach).tolist()
         low, high = (float(f"{end:.10g}") for end in ends)
         with suppress(ModelError):
-            if declared._from_range(Between(low, high, mass)) == prior:
+            if declared.from_range(Between(low, high, mass)) == prior:
                 more = "" if mass == 0.95 else f", {mass}"
                 return f"pb.Between({low:.10g}, {high:.10g}{more})"
     return (

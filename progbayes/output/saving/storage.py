@@ -22,6 +22,7 @@ from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.codec import Decoder, encode
 from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output.destination import require_destination
 from progbayes.output.saving import container, plan_codec
 from progbayes.output.saving.container import Arrays
@@ -99,8 +100,8 @@ def _write_result(result: Result, arrays: Arrays) -> dict[str, Any]:
 def _fingerprint(result: Result) -> list[float]:
     """Each factor's log-likelihood at one point, which tells if a formula is still the same."""
     logliks, values = [], result._values()
-    for factor in result._likelihood.factors:
-        path, free = factor.component._path, factor.component._free()
+    for factor in likelihood_of(result).factors:
+        path, free = factor.component.path, factor.component.free()
         point = {name: np.nan_to_num(np.ravel(values[path + name])[0], nan=0.5) for name in free}
         logliks.append(float(np.sum(factor.loglik(point, 1))))
     return logliks
@@ -172,7 +173,7 @@ def _write_posterior(post: Posterior, arrays: Arrays) -> Saved:
     groups = compat.groups_of(post.idata)
     large = [k for k in _DERIVED if k in groups and groups[k].nbytes > _MOST_DERIVED_BYTES]
     if large and post._rng_state and post._rng_state["bit_generator"] == "PCG64":
-        again = _derived(post._likelihood, draws, groups, post._rng_state)
+        again = _derived(likelihood_of(post), draws, groups, post._rng_state)
         # A group that the user has changed is kept.
         if omitted := [
             name for name in large if name in again and again[name].equals(groups[name])

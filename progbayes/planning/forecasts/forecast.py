@@ -22,7 +22,8 @@ from progbayes.core.text.display import Table
 from progbayes.designs.design import Design
 from progbayes.inference.plausible import plausible_values
 from progbayes.inference.results.result import Result
-from progbayes.lifetimes.base import Lifetime
+from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.forecasts.running import ENDS, Running
 
 _CELLS = 2_000_000
@@ -93,7 +94,7 @@ def predict(
     ages = None if by is None else numbers_within("by", by, 0, np.inf).ravel()
     limits.POINTS.check(0 if ages is None else len(ages))
     data, running = (
-        result._likelihood.records,
+        likelihood_of(result).records,
         None if design is None else Running.of(result, design),
     )
     size = limits.DRAWS.count("draws", draws, least=100)
@@ -142,9 +143,9 @@ class _Survivors:
     size: int
     groups: np.ndarray
 
-    def _lifetime(self, rows: np.ndarray, draws: np.ndarray) -> Lifetime:
+    def _lifetime(self, rows: np.ndarray, draws: np.ndarray) -> Law:
         columns = {name: x[draws, None] for name, x in self.values.items()}
-        bound = self.result.model.lifetime._bind(columns)
+        bound = model_of(self.result).lifetime.bind(columns)
         return self.result._likelihood.conditions.bind(bound, rows)
 
     def _draws(self, rows: np.ndarray, most: int) -> np.ndarray:
@@ -170,7 +171,7 @@ class _Survivors:
         for j in np.flatnonzero((chances > 0) & (chances < 1) & bool(len(rows))):
             # A mixture's quantile lies between the least and the greatest of its parts'.
             hazard = run - np.log1p(-chances[j]) / self.groups[rows]
-            waits = np.atleast_2d(life._time_at(hazard) - now)
+            waits = np.atleast_2d(life.time_at(hazard) - now)
             bracket = [np.nanmin(waits, 0) * 0.99, np.nanmax(waits, 0) * 1.01]
             ends = np.log(np.clip(bracket, 1e-300, 1e300))
             found = find_root(

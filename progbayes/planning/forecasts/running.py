@@ -11,14 +11,16 @@ import pandas as pd
 from progbayes.core.errors import DataError, ModelError, counted, listing
 from progbayes.core.text.display import Table
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.inference.intervals.credible import sample_quantiles
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.joint.model import Model
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import observe
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.sampler import Past, sample_tests
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.planning.information.fisher import Estimation, NoInformation
 from progbayes.removals.stage import Stages
 
@@ -31,7 +33,7 @@ class Running:
     """The test so far."""
 
     result: Result
-    design: Design
+    design: Schedule
     past: Past
     withdrawn: np.ndarray
     """By row of the data, the units that have really left."""
@@ -39,19 +41,22 @@ class Running:
     @classmethod
     def of(cls, result: Result, design: Any) -> Running | None:
         """None if the design has ended the test."""
-        data = result._likelihood.records
+        data = likelihood_of(result).records
+        if not isinstance(design, Design):
+            raise ModelError("design is the running test's whole design, as in pb.Design(20, 10).")
+        design = schedule_of(design)
         _require_suitable(result, design)
         now, withdrawn, last = float(data.times[-1]), data.removed.copy(), len(data.times) - 1
         rows, removed = data.by_failure()
         times = data.times[rows]
         so_far = np.pad(times, (0, max(design.m - data.m, 0)), constant_values=np.inf)
-        if now >= design._end_time(so_far) or data.n == data.m:
+        if now >= design.end_time(so_far) or data.n == data.m:
             if data.m > design.m and design.min_time is None:
                 raise DataError(
                     f"the data have {data.m} failures, but the design ends at m = {design.m}. "
                     "Correct the data or the design."
                 )
-            observe(Model(result.model.lifetime, design), result.data).require_possible()
+            observe(Joint(model_of(result).lifetime, design), result.data).require_possible()
             return None
         # The units on test may have a row each.
         on_test = (data.times == now) & (data.failed == 0) & (not data.failed[last])
@@ -78,9 +83,9 @@ class Running:
         rng: np.random.Generator,
     ) -> dict[str, Table | None]:
         """The tables ``upcoming``, ``end`` and ``precision``."""
-        model, seen = self.result.model, len(self.past.times)
-        lifetime = model.lifetime._bind(dict.fromkeys(values))
-        simulator = Simulator(model._with(lifetime, self.design), values)
+        model, seen = model_of(self.result), len(self.past.times)
+        lifetime = model.lifetime.bind(dict.fromkeys(values))
+        simulator = Simulator(Joint(lifetime, self.design), values)
         count = int(np.clip(4_000_000 // simulator.experiment.cells, 1000, 10 * size))
         tests = self._go_on(simulator, rng, count)
         later = tests.failure_times()[:, seen:]
@@ -91,7 +96,7 @@ class Running:
 
         index = pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure")
         upcoming = pd.DataFrame([ends(x) for x in later.T], index, ENDS)
-        if self.design._has_clock:
+        if self.design.has_clock:
             upcoming["chance"] = (~np.isnan(later)).mean(0)
         end = pd.DataFrame([ends(tests.end_time)], ["end"], ENDS)
         digits = dict.fromkeys(upcoming, 3)
@@ -114,12 +119,12 @@ class Running:
 
     def _precision(self, values: dict[str, np.ndarray], rng: np.random.Generator) -> Table | None:
         """The information so far, plus what the rest of the test can expect at the estimates."""
-        result, names = self.result, self.result.model.lifetime._free()
+        result, names = self.result, model_of(self.result).lifetime.free()
         if not names:
             return None
         centre, covariance = _normal_approximation(result, list(names), values)
-        lifetime = result.model.lifetime._bind(dict(zip(names, centre.tolist(), strict=True)))
-        simulator = Simulator(result.model._with(lifetime, self.design), {})
+        lifetime = model_of(result).lifetime.bind(dict(zip(names, centre.tolist(), strict=True)))
+        simulator = Simulator(Joint(lifetime, self.design), {})
         tests = self._go_on(simulator, rng, 2000)
         try:
             estimation = Estimation(lifetime, names)
@@ -152,7 +157,7 @@ def _normal_approximation(
     """A centre and a covariance. A posterior's come from its links, whose tails are light."""
     if isinstance(result, Fit):
         return result.params[names].to_numpy(), result.cov.loc[names, names].to_numpy()
-    links = [result.model.lifetime._declarations()[name]._link for name in names]
+    links = [model_of(result).lifetime.declarations()[name].link for name in names]
     lines = np.array([link.to_line(values[k]) for k, link in zip(names, links, strict=True)])
     middle = np.median(lines, 1)
     centre = np.array([link.from_line(u) for link, u in zip(links, middle, strict=True)])
@@ -160,10 +165,8 @@ def _normal_approximation(
     return centre, np.atleast_2d(np.cov(lines)) * np.outer(slopes, slopes)
 
 
-def _require_suitable(result: Result, design: Any) -> None:
-    data, likelihood = result.data, result._likelihood
-    if not isinstance(design, Design):
-        raise ModelError("design is the running test's whole design, as in pb.Design(20, 10).")
+def _require_suitable(result: Result, design: Schedule) -> None:
+    data, likelihood = result.data, likelihood_of(result)
     if not likelihood.is_plain:
         raise ModelError(
             "a running test is one test of like units, with exact failure times. Leave out the "
@@ -180,7 +183,7 @@ def _require_suitable(result: Result, design: Any) -> None:
             f"the design has groups of {design.group_size}, and so must the fitted model's: give "
             "it the design of the test so far, with the present time as its time_limit."
         )
-    if lacking := [name for name, given in design.removal._given().items() if given is None]:
+    if lacking := [name for name, given in design.removal.given().items() if given is None]:
         raise ModelError(
             f"the rule's {listing(lacking)} needs a number or a prior. A fit of the test so far "
             "cannot lend one, because it did not know how many units could be spared."
@@ -188,7 +191,7 @@ def _require_suitable(result: Result, design: Any) -> None:
 
 
 def _check_past(
-    result: Result, design: Design, times: np.ndarray, past: np.ndarray, rest: np.ndarray
+    result: Result, design: Schedule, times: np.ndarray, past: np.ndarray, rest: np.ndarray
 ) -> None:
     """Refuse ``past`` withdrawals that the design rules out. The ``rest`` must all be 0."""
     made, missing = np.arange(design.m - 1) < len(past), (0, design.m - 1 - len(past))
@@ -198,13 +201,13 @@ def _check_past(
         np.pad(times[: len(past)], missing),
         np.pad(past, missing),
         made,
-        design._rule_covariates,
+        design.rule_covariates,
     )
-    planned = design.removal._planned(stages)
+    planned = design.removal.planned(stages)
     wrong = made & ((stages.count > stages.spare) | ((planned >= 0) & (planned != stages.count)))
     if wrong.any() or rest.any():
         failure = int(np.argmax(wrong)) if wrong.any() else len(past) + int(np.argmax(rest > 0))
-        data = result._likelihood.records
+        data = likelihood_of(result).records
         row, count = data.by_failure()[0][failure], np.r_[past, rest][failure]
         raise DataError(
             f"{data.place(row)}: {counted(count, 'unit')} withdrawn at failure "

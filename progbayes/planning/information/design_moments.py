@@ -10,13 +10,13 @@ import numpy as np
 
 from progbayes.core import limits
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design
-from progbayes.joint.model import Model
+from progbayes.designs.schedule import Schedule
+from progbayes.joint.model import Joint
 from progbayes.joint.simulation.common import CommonNumbers
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.information.fisher import Estimation
 from progbayes.planning.time.exact import by_rank
 from progbayes.planning.time.moments import ordered_moments
@@ -31,7 +31,7 @@ _CHUNK = 8192
 class DesignMoments(NamedTuple):
     """Each figure has the parameter points along its last axis, or is None if it is not needed."""
 
-    design: Design
+    design: Schedule
     estimation: Any = None
     information: Any = None
     time: Array = None
@@ -45,7 +45,7 @@ class DesignMoments(NamedTuple):
 class RankTables:
     """Each figure as a sum over ranks. Tables run by rank, feature and point."""
 
-    design: Design
+    design: Schedule
     estimation: Estimation | None
     needs: frozenset[str]
     seen: np.ndarray
@@ -60,14 +60,14 @@ class RankTables:
     @np.errstate(all="ignore")
     def of(
         cls,
-        lifetime: Lifetime,
-        design: Design,
+        lifetime: Law,
+        design: Schedule,
         reach: int,
         needs: frozenset[str],
         estimation: Estimation | None,
     ) -> RankTables:
         n, group = design.n, design.group_size
-        size = max(map(np.size, lifetime._given().values()), default=1)
+        size = max(map(np.size, lifetime.given().values()), default=1)
         seen: list[np.ndarray] = [np.empty((reach, 0, size))]
         last = seen.copy()
         centre, finite = np.zeros(size), np.full((2, size), n)
@@ -119,7 +119,7 @@ def simulation_points(simulator: Simulator, draws: int, seed: int) -> Points:
 
 def common_tests(
     simulator: Simulator, points: Points, each: int, seed: int
-) -> Iterator[tuple[Model, Runs]]:
+) -> Iterator[tuple[Joint, Runs]]:
     """So many tests at each point in turn, from random numbers that depend on the seed alone."""
     limits.SIMULATED_ROWS.check(each * len(points) * simulator.experiment.cells)
     limits.KEPT_NUMBERS.check(
@@ -128,7 +128,7 @@ def common_tests(
     step = max(_CHUNK // each, 1)
     for i in range(0, len(points), step):
         values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}
-        model, size = simulator.model._bind(values), each * min(step, len(points) - i)
+        model, size = simulator.model.bind(values), each * min(step, len(points) - i)
         yield model, sample_tests(model.lifetime, model.design, CommonNumbers(seed, i), size)  # type: ignore[arg-type]
 
 
@@ -143,7 +143,7 @@ def simulated_moments(
         leaving = batch.failed + batch.removed
         rows = [times[:, -1], (times * leaving).sum(1)]
         if estimation:
-            hazard = model.lifetime._select(np.s_[:, None]).cumulative_hazard(batch.times)
+            hazard = model.lifetime.select(np.s_[:, None]).cumulative_hazard(batch.times)
             point = (done + np.arange(len(times))) // each
             rows += list(estimation.of_exposures(simulator.test, hazard, leaving, point))
         done += len(times)

@@ -16,9 +16,10 @@ from scipy import special
 
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design
-from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.gradients import Gradients, moves_the_support
+from progbayes.designs.schedule import Schedule
+from progbayes.lifetimes.gradients import moves_the_support
+from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.traits import Gradients
 from progbayes.planning.time.quadrature import Grid, few
 
 _TOO_EXTREME = (
@@ -34,16 +35,16 @@ class NoInformation(ModelError):
 class Estimation:
     """The ``names`` that a test will estimate, of a lifetime that is bound to a batch of points."""
 
-    def __init__(self, lifetime: Lifetime, names: tuple[str, ...]) -> None:
-        if found := lifetime._why_irregular(names):
+    def __init__(self, lifetime: Law, names: tuple[str, ...]) -> None:
+        if found := lifetime.why_irregular(names):
             raise NoInformation(
-                f"the {type(lifetime).__name__} has no Fisher information while {found[0]} is "
+                f"the {lifetime.title} has no Fisher information while {found[0]} is "
                 f"estimated, because {found[1]}. Fix it with known={found[0]!r}."
             )
         self.lifetime, self.names = lifetime, names
         self.pairs = list(combinations_with_replacement(range(len(names)), 2))
-        self.size = max(map(np.size, lifetime._given().values()))
-        total = np.broadcast_to(lifetime._total_hazard(), self.size)
+        self.size = max(map(np.size, lifetime.given().values()))
+        total = np.broadcast_to(lifetime.total_hazard(), self.size)
         self._ceilings = None if np.isinf(total).all() else np.minimum(total, 50.0)
         """By point, the most that H can reach, if some units never fail."""
         self._depth = 20.0 if moves_the_support(lifetime, names) else 4.0
@@ -70,13 +71,13 @@ class Estimation:
         """
         log_v, top = np.arange(-45.0, 3.2, step), np.asarray(self._ceilings)
         hazard = -top * np.expm1(-(v := np.exp(log_v)[:, None]))
-        found = self.lifetime._gradients(np.log(hazard), None)
+        found = self.lifetime.gradients(np.log(hazard))
         products = np.nan_to_num(self._products(found.log_hazard, hazard.shape)) / hazard
         return log_v, group * hazard, (products * group * top * np.exp(-v) * v).swapaxes(0, 1)
 
     @np.errstate(all="ignore")
     def of_exposures(
-        self, design: Design, hazard: np.ndarray, units: np.ndarray, point: np.ndarray
+        self, design: Schedule, hazard: np.ndarray, units: np.ndarray, point: np.ndarray
     ) -> np.ndarray:
         """By entry and simulated test, the information that its time on test can expect.
 
@@ -126,7 +127,7 @@ class Estimation:
     def quantile_weights(self, p: float | None) -> np.ndarray:
         """∇log t ∇log tᵀ at the p-quantile, or averaged over all p; by entry and point."""
         if p not in self._quantiles:
-            if self.lifetime._time_at(np.array([0.0 if p is None else -np.log1p(-p)])).min() < 0:
+            if self.lifetime.time_at(np.array([0.0 if p is None else -np.log1p(-p)])).min() < 0:
                 raise NoInformation(
                     "the threshold is below 0, so some quantiles have no logarithm. Give it a "
                     'value of 0 or more, or use pb.QuantileVariance(0.5) or "determinant".'
@@ -141,7 +142,7 @@ class Estimation:
                 weights = self._expected("log_time", 1, 1, 1)[0]
             else:
                 hazard = -np.log1p(-p)
-                slopes = self.lifetime._gradients(np.log([hazard]), None).log_time
+                slopes = self.lifetime.gradients(np.log([hazard])).log_time
                 weights = self._products(slopes, (self.size,)) / hazard
             if not np.isfinite(weights).all():
                 raise NoInformation(_TOO_EXTREME)
@@ -192,18 +193,18 @@ class Estimation:
         return np.array([rows[i] * rows[j] for i, j in self.pairs])
 
     def _integrand(
-        self, lifetime: Lifetime, part: str, group: int, u: np.ndarray
+        self, lifetime: Law, part: str, group: int, u: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """By node, entry and point, the products times H; and where the time was lost."""
-        size = max(map(np.size, lifetime._given().values()))
-        found: Gradients = lifetime._gradients(u[:, None] - np.log(group), None)
+        size = max(map(np.size, lifetime.given().values()))
+        found: Gradients = lifetime.gradients(u[:, None] - np.log(group))
         products = group * self._products(getattr(found, part), (len(u), size))
         lost = np.broadcast_to(found.lost, (len(u), size))
         return _fill(products, lost, u).swapaxes(0, 1), lost
 
     @np.errstate(all="ignore")
     def _expected(self, part: str, n: int, group: int, reach: int) -> np.ndarray:
-        some = self.lifetime._select(few(self.size))
+        some = self.lifetime.select(few(self.size))
         diagonal = [i == j for i, j in self.pairs]
         grid = Grid.of(n, reach, self._depth).resolving(
             lambda u: self._integrand(some, part, group, u)[0][:, diagonal].reshape(len(u), -1),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -16,18 +15,16 @@ from progbayes.core.jet import Array
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.newton import maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.intervals.pivots import standard_estimates, standard_values
+from progbayes.inference.intervals.pivots import spread_of, standard_estimates, standard_values
 from progbayes.joint.likelihood import lifetime_loglik
+from progbayes.joint.model import Joint
 from progbayes.joint.observe import Factor
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.information.design_moments import common_tests
-from progbayes.planning.scoring.criteria import Criterion, Opaque, QuantileVariance
+from progbayes.planning.scoring.criteria import Criterion, Opaque, QuantileVariance, Setting
 from progbayes.planning.time.points import Points
 from progbayes.records.observations import Observations
-
-if TYPE_CHECKING:
-    from progbayes.planning.scoring.scorer import Scorer
 
 
 @dataclass(frozen=True)
@@ -67,14 +64,14 @@ class Assurance(Opaque):
     def _stand_in(self) -> Criterion:
         return QuantileVariance(self.p)
 
-    def _ignores_scheme(self, simulator: Simulator, scorer: Scorer) -> bool:
+    def _ignores_scheme(self, simulator: Simulator, scorer: Setting) -> bool:
         return (
-            scorer.names == (simulator.model.lifetime._hazard_factor,)
-            and not simulator.test._has_clock
+            scorer.names == (simulator.model.lifetime.traits.hazard_factor,)
+            and not simulator.test.has_clock
         )
 
     @np.errstate(all="ignore")
-    def _assess(self, simulator: Simulator, scorer: Scorer) -> tuple[float, float]:
+    def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
         lifetime, design = simulator.model.lifetime, simulator.test
         if not scorer.names:
             raise ModelError(
@@ -83,11 +80,13 @@ class Assurance(Opaque):
             )
         if self._ignores_scheme(simulator, scorer):
             points = scorer.points(simulator)
-            margin = self._hazard_at_life(lifetime._bind(points.values)) / self._allowed_hazard
+            margin = self._hazard_at_life(lifetime.bind(points.values)) / self._allowed_hazard
             risks = special.gammainc(design.m, special.gammaincinv(design.m, self.level) * margin)
             return float(points.mean(np.atleast_1d(risks))), 0.0
-        has_pivot = lifetime._log_location_scale and scorer.names != (lifetime._hazard_factor,)
-        if has_pivot and design.removal._ignores_times and not design._has_clock:
+        has_pivot = lifetime.traits.log_location_scale and scorer.names != (
+            lifetime.traits.hazard_factor,
+        )
+        if has_pivot and design.is_timeless:
             return self._by_pivot(simulator, scorer)
         size = max(scorer.draws // 25, 100)
         points = Points.sample(simulator, np.random.default_rng(scorer.seed), size)
@@ -100,51 +99,51 @@ class Assurance(Opaque):
         risk = 1 - float(passed.mean())
         return risk, float(np.sqrt(max(risk * (1 - risk), 1 / size) / size))
 
-    def _hazard_at_life(self, lifetime: Lifetime) -> Array:
-        return 0.0 - lifetime._log_survival(np.array(self.life))
+    def _hazard_at_life(self, lifetime: Law) -> Array:
+        return 0.0 - lifetime.log_survival(np.array(self.life))
 
-    def _by_pivot(self, simulator: Simulator, scorer: Scorer) -> tuple[float, float]:
+    def _by_pivot(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
         """The bound's error is the same at all parameters, in units of the spread of log t."""
         lifetime, points = simulator.model.lifetime, scorer.points(simulator)
         if simulator.test.m == 1 and len(scorer.names) > 1:
             return 1.0, 0.0
-        standard = lifetime._bind(standard_values(lifetime))
-        unit_quantile = np.log(standard._time_at(np.array(self._allowed_hazard)))
+        standard = lifetime.bind(standard_values(lifetime))
+        unit_quantile = np.log(standard.time_at(np.array(self._allowed_hazard)))
         draws = int(np.clip(scorer.draws // 5, 100, max(2_000_000 // simulator.test.m, 2000)))
-        trial = Simulator(simulator.model._with(standard, simulator.test), _rule_draws(simulator))
+        trial = Simulator(Joint(standard, simulator.test), _rule_draws(simulator))
         sample = Points.sample(trial, np.random.default_rng(scorer.seed), draws)
         tests = (batch for _, batch in common_tests(trial, sample, 1, scorer.seed))
-        fitted = standard._bind(dict.fromkeys(scorer.names))
+        fitted = standard.bind(dict.fromkeys(scorer.names))
         shift, ratio = standard_estimates(fitted, tests)
         error = shift + unit_quantile * (ratio - 1)
         bounds = np.sort(error - np.quantile(error / ratio, self.level) * ratio)
-        bound = lifetime._bind(points.values)
-        true_life = bound._time_at(np.array([self._allowed_hazard]))
-        risks = np.searchsorted(bounds, np.log(self.life / true_life) / bound._spread()) / draws
+        bound = lifetime.bind(points.values)
+        true_life = bound.time_at(np.array([self._allowed_hazard]))
+        risks = np.searchsorted(bounds, np.log(self.life / true_life) / spread_of(bound)) / draws
         risk = float(points.mean(risks))
         # The pivot's own quantile is simulated too, which about doubles the variance.
         return risk, float(np.sqrt(2 * max(risk * (1 - risk), 1 / draws) / draws))
 
-    def _passes(self, truth: Lifetime, rows: Observations, scorer: Scorer) -> np.ndarray:
+    def _passes(self, truth: Law, rows: Observations, scorer: Setting) -> np.ndarray:
         """What ``demonstrate`` would say of each simulated test, where it has no pivot."""
-        failures, given = rows.failures.weight.sum(-1), truth._given()
-        if scorer.names == (truth._hazard_factor,):
+        failures, given = rows.failures.weight.sum(-1), truth.given()
+        if scorer.names == (truth.traits.hazard_factor,):
             times, units, *_ = rows.units()
-            total = np.vecdot(-truth._select(np.s_[:, None])._log_survival(times), units)
+            total = np.vecdot(-truth.select(np.s_[:, None]).log_survival(times), units)
             required = total * self._allowed_hazard / self._hazard_at_life(truth)
             enough = special.gammaincinv(failures + 1, self.level)
             return np.nan_to_num(required, nan=np.inf) >= enough
-        if found := truth._why_irregular(scorer.names):
+        if found := truth.why_irregular(scorer.names):
             raise ModelError(
                 f"a fit gives no valid bound on life while {found[0]} is estimated, because "
                 f"{found[1]}. Fix it with known={found[0]!r}."
             )
         if varying := [k for k, x in given.items() if k not in scorer.names and np.ndim(x)]:
             raise ModelError(f"{varying[0]} is known, so give it a number in place of a prior.")
-        fitted, size = truth._bind(dict.fromkeys(scorer.names)), len(failures)
+        fitted, size = truth.bind(dict.fromkeys(scorer.names)), len(failures)
         one = Objective.of(Factor(fitted, rows.take(int(np.argmax(failures))), lifetime_loglik), {})
         objective, best = refit(one, given, rows, size)
-        hazard = self._hazard_at_life(fitted._bind(objective.values(best.x)))[:, 0]
+        hazard = self._hazard_at_life(fitted.bind(objective.values(best.x)))[:, 0]
         # The best fit with just the required life, as the limit of a stiffer and stiffer penalty.
         held = best._replace(x=np.where(best.converged[:, None], best.x, 0.0))
         for stiffness in (3.0, 300.0, 3e4):
@@ -154,11 +153,11 @@ class Assurance(Opaque):
         drop = np.sqrt(2 * np.maximum(best.value - held.value, 0.0))
         score = np.where(hazard < self._allowed_hazard, drop, -drop)
         passed = best.converged & (score >= special.ndtri(self.level))
-        if len(scorer.names) == 1 and truth._declarations()[scorer.names[0]].unit:
+        if len(scorer.names) == 1 and truth.declarations()[scorer.names[0]].unit:
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
         return passed
 
-    def _penalised(self, stiffness: float, lifetime: Lifetime, rows: Observations) -> Array:
+    def _penalised(self, stiffness: float, lifetime: Law, rows: Observations) -> Array:
         miss = math.log(self._hazard_at_life(lifetime) / self._allowed_hazard)
         return lifetime_loglik(lifetime, rows) - stiffness * (miss * miss).sum(-1)
 

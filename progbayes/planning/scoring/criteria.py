@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import reduce
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
@@ -22,16 +22,14 @@ from progbayes.planning.information.design_moments import (
     VARIANCE,
     DesignMoments,
 )
-
-if TYPE_CHECKING:
-    from progbayes.planning.scoring.scorer import Scorer
+from progbayes.planning.time.points import Points
 
 Wanted: TypeAlias = Any
 """A name, a criterion, a function of a design, or a list of (weight, one of those)."""
 
 
 class Criterion:
-    """A function of an outlook. It never rises with more information, or with less time."""
+    """A function of a design's moments. It never rises with more information, or with less time."""
 
     _needs: ClassVar[str]
 
@@ -43,6 +41,18 @@ class Criterion:
         return self._values(moments)
 
 
+class Setting(Protocol):
+    """What a criterion may read of the ``Scorer`` that tries it."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def draws(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    def points(self, simulator: Simulator) -> Points: ...
+
+
 class Opaque:
     """A criterion that can only be tried on one design after another."""
 
@@ -50,11 +60,11 @@ class Opaque:
     _budget: ClassVar[int] = 5000
     """How many schemes a search tries by default."""
 
-    def _assess(self, simulator: Simulator, scorer: Scorer) -> tuple[float, float]:
+    def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
         """The value, and its Monte Carlo error."""
         raise NotImplementedError
 
-    def _ignores_scheme(self, simulator: Simulator, scorer: Scorer) -> bool:
+    def _ignores_scheme(self, simulator: Simulator, scorer: Setting) -> bool:
         return False
 
     def _stand_in(self) -> Criterion | None:
@@ -173,8 +183,8 @@ NAMED: dict[str, Criterion] = {
 class _Function(Opaque):
     function: Callable[[Design], Any]
 
-    def _assess(self, simulator: Simulator, scorer: Scorer) -> tuple[float, float]:
-        value = self.function(simulator.test)
+    def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
+        value = self.function(simulator.test.owner)
         if (number := as_number(value)) is None or np.isnan(number):
             raise ModelError(
                 f"the criterion {self!r} gave {value!r} for {simulator.test!r}; it must give a "
@@ -188,7 +198,7 @@ class _Function(Opaque):
 
 @dataclass(frozen=True)
 class Goal:
-    """A weighted sum of criteria: those of an outlook, and the others."""
+    """A weighted sum of criteria: those of a design's moments, and the others."""
 
     plain: tuple[tuple[float, Criterion], ...]
     opaque: tuple[tuple[float, Opaque], ...]

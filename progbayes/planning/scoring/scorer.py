@@ -14,7 +14,7 @@ from progbayes.core.limits import SIMULATED_TESTS
 from progbayes.core.parameters.parametric import resolve_name
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.information.design_moments import (
     INFORMATION,
     TIME,
@@ -61,7 +61,7 @@ class Limits(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """A design's outlook, at these points."""
+    """A design's moments, at these points."""
 
     moments: DesignMoments
     points: Points
@@ -153,19 +153,19 @@ class Scorer:
                 "every parameter of the lifetime is known, so a test has nothing to estimate. "
                 'Leave one out of known=, or use a criterion such as "test_time".'
             )
-        return Estimation(simulator.model.lifetime._bind(points.values), self.names)
+        return Estimation(simulator.model.lifetime.bind(points.values), self.names)
 
     def tables(
         self, simulator: Simulator, points: Points, reach: int, needs: frozenset[str]
     ) -> RankTables:
         """The rank tables of this size of test. The latest are kept."""
         design, model = simulator.test, simulator.model
-        key = (model.lifetime, model._free(), design.n, design.m, design.group_size, reach, needs)
+        key = (model.lifetime, model.free(), design.n, design.m, design.group_size, reach, needs)
         if key not in self._tables:
             self._tables.clear()
             lifetime, estimation = model.lifetime, self.estimation(simulator, points, needs)
             self._tables[key] = RankTables.of(
-                lifetime._bind(points.values), design, reach, needs, estimation
+                lifetime.bind(points.values), design, reach, needs, estimation
             )
         return self._tables[key]
 
@@ -226,12 +226,12 @@ class Scorer:
 
 def _estimated(source: Any, known: Known) -> tuple[str, ...]:
     """What a result estimated. A lifetime's numbers are planning values, and all are estimated."""
-    family = model_of(source).lifetime._family()
-    names = family._free() if isinstance(source, Source) else family.parameters
+    family = model_of(source).lifetime.family()
+    names = family.free() if isinstance(source, Source) else family.parameters
     return unknown(family, names, known)
 
 
-def unknown(lifetime: Lifetime, names: Iterable[str], known: Known) -> tuple[str, ...]:
+def unknown(lifetime: Law, names: Iterable[str], known: Known) -> tuple[str, ...]:
     """These parameters, less those that the user says are known."""
     if not isinstance(known, Iterable | None):
         raise ModelError(f'known is {known!r}; give names of parameters, as in known="shape".')

@@ -15,15 +15,23 @@ from progbayes.core.arguments import Seed, as_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.designs.design import Design
-from progbayes.joint.model import Model
+from progbayes.designs.schedule import Schedule, schedule_of
+from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.joint.simulation.source import Source, chosen_design, model_of, simulator_of
+from progbayes.joint.simulation.source import (
+    Source,
+    chosen_design,
+    likelihood_of,
+    model_of,
+    simulator_of,
+)
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.information.design_moments import TIME
 from progbayes.planning.information.fisher import NoInformation
 from progbayes.planning.scoring.criteria import Wanted
 from progbayes.planning.scoring.scorer import Known, Scorer, Survey
 from progbayes.removals.base import Removal
+from progbayes.removals.protocol import Rule
 
 Axes = dict[tuple[str, ...], list[tuple]]
 """By the names that vary together, a row of their values for each step."""
@@ -56,8 +64,8 @@ def sensitivity(
         An xarray Dataset of ``test_time``, ``relative_efficiency`` (the baseline's time over this
         one, as in Darzi et al., 2022) and ``score``, each with an ``_mcse``.
     """
-    axes, design = _axes(vary), chosen_design(source, design)  # type: ignore[assignment]
-    if not isinstance(design, Design):
+    axes, test = _axes(vary), chosen_design(source, design)
+    if not isinstance(test, Schedule):
         raise ModelError("sensitivity is of one test; give one design, as in pb.Design(20, 10).")
     if len(covariates := Covariates.stated(at)) > 1:
         raise ModelError(
@@ -67,16 +75,16 @@ def sensitivity(
     stated = dict(covariates.table.iloc[0])
     scorer = Scorer.of(source, criterion, known, draws, seed)
     cells = _cells(axes)
-    plans = [_changed(source, design, stated, cell) for cell in cells]
+    plans = [_changed(source, test, stated, cell) for cell in cells]
     if not isinstance(baseline, Mapping | None):
         raise ModelError('baseline is a dict of values, as in {"slope": -1}.')
     (chosen,) = _cells(_axes({k: [v] for k, v in (baseline or {}).items()}, least=0))
     first = {
         name: x
         for name, x in cells[0].items()
-        if name not in stated and _is_unset(source, design, name)
+        if name not in stated and _is_unset(source, test, name)
     }
-    base = scorer.survey(_changed(source, design, stated, first | chosen), frozenset({TIME}))
+    base = scorer.survey(_changed(source, test, stated, first | chosen), frozenset({TIME}))
     doubts: set[str] = set()
     table = np.array([_figures(simulator, scorer, base, doubts) for simulator in plans])
     if doubts:
@@ -136,31 +144,34 @@ def _axes(vary: Any, least: int = 1) -> Axes:
     return axes
 
 
-def _changed(source: Any, design: Design, at: dict[str, Any], cell: Mapping[str, Any]) -> Simulator:
-    """The scenario of one cell."""
-    cell, arguments = dict(cell), design._arguments()
+def _changed(
+    source: Any, design: Schedule, at: dict[str, Any], cell: Mapping[str, Any]
+) -> Simulator:
+    """The simulator of one cell."""
+    cell, arguments = dict(cell), design.arguments()
     if "scheme" in cell:
         cell["removal"] = cell.pop("scheme")
     arguments["covariates"] = {k: x for k, x in design.covariates.items() if k not in cell}
     arguments |= {name: cell.pop(name) for name in arguments if name in cell}
-    if isinstance(rule := arguments["removal"], Removal):
-        settings = {name: cell.pop(name) for name in rule._settings() if name in cell}
+    if isinstance(arguments["removal"], Removal):
+        rule = Rule(arguments["removal"])
+        settings = {name: cell.pop(name) for name in rule.settings() if name in cell}
         if settings:
-            rebuilt = type(rule)(**rule._settings() | settings)
-            arguments["removal"] = rebuilt.with_params(rule._given())
+            rebuilt = type(rule.owner)(**rule.settings() | settings)
+            arguments["removal"] = rebuilt.with_params(rule.given())
     own = model_of(source)
     at = at | {name: cell.pop(name) for name in list(cell) if _is_covariate(own, name)}
-    model = Model(own.lifetime, Design(**arguments))
+    model = Joint(own.lifetime, schedule_of(Design(**arguments)))
     try:
-        values = {model._resolve(name): value for name, value in cell.items()}
+        values = {model.resolve(name): value for name, value in cell.items()}
     except ModelError as error:
         raise ModelError(f"{error} The design has {listing(arguments)}.") from None
     if wrong := [name for name, value in values.items() if as_number(value) is None]:
         raise ModelError(f"{wrong[0]} is {values[wrong[0]]!r}; it must be a number.")
-    changed = model.with_params(values)
+    changed = joint_of(model.owner.with_params(values))
     if not isinstance(source, Source):
-        return simulator_of(Model(changed.lifetime, own.design), changed.design, at=at or None)
-    numbers = {name: changed._given()[name] for name in values}
+        return simulator_of(Joint(changed.lifetime, own.design), changed.design, at=at or None)
+    numbers = {name: changed.given()[name] for name in values}
     return simulator_of(_Changed(source, numbers), changed.design, at=at or None)
 
 
@@ -168,29 +179,29 @@ class _Changed(Source):
     """A result, with numbers in place of some of its values."""
 
     def __init__(self, source: Source, numbers: Mapping[str, float]) -> None:
-        self._likelihood, self._why_missing = source._likelihood, source._why_missing  # type: ignore[method-assign]
+        self._likelihood, self._why_missing = likelihood_of(source), source._why_missing  # type: ignore[method-assign]
         self._all = {**source._values(), **numbers}
 
     def _values(self) -> Mapping[str, Any]:
         return self._all
 
 
-def _is_covariate(model: Model, name: str) -> bool:
-    return any(name in formula.reads for formula in model.lifetime._formulas().values())
+def _is_covariate(model: Joint, name: str) -> bool:
+    return any(name in formula.reads for formula in model.lifetime.formulas().values())
 
 
-def _is_unset(source: Any, design: Design, key: str) -> bool:
+def _is_unset(source: Any, design: Schedule, key: str) -> bool:
     """Whether this is a parameter to which neither the source nor the design gives a value."""
     own = model_of(source)
     if _is_covariate(own, key):
         return key not in design.covariates
-    model = Model(own.lifetime, design)
+    model = Joint(own.lifetime, design)
     names = [name for name in model.parameters if key in (name, name.rpartition(".")[2])]
-    if not names or model._given()[names[0]] is not None:
+    if not names or model.given()[names[0]] is not None:
         return False
-    if names[0] not in own.lifetime.parameters and not design.removal._same_kind(own.removal):
+    if names[0] not in own.lifetime.parameters and not design.removal.same_kind(own.removal):
         return True
-    lent = (own._given() | dict(source._values() if isinstance(source, Source) else {}))[names[0]]
+    lent = (own.given() | dict(source._values() if isinstance(source, Source) else {}))[names[0]]
     return lent is None or (isinstance(lent, float) and np.isnan(lent))
 
 

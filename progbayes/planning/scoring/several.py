@@ -11,6 +11,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Jet
+from progbayes.joint.model import Joint
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, at_conditions, model_of, simulator_of
 from progbayes.lifetimes.regression.conditions import Conditions
@@ -26,21 +27,21 @@ class _Together(Estimation):
     def __init__(self, simulator: Simulator, names: tuple[str, ...], at: Any) -> None:
         self.simulator, self.names, self.at = simulator, names, at
         self.pairs = list(combinations_with_replacement(range(len(names)), 2))
-        family = simulator.model.lifetime._family().parameters
+        family = simulator.model.lifetime.family().parameters
         self.own = tuple(k for k in family if any(x.partition("[")[0] == k for x in names))
 
     def carried(
         self, estimation: Estimation, entries: Any, conditions: Conditions | None, row: int
     ) -> np.ndarray:
         """A matrix in the family's parameters at some conditions, as one in the coefficients."""
-        values = estimation.lifetime._given()
+        values = estimation.lifetime.given()
         jacobian = np.zeros((np.shape(entries)[1], len(self.own), len(self.names)))
         for j, name in enumerate(self.names):
             owner, _, label = name.partition("[")
             slope = 1.0
             if label and conditions:
-                formula = conditions.lifetime._formulas()[owner]
-                link, column = formula.parent._link, formula.linear.index(label[:-1])
+                formula = conditions.lifetime.formulas()[owner]
+                link, column = formula.parent.link, formula.linear.index(label[:-1])
                 slope = link.from_line(Jet(link.to_line(values[owner]), {0: 1.0})).first[0]
                 slope = slope * conditions.matrices[owner][row, column]
             jacobian[:, self.own.index(owner), j] = slope
@@ -49,10 +50,10 @@ class _Together(Estimation):
 
     def quantile_weights(self, p: float | None) -> np.ndarray:
         simulator, conditions = self.simulator, None
-        if simulator.model.lifetime._formulas():
+        if simulator.model.lifetime.formulas():
             conditions = Conditions.stated(simulator.model.lifetime, self.at).only_one()
             simulator = at_conditions(simulator, conditions, 0)
-        estimation = Estimation(simulator.model.lifetime._bind(simulator.draws), self.own)
+        estimation = Estimation(simulator.model.lifetime.bind(simulator.draws), self.own)
         return self.carried(estimation, estimation.quantile_weights(p), conditions, 0)
 
 
@@ -65,31 +66,26 @@ def survey_of_several(
             "several tests have no one test time, so they take only the criteria of precision. "
             "For the others, score each test alone."
         )
-    if any(x.terms.groups for x in model_of(source).lifetime._formulas().values()):
+    if any(x.terms.groups for x in model_of(source).lifetime.formulas().values()):
         raise ModelError("the information of several tests needs a formula with no (1 | group).")
     simulator = simulator_of(source, designs, several=True)
     conditions, lifetime = simulator.experiment.conditions, simulator.model.lifetime
     if at is not None:
         Conditions.stated(lifetime, at)
     estimated = (
-        model_of(source).lifetime._free() if isinstance(source, Source) else lifetime.parameters
+        model_of(source).lifetime.free() if isinstance(source, Source) else lifetime.parameters
     )
     names = unknown(lifetime, estimated, known)
-    simulator = simulator.drawn(lifetime._free(), max(scorer.draws // 200, 16))
+    simulator = simulator.drawn(lifetime.free(), max(scorer.draws // 200, 16))
     together = _Together(simulator, names, at)
     scorer, total, size = replace(scorer, names=together.own), 0.0, 1
     for number, (_, design, row) in enumerate(simulator.experiment.tests):
-        rule = design.removal._bind(
-            simulator.model.removal._given() if simulator.model.removal else {}
-        )
-        one = Simulator(
-            simulator.model._with(simulator.model.lifetime, design._changed(removal=rule)),
-            simulator.draws,
-        )
+        design = design.bind(simulator.model.removal.given() if simulator.model.removal else {})
+        one = Simulator(Joint(simulator.model.lifetime, design), simulator.draws)
         one = at_conditions(one, conditions, row) if conditions else one
         moments, points, *_ = replace(scorer, seed=scorer.seed + number).survey(one, scorer.needs)
         entries = np.array(moments.information)
-        entries = entries if lifetime._free() else points.mean(entries)[:, None]
+        entries = entries if lifetime.free() else points.mean(entries)[:, None]
         total = total + together.carried(moments.estimation, entries, conditions, row)
         size = entries.shape[1]
     points = Points({}, np.full(size, 1 / size), size > 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from progbayes.core.arguments import Seed
 from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.source import Source, chosen_design, simulator_of
 from progbayes.lifetimes.base import Lifetime
@@ -39,12 +40,12 @@ def information(
         A square DataFrame, by parameter. ``attrs["mcse"]`` holds the Monte Carlo error of each
         entry, as nested lists.
     """
-    if isinstance(design := chosen_design(source, design), Design):
+    if isinstance(tests := chosen_design(source, design), Schedule):
         scorer = Scorer.of(source, "trace", known, draws, seed)
-        moments, points, *_ = scorer.survey(simulator_of(source, design, at=at), scorer.needs)
+        moments, points, *_ = scorer.survey(simulator_of(source, tests, at=at), scorer.needs)
     else:
         scorer = Scorer.of(source, "trace", None, draws, seed)
-        moments, points, *_ = survey_of_several(source, design, scorer, known, at)
+        moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
     matrix, names = moments.estimation.matrix, moments.estimation.names
     frame = pd.DataFrame(matrix(points.mean(np.array(moments.information))), names, names)
     frame.attrs["mcse"] = matrix([points.mcse(entry) for entry in moments.information]).tolist()
@@ -86,10 +87,10 @@ def score(
         >>> round(pb.score(pb.Weibull(1, 1), pb.Design(15, 5, "0, 10, 0^3")), 6)
         0.334927
     """
-    if isinstance(design := chosen_design(source, design), Design):
+    if isinstance(tests := chosen_design(source, design), Schedule):
         scorer = Scorer.of(source, criterion, known, draws, seed)
-        return scorer.assess(simulator_of(source, design, at=at)).value
+        return scorer.assess(simulator_of(source, tests, at=at)).value
     scorer = Scorer.of(source, criterion, None, draws, seed)
-    moments, points, *_ = survey_of_several(source, design, scorer, known, at)
+    moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
     moments.estimation.require_invertible(moments.information)
     return float(points.mean(scorer.goal.values(moments)))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.scoring.criteria import Goal
 from progbayes.planning.scoring.scorer import Limits, Scorer
@@ -34,7 +34,7 @@ class Options(NamedTuple):
 class Found(NamedTuple):
     """What a search ends with. ``bound`` is None if it has none of its own."""
 
-    design: Design
+    design: Schedule
     proved: bool
     bound: float | None
     method: str
@@ -84,7 +84,7 @@ def best_front(simulator: Simulator, scorer: Scorer, iterations: int | None) -> 
 def _space(simulator: Simulator, scorer: Scorer) -> Space:
     if RankedSpace.serves(simulator, scorer):
         return RankedSpace(simulator, scorer)
-    return Space(simulator, scorer.for_searching() if simulator.test._has_clock else scorer)
+    return Space(simulator, scorer.for_searching() if simulator.test.has_clock else scorer)
 
 
 def _prove(
@@ -138,8 +138,8 @@ def _stand_in_optimum(space: Space) -> np.ndarray:
     scorer, design = space.scorer, space.simulator.test
     stand_ins = [(weight, x) for weight, term in scorer.goal.opaque if (x := term._stand_in())]
     goal = Goal(scorer.goal.plain or tuple(stand_ins), ())
-    plain = space.simulator.under(Design(design.n, design.m, group_size=design.group_size))
-    scorer = replace(scorer, goal=goal, limits=Limits() if design._has_clock else scorer.limits)
+    plain = space.simulator.under(design.type_two(design.m))
+    scorer = replace(scorer, goal=goal, limits=Limits() if design.has_clock else scorer.limits)
     if not goal.plain or not RankedSpace.serves(plain, scorer):
         return np.empty((0, space.m), dtype=np.int64)
     try:
@@ -156,7 +156,7 @@ def _budget(space: Space, ranked: int) -> int:
         return int(np.clip(_PATIENT // space.effort, 100, ranked))
     budgets = [term._budget for _, term in space.scorer.goal.opaque]
     if space.scorer.needs or len(space.scorer.limits.caps):
-        budgets.append(150 if space.simulator.test._has_clock else 1000)
+        budgets.append(150 if space.simulator.test.has_clock else 1000)
     return min([*budgets, 5000])
 
 

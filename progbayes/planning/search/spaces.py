@@ -43,7 +43,7 @@ class Space:
         return np.diff(path, append=self.n - self.m)
 
     def planned(self, path: np.ndarray) -> Simulator:
-        return self.simulator.under(self.simulator.test._with_scheme(self.scheme(path)))
+        return self.simulator.under(self.simulator.test.with_scheme(self.scheme(path)))
 
     def one_step(self, failures: np.ndarray) -> np.ndarray:
         """The paths that withdraw all they may at each of these failures, counted from 0."""
@@ -75,7 +75,7 @@ class RankedSpace(Space):
 
     @staticmethod
     def serves(simulator: Simulator, scorer: Scorer) -> bool:
-        if scorer.goal.opaque or simulator.test._has_clock:
+        if scorer.goal.opaque or simulator.test.has_clock:
             return False
         return grid_work(simulator.test.n, len(scorer.points(simulator))) < 4 * QUICK
 
@@ -92,8 +92,8 @@ class RankedSpace(Space):
             loads.append(self.points.mean(tables.last[:, :1] + tables.centre))
         if limits.deadline is not None:
             with np.errstate(all="ignore"):
-                lifetime = simulator.model.lifetime._bind(self.points.values)
-                log_sf = lifetime._log_survival(np.array([limits.deadline]))
+                lifetime = simulator.model.lifetime.bind(self.points.values)
+                log_sf = lifetime.log_survival(np.array([limits.deadline]))
             ranks, alive = np.arange(n)[:, None], np.exp(log_sf * simulator.test.group_size)
             loads.append(self.points.mean(special.betainc(n - ranks, ranks + 1, alive))[:, None])
         self.loads = np.hstack(loads)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from progbayes.core.errors import ModelError
 from progbayes.core.parameters.links import Link
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.inference.fitting.objective import Objective
 from progbayes.joint.likelihood import removal_loglik
 from progbayes.joint.observe import Factor
@@ -28,14 +28,14 @@ from progbayes.removals.stage import Stages
 _ADVISED, _WIDEST = 2.4, 12.0
 
 
-def open_parameters(design: Design) -> list[str]:
-    return [name for name, given in design.removal._given().items() if given is None]
+def open_parameters(design: Schedule) -> list[str]:
+    return [name for name, given in design.removal.given().items() if given is None]
 
 
 def tune(
     plain: Simulator,
-    design: Design,
-    simulator_for: Callable[[Design], Simulator],
+    design: Schedule,
+    simulator_for: Callable[[Schedule], Simulator],
     scorer: Scorer,
     iterations: int | None,
 ) -> Found:
@@ -55,10 +55,10 @@ def tune(
         x = np.where([link == Link() for link in objective.links], 2 * np.sinh(x / 2), x)
         return {name: float(value[0, 0]) for name, value in objective.values(x[None]).items()}
 
-    def design_at(x: np.ndarray) -> Design:
-        return design._changed(removal=design.removal._bind(values_at(x)))
+    def design_at(x: np.ndarray) -> Schedule:
+        return design.bind(values_at(x))
 
-    if not design_at(np.full(len(names), 0.5)).removal._ignores_times or design._has_clock:
+    if not design_at(np.full(len(names), 0.5)).is_timeless:
         scorer = scorer.for_searching()
 
     def score(x: np.ndarray) -> Score:
@@ -103,13 +103,13 @@ def tune(
 
 
 @np.errstate(all="ignore")
-def _coordinates(plain: Simulator, design: Design, scorer: Scorer) -> Objective:
+def _coordinates(plain: Simulator, design: Schedule, scorer: Scorer) -> Objective:
     """The rule's open parameters, scaled as for a fit to a typical test with even withdrawals."""
     n, m = design.n, design.m
-    lifetime = plain.model.lifetime._bind(scorer.points(plain).values)
+    lifetime = plain.model.lifetime.bind(scorer.points(plain).values)
     hazard = np.array([typical_hazard(m, i) * m / n for i in range(1, m)]) / design.group_size
-    times = np.maximum(np.median(lifetime._time_at(hazard[:, None]), 1), 0.0)
+    times = np.maximum(np.median(lifetime.time_at(hazard[:, None]), 1), 0.0)
     planned_covariates(design)  # which refuses a design that lacks one
-    stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, design._rule_covariates)
-    settled = dict.fromkeys(design.removal._given().keys() - open_parameters(design), 0.5)
-    return Objective.of(Factor(design.removal._bind(settled), stages, removal_loglik), {})
+    stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, design.rule_covariates)
+    settled = dict.fromkeys(design.removal.given().keys() - open_parameters(design), 0.5)
+    return Objective.of(Factor(design.removal.bind(settled), stages, removal_loglik), {})

@@ -212,7 +212,7 @@ class Duration(Summarised):
 
     def _ratio(self, m: int) -> float:
         design, (method, *others) = self._simulator.test, self._options
-        plain = self._simulator.under(Design(design.n, m, group_size=design.group_size))
+        plain = self._simulator.under(design.type_two(m))
         other = Duration(plain, None, "auto" if method == "exact" else method, *others)
         ours, theirs = self.mean, other._moment(0, "mean in the other test")
         if ours == theirs == np.inf:

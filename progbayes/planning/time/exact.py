@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.time.moments import Moments, ordered_moments
 from progbayes.planning.time.points import Points
 from progbayes.planning.time.quadrature import grid_work
@@ -26,12 +26,12 @@ def why_not_exact(
 ) -> str | None:
     """What keeps the rank chain from serving this test, if anything."""
     design, scheme = simulator.test, certain_scheme(simulator.test)
-    if design._has_clock:
+    if design.has_clock:
         return "a time_limit or a min_time can end the test between failures"
-    if not scheme and not design.removal._ignores_times:
+    if not scheme and not design.removal.ignores_times:
         return f"the withdrawals of {design.removal!r} depend on the failure times"
     lanes, columns = (
-        len(points) if x._free() else 1 for x in (design.removal, simulator.model.lifetime)
+        len(points) if x.free() else 1 for x in (design.removal, simulator.model.lifetime)
     )
     work = chain_work(design, failure, lanes) + grid_work(last_rank(design, failure), columns)
     # A sample of a rule's parameters leaves a Monte Carlo error anyway, so it is worth less work.
@@ -58,16 +58,16 @@ class Exact:
     failure: int
 
     @property
-    def design(self) -> Design:
+    def design(self) -> Schedule:
         return self.simulator.test
 
     @cached_property
-    def lifetime(self) -> Lifetime:
-        return self.simulator.model.lifetime._bind(self.points.values)
+    def lifetime(self) -> Law:
+        return self.simulator.model.lifetime.bind(self.points.values)
 
     @cached_property
     def chain(self) -> Chain:
-        return rank_chain(self.simulator.model._bind(self.points.values).design, self.failure)  # type: ignore[arg-type]
+        return rank_chain(self.simulator.model.bind(self.points.values).design, self.failure)  # type: ignore[arg-type]
 
     @cached_property
     def moments(self) -> Moments:
@@ -92,7 +92,7 @@ class Exact:
     def chances(self, t: np.ndarray) -> np.ndarray:
         """The chance that the wait is over by each time, by time and point."""
         n, last = self.design.n, self.chain.last
-        hazard = -self.lifetime._on_support(self.lifetime._log_sf, t[:, None], 0.0, -np.inf)
+        hazard = self.lifetime.cumulative_hazard(t[:, None])
         hazard = np.where(t[:, None] == np.inf, np.inf, hazard) * self.design.group_size
         low, high = np.flatnonzero(last.max(0) > 1e-30)[[0, -1]]
         dead = -np.expm1(-hazard)
@@ -117,7 +117,7 @@ class Exact:
         ends = []
         for rank, pick in ((low, np.min), (high, np.max)):
             hazard = -np.log1p(-special.betaincinv(rank + 1, n - rank, p.reshape(-1, 1)))
-            times = self.lifetime._time_at(hazard / self.design.group_size)
+            times = self.lifetime.time_at(hazard / self.design.group_size)
             ends.append(np.maximum(pick(times, 1), 0.0))
         lower, upper = ends
         inside = (lower < upper) & (p.ravel() > self.cdf(lower)) & (p.ravel() < 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.time.quadrature import Grid, few, typical_hazard
 
 _OLDEST, _LOG_LARGEST = 250.0, 300.0
@@ -28,19 +28,19 @@ class Moments(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def ordered_moments(lifetime: Lifetime, n: int, group: int, rank: int, reach: int) -> Moments:
+def ordered_moments(lifetime: Law, n: int, group: int, rank: int, reach: int) -> Moments:
     """Moments of the first ``reach`` failure times, about a typical time of this rank."""
-    size = max(map(np.size, lifetime._given().values()), default=1)
+    size = max(map(np.size, lifetime.given().values()), default=1)
 
-    def times(life: Lifetime, hazard: np.ndarray) -> np.ndarray:
-        return np.maximum(life._time_at(hazard[:, None] / group), 0.0)
+    def times(life: Law, hazard: np.ndarray) -> np.ndarray:
+        return np.maximum(life.time_at(hazard[:, None] / group), 0.0)
 
     centre = np.nan_to_num(times(lifetime, np.array([typical_hazard(n, rank)]))[0], posinf=0.0)
     unit, some = np.where(centre > 0, centre, 1.0), few(size)
     grid = Grid.of(n, reach).resolving(
         lambda u: (
             np.exp(u)[:, None]
-            * np.log1p(np.fmin(times(lifetime._select(some), np.exp(u)) / unit[some], 1e300))
+            * np.log1p(np.fmin(times(lifetime.select(some), np.exp(u)) / unit[some], 1e300))
         ),
         size,
     )

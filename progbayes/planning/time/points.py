@@ -26,12 +26,12 @@ class Points:
     @classmethod
     def of(cls, simulator: Simulator, rng: np.random.Generator, ranks: int) -> Points:
         """For tables of so many ranks, which must fit in memory."""
-        given, free = simulator.model._given(), simulator.model._free()
+        given, free = simulator.model.given(), simulator.model.free()
         if not free:
             return cls({}, np.ones(1), False)
         if (
             len(free) > 1
-            or simulator.model.lifetime._free()
+            or simulator.model.lifetime.free()
             or not isinstance(given[free[0]], Record)
         ):
             total = len(next(iter(simulator.draws.values()))) if simulator.draws else _PRIOR_POINTS
@@ -47,7 +47,7 @@ class Points:
         """A posterior's draws in their order, and points that cover each prior evenly."""
         values = simulator.parameters(rng, size)
         values |= {name: x[np.arange(size) * len(x) // size] for name, x in simulator.draws.items()}
-        records = {k: v for k, v in simulator.model._given().items() if isinstance(v, Record)}
+        records = {k: v for k, v in simulator.model.given().items() if isinstance(v, Record)}
         if records:
             from scipy.stats import qmc
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.sampler import planned_covariates
 from progbayes.removals.stage import Stage
 
@@ -35,26 +35,26 @@ class Chain(NamedTuple):
         return self.seen.shape[1]
 
 
-def certain_scheme(design: Design) -> tuple[int, ...] | None:
+def certain_scheme(design: Schedule) -> tuple[int, ...] | None:
     """The withdrawals, if they are the same in every test. Some sizes leave a rule no choice."""
     if design.m in (1, design.n):
         return (0,) * (design.m - 1) + (design.n - design.m,)
     return design.scheme
 
 
-def last_rank(design: Design, failure: int) -> int:
+def last_rank(design: Schedule, failure: int) -> int:
     """The highest rank that this failure could have."""
     scheme = certain_scheme(design)
     return failure + (sum(scheme[: failure - 1]) if scheme else design.n - design.m)
 
 
-def rank_chain(design: Design, failure: int) -> Chain:
+def rank_chain(design: Schedule, failure: int) -> Chain:
     """The chain up to this failure. The rule is bound to numbers, or to a batch of them."""
     if scheme := certain_scheme(design):
         return _fixed(design.n, np.array(scheme[:failure]))
-    hidden = design.removal._hidden_weights(design.n, design.m)
+    hidden = design.removal.hidden_weights(design.n, design.m)
     if hidden is None:
-        lanes = np.arange(max(map(np.size, design.removal._given().values()), default=1))
+        lanes = np.arange(max(map(np.size, design.removal.given().values()), default=1))
     else:
         lanes = np.flatnonzero(hidden)
     step = max(_CELLS // (design.n - design.m + 1) ** 2, 1)
@@ -66,16 +66,16 @@ def rank_chain(design: Design, failure: int) -> Chain:
     return Chain((hidden[lanes] @ seen)[None], (hidden[lanes] @ last)[None])
 
 
-def chain_work(design: Design, failure: int, lanes: int) -> float:
+def chain_work(design: Schedule, failure: int, lanes: int) -> float:
     """About how many arithmetic steps ``rank_chain`` takes."""
     if certain_scheme(design):
         return last_rank(design, failure) * (failure + 1000.0)
     rule, states = design.removal, design.n - design.m + 1.0
     if states > 4000:
         return np.inf
-    if (hidden := rule._hidden_weights(design.n, design.m)) is not None:
+    if (hidden := rule.hidden_weights(design.n, design.m)) is not None:
         lanes = len(hidden)
-    tables = 1 if rule._is_stationary else failure
+    tables = 1 if rule.is_stationary else failure
     return lanes * states**2 * (failure * (1 + states / 200) + 20 * tables)
 
 
@@ -93,7 +93,9 @@ def _fixed(n: int, scheme: np.ndarray) -> Chain:
     return Chain(seen[None], last[None])
 
 
-def _random(design: Design, failure: int, lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+def _random(
+    design: Schedule, failure: int, lanes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
     """One failure at a time. The state is (lane, withdrawn units dead, units withdrawn)."""
     n, size = design.n, design.n - design.m + 1
     state, withdrawn = np.zeros((len(lanes), size, size)), np.arange(size)
@@ -114,8 +116,8 @@ def _random(design: Design, failure: int, lanes: np.ndarray) -> tuple[np.ndarray
         now = state[:, first : dead + 1, held].copy()
         seen[:, ranks] += now.sum(2)
         if i < failure - 1:
-            if moves is None or not design.removal._is_stationary:
-                sources = np.flatnonzero(possible | design.removal._is_stationary)
+            if moves is None or not design.removal.is_stationary:
+                sources = np.flatnonzero(possible | design.removal.is_stationary)
                 moves, allowed = _withdrawals(design, i, sources, lanes)
             state[:] = 0.0
             state[:, first : dead + 1, low:] = now @ moves[:, held, low:]
@@ -126,14 +128,14 @@ def _random(design: Design, failure: int, lanes: np.ndarray) -> tuple[np.ndarray
 
 
 def _withdrawals(
-    design: Design, index: int, sources: np.ndarray, lanes: np.ndarray
+    design: Schedule, index: int, sources: np.ndarray, lanes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance of going from one total withdrawn to another, and whether it is above 0."""
     size = design.n - design.m + 1
     covariates = {name: values[index] for name, values in planned_covariates(design).items()}
     clock = {"gap": 0.0, "covariates": covariates}
     stage = Stage(index, design.n, design.m, size - 1 - sources, clock)
-    table = design.removal._log_table(stage, lanes)
+    table = design.removal.log_table(stage, lanes)
     logs = np.full((len(lanes), size, size), -np.inf)
     for row, source in enumerate(sources.tolist()):
         counts = table[:, row, : size - source]

@@ -9,11 +9,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from progbayes.core.errors import FitError
-from progbayes.designs.design import Design
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.runs import from_the_start
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.families.exponential import Exponential
+from progbayes.lifetimes.protocol import Law
 from progbayes.planning.time.moments import ordered_moments
 from progbayes.planning.time.points import Points
 from progbayes.planning.time.ranks import last_rank
@@ -31,7 +32,7 @@ class Timing:
     draws: int
 
     @property
-    def design(self) -> Design:
+    def design(self) -> Schedule:
         return self.simulator.test
 
     def times(
@@ -41,14 +42,14 @@ class Timing:
         size = len(next(iter(values.values()))) if values else self.draws
         column = -1 if self.failure is None else self.failure - 1
         # If neither a rule nor a clock reads the times, the test can run on the hazard scale.
-        timeless = self.design.removal._ignores_times and not self.design._has_clock
+        timeless = self.design.is_timeless
         pieces = []
         for model, count in self.simulator.models(rng, size, values):
-            assert isinstance(model.design, Design)
-            lifetime = Exponential(1.0) if timeless else model.lifetime
+            assert isinstance(model.design, Schedule)
+            lifetime = Law(Exponential(1.0)) if timeless else model.lifetime
             times = sample_tests(lifetime, model.design, rng, count).times[:, column]
             with np.errstate(all="ignore"):
-                pieces.append(model.lifetime._time_at(times) if timeless else times.copy())
+                pieces.append(model.lifetime.time_at(times) if timeless else times.copy())
         times = np.concatenate(pieces)
         if np.isnan(times).any():
             raise FitError("some simulated times are not numbers; narrow the priors.")
@@ -80,9 +81,9 @@ class Timing:
         return means
 
     def _on_links(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        declared = self.simulator.model._declarations()
+        declared = self.simulator.model.declarations()
         used = [name for name in values if name in declared]
-        line = np.column_stack([declared[name]._link.to_line(values[name]) for name in used])
+        line = np.column_stack([declared[name].link.to_line(values[name]) for name in used])
         return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
 
 
@@ -98,7 +99,7 @@ def may_be_infinite(simulator: Simulator, power: int, failure: int | None = None
     )
     if design.time_limit is not None:
         failure = min(failure, design.min_failures)
-    if not failure or lifetime._free():
+    if not failure or lifetime.free():
         return False
     fewest = design.n - (last_rank(design, failure) if failure > 1 else 1) + 1
     return not ordered_moments(lifetime, fewest, design.group_size, 1, 1).finite[power - 1, 0]

@@ -14,7 +14,8 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.math.basic import log_cdf_from_log_hazard
 from progbayes.core.math.counting import binomial_from_logs
-from progbayes.core.parameters.declarations import Given, Real
+from progbayes.core.parameters.declarations import Real
+from progbayes.core.parameters.domain import Given
 from progbayes.core.priors.record import Prior, Record
 from progbayes.removals.base import Removal
 from progbayes.removals.rules.binomial import trials_in_words
