@@ -119,7 +119,7 @@ def test_a_remedy_settles_its_message(source, options, blanks):
 
 def test_every_option_in_a_message_exists():
     named = set()
-    for path in Path(reading.__file__).parent.glob("*.py"):
+    for path in Path(reading.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 named |= set(re.findall(r"[a-z,;] \(?([a-z_]+)=", node.value))

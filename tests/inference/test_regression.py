@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import progbayes as pb
+from progbayes.joint.model import joint_of
 from tests.support import HERE, Chen, assert_mean, case, reference
 
 FAMILIES = {
@@ -46,10 +47,12 @@ def test_a_covariate_far_from_zero(shift):
     )
     fit = pb.mle(pb.Weibull(scale="~ batch"), data)
     for name in ("shape", "batch", "Intercept")[: 2 if shift else 3]:
-        assert fit.params[fit.model._resolve(name)] == pytest.approx(
+        assert fit.params[joint_of(fit.model).resolve(name)] == pytest.approx(
             entry["expect"][name], rel=1e-7
         )
-        assert fit.se[fit.model._resolve(name)] == pytest.approx(entry["se"][name], rel=1e-7)
+        assert fit.se[joint_of(fit.model).resolve(name)] == pytest.approx(
+            entry["se"][name], rel=1e-7
+        )
     assert fit.loglik == pytest.approx(entry["expect"]["loglik"], rel=1e-9)
     assert np.isfinite(fit.interval()).all(axis=None)
 

@@ -8,6 +8,7 @@ from scipy import stats
 import progbayes as pb
 from progbayes.inference.bayes import nuts
 from progbayes.inference.bayes.density import PosteriorDensity
+from progbayes.joint.model import joint_of
 from progbayes.joint.observe import observe
 from tests.support import FLUID, Cautious, Chen, Regretful, case, rescaled, slow_but
 
@@ -98,7 +99,7 @@ def test_the_samplers_density_is_to_pymcs(model):
     logp = built.compile_logp(mode="FAST_COMPILE")
 
     def parameters(z):
-        parts = np.split(z, [len(targets[0].problem.names)])
+        parts = np.split(z, [len(targets[0].objective.names)])
         values = [t.parameters(list(x), t.numbers)[0] for t, x in zip(targets, parts, strict=True)]
         return np.array([*values[0].values(), *values[1].values()])
 
@@ -106,12 +107,12 @@ def test_the_samplers_density_is_to_pymcs(model):
         return np.array([(f(z + h) - f(z - h)) / 2e-5 for h in 1e-5 * np.eye(len(z))])
 
     differences = []
-    for z in np.random.default_rng(0).normal(size=(4, len(model._free()))):
+    for z in np.random.default_rng(0).normal(size=(4, len(joint_of(model).free()))):
         value, *gradient = function(z, numbers)[0]
         np.testing.assert_allclose(
             gradient, slopes(lambda x: function(x, numbers)[0][0], z), 1e-5, 1e-7
         )
-        theirs = logp(dict(zip(model._free(), parameters(z), strict=True)))
+        theirs = logp(dict(zip(joint_of(model).free(), parameters(z), strict=True)))
         differences.append(value - theirs - np.linalg.slogdet(slopes(parameters, z))[1])
     assert np.ptp(differences) < 1e-6
 

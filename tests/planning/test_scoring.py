@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import progbayes as pb
+from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.common import CommonNumbers
 from tests.support import FLUID, Chen, Frechet, assert_mean, reference
 
@@ -199,7 +200,7 @@ def test_refusals(life, options, words):
 @pytest.mark.filterwarnings("ignore:no pivot")
 @pytest.mark.slow
 def test_assurance_is_how_often_demonstrate_fails(truth, model, design, life, monkeypatch):
-    known = [name for name in truth.parameters if name not in model._free()]
+    known = [name for name in truth.parameters if name not in joint_of(model).free()]
     risk = pb.score(truth, design, pb.Assurance(life), known=known)
     # The level at which a profile bound would reach the life is slow to find, and is not needed.
     monkeypatch.setattr("scipy.optimize.brentq", lambda *_, **__: 0.0)
