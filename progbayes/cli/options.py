@@ -55,6 +55,7 @@ _COLUMNS = {
     "lower": "The column of times at which a unit was last seen working.",
     "upper": "The column of times at which it was found failed. Alone, the inspections.",
     "start": "The column of dates, or clock readings, at which units went on test.",
+    "entry": "The column of ages at which units came under observation.",
     "test": "The column that tells several tests apart.",
     "covariates": "A column that plays no such role, whatever its name suggests.",
 }

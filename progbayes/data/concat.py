@@ -49,7 +49,7 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
     origin = _Joined(list(parts), list(parts.values()), np.cumsum([0, *sizes]), _common_unit(parts))
     joined = {
         name: np.concatenate([np.broadcast_to(getattr(x, name), len(x)) for x in parts.values()])
-        for name in ("times", "upper", "failed", "removed", "group_size")
+        for name in ("times", "upper", "failed", "removed", "group_size", "entry")
     }
     table = _covariates({label: part.covariates for label, part in parts.items()})
     return life_data(Records(**joined, labels=np.repeat(labels, sizes), table=table, origin=origin))

@@ -31,6 +31,8 @@ class LifeData(HasRecords):
         failed: The units that failed at each time. By default 1.
         covariates: A DataFrame or a dict of columns. A value describes every unit of its row.
         test: A label for each row, if the data hold several tests.
+        entry: The age at which each row's units came under observation, if units that failed
+            earlier would have been missed (left truncation). The times are then ages too.
 
     Example:
         >>> LifeData([0.19, 0.78, 0.96], removed=[0, 2, 3]).n
@@ -58,10 +60,11 @@ class LifeData(HasRecords):
         failed: Any = None,
         covariates: Any = None,
         test: Any = None,
+        entry: Any = None,
     ) -> None:
         origin = Origin()
         columns.require_one_order(
-            covariates, times=times, removed=removed, failed=failed, test=test
+            covariates, times=times, removed=removed, failed=failed, test=test, entry=entry
         )
         times = columns.times("times", times, origin)
         failed = columns.counts("failed", failed, origin, len(times), default=1)
@@ -73,7 +76,8 @@ class LifeData(HasRecords):
         removed = columns.counts("removed", removed, origin, len(times), default=0)
         labels = None if test is None else columns.labels(test, origin, len(times))
         table = None if covariates is None else columns.covariates(covariates, len(times))
-        self._hold(Records(times, times, failed, removed, labels=labels, table=table).in_order())
+        records = Records(times, times, failed, removed, labels=labels, table=table)
+        self._hold(records.entering(columns.entry(entry, origin, len(times)), origin).in_order())
 
     def _hold(self, records: Records) -> None:
         shown = ("times", "upper", "failed", "removed", "n", "m")
@@ -81,7 +85,13 @@ class LifeData(HasRecords):
 
     @classmethod
     def from_status(
-        cls, times: Any, status: Any, *, count: Any = None, covariates: Any = None
+        cls,
+        times: Any,
+        status: Any,
+        *,
+        count: Any = None,
+        covariates: Any = None,
+        entry: Any = None,
     ) -> LifeData:
         """Data with a row for each unit, or for each group of ``count`` alike.
 
@@ -90,20 +100,27 @@ class LifeData(HasRecords):
             status: True (or 1) for a failure, and false (or 0) for a unit that was still working.
             count: The units in each row. By default 1.
             covariates: A DataFrame or a dict of columns.
+            entry: As for ``LifeData``.
 
         Returns:
             ``LifeData``.
         """
         origin = Origin()
-        columns.require_one_order(covariates, times=times, status=status, count=count)
+        columns.require_one_order(covariates, times=times, status=status, count=count, entry=entry)
         times = columns.times("times", times, origin)
         is_failure = columns.flags("status", status, origin, len(times))
         count = columns.counts("count", count, origin, len(times), default=1)
-        return cls(times, count * ~is_failure, failed=count * is_failure, covariates=covariates)
+        return cls(
+            times,
+            count * ~is_failure,
+            failed=count * is_failure,
+            covariates=covariates,
+            entry=entry,
+        )
 
     @classmethod
     def from_intervals(
-        cls, lower: Any, upper: Any, *, count: Any = None, covariates: Any = None
+        cls, lower: Any, upper: Any, *, count: Any = None, covariates: Any = None, entry: Any = None
     ) -> LifeData:
         """Inspection data: each unit, or group of ``count``, failed between two times.
 
@@ -116,12 +133,13 @@ class LifeData(HasRecords):
             upper: The time by which it had failed.
             count: The units in each row. By default 1.
             covariates: A DataFrame or a dict of columns.
+            entry: As for ``LifeData``.
 
         Returns:
             ``LifeData``.
         """
         origin = Origin()
-        columns.require_one_order(covariates, lower=lower, upper=upper, count=count)
+        columns.require_one_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
         lower, upper = columns.with_open_ends(lower, upper, origin)
         lower = columns.times("lower", lower, origin)
         upper = columns.ends(upper, lower, origin)
@@ -129,7 +147,8 @@ class LifeData(HasRecords):
         table = None if covariates is None else columns.covariates(covariates, len(lower))
         working = np.isinf(upper)
         upper = np.where(working, lower, upper)
-        return life_data(Records(lower, upper, count * ~working, count * working, table=table))
+        records = Records(lower, upper, count * ~working, count * working, table=table)
+        return life_data(records.entering(columns.entry(entry, origin, len(lower)), origin))
 
     @classmethod
     def from_array(cls, value: Any) -> LifeData:
@@ -150,6 +169,11 @@ class LifeData(HasRecords):
         return cls(array[:, 0], array[:, 2], failed=array[:, 1])
 
     @property
+    def entry(self) -> np.ndarray:
+        """The age at which each row's units came under observation; 0 if seen from new."""
+        return np.broadcast_to(self._records.entry, self.times.shape)
+
+    @property
     def covariates(self) -> pd.DataFrame:
         """The covariates, with a row for each of ``times``."""
         return self._records.covariates
@@ -164,7 +188,7 @@ class LifeData(HasRecords):
     def design(self) -> Any:
         """The ``Design`` with the fixed scheme that was seen, if this is one progressive test.
 
-        It is None if there are several tests or intervals, or if units left when none failed.
+        It is None for several tests, intervals or late entry, or if units left when none failed.
         """
         seen = seen_design(self._records)
         return seen and seen.owner
@@ -173,11 +197,13 @@ class LifeData(HasRecords):
         """The rows as a DataFrame, which ``read`` reads back.
 
         The columns are ``time``, ``failed`` and ``removed``. With intervals, ``lower`` and
-        ``upper`` take the place of ``time``.
+        ``upper`` take the place of ``time``. If units entered late, ``entry`` follows; name it to
+        ``read``, as with ``test``.
         """
         ends = {"lower": self.times, "upper": self.upper}
         own = ends if self._records.has_intervals else {"time": self.times}
         own |= {"failed": self.failed, "removed": self.removed}
+        own |= {"entry": self.entry} if self._records.late_units else {}
         labels = self._records.labels
         frame = pd.DataFrame(own if labels is None else {"test": labels} | own)
         return pd.concat([frame, self.covariates], axis=1)

@@ -34,6 +34,7 @@ def read(
     dayfirst: bool | None = None,
     as_of: object = None,
     encoding: str | None = None,
+    entry: str | None = None,
 ) -> LifeData:
     """Read life data from delimited text, a workbook (xlsx, xls or ods) or a DataFrame.
 
@@ -73,6 +74,8 @@ def read(
         dayfirst: Whether 01/02/2024 is in February, where no other date shows it.
         as_of: The date up to which the units with no end date have run.
         encoding: A text file's encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
+        entry: The column of the ages, or with ``start`` the dates, at which the units came under
+            observation (left truncation). It is used only if it is named.
 
     Returns:
         ``LifeData``.
@@ -83,7 +86,7 @@ def read(
     from progbayes.data.reading.roles import naming
 
     roles = {"time": time, "removed": removed, "failed": failed, "status": status, "count": count}
-    roles |= {"lower": lower, "upper": upper, "test": test, "start": start}
+    roles |= {"lower": lower, "upper": upper, "test": test, "start": start, "entry": entry}
     named = {role: str(name) for role, name in roles.items() if name is not None}
     _check_options(sheet, sep, decimal, dayfirst)
     if isinstance(path_or_frame, pd.DataFrame):

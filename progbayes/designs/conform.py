@@ -51,6 +51,11 @@ def design_for(design: Schedule | Rule, data: Records) -> Schedule:
             f"{data.place(int(np.argmax(data.upper > data.times)))}: units failed between two "
             f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
         )
+    if data.late_units:
+        raise DataError(
+            f"{data.place(int(np.argmax(data.entry > 0)))}: units entered late, but under a design "
+            f"all go on test together. {_AS_GIVEN}"
+        )
     stray = data.stray_rows
     if isinstance(design, Schedule) and design.has_clock:
         stray = stray[data.times[stray] < data.times[-1]]

@@ -29,6 +29,7 @@ _TERMS: dict[Kind, Callable[[Law, Block], Array]] = {
     "failed": lambda law, block: law.log_density(block.time),
     "survived": lambda law, block: law.log_survival(block.time),
     "between": lambda law, block: _log_between(law, block.time, block.end),
+    "entered": lambda law, block: -law.log_survival(block.time),
 }
 _NARROW = 2e-6
 

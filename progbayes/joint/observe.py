@@ -94,8 +94,13 @@ class Likelihood:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the data are one test of like units, with exact failure times."""
-        return self.lifetime.data.has_like_exact_lives and self.records.is_one_test
+        """Whether the data are one test of like units, seen from new, with exact failure times."""
+        records = self.records
+        return (
+            self.lifetime.data.has_like_exact_lives
+            and records.is_one_test
+            and not records.late_units
+        )
 
     @property
     def design(self) -> Schedule | None:

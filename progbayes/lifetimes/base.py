@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from progbayes.core.parameters.domain import Domain, Given
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.text.transcribe import exponential_of
 from progbayes.lifetimes import gradients, numerics
+from progbayes.lifetimes.exposure import exposure, on_hazard_scale
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, with_known_effects
 from progbayes.lifetimes.support import threshold_ranges
@@ -136,7 +138,8 @@ class Lifetime(Parametric):
         """For each failure, the hazard that all units at risk have run since the one before.
 
         Under the true lifetime these are independent Exp(1), however units were withdrawn. In a
-        regression, the units of a test are put in order of their cumulative hazards.
+        regression, the units of a test are put in order of their cumulative hazards. A unit that
+        entered late is at risk only from then.
 
         Args:
             data: ``LifeData`` with exact failure times.
@@ -150,14 +153,12 @@ class Lifetime(Parametric):
         limits.FAILURES.check(data.m)
         where, spacings = Conditions.of_records(Law(self), records), []
         where.lifetime.require_numbers()
-        hazards = where.bind(where.lifetime, np.arange(len(records))).cumulative_hazard(data.times)
         for rows in records.test_rows:
-            order = rows.start + np.argsort(hazards[rows], kind="stable")
-            failed = data.failed[order]
-            leaving = failed + data.removed[order]
-            at_risk = leaving.sum() - np.cumsum(leaving) + leaving
-            run = np.cumsum(at_risk * np.diff(hazards[order], prepend=0.0))
-            spacings.append(np.diff(np.repeat(run, failed), prepend=0.0))
+            life = where.bind(where.lifetime, np.arange(rows.start, rows.stop))
+            with np.errstate(all="ignore"):
+                test = replace(records.take(rows), group_size=1)
+                hazard, failed, at_risk = on_hazard_scale(life, test)
+                spacings.append(np.diff(np.repeat(exposure(hazard, at_risk), failed), prepend=0.0))
         residuals = np.concatenate(spacings)
         if not np.isfinite(residuals).all():
             raise DataError(

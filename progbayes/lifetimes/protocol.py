@@ -28,6 +28,9 @@ class Law(Component):
         """−log S(t), for any t at all."""
         return self.owner.cumulative_hazard(t)
 
+    def hazard(self, t: Array) -> Array:
+        return self.owner.hazard(t)
+
     def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.owner._time_at(cumulative_hazard)
 

@@ -41,7 +41,7 @@ def ignored(result: Result) -> list[str]:
     """
     table = result.data.covariates
     read = {find_column(name, table.columns) for name in read_columns(result)}
-    read |= set(getattr(model_of(result).removal, "_covariate_names", None) or ())
+    read |= set(getattr(model_of(result).removal, "covariate_names", None) or ())
 
     def is_condition(column: pd.Series) -> bool:
         most = {"f": len(column), "i": len(column) - 1}.get(column.dtype.kind, len(column) / 2)

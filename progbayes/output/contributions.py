@@ -42,18 +42,20 @@ def time_digits(times: np.ndarray) -> int:
 def _outcomes(likelihood: Likelihood, lifetime: Law) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The terms of the rows' failures, and those of their withdrawals."""
     data = likelihood.records
-    digits, sizes = time_digits(np.append(data.times, data.upper)), data.group_size
+    digits, sizes = time_digits(np.r_[data.times, data.upper, data.entry]), data.group_size
     counts = np.column_stack([data.failed, data.removed])
     logs = np.full(counts.shape, np.nan)
     if not lifetime.free():
         logs[counts > 0] = np.multiply(*likelihood.unit_terms(lifetime.given()))
-    columns = (data.times, data.upper, np.broadcast_to(sizes, len(data)), data.failed, data.removed)
+    fields = (data.times, data.upper, sizes, data.entry, data.failed, data.removed)
+    columns = (x.tolist() for x in np.broadcast_arrays(*fields))
     failures, withdrawals = [], []
-    for start, end, size, failed, removed in zip(*(x.tolist() for x in columns), strict=True):
+    for start, end, size, entry, failed, removed in zip(*columns, strict=True):
+        given = f"({{}} / S({entry:.{digits}g}))" if entry else "{}"
         if failed:
-            failures.append(_power(_failure_factor(digits, start, end, size), failed))
+            failures.append(_power(given.format(_failure_factor(digits, start, end, size)), failed))
         if removed:
-            withdrawals.append(_power(f"S({start:.{digits}g})", removed * size))
+            withdrawals.append(_power(given.format(f"S({start:.{digits}g})"), removed * size))
     died, left = np.flatnonzero(data.failed), np.flatnonzero(data.removed)
     return (
         _frame("failure", died, data.failed[died], failures, logs[died, 0]),

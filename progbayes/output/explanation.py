@@ -34,6 +34,7 @@ _GLOSSARY = {
     r"gamma\[i\]": "gamma_i is the number at risk just before it",
     r"c\[j\]": "c_j is the time at which withdrawn unit j was last seen working",
     r"a\[k\]": "unit k failed between inspections at a_k and b_k",
+    r"e\[l\]": "unit l came under observation at age e_l",
     r"R\[T\]": "the test saw d failures and ended at T, when R_T more were withdrawn",
     r"\bg \* f": "each group has g units, and R_i counts groups",
 }
@@ -189,6 +190,7 @@ def _product(model: Joint, data: Records | None) -> str:
             "Prod(f(t[i]), i)": data.failed[~is_span].any(),
             "Prod(S(c[j]), j)": data.removed.any(),
             "Prod(S(a[k]) - S(b[k]), k)": is_span.any(),
+            "Prod(1 / S(e[l]), l)": data.late_units,
         }
         return " * ".join(factor for factor, occurs in factors.items() if occurs)
     has_clock = any(design.has_clock for design in model.schedules)

@@ -8,8 +8,10 @@ import numpy as np
 
 from progbayes.core.errors import warn
 from progbayes.records.observations import Observations
+from progbayes.records.records import Records
 
 _MOST_POINTS = 600
+_UNSETTLED = "Turnbull's estimate has not quite converged, so take its steps as approximate."
 
 
 class SurvivalSteps(NamedTuple):
@@ -18,6 +20,21 @@ class SurvivalSteps(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     survival: np.ndarray
+
+
+def unbroken(records: Records) -> tuple[float, Observations]:
+    """The age from which the estimates start, and the units that they use.
+
+    With late entry they are conditional on surviving to the first, and cannot cross an age at which
+    no unit was at risk. So they take the stretch without such a gap that has the most failures.
+    """
+    if not records.late_units:
+        return 0.0, Observations.of(records)
+    records = records.take(np.argsort(records.entry, kind="stable"))
+    reach = np.maximum.accumulate(records.upper)
+    stretch = np.cumsum(np.r_[False, records.entry[1:] >= reach[:-1]])
+    records = records.take(stretch == np.argmax(np.bincount(stretch, records.failed)))
+    return float(records.entry[0]), Observations.of(records)
 
 
 def survival_steps(units: Observations) -> SurvivalSteps:
@@ -64,11 +81,14 @@ def _risk_sets(units: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     times, row = np.unique(everyone.time, return_inverse=True)
     failed = np.bincount(row[: len(failures)], failures, len(times))
     at_risk = np.cumsum(np.bincount(row, everyone.weight)[::-1])[::-1]
-    return times[failed > 0], failed[failed > 0], at_risk[failed > 0]
+    # A unit that fails at its very entry was at risk for that.
+    return times[failed > 0], failed[failed > 0], np.maximum(at_risk, failed)[failed > 0]
 
 
 def _turnbull(units: Observations) -> SurvivalSteps:
     """Mass can lie only where an interval's start is followed by an end (Turnbull, 1976)."""
+    if "entered" in units.blocks:
+        return _truncated_turnbull(units)
     exact, between, survived = (
         units.block("failed"),
         units.block("between"),
@@ -90,6 +110,47 @@ def _turnbull(units: Observations) -> SurvivalSteps:
     cdf = _most_likely(keys // size, keys % size, np.bincount(row, counts) / counts.sum(), size)
     kept = (np.diff(cdf) > 1e-9 / counts.sum()) & np.isfinite(times[ends // 2])
     return SurvivalSteps(times[starts // 2][kept], times[ends // 2][kept], 1 - cdf[1:][kept])
+
+
+@np.errstate(all="ignore")
+def _truncated_turnbull(units: Observations) -> SurvivalSteps:
+    """By EM on the hazard of each cell: its expected failures, over its expected units at risk.
+
+    Time number k is the cell 2k, and the open stretch after it is the cell 2k + 1.
+    """
+    times = np.unique(
+        np.concatenate([y for x in units.blocks.values() for y in (x.time, x.latest)])
+    )
+    size = 2 * len(times)
+
+    def cells(t: np.ndarray) -> np.ndarray:
+        return 2 * np.searchsorted(times, t)
+
+    exact, between = units.block("failed"), units.block("between")
+    first = np.r_[cells(exact.time), cells(between.time) + 1]
+    after, counts = cells(np.r_[exact.time, between.end]) + 1, np.r_[exact.weight, between.weight]
+    entered, survived = (
+        np.bincount(cells(x.time) + 1, x.weight, size)
+        for x in (units.block("entered"), units.block("survived"))
+    )
+    # By cell, the units that are observed there unless they have failed.
+    present = counts.sum() + survived.sum() - entered.sum() + np.cumsum(entered - survived)
+    # A time itself takes mass only if a unit failed at it.
+    may_fail = (np.arange(size) % 2 == 1) | np.isin(np.arange(size), cells(exact.time))
+    survival = np.exp(-np.r_[0, np.cumsum(may_fail)] / size)
+    for _ in range(5000):
+        shares = counts / np.maximum(survival[first] - survival[after], 1e-300)
+        cover = np.cumsum(np.bincount(first, shares, size) - np.bincount(after, shares, size))
+        failed = np.maximum(-np.diff(survival) * cover, 0.0)
+        at_risk = present - np.cumsum(failed) + failed
+        hazard = np.where(failed > 1e-12, failed / np.maximum(at_risk, failed), 0.0)
+        before, survival = survival, np.r_[1.0, np.cumprod(1 - hazard)]
+        if np.abs(survival - before).max() < 1e-7:
+            break
+    else:
+        warn(_UNSETTLED)
+    kept = np.flatnonzero(failed > 1e-6)
+    return SurvivalSteps(times[kept // 2], times[(kept + 1) // 2], survival[1:][kept])
 
 
 @np.errstate(all="ignore")
@@ -119,5 +180,5 @@ def _most_likely(left: np.ndarray, right: np.ndarray, shares: np.ndarray, size: 
         step, level = np.concatenate([[0.0], np.clip(aim, 0, 1), [1.0]]) - cdf, loglik(cdf)
         trials = (cdf + step / 2**k for k in range(8))
         cdf = next((trial for trial in trials if loglik(trial) >= level), cdf)
-    warn("Turnbull's estimate has not quite converged, so take its steps as approximate.")
+    warn(_UNSETTLED)
     return cdf

@@ -99,6 +99,17 @@ def times(name: str, values: Any, origin: Origin) -> np.ndarray:
     return array + 0.0
 
 
+def entry(values: Any, origin: Origin, length: int) -> np.ndarray | None:
+    """A column of entry times, from one for all rows or one for each."""
+    if values is None:
+        return None
+    values = np.full(length, values) if np.isscalar(values) else values
+    array = numbers("entry", values, origin, length)
+    need = "a finite age, which is 0 for units that were observed from new"
+    _require(np.isfinite(array) & (array >= 0), "entry", array, origin, need)
+    return array + 0.0
+
+
 def ends(values: Any, lower: np.ndarray, origin: Origin) -> np.ndarray:
     """A column of the upper ends of intervals. Infinity is an open end."""
     array = numbers("upper", values, origin, len(lower))

@@ -11,8 +11,8 @@ import numpy as np
 
 from progbayes.core.jet import Array
 
-Kind: TypeAlias = Literal["failed", "survived", "between"]
-"""A unit failed at a time, was still working at a time, or failed between two times."""
+Kind: TypeAlias = Literal["failed", "survived", "between", "entered"]
+"""A unit failed at a time, was still working at one, failed between two, or entered at one."""
 
 _MERGED_ROWS, _SAMPLED_ROWS = 600, 1000
 
@@ -30,6 +30,8 @@ class Events(Protocol):
     def removed(self) -> np.ndarray: ...
     @property
     def group_size(self) -> Array: ...
+    @property
+    def entry(self) -> Array: ...
 
 
 class Block(NamedTuple):
@@ -141,11 +143,18 @@ class Observations:
         """For starting values: without covariates, and with each failure at one time."""
         if self.has_like_exact_lives:
             return self
-        return Observations.right_censored(*self.failures[:2], *self.block("survived")[:2])
+        blocks: dict[Kind, Block] = {
+            kind: _joined(x) for kind, x in self.blocks.items() if kind != "between"
+        }
+        return Observations({**blocks, "failed": _joined(self.failures)})
 
     def units(self) -> Block:
-        """The failures and then the survivors. Σ weight · H(time) is the hazard that all ran."""
-        return _joined(self.failures, self.block("survived"))
+        """The failures, the survivors, and with negative weights the entries.
+
+        Σ weight · H(time) is the hazard that all units ran while they were observed.
+        """
+        entered = [Block(x.time, -x.weight) for k, x in self.blocks.items() if k == "entered"]
+        return _joined(self.failures, self.block("survived"), *entered)
 
     @property
     def reference(self) -> Array:
@@ -231,7 +240,8 @@ class Observations:
             if self.has_like_exact_lives
             else (_sampled, 3 * _SAMPLED_ROWS)
         )
-        if self.width <= most:
+        # A sample of entries would not match a sample of exits.
+        if self.width <= most or (shorten is _sampled and "entered" in self.blocks):
             return self
         return replace(self, blocks={kind: shorten(x) for kind, x in self.blocks.items()})
 
@@ -267,6 +277,9 @@ def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
     if upper is not times and (between := failed * (upper > times)).any():
         blocks["failed"] = Block(times, failed * (upper == times), row=rows)
         blocks["between"] = Block(times, between, upper, rows)
+    if np.any(is_late := events.entry > 0):
+        units = (failed + events.removed) * is_late * group
+        blocks["entered"] = Block(np.broadcast_to(events.entry, times.shape), units, row=rows)
     return blocks
 
 

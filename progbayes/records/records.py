@@ -16,7 +16,7 @@ from progbayes.core.errors import DataError, counted, listing
 from progbayes.core.jet import Array
 from progbayes.records.columns import Origin, Places
 
-_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels")
+_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels", "entry")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,25 @@ class Records:
     origin: Places = field(default_factory=Origin)
     sources: np.ndarray | None = None
     """Each row's number in ``origin``, if that is not its own."""
+    entry: Array = 0.0
+    """The age at which the units came under observation: one number, or one for each row."""
+
+    def entering(self, entry: np.ndarray | None, origin: Origin) -> Records:
+        """With this checked column of entry times. Units were working at their entry."""
+        if entry is None or not entry.any():
+            return self
+        is_late = (entry > self.upper) | ((entry == self.upper) & (self.upper > self.times))
+        if is_late.any():
+            row = int(np.argmax(is_late))
+            need = (
+                f"before the row's time, {self.upper[row]:.15g}. That time is the units' age, and "
+                "not the time since their entry"
+            )
+            raise origin.refuse(
+                row if self.sources is None else self.sources[row], "entry", entry[row], need
+            )
+        times = np.maximum(self.times, entry) if self.has_intervals else self.times
+        return replace(self, times=times, entry=entry)
 
     def in_order(self) -> Records:
         """Read-only, and without rows that have no unit. Rows that tie keep their order."""
@@ -49,8 +68,9 @@ class Records:
         rows = np.lexsort(keys)
         records = self if has_intervals else replace(self, upper=self.times)
         records = records.take(rows[has_units[rows]])
-        for column in (records.times, records.upper, records.failed, records.removed):
-            column.flags.writeable = False
+        for column in (getattr(records, name) for name in _BY_ROW):
+            if isinstance(column, np.ndarray):
+                column.flags.writeable = False
         return records
 
     def take(self, rows: Any) -> Records:
@@ -79,6 +99,11 @@ class Records:
     @cached_property
     def has_intervals(self) -> bool:
         return self.upper is not self.times and bool((self.upper > self.times).any())
+
+    @cached_property
+    def late_units(self) -> int:
+        """How many units entered after age 0."""
+        return int((self.failed + self.removed) @ (self.entry > 0)) if np.ndim(self.entry) else 0
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -117,8 +142,10 @@ class Records:
 
     @property
     def is_progressive(self) -> bool:
-        """Whether this is one test, whose units all left at exact failure times."""
-        return self.is_one_test and not self.has_intervals and not len(self.stray_rows)
+        """Whether this is one test, whose units started together and left at exact failures."""
+        return self.is_one_test and not (
+            self.has_intervals or self.late_units or len(self.stray_rows)
+        )
 
     def by_failure(self) -> tuple[np.ndarray, np.ndarray]:
         """The row of each failure, and the units withdrawn at it: two arrays of shape (m,).
@@ -153,6 +180,8 @@ class Records:
             return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
         if between := self.failed[self.upper > self.times].sum():
             failures += f" ({between:,} between inspections)"
+        if self.late_units:
+            units += f" ({self.late_units:,} entered late)"
         return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
 
 

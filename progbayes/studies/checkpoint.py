@@ -168,7 +168,7 @@ def _describe(spec: Spec) -> dict[str, Any]:
             [x.truth, encode(x.simulator.model.lifetime), digest(x.simulator.draws)]
             for x in spec.cells
         ],
-        "designs": [[x.design, encode(x.simulator.model.design)] for x in spec.cells],
+        "designs": [[x.design, encode(x.simulator.model.owner.design)] for x in spec.cells],
         "models": [encode(x.model) for x in spec.cells],
         "estimators": [[x.label, x.method, repr(x.loss)] for x in spec.estimators],
         "intervals": [spec.level, *(x.intervals for x in spec.estimators)],

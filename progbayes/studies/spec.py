@@ -185,7 +185,9 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
     size = 8192
     for cell in cells:
         lifetime = cell.model.lifetime.family()
-        may_need_search = len(lifetime.free()) > 2 or callable(lifetime.support) or lifetime._limits
+        may_need_search = (
+            len(lifetime.free()) > 2 or callable(lifetime.owner.support) or lifetime.traits.limits
+        )
         if may_need_search or cell.model.removal:
             size = 500
     for x in estimators:

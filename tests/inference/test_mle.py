@@ -194,7 +194,7 @@ def test_a_glm_has_an_estimate_exactly_when_it_is_not_separated(link):
         factor = observe(model, data).removal
         with warnings.catch_warnings(action="ignore"):
             verdicts.append(pb.mle(model, data).params.isna().all())
-        assert verdicts[-1] == bool(factor.component._why_no_maximum(factor.data))
+        assert verdicts[-1] == bool(factor.shortcuts.why_no_maximum())
     assert 10 < sum(verdicts) < 50
 
 

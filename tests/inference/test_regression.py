@@ -29,7 +29,7 @@ def test_survregs_fits(dataset, family, formula):
     rows = FITS.get_group((dataset, family, formula))
     lifetime = FAMILIES[family](**{"mu" if family == "lognormal" else "scale": f"~ {formula}"})
     fit = pb.mle(lifetime, pb.datasets.load(dataset))
-    names = list(map(fit.model._resolve, rows["parameter"]))
+    names = list(map(joint_of(fit.model).resolve, rows["parameter"]))
     np.testing.assert_allclose(fit.params[names], rows["estimate"], rtol=1e-9)
     np.testing.assert_allclose(fit.se[names], rows["se"], rtol=1e-7)
     assert fit.loglik == pytest.approx(rows["loglik"].iloc[0], rel=1e-11)

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import progbayes as pb
+from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.records.records import records_of
 from tests.support import Cautious, assert_mean, assert_same_mean, reference
@@ -160,7 +161,7 @@ def test_replicates_of_ordinary_censored_data():
     )
     lifetimes = rng.exponential(3, limits.shape)
     died, seen = lifetimes < limits, np.minimum(lifetimes, limits)
-    batch = Simulator(pb.Model(pb.Exponential(3)), {}, records_of(data)).runs(rng, size)
+    batch = Simulator(joint_of(pb.Exponential(3)), {}, records_of(data)).runs(rng, size)
     units = batch.failed + batch.removed
     assert (units.sum(1) == 6).all()
     assert_same_mean(

@@ -9,6 +9,7 @@ import pytest
 import progbayes as pb
 from progbayes.core.jet import Jet
 from progbayes.lifetimes import numerics
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.verify import try_formulas
 from tests.support import Chen, Frechet, slow_but
 
@@ -136,8 +137,10 @@ def test_the_mean_and_the_general_methods(life):
         mean = lower + float(mp.quad(lambda t: mp.exp(log_sf(t, *values)), knots))
     assert life.mean_life() == pytest.approx(mean, rel=1e-9, abs=0)
     with np.errstate(all="ignore"):
-        assert numerics.mean(life) == pytest.approx(mean, rel=1e-9, abs=0)
-        np.testing.assert_allclose(numerics.invert(life, HAZARDS), life._time_at(HAZARDS), 1e-12)
+        assert numerics.mean(Law(life)) == pytest.approx(mean, rel=1e-9, abs=0)
+        np.testing.assert_allclose(
+            numerics.invert(Law(life), HAZARDS), life._time_at(HAZARDS), 1e-12
+        )
     try_formulas(life)
 
 

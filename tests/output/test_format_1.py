@@ -2,10 +2,13 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 import progbayes as pb
 from progbayes.studies import workers
+from tests.output.half_study import half_study
+from tests.studies.test_running import count_blocks
 from tests.support import FLUID, HERE
 
 FILES = HERE / "output" / "format_1"
@@ -47,3 +50,12 @@ def test_a_study_and_its_checkpoint(tmp_path, monkeypatch):
     assert study.summary()["mse"].tolist() == MSE
     assert resumed.summary()["mse"].tolist() == pytest.approx(MSE, rel=1e-12)
     assert resumed.estimates.equals(study.estimates)
+
+
+def test_a_checkpoint_that_stopped_half_way_gives_the_first_releases_table(tmp_path, monkeypatch):
+    done = count_blocks(monkeypatch)
+    with pytest.warns(pb.ProgbayesWarning, match="records only part of your code"):
+        table = half_study(shutil.copy(FILES / "half.db", tmp_path)).summary()
+    assert len(done) == 6 * 3 - 4
+    released = pd.read_csv(FILES / "half.csv", index_col=0)
+    pd.testing.assert_frame_equal(pd.DataFrame(table), released, check_dtype=False, rtol=1e-7)

@@ -83,17 +83,19 @@ class Table(pd.DataFrame):
 
     def _tabular(self) -> str:
         is_text = self._is_text()
-        rows = [
-            " & ".join(
-                latex_text(cell) if words or not i else latex_number(cell)
-                for cell, words in zip(row, is_text, strict=True)
-            )
-            + r" \\"
-            for i, row in enumerate(self._cells())
-        ]
         sides = "".join("l" if words else "r" for words in is_text)
-        lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *rows[:1], r"\midrule", *rows[1:]]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        spellers = [latex_text if words else latex_number for words in is_text]
+        grid = self._grid(lambda j, cell: spellers[j](cell), lambda _, cell: latex_text(cell))
+        return grid.to_latex(index=False, escape=False, column_format=sides)
+
+    def _grid(
+        self, spell: Callable[[int, str], str], head: Callable[[int, str], str] | None = None
+    ) -> pd.DataFrame:
+        """The cells for pandas to lay out, each spelt by a function of its column and its text."""
+        header, *rows = self._cells() or [[]]
+        body = [[spell(j, cell) for j, cell in enumerate(row)] for row in rows]
+        names = [(head or spell)(j, cell) for j, cell in enumerate(header)]
+        return pd.DataFrame(body, columns=names, dtype=object)
 
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, each with its label first."""
@@ -118,13 +120,14 @@ class Table(pd.DataFrame):
         title, facts, notes = self._words()
         indent = max(map(len, facts), default=0) + 2
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
-        cells, is_text = [list(map(encodable, row)) for row in self._cells()], self._is_text()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        pads = [str.ljust if words else str.rjust for words in is_text]
-        grid = []
-        for row in cells:
-            padded = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
-            grid.append(f"  {'  '.join(padded)}".rstrip())
+        widths = [
+            max(len(encodable(x)) for x in column) for column in zip(*self._cells(), strict=True)
+        ]
+        # pandas sets every column flush right, so words come to it already padded.
+        pads = [width * words for width, words in zip(widths, self._is_text(), strict=False)]
+        cells = self._grid(lambda j, cell: encodable(cell).ljust(pads[j]))
+        text = cells.to_string(index=False, col_space=[x + 1 for x in widths]) if widths else ""
+        grid = [f" {line}".rstrip() for line in text.splitlines()]
         blocks = [head, grid] if facts else [head + grid]
         blocks.append([_wrap(note, "  ") for note in notes])
         return encodable("\n\n".join("\n".join(block) for block in blocks if block))
@@ -134,21 +137,16 @@ class Table(pd.DataFrame):
             return super()._repr_html_()
         title, facts, notes = self._words()
         sides = ["left" if is_text else "right" for is_text in self._is_text()]
-        rows = []
-        for i, row in enumerate(self._cells()):
-            tags = ["th" if i == 0 or j == 0 else "td" for j in range(len(row))]
-            cells = (
-                f'<{tag} style="{_style(side, cell)}">{escape(cell)}</{tag}>'
-                for tag, side, cell in zip(tags, sides, row, strict=True)
-            )
-            rows.append(f"<tr>{''.join(cells)}</tr>")
+        sides[0] += ";font-weight:bold"
+        cells = self._grid(lambda j, x: f'<div style="{_style(sides[j], x)}">{escape(x)}</div>')
+        with pd.option_context("display.max_colwidth", None):
+            grid = cells.to_html(index=False, escape=False, border=0) if len(self) else ""
         lines = [f"<b>{escape(title)}</b>"]
         lines += [f"<i>{escape(key)}:</i> {escape(text)}" for key, text in facts.items()]
         return (
             f'<div style="max-width:64em"><p>{"<br>".join(lines)}</p>'
-            '<table style="table-layout:auto">'
-            f"<thead>{''.join(rows[:1])}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
-            f"<p><small>{'<br>'.join(map(escape, notes))}</small></p></div>"
+            + grid.replace("<table ", '<table style="table-layout:auto" ', 1)
+            + f"<p><small>{'<br>'.join(map(escape, notes))}</small></p></div>"
         )
 
 
@@ -178,7 +176,7 @@ def _destination(given: Any, mode: str = "w") -> AbstractContextManager[Any]:
 def _style(side: str, cell: str) -> str:
     """Only sentences wrap."""
     wrapping = "min-width:22em" if len(cell) > 40 else "white-space:nowrap"
-    return f"text-align:{side};padding:0.2em 0.7em;{wrapping}"
+    return f"text-align:{side};padding:0 0.2em;{wrapping}"
 
 
 def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:

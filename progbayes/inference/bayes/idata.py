@@ -78,6 +78,7 @@ def rows_of(data: LifeData) -> Any:
     import xarray as xr
 
     names = {"time": "times", "upper": "upper", "failed": "failed", "removed": "removed"}
+    names |= {"entry": "entry"} if data.entry.any() else {}
     return xr.Dataset({name: ("row", getattr(data, field)) for name, field in names.items()})
 
 

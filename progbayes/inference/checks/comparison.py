@@ -102,7 +102,7 @@ def _seen(result: Result, index: int) -> list[Any]:
         if index and likelihood.removal
         else likelihood.records.group_size
     )
-    return [data.times, data.upper, data.failed, data.removed, extra]
+    return [data.times, data.upper, data.failed, data.removed, data.entry, extra]
 
 
 def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:

@@ -15,6 +15,7 @@ from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.source import Source
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.records.records import Records
 
 
@@ -50,7 +51,8 @@ def resolution(data: Records) -> float:
 
 def as_recorded(runs: Runs, step: float, least: float) -> Runs:
     """Replicates rounded as the data were, so that the data's ties do not count against a model."""
-    return runs.retimed(lambda times: np.maximum(np.round(times / step) * step, least))
+    earliest = np.maximum(runs.entry, least)
+    return runs.retimed(lambda times: np.maximum(np.round(times / step) * step, earliest))
 
 
 @np.errstate(all="ignore")
@@ -80,4 +82,5 @@ def as_if_fitted_alike(runs: Runs, own: Joint, fitted: Joint, experiment: Experi
     if runs.upper is not runs.times:
         return runs
     before, after = (experiment.lifetime_by_slot(model.lifetime) for model in (own, fitted))
-    return runs.retimed(lambda times: after.time_at(before.cumulative_hazard(times)))
+    shift = hazard_at_entry(after, runs.entry) - hazard_at_entry(before, runs.entry)
+    return runs.retimed(lambda times: after.time_at(before.cumulative_hazard(times) + shift))

@@ -13,6 +13,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
+from progbayes.lifetimes.exposure import exposure, on_hazard_scale
 from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
 
@@ -130,39 +131,27 @@ def _of_times(p: float, which: str, high: str, low: str) -> Statistic:
 def _of_hazards(
     formula: Callable[..., np.ndarray], meaning: str, high: str, low: str | None = None
 ) -> Statistic:
-    """A function of the cumulative hazard, whether a unit failed, and the units at risk.
-
-    Each is (replicates, events), with all units in order of their own cumulative hazards.
-    """
+    """A function of the three arrays of ``on_hazard_scale``, each (replicates, events)."""
 
     def of(sample: Sample) -> np.ndarray:
-        runs, lifetime = sample.runs, sample.experiment.lifetime_by_slot(sample.model.lifetime)
-        hazard = lifetime.cumulative_hazard(runs.upper) * runs.group_size
-        order = np.argsort(hazard, 1, kind="stable")
-        fields = np.broadcast_arrays(hazard, runs.failed, runs.removed)
-        hazard, failed, removed = (np.take_along_axis(x, order, 1) for x in fields)
-        at_risk = np.cumsum((failed + removed)[:, ::-1], 1)[:, ::-1]
+        lifetime = sample.experiment.lifetime_by_slot(sample.model.lifetime)
+        hazard, failed, at_risk = on_hazard_scale(lifetime, sample.runs)
         return np.where(failed.sum(1) > 2, formula(hazard, failed, at_risk), np.nan)
 
     return Statistic(of, meaning, high, low, reads_model=True)
 
 
-def _exposure(hazard: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """The hazard that all units have run. On this clock, failures are a Poisson process."""
-    return np.cumsum(at_risk * np.diff(hazard, prepend=0.0), 1)
-
-
 def _spacing_variation(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
     """The coefficient of variation of the residuals, which under the model are Exp(1)."""
-    residuals = np.diff(np.maximum.accumulate(_exposure(hazard, at_risk) * failed, 1), prepend=0.0)
+    residuals = np.diff(np.maximum.accumulate(exposure(hazard, at_risk) * failed, 1), prepend=0.0)
     ratio = failed.sum(1) * (residuals**2).sum(1) / residuals.sum(1) ** 2
     return np.sqrt(np.maximum(ratio - 1, 0))
 
 
 def _anderson_darling(hazard: np.ndarray, failed: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
     """As shares of the whole exposure, the failures before its end are a uniform sample."""
-    exposure = _exposure(hazard, at_risk)
-    share = exposure / exposure[:, -1:]
+    total = exposure(hazard, at_risk)
+    share = total / total[:, -1:]
     inside = failed & (share > 0) & (share < 1)
     rank, count = np.cumsum(inside, 1), inside.sum(1, keepdims=True)
     terms = (2 * rank - 1) * np.log(share) + (2 * (count - rank) + 1) * np.log1p(-share)

@@ -51,4 +51,9 @@ def rewritten(factor: Factor, method: str) -> Factor:
             f'method="{method}" is for exact times of like units, and not for intervals or a '
             'regression. Use method="likelihood", or use pb.sample.'
         )
+    if method == "spacings" and "entered" in factor.data.blocks:
+        raise ModelError(
+            'method="spacings" is for units that were all observed from new. With late entry, use '
+            'method="likelihood" or "corrected".'
+        )
     return replace(factor, rewrite=_REWRITES[method])

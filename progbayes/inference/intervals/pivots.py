@@ -55,8 +55,9 @@ class ChiSquare:
 
     def _total_hazard(self, values: dict[str, np.ndarray]) -> np.ndarray:
         times, units, *_ = self.factor.data.units()
-        with np.errstate(over="ignore"):
-            return self.factor.component.bind(values).cumulative_hazard(times) @ units
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = self.factor.component.bind(values).cumulative_hazard(times) @ units
+        return np.where(np.isnan(total), np.inf, total)  # an exit and its entry both overflowed
 
     def _parameter(self, chances: np.ndarray) -> dict[str, np.ndarray]:
         """The parameter at which the total hazard is at each of these quantiles, by bisection."""
@@ -132,7 +133,7 @@ def find_pivot(
     if lifetime.free() == (lifetime.traits.hazard_factor,):
         return ChiSquare(likelihood.lifetime, data.m, is_timed)
     if is_timed:
-        raise NoPivot(CLOCK)
+        raise NoPivot("no pivot is known for late entry" if data.late_units else CLOCK)
     if form is None or solution.objective.priors or not data.is_one_test:
         raise NoPivot(f"no pivot is known for this {title} fit")
     if design and not design.removal.ignores_times:

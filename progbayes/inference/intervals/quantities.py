@@ -122,7 +122,7 @@ def reliability(lifetime: Law, t: Array) -> Quantity:
 
 def hazard(lifetime: Law, t: Array) -> Quantity:
     t = _arguments("t", t, np.inf)
-    formula = lambda life, which: life.owner.hazard(t[which])  # noqa: E731
+    formula = lambda life, which: life.hazard(t[which])  # noqa: E731
     return Quantity(lifetime, pd.Index(t, name="t"), formula, [_POSITIVE] * len(t))
 
 

@@ -310,6 +310,11 @@ class Result(Source, Summarised):
                 f"The threshold is negative, so the model has {life.owner.cdf(0.0):.1%} of the "
                 "units fail before time 0."
             )
+        if (first := self.data.entry.min()) > 0:
+            notes.append(
+                f"No unit was observed before age {first:g}. Lives and reliabilities are from new, "
+                "and so take the model on trust until then."
+            )
         return notes + [f"Warning: {doubt}" for doubt in self._doubts]
 
 

@@ -37,8 +37,8 @@ def Progressive(
 
     A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
     design allows; ``LifeData.from_array`` reads one. The density includes the constant
-    Σ log(units at risk), and so integrates to one. With a regression, intervals or several tests, a
-    value has the slots of ``idata``, and only the observed value has a density.
+    Σ log(units at risk), and so integrates to one. With a regression, intervals, late entry or
+    several tests, a value has the slots of ``idata``, and only the observed value has a density.
 
     Args:
         name: The variable's name.

@@ -144,7 +144,7 @@ def _as_value(events: Events) -> np.ndarray:
 
 
 class ObservedVariable(Variable):
-    """For a regression, intervals or several tests, where a value alone does not give the data."""
+    """Where a value alone does not give the data, as with a regression, intervals or late entry."""
 
     @cached_property
     def observed(self) -> Likelihood:
@@ -169,7 +169,7 @@ class ObservedVariable(Variable):
 
     def _total(self, value: Array, values: Mapping[str, Array]) -> Array:
         data, total = self.observed.records, np.float64(self.observed.group_constant)
-        if not data.has_intervals:
+        if not (data.has_intervals or data.late_units):
             total += sum(map(log_constant, data.tests.values()))
         for factor in self.observed.factors:
             bound = factor.component.bind(under(factor.component.path, values))

@@ -167,7 +167,9 @@ class Experiment:
         require_finite(upper)
         labels = None if self.labels is None else self.labels[self.rows]
         table = self._covariates_by_slot(runs.width)
-        return life_data(Records(times, upper, failed, removed, runs.group_size, labels, table))
+        return life_data(
+            Records(times, upper, failed, removed, runs.group_size, labels, table, entry=runs.entry)
+        )
 
     def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
         """A covariate that a design changes from failure to failure takes its planned values."""
@@ -189,6 +191,8 @@ class Experiment:
         coords: dict[str, Any] = {"slot": np.arange(runs.width)}
         if self.labels is not None:
             coords["test"] = ("slot", np.array(self.labels[self.rows].tolist()))
+        if np.any(runs.entry):
+            coords["entry"] = ("slot", runs.entry)
         return as_dataset({"time": runs.times, **ends, **counts}, lead, coords)
 
     def simulated(self, runs: Runs) -> Any:

@@ -1,7 +1,8 @@
-"""Replicates of units that follow no design, and have covariates, tests or inspections.
+"""Replicates of units that follow no design, and have covariates, tests, inspections or entries.
 
 This is the conditional bootstrap of ``counted``, one unit at a time. Censoring often differs from
 stress to stress, so its law is estimated apart in each stratum of like units, if those are large.
+A unit that entered late keeps its entry, and its censoring is timed from then.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from progbayes.joint.simulation.runs import Runs
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.records import Records
@@ -42,6 +44,9 @@ class ObservedCensoring:
     times: np.ndarray
     upper: np.ndarray
     failed: np.ndarray
+    entry: np.ndarray
+    origin: np.ndarray
+    """The age from which each unit's censoring and inspections are timed."""
     strata: list[_Stratum]
 
     @classmethod
@@ -56,20 +61,16 @@ class ObservedCensoring:
         failed = np.repeat(np.arange(len(counts)) % 2 == 0, counts)
         rows = np.repeat(np.repeat(rows, 2), counts)
         times, upper = data.times[rows], data.upper[rows]
+        entry = np.broadcast_to(data.entry, len(data))[rows]
         most = min(_MOST_STRATA, len(rows) // _LEAST_UNITS)
         codes = next((x[rows] for x in groupings if len(np.unique(x[rows])) <= most), rows * 0)
-        common, strata = _schedule(times, upper, failed), []
-        for code in np.unique(codes):
-            units, schedule = np.flatnonzero(codes == code), None
-            if data.has_intervals:
-                if common is None:
-                    schedule = _schedule(times[units], upper[units], failed[units])
-                else:
-                    schedule = common[common <= upper[units].max()]
-                if schedule is None:
-                    return None
-            strata.append(_stratum(units, upper[units], failed[units], schedule))
-        return cls(rows, times, upper, failed, strata)
+        # Inspections may follow each unit's entry, or come at the same ages for all.
+        for origin in (entry, 0 * entry):
+            if strata := _strata(
+                _since(origin, times), _since(origin, upper), failed, codes, data.has_intervals
+            ):
+                return cls(rows, times, upper, failed, entry, origin, strata)
+        return None
 
     @property
     def width(self) -> int:
@@ -85,7 +86,9 @@ class ObservedCensoring:
         return self._runs(self.times[None], self.upper[None], self.failed[None])
 
     def _runs(self, times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> Runs:
-        return Runs(times, upper if self.is_inspected else times, failed, 1 - failed)
+        return Runs(
+            times, upper if self.is_inspected else times, failed, 1 - failed, entry=self.entry
+        )
 
     @np.errstate(all="ignore")
     def sample(
@@ -93,8 +96,10 @@ class ObservedCensoring:
     ) -> Runs:
         """Replicates. The lifetime is bound to numbers, or to a value for each."""
         lifetime = conditions.bind(lifetime.select(np.s_[:, None]), self.rows)
-        lives = np.maximum(lifetime.time_at(rng.standard_exponential((size, len(self.rows)))), 0.0)
-        limits, lower = np.tile(self.times, (size, 1)), lives.copy()
+        hazard = rng.standard_exponential((size, len(self.rows)))
+        lives = lifetime.time_at(hazard + hazard_at_entry(lifetime, self.entry))
+        lives = np.maximum(lives, np.nextafter(self.entry, 2 * self.entry)) - self.origin
+        limits, lower = np.tile(_since(self.origin, self.times), (size, 1)), lives.copy()
         for stratum in self.strata:
             waits = stratum.reached + rng.standard_exponential((size, len(stratum.failed)))
             limits[:, stratum.failed] = stratum.limits[np.searchsorted(stratum.hazards, waits)]
@@ -103,7 +108,33 @@ class ObservedCensoring:
                 lower[:, stratum.units] = schedule[found - 1]
                 lives[:, stratum.units] = np.append(schedule, np.inf)[found]
         failed = lives <= limits
-        return self._runs(np.where(failed, lower, limits), np.where(failed, lives, limits), failed)
+        times, upper = (self.origin + np.where(failed, x, limits) for x in (lower, lives))
+        return self._runs(times, upper, failed)
+
+
+def _since(origin: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Times from each unit's origin, rounded so that subtraction does not part equal ones."""
+    if not origin.any():
+        return times
+    return np.round(times - origin, 12 - int(np.log10(times.max())))
+
+
+def _strata(
+    times: np.ndarray, upper: np.ndarray, failed: np.ndarray, codes: np.ndarray, is_inspected: bool
+) -> list[_Stratum] | None:
+    """One for each code; None if one's inspections followed no schedule."""
+    common, strata = _schedule(times, upper, failed), []
+    for code in np.unique(codes):
+        units, schedule = np.flatnonzero(codes == code), None
+        if is_inspected:
+            if common is None:
+                schedule = _schedule(times[units], upper[units], failed[units])
+            else:
+                schedule = common[common <= upper[units].max()]
+            if schedule is None:
+                return None
+        strata.append(_stratum(units, upper[units], failed[units], schedule))
+    return strata
 
 
 def _schedule(times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> np.ndarray | None:

@@ -29,6 +29,8 @@ class Runs:
     removed: np.ndarray
     group_size: Array = 1
     """One number, or one for each event."""
+    entry: Array = 0.0
+    """Likewise, the age at which its units came under observation."""
 
     @classmethod
     def of(cls, test: Records) -> Runs:
@@ -51,7 +53,8 @@ class Runs:
     def side_by_side(cls, parts: Sequence[Runs]) -> Runs:
         """The events of several tests, in each replicate."""
         sizes = np.concatenate([np.broadcast_to(x.group_size, x.width) for x in parts])
-        return replace(_joined(parts, 1), group_size=sizes)
+        entry = np.concatenate([np.broadcast_to(x.entry, x.width) for x in parts])
+        return replace(_joined(parts, 1), group_size=sizes, entry=entry)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -63,10 +66,10 @@ class Runs:
 
     def events(self, columns: slice) -> Runs:
         """Some of each replicate's events."""
-        size = self.group_size[columns] if np.ndim(self.group_size) else self.group_size
+        size, entry = (x[columns] if np.ndim(x) else x for x in (self.group_size, self.entry))
         failed, removed = self.failed[:, columns], self.removed[:, columns]
         timed = self.retimed(lambda times: times[:, columns])
-        return replace(timed, failed=failed, removed=removed, group_size=size)
+        return replace(timed, failed=failed, removed=removed, group_size=size, entry=entry)
 
     def padded(self, width: int) -> Runs:
         """One test, with exactly this many events."""

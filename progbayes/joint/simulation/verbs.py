@@ -72,8 +72,10 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
     if not isinstance(design, Design):
         raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")
     if isinstance(times, LifeData):
-        if times.m < times.n:
-            raise DataError("censor needs complete lifetimes, but some of these are censored.")
+        if times.m < times.n or times.entry.any():
+            raise DataError(
+                "censor needs complete lifetimes, but some of these are censored or entered late."
+            )
         if records_of(times).has_intervals:
             raise DataError(
                 "censor needs the failure times, but these fell between inspections. Fit them, and "

@@ -59,6 +59,8 @@ def why_separated(lifetime: Law, conditions: Conditions, data: Observations) -> 
                 continue
         held, signed = [np.zeros((1, axes.shape[1]))], []
         for kind, block in data.blocks.items():
+            if kind == "entered":  # each of these units has a row of another kind
+                continue
             columns = block.bases[name] @ axes
             is_open = (kind == "survived") | ((kind == "between") & (block.time == 0))
             held.append(columns[~is_open])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -117,8 +118,10 @@ def _write_above(ax: Axes, note: str) -> None:
     """The note has a strip of its own, which lifts a title that the user adds."""
     for earlier in [child for child in ax.child_axes if child.get_label() == "note"]:
         earlier.remove()
-    lines = note.rsplit(". ", 1) if len(note) > 60 else [note]
-    note = ".\n".join(label(line, 64) for line in lines)
+    lines = [note]
+    if len(note) > 60:
+        lines = re.split(r"(?<=\.) (?!.*\. )" if ". " in note else r"(?<=,) ", note, maxsplit=1)
+    note = "\n".join(label(line, 65) for line in lines)
     strip = ax.inset_axes((0, 1, 1, 0.055 * len(lines)), label="note", navigate=False)
     strip.set_axis_off()
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}

@@ -16,10 +16,13 @@ from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
 from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
+from progbayes.output.nonparametric import unbroken
 from progbayes.output.plots.canvas import Look
+from progbayes.records.observations import Observations
 from progbayes.records.records import Records
 
 _MOST_CURVES = 12
@@ -36,6 +39,27 @@ class Curve(NamedTuple):
     @property
     def name(self) -> str:
         return conditions.in_words(self.at or {})
+
+
+class Seen(NamedTuple):
+    """The units behind a curve's nonparametric estimate, and where that starts."""
+
+    units: Observations
+    start: float
+    level: float
+    """The fitted chance of surviving to the start, which the data cannot show."""
+
+    @classmethod
+    def of(cls, curve: Curve, life: Law) -> Seen:
+        start, units = unbroken(curve.units)
+        return cls(units, start, float(np.exp(-hazard_at_entry(life, np.array(start)))))
+
+
+def start_note(seen: list[Seen]) -> str:
+    """What to say if the data's estimate starts from the fitted curve."""
+    if not (starts := [one.start for one in seen if one.start]):
+        return ""
+    return "Data start from the fit" + (f", at age {starts[0]:g}" if len(seen) == 1 else "")
 
 
 def require_result(result: object, plot: str) -> Result:
@@ -128,5 +152,8 @@ def converted(result: Result, life: Law) -> Records:
     """The times at which this lifetime has run the hazard that each unit ran at its condition."""
     where, units = likelihood_of(result).conditions, likelihood_of(result).records
     own = where.bind(joint_of(result.fitted).lifetime, np.arange(len(where)))
-    times, upper = (life.time_at(own.cumulative_hazard(t)) for t in (units.times, units.upper))
-    return replace(units, times=times, upper=upper)
+    times, upper, entry = (
+        life.time_at(own.cumulative_hazard(t))
+        for t in (units.times, units.upper, result.data.entry)
+    )
+    return replace(units, times=times, upper=upper, entry=np.where(result.data.entry, entry, 0.0))

@@ -12,7 +12,6 @@ from progbayes.lifetimes.protocol import Law
 from progbayes.output import conditions
 from progbayes.output.nonparametric import plotting_positions
 from progbayes.output.plots import canvas, curves
-from progbayes.records.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +27,7 @@ def probability(
     """The failures on the fitted family's probability paper, with the fitted line and its band.
 
     Points that stray from the line in a curve speak against the family. The plotting positions
-    allow for withdrawals and for intervals.
+    allow for withdrawals, intervals and late entry.
 
     Args:
         result: A fit or a posterior.
@@ -45,7 +44,9 @@ def probability(
     lives = [curves.central(result, curve.at) for curve in shown]
     if is_converted:
         shown = [shown[0]._replace(units=curves.converted(result, lives[0]))]
-    points = [plotting_positions(Observations.of(curve.units)) for curve in shown]
+    observed = list(map(curves.Seen.of, shown, lives))
+    points = [plotting_positions(one.units) for one in observed]
+    points = [(t, 1 - x.level + x.level * p) for (t, p), x in zip(points, observed, strict=True)]
     times, seen = map(np.concatenate, zip(*points, strict=True))
     least = seen.min(initial=0.1) / 2
     most = 1 - (1 - seen.max(initial=0.0)) / 2 if len(seen) else 0.9
@@ -78,7 +79,9 @@ def probability(
         canvas.in_units(f"{'Equivalent time' if is_converted else 'Time'}{where}", result.data),
         f"Percent failed ({model_of(result).lifetime.title} scale)",
         legend,
-        note=curves.band_note(result, level, bands),
+        note=". ".join(
+            filter(None, [curves.start_note(observed), curves.band_note(result, level, bands)])
+        ),
         below=len(shown) > 2,
     )
 

@@ -10,8 +10,6 @@ from progbayes.inference.results.result import At, Result
 from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output.nonparametric import spread_out, survival_steps
 from progbayes.output.plots import canvas, curves
-from progbayes.records.observations import Observations
-from progbayes.records.records import Records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +21,7 @@ def survival(
     """The fraction surviving, with its band, over the Kaplan-Meier estimate.
 
     For inspection data that is Turnbull's estimate, which slopes where the data do not say when
-    it falls.
+    it falls. If every unit entered late, it starts from the fitted curve at the first entry.
 
     Args:
         result: A fit or a posterior.
@@ -46,8 +44,8 @@ def survival(
     ax, lowest = canvas.axes(ax), 1.0
     name = "Turnbull" if likelihood_of(result).records.has_intervals else "Kaplan–Meier"
     legend: list[tuple[Any, str]] = []
-    steps = []
-    for curve, rows in zip(shown, bands, strict=True):
+    steps, observed = [], [curves.Seen.of(x, curves.central(result, x.at)) for x in shown]
+    for curve, seen, rows in zip(shown, observed, bands, strict=True):
         # Just past a threshold a Wald bound plunges, but a later time's bound holds earlier too.
         rows[1] = np.where(np.isnan(rows[1]), np.nan, np.fmax.accumulate(rows[1, ::-1])[::-1])
         ax.fill_between(t, rows[1], rows[2], **curve.look.band)
@@ -55,7 +53,7 @@ def survival(
         legend.append((line, curve.name or curves.model_name(result)))
         lowest = min(lowest, np.fmin.reduce(rows, None))
         if len(curve.units.upper):
-            x, y = _staircase(curve.units)
+            x, y = _staircase(seen)
             colour = curve.look.colour if len(shown) > 1 else canvas.INK
             steps += ax.plot(x, y, color=colour, linewidth=0.9, label=name)
             lowest = min(lowest, y[-1])
@@ -66,7 +64,9 @@ def survival(
     fall = 1.0 if lowest < 0.4 else max(1 - lowest, 1e-12)
     ax.set_ylim(1 - 1.02 * fall, 1 + 0.02 * fall)
     ax.yaxis.set_major_formatter(canvas.number)
-    note = curves.band_note(result, level, bands)
+    note = ". ".join(
+        filter(None, [curves.start_note(observed), curves.band_note(result, level, bands)])
+    )
     if steps and len(shown) > 1:
         note = ". ".join(filter(None, [f"Thin: {name}", note]))
     elif steps:
@@ -75,9 +75,9 @@ def survival(
     return canvas.finish(ax, x_title, "Fraction surviving", legend, note=note, below=len(shown) > 2)
 
 
-def _staircase(units: Records) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of the estimate, from time 0 to the last that was seen."""
-    steps = survival_steps(Observations.of(units))
-    start, end, after = (x[spread_out(len(x), 2000)] for x in steps)
-    times = np.concatenate([[0.0], np.column_stack([start, end]).ravel(), [units.upper.max()]])
-    return times, np.repeat(np.append(1.0, after), 2)
+def _staircase(seen: curves.Seen) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the estimate, from its start to the last time that was seen."""
+    start, end, after = (x[spread_out(len(x), 2000)] for x in survival_steps(seen.units))
+    last = max(np.max(block.latest, initial=0.0) for block in seen.units.blocks.values())
+    times = np.concatenate([[seen.start], np.column_stack([start, end]).ravel(), [last]])
+    return times, seen.level * np.repeat(np.append(1.0, after), 2)

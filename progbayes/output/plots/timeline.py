@@ -57,7 +57,9 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
         _staircase(ax, records, end)
     else:
         for i, units in enumerate(lanes.values()):
-            ax.plot([0, units.upper.max()], [i, i], color=canvas.GREY, linewidth=0.8)
+            ax.plot(
+                [np.min(units.entry), units.upper.max()], [i, i], color=canvas.GREY, linewidth=0.8
+            )
             events = _events(units)
             heights = np.full(len(events.upper), float(i))
             _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
@@ -85,14 +87,20 @@ def _events(units: Records) -> Records:
 def _staircase(ax: Axes, units: Records, end: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    events = _events(units)
-    leaving = events.failed + events.removed
-    total, kept = leaving.sum(), spread_out(len(leaving), 2000)
-    left = total - np.cumsum(leaving)
-    x, y = np.append(0.0, events.upper[kept]), np.append(total, left[kept])
-    ax.plot(x, y, drawstyle="steps-post", color=canvas.GREY, linewidth=1.1)
+    events, entry = _events(units), np.broadcast_to(units.entry, len(units))
+    order, leaving = np.argsort(entry), events.failed + events.removed
+    entry, entered = entry[order], np.r_[0, np.cumsum((units.failed + units.removed)[order])]
+    gone, x = np.r_[0, np.cumsum(leaving)], np.unique(np.r_[0.0, entry, events.upper])
+    y = (
+        entered[np.searchsorted(entry, x, "right")]
+        - gone[np.searchsorted(events.upper, x, "right")]
+    )
+    x, y = np.r_[0.0, x], np.r_[entered[np.searchsorted(entry, 0, "right")], y]
+    kept = spread_out(len(x), 2000)
+    ax.plot(x[kept], y[kept], drawstyle="steps-post", color=canvas.GREY, linewidth=1.1)
+    left = entered[np.searchsorted(entry, events.upper, "right")] - gone[1:]
     _mark(ax, events, left + events.removed + events.failed / 2, left + events.removed / 2, 1, end)
-    ax.set_ylim(0, 1.08 * total)
+    ax.set_ylim(0, 1.08 * max(y.max(), (left + leaving).max()))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(canvas.number)
 

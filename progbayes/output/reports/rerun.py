@@ -53,7 +53,6 @@ def _data(script: Script, result: Result, request: Request) -> None:
     wanted = [find_column(name, table.columns) for name in names or ()]
     kept = table.select_dtypes("number") if names is None else table[[x for x in wanted if x]]
     for name in reads:
-        assert where is not None
         if (header := where.covariates.header(name)) != "test" or "test" in table:
             column = where.covariates.column(name)
             is_label = header in where.covariates.labels and column.dtype.kind in "iuf"
@@ -72,15 +71,17 @@ def _data(script: Script, result: Result, request: Request) -> None:
 
 
 def _construct(script: Script, name: str, data: LifeData, table: pd.DataFrame) -> None:
+    entry = data.entry if data.entry.any() else None
     if not records_of(data).has_intervals:
         failed = None if (data.failed == 1).all() else data.failed
-        columns = {"times": data.times, "failed": failed, "removed": data.removed}
+        columns = {"times": data.times, "failed": failed, "removed": data.removed, "entry": entry}
         _assign(script, name, "pb.LifeData", columns | {"test": records_of(data).labels}, table)
         return
     counts = np.column_stack([data.failed, data.removed])
     row, is_working = np.nonzero(counts)
     upper = np.where(is_working, np.inf, data.upper[row])
     columns = {"lower": data.times[row], "upper": upper, "count": counts[row, is_working]}
+    columns["entry"] = None if entry is None else entry[row]
     _assign(script, name, "pb.LifeData.from_intervals", columns, table.iloc[row])
 
 
@@ -111,19 +112,23 @@ def _list(script: Script, lead: str, values: Any) -> str:
 
 
 def _read(script: Script, data: LifeData, request: Request) -> None:
-    file = request.file or records_of(data).file
-    options = "".join(f", {k}={script.spell(x)}" for k, x in request.reading.items())
+    records, reading = records_of(data), dict(request.reading)
+    file, headers = request.file or records.file, getattr(records.origin, "headers", {})
     if request.file in (None, "-"):
         if file and Path(file).suffix[1:].isalnum():
             script.remarks.append(
                 "Run it beside the data's file, with any options that pb.read had."
             )
         else:
-            file, options = "data.csv", "" if records_of(data).labels is None else ", test='test'"
+            file, headers = "data.csv", {}
+            reading = {} if records.labels is None else {"test": "test"}
             script.remarks.append(
                 "The data are too many to list. First save them, with "
                 "data.to_frame().to_csv('data.csv', index=False)."
             )
+    if records.late_units:
+        reading.setdefault("entry", headers.get("entry", "entry"))
+    options = "".join(f", {k}={script.spell(x)}" for k, x in reading.items())
     script.lines += [
         f"data = pb.read({file!r}{options})",
         f"assert (data.n, data.m) == ({data.n}, {data.m}), 'these are other data'",

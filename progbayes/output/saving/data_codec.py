@@ -38,6 +38,8 @@ def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
     if np.any(data.group_size != 1):
         sizes = np.broadcast_to(data.group_size, len(data))
         plain["group_sizes"], arrays.format = arrays.put(sizes), 2
+    if data.late_units:
+        plain["entry"], arrays.format = arrays.put(data.entry), 2
     return plain
 
 
@@ -52,7 +54,9 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     labels = plain["labels"] and _decode_column(plain["labels"], arrays).to_numpy()
     sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else 1
     rows = arrays.get(plain["rows"])
-    return life_data(Records(times, upper, failed, removed, sizes, labels, table, origin, rows))
+    entry = arrays.get(plain["entry"]) if "entry" in plain else None
+    records = Records(times, upper, failed, removed, sizes, labels, table, origin, rows)
+    return life_data(records.entering(columns.entry(entry, Origin(), len(times)), Origin()))
 
 
 def encode_frame(frame: pd.DataFrame, arrays: Arrays) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.joint.codec import Decoder, encode
+from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.output.saving.container import Arrays
 from progbayes.output.saving.data_codec import decode_data, decode_frame, encode_data, encode_frame
@@ -82,7 +83,7 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
     )
     draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
     simulator = Simulator(
-        decoder(plain["model"]),
+        joint_of(decoder(plain["model"])),
         draws,
         plain["data"] and records_of(decode_data(plain["data"], arrays)),
     )

@@ -169,8 +169,8 @@ def _require_suitable(result: Result, design: Schedule) -> None:
     data, likelihood = result.data, likelihood_of(result)
     if not likelihood.is_plain:
         raise ModelError(
-            "a running test is one test of like units, with exact failure times. Leave out the "
-            "design, to forecast the survivors alone."
+            "a running test is one test of like units that started together, with exact failure "
+            "times. Leave out the design, to forecast the survivors alone."
         )
     if data.n != design.n:
         raise DataError(

@@ -39,7 +39,7 @@ class Ends(NamedTuple):
 
 def unit_of_times(table: Sheet, roles: dict[str, str]) -> str:
     """The unit that the times are in, or "" if none is stated. Its columns must agree on it."""
-    timed = ("time", "lower", "upper", "start", "failing", "working")
+    timed = ("time", "lower", "upper", "start", "entry", "failing", "working")
     headers = [roles[role] for role in timed if role in roles]
     if any(dates.holds_dates(table[header]) for header in headers):
         return "days"
@@ -77,6 +77,27 @@ def read_ends(numbers: Numbers, roles: dict[str, str], calendar: Calendar) -> En
     lower = columns.times("lower", np.where(no_lower, 0, lower), origin)
     upper = columns.ends(np.where(no_upper, np.inf, upper), lower, origin)
     return Ends(header, lower, upper, is_marked, is_running)
+
+
+def read_entry(numbers: Numbers, roles: dict[str, str], dayfirst: bool | None) -> np.ndarray | None:
+    """The age at each row's entry. A unit that started after a date of entry was seen from new."""
+    if "entry" not in roles:
+        return None
+    table, cells = numbers.table, numbers.table[roles["entry"]]
+    if not dates.holds_dates(cells):
+        ages = _lengths(numbers, cells, MISSING)
+    elif "start" in roles:
+        # The other dates may be those that show whether the day comes first.
+        ends = [table[roles[role]] for role in ("time", "lower", "upper") if role in roles]
+        ends = [
+            replace(x.spelt, values=pc.if_else(x.matches(dates.DATE), x.text, "")) for x in ends
+        ]
+        ages = np.maximum(
+            dates.days_since(table, table[roles["start"]], [cells, *ends], dayfirst)[0], 0
+        )
+    else:
+        ages = _elapsed(numbers, roles, [cells], dayfirst, "")[0]  # which asks for start=
+    return columns.entry(ages, table.origin._replace(headers=roles), len(table))
 
 
 def _run_until(

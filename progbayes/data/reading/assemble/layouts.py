@@ -79,9 +79,21 @@ def interpret(
     else:
         removed = outcomes.known_removals(tally, "removed" in named)
         settled = closing.warn_of_missing(tally)
+    entry = clock.read_entry(numbers, roles, calendar.dayfirst)
     if has_ends_alone and not (has_kinds and (fates % 2 == 0).all()):
+        if entry is not None and np.ptp(entry):
+            raise DataError(
+                f"the units of {table.name} entered at different ages, so it is not plain which "
+                "inspections each had. Add a column of the inspection before each row's, and name "
+                "it with lower=."
+            )
         lower = np.where(fates == LEFT, 0, inspections.interval_starts(tally))
-    data = _assemble(tally, lower, removed.astype(np.int64, copy=False), frame)
+    if entry is not None and np.ptp(entry) and removed.sum() > tally.known.sum():
+        raise DataError(
+            f"n is {n}, which is more than the rows of {table.name} hold, and the entry times of "
+            "the others are unknown. Give them rows of their own."
+        )
+    data = _assemble(tally, lower, removed.astype(np.int64, copy=False), frame, entry)
     is_stated = n is not None or data.m < data.n or bool((upper > lower).all())
     warn_of_unused(
         tally, is_stated or bool(roles.keys() & {"status", "removed", "failing"}), settled
@@ -94,7 +106,11 @@ def _names_modes(table: Sheet, roles: dict[str, str], header: str) -> bool:
 
 
 def _assemble(
-    tally: Tally, lower: np.ndarray, removed: np.ndarray, frame: pd.DataFrame
+    tally: Tally,
+    lower: np.ndarray,
+    removed: np.ndarray,
+    frame: pd.DataFrame,
+    entry: np.ndarray | None,
 ) -> LifeData:
     """Units that were removed at the end of an interval get a row of their own, at that time."""
     table, upper, failed, labels = tally.table, tally.ends, tally.failed, tally.labels
@@ -104,10 +120,11 @@ def _assemble(
         headers=tally.roles, unit=clock.unit_of_times(table, tally.roles)
     )
     records = Records(lower, upper, failed, removed, labels=labels, table=frame, origin=origin)
+    records = records.entering(entry, origin)
     if len(leaving := np.flatnonzero((upper > lower) & (removed > 0))):
         records = replace(
             records.take(np.r_[np.arange(len(table)), leaving]),
-            times=np.r_[lower, upper[leaving]],
+            times=np.r_[records.times, upper[leaving]],
             failed=np.r_[failed, np.zeros_like(leaving)],
             removed=np.r_[removed * (upper == lower), removed[leaving]],
         )

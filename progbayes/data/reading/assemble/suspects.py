@@ -61,8 +61,8 @@ def _doubt(tally: Tally, header: str, has_outcomes: bool, is_suspect: bool) -> s
     if _could_be_entry(tally, header):
         starts = f"If it holds the starts of the intervals, give lower={name}. " * tally.is_log
         return (
-            f"{start} could be an entry time: the age of each unit when observation began. The fit "
-            f"takes all units as seen from age 0, which is wrong if they were not. {starts}If it "
+            f"{start} could be an entry time: the age of each unit when observation began. If so, "
+            f"give entry={name}, or the fit takes all units as seen from age 0. {starts}If it "
             f"is something else, give covariates={name}."
         )
     if is_text and not has_outcomes and is_among(header, _CAUSE) and cells.matches(MISSING).any():

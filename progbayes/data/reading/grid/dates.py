@@ -20,7 +20,7 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = r"\d{4}[-/.]\d\d?[-/.]\d\d?"
 _YEAR_LAST = r"\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[/.]\d\d?[/.]\d\d"
 _IN_WORDS = rf"\d\d?\.?[- ]?{_MONTH}[-, ]*(\d\d)?\d\d|{_MONTH} \d\d?,? \d{{4}}"
-_DATE = rf"({_YEAR_FIRST}|{_YEAR_LAST}|{_IN_WORDS}){_CLOCK}"
+DATE = rf"({_YEAR_FIRST}|{_YEAR_LAST}|{_IN_WORDS}){_CLOCK}"
 _DURATION = r"\d+:[0-5]\d:[0-5]\d(\.\d+)?"
 _PARTS = r"^(\d\d?)[-/.](\d\d?)[-/.](\d+)"
 
@@ -33,7 +33,7 @@ def _first(cells: Cells) -> str:
 
 def holds_dates(cells: Cells) -> bool:
     """Whether a column is one of dates."""
-    return not cells.is_numeric and bool(re.fullmatch(_DATE, _first(cells), re.IGNORECASE))
+    return not cells.is_numeric and bool(re.fullmatch(DATE, _first(cells), re.IGNORECASE))
 
 
 def holds_durations(cells: Cells) -> bool:
@@ -55,7 +55,7 @@ def days_since(
     """The days from the start to each end. An end that is left out is NaN."""
     columns = [start, *ends]
     for cells in columns:
-        pattern = _DATE if cells is start else f"{_DATE}|{MISSING}"
+        pattern = DATE if cells is start else f"{DATE}|{MISSING}"
         table.require(cells.matches(pattern), cells, "a date, such as 2024-01-31")
     zoned = [cells.matches(rf".*:.*({_ZONE})") for cells in columns]
     for cells, has_zone in zip(columns, zoned, strict=True):
@@ -86,7 +86,7 @@ def _is_day_first(columns: Sequence[Cells], table: Sheet) -> bool:
 def _moments(cells: Cells, table: Sheet, dayfirst: bool) -> pd.DatetimeIndex:
     coded = cells.text.dictionary_encode()
     text, index = coded.dictionary, coded.indices.to_numpy()
-    is_date = matches(text, _DATE)
+    is_date = matches(text, DATE)
     # Put the year first, so that the parser has no order to guess.
     short = r"^(\d\d?[/.]\d\d?[/.])"
     text = pc.replace_substring_regex(text, short + r"([0-6]\d)\b", r"\120\2")

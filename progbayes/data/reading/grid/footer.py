@@ -36,7 +36,7 @@ def without_footer(table: Sheet, roles: dict[str, str]) -> Sheet:
     A row of totals that add up is dropped quietly, and any other with a warning.
     """
     measured = [header for role, header in roles.items() if role != "test"]
-    times = [roles[role] for role in ("time", "lower", "upper") if role in roles]
+    times = [roles[role] for role in ("time", "lower", "upper", "entry") if role in roles]
     end = len(table)
     while end > max(len(table) - _MOST_ROWS, 1) and _kind(table, end - 1, measured, times):
         end -= 1

@@ -44,7 +44,11 @@ def assign_roles(table: Sheet, named: Named) -> dict[str, str]:
             f"one column of {table.name} is named twice; give each role its own column."
         )
     own = own_columns(table)
-    if named.keys() <= {"test"} and own and not {roles.get("test"), *table.spared} & set(own):
+    if (
+        named.keys() <= {"test", "entry"}
+        and own
+        and not {*roles.values(), *table.spared} & set(own)
+    ):
         return roles | {header: header for header in own}
     found: dict[str, list[str]] = {}
     for header in table.headers:
@@ -201,7 +205,8 @@ class _Chooser:
             raise DataError(
                 f"in {table.name}, {quoted(start)} and {quoted(end)} may be readings of a clock, "
                 f"or the ends of an interval. For a clock, give start={quoted(start)}; for "
-                f"intervals, lower={quoted(start)}. Units that entered late cannot be fitted."
+                f"intervals, lower={quoted(start)}; for the ages between which each unit was "
+                f"observed, entry={quoted(start)} and time={quoted(end)}."
             )
         else:
             roles["lower"], roles["upper"] = start, roles.pop("time")
