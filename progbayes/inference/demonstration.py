@@ -110,8 +110,7 @@ def demonstrate(
     lifetime, m = likelihood.model.lifetime, likelihood.data.m
     if not isinstance(result, Fit) and (ignored := ignored_priors(likelihood.model)):
         warn(ignored)
-    if at is not None or likelihood.conditions:
-        Conditions.stated(lifetime, at).only_one()
+    Conditions.stated(lifetime, at).only_one()
     if not lifetime.free():
         known = float(lifetime.owner.at(at or {}).quantile(p))
         return Demonstration(*asked, known, float(known >= life), "exact")

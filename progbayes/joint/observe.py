@@ -171,10 +171,8 @@ class Likelihood:
         # The formula fails first where a parameter is extreme.
         extremes = [int(f(x)) for x in columns.values() for f in (np.argmin, np.argmax)]
         sets = np.unique(extremes or [0])
-        if not self.conditions:
-            require_valid(lifetime.bind({k: x[sets] for k, x in columns.items()}), where, FitError)
-            return
         rows = [f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)]
+        rows = rows or [0]
         sets, rows = (x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(rows))[:50]))
         bound = lifetime.bind({name: x[sets] for name, x in columns.items()})
         require_valid(self.conditions.bind(bound, rows), where, FitError)

@@ -18,6 +18,7 @@ BENCHMARKS = [
     "reporting",
     "studying",
     "looping",
+    "scaling",
 ]
 
 

@@ -39,7 +39,7 @@ def compare(title, path, options):
     best = best_times(
         {"ours": lambda: pb.read(path), "pandas": lambda: pd.read_csv(path, **options)}
     )
-    report(f"A million rows, {title}", best["ours"], best["pandas"], "pandas.read_csv", 1 / 3)
+    report(f"A million rows, {title}", best["ours"], best["pandas"], "pandas.read_csv", 1 / 5)
 
 
 def growth(small, large):

@@ -58,6 +58,12 @@ def test_fit_without_bayes_never_imports_pymc(fluid):
     assert output.endswith("[]\n")
 
 
+def test_a_prior_that_the_fit_ignores_draws_a_warning(fluid):
+    report = json.loads(run("fit", fluid, "--lifetime", "weibull(between(2, 3))", "--json").stdout)
+    assert any("the prior of shape was ignored" in warning for warning in report["warnings"])
+    assert report["mle"]["params"]["shape"] == pytest.approx(0.97432336)
+
+
 def test_a_rule_without_an_estimate_leaves_the_lifetime(tmp_path):
     (tmp_path / "a.csv").write_text("time,removed\n1,0\n2,0\n4,6\n")
     result = run("fit", tmp_path / "a.csv", "--removal", "glm", "--json")

@@ -141,7 +141,7 @@ def test_the_mean_and_the_general_methods(life):
         np.testing.assert_allclose(
             numerics.invert(Law(life), HAZARDS), life._time_at(HAZARDS), 1e-12
         )
-    try_formulas(life)
+    try_formulas(Law(life))
 
 
 @pytest.mark.parametrize(

@@ -61,11 +61,9 @@ def data_doubts(likelihood: Likelihood, values: Mapping[str, float]) -> list[str
             "does not say so, which makes its lifetime that of a whole group. Give it the design, "
             "with group_size=, as in pb.Model(lifetime, data.design)."
         )
-    if conditions := likelihood.conditions:
-        doubts += _like_levels(conditions)
-        doubts += _kelvin(conditions)
-        doubts += [*_heat(conditions, values), *_steps(likelihood, conditions)][:1]
-    return doubts
+    conditions = likelihood.conditions
+    doubts += [*_like_levels(conditions), *_kelvin(conditions)]
+    return doubts + [*_heat(conditions, values), *_steps(likelihood, conditions)][:1]
 
 
 def _like_levels(conditions: Conditions) -> Iterator[str]:

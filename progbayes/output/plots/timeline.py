@@ -90,7 +90,7 @@ def _staircase(ax: Axes, units: Records, end: float) -> None:
     events, entry = _events(units), np.broadcast_to(units.entry, len(units))
     order, leaving = np.argsort(entry), events.failed + events.removed
     entry, entered = entry[order], np.r_[0, np.cumsum((units.failed + units.removed)[order])]
-    gone, x = np.r_[0, np.cumsum(leaving)], np.unique(np.r_[0.0, entry, events.upper])
+    gone, x = np.r_[0, np.cumsum(leaving)], np.unique(np.r_[entry[entry > 0], events.upper])
     y = (
         entered[np.searchsorted(entry, x, "right")]
         - gone[np.searchsorted(events.upper, x, "right")]

@@ -60,9 +60,15 @@ def _doubt(tally: Tally, header: str, has_outcomes: bool, is_suspect: bool) -> s
         return f"{cell}, but the row was read as a failure. Correct it, or give covariates={name}."
     if _could_be_entry(tally, header):
         starts = f"If it holds the starts of the intervals, give lower={name}. " * tally.is_log
+        has_ends_alone = "upper" in tally.roles and "lower" not in tally.roles
+        how = (
+            "add a column of the intervals' starts and name both"
+            if has_ends_alone
+            else f"give entry={name}"
+        )
         return (
             f"{start} could be an entry time: the age of each unit when observation began. If so, "
-            f"give entry={name}, or the fit takes all units as seen from age 0. {starts}If it "
+            f"{how}, or the fit takes all units as seen from age 0. {starts}If it "
             f"is something else, give covariates={name}."
         )
     if is_text and not has_outcomes and is_among(header, _CAUSE) and cells.matches(MISSING).any():
