@@ -58,7 +58,7 @@ class Block(NamedTuple):
             name: x[rows] if isinstance(rows, slice) else x.T.take(rows, 1).T
             for name, x in self.bases.items()
         }
-        time, weight, end, row = (None if x is None else x[..., rows] for x in self[:4])
+        time, weight, end, row = [None if x is None else x[..., rows] for x in self[:4]]
         return Block(time, weight, end, row, bases)
 
     @property
@@ -267,7 +267,7 @@ def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
     times, upper, failed, group = events.times, events.upper, events.failed, events.group_size
     rows, has_aged = np.arange(times.shape[-1]), times > 0
     survived = Block(times, events.removed * has_aged * group, row=rows)
-    if np.any(group != 1):
+    if np.not_equal(group, 1).any():
         others = Block(times, failed * has_aged * (group - 1))
         if merge:
             survived = survived._replace(weight=survived.weight + others.weight)
@@ -277,7 +277,7 @@ def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
     if upper is not times and (between := failed * (upper > times)).any():
         blocks["failed"] = Block(times, failed * (upper == times), row=rows)
         blocks["between"] = Block(times, between, upper, rows)
-    if np.any(is_late := events.entry > 0):
+    if (is_late := np.greater(events.entry, 0)).any():
         units = (failed + events.removed) * is_late * group
         blocks["entered"] = Block(np.broadcast_to(events.entry, times.shape), units, row=rows)
     return blocks
@@ -317,8 +317,8 @@ def _by_time(block: Block) -> Block:
 
 def _joined(*blocks: Block) -> Block:
     """The times and weights of several blocks, end to end."""
-    time, weight = (np.concatenate([block[i] for block in blocks], -1) for i in (0, 1))
-    return Block(time, weight)
+    time = np.concatenate([block.time for block in blocks], -1)
+    return Block(time, np.concatenate([block.weight for block in blocks], -1))
 
 
 def _merged(block: Block) -> Block:

@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,31 +58,40 @@ class Records:
 
     def in_order(self) -> Records:
         """Read-only, and without rows that have no unit. Rows that tie keep their order."""
-        has_units = (self.failed > 0) | (self.removed > 0)
-        if not has_units.any():
+        has_units, records = (self.failed > 0) | (self.removed > 0), self
+        if not has_units.all():
+            records = self.take(np.flatnonzero(has_units))
+        if not len(records):
             raise DataError("the data must hold at least one unit.")
-        has_intervals = self.has_intervals and (self.upper > self.times)[has_units].any()
-        keys = [self.upper, self.times] if has_intervals else [self.times]
-        keys += [] if self.labels is None else [pd.factorize(self.labels, sort=True)[0]]
-        rows = np.lexsort(keys)
-        records = self if has_intervals else replace(self, upper=self.times)
-        records = records.take(rows[has_units[rows]])
+        keys = _sort_keys(records.times)
+        if records.has_intervals:
+            keys = _sort_keys(records.upper) + keys
+        elif records.upper is not records.times:
+            records = replace(records, upper=records.times)
+        if records.labels is not None:
+            keys.append(pd.factorize(records.labels, sort=True)[0])
+        records = records.take(np.lexsort(keys))
         for column in (getattr(records, name) for name in _BY_ROW):
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
         return records
 
-    def take(self, rows: Any) -> Records:
+    def take(self, rows: slice | np.ndarray) -> Records:
         """Some rows, by a slice, a mask or their numbers. They remember where they came from."""
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(len(self)))
+        elif rows.dtype == bool:
+            rows = np.flatnonzero(rows)
         given = {name: getattr(self, name) for name in _BY_ROW}
-        taken = {name: x[rows] for name, x in given.items() if isinstance(x, np.ndarray)}
         if self.upper is self.times:
-            taken["upper"] = taken["times"]
+            del given["upper"]
+        taken = {name: x.take(rows) for name, x in given.items() if isinstance(x, np.ndarray)}
+        taken.setdefault("upper", taken["times"])
         table = None
         if self.table is not None and len(self.table.columns):
-            table = self.table.iloc[rows].reset_index(drop=True)
-        sources = np.arange(len(self)) if self.sources is None else self.sources
-        return replace(self, **taken, table=table, sources=sources[rows])
+            table = self.table.take(rows).reset_index(drop=True)
+        sources = rows if self.sources is None else self.sources[rows]
+        return replace(self, **taken, table=table, sources=sources)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -130,8 +138,7 @@ class Records:
             return {None: self}
         runs = self.test_rows
         names = pd.Index(self.labels[[run.start for run in runs]], tupleize_cols=False).tolist()
-        sources = np.arange(len(self)) if self.sources is None else self.sources
-        unlabelled = replace(self, labels=None, sources=sources)
+        unlabelled = replace(self, labels=None)
         return dict(zip(names, map(unlabelled.take, runs), strict=True))
 
     @cached_property
@@ -183,6 +190,11 @@ class Records:
         if self.late_units:
             units += f" ({self.late_units:,} entered late)"
         return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
+
+
+def _sort_keys(times: np.ndarray) -> list[np.ndarray]:
+    """For ``np.lexsort``: times sort as their 16-bit words do, and three times as fast."""
+    return list((times + 0.0).astype("<f8", copy=False).view("<u2").reshape(-1, 4).T)
 
 
 class HasRecords:

@@ -80,7 +80,7 @@ def _of_parameters(peaks: Peaks) -> Linearised:
     """A parameter is a coordinate, so it needs no differences. Its range may vary by lane."""
     objective, lanes, x, hessian = peaks
     line, axes = objective.centre + x @ objective.axes.T, objective.axes
-    errors = np.sqrt(np.einsum("ij,ljk,ik->li", axes, np.linalg.inv(-hessian), axes))
+    errors = np.sqrt(np.vecdot(np.tensordot(np.linalg.inv(-hessian), axes, (1, 1)).mT, axes))
     # A prior may narrow the optimiser's links, but not the interval's.
     links = in_lanes(parameter_links(objective.factor, {}, objective.names), lanes)
     values = [

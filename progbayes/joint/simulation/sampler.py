@@ -85,7 +85,7 @@ def run(
         spare = spare - removed[i]
     times[-1], removed[-1] = next_failure(spare + 1), spare
     times = times.T
-    tests = Runs(times, times, np.ones((size, m), dtype=bool), removed.T, design.group_size)
+    tests = Runs(times, times, np.ones_like(times, dtype=bool), removed.T, design.group_size)
     return _obey_clock(tests, next_failure, design) if design.has_clock else tests
 
 
@@ -119,7 +119,7 @@ def _sample_fixed(lifetime: Law, design: Schedule, rng: np.random.Generator, siz
     at_risk = np.cumsum(scheme[::-1] + 1.0)[::-1] * design.group_size
     spacings = rng.standard_exponential((design.m, size)) / at_risk[:, None]
     times = lifetime.time_at(np.cumsum(spacings, 0)).T
-    failed, removed = np.ones(times.shape, dtype=bool), np.tile(scheme, (size, 1))
+    failed, removed = np.ones_like(times, dtype=bool), np.tile(scheme, (size, 1))
     return Runs(times, times, failed, removed, design.group_size)
 
 
