@@ -28,7 +28,15 @@ def peers_python():
     python = folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     if not folder.exists():
         venv.create(folder, with_pip=True)
-    peers = ["surpyval", "lifelines", "reliability", "pyarrow", "xarray"]
+    peers = [
+        "surpyval",
+        "lifelines",
+        "reliability",
+        "pyarrow",
+        "xarray",
+        "beautifulsoup4",
+        "pytest",
+    ]
     subprocess.run([python, "-m", "pip", "install", "--quiet", *peers], check=True)
     return python
 
