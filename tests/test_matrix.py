@@ -485,7 +485,7 @@ def command(kind, tmp_path):
     close(kind.point(estimates), Oracle(kind.data).maximum(kind.peak))
 
 
-_SLOW = ("nuts", "report", "command")
+_SLOW = ("bootstrap", "exact", "nuts", "report", "command")
 CELLS = [
     pytest.param(name, kind, marks=[pytest.mark.slow] * (name in _SLOW and kind != "late"))
     for name in VERBS

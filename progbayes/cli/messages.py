@@ -26,7 +26,8 @@ _PHRASES = {
 _ITEM = r"\"[^\"]*\"|'[^']*'|[^,\s]+"
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|(?<= )n)="
+    r"lower|upper|start|entry|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
+    r"(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 

@@ -133,7 +133,8 @@ def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
     doubts = []
     if not likelihood.data.m and solutions[0].estimates:
         doubts.append("there are no failures, so the prior decides these estimates.")
-    plain = likelihood.model.lifetime.family().parameters if likelihood.conditions else ()
+    may_run_far = likelihood.conditions or likelihood.records.late_units
+    plain = likelihood.model.lifetime.family().parameters if may_run_far else ()
     coordinates = zip(solutions[0].objective.names, solutions[0].x, strict=True)
     if vast := [name for name, x in coordinates if name in plain and abs(x) > 40]:
         doubts.append(

@@ -171,9 +171,11 @@ class Likelihood:
         # The formula fails first where a parameter is extreme.
         extremes = [int(f(x)) for x in columns.values() for f in (np.argmin, np.argmax)]
         sets = np.unique(extremes or [0])
-        rows = [f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)]
+        ends: list[Any] = [
+            f(x, 0) for x in self.conditions.matrices.values() for f in (np.argmin, np.argmax)
+        ]
         sets, rows = (
-            x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(rows or [0]))[:50])
+            x.ravel() for x in np.meshgrid(sets[:20], np.unique(np.hstack(ends or [0]))[:50])
         )
         bound = lifetime.bind({name: x[sets] for name, x in columns.items()})
         require_valid(self.conditions.bind(bound, rows), where, FitError)

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,11 @@ class Records:
             raise origin.refuse(
                 row if self.sources is None else self.sources[row], "entry", entry[row], need
             )
+        if (entry == self.upper).all():
+            raise DataError(
+                "every entry equals its row's time, so no unit was ever at risk. The entry is the "
+                "age at which observation began, and the time the age at which it ended."
+            )
         times = np.maximum(self.times, entry) if self.has_intervals else self.times
         return replace(self, times=times, entry=entry)
 
@@ -85,7 +91,9 @@ class Records:
         given = {name: getattr(self, name) for name in _BY_ROW}
         if self.upper is self.times:
             del given["upper"]
-        taken = {name: x.take(rows) for name, x in given.items() if isinstance(x, np.ndarray)}
+        taken: dict[str, Any] = {
+            name: x.take(rows) for name, x in given.items() if isinstance(x, np.ndarray)
+        }
         taken.setdefault("upper", taken["times"])
         table = None
         if self.table is not None and len(self.table.columns):

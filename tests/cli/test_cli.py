@@ -58,6 +58,12 @@ def test_fit_without_bayes_never_imports_pymc(fluid):
     assert output.endswith("[]\n")
 
 
+def test_the_remedy_for_entry_times_is_a_flag():
+    arguments = ["fit", CASES / "field" / "entry_age.csv", "--time", "Age (years)"]
+    assert 'give --entry "Entry age (years)"' in run(*arguments).stderr
+    assert "Warning" not in run(*arguments, "--entry", "Entry age (years)").stderr
+
+
 def test_a_prior_that_the_fit_ignores_draws_a_warning(fluid):
     report = json.loads(run("fit", fluid, "--lifetime", "weibull(between(2, 3))", "--json").stdout)
     assert any("the prior of shape was ignored" in warning for warning in report["warnings"])

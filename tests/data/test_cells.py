@@ -143,6 +143,26 @@ def test_a_column_that_could_be_entry_times(header):
     assert not doubts(content, time="Age (years)", covariates=header)[1]
 
 
+@pytest.mark.parametrize("header", ["Age at purchase (years)", "Baseline age"])
+def test_entry_times_in_whole_years(header):
+    content = f"Age (years),Status,{header}\n8.6,F,1\n9.1,S,2\n9.7,F,3\n11,S,2"
+    assert f'"{header}" could be an entry time' in doubts(content, time="Age (years)")[1]
+
+
+@pytest.mark.parametrize("kinds", ["Left,Exact,Right", "Left censored,Failed,Right censored"])
+def test_kinds_of_observation_beside_a_status(kinds):
+    rows = map(",".join, zip(("210,F", "480,F", "530,S"), kinds.split(","), strict=True))
+    content = "Hours,Status,Obs\n" + "\n".join(rows)
+    assert 'give status="Obs"' in doubts(content)[1]
+    assert doubts(content, status="Obs")[0].times[0] == 0
+
+
+@pytest.mark.parametrize("word", ["Intact", "In service", "Alive", "None", ""])
+def test_a_word_for_survivors_among_findings(word):
+    content = f"Hours,Symptom\n210,Crack\n480,Wear\n530,{word}\n790,Leak\n900,{word}"
+    assert "every row of the file was read as a failure" in doubts(content)[1]
+
+
 @pytest.mark.parametrize(
     ("header", "cells"),
     [("Temp", "85 105 125"), ("q", "1 2 3"), ("q", "50 700 90"), ("Length (mm)", "70 95 81")],

@@ -55,6 +55,7 @@ def test_entry_at_zero_is_no_entry():
     ("entry", "words"),
     [
         ([1, 6], 'row 2: "entry" is 6; it must be before the row\'s time, 5.*not the time since'),
+        ([3, 5], "no unit was ever at risk"),
         ([-1, 0], 'row 1: "entry" is -1'),
         ([0, np.nan], "row 2.*missing.*0 for units that were observed from new"),
         ([0, 1, 2], '"entry" has 3 values'),
@@ -169,6 +170,28 @@ def test_inspections_at_common_ages_are_replicated():
     assert {*again.times, *again.upper} <= {*ages} and (again.times >= again.entry).all()
 
 
+def test_an_entry_between_inspections_starts_its_units_first_interval():
+    data = pb.LifeData.from_intervals(
+        [0, 10, 20, 30] * 2,
+        [10, 20, 30, np.inf] * 2,
+        count=[10, 5, 3, 2, 3, 50, 30, 20],
+        entry=[0] * 4 + [9.5] * 4,
+    )
+    fit = pb.mle(pb.Weibull(), data)
+    replicates = [pb.simulate(fit, seed=i) for i in range(60)]
+    assert {t for x in replicates for t in x.times[x.entry > 0]} == {9.5, 10, 20, 30}
+    scores = np.array([Oracle(x).score(np.log(fit.params.to_numpy())) for x in replicates])
+    assert (np.abs(scores.mean(0)) < 4 * stats.sem(scores)).all()
+
+
+def test_a_threshold_with_no_sound_peak():
+    times = [1.01, 1.02, 1.05, 1.3, 2, 9]
+    with pytest.raises(pb.FitError, match='Use method="corrected", or use'):
+        pb.mle(pb.Weibull3(), pb.LifeData(times, entry=[0] * 5 + [0.5]))
+    with pytest.warns(pb.ProgbayesWarning, match="scale is so extreme"):
+        pb.mle(pb.Weibull3(), pb.LifeData(times, entry=0.5))
+
+
 def test_a_check_finds_the_wrong_family():
     data = fleet(pb.Weibull(4, 10), 400)
     wrong, right = (pb.check(pb.mle(x, data), seed=1) for x in (pb.Exponential(), pb.Weibull()))
@@ -215,6 +238,11 @@ def test_the_field_file():
     [
         ("Age in;Age out;Status\n0;10;F\n2,5;12,5;S\n", {"time": "Age out", "entry": "Age in"}),
         ("start,stop,event\n0,10,1\n2.5,12.5,0\nTotal,,1", {"time": "stop", "entry": "start"}),
+        (
+            "on,entry (days),off,status\n2024-01-01 00:00,0,2024-01-11 00:00,F\n"
+            "2024-01-01 00:00,2.5,2024-01-13 12:00,S\n",
+            {"start": "on", "time": "off", "entry": "entry (days)"},
+        ),
         ("time,failed,removed,entry\n10,1,0,0\n12.5,0,1,2.5\n", {"entry": "entry"}),
         (
             "Installed,First seen,End date,Status\n"
@@ -234,6 +262,12 @@ def test_files(text, options):
         ("time,status,in\n3,1,1\n2,1,4\n", {}, r'line 3.*"in" is 4'),
         ("time,status,in\n3,1,1\n2,1,\n", {}, "line 3.*observed from new"),
         ("time,status,in\n3,1,2024-01-01\n2,1,2024-01-02\n", {}, "start="),
+        ("on,in,off\n100,150,300\n90,95,200\n", {"start": "on", "time": "off"}, "same clock"),
+        (
+            "on,in,off\n1990-01-01,10,2005-01-01\n",
+            {"start": "on", "time": "off"},
+            "not stated in days",
+        ),
         ("time,in\n3,1\n4,2\n", {"n": 5}, "entry times of the others are unknown"),
         (
             "at,failed,removed,in\n3,1,1,1\n4,2,1,2\n",

@@ -10,6 +10,7 @@ from progbayes.core.errors import listing
 from progbayes.inference.fitting.newton import Maxima
 from progbayes.inference.fitting.objective import Objective
 from progbayes.lifetimes.traits import traits_of
+from progbayes.records.observations import Observations
 
 FAR = 8.0
 """A coordinate past this, in a lane that did not converge, is heading for the end of its range."""
@@ -17,11 +18,13 @@ FAR = 8.0
 _REMEDY = "Fix one of the parameters, or give them priors and use pb.sample"
 
 
-def unbounded(name: str, end: float) -> str:
+def unbounded(name: str, end: float, data: Observations) -> str:
     """The cause when the likelihood has a spike at a threshold's end, and no peak elsewhere."""
+    methods = ['method="corrected"'] + ['method="spacings"'] * ("entered" not in data.blocks)
+    others = f"Use {' or '.join(methods)}, or use" if data.has_like_exact_lives else "Use"
     return (
         f"it is unbounded as {name} approaches the observed time {end:g}, and has no local maximum "
-        'away from there. Use method="corrected" or method="spacings", or use pb.sample'
+        f"away from there. {others} pb.sample"
     )
 
 

@@ -152,7 +152,7 @@ def _best_of(objective: Objective, found: Maxima) -> Solution:
             elif end in thresholds.get(name, ()) and not objective.factor.rewrite:
                 # This spike is always there, and "the MLE" means the best peak away from it.
                 running &= ~heading
-                reasons.append(causes.unbounded(name, end))
+                reasons.append(causes.unbounded(name, end, objective.factor.data))
     best = max(maxima, key=lambda solution: solution.value, default=None)
     lane = int(np.argmax(np.where(running, found.value, -np.inf)))
     if best and (not running[lane] or best.value > found.value[lane] - 1e-6):

@@ -14,6 +14,7 @@ from progbayes.inference.fitting.newton import Derivatives, maximise
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.intervals.quick_profile import quick_profile_bound
 
 _FAR = 150.0
 """A profile that is still above the cut this far from the estimate is taken to stay there."""
@@ -37,6 +38,13 @@ def profile_bounds(
         if (lost := np.isnan(bounds)).any():
             asked = (x[lost] for x in (which, z, estimate, se))
             bounds[lost] = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
+    factor = solution.objective.factor
+    if factor.shortcuts.ranges() and not factor.rewrite:
+        # A climb can stray into a threshold's spike, where Newton's method stays on the branch.
+        for i in np.flatnonzero(np.isinf(bounds)).tolist():
+            with np.errstate(all="ignore"):
+                (bound,) = quick_profile_bound(solution.peaks, quantity, which[i], z[i])
+            bounds[i] = bounds[i] if np.isnan(bound) else bound
     return bounds
 
 

@@ -66,9 +66,12 @@ class ObservedCensoring:
         codes = next((x[rows] for x in groupings if len(np.unique(x[rows])) <= most), rows * 0)
         # Inspections may follow each unit's entry, or come at the same ages for all.
         for origin in (entry, 0 * entry):
-            if strata := _strata(
-                _since(origin, times), _since(origin, upper), failed, codes, data.has_intervals
-            ):
+            lower, later = (_since(origin, x) for x in (times, upper))
+            if origin is not entry:
+                # An entry is no inspection, so the one before it stands in its place.
+                ages = np.unique(np.r_[0.0, times[times > entry], upper[upper > entry]])
+                lower, later = (ages[np.searchsorted(ages, x, "right") - 1] for x in (lower, later))
+            if strata := _strata(lower, later, failed, codes, data.has_intervals):
                 return cls(rows, times, upper, failed, entry, origin, strata)
         return None
 
@@ -109,7 +112,7 @@ class ObservedCensoring:
                 lives[:, stratum.units] = np.append(schedule, np.inf)[found]
         failed = lives <= limits
         times, upper = (self.origin + np.where(failed, x, limits) for x in (lower, lives))
-        return self._runs(times, upper, failed)
+        return self._runs(np.maximum(times, self.entry), upper, failed)
 
 
 def _since(origin: np.ndarray, times: np.ndarray) -> np.ndarray:

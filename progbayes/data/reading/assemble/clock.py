@@ -85,6 +85,8 @@ def read_entry(numbers: Numbers, roles: dict[str, str], dayfirst: bool | None) -
         return None
     table, cells = numbers.table, numbers.table[roles["entry"]]
     if not dates.holds_dates(cells):
+        if "start" in roles:
+            _require_days(table, cells, table[roles["start"]])
         ages = _lengths(numbers, cells, MISSING)
     elif "start" in roles:
         # The other dates may be those that show whether the day comes first.
@@ -98,6 +100,21 @@ def read_entry(numbers: Numbers, roles: dict[str, str], dayfirst: bool | None) -
     else:
         ages = _elapsed(numbers, roles, [cells], dayfirst, "")[0]  # which asks for start=
     return columns.entry(ages, table.origin._replace(headers=roles), len(table))
+
+
+def _require_days(table: Sheet, entry: Cells, start: Cells) -> None:
+    """Where times are counted from a start, numbers are entries only if they are plainly ages."""
+    name, since = quoted(entry.header), quoted(start.header)
+    if not dates.holds_dates(start):
+        raise DataError(
+            f"in {table.name}, {name} may be an age, or a reading of the same clock as {since}. "
+            "Write the entries and the times as ages, and leave out the start."
+        )
+    if units.time_unit(table.with_unit(entry.header)) != "days":
+        raise DataError(
+            f"the times of {table.name} are the days since {since}, but {name} is not stated in "
+            'days. Write the dates of entry, or ages in days under a header such as "entry (days)".'
+        )
 
 
 def _run_until(

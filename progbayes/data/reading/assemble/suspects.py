@@ -17,6 +17,7 @@ from progbayes.data.reading.grid.numbers import MISSING
 from progbayes.data.reading.grid.table import Cells, Sheet, matches
 from progbayes.data.reading.roles import contents, units, wording
 from progbayes.data.reading.roles.headers import is_among, quoted, role_by_name, usual_role
+from progbayes.data.reading.roles.status import WORKING, code, fate_of
 
 _CAUSE = "cause, mode, failure mode, failure cause"
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
@@ -58,6 +59,12 @@ def _doubt(tally: Tally, header: str, has_outcomes: bool, is_suspect: bool) -> s
     ):
         cell = table.cell(int(np.argmax(lost)), cells)
         return f"{cell}, but the row was read as a failure. Correct it, or give covariates={name}."
+    if is_text and "lower" not in tally.roles and (early := contents.unseen(cells)).any():
+        cell = table.cell(int(np.argmax(early)), cells)
+        return (
+            f"{cell}, but the row's time was taken as exact. If the column says how units were "
+            f"observed, give status={name}; if not, covariates={name}."
+        )
     if _could_be_entry(tally, header):
         starts = f"If it holds the starts of the intervals, give lower={name}. " * tally.is_log
         has_ends_alone = "upper" in tally.roles and "lower" not in tally.roles
@@ -106,18 +113,19 @@ def _could_be_entry(tally: Tally, header: str) -> bool:
         return True
     is_other = wording.is_condition(name) or wording.is_serial(name) or _meaning(tally, header)
     distinct, unit = pd.unique(values), units.time_unit(name)
+    is_age = bool(unit or "age" in units.words_of(header))
     are_numbered = not (distinct % 1).any() and np.ptp(distinct) < len(distinct) * 1.5
     if (
         is_other
         or tally.running.get(header)
-        or are_numbered
+        or (are_numbered and not is_age)
         or (values == tally.ends).all()
         or len(distinct) < 2
     ):
         return False
     if unit and unit != (unit_of_times(tally.table, tally.roles) or unit):
         return False
-    return bool(unit or "age" in units.words_of(header) or 4 * values.max() > tally.ends.min())
+    return is_age or bool(4 * values.max() > tally.ends.min())
 
 
 def _meaning(tally: Tally, header: str) -> str | None:
@@ -161,9 +169,14 @@ def _may_mark_survivors(table: Sheet, covariates: pd.DataFrame) -> list[str]:
                 sure.append(header)
             continue
         words = values.head(10_000).astype(str)
-        if words.str.contains("(?i)cens|susp|surviv|running|^fail(?:ed)?$|^ok$|^pass").any():
+        codes = set(map(code, words.unique())) - {"right", "c", "s"}
+        if (
+            words.str.contains("(?i)cens|susp|surviv|running|^fail(?:ed)?$|^pass").any()
+            or "none" in codes
+            or WORKING in map(fate_of, codes)
+        ):
             sure.append(header)
-        elif words.nunique() <= 2:
+        elif words.nunique() <= 2 or (values.isna().any() and not wording.is_bookkeeping(header)):
             (remarks if wording.is_bookkeeping(header) else sure).append(header)
     return sure or remarks
 

@@ -44,6 +44,17 @@ def survivors(cells: Cells) -> np.ndarray:
     return likely[coded.indices.to_numpy()]
 
 
+def unseen(cells: Cells) -> np.ndarray:
+    """The rows in which a column of text says that a failure was left- or interval-censored.
+
+    Left alone may be a side, so it counts only beside a word such as Exact.
+    """
+    coded = cells.text.dictionary_encode()
+    has_kinds = matches(coded.dictionary, r"exact|uncensored|interval|.*[-_ ]censored").any()
+    is_unseen = matches(coded.dictionary, r"(left|interval)([-_ ]censored)?") & has_kinds
+    return is_unseen[coded.indices.to_numpy()] if is_unseen.any() else np.zeros(len(cells), bool)
+
+
 def statuses(
     table: Sheet, headers: list[str], roles: dict[str, str], has_removals: bool
 ) -> list[str]:
