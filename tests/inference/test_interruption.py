@@ -17,7 +17,8 @@ warnings.simplefilter("ignore")
 data = pb.datasets.load("fluid_progressive")
 """
 ANNOUNCE = """
-import nutpie
+import nutpie, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
 original = nutpie.sample
 def sample(*arguments, **options):
     running = original(*arguments, **options)
