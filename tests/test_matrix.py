@@ -131,18 +131,22 @@ class Kind:
         return stats.weibull_min(*Oracle.law(point, 1.0))
 
     @cached_property
-    def studentised(self):
-        """The error of log(shape) over its standard error, in replicates fitted one by one."""
+    def refitted(self):
+        """The shape and its standard error, in replicates that are fitted one by one."""
+        found = []
 
-        def error(data):
+        def refit(data):
             fit = pb.mle(self.model, data)
-            shape = fit.params["shape"]
-            return np.log(shape / self.fit.params["shape"]) * shape / fit.se["shape"]
+            found.append([fit.params["shape"], fit.se["shape"]])
+            return 0.0
 
-        errors = []
-        keep = {"kept": lambda data: errors.append(error(data)) or 0.0}
-        pb.check(self.fit, statistics=keep, draws=200, seed=2)
-        return np.array(errors[1:])  # the first is of the data themselves
+        pb.check(self.fit, statistics={"refit": refit}, draws=200, seed=2)
+        return np.array(found[1:]).T  # the first is of the data themselves
+
+    @property
+    def studentised(self):
+        shapes, errors = self.refitted
+        return np.log(shapes / self.fit.params["shape"]) * shapes / errors
 
     @cached_property
     def with_priors(self):
@@ -280,6 +284,18 @@ def bootstrap(kind):
 @verb
 def exact(kind):
     has_its_level(kind, "exact")
+
+
+@verb
+def calibrated(kind):
+    has_its_level(kind, "calibrated")
+
+
+@verb
+def percentile(kind):
+    bounds = kind.fit.interval(0.6, method="percentile", seed=1).loc["shape"].to_numpy()
+    below = (kind.refitted[0][:, None] < bounds).mean(0)
+    np.testing.assert_allclose(below, [0.2, 0.8], atol=4 * np.sqrt(0.16 / len(kind.refitted[0])))
 
 
 def is_its_maximum(kind, method, objective):
@@ -485,7 +501,7 @@ def command(kind, tmp_path):
     close(kind.point(estimates), Oracle(kind.data).maximum(kind.peak))
 
 
-_SLOW = ("bootstrap", "exact", "nuts", "report", "command")
+_SLOW = ("bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")
 CELLS = [
     pytest.param(name, kind, marks=[pytest.mark.slow] * (name in _SLOW and kind != "late"))
     for name in VERBS

@@ -13,6 +13,7 @@ from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import Schedule
+from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.quantities import parameters
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
@@ -68,7 +69,7 @@ def _bounds(result: Any, quantity: Any, kind: str, level: float, seed: int) -> A
     """A row of lower and one of upper bounds; NaN if this result has none of this kind."""
     if kind == NO_INTERVAL or (kind in CREDIBLE) == isinstance(result, Fit):
         return np.nan
-    options = {"seed": seed, "draws": 500} if kind == "bootstrap" else {}
+    options = {"seed": seed, "draws": 500} if kind in SIMULATED else {}
     try:
         return result._bounds(quantity, level, "both", kind, **options)[1:]
     except FitError:

@@ -11,7 +11,7 @@ from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.designs.design import Design
 from progbayes.inference.bayes.losses import Loss
-from progbayes.inference.intervals.bounds import METHODS
+from progbayes.inference.intervals.bounds import METHODS, SIMULATED
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of, simulator_of
@@ -191,7 +191,7 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
         if may_need_search or cell.model.removal:
             size = 500
     for x in estimators:
-        if x.method == "nuts" or "bootstrap" in x.intervals:
+        if x.method == "nuts" or {*SIMULATED} & {*x.intervals}:
             size = 20
         elif x.method in ("importance", "own", "map") or "exact" in x.intervals:
             size = min(size, 250)

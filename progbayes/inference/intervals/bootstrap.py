@@ -1,41 +1,57 @@
-"""The studentised parametric bootstrap, through the design that produced the data.
+"""The parametric bootstrap, through the design that produced the data.
 
 On the link scale the studentised estimate of a log-location-scale family has the same law at all
-parameters, so under a fixed scheme these intervals are exact, apart from simulation error.
+parameters, so under a fixed scheme studentised intervals are exact, apart from simulation error.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import FitError, warn
+from progbayes.core.parameters.component import Component
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.solution import Peaks, Solution
 from progbayes.inference.intervals.delta import Linearised
 from progbayes.inference.intervals.quantities import Quantity
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
 
 
-def studentised_errors(
-    solution: Solution,
-    quantity: Quantity,
-    estimate: np.ndarray,
-    simulator: Simulator,
-    rng: np.random.Generator,
-    draws: int,
-) -> np.ndarray:
-    """(estimate − truth) / standard error, for each replicate that has an estimate."""
-    errors = []
-    experiment = simulator.experiment
-    for _, runs in simulator.batches(rng, draws):
-        data = experiment.stages(runs) if solution.component.path else experiment.observations(runs)
-        objective, found = refit(solution.objective, solution.estimates, data, len(runs))
-        if (lanes := np.flatnonzero(found.converged)).size:
-            peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
-            linear = Linearised.of(peaks, quantity)
-            with np.errstate(all="ignore"):
-                errors.append((linear.centre - estimate) / linear.se)
-    lost = draws - sum(map(len, errors))
+class Replicator(NamedTuple):
+    """How a fit's data are simulated again."""
+
+    simulator: Callable[[], Simulator]
+    """Called only by a method that simulates, because some data cannot be replicated."""
+    draws: int
+    seed: Seed
+
+
+def factor_data(component: Component, experiment: Experiment, runs: Runs) -> Any:
+    """Replicates, as the likelihood of a lifetime or of a rule sees them."""
+    return experiment.stages(runs) if component.path else experiment.observations(runs)
+
+
+def refitted_quantity(
+    solution: Solution, quantity: Quantity, replicator: Replicator
+) -> tuple[np.ndarray, np.ndarray]:
+    """On the link scale, estimates and their standard errors: each (replicates, numbers).
+
+    Replicates that have no estimate are left out.
+    """
+    simulator, draws, found = replicator.simulator(), replicator.draws, []
+    for _, runs in simulator.batches(generator(replicator.seed), draws):
+        data = factor_data(solution.component, simulator.experiment, runs)
+        objective, best = refit(solution.objective, solution.estimates, data, len(runs))
+        if (lanes := np.flatnonzero(best.converged)).size:
+            peaks = Peaks(objective, lanes, best.x[lanes], best.hessian[lanes])
+            found.append(Linearised.of(peaks, quantity))
+    lost = draws - sum(len(x.centre) for x in found)
     if lost > draws / 2:
         raise FitError(
             f"{lost} of {draws} bootstrap replicates have no estimate, so the rest would mislead. "
@@ -47,4 +63,4 @@ def studentised_errors(
             f"the {'rule' if solution.component.path else 'lifetime'}, and are left out. If that "
             'is many, prefer method="profile".'
         )
-    return np.concatenate(errors)
+    return np.concatenate([x.centre for x in found]), np.concatenate([x.se for x in found])

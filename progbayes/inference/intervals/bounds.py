@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
 from progbayes.core.errors import listing, warn
 from progbayes.inference.fitting.solution import Peaks, Solution
+from progbayes.inference.intervals.bootstrap import Replicator, refitted_quantity
+from progbayes.inference.intervals.calibrated import calibrated_bounds
 from progbayes.inference.intervals.delta import Linearised
 from progbayes.inference.intervals.profile import profile_bounds
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.quick_profile import quick_profile_bound
 
-METHODS = ("profile", "wald", "normal", "bootstrap", "exact")
+METHODS = ("profile", "wald", "normal", "bootstrap", "exact", "calibrated", "percentile")
+SIMULATED = ("bootstrap", "calibrated", "percentile")
 
 
 @np.errstate(all="ignore")
@@ -24,12 +25,9 @@ def confidence_bounds(
     valid: np.ndarray,
     tails: tuple[float, float],
     method: str,
-    resample: Callable[[np.ndarray], np.ndarray],
+    replicator: Replicator,
 ) -> np.ndarray:
-    """Three rows: the estimates, the lower bounds and the upper bounds; NaN where not ``valid``.
-
-    ``resample`` gives bootstrap replicates of the studentised error, from the linked estimates.
-    """
+    """Three rows: the estimates, the lower bounds and the upper bounds; NaN where not ``valid``."""
     linear = Linearised.of(solution.peaks, quantity)
     (estimate,), (centre,), (se,) = linear[:3]
     # A high cumulative hazard is a low reliability.
@@ -37,14 +35,21 @@ def confidence_bounds(
     z, is_open = special.ndtri(chances)[:, None], np.isin(chances, (0, 1))
     varies = valid & np.isfinite(centre) & (se != 0)
     line = centre + z * se
+    # At a level of one half the profile's bound is the estimate, but a calibrated one is not.
+    is_sought = ~is_open[:, None] & ((z != 0) | (method == "calibrated"))
+    side, column = np.nonzero(varies & is_sought & np.isfinite(se))
+    asked = solution, quantity, column, np.where(z, z, 1e-3)[side, 0], centre[column], se[column]
     if method == "profile":
-        side, column = np.nonzero(varies & (z != 0) & ~is_open[:, None] & np.isfinite(se))
-        line[side, column] = profile_bounds(
-            solution, quantity, column, z[side, 0], centre[column], se[column]
-        )
-    elif method == "bootstrap" and varies.any():
-        errors = resample(centre)[:, varies]
-        line[:, varies] = centre[varies] - np.nanquantile(errors, 1 - chances, axis=0) * se[varies]
+        line[side, column] = profile_bounds(*asked)[0]
+    elif method == "calibrated":
+        line[side, column] = calibrated_bounds(*asked, replicator)
+    elif method in SIMULATED and varies.any():
+        centres, errors = (x[:, varies] for x in refitted_quantity(solution, quantity, replicator))
+        if method == "percentile":
+            line[:, varies] = np.nanquantile(centres, chances, axis=0)
+        else:
+            pivots = np.nanquantile((centres - centre[varies]) / errors, 1 - chances, axis=0)
+            line[:, varies] = centre[varies] - pivots * se[varies]
     bounds = (
         linear.normal(z[:, 0])[:, 0] if method == "normal" else linear.back(line[:, None])[:, 0]
     )

@@ -27,17 +27,19 @@ def profile_bounds(
     z: np.ndarray,
     estimate: np.ndarray,
     se: np.ndarray,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """On the link scale, a bound for each number ``which`` at the signed root deviance z.
 
-    It is infinite if the likelihood never falls that far, and NaN if the search failed.
+    It is infinite if the likelihood never falls that far, and NaN if the search failed. Also gives
+    the best fit at each bound that the trace reached, (bounds, coordinates), and else NaN.
     """
-    bounds = np.full(len(which), np.nan)
+    bounds, points = np.full(len(which), np.nan), np.full((len(which), len(solution.x)), np.nan)
     # A stiff pull is quickest. Along a curved ridge it makes a valley that is too slow to follow.
     for pull, iterations in ((10.0, 60), (1.0, 300)):
         if (lost := np.isnan(bounds)).any():
             asked = (x[lost] for x in (which, z, estimate, se))
-            bounds[lost] = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
+            traced = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
+            bounds[lost], points[lost] = traced
     factor = solution.objective.factor
     if factor.shortcuts.ranges() and not factor.rewrite:
         # A climb can stray into a threshold's spike, where Newton's method stays on the branch.
@@ -45,7 +47,7 @@ def profile_bounds(
             with np.errstate(all="ignore"):
                 (bound,) = quick_profile_bound(solution.peaks, quantity, which[i], z[i])
             bounds[i] = bounds[i] if np.isnan(bound) else bound
-    return bounds
+    return bounds, points
 
 
 @np.errstate(all="ignore")
@@ -59,11 +61,12 @@ def _traced(
     *,
     pull: float,
     iterations: int,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """One attempt. ``pull`` is the penalty's weight, in units of 1 / se²."""
     objective, unit, z = solution.objective, np.sign(z) * se, np.abs(z)
     size = len(which)
     bounds, active = np.full(size, np.nan), np.arange(size)
+    points = np.full((size, len(solution.x)), np.nan)
     # Aims are in standard errors. The answer lies between an aim that fell short and one beyond.
     aim, short, beyond = (1 + 1.5 / pull) * z, np.zeros(size), np.full(size, np.inf)
     last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -106,7 +109,7 @@ def _traced(
         hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * abs(solution.value))
         rough = found.flat | (good & (beyond[a] - short[a] < 1e-9 * aim[a]))
         hit |= rough & (np.abs(root - z[a]) < 1e-4)
-        bounds[a[hit]] = g[hit]
+        bounds[a[hit]], points[a[hit]] = g[hit], found.x[hit]
 
         distance = np.abs(inside[a] - solution.x).max(1)
         gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 3) & (distance > 10))
@@ -131,7 +134,7 @@ def _traced(
         aim[a] = np.where(good, onward, (short[a] + aim[a]) / 2)
         start[a] = np.where(good[:, None], found.x, inside[a])
         active = a[~hit & ~gone & (troubles[a] < 20)]
-    return bounds
+    return bounds, points
 
 
 def _meets_infinity(

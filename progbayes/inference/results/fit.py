@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core import limits
-from progbayes.core.arguments import Seed, generator, one_of, tail_probabilities
+from progbayes.core.arguments import Seed, one_of, tail_probabilities
 from progbayes.core.errors import FitError, ModelError, counted, listing, warn
 from progbayes.core.text.display import Table
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import quantities
-from progbayes.inference.intervals.bootstrap import studentised_errors
+from progbayes.inference.intervals.bootstrap import Replicator
 from progbayes.inference.intervals.bounds import METHODS, confidence_bounds
 from progbayes.inference.intervals.pivots import NoPivot, Simulated, find_pivot
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.result import Result, describe_priors
-from progbayes.joint.observe import Likelihood
+from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import replicates
 
 _TITLES = {
@@ -39,10 +40,11 @@ class Fit(Result):
     ``mle`` returns it. It answers the same questions as a ``Posterior``.
 
     The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
-    (estimate ± z·se, cut to the range), "bootstrap" (studentised, and through the design) and
-    "exact" (by a pivot, where one exists). The last two take ``draws`` and ``seed``. If a clock
-    ended the test and only the hazard's level is estimated, "exact" is the usual conservative
-    chi-square interval.
+    (estimate ± z·se, cut to the range), "exact" (by a pivot, where one exists), "calibrated" (the
+    profile with a simulated cut-off, which holds its level with few failures), "bootstrap"
+    (studentised, and through the design) and "percentile" (the percentile bootstrap). The last four
+    take ``draws`` and ``seed``. If a clock ended the test and only the hazard's level is estimated,
+    "exact" is the usual conservative chi-square interval.
     """
 
     _options = frozenset({"draws", "seed"})
@@ -97,7 +99,7 @@ class Fit(Result):
         if self._method == "map":
             facts |= describe_priors(self._likelihood.model, self._likelihood.priors())
         notes = [f"Intervals: {level * 100:g}%, by the {method} method.", self._describe_loglik()]
-        if self.data.m < _SMALL_SAMPLE and method != "exact":
+        if self.data.m < _SMALL_SAMPLE and method not in ("exact", "calibrated"):
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
@@ -175,19 +177,24 @@ class Fit(Result):
         draws = None if draws is None else limits.DRAWS.count("draws", draws, least=100)
         if method == "exact":
             return self._exact_bounds(solution, quantity, np.array(tails), draws, seed)
-        if solution.objective.pinned and method == "bootstrap":
+        if solution.objective.pinned and method in ("bootstrap", "percentile"):
             raise FitError("the bootstrap does not hold for a fit on a boundary; use pb.sample.")
 
-        def resample(estimate: np.ndarray) -> np.ndarray:
-            simulator, size = replicates(self), draws or 2000
-            return studentised_errors(
-                solution, quantity, estimate, simulator, generator(seed), size
-            )
-
+        replicator = Replicator(self._simulator, draws or 2000, seed)
         valid = np.full(len(quantity.index), not solution.objective.pinned)
         if quantity.is_parameter and solution.edges_are_sharp:
             valid = np.isin(list(solution.estimates), solution.objective.names)
-        return confidence_bounds(solution, quantity, valid, tails, method, resample)
+        return confidence_bounds(solution, quantity, valid, tails, method, replicator)
+
+    def _simulator(self) -> Simulator:
+        """Of data like these. If the rule has no estimate, the scheme that was seen serves."""
+        designs = self._likelihood.designs.values()
+        if self._solutions[-1].failure and not any(
+            x.has_clock or x.group_size > 1 for x in designs
+        ):
+            likelihood = observe(self.model.lifetime, self.data)
+            return replicates(Fit(likelihood, self._solutions[:1], self._method, ()))
+        return replicates(self)
 
     def _exact_bounds(
         self,

@@ -94,9 +94,9 @@ class Result(Source, Summarised):
             level: Its confidence, or for a posterior its probability.
             side: "both", "lower" or "upper". The open end of a one-sided interval is the end of
                 the quantity's range.
-            method: For a fit, "profile" (the default), "wald", "normal", "bootstrap" or "exact".
-                For a posterior, "equal" (the default) or "hdi".
-            **options: ``draws`` and ``seed``, for a fit's "bootstrap" and "exact".
+            method: For a fit, "profile" (the default), "wald", "normal", "exact", "calibrated",
+                "bootstrap" or "percentile". For a posterior, "equal" (the default) or "hdi".
+            **options: ``draws`` and ``seed``, for the last four of a fit's methods.
 
         Returns:
             A DataFrame by parameter, of ``lower`` and ``upper``.

@@ -1,0 +1,121 @@
+"""Profile bounds whose cut-off is found by simulation, so that they hold with few failures.
+
+A profile bound is where the signed root of the likelihood ratio reaches a normal quantile. Here the
+design is simulated at the best fit that lies on the bound, and the root's own quantile in those
+replicates takes the normal one's place. That moves the bound, so it is done again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from progbayes.core.arguments import generator
+from progbayes.core.errors import FitError, ModelError, listing, warn
+from progbayes.inference.fitting.batch import refit
+from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.intervals import delta
+from progbayes.inference.intervals.bootstrap import Replicator, factor_data
+from progbayes.inference.intervals.constrained import constrained_maxima
+from progbayes.inference.intervals.profile import profile_bounds
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.joint.simulation.simulator import Simulator
+
+_ROUNDS, _SETTLED = 4, 0.02
+
+
+def calibrated_bounds(
+    solution: Solution,
+    quantity: Quantity,
+    which: np.ndarray,
+    z: np.ndarray,
+    estimate: np.ndarray,
+    se: np.ndarray,
+    replicator: Replicator,
+) -> np.ndarray:
+    """As ``profile_bounds``, with the tail that each normal quantile z stands for."""
+    _require_regular(solution)
+    if (needed := round(5 / special.ndtr(-np.abs(z).max(initial=0)))) > replicator.draws:
+        raise ModelError(f"a calibrated bound at so high a level needs at least draws={needed}.")
+    # With no seed the draws are the same each time, so a bound is a function of the data.
+    key = int(generator(0 if replicator.seed is None else replicator.seed).integers(2**63))
+    simulator, cuts, active = replicator.simulator(), z.copy(), np.arange(len(z))
+    bounds, points = profile_bounds(solution, quantity, which, cuts, estimate, se)
+    kept = np.ones(len(z))
+    for _ in range(_ROUNDS):
+        active, before = active[np.isfinite(points[active]).all(1)], cuts.copy()
+        for i in active.tolist():
+            roots = _roots(
+                solution, quantity, which[i], points[i], simulator, key, replicator.draws
+            )
+            kept[i] = len(roots) / replicator.draws
+            side = np.sign(z[i])
+            cuts[i] = side * _beyond(side * roots, special.ndtr(-abs(z[i]))) or 1e-9
+        bounds[active], points[active] = np.nan, np.nan
+        active = active[np.isfinite(cuts[active])]
+        asked = (x[active] for x in (which, cuts, estimate, se))
+        bounds[active], points[active] = profile_bounds(solution, quantity, *asked)
+        active = active[np.abs(cuts - before)[active] > _SETTLED]
+    if (is_thin := (kept < 0.5) & np.isfinite(bounds)).any():
+        warn(
+            f"at a bound of {listing(quantity.index[np.unique(which[is_thin])])}, most simulated "
+            "tests have no estimate. The level holds only among tests that have one."
+        )
+    return bounds
+
+
+def _require_regular(solution: Solution) -> None:
+    objective = solution.objective
+    if objective.priors:
+        raise ModelError('a calibrated bound is for a likelihood, and not for method="map".')
+    if objective.pinned or objective.factor.shortcuts.ranges():
+        raise FitError(
+            "a calibrated bound does not hold beside an estimated threshold, or on a boundary; "
+            "use pb.sample."
+        )
+
+
+@np.errstate(all="ignore")
+def _roots(
+    solution: Solution,
+    quantity: Quantity,
+    which: int,
+    point: np.ndarray,
+    simulator: Simulator,
+    key: int,
+    draws: int,
+) -> np.ndarray:
+    """The signed root at the true value, in each replicate at this point that has an estimate.
+
+    It is positive where the estimate is below the true value.
+    """
+    component, column = solution.component, np.array([which])
+    truth = {name: float(x[0, 0]) for name, x in solution.objective.values(point[None]).items()}
+    true_value = delta.line_at(solution.objective, quantity, point[None], column)[0]
+    model = simulator.model.bind({component.path + name: x for name, x in truth.items()})
+    simulator, roots = replace(simulator, model=model), [np.empty(0)]
+    for _, runs in simulator.batches(generator(key), draws):
+        data = factor_data(component, simulator.experiment, runs)
+        objective, best = refit(solution.objective, truth, data, len(runs))
+        if (lanes := np.flatnonzero(best.converged)).size:
+            objective = objective.on(data.take(lanes))
+            held = constrained_maxima(objective, quantity, which, point, len(lanes))
+            estimates = delta.line_at(objective, quantity, best.x[lanes], column)[:, 0]
+            drop = np.maximum(best.value[lanes] - held, 0.0)
+            roots.append(np.sign(true_value - estimates) * np.sqrt(2 * drop))
+    every = np.concatenate(roots)
+    return every[np.isfinite(every)]
+
+
+def _beyond(roots: np.ndarray, tail: float) -> float:
+    """The least of the roots that at most this share of them reach; NaN if they are too few.
+
+    Where failures are only counted, many replicates share one root, and all of those count.
+    """
+    if len(roots) * tail < 1:
+        return np.nan
+    values, counts = np.unique(np.round(roots, 4), return_counts=True)
+    is_rare = np.cumsum(counts[::-1])[::-1] <= tail * len(roots)
+    return float(values[is_rare][0]) if is_rare.any() else float(values[-1]) + _SETTLED
