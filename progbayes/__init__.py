@@ -21,9 +21,11 @@ from progbayes.designs.design import Design
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.comparison import compare
+from progbayes.inference.checks.nested import likelihood_ratio_test
 from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
 from progbayes.inference.demonstration import Demonstration, demonstrate
 from progbayes.inference.mle import mle
+from progbayes.inference.plausible import with_error
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.sample import from_pymc, sample
@@ -141,6 +143,7 @@ __all__ = [
     "from_pymc",
     "frontier",
     "information",
+    "likelihood_ratio_test",
     "load",
     "loglik",
     "math",
@@ -159,4 +162,5 @@ __all__ = [
     "study",
     "test_time",
     "to_pymc",
+    "with_error",
 ]

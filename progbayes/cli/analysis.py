@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import click
-import numpy as np
 
-from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
+from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, counted, silenced, warn
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import Table
 from progbayes.data.lifedata import LifeData
@@ -17,6 +17,7 @@ from progbayes.inference.checks.comparison import compare
 from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.inference.sample import sample
@@ -25,13 +26,14 @@ from progbayes.joint.observe import settled
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
-from progbayes.output.lives import acceleration, lives
-from progbayes.output.reports.answer import pooling
+from progbayes.output.lives import acceleration, interval_options, lives
+from progbayes.output.reports.answer import check_failure, pooling
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
 
 _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
+_LARGEST_CHECKED = 3000
 
 
 class Finding(NamedTuple):
@@ -40,6 +42,7 @@ class Finding(NamedTuple):
     key: str
     table: Table | None
     content: Any
+    is_shown: bool = True
 
 
 def analyse(
@@ -50,6 +53,7 @@ def analyse(
     seed: int | None,
     at: dict[str, Any] | None = None,
     finish: Callable[[Result], None] = lambda _: None,
+    intervals: str = "auto",
 ) -> Iterator[Finding]:
     """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
     formulas = Law(model.lifetime).formulas().values()
@@ -69,33 +73,60 @@ def analyse(
         yield Finding("mle", None, None)
     else:
         scores = {name: getattr(result, name) for name in ("loglik", "aic", "aicc", "bic")}
-        yield Finding("mle", result.summary(), _parameters(result) | scores)
+        table = result.summary(**interval_options(result, intervals, seed))
+        named = {"intervals": table.attrs["method"]}
+        yield Finding("mle", table, _parameters(result, table) | scores | named)
     if bayes:
         result = posterior = sample_aloud(model, data, seed)
         priors = {name: repr(prior) for name, prior in posterior.priors.items()}
         extra = {"priors": priors, "diagnostics": posterior.diagnostics.to_dict("index")}
-        yield Finding("posterior", posterior.summary(), _parameters(posterior) | extra)
+        table = posterior.summary()
+        yield Finding("posterior", table, _parameters(posterior, table) | extra)
 
     if remark := pooling(result):
         click.echo(f"{printable(remark)} If that matters, add --formula.", err=True)
     if at is None and any(term for formula in formulas for term in formula.terms.fixed):
         click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
     else:
-        yield _finding("life", lives(result, at))
-        if at is not None and (factors := acceleration(result, at)) is not None:
+        how = interval_options(result, intervals, seed)
+        yield _finding("life", lives(result, at, **how))
+        if at is not None and (factors := acceleration(result, at, **how)) is not None:
             yield _finding("acceleration", factors)
-    try:
-        if bayes:
-            yield _finding("prior_sensitivity", prior_sensitivity(result))
-            yield _finding("check", check(result, seed=seed))
-    except NoReplicates as reason:
-        warn(f"there is no predictive check: {reason}")
+    if bayes:
+        yield _finding("prior_sensitivity", prior_sensitivity(result))
+    yield from _checked(result, seed)
     has_design = likelihood_of(result).is_plain and (
         model.design is not None or records_of(data).is_progressive
     )
     if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
         yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)
+
+
+def _checked(result: Result, seed: int | None) -> Iterator[Finding]:
+    """A posterior's check. A fit's is made if that is quick, and shown only if the model fails."""
+    is_fit = isinstance(result, Fit)
+    try:
+        if isinstance(result, Fit) and _is_slow_to_check(result):
+            return
+        with silenced() if is_fit else nullcontext():
+            table = check(result, seed=seed or 0 if is_fit else seed)
+    except (NoReplicates, FitError) as reason:
+        if not is_fit:
+            warn(f"there is no predictive check: {reason}")
+        return
+    if failure := check_failure(table):
+        warn(failure)
+    yield Finding("check", table, table.to_dict("index"), is_shown=bool(failure) or not is_fit)
+    yield Finding("check_p", None, table.overall_p)
+
+
+def _is_slow_to_check(fit: Fit) -> bool:
+    data = fit.data
+    size = data.m + len(data.times) if likelihood_of(fit).is_plain else data.n
+    if size > _LARGEST_CHECKED:
+        click.echo("These data are many, so the model is not checked: see pb.check.", err=True)
+    return size > _LARGEST_CHECKED
 
 
 def rank_families(
@@ -112,11 +143,9 @@ def rank_families(
     if not fits:
         raise reasons[next(iter(models))]
     table = compare(fits)
-    if np.isinf(table["aicc"]).all():
-        raise FitError("there are too few failures to rank the families. Name one with --lifetime.")
-    if np.isinf(table["aicc"][table["parameters"] == 2]).any():
-        warn("with so few failures AICc allows only one parameter, so the ranking says little.")
-    elif len(Law(models[table.index[0]].lifetime).family().parameters) == 1:
+    if data.m < 5:
+        warn(f"with only {counted(data.m, 'failure')}, the ranking of the families says little.")
+    if len(Law(models[table.index[0]].lifetime).family().parameters) == 1:
         warn(
             f"the best family, {table.index[0]}, has a fixed shape, so its intervals are narrower "
             "than the data alone would make them. For a decision, also try --lifetime weibull."
@@ -145,6 +174,6 @@ def _finding(key: str, table: Table) -> Finding:
     return Finding(key, table, table.to_dict("index"))
 
 
-def _parameters(result: Result) -> dict[str, Any]:
-    columns = {"params": result._means, "se": result.se, **result.interval()}
+def _parameters(result: Result, summary: Table) -> dict[str, Any]:
+    columns = {"params": result._means, "se": result.se, **summary[["lower", "upper"]]}
     return {name: column.to_dict() for name, column in columns.items()}

@@ -10,7 +10,7 @@ import click
 
 from progbayes.cli import options, reporting
 from progbayes.cli.analysis import analyse, rank_families
-from progbayes.cli.messages import echo_json, plain_messages
+from progbayes.cli.messages import echo_json, in_flags, plain_messages
 from progbayes.cli.specs import (
     RULES,
     every_lifetime,
@@ -21,6 +21,7 @@ from progbayes.cli.specs import (
 from progbayes.core.text.display import Table
 from progbayes.data import datasets
 from progbayes.data.reader import read
+from progbayes.inference.intervals.bounds import METHODS
 from progbayes.joint.model import Model
 
 
@@ -41,7 +42,14 @@ from progbayes.joint.model import Model
     show_default=True,
     help="What the fit maximises.",
 )
-@click.option("--bayes", is_flag=True, help="Also sample the posterior, and check the model.")
+@click.option(
+    "--intervals",
+    type=click.Choice(METHODS),
+    default="auto",
+    show_default=True,
+    help="The method of the fit's intervals.",
+)
+@click.option("--bayes", is_flag=True, help="Also sample the posterior, and check its priors.")
 @options.seed
 @options.as_json
 @reporting.option
@@ -53,6 +61,7 @@ def fit(
     at: tuple[str, ...],
     removal: str | None,
     method: str,
+    intervals: str,
     bayes: bool,
     seed: int | None,
     as_json: bool,
@@ -81,18 +90,20 @@ def fit(
         else:
             model, ranking = models[lifetime], None
         tables: dict[str, Table | None] = {}
-        finish = partial(write, tables=tables)
-        findings = analyse(model, data, method, bayes, seed, conditions, finish)
+        shown: list[Table | None] = []
+        finish = partial(write, tables=tables, intervals=intervals)
+        findings = analyse(model, data, method, bayes, seed, conditions, finish, intervals)
         contents = {"n": data.n, "m": data.m, "model": repr(model)}
         # The report is written before anything is printed, since printing can fail.
         try:
             for finding in chain([ranking] if ranking else [], findings):
                 tables[finding.key], contents[finding.key] = finding.table, finding.content
-                if not as_json and report is None:
+                shown += [finding.table] * finding.is_shown
+                if not as_json and report is None and finding.is_shown:
                     _echo(finding.table)
         finally:
             if not as_json and report is not None:
-                for table in tables.values():
+                for table in shown:
                     _echo(table)
         if as_json:
             echo_json(contents | {"warnings": doubts})
@@ -118,4 +129,4 @@ def demo(seed: int) -> None:
 
 def _echo(table: Table | None) -> None:
     if table is not None:
-        click.echo(f"{table!r}\n")
+        click.echo(f"{in_flags(table)!r}\n")

@@ -17,9 +17,12 @@ import click
 from progbayes.core.errors import ProgbayesError, ProgbayesWarning
 from progbayes.core.files.atomic import NO_ROOM
 from progbayes.core.text.characters import encodable, printable
+from progbayes.core.text.display import Table
 
 _PHRASES = {
     "use pb.sample": "use --bayes",
+    "pb.with_error(fit)": "--with-error",
+    'method="calibrated"': "--intervals calibrated",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
 }
@@ -59,6 +62,15 @@ def plain_messages() -> Iterator[list[str]]:
             what = error.filename or "the output"
             click.echo(f"Cannot write {what}: {error.strerror}. Free some space.", err=True)
             raise SystemExit(2) from None
+
+
+def in_flags(table: Table) -> Table:
+    """A table whose notes give their remedies in the command's own terms."""
+    title, facts, notes, digits = table._frame
+    for words, flag in _PHRASES.items():
+        notes = [note.replace(words, flag) for note in notes]
+    table._frame = title, facts, notes, digits
+    return table
 
 
 def echo_csv(text: str) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.cli import options, reporting
 from progbayes.cli.analysis import sample_aloud
-from progbayes.cli.messages import echo_csv, echo_json, plain_messages
+from progbayes.cli.messages import echo_csv, echo_json, in_flags, plain_messages
 from progbayes.cli.specs import (
     RULES,
     parse_conditions,
@@ -24,7 +24,9 @@ from progbayes.core.text.display import Table
 from progbayes.data.reader import read
 from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
+from progbayes.inference.plausible import with_error
 from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.fit import Fit
 from progbayes.joint.model import Model, joint_of
 from progbayes.joint.simulation import verbs as simulation
 from progbayes.joint.simulation.source import likelihood_of
@@ -47,6 +49,9 @@ _source_and_design = options.together(
     options.at,
     click.option("--data", metavar="FILE", help="A pilot test, to which the lifetime is fitted."),
     click.option("--bayes", is_flag=True, help="Use the pilot's posterior, and not its estimates."),
+    click.option(
+        "--with-error", is_flag=True, help="Allow for the error of the pilot's estimates."
+    ),
     click.option("--n", metavar="UNITS", help="The units that go on test."),
     click.option("--m", metavar="FAILURES", help="The failures to wait for."),
     click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.'),
@@ -77,16 +82,18 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
         chosen = {name: given[name] for name in ("failure", "method", "draws", "seed")}
         duration = test_time(source, design, at=parse_conditions(given["at"]), **chosen)
         table, chances = duration.summary(), [float(duration.cdf(t)) for t in by]
+        wider = [(t, float(x.cdf(t))) for t in by] if (x := duration._with_error) else []
         if not as_json:
-            click.echo(repr(table))
-            for t, chance in zip(by, chances, strict=True):
-                click.echo(f"  The chance of ending by {t:g} is {chance:.3g}.")
+            click.echo(repr(in_flags(table)))
+            for i, (t, chance) in enumerate(zip(by, chances, strict=True)):
+                other = f" With error it is {wider[i][1]:.3g}." if wider else ""
+                click.echo(f"  The chance of ending by {t:g} is {chance:.3g}.{other}")
             return
         report = {"design": repr(duration._simulator.test), "median": duration.median}
         if not duration._wait.is_wild:
             report |= {name: getattr(duration, name) for name in ("mean", "sd", "mcse")}
         report |= {"test_time": table.to_dict("index"), "by": list(zip(by, chances, strict=True))}
-        echo_json(report | {"warnings": doubts})
+        echo_json(report | ({"by_with_error": wider} if wider else {}) | {"warnings": doubts})
 
 
 @click.command()
@@ -126,7 +133,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             given["seed"] = reporting.settled_seed(given["report"], given["seed"])
         write = reporting.writer(given["report"], given["data"], _reading(given), doubts=doubts)
         source = _source(given, None)
-        designs = _designs(given, rule, source)
+        designs, pilot, source = _designs(given, rule, source), source, _allowing(given, source)
         design = designs[0] if len(designs) == 1 else designs
         chosen = {name: given[name] for name in ("iterations", "known", "seed")}
         chosen["at"] = parse_conditions(given["at"])
@@ -138,14 +145,14 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             return
         chosen |= {name: given[name] for name in ("confidence", "method", "temperature")}
         best = optimize(source, design, criterion=wanted, **chosen, **limits)
-        summary = best.summary()
+        summary = in_flags(best.summary())
         write(best, source=source, at=chosen["at"], seed=given["seed"], tables={"plan": summary})
         if as_json:
             echo_json(_described(best, summary) | {"warnings": doubts})
             return
         if given["data"]:
-            pilot = records_of(source.data).describe()
-            click.echo(f"From the pilot test ({pilot}): {source.fitted.lifetime!r}\n")
+            size = records_of(pilot.data).describe()
+            click.echo(f"From the pilot test ({size}): {pilot.fitted.lifetime!r}\n")
         click.echo(f"{summary!r}\n\nHow to run it\n{best.instructions()}")
 
 
@@ -208,7 +215,14 @@ def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
     design, *others = _designs(given, rule, source)
     if others:
         raise ModelError("give --n and --m one number each; only `progbayes plan` takes several.")
-    return source, design
+    return _allowing(given, source), design
+
+
+def _allowing(given: dict[str, Any], source: Any) -> Any:
+    """The source, with the error of its estimates if that is asked for."""
+    if given["with_error"] and not given["data"]:
+        warn("--with-error does nothing without --data.")
+    return with_error(source) if given["with_error"] and isinstance(source, Fit) else source
 
 
 def _reading(given: dict[str, Any]) -> dict[str, Any]:

@@ -2,12 +2,12 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-_is_silenced = ContextVar("is_silenced", default=False)
+_kept: ContextVar[dict[str, None] | None] = ContextVar("kept", default=None)
 _WRAPPERS = ("progbayes.", "contextlib", "functools", "numpy._core._ufunc_config")
 
 
@@ -37,7 +37,8 @@ class ProgbayesWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a doubt, and point it at the user's own line."""
-    if _is_silenced.get():
+    if (kept := _kept.get()) is not None:
+        kept[message] = None
         return
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -47,13 +48,14 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Raise no doubts, where the caller accounts for them. Other threads are not affected."""
-    token = _is_silenced.set(True)
+def silenced() -> Iterator[Collection[str]]:
+    """Keep the doubts for the caller, and raise none. Other threads are not affected."""
+    kept: dict[str, None] = {}
+    token = _kept.set(kept)
     try:
-        yield
+        yield kept
     finally:
-        _is_silenced.reset(token)
+        _kept.reset(token)
 
 
 def listing(words: Iterable[object], joiner: str = "and") -> str:

@@ -47,7 +47,7 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
         raise DataError("together the tests hold too many units to count exactly; join fewer.")
     sizes = list(map(len, parts.values()))
     origin = _Joined(list(parts), list(parts.values()), np.cumsum([0, *sizes]), _common_unit(parts))
-    joined = {
+    joined: dict[str, Any] = {
         name: np.concatenate([np.broadcast_to(getattr(x, name), len(x)) for x in parts.values()])
         for name in ("times", "upper", "failed", "removed", "group_size", "entry")
     }

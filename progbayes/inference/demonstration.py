@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from html import escape
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.arguments import Seed, fraction, positive_number
-from progbayes.core.errors import FitError, ModelError, warn
+from progbayes.core.errors import FitError, ModelError, silenced, warn
 from progbayes.core.text.display import figure
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
-from progbayes.inference.intervals.pivots import CLOCK, ChiSquare, NoPivot, Simulated, find_pivot
+from progbayes.inference.intervals.pivots.chi_square import ChiSquare
+from progbayes.inference.intervals.pivots.drawn import Drawn
+from progbayes.inference.intervals.pivots.find import CLOCK, NoPivot, Pivot, find_pivot
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import data_doubts, ignored_priors
 from progbayes.inference.results.fit import Fit
@@ -37,7 +40,7 @@ class Demonstration:
         bound: The quantile's one-sided lower bound, at ``level``.
         confidence: The level at which the bound would just reach the required life. From a
             posterior, the probability that the quantile is above it.
-        method: "exact", "conservative", "profile" or "posterior".
+        method: "exact", "conservative", "higher-order", "profile" or "posterior".
     """
 
     life: float
@@ -82,9 +85,9 @@ def demonstrate(
 ) -> Demonstration:
     """Is the time by which a fraction p fails above ``life``?
 
-    A fit gives an exact bound where a pivot exists, and warns where none does. A model with
-    ``data`` is fitted first. If its shape is fixed, the test may have seen no failure at all
-    (Weibayes).
+    A fit gives an exact bound where a pivot exists, and else the default one of ``quantile``. A
+    model with ``data`` is fitted first. If its shape is fixed, the test may have seen no failure at
+    all (Weibayes).
 
     Args:
         result: A fit or a posterior; or a model, with ``data``.
@@ -103,8 +106,10 @@ def demonstrate(
         raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
     if isinstance(result, Posterior):
         quantile = _one(result._at(at, quantities.quantile, p))
-        chance = Simulated(result._columns(quantile.component)).confidence(quantile, life)
-        return Demonstration(*asked, _lower(result, p, level, at), chance, "posterior")
+        chance = Drawn(result._columns(quantile.component)).confidence(quantile, life)
+        return Demonstration(
+            *asked, _lower(result.quantile(p, level, "lower", at=at)), chance, "posterior"
+        )
 
     likelihood = result._likelihood if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
     lifetime, m = likelihood.model.lifetime, likelihood.data.m
@@ -121,24 +126,19 @@ def demonstrate(
         )
     for doubt in () if m else data_doubts(likelihood, {}):
         warn(doubt)
-    pivot: ChiSquare | Simulated = ChiSquare(likelihood.lifetime, m + 1)
-    method = "exact"
+    pivot: Pivot = ChiSquare(likelihood.lifetime, 1)
+    quantile = quantities.quantile(lifetime, p)
     if m:
         fit = result if isinstance(result, Fit) else mle(result, likelihood.data)
         try:
             pivot = find_pivot(likelihood, fit._solutions[0], None, seed)
-        except NoPivot as reason:
-            warn(
-                f"{reason}, so this is a profile-likelihood bound. With few failures it holds "
-                "less often than stated; leave a margin, or use pb.sample."
-            )
-            return Demonstration(*asked, *_by_profile(fit, *asked, at), "profile")
-        if isinstance(pivot, ChiSquare) and pivot.is_timed:
+        except NoPivot:
+            return Demonstration(*asked, *_by_default(fit, *asked, at))
+        if pivot.name == "conservative":
             warn(f"{CLOCK}, so this bound counts one more failure than was seen, to be safe.")
-            pivot, method = ChiSquare(likelihood.lifetime, m + 1), "conservative"
-    quantile = quantities.quantile(lifetime, p)
+        quantile = fit._at(at, quantities.quantile, p)
     bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
-    return Demonstration(*asked, bound, pivot.confidence(quantile, life), method)
+    return Demonstration(*asked, bound, pivot.confidence(quantile, life), pivot.name)
 
 
 def _only_the_scale_is_free(likelihood: Likelihood) -> bool:
@@ -158,21 +158,28 @@ def _one(quantity: quantities.Quantity) -> quantities.Quantity:
     return quantity
 
 
-def _lower(result: Fit | Posterior, p: float, level: float, at: Any) -> float:
-    return float(result.quantile(p, level, "lower", at=at)["lower"].iloc[0])
+def _lower(table: Any) -> float:
+    return float(table["lower"].iloc[0])
 
 
-def _by_profile(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple[float, float]:
-    """The lower bound, and the level at which it would be the required life."""
+def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple[float, float, str]:
+    """The lower bound, the level at which it would be the required life, and its method."""
     from scipy.optimize import brentq
 
-    if np.isnan(bound := _lower(fit, p, level, at)):
+    table = fit.quantile(p, level, "lower", at=at)
+    if np.isnan(bound := _lower(table)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
 
+    @cache
     def excess(z: float) -> float:
-        ratio = np.nan_to_num(_lower(fit, p, special.ndtr(z), at) / life, nan=1 - z)
-        return float(np.tanh(ratio - 1))
+        with silenced():
+            ratio = _lower(fit.quantile(p, special.ndtr(z), "lower", at=at)) / life
+        return float(np.tanh(np.nan_to_num(ratio, nan=1 - z) - 1))
 
-    if excess(-5) * excess(5) > 0:
-        return bound, float(excess(0) > 0)
-    return bound, float(special.ndtr(brentq(excess, -5, 5, xtol=1e-7)))
+    # The search starts from the level itself, so that the confidence agrees with the verdict.
+    start, step = float(special.ndtri(level)), 0.75 if bound >= life else -0.75
+    while excess(start) * excess(start + step) > 0:
+        if abs(start := start + step) > 5:
+            return bound, float(bound >= life), table.attrs["method"]
+    z = brentq(excess, start, start + step, xtol=1e-6)
+    return bound, float(special.ndtr(z)), table.attrs["method"]

@@ -13,6 +13,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.fitting.bounded import rewritten
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution, solve
+from progbayes.inference.intervals.choice import choose
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
 from progbayes.inference.results.fit import Fit
 from progbayes.joint.model import Joint, Model
@@ -150,10 +151,13 @@ def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
                 f"the likelihood of {solution.component.title} has no maximum{lost}: "
                 f"{solution.failure}. The lifetime's fit is not affected."
             )
+        remedy = " For the intervals that are left out, use pb.sample."
+        if solution.objective.pinned and choose(likelihood, solution, True).method == "exact":
+            remedy = " The default intervals are exact."
         doubts += [
             f"the estimate of {path}{name} is on the boundary of its range, at {end:g}, where a "
             "standard error and the usual intervals do not hold. The others' standard errors take "
-            "it as known. For the intervals that are left out, use pb.sample."
+            f"it as known.{remedy}"
             for name, end in solution.objective.pinned.items()
         ]
     return doubts

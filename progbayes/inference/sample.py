@@ -16,6 +16,7 @@ from progbayes.inference.bayes.idata import with_draws
 from progbayes.inference.bayes.importance import importance_sample
 from progbayes.inference.bayes.nuts import Density, run_nuts
 from progbayes.inference.bayes.regression_density import RegressionDensity
+from progbayes.inference.bayes.slices import sliced_sample
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import solve
 from progbayes.inference.results.posterior import Posterior
@@ -112,9 +113,12 @@ def by_nuts(
 
 
 def by_importance(
-    factor: Factor, rng: np.random.Generator, size: int
+    factor: Factor, rng: np.random.Generator, size: int, shape: str | None = None
 ) -> dict[str, np.ndarray] | None:
-    """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted."""
+    """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted.
+
+    If a ``shape`` is named, a second try follows the funnel along that parameter.
+    """
     if len(factor.component.free()) > _MOST_PARAMETERS:
         return None
     mode = solve(Objective.of(factor, factor.priors(), jacobian=True))
@@ -122,9 +126,10 @@ def by_importance(
         return None
     factor.component.bind(mode.estimates).shortcuts(factor.data).verify()
     # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
-    weighted = importance_sample(
-        mode.peaks, rng, size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
-    )
+    count = size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
+    weighted = importance_sample(mode.peaks, rng, count)
+    if shape and not weighted.trusted[0]:
+        weighted = sliced_sample(mode, shape, rng, count) or weighted
     return weighted.resampled(rng, size) if weighted.trusted[0] else None
 
 

@@ -20,7 +20,7 @@ from progbayes.core.jet import Array, innermost
 from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.math.special import log_rising
 from progbayes.lifetimes.protocol import Law
-from progbayes.records.observations import Block, Kind, Observations
+from progbayes.records.observations import Block, Events, Kind, Observations, aligned_blocks
 from progbayes.records.records import Records
 from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
@@ -49,6 +49,14 @@ def lifetime_loglik(law: Law, observations: Observations) -> Array:
         for kind, term in terms(law, observations).items()
     ]
     return sum(sums[1:], sums[0]) if sums else np.zeros(())
+
+
+def row_loglik(law: Law, events: Events) -> np.ndarray:
+    """The same sum for each row of events, under a lifetime that broadcasts against them."""
+    return sum(
+        np.where(block.weight > 0, block.weight * _TERMS[kind](law, block), 0.0)
+        for kind, block in aligned_blocks(events).items()
+    )  # type: ignore[return-value]
 
 
 def _log_between(lifetime: Law, start: Array, end: Array) -> Array:

@@ -117,6 +117,10 @@ class Likelihood:
         """The design of one test: the model's, or else the fixed scheme that was seen."""
         return self.design if self.designs else seen_design(self.records)
 
+    def as_seen(self) -> Likelihood:
+        """With the removals taken as given. Groups stay groups."""
+        return replace(self, model=Joint(self.model.lifetime, None), designs={}, removal=None)
+
     @np.errstate(all="ignore")
     def unit_terms(
         self, values: Mapping[str, Array], rows: slice = slice(None)
@@ -220,8 +224,8 @@ def observe(
     if random := [pair for pair in stages if pair[0].is_random]:
         removal = Factor(random[0][0], Stages.join([x for _, x in random]), removal_loglik)
     check_times(model.lifetime.family(), records, first_is_exact)
-    for run in records.test_rows if designs else ():
-        _require_alike(records, conditions, np.arange(run.start, run.stop))
+    for rows in records.test_places if designs else ():
+        _require_alike(records, conditions, rows)
     records = _grouped(records, designs)
     lifetime = lifetime_factor(conditions, Observations.of(records, conditions.matrices))
     return Likelihood(model, data, records, conditions, designs, lifetime, removal)

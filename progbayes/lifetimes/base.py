@@ -66,6 +66,7 @@ class Lifetime(Parametric):
     """The first and last possible times. A parameter that is one of them is a threshold."""
     _log_location_scale: ClassVar[LogLocationScale | None] = None
     _hazard_factor: ClassVar[str | None] = None
+    _threshold: ClassVar[str | None] = None
     """The parameter, if there is one, that changes the hazard by the same factor at every age."""
     _limits: ClassVar[tuple[LimitingFamily, ...]] = ()
 
@@ -73,7 +74,14 @@ class Lifetime(Parametric):
         super().__init_subclass__(**options)
         if vars(cls).keys() & {"log_sf", "log_cdf"}:
             cls._forget(Lifetime, "log_sf", "log_cdf", "log_pdf")
-            cls._forget(Lifetime, "_log_location_scale", "_hazard_factor", "_limits", "_anchored")
+            cls._forget(
+                Lifetime,
+                "_log_location_scale",
+                "_hazard_factor",
+                "_limits",
+                "_anchored",
+                "_threshold",
+            )
             cls._forget(Lifetime, "_time_at", "_mean", "_gradients", "_why_irregular", "_maxima")
 
     def at(self, conditions: Mapping[str, Any]) -> Self:

@@ -67,7 +67,9 @@ class Law(Component):
     @property
     def traits(self) -> Traits:
         one = self.owner
-        return Traits(one._log_location_scale, one._hazard_factor, one._anchored, one._limits)
+        return Traits(
+            one._log_location_scale, one._hazard_factor, one._anchored, one._limits, one._threshold
+        )
 
     def standard_age(self, t: Array) -> Array:
         """A measure of how far gone units are at time t, which means the same at every shape."""

@@ -52,6 +52,8 @@ class Traits(NamedTuple):
     anchored: str | None = None
     """The parameter that ``location_at`` solves for."""
     limits: tuple[LimitingFamily, ...] = ()
+    threshold: str | None = None
+    """The parameter at which the support starts, and which shifts the law along its link scale."""
 
 
 def traits_of(component: object) -> Traits:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from progbayes.core.errors import warn
 from progbayes.records.observations import Observations
-from progbayes.records.records import Records
+from progbayes.records.records import MOST_READOUTS, Records
 
 _MOST_POINTS = 600
 _UNSETTLED = "Turnbull's estimate has not quite converged, so take its steps as approximate."
@@ -64,6 +65,22 @@ def plotting_positions(units: Observations) -> tuple[np.ndarray, np.ndarray]:
     row = np.searchsorted(total, ranks)
     within = ranks - (total - failed)[row]
     return times[row], -np.expm1(log_before[row] + np.log1p(-within / (at_risk[row] + 1)))
+
+
+def quiet_readouts(units: Observations, others: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """The readouts that found no failure, these others among them, and the fraction failed by each.
+
+    There are none unless the readouts are few.
+    """
+    between = units.block("between")
+    times = np.r_[between.time, units.block("survived").time, others]
+    times = np.setdiff1d(times[times > 0], between.end)
+    if not units.has_intervals or len(times) > MOST_READOUTS:
+        return np.empty(0), np.empty(0)
+    start, end, after = _turnbull(units)
+    is_known = ~((start < times[:, None]) & (times[:, None] < end)).any(1)
+    failed = 1 - np.append(1.0, after)[np.searchsorted(end, times, "right")]
+    return times[is_known & (failed < 1)], failed[is_known & (failed < 1)]
 
 
 def spread_out(size: int, most: int = _MOST_POINTS) -> np.ndarray:

@@ -32,6 +32,7 @@ from progbayes.planning.scoring.criteria import Wanted
 from progbayes.planning.scoring.scorer import Known, Limits, Scorer
 from progbayes.planning.search.schemes import METHODS, Found, Options, best_scheme
 from progbayes.planning.search.tuning import open_parameters, tune
+from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.duration import Duration
 
 
@@ -64,7 +65,8 @@ def optimize(
     """Fill in what a design leaves open: its scheme if it has no rule, else the rule's parameters.
 
     Args:
-        source: A lifetime or a model with numbers or priors, a fit, or a posterior.
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit's
+            estimates are treated as the true values; ``with_error(fit)`` allows for their error.
         design: A design, or a list of them from which to choose the best.
         criterion: What to make least; ``score`` lists the choices.
         max_mean_time: The longest mean test time that will do.
@@ -133,7 +135,8 @@ def optimize(
     proved = best.proved and min(doubtful, default=np.inf) > bar
     bound = min([best.value, *doubtful])
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
-    best = replace(best, proved=proved, bound=bound, candidates=candidates)
+    allowance = Allowance.of(source, best.design, at)
+    best = replace(best, proved=proved, bound=bound, candidates=candidates, _allowance=allowance)
     if best._doubt:
         warn(best._doubt)
     return best

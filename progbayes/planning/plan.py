@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from progbayes.core.errors import listing
 from progbayes.core.text.display import Summarised, Table, figure
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import schedule_of
+from progbayes.inference.results.intervals import by_method
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.instructions import instructions
 from progbayes.planning.scoring.scorer import Scorer
+from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.duration import Duration
 
 
@@ -47,11 +50,12 @@ class Plan(Summarised):
     candidates: pd.DataFrame
     _simulator: Simulator
     _scorer: Scorer
+    _allowance: Allowance | None = None
 
     @cached_property
     def time(self) -> Duration:
         """How long the test will take."""
-        return self._time_of(self._simulator)
+        return self._time_of(self._simulator, self._allowance)
 
     def instructions(self) -> str:
         """Numbered steps for whoever runs the test, as text."""
@@ -78,11 +82,15 @@ class Plan(Summarised):
         )
 
     def summary(self) -> Table:
-        """A DataFrame of the score and the times, beside those with no early withdrawal."""
+        """A DataFrame of the score and the times, beside those with no early withdrawal.
+
+        From a fit, the column "with error" repeats the chance of keeping the deadline, or else the
+        time by which 90% end, allowing for the error of the estimates.
+        """
         scorer, limits = self._scorer, self._scorer.limits
         tests = {
             "this plan": (self.value, self.time),
-            "no early withdrawal": (self._baseline, self._time_of(self._plain)),
+            "no early withdrawal": (self._baseline, self._plain_time),
         }
         rows = {}
         for label, (value, time) in tests.items():
@@ -91,10 +99,17 @@ class Plan(Summarised):
                 row["mean time"] = time.mean
             if limits.deadline is not None:
                 row["by deadline"] = float(time.cdf(limits.deadline))
+            if wider := time._with_error:
+                has_deadline = limits.deadline is not None
+                ask, x = (wider.cdf, limits.deadline) if has_deadline else (wider.quantile, 0.9)
+                row["with error"] = float(ask(x))
             rows[label] = row
         facts = {"design": repr(self.design), "criterion": repr(scorer.goal)}
         if scorer.estimates:
             facts["estimating"] = listing(scorer.names)
+        for _, criterion in scorer.goal.opaque:
+            if method := criterion._method(self._simulator, scorer):
+                facts["bound"] = f"the life is to be demonstrated {by_method(method)}"
         if len(limits.caps):
             facts["limits"] = str(limits)
         facts["search"] = f"{self.method}; {self._guarantee()}"
@@ -105,6 +120,8 @@ class Plan(Summarised):
             )
         if self.mcse:
             notes.append(f"The score has a Monte Carlo error of {figure(self.mcse, 1)}.")
+        if self._allowance:
+            notes.append(self._on_error(rows["this plan"]) or self._allowance.note)
         frame = pd.DataFrame.from_dict(rows, orient="index")
         return Table.of(
             frame,
@@ -112,6 +129,24 @@ class Plan(Summarised):
             facts=facts,
             notes=[" ".join(notes), *([f"Warning: {self._doubt}"] if self._doubt else [])],
         )
+
+    def _on_error(self, row: Any) -> str:
+        """What the column "with error" says, if there is one."""
+        if "with error" not in row:
+            return ""
+        what = f"90% of tests end by {figure(row['with error'], 3)}"
+        if "by deadline" in row:
+            what = f"the chance of keeping the deadline is {row['with error']:.0%}"
+        return (
+            f"These figures take the fit's estimates as true. Allowing for their error, {what}. "
+            "To plan by that, give pb.with_error(fit)."
+        )
+
+    @cached_property
+    def _plain_time(self) -> Duration:
+        wider = self._allowance and self._allowance.simulator
+        allowance = Allowance.saved(wider.under(self._plain.test)) if wider else None
+        return self._time_of(self._plain, allowance)
 
     @property
     def _plain(self) -> Simulator:
@@ -129,5 +164,5 @@ class Plan(Summarised):
         floor = f": no score is below {figure(self.bound, 6)}" if self.bound > 0 else ""
         return f"the best found, but not proved optimal{floor}"
 
-    def _time_of(self, simulator: Simulator) -> Duration:
-        return Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed)
+    def _time_of(self, simulator: Simulator, allowance: Allowance | None = None) -> Duration:
+        return Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed, allowance)

@@ -258,6 +258,11 @@ class Observations:
         return Observations(blocks)
 
 
+def aligned_blocks(events: Events) -> dict[Kind, Block]:
+    """Blocks that each have the shape of the events, with a weight of 0 where a row is not used."""
+    return _blocks(events, merge=True)
+
+
 def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
     """Every row under every kind.
 

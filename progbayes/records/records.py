@@ -16,6 +16,7 @@ from progbayes.core.errors import DataError, counted, listing
 from progbayes.core.jet import Array
 from progbayes.records.columns import Origin, Places
 
+MOST_READOUTS = 50
 _BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels", "entry")
 
 
@@ -39,6 +40,8 @@ class Records:
     """Each row's number in ``origin``, if that is not its own."""
     entry: Array = 0.0
     """The age at which the units came under observation: one number, or one for each row."""
+    quiet: tuple[float, ...] = ()
+    """Readouts of like units that found nothing, and so left no row. Only figures show them."""
 
     def entering(self, entry: np.ndarray | None, origin: Origin) -> Records:
         """With this checked column of entry times. Units were working at their entry."""
@@ -67,6 +70,10 @@ class Records:
         has_units, records = (self.failed > 0) | (self.removed > 0), self
         if not has_units.all():
             records = self.take(np.flatnonzero(has_units))
+            is_plain = self.labels is None and (self.table is None or self.table.empty)
+            quiet = np.unique(self.upper[~has_units])
+            if is_plain and records.has_intervals and len(quiet) <= MOST_READOUTS:
+                records = replace(records, quiet=tuple(quiet.tolist()))
         if not len(records):
             raise DataError("the data must hold at least one unit.")
         keys = _sort_keys(records.times)
@@ -138,6 +145,11 @@ class Records:
         labels = self.labels
         changes = [] if labels is None else (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
         return [slice(*ends) for ends in pairwise([0, *changes, len(self)])]
+
+    @property
+    def test_places(self) -> list[np.ndarray]:
+        """The same, as the rows' numbers."""
+        return [np.arange(run.start, run.stop) for run in self.test_rows]
 
     @cached_property
     def tests(self) -> dict[Hashable, Records]:

@@ -193,7 +193,9 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
     for x in estimators:
         if x.method == "nuts" or {*SIMULATED} & {*x.intervals}:
             size = 20
-        elif x.method in ("importance", "own", "map") or "exact" in x.intervals:
+        elif x.method in ("importance", "own", "map") or {"exact", "higher-order", "auto"} & {
+            *x.intervals
+        }:
             size = min(size, 250)
         elif "profile" in x.intervals:
             size = min(size, 1000)

@@ -51,8 +51,9 @@ def study(
             ``Entropy(q)``, and "nuts", which is "bayes" without importance sampling. Your own
             ``f(data)`` or ``f(data, design)`` may give a fit, a posterior, a lifetime or numbers by
             name. A dict names them.
-        intervals: Any of "wald", "normal", "profile", "exact", "calibrated", "bootstrap" and
-            "percentile" for the fits, and of "equal" (the default) and "hdi" for the posteriors.
+        intervals: Any of "wald", "normal", "profile", "exact", "auto", "higher-order",
+            "calibrated", "bootstrap" and "percentile" for the fits, and of "equal" (the default)
+            and "hdi" for the posteriors.
         level: The intervals' level.
         quantities: Any of "B10", "median", "mean_life", "quantile(p)", "reliability(t)" and
             "hazard(t)"; or a dict of those, or of functions of the lifetime, by name.

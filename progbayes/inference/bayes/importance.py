@@ -58,7 +58,7 @@ def importance_sample(peaks: Peaks, rng: np.random.Generator, size: int) -> Weig
     k = modes.shape[1]
     centre, axes = np.zeros((len(lanes), 1, k)), np.linalg.cholesky(np.linalg.inv(-hessians)).mT
     for count in (max(size // 4, 64 * k), size):
-        z, log_proposal = _student(rng, len(lanes), count, k)
+        z, log_proposal = student_points(rng, len(lanes), count, k)
         moves = centre + z @ axes
         values, log_density = _at(peaks, anchor, moves)
         log_weights = np.fmax(log_density - log_proposal, -1e300)
@@ -91,7 +91,7 @@ def _at(
     return values, log_jacobian + objective.log_prior(values, lanes) + loglik
 
 
-def _student(
+def student_points(
     rng: np.random.Generator, lanes: int, size: int, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spread Student-t points, turned at random for each lane, and their log-density."""

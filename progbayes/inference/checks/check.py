@@ -11,9 +11,10 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import FitError, ModelError, counted, listing, warn
-from progbayes.core.text.display import Table
+from progbayes.core.text.display import Table, figure
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks.comparison import labelled
+from progbayes.inference.checks.readouts import readout_table
 from progbayes.inference.checks.replication import (
     Priors,
     as_if_fitted_alike,
@@ -22,6 +23,7 @@ from progbayes.inference.checks.replication import (
     resolution,
 )
 from progbayes.inference.checks.statistics import Own, Sample, Statistic, built_in, users
+from progbayes.inference.checks.verdict import ALARM, adjusted_p_values, p_value
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals.credible import sample_quantiles
 from progbayes.inference.results.fit import Fit
@@ -32,18 +34,28 @@ from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of, replicates
 from progbayes.lifetimes.base import Lifetime
 
-_ALARM = 0.05
-
 
 class Check(Table):
-    """A table of checks.
+    """A table of checks, with one verdict on them all.
 
-    ``replicates`` has, by statistic, a row of observed values and one of replicated values. For
-    several results it has such a dict by label.
+    Attributes:
+        overall_p: The chance that a true model has some row as extreme as the worst here. For
+            several results, a Series by label.
+        readouts: For readout data, the ``observed`` and ``expected`` failures among those
+            ``at_risk`` in each stretch between readouts; else None.
+        replicates: By statistic, a row of observed values and one of replicated values. For
+            several results, such a dict by label.
     """
 
-    _metadata = [*Table._metadata, "replicates"]  # noqa: RUF012
+    _metadata = [*Table._metadata, "replicates", "overall_p", "readouts"]  # noqa: RUF012
     replicates: dict[Any, Any]
+    overall_p: Any
+    readouts: pd.DataFrame | None
+
+    @property
+    def passed(self) -> Any:
+        """Whether ``overall_p`` is above 5%. A true model passes 95% of the time."""
+        return self.overall_p > ALARM
 
     def __repr__(self) -> str:
         if "meaning" not in self or not hasattr(self, "_frame"):
@@ -80,7 +92,9 @@ def check(
     Returns:
         A DataFrame with a row for each statistic: its ``observed`` value; the ``median``, ``lower``
         and ``upper`` (95%) of its replicates; the ``p_value``, which is the chance that a
-        replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``.
+        replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``. The
+        verdicts allow for the number of rows. ``passed`` says whether all are "ok", and
+        ``overall_p`` is the p-value of that one verdict.
     """
     rng, draws = generator(seed), limits.DRAWS.count("draws", draws, least=20)
     if not isinstance(statistics, Mapping | None):
@@ -107,10 +121,10 @@ def check(
 def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Generator) -> Check:
     notes, likelihood = [], source._likelihood
     if isinstance(source, Fit) and source._solutions[-1].failure:
-        if any(x.has_clock or x.group_size > 1 for x in likelihood.designs.values()):
+        if any(x.has_clock for x in likelihood.designs.values()):
             raise FitError(source._why_missing())
         notes.append("The rule has no estimate, so the removals are taken as given.")
-        likelihood = observe(source.model.lifetime, source.data)
+        likelihood = likelihood.as_seen()
         source = Fit(likelihood, source._solutions[:1], source._method, ())
     simulator, data = replicates(source), likelihood.records
     # Only a fit's replicates are fitted again.
@@ -126,7 +140,14 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     chosen |= {name: users(name, f) for name, f in (statistics or {}).items()}
     if step := resolution(data):
         notes.append(f"Some failures are tied, so the replicates too are rounded, to {step:g}.")
-    pairs, lost = _evaluate(chosen, likelihood, simulator, solution, step, draws, rng)
+    aligned, lost = _evaluate(chosen, likelihood, simulator, solution, step, draws, rng)
+    adjusted = adjusted_p_values(aligned, chosen)
+    pairs = {name: x[:, ~np.isnan(x).any(0)] for name, x in aligned.items()}
+    readouts = None
+    if isinstance(source, Result) and "readout_deviance" in pairs:
+        experiment = simulator.experiment
+        readouts = readout_table(experiment.seen(data), source._fitted.lifetime, experiment)
+        notes.append(_describe(readouts))
     if lost:
         verb = "is" if lost == 1 else "are"
         notes.append(f"{counted(lost, 'replicate')} had no estimate, and {verb} left out.")
@@ -136,19 +157,35 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
         )
     if empty := [name for name in statistics or () if name not in pairs]:
         notes.append(f"There is no row for {listing(empty)}, which gave only NaN.")
-    frame = pd.DataFrame([_compare(x, chosen[name]) for name, x in pairs.items()], list(pairs))
+    rows = [_compare(x, chosen[name], adjusted[name]) for name, x in pairs.items()]
+    frame, overall = pd.DataFrame(rows, list(pairs)), min(adjusted.values(), default=1.0)
     title = "Posterior predictive check" if simulator.is_uncertain else "Goodness of fit"
     title = "Prior predictive check" if isinstance(source, Priors) else title
     how = ", each fitted afresh" if solution else ""
     note = (
         f"From {draws:,} replicates of the test{how}; lower and upper hold 95% of them. The "
         "p-value is the chance that a replicate's value is larger: one near 0 or 1 speaks against "
-        "the model."
+        "the model. The verdicts allow for the number of rows, so a true model fails one check in "
+        "twenty, and not one row in twenty."
     )
+    outcome = "passes" if overall > ALARM else "fails"
+    facts = {"verdict": f"the model {outcome} (p = {overall:.2g}, over all rows)"} if rows else {}
     digits = dict.fromkeys(frame, 3) | {"p_value": 2}
-    table: Any = Check.of(frame, title, notes=[note, *notes], digits=digits)
-    table.replicates = pairs
+    table: Any = Check.of(frame, title, facts=facts, notes=[note, *notes], digits=digits)
+    table.replicates, table.overall_p, table.readouts = pairs, overall, readouts
     return table
+
+
+def _describe(readouts: pd.DataFrame) -> str:
+    """The stretches' counts: all of a few, or else those that miss most."""
+    miss = (readouts["observed"] - readouts["expected"]).abs() / np.sqrt(readouts["expected"] + 0.5)
+    shown = readouts.loc[miss.nlargest(8).index].sort_index()
+    cells = [
+        f"{row.observed:g} against {figure(float(row.expected), 3)} from {start:g} to {end:g}"
+        for (start, end), row in shown.iterrows()
+    ]
+    which = "" if len(shown) == len(readouts) else ", where they differ most"
+    return f"Failures found, against those expected{which}: {'; '.join(cells)}."
 
 
 def _evaluate(
@@ -160,7 +197,10 @@ def _evaluate(
     draws: int,
     rng: np.random.Generator,
 ) -> tuple[dict[str, np.ndarray], int]:
-    """Each statistic's observed and replicated values, and how many replicates had no estimate."""
+    """Each statistic's observed and replicated values, and how many replicates had no estimate.
+
+    A statistic is NaN where it is undefined, and is left out if it always is.
+    """
     experiment, data = simulator.experiment, likelihood.data
     seen = experiment.seen(likelihood.records)
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in chosen}
@@ -178,37 +218,29 @@ def _evaluate(
                 runs = retimed if statistic.is_time else batch
                 theirs = statistic.of(Sample(runs, own, experiment))
             pieces[name].append(np.array(np.broadcast_arrays(ours, theirs), dtype=float)[:, kept])
-    pairs = {}
-    for name in chosen:
-        values = np.hstack(pieces[name])
-        if (is_defined := ~np.isnan(values).any(0)).any():
-            pairs[name] = values[:, is_defined]
-    return pairs, lost
+    pairs = {name: np.hstack(pieces[name]) for name in chosen}
+    return {name: x for name, x in pairs.items() if not np.isnan(x).any(0).all()}, lost
 
 
-def _compare(pairs: np.ndarray, statistic: Statistic) -> dict[str, Any]:
-    observed, replicated = pairs
-    tied = np.isclose(replicated, observed, rtol=1e-7, atol=0)
-    p_value = float(np.where(tied, 0.5, replicated > observed).mean())
+def _compare(pairs: np.ndarray, statistic: Statistic, adjusted: float) -> dict[str, Any]:
+    (observed, replicated), chance = pairs, p_value(pairs)
     median, lower, upper = sample_quantiles(replicated, [0.5, 0.025, 0.975])
     verdict = "ok"
-    if p_value < (_ALARM / 2 if statistic.low else _ALARM):
-        verdict = statistic.high
-    elif statistic.low and p_value > 1 - _ALARM / 2:
-        verdict = statistic.low
+    if adjusted <= ALARM:
+        verdict = statistic.low if statistic.low and chance > 0.5 else statistic.high
     row = {
         "observed": float(np.median(observed)),
         "median": median,
         "lower": lower,
         "upper": upper,
     }
-    return row | {"p_value": p_value, "verdict": verdict, "meaning": statistic.meaning}
+    return row | {"p_value": chance, "verdict": verdict, "meaning": statistic.meaning}
 
 
 def _side_by_side(
     results: Mapping[Any, Result], statistics: Own | None, draws: int, at: Any, seed: int
 ) -> Check:
-    columns, kept = {}, {}
+    columns, kept, overall = {}, {}, {}
     for label, result in results.items():
         table, figures = _check(result, statistics, draws, generator(seed)), {}
         has_formula = bool(model_of(result).lifetime.formulas())
@@ -222,6 +254,7 @@ def _side_by_side(
             ends = np.concatenate([batch.end_time for _, batch in batches])
             figures["median_test_time"] = np.median(ends)
         columns[label], kept[label] = figures | table["p_value"].to_dict(), table.replicates
+        overall[label] = table.overall_p
     fullest_first = sorted(columns.values(), key=len)[::-1]
     rows = list(dict.fromkeys(name for column in fullest_first for name in column))
     frame = pd.DataFrame({label: pd.Series(x, dtype=float) for label, x in columns.items()}, rows)
@@ -233,6 +266,11 @@ def _side_by_side(
     first, *others = (result.data for result in results.values())
     if not all(np.array_equal(first.times, data.times) for data in others):
         notes.append("These results are not of the same data.")
-    side: Any = Check.of(frame, "Checks side by side", notes=notes, digits=dict.fromkeys(frame, 3))
-    side.replicates = kept
+    facts = {
+        str(label): f"{'passes' if x > ALARM else 'fails'} (p = {x:.2g}, over all rows)"
+        for label, x in overall.items()
+    }
+    digits = dict.fromkeys(frame, 3)
+    side: Any = Check.of(frame, "Checks side by side", facts=facts, notes=notes, digits=digits)
+    side.replicates, side.overall_p, side.readouts = kept, pd.Series(overall), None
     return side

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from progbayes.core.arguments import one_of
-from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.text.display import Table
 from progbayes.inference.bayes import smoothing
 from progbayes.inference.results.fit import Fit, criteria
@@ -39,7 +39,7 @@ def compare(results: Mapping[Any, Result] | Iterable[Result], *, part: str = "li
     kinds = {type(result) for result in named.values()}
     if len(kinds) > 1:
         raise ModelError("fits and posteriors have different scores; compare one kind at a time.")
-    _require_comparable(named, index)
+    require_comparable(named, index)
     return _by_aicc(named, index) if kinds == {Fit} else _by_loo(named, index)
 
 
@@ -71,7 +71,7 @@ def _differ_only_in_rules(results: list[Result]) -> bool:
     return len(lifetimes) == 1 and len({repr(model_of(x).removal) for x in results}) > 1
 
 
-def _require_comparable(named: Mapping[Any, Result], index: int) -> None:
+def require_comparable(named: Mapping[Any, Result], index: int) -> None:
     for label, result in named.items():
         if index and result._likelihood.removal is None:
             raise ModelError(
@@ -114,10 +114,14 @@ def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
             f"these fits have the methods {listing(map(repr, sorted(methods)))}, but AICc needs "
             'the maxima of one likelihood. Use method="likelihood" for all, or "corrected" for all.'
         )
-    rows = {}
+    rows, data = {}, next(iter(fits.values())).data
+    # With so few failures the correction is infinite, or so large that it alone decides.
+    least = 3 + max(len(fit._solutions[index].estimates) for fit in fits.values())
     for label, fit in fits.items():
         k, loglik = len(fit._solutions[index].estimates), fit._logliks[index]
-        _, aicc, bic = criteria(loglik, k, fit.data.m)
+        aic, aicc, bic = criteria(loglik, k, data.m)
+        if data.m < least:
+            aicc = aic if data.n < least else criteria(loglik, k, data.n)[1]
         rows[label] = {"parameters": k, "loglik": loglik, "aicc": aicc, "bic": bic}
     frame = pd.DataFrame.from_dict(rows, orient="index").sort_values(["aicc", "bic"], kind="stable")
     frame["delta"] = frame["aicc"] - frame["aicc"].min()
@@ -126,9 +130,10 @@ def _by_aicc(fits: Mapping[Any, Fit], index: int) -> Table:
         "Lower is better. A delta below 2 is no real difference, and one above 10 rules a model "
         "out. The best of these may still fit badly: see pb.check."
     ]
-    if np.isinf(frame["aicc"]).any():
+    if data.m < least:
+        how = "makes no correction" if data.n < least else "takes the units as the sample size"
         notes.append(
-            "AICc is infinite for a model that has too many parameters for so few failures."
+            f"With only {counted(data.m, 'failure')}, AICc here {how}, and the ranking says little."
         )
     if lost := frame.index[frame["loglik"].isna()].tolist():
         notes.append(f"There is no maximum for {listing(lost)}; compare posteriors instead.")

@@ -10,6 +10,7 @@ import numpy as np
 from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
+from progbayes.inference.checks.readouts import deviance, has_readouts
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
@@ -78,6 +79,8 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
             "too many failures",
             "too few failures",
         )
+    if has_readouts(experiment):
+        chosen["readout_deviance"] = _OF_READOUTS
     if data.m > 2:
         chosen |= _OF_HAZARDS
     if any(one.removal.is_random and 1 < one.m < one.n for one in designs):
@@ -183,7 +186,13 @@ _OF_HAZARDS = {
         "the survival curve misses",
     ),
 }
-ONE_SIDED = tuple(name for name, statistic in _OF_HAZARDS.items() if statistic.low is None)
+_OF_READOUTS = Statistic(
+    lambda sample: deviance(sample.runs, sample.model.lifetime, sample.experiment),
+    "how far the failures found at each readout are from those expected",
+    "the readouts' counts miss",
+    reads_model=True,
+)
+ONE_SIDED = ("readout_deviance", *(name for name, x in _OF_HAZARDS.items() if x.low is None))
 """The statistics of which a low value is no fault."""
 
 

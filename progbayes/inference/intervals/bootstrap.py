@@ -28,8 +28,12 @@ class Replicator(NamedTuple):
 
     simulator: Callable[[], Simulator]
     """Called only by a method that simulates, because some data cannot be replicated."""
-    draws: int
+    asked_draws: int | None
     seed: Seed
+
+    @property
+    def draws(self) -> int:
+        return self.asked_draws or 2000
 
 
 def factor_data(component: Component, experiment: Experiment, runs: Runs) -> Any:

@@ -10,11 +10,24 @@ from progbayes.inference.fitting.solution import Peaks, Solution
 from progbayes.inference.intervals.bootstrap import Replicator, refitted_quantity
 from progbayes.inference.intervals.calibrated import calibrated_bounds
 from progbayes.inference.intervals.delta import Linearised
+from progbayes.inference.intervals.higher_order import higher_order_bounds
 from progbayes.inference.intervals.profile import profile_bounds
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.quick_profile import quick_profile_bound
+from progbayes.inference.intervals.tangent import Rows
+from progbayes.joint.observe import Likelihood
 
-METHODS = ("profile", "wald", "normal", "bootstrap", "exact", "calibrated", "percentile")
+METHODS = (
+    "profile",
+    "wald",
+    "normal",
+    "bootstrap",
+    "exact",
+    "calibrated",
+    "percentile",
+    "higher-order",
+    "auto",
+)
 SIMULATED = ("bootstrap", "calibrated", "percentile")
 
 
@@ -26,6 +39,7 @@ def confidence_bounds(
     tails: tuple[float, float],
     method: str,
     replicator: Replicator,
+    likelihood: Likelihood,
 ) -> np.ndarray:
     """Three rows: the estimates, the lower bounds and the upper bounds; NaN where not ``valid``."""
     linear = Linearised.of(solution.peaks, quantity)
@@ -35,14 +49,17 @@ def confidence_bounds(
     z, is_open = special.ndtri(chances)[:, None], np.isin(chances, (0, 1))
     varies = valid & np.isfinite(centre) & (se != 0)
     line = centre + z * se
-    # At a level of one half the profile's bound is the estimate, but a calibrated one is not.
-    is_sought = ~is_open[:, None] & ((z != 0) | (method == "calibrated"))
+    # At a level of one half the profile's bound is the estimate, but a corrected one is not.
+    is_sought = ~is_open[:, None] & ((z != 0) | (method in ("calibrated", "higher-order")))
     side, column = np.nonzero(varies & is_sought & np.isfinite(se))
     asked = solution, quantity, column, np.where(z, z, 1e-3)[side, 0], centre[column], se[column]
     if method == "profile":
         line[side, column] = profile_bounds(*asked)[0]
     elif method == "calibrated":
         line[side, column] = calibrated_bounds(*asked, replicator)
+    elif method == "higher-order":
+        outward = (2 * side - 1) * (-1 if quantity.is_hazard else 1)
+        line[side, column] = higher_order_bounds(*asked, outward, Rows.of_data(likelihood))
     elif method in SIMULATED and varies.any():
         centres, errors = (x[:, varies] for x in refitted_quantity(solution, quantity, replicator))
         if method == "percentile":
@@ -85,7 +102,7 @@ def batch_bounds(
     if method == "profile":
         which = quantity.everything.tolist()
         line = np.array(
-            [[quick_profile_bound(peaks, quantity, i, x) for i in which] for x in sides]
+            [[quick_profile_bound(peaks, quantity, i, x)[0] for i in which] for x in sides]
         )
         bounds = linear.back(line.mT)
     else:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.arguments import generator
-from progbayes.core.errors import FitError, ModelError, listing, warn
+from progbayes.core.errors import ModelError, listing, warn
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import delta
@@ -36,7 +36,6 @@ def calibrated_bounds(
     replicator: Replicator,
 ) -> np.ndarray:
     """As ``profile_bounds``, with the tail that each normal quantile z stands for."""
-    _require_regular(solution)
     if (needed := round(5 / special.ndtr(-np.abs(z).max(initial=0)))) > replicator.draws:
         raise ModelError(f"a calibrated bound at so high a level needs at least draws={needed}.")
     # With no seed the draws are the same each time, so a bound is a function of the data.
@@ -66,17 +65,6 @@ def calibrated_bounds(
     return bounds
 
 
-def _require_regular(solution: Solution) -> None:
-    objective = solution.objective
-    if objective.priors:
-        raise ModelError('a calibrated bound is for a likelihood, and not for method="map".')
-    if objective.pinned or objective.factor.shortcuts.ranges():
-        raise FitError(
-            "a calibrated bound does not hold beside an estimated threshold, or on a boundary; "
-            "use pb.sample."
-        )
-
-
 @np.errstate(all="ignore")
 def _roots(
     solution: Solution,
@@ -100,8 +88,7 @@ def _roots(
         data = factor_data(component, simulator.experiment, runs)
         objective, best = refit(solution.objective, truth, data, len(runs))
         if (lanes := np.flatnonzero(best.converged)).size:
-            objective = objective.on(data.take(lanes))
-            held = constrained_maxima(objective, quantity, which, point, len(lanes))
+            held = constrained_maxima(objective, quantity, which, point, lanes)[0]
             estimates = delta.line_at(objective, quantity, best.x[lanes], column)[:, 0]
             drop = np.maximum(best.value[lanes] - held, 0.0)
             roots.append(np.sign(true_value - estimates) * np.sqrt(2 * drop))

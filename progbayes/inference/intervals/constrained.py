@@ -18,12 +18,12 @@ from progbayes.inference.intervals.quantities import Quantity
 
 @np.errstate(all="ignore")
 def constrained_maxima(
-    objective: Objective, quantity: Quantity, which: int, point: np.ndarray, size: int
-) -> np.ndarray:
-    """For each of ``size`` lanes, the maximum where number ``which`` is as it is at this point."""
-    k = len(point)
+    objective: Objective, quantity: Quantity, which: int, point: np.ndarray, lanes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each lane, the best value and point where number ``which`` is as it is at this point."""
+    k, size = len(point), len(lanes)
     if k == 1:
-        return objective.derivatives(np.tile(point, (size, 1)), np.arange(size))[0]
+        return objective.derivatives(x := np.tile(point, (size, 1)), lanes)[0], x
 
     def g(x: np.ndarray) -> np.ndarray:
         return delta.line_at(objective, quantity, x, np.array([which]))[:, 0]
@@ -31,9 +31,11 @@ def constrained_maxima(
     goal, solved = g(point[None])[0], _straightest(g, point)
     others = np.delete(np.arange(k), solved)
 
-    def derivatives(y: np.ndarray, lanes: np.ndarray) -> Derivatives:
-        x = _on_level(g, goal, np.insert(y, solved, point[solved], 1), solved)
-        value, gradient, hessian = objective.derivatives(x, lanes)
+    def whole(y: np.ndarray) -> np.ndarray:
+        return _on_level(g, goal, np.insert(y, solved, point[solved], 1), solved)
+
+    def derivatives(y: np.ndarray, active: np.ndarray) -> Derivatives:
+        value, gradient, hessian = objective.derivatives(x := whole(y), lanes[active])
         _, slope, bend = delta.derivatives(objective, quantity, x, np.full(len(x), which), hessian)
         # The columns of ``along`` move one of the other coordinates each, and keep g.
         along = np.tile(np.eye(k)[:, others], (len(x), 1, 1))
@@ -43,7 +45,8 @@ def constrained_maxima(
         return value, (gradient[:, None] @ along)[:, 0], curvature
 
     start = np.tile(point[others], (size, 1))
-    return maximise(derivatives, start, tolerance=1e-4, negligible=1e-7, iterations=60).value
+    found = maximise(derivatives, start, tolerance=1e-4, negligible=1e-7, iterations=60)
+    return found.value, whole(found.x)
 
 
 def _straightest(g: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> int:

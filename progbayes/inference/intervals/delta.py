@@ -47,7 +47,10 @@ class Linearised(NamedTuple):
         if quantity.is_parameter and not peaks.objective.pinned:
             return _of_parameters(peaks)
         (objective, lanes, x, hessian), which = peaks, quantity.everything
-        numbers, (steps, share) = quantity.at(objective.values(x, lanes), which), _steps(hessian)
+        numbers, (steps, share) = (
+            quantity.at(objective.values(x, lanes), which),
+            small_steps(hessian),
+        )
         centre, variance = quantity.to_line(numbers, which), np.zeros(numbers.shape)
         for i in range(x.shape[1]):
             up, down = (
@@ -103,7 +106,7 @@ def derivatives(
     objective: Objective, quantity: Quantity, x: np.ndarray, which: np.ndarray, hessian: np.ndarray
 ) -> Derivatives:
     """The value, gradient and Hessian of one of the quantity's numbers at each point."""
-    (size, k), steps = x.shape, _steps(np.nan_to_num(hessian))[0]
+    (size, k), steps = x.shape, small_steps(np.nan_to_num(hessian))[0]
     pairs, eye = list(combinations(range(k), 2)), np.eye(k)
     outward = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
     points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.mT).swapaxes(0, 1)
@@ -123,7 +126,7 @@ def derivatives(
     )
 
 
-def _steps(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def small_steps(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Small steps along the principal axes, as columns, and each one in standard deviations."""
     curvatures, axes = np.linalg.eigh(-hessian)
     curvatures = np.minimum(np.abs(curvatures), 1e200)

@@ -45,7 +45,7 @@ def profile_bounds(
         # A climb can stray into a threshold's spike, where Newton's method stays on the branch.
         for i in np.flatnonzero(np.isinf(bounds)).tolist():
             with np.errstate(all="ignore"):
-                (bound,) = quick_profile_bound(solution.peaks, quantity, which[i], z[i])
+                (bound,), _ = quick_profile_bound(solution.peaks, quantity, which[i], z[i])
             bounds[i] = bounds[i] if np.isnan(bound) else bound
     return bounds, points
 

@@ -152,7 +152,7 @@ def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
 def acceleration(stressed: Conditions, usual: Conditions, p: float) -> Quantity:
     """The p-quantile at the usual conditions, over that at each stress."""
     hazard, index = np.array([-np.log1p(-p)]), pd.Index(["acceleration_factor"])
-    life = Quantity(None, index, lambda x, _: x.time_at(hazard), [_POSITIVE])
+    life = Quantity(None, index, lambda x, _: x.time_at(hazard), [_POSITIVE], is_linear=True)
     short, long = at_conditions(life, stressed), at_conditions(life, usual)
     return replace(
         short, formula=lambda x, which: long.formula(x, which * 0) / short.formula(x, which)

@@ -4,24 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
+from progbayes.core.jet import Array
 from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
 
 
-def quick_profile_bound(peaks: Peaks, quantity: Quantity, which: int, z: float) -> np.ndarray:
+def quick_profile_bound(
+    peaks: Peaks, quantity: Quantity, which: Array, z: Array, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Where the likelihood has fallen by z² / 2 and its gradient is parallel to the quantity's.
 
-    This is Newton's method on those equations (Venzon and Moolgavkar, 1988). It gives a bound on
-    the link scale for each peak, or NaN.
+    This is Newton's method on those equations (Venzon and Moolgavkar, 1988). For each peak it gives
+    a bound on the link scale and the best fit there, or NaN. ``which`` and ``z`` may differ by
+    peak, and ``start`` has a point of each profile near its bound.
     """
     objective, lanes, peak, hessian = peaks
-    (size, k), columns = peak.shape, np.full(len(lanes), which)
+    (size, k), columns, z = peak.shape, *(np.broadcast_to(x, len(peak)) for x in (which, z))
     cut, bounds = objective.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
-    slope = delta.derivatives(objective, quantity, peak, columns, hessian)[1]
-    direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
-    weight = z / np.sqrt(np.vecdot(slope, direction))
-    x, active = peak + weight[:, None] * direction, np.flatnonzero(np.isfinite(weight))
+    if start is None:
+        slope = delta.derivatives(objective, quantity, peak, columns, hessian)[1]
+        direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
+        weight = z / np.sqrt(np.vecdot(slope, direction))
+        x = peak + weight[:, None] * direction
+    else:
+        x, slope = start.copy(), delta.derivatives(objective, quantity, start, columns, hessian)[1]
+        weight = -np.vecdot(objective.derivatives(x, lanes)[1], slope) / np.vecdot(slope, slope)
+    active = np.flatnonzero(np.isfinite(weight))
     for _ in range(30):
         value, gradient, bend = objective.derivatives(x[active], lanes[active])
         g, slope, curve = delta.derivatives(
@@ -41,8 +50,9 @@ def quick_profile_bound(peaks: Peaks, quantity: Quantity, which: int, z: float) 
         # With the wrong sign of the multiplier it is the other end, and with that of the
         # determinant a saddle.
         done = length < 1e-7
-        good = done & (weight[active] * z > 0) & (np.linalg.det(system) * z * (-1) ** k < 0)
+        good = done & (weight[active] * z[active] > 0)
+        good &= np.linalg.det(system) * z[active] * (-1) ** k < 0
         bounds[active[good]], active = g[good], active[~done]
         if not len(active):
             break
-    return bounds
+    return bounds, np.where(np.isnan(bounds)[:, None], np.nan, x)

@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core import limits
-from progbayes.core.arguments import Seed, one_of, tail_probabilities
-from progbayes.core.errors import FitError, ModelError, counted, listing, warn
+from progbayes.core.arguments import Seed, tail_probabilities
+from progbayes.core.errors import counted, silenced, warn
 from progbayes.core.text.display import Table
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.bootstrap import Replicator
-from progbayes.inference.intervals.bounds import METHODS, confidence_bounds
-from progbayes.inference.intervals.pivots import NoPivot, Simulated, find_pivot
+from progbayes.inference.intervals.choice import FEW
+from progbayes.inference.intervals.delta import Linearised
+from progbayes.inference.intervals.methods import fit_bounds, taken
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.intervals import Intervals
 from progbayes.inference.results.result import Result, describe_priors
-from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import replicates
 
@@ -31,7 +33,7 @@ _TITLES = {
     "spacings": "Maximum product of spacings fit",
     "map": "Posterior mode (MAP)",
 }
-_SMALL_SAMPLE = 30
+_ROUGH = ("profile", "wald", "normal", "bootstrap", "percentile")
 
 
 class Fit(Result):
@@ -39,12 +41,16 @@ class Fit(Result):
 
     ``mle`` returns it. It answers the same questions as a ``Posterior``.
 
-    The methods for an interval are "profile" (the default), "wald" (on the link scale), "normal"
-    (estimate ± z·se, cut to the range), "exact" (by a pivot, where one exists), "calibrated" (the
-    profile with a simulated cut-off, which holds its level with few failures), "bootstrap"
-    (studentised, and through the design) and "percentile" (the percentile bootstrap). The last four
-    take ``draws`` and ``seed``. If a clock ended the test and only the hazard's level is estimated,
-    "exact" is the usual conservative chi-square interval.
+    The default method for an interval, "auto", holds its level even with few failures, or warns.
+    It takes "exact" where a pivot exists, "higher-order" where failures are few, and "profile"
+    where they are many. A table names the method that was taken, in print and in
+    ``attrs["method"]``.
+
+    The others are "wald" (on the link scale), "normal" (estimate ± z·se, cut to the range),
+    "calibrated" (the profile with a simulated cut-off), "bootstrap" (studentised, and through the
+    design) and "percentile" (the percentile bootstrap). The last three, and "exact", take ``draws``
+    and ``seed``. If a clock ended the test and only the hazard's level is estimated, "exact" is
+    the usual conservative chi-square interval.
     """
 
     _options = frozenset({"draws", "seed"})
@@ -83,7 +89,7 @@ class Fit(Result):
         """Schwarz's criterion, with the number of failures as the sample size."""
         return criteria(self.loglik, len(self._values()), self.data.m)[2]
 
-    def summary(self, level: float = 0.95, method: str = "profile", **options: Any) -> Table:
+    def summary(self, level: float = 0.95, method: str = "auto", **options: Any) -> Table:
         """The estimates and their intervals, in a table that prints with the model and any doubts.
 
         Args:
@@ -94,24 +100,31 @@ class Fit(Result):
             A DataFrame by parameter, of ``estimate``, ``se``, ``lower`` and ``upper``.
         """
         frame = pd.DataFrame({"estimate": self.params, "se": self.se})
-        frame = frame.join(self.interval(level, method=method, **options))
-        facts = self._facts()
+        with silenced() as doubts:
+            intervals: Any = self.interval(level, method=method, **options)
+        for doubt in doubts if method != "auto" else ():
+            warn(doubt)
+        frame, facts = frame.join(intervals[["lower", "upper"]]), self._facts()
         if self._method == "map":
             facts |= describe_priors(self._likelihood.model, self._likelihood.priors())
-        notes = [f"Intervals: {level * 100:g}%, by the {method} method.", self._describe_loglik()]
-        if self.data.m < _SMALL_SAMPLE and method not in ("exact", "calibrated"):
+        notes = [f"Intervals: {level * 100:g}%, {intervals._how()}.", self._describe_loglik()]
+        if self.data.m < FEW and intervals.attrs["method"] in _ROUGH and not doubts:
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
+        notes[1:1] = [f"Warning: {doubt}" for doubt in doubts]
         if self._method != "map" and (ignored := ignored_priors(self._likelihood.model)):
             notes.append(f"Note that {ignored}")
         factor = self._likelihood.lifetime
-        if not self._likelihood.conditions and factor.shortcuts.ranges():
+        is_exact = intervals.attrs["method"] == "exact"
+        if not self._likelihood.conditions and factor.shortcuts.ranges() and not is_exact:
             notes += filter(None, [self._fitted.lifetime.caveat()])
         notes += self._notes()
         title = _TITLES[self._method]
-        return Table.of(frame, title, facts=facts, notes=notes, digits={"estimate": 8})
+        table = Table.of(frame, title, facts=facts, notes=notes, digits={"estimate": 8})
+        table.attrs = intervals.attrs
+        return table
 
     def _describe_loglik(self) -> str:
         lifetime, *removal = self._logliks
@@ -158,6 +171,9 @@ class Fit(Result):
         rings = [solution.objective.values(solution.x + r * corners) for r in quantities.RADII]
         return quantities.with_probed_range(super()._derived(f, at), rings)
 
+    def _solution_of(self, quantity: Quantity) -> Solution:
+        return self._solutions[bool(quantity.component.path)]
+
     def _bounds(
         self,
         quantity: Quantity,
@@ -168,61 +184,35 @@ class Fit(Result):
         draws: int | None = None,
         seed: Seed = None,
     ) -> np.ndarray:
-        tails = tail_probabilities(level, side)
-        method = one_of("method", method or "profile", METHODS)
-        solution = self._solutions[bool(quantity.component.path)]
-        if solution.failure:
-            return np.full((3, len(quantity.index)), np.nan)
-
+        tails, solution = tail_probabilities(level, side), self._solution_of(quantity)
+        method, doubt = taken(self._likelihood, solution, method, quantity.is_linear)
         draws = None if draws is None else limits.DRAWS.count("draws", draws, least=100)
-        if method == "exact":
-            return self._exact_bounds(solution, quantity, np.array(tails), draws, seed)
-        if solution.objective.pinned and method in ("bootstrap", "percentile"):
-            raise FitError("the bootstrap does not hold for a fit on a boundary; use pb.sample.")
+        if doubt:
+            warn(doubt)
+        replicator = Replicator(self._simulator, draws, seed)
+        return fit_bounds(self._likelihood, solution, quantity, tails, method, replicator)
 
-        replicator = Replicator(self._simulator, draws or 2000, seed)
-        valid = np.full(len(quantity.index), not solution.objective.pinned)
-        if quantity.is_parameter and solution.edges_are_sharp:
-            valid = np.isin(list(solution.estimates), solution.objective.names)
-        return confidence_bounds(solution, quantity, valid, tails, method, replicator)
+    def _errors(self, quantity: Quantity) -> np.ndarray:
+        solution, unknown = self._solution_of(quantity), np.full(len(quantity.index), np.nan)
+        if solution.failure or solution.objective.pinned:
+            return self.se[quantity.index].to_numpy() if quantity.is_parameter else unknown
+        with np.errstate(all="ignore"):
+            linear = Linearised.of(solution.peaks, quantity)
+            return np.where(linear.se == 0, 0.0, linear.se * np.abs(linear.slope()))[0]
+
+    def _named(self, frame: pd.DataFrame, method: str | None, *asked: Quantity) -> Intervals:
+        names = [
+            taken(self._likelihood, self._solution_of(x), method, x.is_linear).method for x in asked
+        ]
+        return Intervals.of(frame, *names or ["exact"])
 
     def _simulator(self) -> Simulator:
         """Of data like these. If the rule has no estimate, the scheme that was seen serves."""
         designs = self._likelihood.designs.values()
-        if self._solutions[-1].failure and not any(
-            x.has_clock or x.group_size > 1 for x in designs
-        ):
-            likelihood = observe(self.model.lifetime, self.data)
-            return replicates(Fit(likelihood, self._solutions[:1], self._method, ()))
+        if self._solutions[-1].failure and not any(x.has_clock for x in designs):
+            seen = Fit(self._likelihood.as_seen(), self._solutions[:1], self._method, ())
+            return replicates(seen)
         return replicates(self)
-
-    def _exact_bounds(
-        self,
-        solution: Solution,
-        quantity: Quantity,
-        tails: np.ndarray,
-        draws: int | None,
-        seed: Seed,
-    ) -> np.ndarray:
-        estimate = quantity.table(solution.objective.values(solution.x[None]))
-        if solution is not self._solutions[0]:
-            warn(f"there is no exact interval for {listing(quantity.index)}; use another method.")
-            return np.vstack([estimate, np.full((2, len(quantity.index)), np.nan)])
-        if not solution.estimates:
-            return np.repeat(estimate, 3, axis=0)
-        try:
-            pivot = find_pivot(self._likelihood, solution, draws, seed)
-        except NoPivot as reason:
-            remedy = "pb.sample" if solution.objective.pinned else 'method="bootstrap"'
-            raise ModelError(f"there is no exact interval: {reason}. Use {remedy}.") from None
-        if isinstance(pivot, Simulated) and not quantity.is_linear:
-            warn(
-                "only parameters, quantiles and reliabilities have a pivot. This is the "
-                "generalised interval from their pivots, whose level is close but not exact."
-            )
-        is_open = np.isin(tails, (0, 1))[:, None]
-        bounds = np.where(is_open, quantity.ends(), pivot.bounds(quantity, tails))
-        return np.vstack([estimate, bounds])
 
 
 def criteria(loglik: float, k: int, m: int) -> tuple[float, float, float]:

@@ -180,6 +180,11 @@ class Posterior(Result):
     def _covariance(self) -> np.ndarray:
         return np.atleast_2d(np.cov(list(self._draws.values())))
 
+    @np.errstate(all="ignore")
+    def _errors(self, quantity: Quantity) -> np.ndarray:
+        table = quantity.table(self._columns(quantity.component))
+        return np.where(np.isinf(table).any(0), np.inf, table.std(0, ddof=1))
+
     def _bounds(
         self, quantity: Quantity, level: float, side: str, method: str | None, loss: Any = None
     ) -> np.ndarray:

@@ -94,19 +94,20 @@ class Result(Source, Summarised):
             level: Its confidence, or for a posterior its probability.
             side: "both", "lower" or "upper". The open end of a one-sided interval is the end of
                 the quantity's range.
-            method: For a fit, "profile" (the default), "wald", "normal", "exact", "calibrated",
-                "bootstrap" or "percentile". For a posterior, "equal" (the default) or "hdi".
-            **options: ``draws`` and ``seed``, for the last four of a fit's methods.
+            method: For a fit, "auto" (the default), "exact", "higher-order", "calibrated",
+                "profile", "wald", "normal", "bootstrap" or "percentile": see ``Fit``. For a
+                posterior, "equal" (the default) or "hdi".
+            **options: ``se=True`` adds a column of standard errors, or of a posterior's standard
+                deviations. A fit's methods that simulate take ``draws`` and ``seed``.
 
         Returns:
             A DataFrame by parameter, of ``lower`` and ``upper``.
         """
-        free = [f for f in self._likelihood.factors if f.component.free()]
-        tables = [
-            self._table(quantities.parameters(f), level, side, method, **options) for f in free
-        ]
-        ends = ["lower", "upper"]
-        return pd.concat(tables)[ends] if tables else pd.DataFrame(columns=ends, dtype=float)
+        asked = [quantities.parameters(f) for f in self._likelihood.factors if f.component.free()]
+        tables = [self._frame(x, level, side, method, **options) for x in asked]
+        empty = pd.DataFrame(columns=["lower", "upper"], dtype=float)
+        frame = pd.concat(tables).drop(columns="estimate") if tables else empty
+        return self._named(frame, method, *asked)
 
     def quantile(
         self,
@@ -282,16 +283,33 @@ class Result(Source, Summarised):
     def _table(
         self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
     ) -> pd.DataFrame:
+        return self._named(self._frame(quantity, level, side, method, **options), method, quantity)
+
+    def _frame(
+        self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
+    ) -> pd.DataFrame:
+        has_errors = options.pop("se", False)
         if unknown := options.keys() - self._options:
-            takes = listing(["level", "side", "method", *sorted(self._options)])
+            takes = listing(["level", "side", "method", "se", *sorted(self._options)])
             raise ModelError(
                 f"there is no option {listing(sorted(unknown))}; an interval takes {takes}."
             )
         rows = self._bounds(quantity, level, side, method, **options)
-        return pd.DataFrame(rows.T, index=quantity.index, columns=["estimate", "lower", "upper"])
+        frame = pd.DataFrame(rows.T, index=quantity.index, columns=["estimate", "lower", "upper"])
+        if has_errors:
+            frame.insert(1, "se", self._errors(quantity))
+        return frame
+
+    def _named(self, frame: pd.DataFrame, method: str | None, *asked: Quantity) -> pd.DataFrame:
+        """The table of these quantities, with the name of its method if that may be in doubt."""
+        return frame
 
     def _bounds(self, *arguments: Any, **options: Any) -> np.ndarray:
         """A row of estimates, one of lower bounds and one of upper bounds."""
+        raise NotImplementedError
+
+    def _errors(self, quantity: Quantity) -> np.ndarray:
+        """The standard error of each number."""
         raise NotImplementedError
 
     def _covariance(self) -> np.ndarray:

@@ -23,6 +23,7 @@ class Pareto(Lifetime):
     scale = Positive(unit="time")
 
     _hazard_factor = "shape"
+    _threshold = "scale"
     _written = ("S(t) = (t / scale) ** -shape if t > scale else 1", "f(t) = shape / t * S(t)")
 
     @staticmethod

@@ -31,6 +31,7 @@ class Weibull3(Lifetime):
     threshold = Real(unit="time")
 
     _hazard_factor = "scale"
+    _threshold = "threshold"
     _anchored = "scale"
     _limits = (LimitingFamily({"threshold": -1}, "the smallest-extreme-value (Gumbel) law", None),)
     _written = (

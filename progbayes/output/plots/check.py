@@ -49,7 +49,10 @@ def check(
     series = replicates if is_several else {"p_value": replicates}
     rows = [name for name in table.index if any(name in one for one in series.values())]
     if statistic is None:
-        return _p_values(canvas.axes(ax), table.loc[rows], list(series), is_several)
+        verdict = ""
+        if not is_several and hasattr(table, "overall_p"):
+            verdict = f". Over all rows, the model {'passes' if table.passed else 'fails'}"
+        return _p_values(canvas.axes(ax), table.loc[rows], list(series), is_several, verdict)
     one_of("statistic", statistic, rows)
     pairs = {label: one[statistic] for label, one in series.items() if statistic in one}
     pairs = {label: x[:, ~np.isnan(x).any(0)] for label, x in pairs.items()}
@@ -65,7 +68,7 @@ def check(
     return canvas.finish(ax, words, "Share of the simulated tests", legend, note=note)
 
 
-def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool) -> Axes:
+def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool, verdict: str) -> Axes:
     left = np.where(table.index.isin(ONE_SIDED), 2 * _ALARM, _ALARM)
     shade: Any = {"color": canvas.Look.number(1).colour, "alpha": 0.25, "linewidth": 0}
     for width, start in ((left, 0), (left - 2 * _ALARM, 1)):
@@ -78,7 +81,8 @@ def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool) -> Axe
         legend.append((marks, str(column)))
     canvas.name_rows(ax, [str(name).replace("_", " ") for name in table.index])
     ax.set_xlim(0, 1)
-    x, note = "Chance that a simulated value is larger", "Shaded: speaks against the model"
+    x, note = "Chance that a simulated value is larger", "Shaded: rarer than 1 in 20"
+    note += verdict
     return canvas.finish(ax, x, "", legend if is_several else [], note=note, below=True)
 
 

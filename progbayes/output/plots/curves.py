@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import fraction
-from progbayes.core.errors import ModelError, ProgbayesWarning, warn
+from progbayes.core.errors import ModelError, silenced, warn
+from progbayes.inference.intervals.choice import choose
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
 from progbayes.joint.model import joint_of
@@ -106,15 +106,27 @@ def horizon(result: Result, curves: list[Curve]) -> float:
     return 1.04 * max([x for x in ends if 0 < x < np.inf] or [result.data.upper.max() or 1.0])
 
 
+class Band(np.ndarray):
+    """Rows of estimates, lower bounds and upper bounds. A bound that is missing is NaN."""
+
+    method: str | None = None
+    """That of a fit's bounds."""
+    is_rough = False
+    """Whether their level is in doubt."""
+
+
 def band(
     result: Result, ask: Callable[..., pd.DataFrame], x: Any, level: float | None, **options: Any
-) -> np.ndarray:
-    """Rows of estimates, lower bounds and upper bounds. A bound that is missing is NaN."""
-    is_quick = isinstance(result, Fit) and (level is None or _needs_wald(result))
-    chosen = 0.95 if level is None else fraction("level", level)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ProgbayesWarning)  # it would list every point of the grid
-        rows = ask(x, chosen, method="wald" if is_quick else None, **options).to_numpy(copy=True).T
+) -> Band:
+    """What ``ask`` gives at x."""
+    chosen, method = 0.95 if level is None else fraction("level", level), None
+    is_rough = False
+    if isinstance(result, Fit):
+        method, is_rough = ("wald", False) if level is None else _band_method(result)
+    with silenced() as doubts:  # they would list every point of the grid
+        table = ask(x, chosen, method=method, **options)
+    rows = table.to_numpy(copy=True).T.view(Band)
+    rows.method, rows.is_rough = table.attrs.get("method"), is_rough or bool(doubts)
     if level is None:
         rows[1:] = np.nan
     # Before a threshold nothing has failed, and there is nothing to bound.
@@ -124,22 +136,31 @@ def band(
     return rows
 
 
-def _needs_wald(fit: Fit) -> bool:
-    """A profile band is slow for large data, and ragged beside an estimated threshold's spike."""
-    factor = likelihood_of(fit).lifetime
-    return len(fit.data.times) > _MOST_PROFILED or bool(factor.shortcuts.ranges())
+def _band_method(fit: Fit) -> tuple[str, bool]:
+    """The default method, unless that is too slow for a hundred bounds; and whether it is rough.
+
+    Beside an estimated threshold's spike, a profile band would be ragged.
+    """
+    likelihood, rows = likelihood_of(fit), len(fit.data.times)
+    method = choose(likelihood, fit._solutions[0], True).method
+    if method in ("exact", "conservative"):
+        return "auto", False
+    if likelihood.lifetime.shortcuts.ranges():
+        return "wald", True
+    is_few = fit.data.m < 100
+    return ("wald", is_few) if rows > _MOST_PROFILED * (10 if is_few else 1) else ("auto", False)
 
 
-def band_note(result: Result, level: float | None, bands: list[np.ndarray]) -> str:
+def band_note(level: float | None, bands: list[Band]) -> str:
     """What the shading means, or why there is none."""
     if level is None:
         return ""
     if all(np.isnan(rows[1:]).all() for rows in bands):
         return "No band: the usual intervals do not hold for this fit"
-    kind = "credible"
-    if isinstance(result, Fit):
-        kind = "Wald confidence" if _needs_wald(result) else "confidence"
-    return f"Shaded: pointwise {level * 100:g}% {kind} band"
+    if not (method := bands[0].method):
+        return f"Shaded: pointwise {level * 100:g}% credible band"
+    how = ", ".join([method.replace("wald", "Wald"), *["rough"] * any(x.is_rough for x in bands)])
+    return f"Shaded: pointwise {level * 100:g}% confidence band ({how})"
 
 
 def model_name(result: Result) -> str:

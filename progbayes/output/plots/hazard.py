@@ -62,7 +62,7 @@ def hazard(
         ax.fill_between(t, *np.minimum(rows[1:], 100 * top), **curve.look.band)
         (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
         legend.append((line, curve.name or curves.model_name(result)))
-    note, y = curves.band_note(result, level, bands), "Hazard (failures per unit of time)"
+    note, y = curves.band_note(level, bands), "Hazard (failures per unit of time)"
     x = canvas.in_units("Time", result.data)
     return canvas.finish(ax, x, y, legend, note=note, below=len(shown) > 2)
 

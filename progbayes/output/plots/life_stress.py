@@ -84,7 +84,7 @@ def life_stress(
             ax.fill_between(places, ends[0], ends[1], **look.band)
             (line,) = ax.plot(places, band[0], label=words, **look.line)
         legend.append((line, words))
-    note, title = curves.band_note(result, level, bands), name
+    note, title = curves.band_note(level, bands), name
     if is_factor:
         names = [canvas.label(one, 16) for one in grid]
         turn = 90 * (len(names) * max(map(len, names)) > 48)

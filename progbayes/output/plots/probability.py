@@ -10,7 +10,7 @@ from progbayes.inference.results.result import At, Result
 from progbayes.joint.simulation.source import model_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.output import conditions
-from progbayes.output.nonparametric import plotting_positions
+from progbayes.output.nonparametric import plotting_positions, quiet_readouts
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ def probability(
     """The failures on the fitted family's probability paper, with the fitted line and its band.
 
     Points that stray from the line in a curve speak against the family. The plotting positions
-    allow for withdrawals, intervals and late entry.
+    allow for withdrawals, intervals and late entry. A cross marks a readout that found no failure;
+    before the first failure it lies on the lower edge.
 
     Args:
         result: A fit or a posterior.
@@ -47,7 +48,12 @@ def probability(
     observed = list(map(curves.Seen.of, shown, lives))
     points = [plotting_positions(one.units) for one in observed]
     points = [(t, 1 - x.level + x.level * p) for (t, p), x in zip(points, observed, strict=True)]
+    quiet = [
+        quiet_readouts(x.units, one.units.quiet) for x, one in zip(observed, shown, strict=True)
+    ]
+    quiet = [(t, 1 - x.level + x.level * p) for (t, p), x in zip(quiet, observed, strict=True)]
     times, seen = map(np.concatenate, zip(*points, strict=True))
+    times = np.concatenate([times, *(t for t, _ in quiet)])
     least = seen.min(initial=0.1) / 2
     most = 1 - (1 - seen.max(initial=0.0)) / 2 if len(seen) else 0.9
     most = max(most, 0.7) if most > 0.55 else min(most, max(10 * seen.max(), 0.15))
@@ -73,15 +79,18 @@ def probability(
             legend.append(((line, marks) if len(x) else line, curve.name))
         else:
             legend = [(marks, "Failures")] * bool(len(x)) + [(line, curves.model_name(result))]
+    crosses = []
+    for curve, (x, y) in zip(shown, quiet, strict=True):
+        style: Any = curve.look.points | {"marker": "x", "clip_on": False}
+        crosses += ax.plot(x, np.maximum(y, least), label="readouts", **style) if len(x) else []
+    legend += [(cross, "Readouts with no failure") for cross in crosses[:1]]
     where = f" at {shown[0].name}" if len(shown) == 1 and shown[0].at else ""
     return canvas.finish(
         ax,
         canvas.in_units(f"{'Equivalent time' if is_converted else 'Time'}{where}", result.data),
         f"Percent failed ({model_of(result).lifetime.title} scale)",
         legend,
-        note=". ".join(
-            filter(None, [curves.start_note(observed), curves.band_note(result, level, bands)])
-        ),
+        note=". ".join(filter(None, [curves.start_note(observed), curves.band_note(level, bands)])),
         below=len(shown) > 2,
     )
 

@@ -79,7 +79,7 @@ def removal(
             drawn.append(shares)
     ax.set(xlim=(-0.02 * end, 1.02 * end), ylim=(-0.04, 1.04))
     first = next(iter(series.values()))
-    notes = [curves.band_note(first.result, level, bands)] if first.result else []
+    notes = [curves.band_note(level, bands)] if first.result else []
     notes += [f"{name} = {value:.4g}" for name, value in first.covariates.items()]
     x, y = "Time since the failure before", "Chance that a spare unit is withdrawn"
     return canvas.finish(ax, x, y, legend, note=". ".join(filter(None, notes)))
@@ -120,13 +120,13 @@ def _reach(series: list[_Series]) -> float:
     return max(ends) or 1.0
 
 
-def _chances(series: _Series, gaps: np.ndarray, level: float | None) -> np.ndarray:
+def _chances(series: _Series, gaps: np.ndarray, level: float | None) -> curves.Band:
     def chance(rule: Rule, which: np.ndarray) -> np.ndarray:
         return np.asarray(rule.chance(gaps[which], series.covariates)) + np.zeros(which.shape)
 
     if (result := series.result) is None or not series.rule.free():
         estimates = chance(series.rule, np.arange(len(gaps)))
-        return np.vstack([estimates, np.full((2, len(gaps)), np.nan)])
+        return np.vstack([estimates, np.full((2, len(gaps)), np.nan)]).view(curves.Band)
     quantity = Quantity(series.rule, pd.Index(gaps), chance, [Link(0.0, 1.0)] * len(gaps))
     return curves.band(result, result._table, quantity, level, side="both")
 

@@ -64,9 +64,7 @@ def survival(
     fall = 1.0 if lowest < 0.4 else max(1 - lowest, 1e-12)
     ax.set_ylim(1 - 1.02 * fall, 1 + 0.02 * fall)
     ax.yaxis.set_major_formatter(canvas.number)
-    note = ". ".join(
-        filter(None, [curves.start_note(observed), curves.band_note(result, level, bands)])
-    )
+    note = ". ".join(filter(None, [curves.start_note(observed), curves.band_note(level, bands)]))
     if steps and len(shown) > 1:
         note = ". ".join(filter(None, [f"Thin: {name}", note]))
     elif steps:

@@ -19,7 +19,7 @@ from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output import conditions, plots
-from progbayes.output.lives import acceleration, lives
+from progbayes.output.lives import acceleration, interval_options, lives
 from progbayes.output.reports import answer
 from progbayes.output.reports.data import describe_data, file_name
 from progbayes.output.reports.page import Page, Request, Section
@@ -80,20 +80,20 @@ def analysis_page(result: Result, request: Request) -> Page:
 
 def _lives(result: Result, at: dict[str, Any], request: Request) -> Table:
     """B1 to the mean. The command has computed those from B10 on."""
+    how = interval_options(result, request.intervals, request.seed)
     if (known := request.tables.get("life")) is None:
-        return lives(result, at or None, (1, 5, 10, 50))
-    early = lives(result, at or None, (1, 5), mean=False)
-    return Table.of(pd.concat([early, known]), early._frame[0], digits=early._frame[3])
+        return lives(result, at or None, (1, 5, 10, 50), **how)
+    early = lives(result, at or None, (1, 5), mean=False, **how)
+    title, _, notes, digits = known._frame
+    return Table.of(pd.concat([early, known]), title, notes=notes, digits=digits)
 
 
 def _joined(tables: list[tuple[dict[str, Any], Table]]) -> Table:
     if len(tables) == 1:
         return tables[0][1]
-    frame = pd.concat([table for _, table in tables])
+    frame, (_, _, notes, digits) = pd.concat([x for _, x in tables]), tables[0][1]._frame
     frame.index = [f"{conditions.in_words(at)}: {x}" for at, table in tables for x in table.index]
-    return Table.of(
-        frame, "Life at each condition, with 95% intervals", digits=tables[0][1]._frame[3]
-    )
+    return Table.of(frame, "Life at each condition, with 95% intervals", notes=notes, digits=digits)
 
 
 def _figures(section: Section, result: Result, stated: list[dict], wanted: list[dict]) -> None:
@@ -170,10 +170,12 @@ def _script(
 ) -> Script:
     script = Script()
     add_result(script, "result", result, request, seed)
-    script.lines += ["", "print(result.summary())"]
+    options = interval_options(result, request.intervals, request.seed).items()
+    how = "".join(f", {name}={value!r}" for name, value in options)
+    script.lines += ["", f"print(result.summary({how.removeprefix(', ')}))"]
     names = dict.fromkeys(name for one in wanted for name in one)
     columns = {name: [one.get(name, np.nan) for one in wanted] for name in names}
-    where = ", at=at" if names else ""
+    where = (", at=at" if names else "") + how
     if names:
         script.lines.append(f"at = {script.spell(wanted[0] if len(wanted) == 1 else columns)}")
     script.lines += [

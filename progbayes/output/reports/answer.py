@@ -12,6 +12,7 @@ from progbayes.core.errors import counted, listing
 from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.core.parameters.links import Link
 from progbayes.core.text.display import Table
+from progbayes.inference.checks.check import Check
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
@@ -127,16 +128,27 @@ def state_ageing(section: Section, result: Result) -> None:
     )
 
 
-def state_checks(section: Section, table: Table) -> None:
+def state_checks(section: Section, table: Check) -> None:
     if not len(table):
         return
-    if len(faults := table["verdict"][table["verdict"] != "ok"]):
-        section.text(
-            f"Take care: the model fails {len(faults)} of {counted(len(table), 'check')} "
-            f"({listing(faults)}). Try another lifetime or rule before you rely on it.",
-        )
+    if failure := check_failure(table):
+        section.text(f"Take care: {failure}")
     else:
-        section.text(f"No check speaks against the model ({len(table)} made).")
+        section.text(
+            f"The model passes its check (p = {table.overall_p:.2g}, over "
+            f"{counted(len(table), 'feature')} of the data)."
+        )
+
+
+def check_failure(table: Check) -> str:
+    """What to say of a model that fails its check; nothing if it passes."""
+    if table.passed:
+        return ""
+    faults = table["verdict"][table["verdict"] != "ok"]
+    return (
+        f"the model fails its check (p = {table.overall_p:.2g}): {listing(faults)}. Try another "
+        "lifetime or rule before you rely on it."
+    )
 
 
 def state_sensitivity(section: Section, table: Table) -> None:

@@ -22,6 +22,8 @@ class Request:
     title: str | None = None
     seed: int | None = None
     source: Any = None
+    intervals: str = "auto"
+    """The method of a fit's tables."""
     tables: Mapping[str, Table | None] = field(default_factory=dict)
     """Tables that need not be computed again, under the keys of the command's JSON."""
     doubts: Sequence[str] = ()

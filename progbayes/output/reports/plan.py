@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
 from progbayes.core.text.display import Table
 from progbayes.designs.schedule import schedule_of
+from progbayes.inference.plausible import Plausible, with_error
+from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import model_of, simulator_of
 from progbayes.output import plots
@@ -27,8 +30,13 @@ _MOST_CANDIDATES = 200
 
 
 def plan_page(plan: Plan, request: Request) -> Page:
-    source, design, assumed = request.source, plan.design, plan._simulator
+    design, assumed = plan.design, plan._simulator
+    if isinstance(request.source, Fit) and assumed.model.lifetime.free():
+        request = replace(request, source=with_error(request.source))
     _require_same_source(plan, request)
+    if has_error := isinstance(request.source, Plausible):
+        request = replace(request, source=request.source._fit)
+    source = request.source
     doubts = list(source._doubts) if isinstance(source, Result) else []
     doubts += filter(None, [plan._doubt])
     if plan._scorer._doubts:
@@ -43,7 +51,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
         section.add("steps", [" ".join(step.split()) for step in steps])
     with page.section("What to expect") as section:
         section.table(summary, "plan")
-        times = {"This plan": plan.time, "No early withdrawal": plan._time_of(plan._plain)}
+        times = {"This plan": plan.time, "No early withdrawal": plan._plain_time}
         caption, deadline = "How long the test will take.", plan._scorer.limits.deadline
         section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
         if len(plan.candidates) > 1:
@@ -54,7 +62,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
         with page.section("Pilot data") as section:
             describe_data(section, source)
     with page.section("Reproduce it") as section:
-        _script(plan, request).show(section)
+        _script(plan, request, has_error).show(section)
     return page
 
 
@@ -97,7 +105,10 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
     ]
     if limits.deadline is not None:
         chance = f"{100 * row['by deadline']:.3g}%"
-        cards.append(("On time", chance, f"the chance of ending by {limits.deadline:g}"))
+        remark = f"the chance of ending by {limits.deadline:g}"
+        if "with error" in row:
+            remark += f"; {row['with error']:.0%} allowing for the pilot's error"
+        cards.append(("On time", chance, remark))
     terms = plan._scorer.goal.terms
     if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
@@ -149,10 +160,11 @@ def _assumptions(section: Section, plan: Plan, request: Request) -> None:
         section.table(Table.of(frame, "The parameters, with 95% intervals"), "parameters")
 
 
-def _script(plan: Plan, request: Request) -> Script:
+def _script(plan: Plan, request: Request, has_error: bool) -> Script:
     script, scorer, assumed, source = Script(), plan._scorer, plan._simulator, request.source
     if isinstance(source, Result):
         add_result(script, "source", source, request, request.seed or 0)
+        script.lines += ["source = pb.with_error(source)"] * has_error
     elif source is not None or not assumed.draws:
         lifetime = (assumed.model if source is None else model_of(source)).lifetime
         script.lines.append(f"source = {script.spell(lifetime.owner)}")

@@ -40,7 +40,7 @@ def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
         plain["group_sizes"], arrays.format = arrays.put(sizes), 2
     if data.late_units:
         plain["entry"], arrays.format = arrays.put(data.entry), 2
-    return plain
+    return plain | ({"quiet": list(data.quiet)} if data.quiet else {})
 
 
 def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
@@ -55,7 +55,10 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     sizes = arrays.get(plain["group_sizes"]) if "group_sizes" in plain else 1
     rows = arrays.get(plain["rows"])
     entry = arrays.get(plain["entry"]) if "entry" in plain else None
-    records = Records(times, upper, failed, removed, sizes, labels, table, origin, rows)
+    quiet = tuple(map(float, plain.get("quiet", ())))
+    records = Records(
+        times, upper, failed, removed, sizes, labels, table, origin, rows, quiet=quiet
+    )
     return life_data(records.entering(columns.entry(entry, Origin(), len(times)), Origin()))
 
 

@@ -17,6 +17,7 @@ from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import NAMED, Cost, Goal, QuantileVariance
 from progbayes.planning.scoring.scorer import Limits, Scorer
+from progbayes.planning.time.allowance import Allowance
 from progbayes.records.records import records_of
 
 _CRITERIA = {kind.__name__: kind for kind in (QuantileVariance, Cost, Assurance)}
@@ -67,6 +68,12 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
         "tests": scorer.draws,
         "seed": scorer.seed,
     }
+    if plan._allowance:
+        wider = plan._allowance.simulator
+        description["with_error"] = wider and {
+            "model": encode(wider.model),
+            "draws": {name: arrays.put(x) for name, x in wider.draws.items()},
+        }
     scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
     attrs = {"design": repr(plan.design), "value": plan.value}
     return description, {"plan": xr.Dataset(scheme, attrs=attrs)}
@@ -81,14 +88,14 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
         plain["tests"],
         plain["seed"],
     )
-    draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
-    simulator = Simulator(
-        joint_of(decoder(plain["model"])),
-        draws,
-        plain["data"] and records_of(decode_data(plain["data"], arrays)),
-    )
+    records = plain["data"] and records_of(decode_data(plain["data"], arrays))
+    simulator = _simulator(plain, arrays, decoder, records)
     candidates = decode_frame(plain["candidates"], arrays)
     candidates.insert(2, "design", list(decoder(plain["designs"])))
+    allowance = None
+    if "with_error" in plain:
+        wider = plain["with_error"]
+        allowance = Allowance.saved(wider and _simulator(wider, arrays, decoder, None))
     plan = Plan(
         decoder(plain["design"]),
         **{name: plain[name] for name in _FIGURES},
@@ -96,6 +103,12 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
         candidates=candidates,
         _simulator=simulator,
         _scorer=scorer,
+        _allowance=allowance,
     )
     vars(plan)["_baseline"] = plain["baseline"]
     return plan
+
+
+def _simulator(plain: dict[str, Any], arrays: Arrays, decoder: Decoder, records: Any) -> Simulator:
+    draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
+    return Simulator(joint_of(decoder(plain["model"])), draws, records)

@@ -100,7 +100,7 @@ def predict(
     size = limits.DRAWS.count("draws", draws, least=100)
     values = plausible_values(result, rng, size)
     group = data.group_size
-    survivors = _Survivors(result, values, size, np.broadcast_to(group, data.times.shape))
+    survivors = Survivors(result, values, size, np.broadcast_to(group, data.times.shape))
     interval = f"with {level * 100:g}% prediction intervals"
 
     units = running.withdrawn if running else data.removed
@@ -135,7 +135,7 @@ def predict(
 
 
 @dataclass(frozen=True)
-class _Survivors:
+class Survivors:
     """The lifetimes of the data's rows, by draw and row."""
 
     result: Result

@@ -15,12 +15,24 @@ from progbayes.core.jet import Array
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.newton import maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.intervals.pivots import spread_of, standard_estimates, standard_values
+from progbayes.inference.fitting.solution import Peaks
+from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.choice import are_many
+from progbayes.inference.intervals.higher_order import ModifiedRoot
+from progbayes.inference.intervals.pivots.location_scale import (
+    spread_of,
+    standard_estimates,
+    standard_values,
+)
+from progbayes.inference.intervals.tangent import Rows
 from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.model import Joint
 from progbayes.joint.observe import Factor
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.planning.information.design_moments import common_tests
 from progbayes.planning.scoring.criteria import Criterion, Opaque, QuantileVariance, Setting
 from progbayes.planning.time.points import Points
@@ -70,6 +82,16 @@ class Assurance(Opaque):
             and not simulator.test.has_clock
         )
 
+    def _method(self, simulator: Simulator, scorer: Setting) -> str:
+        traits, design = simulator.model.lifetime.traits, simulator.test
+        if scorer.names == (traits.hazard_factor,):
+            return "conservative" if design.has_clock else "exact"
+        if traits.log_location_scale and design.is_timeless:
+            return "exact"
+        if not are_many(design.most_failures, len(scorer.names)):
+            return "higher-order"
+        return "higher-order or profile" if design.has_clock else "profile"
+
     @np.errstate(all="ignore")
     def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
         lifetime, design = simulator.model.lifetime, simulator.test
@@ -83,16 +105,13 @@ class Assurance(Opaque):
             margin = self._hazard_at_life(lifetime.bind(points.values)) / self._allowed_hazard
             risks = special.gammainc(design.m, special.gammaincinv(design.m, self.level) * margin)
             return float(points.mean(np.atleast_1d(risks))), 0.0
-        has_pivot = lifetime.traits.log_location_scale and scorer.names != (
-            lifetime.traits.hazard_factor,
-        )
-        if has_pivot and design.is_timeless:
+        if self._method(simulator, scorer) == "exact":
             return self._by_pivot(simulator, scorer)
         size = max(scorer.draws // 25, 100)
         points = Points.sample(simulator, np.random.default_rng(scorer.seed), size)
         passed = np.concatenate(
             [
-                self._passes(model.lifetime, Observations.of(x), scorer)
+                self._passes(model.lifetime, x, simulator.experiment, scorer)
                 for model, x in common_tests(simulator, points, 1, scorer.seed)
             ]
         )
@@ -114,8 +133,8 @@ class Assurance(Opaque):
         sample = Points.sample(trial, np.random.default_rng(scorer.seed), draws)
         tests = (batch for _, batch in common_tests(trial, sample, 1, scorer.seed))
         fitted = standard.bind(dict.fromkeys(scorer.names))
-        shift, ratio = standard_estimates(fitted, tests)
-        error = shift + unit_quantile * (ratio - 1)
+        shifts, ratio = standard_estimates(fitted, trial.experiment, tests)
+        error = shifts[:, 0] + unit_quantile * (ratio - 1)
         bounds = np.sort(error - np.quantile(error / ratio, self.level) * ratio)
         bound = lifetime.bind(points.values)
         true_life = bound.time_at(np.array([self._allowed_hazard]))
@@ -124,8 +143,11 @@ class Assurance(Opaque):
         # The pivot's own quantile is simulated too, which about doubles the variance.
         return risk, float(np.sqrt(2 * max(risk * (1 - risk), 1 / draws) / draws))
 
-    def _passes(self, truth: Law, rows: Observations, scorer: Setting) -> np.ndarray:
+    def _passes(
+        self, truth: Law, runs: Runs, experiment: Experiment, scorer: Setting
+    ) -> np.ndarray:
         """What ``demonstrate`` would say of each simulated test, where it has no pivot."""
+        rows = experiment.observations(runs)
         failures, given = rows.failures.weight.sum(-1), truth.given()
         if scorer.names == (truth.traits.hazard_factor,):
             times, units, *_ = rows.units()
@@ -135,7 +157,7 @@ class Assurance(Opaque):
             return np.nan_to_num(required, nan=np.inf) >= enough
         if found := truth.why_irregular(scorer.names):
             raise ModelError(
-                f"a fit gives no valid bound on life while {found[0]} is estimated, because "
+                f"Assurance cannot judge a bound on life while {found[0]} is estimated, because "
                 f"{found[1]}. Fix it with known={found[0]!r}."
             )
         if varying := [k for k, x in given.items() if k not in scorer.names and np.ndim(x)]:
@@ -152,10 +174,20 @@ class Assurance(Opaque):
             held = maximise(bent.derivatives, held.x, tolerance=1e-5, iterations=60)
         drop = np.sqrt(2 * np.maximum(best.value - held.value, 0.0))
         score = np.where(hazard < self._allowed_hazard, drop, -drop)
+        if (few := np.flatnonzero(best.converged & ~are_many(failures, len(scorer.names)))).size:
+            peaks = Peaks(objective, few, best.x[few], best.hessian[few])
+            seen = replace(Rows.of_runs(runs, experiment), conditions=Conditions.none(fitted))
+            score[few] += self._correction(ModifiedRoot(peaks, seen.take(few)), held.x[few])
         passed = best.converged & (score >= special.ndtri(self.level))
         if len(scorer.names) == 1 and truth.declarations()[scorer.names[0]].unit:
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
         return passed
+
+    def _correction(self, root: ModifiedRoot, held: np.ndarray) -> np.ndarray:
+        """What the higher-order bound adds to the root's distance below the estimate."""
+        quantile, size = quantities.quantile(root.rows.conditions.lifetime, self.p), len(held)
+        roots = root.at(quantile, np.zeros(size, int), held, np.arange(size))
+        return np.nan_to_num(roots.plain - roots.for_bound(-1), posinf=0.0, neginf=0.0)
 
     def _penalised(self, stiffness: float, lifetime: Law, rows: Observations) -> Array:
         miss = math.log(self._hazard_at_life(lifetime) / self._allowed_hazard)

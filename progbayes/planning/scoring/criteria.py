@@ -67,6 +67,10 @@ class Opaque:
     def _ignores_scheme(self, simulator: Simulator, scorer: Setting) -> bool:
         return False
 
+    def _method(self, simulator: Simulator, scorer: Setting) -> str | None:
+        """That of the confidence bound on which the criterion rests, if there is one."""
+        return None
+
     def _stand_in(self) -> Criterion | None:
         """A criterion whose best scheme is a good start."""
         return None

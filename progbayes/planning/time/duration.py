@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.arguments import Seed, generator, numbers_within, one_of, whole_number
-from progbayes.core.errors import ModelError, warn
+from progbayes.core.errors import FitError, ModelError, silenced, warn
 from progbayes.core.jet import Array
 from progbayes.core.text.display import Summarised, Table, figure
 from progbayes.designs.design import Design
@@ -20,6 +20,7 @@ from progbayes.joint.model import Model
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
 from progbayes.planning.time.points import Points
 from progbayes.planning.time.ranks import last_rank
@@ -41,8 +42,9 @@ def test_time(
     """The distribution of the time that a test takes.
 
     Args:
-        source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit stands
-            for its estimates. From priors or a posterior the distribution is predictive.
+        source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit's
+            estimates are treated as the true values, and the summary adds a row that allows for
+            their error. From ``with_error(fit)``, priors or a posterior, every figure does.
         design: By default the source's own, or else the fixed scheme of its data. A rule's open
             parameters come from the source, if its rule is of the same kind.
         at: The covariates of a regression.
@@ -69,7 +71,8 @@ def test_time(
                 f"failure is {failure}, but the test waits for m = {simulator.test.m}."
             )
     draws = limits.SIMULATED_TESTS.count("draws", draws, least=100)
-    return Duration(simulator, failure, method, draws, int(generator(seed).integers(2**63)))
+    key = int(generator(seed).integers(2**63))
+    return Duration(simulator, failure, method, draws, key, Allowance.of(source, design, at))
 
 
 test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it
@@ -84,8 +87,15 @@ class Duration(Summarised):
     """
 
     def __init__(
-        self, simulator: Simulator, failure: int | None, method: str, draws: int, seed: int
+        self,
+        simulator: Simulator,
+        failure: int | None,
+        method: str,
+        draws: int,
+        seed: int,
+        allowance: Allowance | None = None,
     ) -> None:
+        self._allowance = allowance
         self._simulator, self._failure, self._options = simulator, failure, (method, draws, seed)
         self._wait: ExactWait | SimulatedWait
         if method != "simulate":
@@ -168,6 +178,19 @@ class Duration(Summarised):
         """The mean, over that of a test that withdraws no unit before the m-th failure."""
         return self._ratio(self._simulator.test.m)
 
+    @cached_property
+    def _with_error(self) -> Duration | None:
+        """From a fit, the time that allows for the error of its estimates."""
+        if not self._allowance or not (simulator := self._allowance.simulator):
+            return None
+        _, draws, seed = self._options
+        try:
+            with silenced():
+                time = Duration(simulator, self._failure, "auto", min(draws, 20_000), seed)
+                return time if time.median >= 0 else None
+        except FitError:
+            return None
+
     def summary(self, level: float = 0.95) -> Table:
         """The figures that do not depend much on the seed.
 
@@ -176,6 +199,7 @@ class Duration(Summarised):
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``, for "one test" and "expected".
+            From a fit, also for "one test, with error".
         """
         rows = {"one test": [self.median, *self.interval(level)]}
         notes = [
@@ -194,6 +218,9 @@ class Duration(Summarised):
             rows["expected"] = [self.mean, np.nan, np.nan]
             error = f", with a Monte Carlo error of {figure(self.mcse, 1)}" if self.mcse else ""
             notes.append(f"Expected: the mean{error}.")
+        if wider := self._with_error:
+            rows["one test, with error"] = [wider.median, *wider.interval(level)]
+        notes += [self._allowance.note] if self._allowance else []
         frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
         title = f"Time to failure {self._failure}" if self._failure else "Test time"
         facts = {"design": repr(self._simulator.test), "method": self._wait.method}
@@ -211,9 +238,9 @@ class Duration(Summarised):
         return self._wait.moments()[which]
 
     def _ratio(self, m: int) -> float:
-        design, (method, *others) = self._simulator.test, self._options
+        design, (method, draws, seed) = self._simulator.test, self._options
         plain = self._simulator.under(design.type_two(m))
-        other = Duration(plain, None, "auto" if method == "exact" else method, *others)
+        other = Duration(plain, None, "auto" if method == "exact" else method, draws, seed)
         ours, theirs = self.mean, other._moment(0, "mean in the other test")
         if ours == theirs == np.inf:
             warn("both tests have an infinite mean time, so there is no ratio. Compare medians.")

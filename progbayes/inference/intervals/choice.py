@@ -1,0 +1,90 @@
+"""The method that ``"auto"`` takes: the quickest that holds its level."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from progbayes.core.errors import FitError, counted
+from progbayes.core.jet import Array
+from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.intervals.higher_order import MOST_STRAIN
+from progbayes.inference.intervals.pivots.chi_square import ChiSquare
+from progbayes.inference.intervals.pivots.find import NoPivot, find_pivot
+from progbayes.inference.intervals.pivots.location_scale import LocationScale
+from progbayes.joint.observe import Likelihood
+
+MOST_SIMULATED = 50
+"""With more failures than this, r* is nearer the truth than a simulated pivot is."""
+FEW = 30
+_MOST_CELLS = 20_000_000
+_MAY_MISS = "so it may hold less often than stated"
+
+
+class Choice(NamedTuple):
+    """A method, and why its level may not hold."""
+
+    method: str
+    doubt: str | None = None
+
+
+def are_many(failures: Array, parameters: int) -> np.ndarray:
+    """Whether the profile holds its level. The bias of its root is about k / √(2m) at worst."""
+    return np.greater_equal(failures, 75 * parameters**2)
+
+
+def choose(likelihood: Likelihood, solution: Solution, is_linear: bool) -> Choice:
+    """For a quantity of this solution's parameters, which ``is_linear`` or not."""
+    objective, m, k = solution.objective, likelihood.records.m, len(solution.estimates)
+    if solution.component.path or objective.priors or not k:
+        return Choice("profile")
+    if name := _pivot_name(likelihood, solution, is_linear):
+        return Choice(name)
+    if thresholds := [*objective.factor.shortcuts.ranges()]:
+        fitted = solution.component.bind(solution.estimates)
+        if are_many(m, k) and not (objective.pinned or likelihood.conditions or fitted.caveat()):
+            return Choice("profile")
+        return Choice(
+            "profile",
+            f"no interval keeps its level for certain beside an estimated {thresholds[0]}, where "
+            f"the lives start or end. This is the profile's, {_MAY_MISS}. Fix the "
+            f"{thresholds[0]} if it is known, or use pb.sample.",
+        )
+    if objective.pinned:
+        return Choice(
+            "profile",
+            "no interval keeps its level when an estimate is on the boundary of its range. Use "
+            "pb.sample.",
+        )
+    if are_many(m, k):
+        return Choice("profile")
+    if objective.factor.rewrite or 2 * k * objective.factor.data.width > _MOST_CELLS:
+        why = "this method of fitting" if objective.factor.rewrite else "so many rows"
+        doubt = (
+            f"with {counted(m, 'failure')} the profile interval needs a correction, which is not "
+            f'made for {why}, {_MAY_MISS}. Try method="calibrated".'
+        )
+        return Choice("profile", doubt if m < FEW else None)
+    if m < max(k, 2) or k - 1 > MOST_STRAIN * (m - k + 1):
+        return Choice(
+            "higher-order",
+            f"with only {counted(m, 'failure')} for {counted(k, 'parameter')}, the interval's "
+            "level cannot be kept. Fix a parameter, such as the shape, or give priors and use "
+            "pb.sample.",
+        )
+    return Choice("higher-order")
+
+
+def _pivot_name(likelihood: Likelihood, solution: Solution, is_linear: bool) -> str | None:
+    """The name of the pivot's bounds, if it has one for the quantity that is worth its cost."""
+    try:
+        pivot = find_pivot(likelihood, solution)
+        if isinstance(pivot, LocationScale):
+            if solution.objective.factor.rewrite:
+                _ = pivot.drawn  # only a trial shows that such a method always has an estimate
+            elif not is_linear or likelihood.records.m > MOST_SIMULATED:
+                return None
+    except (NoPivot, FitError):
+        return None
+    return pivot.name if is_linear or isinstance(pivot, ChiSquare) else "generalised"

@@ -1,0 +1,30 @@
+"""A confidence distribution that is held as draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from progbayes.inference.intervals.quantities import Quantity
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Each parameter's draws, as a column."""
+
+    values: dict[str, np.ndarray]
+    tamed: dict[str, np.ndarray] | None = None
+    """With two or three failures some draws overflow. Here each of those is pulled in along its ray
+    from the estimate, which leaves any time that follows from it vast or minute, as it was."""
+
+    def _table(self, quantity: Quantity) -> np.ndarray:
+        return quantity.table(self.values if quantity.is_parameter else self.tamed or self.values)
+
+    def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
+        """The quantity's quantiles: (tails, numbers)."""
+        return np.quantile(self._table(quantity), tails, axis=0, method="closest_observation")
+
+    def confidence(self, quantity: Quantity, value: float) -> float:
+        """The level at which the quantity's lower bound is this value."""
+        return float(np.mean(self._table(quantity) > value))

@@ -1,0 +1,160 @@
+"""The pivots of a log-location-scale family, in tests that follow fixed schemes.
+
+There the errors of the estimates, in units of the estimated spread of log t, have the same law at
+all parameters. That holds for several tests too, and for a regression of the location.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from progbayes.core.arguments import Seed, generator
+from progbayes.core.errors import FitError
+from progbayes.core.jet import Array
+from progbayes.inference.fitting.batch import refit
+from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.intervals.pivots.drawn import Drawn
+from progbayes.inference.intervals.quantities import Quantity
+from progbayes.joint.model import Joint
+from progbayes.joint.observe import Likelihood, lifetime_factor
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.runs import Runs
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.protocol import Law
+
+
+@dataclass(frozen=True)
+class LocationScale:
+    """Nothing is simulated until a bound is asked for."""
+
+    likelihood: Likelihood
+    solution: Solution
+    draws: int | None
+    seed: Seed
+    name = "exact"
+
+    def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
+        return self.drawn.bounds(quantity, tails)
+
+    def confidence(self, quantity: Quantity, value: float) -> float:
+        return self.drawn.confidence(quantity, value)
+
+    @cached_property
+    def drawn(self) -> Drawn:
+        # Given its withdrawals, a test under a rule that ignores the times has a fixed scheme.
+        simulator = Simulator.like(self.likelihood.as_seen())
+        lifetime, experiment = simulator.model.lifetime, simulator.experiment
+        most = 20_000 if experiment.conditions else 50_000
+        draws = self.draws or int(np.clip(4_000_000 // self.likelihood.records.m, 2000, most))
+        # With no seed the draws are the same each time, so a bound is a function of the data.
+        key = int(generator(0 if self.seed is None else self.seed).integers(2**63))
+        rows = np.array([test.row for test in experiment.tests])
+        matrix = next(iter(experiment.conditions.matrices_at(rows).values()), np.ones((1, 1)))
+        standard = _Standard(lifetime, (*experiment.designs, matrix.tobytes()), simulator)
+        shifts, ratio = _errors(standard, self.solution.objective.factor.rewrite, draws, key)
+
+        estimates, declared = lifetime.given() | self.solution.estimates, lifetime.declarations()
+        form, spread = _form(lifetime), spread_of(lifetime.bind(estimates)) / ratio
+
+        @np.errstate(over="ignore")
+        def values(spread: np.ndarray) -> dict[str, np.ndarray]:
+            columns = {form.spread: spread**form.power}
+            for name, shift in zip(_locations(lifetime), shifts.T, strict=True):
+                link = declared[name].link
+                columns[name] = link.from_line(link.to_line(estimates[name]) - shift * spread)
+            return {name: columns[name][:, None] for name in lifetime.free()}
+
+        farthest = np.abs(shifts @ matrix.T).max(1) + 1e-300
+        return Drawn(values(spread), values(np.minimum(spread, 400 / farthest)))
+
+
+@dataclass(frozen=True)
+class _Standard:
+    """A simulator, with what its standard estimates depend on."""
+
+    lifetime: Law
+    tests: Hashable
+    simulator: Simulator = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _errors(
+    standard: _Standard, rewrite: Callable | None, draws: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    lifetime, simulator = standard.lifetime, standard.simulator
+    truth = lifetime.bind(standard_values(lifetime))
+    simulator = replace(simulator, model=Joint(truth, simulator.model.design))
+    tests = (runs for _, runs in simulator.batches(generator(seed), draws))
+    fitted = truth.bind(dict.fromkeys(lifetime.free()))
+    return standard_estimates(fitted, simulator.experiment, tests, rewrite)
+
+
+def is_location_scale(lifetime: Law) -> bool:
+    """Whether log t is a location, which may be a regression, plus one spread times a noise."""
+    form = lifetime.family().traits.log_location_scale
+    return form is not None and lifetime.formulas().keys() <= {form.location}
+
+
+def standard_values(lifetime: Law) -> dict[str, float]:
+    """The parameters at which log t has a location of 0 and a spread of 1."""
+    declared, spread = lifetime.declarations(), _form(lifetime).spread
+    values = {name: float(declared[name].link.from_line(0.0)) for name in _locations(lifetime)}
+    return values | ({spread: 1.0} if spread else {})
+
+
+def standard_estimates(
+    fitted: Law, experiment: Experiment, tests: Iterable[Runs], rewrite: Callable | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """In simulated tests at the standard values, estimates of the location and the spread.
+
+    They are (tests, coefficients) and (tests,).
+    """
+    standard, declared, columns = standard_values(fitted), fitted.declarations(), []
+    conditions = replace(experiment.conditions, lifetime=fitted)
+    for runs in tests:
+        rows = experiment.observations(runs)
+        factor = replace(lifetime_factor(conditions, rows.take(0)), rewrite=rewrite)
+        values = {name: np.full(len(runs), x) for name, x in standard.items()}
+        values |= _estimates(Objective.of(factor, {}), standard, rows, len(runs))
+        lines = [declared[name].link.to_line(values[name]) for name in _locations(fitted)]
+        spread = np.broadcast_to(spread_of(fitted.bind(values)), len(runs))
+        columns.append(np.column_stack([*lines, spread]))
+    table = np.concatenate(columns)
+    return table[:, :-1], table[:, -1]
+
+
+@np.errstate(all="ignore")
+def _estimates(
+    objective: Objective, near: dict[str, float], rows: Any, size: int
+) -> dict[str, np.ndarray]:
+    closed = None if objective.factor.rewrite else objective.on(rows).factor.shortcuts.maxima()
+    if closed and np.isfinite(closed[1]).all():
+        return closed[0]
+    objective, found = refit(objective, near, rows, size)
+    # Failures that all but tie put a maximum very far out. Where its climb ended is far enough.
+    if np.mean(~found.converged) > 1e-3 or not np.isfinite(found.value).all():
+        raise FitError("some simulated tests have no estimate, so there is no exact interval.")
+    return {name: x[:, 0] for name, x in objective.values(found.x).items()}
+
+
+def spread_of(lifetime: Law) -> Array:
+    """The spread of log t; 1 in a family that has no parameter for it."""
+    form = _form(lifetime)
+    return lifetime.given()[form.spread] ** float(form.power) if form.spread else 1.0
+
+
+def _form(lifetime: Law) -> Any:
+    return lifetime.family().traits.log_location_scale
+
+
+def _locations(lifetime: Law) -> list[str]:
+    """The location's parameter, or the coefficients of its formula."""
+    name = _form(lifetime).location
+    formula = lifetime.formulas().get(name)
+    return [name] if formula is None else [f"{name}[{label}]" for label in formula.linear]
