@@ -15,9 +15,8 @@ from progbayes.inference.intervals.pivots.find import NoPivot, find_pivot
 from progbayes.inference.intervals.pivots.location_scale import LocationScale
 from progbayes.joint.observe import Likelihood
 
-MOST_SIMULATED = 50
-"""With more failures than this, r* is nearer the truth than a simulated pivot is."""
 FEW = 30
+"""With more failures than this, r* is as near the truth as a simulated pivot, and quicker."""
 _MOST_CELLS = 20_000_000
 _MAY_MISS = "so it may hold less often than stated"
 
@@ -83,7 +82,7 @@ def _pivot_name(likelihood: Likelihood, solution: Solution, is_linear: bool) -> 
         if isinstance(pivot, LocationScale):
             if solution.objective.factor.rewrite:
                 _ = pivot.drawn  # only a trial shows that such a method always has an estimate
-            elif not is_linear or likelihood.records.m > MOST_SIMULATED:
+            elif not is_linear or likelihood.records.m > FEW:
                 return None
     except (NoPivot, FitError):
         return None

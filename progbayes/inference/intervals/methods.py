@@ -9,7 +9,7 @@ from progbayes.core.errors import FitError, ModelError, listing, warn
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals.bootstrap import Replicator
 from progbayes.inference.intervals.bounds import METHODS, confidence_bounds
-from progbayes.inference.intervals.choice import MOST_SIMULATED, Choice, choose
+from progbayes.inference.intervals.choice import Choice, choose
 from progbayes.inference.intervals.pivots.chi_square import ChiSquare
 from progbayes.inference.intervals.pivots.find import NoPivot, find_pivot
 from progbayes.inference.intervals.quantities import Quantity
@@ -17,6 +17,7 @@ from progbayes.inference.intervals.tangent import Rows
 from progbayes.joint.observe import Likelihood
 
 _PIVOTAL = ("exact", "conservative", "generalised")
+_MOST_RECALIBRATED = 50
 
 
 def taken(
@@ -87,7 +88,7 @@ def _counts_few_failures(likelihood: Likelihood, solution: Solution) -> bool:
     if solution.component.path or objective.priors or not _is_regular(solution):
         return False
     has_clock = any(design.has_clock for design in likelihood.designs.values())
-    return likelihood.records.m <= MOST_SIMULATED and (
+    return likelihood.records.m <= _MOST_RECALIBRATED and (
         has_clock or bool(Rows.of_data(likelihood).is_clocked.any())
     )
 
