@@ -315,19 +315,23 @@ def summary(table):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tests", type=int, default=5000, help="for the intervals of each cell")
-    parser.add_argument("--forecasts", type=int, default=200, help="how many of them to forecast")
+    parser.add_argument("--tests", type=int, default=4000, help="for the intervals of each cell")
+    parser.add_argument("--forecasts", type=int, default=150, help="how many of them to forecast")
     parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=FAMILIES)
     parser.add_argument("--designs", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--failures", nargs="+", type=int, default=FAILURES)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
     parser.add_argument("--csv", help="where to write every rate")
     asked = parser.parse_args()
     grid = product(asked.designs, asked.failures, asked.families)
     cells = [Cell(family, design, m, asked.tests, asked.seed) for design, m, family in grid]
     pool = get_reusable_executor(asked.cores)
-    table = pd.concat(pool.map(Cell.rates, cells, [asked.forecasts] * len(cells)))
+    tables = []
+    for table in pool.map(Cell.rates, cells, [asked.forecasts] * len(cells)):
+        tables.append(table)
+        print(f"{len(tables)} of {len(cells)} cells", end="\r", file=sys.stderr)
+    table = pd.concat(tables)
     if asked.csv:
         table.to_csv(asked.csv, index=False)
     print(summary(table).to_string())

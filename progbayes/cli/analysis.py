@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, counted, silenced, warn
+from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import Table
 from progbayes.data.lifedata import LifeData
@@ -144,7 +144,7 @@ def rank_families(
         raise reasons[next(iter(models))]
     table = compare(fits)
     if data.m < 5:
-        warn(f"with only {counted(data.m, 'failure')}, the ranking of the families says little.")
+        warn("there are too few failures for the ranking of the families to say much.")
     if len(Law(models[table.index[0]].lifetime).family().parameters) == 1:
         warn(
             f"the best family, {table.index[0]}, has a fixed shape, so its intervals are narrower "

@@ -170,16 +170,20 @@ def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple
     if np.isnan(bound := _lower(table)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
 
+    start = float(special.ndtri(level))
+
     @cache
     def excess(z: float) -> float:
+        if z == start:
+            return float(np.tanh(bound / life - 1))
         with silenced():
             ratio = _lower(fit.quantile(p, special.ndtr(z), "lower", at=at)) / life
         return float(np.tanh(np.nan_to_num(ratio, nan=1 - z) - 1))
 
     # The search starts from the level itself, so that the confidence agrees with the verdict.
-    start, step = float(special.ndtri(level)), 0.75 if bound >= life else -0.75
-    while excess(start) * excess(start + step) > 0:
-        if abs(start := start + step) > 5:
+    last, step = start, 0.75 if bound >= life else -0.75
+    while excess(last) * excess(last + step) > 0:
+        if abs(last := last + step) > 5:
             return bound, float(bound >= life), table.attrs["method"]
-    z = brentq(excess, start, start + step, xtol=1e-6)
+    z = brentq(excess, last, last + step, xtol=1e-6)
     return bound, float(special.ndtr(z)), table.attrs["method"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from progbayes.core.text.display import Table
 from progbayes.inference.intervals.bounds import SIMULATED
-from progbayes.inference.results.intervals import by_method
+from progbayes.inference.intervals.choice import by_method
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import At, Result
 from progbayes.joint.simulation.source import likelihood_of, model_of

@@ -13,7 +13,7 @@ from progbayes.core.errors import listing
 from progbayes.core.text.display import Summarised, Table, figure
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import schedule_of
-from progbayes.inference.results.intervals import by_method
+from progbayes.inference.intervals.choice import by_method
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.instructions import instructions
 from progbayes.planning.scoring.scorer import Scorer

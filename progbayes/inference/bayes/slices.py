@@ -52,7 +52,8 @@ def sliced_sample(
 def _slices(mode: Solution, axis: int) -> list[np.ndarray]:
     """At places along the axis, the others' mode, their covariance's root, and the mass."""
     others = np.delete(np.arange(len(mode.x)), axis)
-    step = min(_STEP, np.sqrt(mode.spread[axis, axis]) / 2)
+    spread = np.sqrt(mode.spread[axis, axis])
+    step = np.clip(_STEP, spread / 4, spread / 2)
     places = mode.x[axis] + step * np.arange(-_STEPS, _STEPS + 1)
 
     def derivatives(y: np.ndarray, lanes: np.ndarray) -> Derivatives:

@@ -36,7 +36,7 @@ def calibrated_bounds(
     replicator: Replicator,
 ) -> np.ndarray:
     """As ``profile_bounds``, with the tail that each normal quantile z stands for."""
-    if (needed := round(5 / special.ndtr(-np.abs(z).max(initial=0)))) > replicator.draws:
+    if (needed := draws_needed(special.ndtr(z))) > replicator.draws:
         raise ModelError(f"a calibrated bound at so high a level needs at least draws={needed}.")
     # With no seed the draws are the same each time, so a bound is a function of the data.
     key = int(generator(0 if replicator.seed is None else replicator.seed).integers(2**63))
@@ -63,6 +63,12 @@ def calibrated_bounds(
             "tests have no estimate. The level holds only among tests that have one."
         )
     return bounds
+
+
+def draws_needed(chances: np.ndarray) -> int:
+    """So that five lie beyond each bound, where the chances below the bounds are these."""
+    tails = np.minimum(chances, 1 - chances)
+    return round(5 / tails[tails > 0].min(initial=0.5))
 
 
 @np.errstate(all="ignore")

@@ -18,6 +18,11 @@ from progbayes.joint.observe import Likelihood
 FEW = 30
 """With more failures than this, r* is as near the truth as a simulated pivot, and quicker."""
 _MOST_CELLS = 20_000_000
+_WORDS = {
+    "conservative": "conservative chi-square",
+    "generalised": "generalised pivotal",
+    "wald": "Wald",
+}
 _MAY_MISS = "so it may hold less often than stated"
 
 
@@ -26,6 +31,11 @@ class Choice(NamedTuple):
 
     method: str
     doubt: str | None = None
+
+
+def by_method(method: str) -> str:
+    """``by the profile method``."""
+    return f"by the {_WORDS.get(method, method)} method"
 
 
 def are_many(failures: Array, parameters: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from progbayes.inference.intervals.tangent import Rows
 from progbayes.joint.observe import Likelihood
 
 _PIVOTAL = ("exact", "conservative", "generalised")
-_MOST_RECALIBRATED = 50
+_MOST_RECALIBRATED = 20
 
 
 def taken(

@@ -16,12 +16,12 @@ from progbayes.core.text.display import Table
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.bootstrap import Replicator
-from progbayes.inference.intervals.choice import FEW
+from progbayes.inference.intervals.calibrated import draws_needed
+from progbayes.inference.intervals.choice import FEW, by_method
 from progbayes.inference.intervals.delta import Linearised
 from progbayes.inference.intervals.methods import fit_bounds, taken
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import ignored_priors
-from progbayes.inference.results.intervals import Intervals
 from progbayes.inference.results.result import Result, describe_priors
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.simulator import Simulator
@@ -43,8 +43,8 @@ class Fit(Result):
 
     The default method for an interval, "auto", holds its level even with few failures, or warns.
     It takes "exact" where a pivot exists, "higher-order" where failures are few, and "profile"
-    where they are many. A table names the method that was taken, in print and in
-    ``attrs["method"]``.
+    where they are many. Each table has the method that was taken in ``attrs["method"]``, and
+    ``summary`` prints it.
 
     The others are "wald" (on the link scale), "normal" (estimate ± z·se, cut to the range),
     "calibrated" (the profile with a simulated cut-off), "bootstrap" (studentised, and through the
@@ -101,13 +101,15 @@ class Fit(Result):
         """
         frame = pd.DataFrame({"estimate": self.params, "se": self.se})
         with silenced() as doubts:
-            intervals: Any = self.interval(level, method=method, **options)
+            intervals = self.interval(level, method=method, **options)
         for doubt in doubts if method != "auto" else ():
             warn(doubt)
         frame, facts = frame.join(intervals[["lower", "upper"]]), self._facts()
         if self._method == "map":
             facts |= describe_priors(self._likelihood.model, self._likelihood.priors())
-        notes = [f"Intervals: {level * 100:g}%, {intervals._how()}.", self._describe_loglik()]
+        how, *others = map(by_method, dict.fromkeys(intervals.attrs.values()))
+        how += "".join(f", and the rule's {other}" for other in others)
+        notes = [f"Intervals: {level * 100:g}%, {how}.", self._describe_loglik()]
         if self.data.m < FEW and intervals.attrs["method"] in _ROUGH and not doubts:
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
@@ -185,8 +187,13 @@ class Fit(Result):
         seed: Seed = None,
     ) -> np.ndarray:
         tails, solution = tail_probabilities(level, side), self._solution_of(quantity)
-        method, doubt = taken(self._likelihood, solution, method, quantity.is_linear)
+        asked, (method, doubt) = (
+            method,
+            taken(self._likelihood, solution, method, quantity.is_linear),
+        )
         draws = None if draws is None else limits.DRAWS.count("draws", draws, least=100)
+        if (asked, method) == ("bootstrap", "calibrated"):
+            draws = max(draws or 2000, min(draws_needed(np.array(tails)), limits.DRAWS.most))
         if doubt:
             warn(doubt)
         replicator = Replicator(self._simulator, draws, seed)
@@ -200,11 +207,12 @@ class Fit(Result):
             linear = Linearised.of(solution.peaks, quantity)
             return np.where(linear.se == 0, 0.0, linear.se * np.abs(linear.slope()))[0]
 
-    def _named(self, frame: pd.DataFrame, method: str | None, *asked: Quantity) -> Intervals:
+    def _named(self, frame: pd.DataFrame, method: str | None, *asked: Quantity) -> pd.DataFrame:
         names = [
             taken(self._likelihood, self._solution_of(x), method, x.is_linear).method for x in asked
         ]
-        return Intervals.of(frame, *names or ["exact"])
+        frame.attrs = dict(zip(("method", "removal_method"), names or ["exact"], strict=False))
+        return frame
 
     def _simulator(self) -> Simulator:
         """Of data like these. If the rule has no estimate, the scheme that was seen serves."""
