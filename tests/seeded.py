@@ -1,6 +1,7 @@
 """Seeded results over every route through the core. ``python -m tests.seeded`` prints them.
 
-``seeded.json`` holds what the first release gives, so this uses only that release's names.
+``seeded.json`` holds what the first release gives, so this uses only that release's names. The
+routes in ``CORRECTED`` gave wrong results there, and hold what has replaced those.
 """
 
 import json
@@ -91,23 +92,28 @@ def running(name):
     return [forecast.end, forecast.upcoming, forecast.precision]
 
 
+def checked(result):
+    """The rows that the first release has."""
+    return pb.check(result, draws=50, seed=1).drop(index="readout_deviance", errors="ignore")
+
+
 def study(truth, design, **options):
     table = pb.study(truth, {"d": design}, reps=30, seed=1, cores=1, **options).summary()
     return table.select_dtypes("number")
 
 
 OF_DATA = {
-    "fit": lambda k: [fit(k).summary(), fit(k).loglik],
+    "fit": lambda k: [fit(k).summary(method="profile"), fit(k).loglik],
     "wald": lambda k: [fit(k).reliability(4, method=x, at=at(k)) for x in ("wald", "normal")],
     "bootstrap": lambda k: fit(k).interval(method="bootstrap", draws=100, seed=1),
-    "check": lambda k: pb.check(fit(k), draws=50, seed=1).select_dtypes("number"),
+    "check": lambda k: checked(fit(k)).select_dtypes("number"),
     "terms": lambda k: pb.explain(fit(k)).terms["loglik"],
     "again": lambda k: pb.simulate(fit(k), draws=3, seed=1),
     "forecast": lambda k: pb.predict(fit(k), by=15, draws=200, seed=1).failures,
     "posterior": lambda k: posterior(k).params,
     "predictive": lambda k: posterior(k).idata["posterior_predictive"]["time"][0, :2],
     "pointwise": lambda k: posterior(k).idata["log_likelihood"]["lifetime"][0, 0],
-    "posterior check": lambda k: pb.check(posterior(k), draws=50, seed=1)["p_value"],
+    "posterior check": lambda k: checked(posterior(k))["p_value"],
 }
 OF_DESIGNS = {
     "simulate": lambda d: pb.simulate(WEIBULL, d, draws=3, seed=1),
@@ -134,6 +140,9 @@ ROUTES |= {
     "spacings": lambda: pb.mle(*cases()["groups"], method="spacings").params,
     "corrected": lambda: pb.mle(pb.Weibull3(), cases()["tests"][1], method="corrected").params,
 }
+CORRECTED = [route for route in ROUTES if route.startswith(("forecast", "running"))]
+CORRECTED += [f"assurance: {k}" for k in ("glm", "adaptive", "limit", "least")]
+CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
 
 
 def numbers(result):

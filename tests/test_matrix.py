@@ -194,8 +194,8 @@ REFUSED = {
     "corrected": _NOT_EXACT,
     "spacings": _NOT_EXACT | {"late": "all observed from new"},
     "exact": dict.fromkeys(INSPECTED, "no pivot is known for intervals")
-    | dict.fromkeys(REGRESSIONS, "no pivot is known for a regression")
-    | dict.fromkeys(["time limit", "least time", "two tests", "censored"], "a clock")
+    | dict.fromkeys(["time limit", "least time", "censored", "regression", *SEVERAL], "a clock")
+    | {"late regression": "no pivot is known for late entry"}
     | dict.fromkeys(["rule of the gaps", "own rule"], "withdrawals depend on the times")
     | {"own family": "no pivot is known for this", "late": "no pivot is known for late entry"},
     "residuals": dict.fromkeys(INSPECTED, "fell between inspections"),
@@ -251,7 +251,7 @@ def rule(kind):
 
 @verb
 def profile(kind):
-    for shape in kind.fit.interval().loc["shape"]:
+    for shape in kind.fit.interval(method="profile").loc["shape"]:
         drop = kind.oracle.loglik(kind.peak) - kind.oracle.profile(kind.peak, shape)
         close(2 * drop, stats.chi2.ppf(0.95, 1), 1e-5)
 
@@ -289,6 +289,11 @@ def exact(kind):
 @verb
 def calibrated(kind):
     has_its_level(kind, "calibrated")
+
+
+@verb
+def auto(kind):
+    has_its_level(kind, "auto")
 
 
 @verb
@@ -420,6 +425,20 @@ def compare(kind):
 
 
 @verb
+def likelihood_ratio(kind):
+    """With this many failures the simulated p-value is near the chi-square one."""
+    shape = float(np.exp(kind.peak[0] + 0.15))
+    held = pb.mle(kind.model.with_params({"shape": shape}), kind.data)
+    row = pb.likelihood_ratio_test(held, kind.fit, draws=400).iloc[0]
+    close(
+        row["statistic"],
+        2 * (kind.oracle.loglik(kind.peak) - kind.oracle.profile(kind.peak, shape)),
+        1e-5,
+    )
+    assert row["p_value"] == pytest.approx(stats.chi2.sf(row["statistic"], 1), abs=0.1)
+
+
+@verb
 def demonstrate(kind):
     """Its bound is that of the method that it names, and at that life it has the level asked."""
     shown = pb.demonstrate(kind.fit, 1.0, at=kind.at)
@@ -501,7 +520,7 @@ def command(kind, tmp_path):
     close(kind.point(estimates), Oracle(kind.data).maximum(kind.peak))
 
 
-_SLOW = ("bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")
+_SLOW = ("auto", "bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")
 CELLS = [
     pytest.param(name, kind, marks=[pytest.mark.slow] * (name in _SLOW and kind != "late"))
     for name in VERBS

@@ -46,7 +46,8 @@ def test_pooled_stresses_are_pointed_out_and_serial_numbers_are_not():
     assert "differ in temp" in run("fit", MOTORS).stderr
     assert "differ" not in run("fit", MOTORS, "--formula", "temp", "--at", "temp=130").stderr
     rows = "".join(f"{100 + i},U{i},{1 + i**1.3},1,{'ok' * (i == 2)}\n" for i in range(8))
-    assert run("fit", "-", text=f"serial,name,time,status,remark\n{rows}").stderr == ""
+    said = run("fit", "-", text=f"serial,name,time,status,remark\n{rows}").stderr
+    assert [line for line in said.splitlines() if "failures are too regular" not in line] == []
 
 
 def test_a_best_family_with_a_fixed_shape_comes_with_a_caution():

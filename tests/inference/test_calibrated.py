@@ -58,7 +58,7 @@ def test_the_constrained_fit_against_a_plain_search(family):
     runs = simulator.runs(np.random.default_rng(0), 10)
     objective = solution.objective.on(simulator.experiment.observations(runs))
     quantity = quantities.quantile(model_of(fit).lifetime, 0.5)
-    ours = constrained_maxima(objective, quantity, 0, solution.x, 10)
+    ours, _ = constrained_maxima(objective, quantity, 0, solution.x, np.arange(10))
     median = fit.fitted.lifetime.quantile(0.5)
     for i, value in enumerate(ours):
         data = simulator.experiment.data(runs, i)

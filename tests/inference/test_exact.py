@@ -88,7 +88,7 @@ def test_exact_intervals_cover_at_eight_failures(truth, free):
     ],
 )
 def test_no_exact_interval_is_offered_without_a_pivot(model, data, words):
-    with pytest.raises(pb.ModelError, match=f"{words}.*bootstrap"):
+    with pytest.raises(pb.ModelError, match=f"{words}.*the default method"):
         pb.mle(model, data).interval(method="exact")
 
 
@@ -125,10 +125,12 @@ def test_the_confidence_at_the_bound_is_the_level(life):
     assert not pb.demonstrate(fit, 1.01 * bound, p=0.2, level=0.8).passed
 
 
-def test_without_a_pivot_a_demonstration_warns():
+def test_a_demonstration_without_a_pivot():
     fit = pb.mle(pb.Weibull(), GENFAN)
-    with pytest.warns(pb.ProgbayesWarning, match="profile-likelihood bound"):
-        assert pb.demonstrate(fit, 1000).bound == fit.quantile(0.1, 0.9, "lower")["lower"].iloc[0]
+    shown = pb.demonstrate(fit, 1000)
+    assert shown.bound == fit.quantile(0.1, 0.9, "lower")["lower"].iloc[0]
+    assert shown.method == "higher-order"
+    assert fit.quantile(0.1, shown.confidence, "lower")["lower"].item() == pytest.approx(1000, 1e-5)
     with pytest.warns(pb.ProgbayesWarning, match="one more failure"):
         bound = pb.demonstrate(pb.Exponential(), 1000, data=GENFAN).bound
     assert bound == pytest.approx(-np.log(0.9) * 2 * GENFAN.times.sum() / stats.chi2.ppf(0.9, 26))

@@ -71,7 +71,7 @@ def test_even_inspections_of_an_exponential_are_geometric():
 def test_a_pareto_scale_may_lie_inside_an_interval():
     fit = pb.mle(pb.Pareto(), INSPECTED)
     assert 0 < fit.params["scale"] < 1
-    assert fit.reliability(1)["estimate"].item() == pytest.approx(31 / 34)
+    assert fit.reliability(1, method="profile")["estimate"].item() == pytest.approx(31 / 34)
 
 
 def test_far_tails_keep_their_digits():

@@ -6,25 +6,26 @@ import progbayes as pb
 from tests.support import FLUID, case
 
 METHODS = ["profile", "wald", "normal", "bootstrap"]
+PROFILE = {"method": "profile"}
 FIT = pb.mle(pb.Weibull(), FLUID)
 
 # Each quantity, and the log scale that gives it a value at a shape.
 QUANTITIES = {
-    "scale": (lambda fit, t: fit.interval().loc["scale"], lambda v, k, t: np.log(v)),
+    "scale": (lambda fit, t: fit.interval(**PROFILE).loc["scale"], lambda v, k, t: np.log(v)),
     "b10": (
-        lambda fit, t: fit.quantile(0.1).iloc[0],
+        lambda fit, t: fit.quantile(0.1, **PROFILE).iloc[0],
         lambda v, k, t: np.log(v) - np.log(-np.log(0.9)) / k,
     ),
     "reliability": (
-        lambda fit, t: fit.reliability(t).iloc[0],
+        lambda fit, t: fit.reliability(t, **PROFILE).iloc[0],
         lambda v, k, t: np.log(t) - np.log(-np.log(v)) / k,
     ),
     "hazard": (
-        lambda fit, t: fit.hazard(t).iloc[0],
+        lambda fit, t: fit.hazard(t, **PROFILE).iloc[0],
         lambda v, k, t: np.log(t) - np.log(v * t / k) / k,
     ),
     "mean": (
-        lambda fit, t: fit.mean_life().iloc[0],
+        lambda fit, t: fit.mean_life(**PROFILE).iloc[0],
         lambda v, k, t: np.log(v) - special.gammaln(1 + 1 / k),
     ),
 }
@@ -149,7 +150,7 @@ def test_the_bootstrap_of_ordinary_censored_data():
 def test_replicates_without_an_estimate_are_counted():
     fit = pb.mle(pb.Weibull(), case("heavy_censoring"))
     with pytest.warns(pb.ProgbayesWarning, match=r"\d+ of 2000 bootstrap replicates"):
-        fit.interval(method="bootstrap", seed=0)
+        fit.interval(method="percentile", seed=0)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -208,10 +209,10 @@ def test_derive_keeps_to_any_range(method):
 
 
 def test_a_zero_gradient_is_not_taken_for_certainty():
-    with pytest.warns(pb.ProgbayesWarning, match="no profile bound"):
+    with pytest.warns(pb.ProgbayesWarning, match="no higher-order bound"):
         steps = FIT.derive(lambda life: np.floor(life.mean_life()))
     assert steps[["lower", "upper"]].isna().all().all()
-    with pytest.warns(pb.ProgbayesWarning, match="no profile bound"):
+    with pytest.warns(pb.ProgbayesWarning, match="no higher-order bound"):
         assert np.isnan(
             pb.mle(pb.Weibull(), pb.LifeData([1, 2, 3, 5], [0, 0, 0, 3])).hazard(0).iloc[0, 2]
         )

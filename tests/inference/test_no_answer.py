@@ -87,7 +87,8 @@ def test_a_bounded_parameter():
     best = optimize.minimize(minus_loglik, [9, 0], method="Nelder-Mead", tol=1e-12)
     assert fit.params.tolist() == pytest.approx(best.x, rel=1e-4)
     assert fit.params["lam"] == pytest.approx(-0.044, abs=5e-4)
-    assert fit.interval().loc["lam"].between(-1, 1).all()
+    with pytest.warns(pb.ProgbayesWarning, match="lies on a ridge"):
+        assert fit.interval().loc["lam"].between(-1, 1).all()
     with pytest.raises(pb.ModelError, match="from -1 to 1"):
         BoundedTransmuted(1, 2)
     for ends in ((1, 1), (-np.inf, np.inf), ("a", 2)):
@@ -186,9 +187,9 @@ def test_a_negative_life():
 
 def test_a_bound_at_the_end_of_a_ridge():
     fit = pb.mle(pb.Weibull3(), case("field/weibull3_lower_bound"))
-    assert fit.quantile(0.1).iloc[0].tolist() == pytest.approx(
-        [19.6579, -10.4095, 33.2447], abs=1e-3
-    )
+    with pytest.warns(pb.ProgbayesWarning, match="beside an estimated threshold"):
+        life = fit.quantile(0.1).iloc[0]
+    assert life.tolist() == pytest.approx([19.6579, -10.4095, 33.2447], abs=1e-3)
 
 
 @pytest.mark.parametrize("width", [1e-12, 1e-8, 1e-5, 3e-5, 1e-4])

@@ -234,7 +234,9 @@ def test_lives_at_the_conditions_of_use():
 def test_fixed_coefficients_and_priors():
     fit = pb.mle(ARRHENIUS, MOTORS)
     for name in ("scale[Intercept]", "scale[arrhenius(temp)]"):
-        held = pb.mle(ARRHENIUS.with_params({name: fit.interval().loc[name, "lower"]}), MOTORS)
+        held = pb.mle(
+            ARRHENIUS.with_params({name: fit.interval(method="profile").loc[name, "lower"]}), MOTORS
+        )
         assert 2 * (fit.loglik - held.loglik) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-6)
     firm = ARRHENIUS.with_params({"arrhenius(temp)": pb.Between(0.699, 0.701)})
     assert pb.mle(firm, MOTORS, method="map").params.iloc[2] == pytest.approx(0.7, abs=1e-4)

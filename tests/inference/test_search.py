@@ -105,8 +105,9 @@ def test_sharafis_fits(sample, method):
         with pytest.warns(pb.ProgbayesWarning, match="threshold is on the boundary"):
             fit = pb.mle(pb.Weibull3(), data, method="corrected")
         assert fit.params["threshold"] == times[0]
-        assert fit.interval().isna().all().all()
-        assert fit.quantile(0.1)[["lower", "upper"]].isna().all().all()
+        with pytest.warns(pb.ProgbayesWarning, match="no interval keeps its level"):
+            assert fit.interval().isna().all().all()
+            assert fit.quantile(0.1)[["lower", "upper"]].isna().all().all()
     got = {**fit.params.rename({"threshold": "loc"}), "loglik": fit.loglik}
     assert got == pytest.approx(rows.set_index("quantity")["reference"].to_dict(), rel=1e-6)
 
@@ -218,7 +219,8 @@ def test_proportional_hazards_over_a_loglogistic_are_burrs():
     )
     assert list(ours.params.index) == ["ratio", "baseline.shape", "baseline.scale"]
     np.testing.assert_allclose(ours.params, burr.params[["power", "shape", "scale"]], rtol=1e-8)
-    np.testing.assert_allclose(ours.quantile(0.1), burr.quantile(0.1), rtol=1e-6)
+    with pytest.warns(pb.ProgbayesWarning, match="lies on a ridge"):
+        np.testing.assert_allclose(ours.quantile(0.1), burr.quantile(0.1), rtol=1e-6)
 
 
 @pytest.mark.parametrize(

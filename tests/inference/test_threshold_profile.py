@@ -10,7 +10,7 @@ import progbayes as pb
 def test_every_quantile_has_its_bounds():
     data, shares = pb.datasets.load("ball_bearings"), np.arange(1, 20) / 20
     fit = pb.mle(pb.Weibull3(), data)
-    table = fit.quantile(shares)
+    table = fit.quantile(shares, method="profile")
     assert np.isfinite(table).all(axis=None)
     assert (np.diff(table, axis=0) > 0).all()
 
@@ -38,7 +38,7 @@ def test_a_bound_whose_search_strays_into_the_spike():
         [*times, *ends], [1] * len(times) + [0] * len(ends), count=[1] * len(times) + counts
     )
     fit = pb.mle(pb.Weibull3(), data)
-    median = fit.quantile(0.5)["upper"].iloc[0]
+    median = fit.quantile(0.5, method="profile")["upper"].iloc[0]
 
     def fall(x):
         law = stats.weibull_min(x[0], x[1], (median - x[1]) / np.log(2) ** (1 / x[0]))

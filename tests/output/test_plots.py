@@ -136,7 +136,10 @@ def test_curves_and_bands_are_the_results_own(ax, post, plot, verb, bayes):
 def test_a_boundary_fit_says_that_it_has_no_band(ax):
     with pytest.warns(pb.ProgbayesWarning, match="boundary"):
         fit = pb.mle(pb.Pareto(), BEARINGS)
-    assert note(plots.survival(fit, ax=ax)).get_text().startswith("No band")
+        clocked = pb.mle(pb.Pareto(), pb.LifeData([1, 2, 4, 9], [0, 0, 0, 5], failed=[1, 1, 1, 0]))
+    assert note(plots.survival(clocked, ax=ax)).get_text().startswith("No band")
+    ax.clear()
+    assert note(plots.survival(fit, ax=ax)).get_text().endswith("band (exact)")
     ax.clear()
     ((_, rate),) = lines(plots.hazard(fit, ax=ax), "model")
     assert rate.max() == pytest.approx(fit.params["shape"] / fit.params["scale"], rel=0.002)
@@ -178,7 +181,7 @@ def test_a_contour_is_the_likelihood_ratio_region(ax):
 @pytest.mark.parametrize(("fit", "name"), [(FIT, "removal.slope"), (ARRHENIUS, "shape")])
 def test_a_profile_crosses_the_line_at_the_interval(ax, fit, name):
     ((x, y),) = lines(plots.likelihood(fit, name, ax=ax), "profile")
-    heights = np.interp(fit.interval().loc[name], x, y)
+    heights = np.interp(fit.interval(method="profile").loc[name], x, y)
     np.testing.assert_allclose(heights, np.exp(-stats.chi2.ppf(0.95, 1) / 2), rtol=0.01)
 
 

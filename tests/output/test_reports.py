@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 import progbayes as pb
 from progbayes.cli import main
+from progbayes.core.errors import silenced
 from progbayes.output.reports import analysis, page
 from progbayes.output.reports.script import Script
 from tests.output.support import (
@@ -118,7 +119,8 @@ def test_a_browser_finds_the_figures_and_no_markup_from_names(hostile, tmp_path)
 )
 def test_the_code_gives_the_same_estimates(write, no_figures, model, data, method):
     fit = pb.mle(model, data, method=method)
-    again = run_code(write(fit))["result"]
+    with silenced():  # that the level of a fit by spacings is in doubt
+        again = run_code(write(fit))["result"]
     assert again.data == data
     pd.testing.assert_series_equal(again.params, fit.params, check_exact=True)
 
@@ -225,7 +227,9 @@ def test_the_command_computes_nothing_twice(command, no_figures, monkeypatch, tm
 def test_the_command_reports_a_plan(command, no_figures, tmp_path):
     outcome = command("plan --data fluid.csv --n 8 --m 3 --report out.html")
     again = run_code((tmp_path / "out.html").read_text("utf-8"))
-    assert repr(again["plan"]) in outcome.stdout and again["data"] == FLUID
+    printed = repr(again["plan"]).replace("pb.with_error(fit)", "--with-error")
+    assert " ".join(printed.split()) in " ".join(outcome.stdout.split())
+    assert again["data"] == FLUID
 
 
 @pytest.mark.parametrize(("path", "words"), [("no/a.html", "no folder"), ("fluid.csv", "replace")])

@@ -103,10 +103,18 @@ def _of_parameters(peaks: Peaks) -> Linearised:
 
 
 def derivatives(
-    objective: Objective, quantity: Quantity, x: np.ndarray, which: np.ndarray, hessian: np.ndarray
+    objective: Objective,
+    quantity: Quantity,
+    x: np.ndarray,
+    which: np.ndarray,
+    hessian: np.ndarray,
+    reach: float = 1.0,
 ) -> Derivatives:
-    """The value, gradient and Hessian of one of the quantity's numbers at each point."""
-    (size, k), steps = x.shape, small_steps(np.nan_to_num(hessian))[0]
+    """The value, gradient and Hessian of one of the quantity's numbers at each point.
+
+    A ``reach`` above 1 lengthens the steps, which leaves less rounding in the Hessian.
+    """
+    (size, k), steps = x.shape, reach * small_steps(np.nan_to_num(hessian))[0]
     pairs, eye = list(combinations(range(k), 2)), np.eye(k)
     outward = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
     points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.mT).swapaxes(0, 1)

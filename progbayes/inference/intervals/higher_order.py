@@ -82,7 +82,7 @@ class ModifiedRoot:
         objective, lanes = self.peaks.objective, self.peaks.lanes[peaks]
         top, top_phi, scale, stretch, margin = (part[peaks] for part in self._at_peaks)
         value, gradient, hessian = objective.derivatives(x, lanes)
-        g, slope, bend = delta.derivatives(objective, quantity, x, which, hessian)
+        g, slope, bend = delta.derivatives(objective, quantity, x, which, hessian, reach=5)
         estimate = delta.line_at(objective, quantity, self.peaks.x[peaks], which[:, None])[:, 0]
         root = np.sign(g - estimate) * np.sqrt(2 * np.maximum(top - value, 0.0))
         multiplier = np.vecdot(gradient, slope) / np.vecdot(slope, slope)

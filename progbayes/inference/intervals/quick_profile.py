@@ -32,6 +32,8 @@ def quick_profile_bound(
         weight = -np.vecdot(objective.derivatives(x, lanes)[1], slope) / np.vecdot(slope, slope)
     active = np.flatnonzero(np.isfinite(weight))
     for _ in range(30):
+        if not len(active):
+            break
         value, gradient, bend = objective.derivatives(x[active], lanes[active])
         g, slope, curve = delta.derivatives(
             objective, quantity, x[active], columns[active], hessian[active]
@@ -53,6 +55,4 @@ def quick_profile_bound(
         good = done & (weight[active] * z[active] > 0)
         good &= np.linalg.det(system) * z[active] * (-1) ** k < 0
         bounds[active[good]], active = g[good], active[~done]
-        if not len(active):
-            break
     return bounds, np.where(np.isnan(bounds)[:, None], np.nan, x)
