@@ -33,7 +33,7 @@ from progbayes.records.records import records_of
 
 _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
-_LARGEST_CHECKED = 3000
+_CHECKED_ROWS = 2_000_000
 
 
 class Finding(NamedTuple):
@@ -105,28 +105,24 @@ def analyse(
 
 def _checked(result: Result, seed: int | None) -> Iterator[Finding]:
     """A posterior's check. A fit's is made if that is quick, and shown only if the model fails."""
-    is_fit = isinstance(result, Fit)
+    is_fit, data = isinstance(result, Fit), result.data
+    size = data.m + len(data.times) if likelihood_of(result).is_plain else data.n
+    draws = min(1000, _CHECKED_ROWS // size) if is_fit else 1000
     try:
-        if isinstance(result, Fit) and _is_slow_to_check(result):
-            return
+        if draws < 99:
+            raise NoReplicates("that would be slow for so many units. Use pb.check in Python.")
         with silenced() if is_fit else nullcontext():
-            table = check(result, seed=seed or 0 if is_fit else seed)
+            table = check(result, draws=draws, seed=(seed or 0) if is_fit else seed)
     except (NoReplicates, FitError) as reason:
-        if not is_fit:
+        if is_fit:
+            click.echo(f"The model is not checked: {printable(str(reason))}", err=True)
+        else:
             warn(f"there is no predictive check: {reason}")
         return
     if failure := check_failure(table):
         warn(failure)
     yield Finding("check", table, table.to_dict("index"), is_shown=bool(failure) or not is_fit)
     yield Finding("check_p", None, table.overall_p)
-
-
-def _is_slow_to_check(fit: Fit) -> bool:
-    data = fit.data
-    size = data.m + len(data.times) if likelihood_of(fit).is_plain else data.n
-    if size > _LARGEST_CHECKED:
-        click.echo("These data are many, so the model is not checked: see pb.check.", err=True)
-    return size > _LARGEST_CHECKED
 
 
 def rank_families(

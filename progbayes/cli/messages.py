@@ -21,6 +21,8 @@ from progbayes.core.text.display import Table
 
 _PHRASES = {
     "use pb.sample": "use --bayes",
+    "Use pb.sample": "Use --bayes",
+    "or pb.sample": "or --bayes",
     "pb.with_error(fit)": "--with-error",
     'method="calibrated"': "--intervals calibrated",
     "dayfirst=True": "--dayfirst",

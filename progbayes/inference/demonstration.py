@@ -170,6 +170,11 @@ def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple
     if np.isnan(bound := _lower(table)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
 
+    if fit._method == "map":
+        warn(
+            "this bound is from the profile of the posterior. With few failures it holds less "
+            "often than stated; leave a margin, or use pb.sample."
+        )
     start = float(special.ndtri(level))
 
     @cache

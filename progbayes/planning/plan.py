@@ -84,8 +84,9 @@ class Plan(Summarised):
     def summary(self) -> Table:
         """A DataFrame of the score and the times, beside those with no early withdrawal.
 
-        From a fit, the column "with error" repeats the chance of keeping the deadline, or else the
-        time by which 90% end, allowing for the error of the estimates.
+        From a fit, a last column allows for the error of the estimates, unless that needs a sampler
+        or a prior. It is "with error", the chance of keeping the deadline; or, if there is no
+        deadline, "90% with error", the time by which 90% end.
         """
         scorer, limits = self._scorer, self._scorer.limits
         tests = {
@@ -99,10 +100,10 @@ class Plan(Summarised):
                 row["mean time"] = time.mean
             if limits.deadline is not None:
                 row["by deadline"] = float(time.cdf(limits.deadline))
-            if wider := time._with_error:
-                has_deadline = limits.deadline is not None
-                ask, x = (wider.cdf, limits.deadline) if has_deadline else (wider.quantile, 0.9)
-                row["with error"] = float(ask(x))
+            if (wider := time._with_error) and limits.deadline is not None:
+                row["with error"] = float(wider.cdf(limits.deadline))
+            elif wider:
+                row["90% with error"] = float(wider.quantile(0.9))
             rows[label] = row
         facts = {"design": repr(self.design), "criterion": repr(scorer.goal)}
         if scorer.estimates:
@@ -131,12 +132,13 @@ class Plan(Summarised):
         )
 
     def _on_error(self, row: Any) -> str:
-        """What the column "with error" says, if there is one."""
-        if "with error" not in row:
-            return ""
-        what = f"90% of tests end by {figure(row['with error'], 3)}"
-        if "by deadline" in row:
+        """What the column that allows for the error says, if there is one."""
+        if "with error" in row:
             what = f"the chance of keeping the deadline is {row['with error']:.0%}"
+        elif "90% with error" in row:
+            what = f"90% of tests end by {figure(row['90% with error'], 3)}"
+        else:
+            return ""
         return (
             f"These figures take the fit's estimates as true. Allowing for their error, {what}. "
             "To plan by that, give pb.with_error(fit)."

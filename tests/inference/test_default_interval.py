@@ -17,6 +17,10 @@ MANY = pb.simulate(pb.Weibull(2, 9), pb.Design(400, 300), seed=1)
 READOUTS = pb.LifeData.from_intervals([0, 1, 2, 3], [1, 2, 3, np.inf], count=[1, 3, 2, 40])
 
 
+def once(failed, working):
+    return pb.LifeData.from_intervals([0, 5], [5, np.inf], count=[failed, working])
+
+
 def test_the_method_suits_the_data():
     for model, data, method in [
         (pb.Exponential(), FLUID, "exact"),
@@ -28,6 +32,8 @@ def test_the_method_suits_the_data():
         (pb.Gamma(), FLUID, "higher-order"),
         (Chen(), FLUID, "higher-order"),
         (pb.Weibull(), MANY, "profile"),
+        (pb.Exponential(), once(96, 4), "higher-order"),
+        (pb.Exponential(), once(96, 400), "profile"),
     ]:
         fit = pb.mle(model, data)
         table = fit.quantile(0.1)
@@ -117,6 +123,10 @@ def test_it_warns_where_its_level_cannot_be_kept():
         assert words in " ".join(repr(fit).split())
     with pytest.warns(pb.ProgbayesWarning, match="only 1 failure"):
         pb.demonstrate(pb.Weibull(), 1, data=case("one_failure_inside"))
+    with pytest.warns(pb.ProgbayesWarning, match="profile of the posterior"):
+        pb.demonstrate(pb.mle(pb.Weibull(), FLUID, method="map"), 1)
+    with pytest.warns(pb.ProgbayesWarning, match="too small for the 50,000 points"):
+        pb.mle(pb.Weibull(), FLUID).interval(0.99999)
 
 
 class Capped(pb.Lifetime):
@@ -156,6 +166,9 @@ def test_the_bootstrap_under_a_clock_simulates_at_its_bounds():
     assert table.equals(fit.quantile(0.1, method="calibrated", draws=200, seed=1))
     plain = pb.mle(pb.Weibull(), FLUID).interval(method="bootstrap", draws=100)
     assert plain.attrs["method"] == "bootstrap"
+    with pytest.warns(pb.ProgbayesWarning, match="most simulated tests have no estimate"):
+        lone = pb.mle(pb.Exponential(), once(1, 19)).interval(method="bootstrap", draws=200)
+    assert 0 < lone.loc["scale", "lower"] < 97 and lone.loc["scale", "upper"] == np.inf
 
 
 def test_refusals():

@@ -81,6 +81,11 @@ def test_the_plot_shows_readouts_that_found_nothing(tmp_path):
 
 
 def test_the_command_says_when_the_model_fails():
+    many = f"{READOUT},Failed,Removed\n168,1000,0\n1500,0,0\n2000,1000,1850\n"
+    assert (
+        "fails its check" in CliRunner().invoke(main, ["fit", "-", "--upper", READOUT], many).stderr
+    )
+
     def run(name, *more):
         return CliRunner().invoke(main, ["fit", str(path(name)), "--upper", READOUT, *more])
 

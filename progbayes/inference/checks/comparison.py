@@ -24,6 +24,8 @@ _CELLS = 2_000_000
 def compare(results: Mapping[Any, Result] | Iterable[Result], *, part: str = "lifetime") -> Table:
     """Rank fits by AICc, or posteriors by leave-one-out cross-validation. The best comes first.
 
+    AICc takes the failures as its sample size or, if they are too few for that, the units.
+
     Args:
         results: Fits or posteriors of the same data, as a dict by label or as a list.
         part: "lifetime" ranks the families, and "removal" the random rules. The two factors of the

@@ -35,14 +35,17 @@ def batch_objective(
 
 
 def refit(
-    objective: Objective, near: Mapping[str, Array], data: Any, size: int
+    objective: Objective, near: Mapping[str, Array], data: Any, size: int, tolerance: float = 1e-8
 ) -> tuple[Objective, Maxima]:
-    """Climb again for each of ``size`` data sets, whose maxima are near these values."""
+    """Climb again for each of ``size`` data sets, whose maxima are near these values.
+
+    The last step is shorter than the ``tolerance``, and leaves an error of about its square.
+    """
     objective = objective.on(data)
     with np.errstate(all="ignore"):
         guess = objective.factor.component.shortcuts(data).guess()
     start = objective.coordinates(guess or near, size)
-    return objective, maximise(objective.derivatives, start, iterations=100)
+    return objective, maximise(objective.derivatives, start, tolerance=tolerance, iterations=100)
 
 
 @np.errstate(all="ignore")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from progbayes.core.errors import listing, warn
+from progbayes.core.errors import warn
 from progbayes.inference.fitting.solution import Peaks, Solution
 from progbayes.inference.intervals.bootstrap import Replicator, refitted_quantity
 from progbayes.inference.intervals.calibrated import calibrated_bounds
@@ -84,7 +84,7 @@ def confidence_bounds(
             else "the likelihood or the quantity is not smooth enough there"
         )
         warn(
-            f"no {method} bound was found for {listing(quantity.index[lost])}: {reason}. "
+            f"no {method} bound was found for {quantity.in_words(lost)}: {reason}. "
             "Try another method, or pb.sample."
         )
     return np.vstack([estimate, bounds])

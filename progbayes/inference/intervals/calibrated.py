@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from progbayes.core.arguments import generator
-from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.errors import ModelError, warn
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import delta
@@ -52,14 +52,15 @@ def calibrated_bounds(
             kept[i] = len(roots) / replicator.draws
             side = np.sign(z[i])
             cuts[i] = side * _beyond(side * roots, special.ndtr(-abs(z[i]))) or 1e-9
-        bounds[active], points[active] = np.nan, np.nan
+        # Where hardly a test has an estimate, the data are as likely as any, and rule nothing out.
+        bounds[active], points[active] = np.sign(z[active]) * np.inf, np.nan
         active = active[np.isfinite(cuts[active])]
         asked = (x[active] for x in (which, cuts, estimate, se))
         bounds[active], points[active] = profile_bounds(solution, quantity, *asked)
         active = active[np.abs(cuts - before)[active] > _SETTLED]
-    if (is_thin := (kept < 0.5) & np.isfinite(bounds)).any():
+    if (is_thin := (kept < 0.5) & ~np.isnan(bounds)).any():
         warn(
-            f"at a bound of {listing(quantity.index[np.unique(which[is_thin])])}, most simulated "
+            f"at a bound of {quantity.in_words(np.unique(which[is_thin]))}, most simulated "
             "tests have no estimate. The level holds only among tests that have one."
         )
     return bounds

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.errors import FitError, counted
 from progbayes.core.jet import Array
@@ -66,7 +67,7 @@ def choose(likelihood: Likelihood, solution: Solution, is_linear: bool) -> Choic
             "no interval keeps its level when an estimate is on the boundary of its range. Use "
             "pb.sample.",
         )
-    if are_many(m, k):
+    if are_many(_telling(likelihood), k):
         return Choice("profile")
     if objective.factor.rewrite or 2 * k * objective.factor.data.width > _MOST_CELLS:
         why = "this method of fitting" if objective.factor.rewrite else "so many rows"
@@ -79,10 +80,19 @@ def choose(likelihood: Likelihood, solution: Solution, is_linear: bool) -> Choic
         return Choice(
             "higher-order",
             f"with only {counted(m, 'failure')} for {counted(k, 'parameter')}, the interval's "
-            "level cannot be kept. Fix a parameter, such as the shape, or give priors and use "
-            "pb.sample.",
+            f"level cannot be kept. {'Fix a parameter, or give' if k > 1 else 'Give'} priors and "
+            "use pb.sample.",
         )
     return Choice("higher-order")
+
+
+def _telling(likelihood: Likelihood) -> int:
+    """The failures; or, if they are fewer, the units that did not fail in the fullest interval."""
+    records = likelihood.records
+    if not records.has_intervals:
+        return records.m
+    counts = pd.Series(records.failed).groupby([records.times, records.upper]).sum()
+    return min(records.m, records.n - int(counts.max()))
 
 
 def _pivot_name(likelihood: Likelihood, solution: Solution, is_linear: bool) -> str | None:

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from progbayes.core.errors import listing, warn
+from progbayes.core.errors import warn
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.solution import Peaks, Solution
 from progbayes.inference.intervals import delta
@@ -132,7 +132,7 @@ def higher_order_bounds(
         active = a[np.isfinite(points[a]).all(1)]
     if (is_lost := ~(np.abs(misses) < _NEAREST)).any():
         warn(
-            f"a bound of {listing(quantity.index[np.unique(which[is_lost])])} lies on a ridge of "
+            f"a bound of {quantity.in_words(np.unique(which[is_lost]))} lies on a ridge of "
             "the likelihood, where it cannot be corrected for few failures. It is the profile's, "
             'and may hold less often than stated. Try method="calibrated", or pb.sample.'
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within
-from progbayes.core.errors import ModelError
+from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.core.parameters.links import Link
 from progbayes.inference.fitting.objective import parameter_links
@@ -52,6 +52,11 @@ class Quantity:
     @property
     def everything(self) -> np.ndarray:
         return np.arange(len(self.index))
+
+    def in_words(self, which: np.ndarray) -> str:
+        """These numbers, as a message names them."""
+        name = self.index.name
+        return (f"the value at {name} = " if name else "") + listing(self.index[which])
 
     def at(self, values: Mapping[str, Array], which: np.ndarray) -> np.ndarray:
         """The formula's numbers at a batch of parameters."""

@@ -41,10 +41,10 @@ class Fit(Result):
 
     ``mle`` returns it. It answers the same questions as a ``Posterior``.
 
-    The default method for an interval, "auto", holds its level even with few failures, or warns.
-    It takes "exact" where a pivot exists, "higher-order" where failures are few, and "profile"
-    where they are many. Each table has the method that was taken in ``attrs["method"]``, and
-    ``summary`` prints it.
+    The default method for an interval is "auto". For a lifetime that is fitted by its likelihood,
+    it holds its level even with few failures, or warns. It takes "exact" where a pivot exists,
+    "higher-order" where failures are few, and "profile" where they are many. Each table has the
+    method that was taken in ``attrs["method"]``, and ``summary`` prints it.
 
     The others are "wald" (on the link scale), "normal" (estimate ± z·se, cut to the range),
     "calibrated" (the profile with a simulated cut-off), "bootstrap" (studentised, and through the
@@ -81,7 +81,10 @@ class Fit(Result):
 
     @property
     def aicc(self) -> float:
-        """AIC, corrected for the number of failures. It is infinite if they are too few."""
+        """AIC, corrected for the number of failures. It is infinite if they are too few.
+
+        With so few, ``compare`` takes another sample size, and shows another figure.
+        """
         return criteria(self.loglik, len(self._values()), self.data.m)[1]
 
     @property
@@ -115,6 +118,8 @@ class Fit(Result):
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
                 "less often than stated."
             )
+        elif others and self.data.m < FEW:
+            notes[0] += " With so few failures, the rule's are approximate."
         notes[1:1] = [f"Warning: {doubt}" for doubt in doubts]
         if self._method != "map" and (ignored := ignored_priors(self._likelihood.model)):
             notes.append(f"Note that {ignored}")

@@ -199,7 +199,7 @@ class Duration(Summarised):
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``, for "one test" and "expected".
-            From a fit, also for "one test, with error".
+            From a fit, also for "one test, with error", unless that needs a sampler or a prior.
         """
         rows = {"one test": [self.median, *self.interval(level)]}
         notes = [

@@ -40,6 +40,8 @@ class LocationScale:
     name = "exact"
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
+        if self.draws is None:
+            self.drawn.doubt(tails)
         return self.drawn.bounds(quantity, tails)
 
     def confidence(self, quantity: Quantity, value: float) -> float:
@@ -136,7 +138,7 @@ def _estimates(
     closed = None if objective.factor.rewrite else objective.on(rows).factor.shortcuts.maxima()
     if closed and np.isfinite(closed[1]).all():
         return closed[0]
-    objective, found = refit(objective, near, rows, size)
+    objective, found = refit(objective, near, rows, size, tolerance=1e-4)
     # Failures that all but tie put a maximum very far out. Where its climb ended is far enough.
     if np.mean(~found.converged) > 1e-3 or not np.isfinite(found.value).all():
         raise FitError("some simulated tests have no estimate, so there is no exact interval.")

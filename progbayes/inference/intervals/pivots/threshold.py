@@ -35,6 +35,8 @@ class Threshold:
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
         bounds = self._drawn.bounds(quantity, tails)
+        if not (quantity.is_parameter and self.is_memoryless):
+            self._drawn.doubt(tails)
         if quantity.is_parameter:
             threshold, level = (quantity.index.get_loc(name) for name in self._names)
             bounds[:, threshold] = self._threshold(self._gaps(1 - tails)[0])
