@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.bayes import compat
 from progbayes.inference.bayes.density import PosteriorDensity
 from progbayes.inference.bayes.idata import with_draws
-from progbayes.inference.bayes.importance import importance_sample
+from progbayes.inference.bayes.importance import Weighted, importance_sample
 from progbayes.inference.bayes.nuts import Density, run_nuts
 from progbayes.inference.bayes.regression_density import RegressionDensity
 from progbayes.inference.bayes.slices import sliced_sample
@@ -117,7 +119,7 @@ def by_importance(
 ) -> dict[str, np.ndarray] | None:
     """Equally weighted draws of a factor's parameters; None if the weights cannot be trusted.
 
-    If a ``shape`` is named, a second try follows the funnel along that parameter.
+    If a ``shape`` is named, another proposal follows the funnel along that parameter.
     """
     if len(factor.component.free()) > _MOST_PARAMETERS:
         return None
@@ -127,10 +129,17 @@ def by_importance(
     factor.component.bind(mode.estimates).shortcuts(factor.data).verify()
     # Drawing many more than are kept leaves few repeats, and needs less where the data are many.
     count = size * (10 if factor.data.width < 1000 and size <= 500_000 else 3)
-    weighted = importance_sample(mode.peaks, rng, count)
-    if shape and not weighted.trusted[0]:
-        weighted = sliced_sample(mode, shape, rng, count) or weighted
-    return weighted.resampled(rng, size) if weighted.trusted[0] else None
+    tries: list[Callable[[], Weighted | None]] = [
+        partial(importance_sample, mode.peaks, rng, count)
+    ]
+    if shape:
+        # Without an anchor the first can miss a funnel's tail altogether, and show no sign of it.
+        is_funnel = not factor.component.traits.anchored and factor.data.failures.weight.sum() < 12
+        tries.insert(0 if is_funnel else 1, partial(sliced_sample, mode, shape, rng, count))
+    for attempt in tries:
+        if (weighted := attempt()) and weighted.trusted[0]:
+            return weighted.resampled(rng, size)
+    return None
 
 
 def _importance_chains(

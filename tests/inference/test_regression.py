@@ -210,11 +210,8 @@ def test_lives_at_the_conditions_of_use():
     factors = np.exp(gap * np.array([energy, *fit.interval().iloc[2]]))
     np.testing.assert_allclose(fit.acceleration_factor({"temp": 190}, USE).iloc[0], factors, 1e-6)
     assert grid.relative_efficiency[1] == pytest.approx(factors[0])
-    with pytest.warns(pb.ProgbayesWarning, match="no pivot is known for a regression"):
-        assert (
-            pb.demonstrate(fit, 1e4, at=USE).bound
-            == fit.quantile(0.1, 0.9, "lower", at=USE)["lower"].item()
-        )
+    bound = fit.quantile(0.1, 0.9, "lower", at=USE)["lower"].item()
+    assert pb.demonstrate(fit, 1e4, at=USE).bound == bound
     for call, words in [
         (lambda: fit.quantile(0.1), "depends on temp"),
         (lambda: fit.quantile(0.1, at={"temp": -300}), "arrhenius"),

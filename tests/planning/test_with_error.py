@@ -32,12 +32,11 @@ def test_a_log_normal_unit_is_forecast_as_student_would():
 
 def test_a_regression_with_few_failures_is_forecast_as_student_would():
     """Its posterior is a funnel, which the slices follow with nothing compiled."""
-    x, logs = np.array([0.0, 0, 1, 1]), np.array([0.3, 1.1, 2.0, 2.5])
+    x, logs = np.array([0.0, 0, 1]), np.array([0.3, 1.1, 2.0])
     fit = pb.mle(pb.LogNormal("~ x"), pb.LifeData(np.exp(logs), covariates={"x": x}))
-    spread = np.sqrt((logs[:2].var() + logs[2:].var()) * 1.5)
-    limits = logs[:2].mean() + spread * stats.t.ppf([0.025, 0.9], 2)
+    limits = logs[:2].mean() + logs[:2].std(ddof=1) * 1.5**0.5 * stats.t.ppf([0.025, 0.9], 1)
     time = pb.test_time(fit, pb.Design(1, 1), at={"x": 0})._with_error
-    np.testing.assert_allclose(time.cdf(np.exp(limits)), [0.025, 0.9], atol=0.01)
+    np.testing.assert_allclose(time.cdf(np.exp(limits)), [0.025, 0.9], atol=0.004)
 
 
 def test_one_failure_cannot_be_forecast_at_a_stated_level():

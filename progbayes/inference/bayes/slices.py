@@ -49,12 +49,20 @@ def sliced_sample(
     return Weighted(values, *smoothing.smooth(log_weights[None]))
 
 
+def _places(centre: float, spread: float) -> np.ndarray:
+    """Steps that lengthen away from the mode; or, if the shape is barely known, away from 1."""
+    if spread < 1:
+        return centre + min(_STEP, spread) * 10 * np.sinh(np.arange(-_STEPS, _STEPS + 1) / 10)
+    ends = 4 * np.arcsinh(
+        np.clip(centre + _STEPS * _STEP * spread * np.array([-1, 1]), min(centre, 0) - 9, 700) / 4
+    )
+    return 4 * np.sinh(np.arange(*ends, _STEP) / 4)
+
+
 def _slices(mode: Solution, axis: int) -> list[np.ndarray]:
     """At places along the axis, the others' mode, their covariance's root, and the mass."""
     others = np.delete(np.arange(len(mode.x)), axis)
-    spread = np.sqrt(mode.spread[axis, axis])
-    step = np.clip(_STEP, spread / 4, spread / 2)
-    places = mode.x[axis] + step * np.arange(-_STEPS, _STEPS + 1)
+    places = _places(mode.x[axis], np.sqrt(mode.spread[axis, axis]))
 
     def derivatives(y: np.ndarray, lanes: np.ndarray) -> Derivatives:
         x = np.insert(y, axis, places[lanes], 1)
@@ -63,10 +71,14 @@ def _slices(mode: Solution, axis: int) -> list[np.ndarray]:
 
     start = np.tile(mode.x[others], (len(places), 1))
     found = maximise(derivatives, start, tolerance=1e-2, iterations=25)
-    # A climb that failed is done again from the nearest slice that has a mode.
-    if (good := np.flatnonzero(found.converged)).size and found.value[good[[0, -1]]].max() > (
-        mode.value - 3 * _DEPTH
-    ):
+    for _ in range(2):
+        # A climb that failed is done again from the nearest slice that has a mode.
+        good = np.flatnonzero(found.converged)
+        if (
+            len(good) in (0, len(places))
+            or found.value[good[[0, -1]]].max() < mode.value - 6 * _DEPTH
+        ):
+            break
         start = found.x[good[np.abs(good - np.arange(len(places))[:, None]).argmin(1)]]
         found = maximise(derivatives, start, tolerance=1e-2, iterations=25)
     kept = found.converged
