@@ -99,7 +99,7 @@ def _of_fit(fit: Fit, names: list[str], ax: Axes | None) -> Axes:
     (peak,) = ax.plot(estimates[0], 1.0, label="estimate", **_LOOK.points)
     _fit_axis(ax, "x", x[surface.height < 1.3 * cuts[-1]])
     ax.set_ylim(0, 1.08 * min(np.nanmax(relative), 3))
-    legend = [(peak, "Estimate"), (cut, "Ends of the 95% interval")]
+    legend = [(peak, "Estimate"), (cut, "95% profile interval")]
     return canvas.finish(ax, names[0], f"Relative {objective}", legend, note=". ".join(notes))
 
 
