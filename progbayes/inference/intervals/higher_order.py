@@ -27,7 +27,7 @@ from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.profile import profile_bounds
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.quick_profile import quick_profile_bound
-from progbayes.inference.intervals.tangent import Rows, Tangent
+from progbayes.inference.intervals.tangent import Rows, TangentModel
 
 _NEAREST = 0.05
 """Nearer than this to the estimate, the correction is 0 / 0 and is taken as constant."""
@@ -58,8 +58,8 @@ class ModifiedRoot:
     rows: Rows
 
     @cached_property
-    def _tangent(self) -> Tangent:
-        return Tangent.of(self.peaks, self.rows)
+    def _tangent(self) -> TangentModel:
+        return TangentModel.of(self.peaks, self.rows)
 
     @cached_property
     def _at_peaks(self) -> tuple[np.ndarray, ...]:

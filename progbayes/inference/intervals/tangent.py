@@ -105,7 +105,7 @@ _COLUMNS = ("times", "upper", "failed", "removed", "group_size", "entry", "is_cl
 
 
 @dataclass(frozen=True)
-class Tangent:
+class TangentModel:
     """φ for each of a batch of peaks."""
 
     objective: Objective
@@ -120,7 +120,7 @@ class Tangent:
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, peaks: Peaks, rows: Rows) -> Tangent:
+    def of(cls, peaks: Peaks, rows: Rows) -> TangentModel:
         """The rows have one data set for each peak."""
         objective, _, x, hessian = peaks
         steps, k = small_steps(hessian)[0].mT, x.shape[1]
