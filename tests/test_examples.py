@@ -48,8 +48,8 @@ def test_the_tutorial_tells_what_its_code_finds(capsys):
     names = run("tutorial.md")
     with open("fluid.csv") as file:
         assert file.read() in blocks("tutorial.md", "text")
-    assert names["fit"].interval().loc["shape"].round(2).tolist() == [0.5, 1.65]
-    assert names["fit"].quantile(0.1).iloc[0].round(2).tolist() == [0.92, 0.14, 2.37]
+    assert names["fit"].interval().loc["shape"].round(2).tolist() == [0.39, 1.5]
+    assert names["fit"].quantile(0.1).iloc[0].round(2).tolist() == [0.92, 0.08, 2.31]
     assert names["plan"].design.scheme == (0, 0, 16, 0, 0, 0, 0, 0, 0, 4)
     assert names["plan"].proved
     assert re.findall(r"(?m)^(Not demonstrated|Demonstrated)", capsys.readouterr().out) == [

@@ -115,7 +115,6 @@ def test_a_demonstration_holds_as_often_as_stated_at_three_failures():
     assert stats.kstest([result.confidence for result in results], "uniform").pvalue > 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:no pivot")
 @pytest.mark.parametrize("life", [pb.Exponential(), pb.Weibull(), pb.Gamma()], ids=repr)
 def test_the_confidence_at_the_bound_is_the_level(life):
     fit = pb.mle(life, FLUID)

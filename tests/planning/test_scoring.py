@@ -197,16 +197,15 @@ def test_refusals(life, options, words):
         (pb.Gamma(3, 2), pb.Gamma(), pb.Design(20, 10), 1.4),
     ],
 )
-@pytest.mark.filterwarnings("ignore:no pivot")
+@pytest.mark.filterwarnings("ignore:.*counts one more failure", "ignore:with only 1 failure")
 @pytest.mark.slow
 def test_assurance_is_how_often_demonstrate_fails(truth, model, design, life, monkeypatch):
     known = [name for name in truth.parameters if name not in joint_of(model).free()]
     risk = pb.score(truth, design, pb.Assurance(life), known=known)
-    # The level at which a profile bound would reach the life is slow to find, and is not needed.
-    monkeypatch.setattr("scipy.optimize.brentq", lambda *_, **__: 0.0)
+    # The level at which the bound would reach the life is slow to find, and is not needed.
     monkeypatch.setattr(
-        "progbayes.inference.demonstration._by_profile",
-        lambda fit, life, p, level, at: (fit.quantile(p, level, "lower")["lower"].item(), 0.0),
+        "progbayes.inference.demonstration._by_default",
+        lambda fit, life, p, level, at: (fit.quantile(p, level, "lower")["lower"].item(), 0.0, ""),
     )
     tests = [pb.simulate(truth, design, seed=seed) for seed in range(250)]
     assert 0.15 < risk < 0.85
