@@ -56,7 +56,7 @@ def _places(centre: float, spread: float) -> np.ndarray:
     ends = 4 * np.arcsinh(
         np.clip(centre + _STEPS * _STEP * spread * np.array([-1, 1]), min(centre, 0) - 9, 700) / 4
     )
-    return 4 * np.sinh(np.arange(*ends, _STEP) / 4)
+    return 4 * np.sinh(np.arange(ends[0], ends[1], _STEP) / 4)
 
 
 def _slices(mode: Solution, axis: int) -> list[np.ndarray]:
