@@ -11,6 +11,7 @@ From it come the estimates, the posterior, predictive checks and the time that a
 
 from progbayes.core import math
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
+from progbayes.core.formulas.profiles import Ramp, Steps
 from progbayes.core.parameters.declarations import Bounded, Positive, Probability, Real
 from progbayes.core.priors.record import Between
 from progbayes.data import datasets
@@ -36,6 +37,8 @@ from progbayes.joint.simulation.verbs import censor, simulate
 from progbayes.lifetimes import (
     Beta,
     BurrXII,
+    CompetingRisks,
+    Defective,
     Exponential,
     ExponentiatedWeibull,
     Gamma,
@@ -45,6 +48,7 @@ from progbayes.lifetimes import (
     LogLogistic,
     LogNormal,
     Lomax,
+    Mixture,
     Pareto,
     ProportionalHazards,
     Rayleigh,
@@ -89,8 +93,10 @@ __all__ = [
     "BinomialRemoval",
     "Bounded",
     "BurrXII",
+    "CompetingRisks",
     "Cost",
     "DataError",
+    "Defective",
     "Demonstration",
     "Design",
     "Duration",
@@ -113,6 +119,7 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "Mixture",
     "Model",
     "ModelError",
     "Pareto",
@@ -125,10 +132,12 @@ __all__ = [
     "Progressive",
     "ProportionalHazards",
     "QuantileVariance",
+    "Ramp",
     "Rayleigh",
     "Real",
     "Removal",
     "SpacingRemoval",
+    "Steps",
     "Study",
     "UniformRemoval",
     "Weibull",

@@ -138,9 +138,11 @@ class Jet:
 
     def sum(self, axis: int) -> Jet:
         """The sum along an axis."""
-        return self.map(lambda part: np.add.reduce(self._full(part), axis))
+        return self.map(lambda part: self._full(part).sum(axis))
 
     def _full(self, part: Array) -> Array:
+        if not isinstance(self.value, np.ndarray | np.generic):  # a tensor, or a jet itself
+            return part + 0.0 * (innermost(self) > 0)
         shape = self.value.shape
         return part if np.shape(part) == shape else np.broadcast_to(part, shape)
 

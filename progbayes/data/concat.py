@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, listing
+from progbayes.core.formulas.profiles import has_profile
 from progbayes.data.lifedata import LifeData, life_data
+from progbayes.records.causes import recoded, require_few
 from progbayes.records.columns import MOST_UNITS
 from progbayes.records.records import Records, records_of
 
@@ -51,6 +53,10 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
         name: np.concatenate([np.broadcast_to(getattr(x, name), len(x)) for x in parts.values()])
         for name in ("times", "upper", "failed", "removed", "group_size", "entry")
     }
+    if causes := tuple(sorted({label for part in parts.values() for label in part.causes})):
+        require_few(causes, "cause")
+        each = (recoded(x.cause, x.causes, causes) + 0 * x.failed for x in parts.values())
+        joined |= {"cause": np.concatenate(list(each)), "causes": causes}
     table = _covariates({label: part.covariates for label, part in parts.items()})
     return life_data(Records(**joined, labels=np.repeat(labels, sizes), table=table, origin=origin))
 
@@ -106,7 +112,7 @@ def _covariates(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
     for name in first_table:
         given = {label: table[name] for label, table in tables.items() if table[name].notna().any()}
         numeric = [k for k, column in given.items() if pd.api.types.is_numeric_dtype(column)]
-        texts = [label for label in given if label not in numeric]
+        texts = [k for k, column in given.items() if k not in numeric and not has_profile(column)]
         for label in texts if numeric else ():
             if pd.to_numeric(given[label].dropna().astype(str), errors="coerce").isna().any():
                 raise DataError(

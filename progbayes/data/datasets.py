@@ -10,6 +10,14 @@ ifluid            Minutes to breakdown of a fluid, by ``voltage`` in kV (Nelson,
 genfan            Hours to failure of diesel generator fans (Nelson, 1982).
 imotor            Hours to failure of motor insulation, by ``temp`` in °C (Nelson and
                   Hahn, 1972).
+device_g          Thousands of cycles to failure of a device, by ``cause``: surge or
+                  wear (Meeker and Escobar, 1998).
+ic_lfp            Hours to failure of integrated circuits, of which few can ever fail
+                  (Meeker, 1987).
+solar             Hundreds of hours to failure of a solar lamp, by ``cause``, as
+                  ``kelvin`` steps from 293 to 353 (Han and Kundu, 2015).
+myeloma           Months of survival with myeloma, counted at readouts, with withdrawals
+                  (Carbone, Kellerhouse and Gehan, 1967).
 ================= ====================================================================
 """
 
@@ -18,7 +26,10 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
+import numpy as np
+
 from progbayes.core.errors import DataError, listing
+from progbayes.core.formulas.profiles import from_text
 from progbayes.data.lifedata import LifeData
 
 __all__ = ["load", "names"]
@@ -46,9 +57,13 @@ def load(name: str) -> LifeData:
     if name not in names():
         raise DataError(f"there is no data set {name!r}; choose {listing(names(), 'or')}.")
     entry = _catalogue()[name]
+    if readouts := entry.get("readouts"):
+        lower, upper = [0, *readouts[:-1], *readouts], readouts + [np.inf] * len(readouts)
+        return LifeData.from_intervals(lower, upper, count=entry["failed"] + entry["removed"])
     return LifeData(
         entry["times"],
         entry.get("removed"),
         failed=entry.get("failed"),
-        covariates=entry.get("covariates"),
+        covariates={k: from_text(x) for k, x in entry.get("covariates", {}).items()},
+        cause=entry.get("cause"),
     )

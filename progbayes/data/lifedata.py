@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -14,6 +15,7 @@ from progbayes.core.errors import DataError
 from progbayes.core.text.characters import encodable, printable
 from progbayes.designs.conform import seen_design
 from progbayes.records import columns
+from progbayes.records.causes import MOST_CAUSES, labels_of, spelt
 from progbayes.records.columns import Origin
 from progbayes.records.records import HasRecords, Records
 
@@ -29,10 +31,13 @@ class LifeData(HasRecords):
         times: The time of each row, since the start of its test.
         removed: The units withdrawn, still working, at each time. By default 0.
         failed: The units that failed at each time. By default 1.
-        covariates: A DataFrame or a dict of columns. A value describes every unit of its row.
+        covariates: A DataFrame or a dict of columns. A value describes every unit of its row. It
+            may be ``Steps`` or a ``Ramp``, and one of those may stand for a whole column.
         test: A label for each row, if the data hold several tests.
         entry: The age at which each row's units came under observation, if units that failed
             earlier would have been missed (left truncation). The times are then ages too.
+        cause: A label for each row's failures. None, an empty text or "unknown" means any cause. A
+            set, or a text such as "seal|wear", means one of those.
 
     Example:
         >>> LifeData([0.19, 0.78, 0.96], removed=[0, 2, 3]).n
@@ -61,10 +66,17 @@ class LifeData(HasRecords):
         covariates: Any = None,
         test: Any = None,
         entry: Any = None,
+        cause: Any = None,
     ) -> None:
         origin = Origin()
         columns.require_one_order(
-            covariates, times=times, removed=removed, failed=failed, test=test, entry=entry
+            covariates,
+            times=times,
+            removed=removed,
+            failed=failed,
+            test=test,
+            entry=entry,
+            cause=cause,
         )
         times = columns.times("times", times, origin)
         failed = columns.counts("failed", failed, origin, len(times), default=1)
@@ -77,6 +89,7 @@ class LifeData(HasRecords):
         labels = None if test is None else columns.labels(test, origin, len(times))
         table = None if covariates is None else columns.covariates(covariates, len(times))
         records = Records(times, times, failed, removed, labels=labels, table=table)
+        records = records.with_causes(cause, origin)
         self._hold(records.entering(columns.entry(entry, origin, len(times)), origin).in_order())
 
     def _hold(self, records: Records) -> None:
@@ -92,6 +105,7 @@ class LifeData(HasRecords):
         count: Any = None,
         covariates: Any = None,
         entry: Any = None,
+        cause: Any = None,
     ) -> LifeData:
         """Data with a row for each unit, or for each group of ``count`` alike.
 
@@ -100,13 +114,15 @@ class LifeData(HasRecords):
             status: True (or 1) for a failure, and false (or 0) for a unit that was still working.
             count: The units in each row. By default 1.
             covariates: A DataFrame or a dict of columns.
-            entry: As for ``LifeData``.
+            entry, cause: As for ``LifeData``.
 
         Returns:
             ``LifeData``.
         """
         origin = Origin()
-        columns.require_one_order(covariates, times=times, status=status, count=count, entry=entry)
+        columns.require_one_order(
+            covariates, times=times, status=status, count=count, entry=entry, cause=cause
+        )
         times = columns.times("times", times, origin)
         is_failure = columns.flags("status", status, origin, len(times))
         count = columns.counts("count", count, origin, len(times), default=1)
@@ -116,11 +132,19 @@ class LifeData(HasRecords):
             failed=count * is_failure,
             covariates=covariates,
             entry=entry,
+            cause=cause,
         )
 
     @classmethod
     def from_intervals(
-        cls, lower: Any, upper: Any, *, count: Any = None, covariates: Any = None, entry: Any = None
+        cls,
+        lower: Any,
+        upper: Any,
+        *,
+        count: Any = None,
+        covariates: Any = None,
+        entry: Any = None,
+        cause: Any = None,
     ) -> LifeData:
         """Inspection data: each unit, or group of ``count``, failed between two times.
 
@@ -133,13 +157,15 @@ class LifeData(HasRecords):
             upper: The time by which it had failed.
             count: The units in each row. By default 1.
             covariates: A DataFrame or a dict of columns.
-            entry: As for ``LifeData``.
+            entry, cause: As for ``LifeData``.
 
         Returns:
             ``LifeData``.
         """
         origin = Origin()
-        columns.require_one_order(covariates, lower=lower, upper=upper, count=count, entry=entry)
+        columns.require_one_order(
+            covariates, lower=lower, upper=upper, count=count, entry=entry, cause=cause
+        )
         lower, upper = columns.with_open_ends(lower, upper, origin)
         lower = columns.times("lower", lower, origin)
         upper = columns.ends(upper, lower, origin)
@@ -148,25 +174,70 @@ class LifeData(HasRecords):
         working = np.isinf(upper)
         upper = np.where(working, lower, upper)
         records = Records(lower, upper, count * ~working, count * working, table=table)
+        records = records.with_causes(cause, origin)
         return life_data(records.entering(columns.entry(entry, origin, len(lower)), origin))
 
     @classmethod
-    def from_array(cls, value: Any) -> LifeData:
+    def from_array(cls, value: Any, causes: Iterable[str] | None = None) -> LifeData:
         """Data from one value of a ``Progressive`` variable.
 
         Args:
-            value: Rows of (time, failed, removed). Those that only pad it are left out.
+            value: Rows of (time, failed, removed). Those that only pad it are left out. A fourth
+                column is the number of the cause, from 1, or 0 if that is not known.
+            causes: The labels of those numbers. By default the numbers are the labels.
 
         Returns:
             ``LifeData``.
         """
         array = np.asarray(value)
-        if array.ndim != 2 or array.shape[1] != 3:
+        if array.ndim != 2 or array.shape[1] not in (3, 4):
             raise DataError(
                 f"the array has shape {array.shape}; it must have rows of (time, failed, removed). "
                 "Select one chain and one draw first."
             )
-        return cls(array[:, 0], array[:, 2], failed=array[:, 1])
+        cause = None
+        if array.shape[1] == 4:
+            numbers = columns.counts("cause", array[:, 3], Origin(), len(array), default=0)
+            labels = [None, *(range(1, MOST_CAUSES + 1) if causes is None else causes)]
+            if numbers.max(initial=0) >= len(labels):
+                raise DataError(f"a cause is number {numbers.max()}; give a label for each number.")
+            cause = [labels[i] for i in numbers]
+        return cls(array[:, 0], array[:, 2], failed=array[:, 1], cause=cause)
+
+    def with_covariates(self, covariates: Mapping[str, Any]) -> LifeData:
+        """A copy that has these covariates too, or in place of those of the same names.
+
+        Args:
+            covariates: By name, one value for all rows, or one for each row of ``times``, which are
+                sorted. A value may be ``Steps`` or a ``Ramp``.
+
+        Returns:
+            ``LifeData``.
+
+        Example:
+            >>> import progbayes as pb
+            >>> data = LifeData([3, 6]).with_covariates({"temp": pb.Steps([20, 80], at=[5])})
+            >>> data.covariates["temp"][0]
+            Steps([20, 80], at=[5])
+        """
+        if not isinstance(covariates, Mapping | pd.DataFrame):
+            raise DataError('give the covariates as a dict by name, as in {"temp": 85}.')
+        size, table = len(self.times), self.covariates
+        given = {
+            k: x if pd.api.types.is_list_like(x) else [x] * size for k, x in covariates.items()
+        }
+        for name, column in columns.covariates(given, size).items():
+            table[name] = column
+        return life_data(replace(self._records, table=table))
+
+    @property
+    def cause(self) -> np.ndarray:
+        """For each row, its failures' label, or a set of candidates; None if any cause will do."""
+        labels = self._records.causes
+        distinct, places = np.unique(self._records.cause + 0 * self.failed, return_inverse=True)
+        found = (labels_of(bits, labels) for bits in distinct.tolist())
+        cells = [frozenset(x) if len(x) > 1 else next(iter(x), None) for x in found]
+        return pd.Series(cells, dtype=object).to_numpy()[places]
 
     @property
     def entry(self) -> np.ndarray:
@@ -197,13 +268,15 @@ class LifeData(HasRecords):
         """The rows as a DataFrame, which ``read`` reads back.
 
         The columns are ``time``, ``failed`` and ``removed``. With intervals, ``lower`` and
-        ``upper`` take the place of ``time``. If units entered late, ``entry`` follows; name it to
-        ``read``, as with ``test``.
+        ``upper`` take the place of ``time``. ``entry`` and ``cause`` follow if the data have any;
+        name them to ``read``, as with ``test``.
         """
         ends = {"lower": self.times, "upper": self.upper}
         own = ends if self._records.has_intervals else {"time": self.times}
         own |= {"failed": self.failed, "removed": self.removed}
         own |= {"entry": self.entry} if self._records.late_units else {}
+        if causes := self._records.causes:
+            own["cause"] = np.where(self.failed > 0, spelt(self._records.cause, causes), "")
         labels = self._records.labels
         frame = pd.DataFrame(own if labels is None else {"test": labels} | own)
         return pd.concat([frame, self.covariates], axis=1)

@@ -12,6 +12,7 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
 from progbayes.core.errors import ModelError
+from progbayes.core.formulas.profiles import Profile
 from progbayes.removals.base import Removal
 from progbayes.removals.protocol import Rule
 from progbayes.removals.rules.fixed import FixedRemoval
@@ -35,8 +36,8 @@ class Design:
         min_time: The test runs at least this long, even past failure m.
         group_size: First-failure censoring: n and the withdrawals count groups of this many units,
             and a group ends at its first failure.
-        covariates: The conditions of the test, for a regression; or for a rule that reads them,
-            each covariate's planned value at each failure.
+        covariates: The conditions of the test, for a regression, where a stress may be ``Steps`` or
+            a ``Ramp``; or for a rule that reads them, each one's planned value at each failure.
     """
 
     n: int
@@ -129,9 +130,9 @@ def planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]]
     for name, given in covariates.items():
         if pd.api.types.is_list_like(given):
             given = list(given)
-            if all(isinstance(x, str) for x in given) and len(set(given)) == 1:
+            if all(isinstance(x, str | Profile) for x in given) and len(set(given)) == 1:
                 given = given[0]
-        if isinstance(given, str):
+        if isinstance(given, str | Profile):
             planned.append((str(name), (given,) * m))
             continue
         largest = float(np.finfo(float).max)

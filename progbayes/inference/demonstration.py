@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from html import escape
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from progbayes.core.arguments import Seed, fraction, positive_number
-from progbayes.core.errors import FitError, ModelError, silenced, warn
+from progbayes.core.errors import FitError, ModelError, warn
 from progbayes.core.text.display import figure
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
+from progbayes.inference.intervals.inversion import level_of
 from progbayes.inference.intervals.pivots.chi_square import ChiSquare
 from progbayes.inference.intervals.pivots.drawn import Drawn
 from progbayes.inference.intervals.pivots.find import CLOCK, NoPivot, Pivot, find_pivot
@@ -62,10 +61,12 @@ class Demonstration:
         word = "probability" if self.method == "posterior" else "confidence"
         chance = f"{self.confidence:.1%}"
         chance = {"100.0%": "above 99.9%", "0.0%": "below 0.1%"}.get(chance, chance)
+        claim = f"the B{self.p * 100:g} life is at least {figure(self.bound, 4)}"
+        if self.bound == np.inf:
+            claim = f"fewer than {self.p * 100:g}% of the units ever fail"
         return (
             f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
-            f"{word} the B{self.p * 100:g} life is at least {figure(self.bound, 4)} "
-            f"({self.method} bound).\n"
+            f"{word} {claim} ({self.method} bound).\n"
             f"The {word} that it is above the required {figure(self.life, 10)} is {chance}."
         )
 
@@ -164,8 +165,6 @@ def _lower(table: Any) -> float:
 
 def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple[float, float, str]:
     """The lower bound, the level at which it would be the required life, and its method."""
-    from scipy.optimize import brentq
-
     table = fit.quantile(p, level, "lower", at=at)
     if np.isnan(bound := _lower(table)):
         raise FitError("this fit has no valid bound on life; give priors and use pb.sample.")
@@ -175,20 +174,8 @@ def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple
             "this bound is from the profile of the posterior. With few failures it holds less "
             "often than stated; leave a margin, or use pb.sample."
         )
-    start = float(special.ndtri(level))
 
-    @cache
-    def excess(z: float) -> float:
-        if z == start:
-            return float(np.tanh(bound / life - 1))
-        with silenced():
-            ratio = _lower(fit.quantile(p, special.ndtr(z), "lower", at=at)) / life
-        return float(np.tanh(np.nan_to_num(ratio, nan=1 - z) - 1))
+    def excess_at(other: float) -> float:
+        return _lower(fit.quantile(p, other, "lower", at=at)) / life - 1
 
-    # The search starts from the level itself, so that the confidence agrees with the verdict.
-    last, step = start, 0.75 if bound >= life else -0.75
-    while excess(last) * excess(last + step) > 0:
-        if abs(last := last + step) > 5:
-            return bound, float(bound >= life), table.attrs["method"]
-    z = brentq(excess, last, last + step, xtol=1e-6)
-    return bound, float(special.ndtr(z)), table.attrs["method"]
+    return bound, level_of(excess_at, level, bound / life - 1), table.attrs["method"]

@@ -64,7 +64,7 @@ def _widths(fit: Fit) -> dict[str, float]:
     may_widen = len(family.free()) == 2 and not traits.limits
     return {
         name: _FLAT
-        if [name.partition("[")[0]] == scales
+        if [lifetime.owner_of(name)] == scales
         else _WIDER ** (may_widen and not lifetime.declarations()[name].is_closed)
         for name in free
     }
@@ -81,7 +81,9 @@ def _has_few_failures(fit: Fit) -> bool:
 def needs_weights(fit: Fit) -> bool:
     """Whether its links are not the location and the log spread themselves."""
     family = fit._likelihood.model.lifetime.family()
-    is_other = len(family.free()) == 2 and not family.traits.log_location_scale
+    is_other = len(family.free()) == 2 and not (
+        family.traits.log_location_scale or family.is_composite
+    )
     return is_other and _has_few_failures(fit)
 
 

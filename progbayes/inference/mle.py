@@ -134,6 +134,16 @@ def _doubts(likelihood: Likelihood, solutions: list[Solution]) -> list[str]:
     doubts = []
     if not likelihood.data.m and solutions[0].estimates:
         doubts.append("there are no failures, so the prior decides these estimates.")
+    if solutions[0].estimates and likelihood.data.m:
+        with np.errstate(all="ignore"):
+            doubts += likelihood.lifetime.shortcuts.doubts(solutions[0].estimates)
+    if rival := solutions[0].rival:
+        where = listing(f"{name} = {x:.3g}" for name, x in rival.estimates.items())
+        doubts.append(
+            f"the likelihood has another peak, only {solutions[0].value - rival.value:.2g} lower "
+            f"on the log scale, at {where}. The data hardly choose between the two, and the "
+            "intervals allow only for this one. To fit the other, give those values as start=."
+        )
     may_run_far = likelihood.conditions or likelihood.records.late_units
     plain = likelihood.model.lifetime.family().parameters if may_run_far else ()
     coordinates = zip(solutions[0].objective.names, solutions[0].x, strict=True)

@@ -93,6 +93,7 @@ def sample(
         values, groups["sample_stats"] = by_nuts(
             densities_of(likelihood), rng, target_accept, **options | nuts
         )
+    values = likelihood.lifetime.shortcuts.relabelled(values)
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     groups["posterior"] = with_draws(xr.Dataset(coords=coords), likelihood.model, values)
     return Posterior(likelihood, priors, values, groups, rng)

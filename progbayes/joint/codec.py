@@ -11,6 +11,7 @@ import numpy as np
 from progbayes import lifetimes, removals
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.formula import Formula
+from progbayes.core.formulas.profiles import Profile, from_text
 from progbayes.core.parameters.component import Component
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.joint import Centred, Effect
@@ -19,6 +20,7 @@ from progbayes.designs.design import Design
 from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.designs.several import Designs
 from progbayes.joint.model import Joint, Model, joint_of
+from progbayes.lifetimes.regression.placed import Placed
 
 _BUILT_IN = {name: getattr(x, name) for x in (lifetimes, removals) for name in x.__all__}
 _PASS_IT_IN = "Pass it in: pb.load(path, model=the model that you saved)."
@@ -49,13 +51,19 @@ def encode(value: Any) -> Any:
             }
         case Designs():
             return {"is": "designs", "items": encode(list(value.items()))}
+        case Mapping():
+            return {"is": "dict", "items": _each(value)}
+        case Profile():
+            return {"is": "profile", "text": repr(value)}
+        case Placed():
+            return {"is": "placed", "settings": _each(value._settings())}
         case Parametric():
             is_listed = _BUILT_IN.get(type(value).__name__) is type(value)
             return {
                 "is": "component" if is_listed else "own",
                 "class": type(value).__name__,
                 "settings": _each(value._settings()) if is_listed else {},
-                "values": _each(value._values | ({} if is_listed else dict(value._parts()))),
+                "values": _each(value._values | ({} if is_listed else _attributes(value))),
             }
         case Formula():
             given = {label: x for label, x in value.coefficients.items() if x is not None}
@@ -81,6 +89,11 @@ def encode(value: Any) -> Any:
     raise ModelError(f"{value!r} cannot be saved; only numbers and text can be labels.")
 
 
+def _attributes(component: Parametric) -> dict[str, Parametric]:
+    """The parts of a user's own class."""
+    return {path[:-1]: part for path, part in component._parts().items()}
+
+
 def _each(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: encode(value) for name, value in values.items()}
 
@@ -104,7 +117,7 @@ class Decoder:
     def _gather(self, components: Any) -> None:
         for component in components if isinstance(components, list) else [components]:
             self._components.append(component)
-            self._gather([x for x in component._settings().values() if isinstance(x, Parametric)])
+            self._gather(list(component._parts().values()))
 
     def __call__(self, plain: Any) -> Any:
         if isinstance(plain, list):
@@ -119,6 +132,12 @@ class Decoder:
                 return Design(**arguments | {"covariates": self._each(plain["covariates"])})
             case "designs":
                 return Designs(dict(self(plain["items"])))
+            case "dict":
+                return self._each(plain["items"])
+            case "profile":
+                return from_text(plain["text"])
+            case "placed":
+                return Placed.of(**self._each(plain["settings"]))
             case "component":
                 component = _BUILT_IN[plain["class"]](**self._each(plain["settings"]))
                 return self._holding(component, plain["values"])
@@ -161,7 +180,7 @@ class Decoder:
     def _own(self, plain: Mapping[str, Any]) -> Parametric:
         """The user's own family or rule that has this name and these parameters."""
         for component in self._components:
-            names = {*component._values, *dict(component._parts())}
+            names = {*component._values, *_attributes(component)}
             if type(component).__name__ == plain["class"] and names == set(plain["values"]):
                 return component
         raise ModelError(

@@ -5,6 +5,8 @@ With γ_i units at risk just before the i-th failure, and R_i withdrawn at it,
     p(t, R) = Π γ_i  ·  Π f(t_i) S(t_i)^R_i  ·  Π P(R_i | the test so far)
               constant   the lifetime's factor   the rule's factor
 
+If a failure's cause j is known, h_j(t) S(t) takes the place of f(t).
+
 The two factors share no parameter. Each takes a bound component, whose parameters may be numbers,
 a batch of them, jets or tensors, so the same lines serve the optimiser and PyMC.
 """
@@ -19,17 +21,20 @@ from progbayes.core import math
 from progbayes.core.jet import Array, innermost
 from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.math.special import log_rising
+from progbayes.lifetimes.integrals import log_share_between
 from progbayes.lifetimes.protocol import Law
-from progbayes.records.observations import Block, Events, Kind, Observations, aligned_blocks
+from progbayes.records.blocks import Block, Caused, Event, Kind, causes_of, event_of
+from progbayes.records.causes import Causes
+from progbayes.records.observations import Events, Observations, aligned_blocks
 from progbayes.records.records import Records
 from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
 
-_TERMS: dict[Kind, Callable[[Law, Block], Array]] = {
-    "failed": lambda law, block: law.log_density(block.time),
-    "survived": lambda law, block: law.log_survival(block.time),
-    "between": lambda law, block: _log_between(law, block.time, block.end),
-    "entered": lambda law, block: -law.log_survival(block.time),
+_TERMS: dict[Event, Callable[[Law, Block, Causes], Array]] = {
+    "failed": lambda law, block, causes: law.log_density(block.time, causes),
+    "survived": lambda law, block, _: law.log_survival(block.time),
+    "between": lambda law, block, causes: _log_between(law, block.time, block.end, causes),
+    "entered": lambda law, block, _: -law.log_survival(block.time),
 }
 _NARROW = 2e-6
 
@@ -37,9 +42,15 @@ _NARROW = 2e-6
 def terms(law: Law, observations: Observations) -> dict[Kind, Array]:
     """What one unit of each row adds to the log-likelihood, by kind: (parameter values, rows)."""
     return {
-        kind: _TERMS[kind](law.in_rows(block, observations.transforms), block)
+        kind: _term(law.in_rows(block, observations.transforms), kind, block)
         for kind, block in observations.blocks.items()
     }
+
+
+def _term(law: Law, kind: Kind, block: Block) -> Array:
+    if isinstance(kind, Caused) and kind.alone:
+        law, kind = law.only(kind.causes), kind.event
+    return _TERMS[event_of(kind)](law, block, causes_of(kind))
 
 
 def lifetime_loglik(law: Law, observations: Observations) -> Array:
@@ -54,13 +65,15 @@ def lifetime_loglik(law: Law, observations: Observations) -> Array:
 def row_loglik(law: Law, events: Events) -> np.ndarray:
     """The same sum for each row of events, under a lifetime that broadcasts against them."""
     return sum(
-        np.where(block.weight > 0, block.weight * _TERMS[kind](law, block), 0.0)
-        for kind, block in aligned_blocks(events).items()
+        np.where(block.weight > 0, block.weight * _term(law, kind, block), 0.0)
+        for kind, block in aligned_blocks(events, bool(law.causes)).items()
     )  # type: ignore[return-value]
 
 
-def _log_between(lifetime: Law, start: Array, end: Array) -> Array:
-    """log(S(start) − S(end))."""
+def _log_between(lifetime: Law, start: Array, end: Array, causes: Causes = ()) -> Array:
+    """log(S(start) − S(end)); or for some causes, the log of ∫ h_j S between those times."""
+    if causes:
+        return _log_between(lifetime, start, end) + log_share_between(lifetime, start, end, causes)
     log_sf = math.where(start > 0, lifetime.log_survival(math.where(start > 0, start, end)), 0.0)
     step = lifetime.log_survival(end) - log_sf
     if not is_numpy(start, end) or not np.any(

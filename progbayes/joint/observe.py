@@ -21,10 +21,13 @@ from progbayes.joint.likelihood import lifetime_loglik, removal_loglik, terms
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.regression import regression_loglik
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.changing import ChangingRegression
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.regression.law import Regression
 from progbayes.lifetimes.support import check_times
 from progbayes.lifetimes.verify import has_own_formula, require_valid
+from progbayes.records.causes import bits_of, labels_of, recoded
 from progbayes.records.observations import Observations
 from progbayes.records.records import Records, records_of
 from progbayes.removals.stage import Stages
@@ -79,7 +82,7 @@ class Likelihood:
     model: Joint
     data: LifeData
     records: Records
-    """Those of the data, with the sizes of group that the model states."""
+    """Those of the data, with the sizes of group and the causes that the model states."""
     conditions: Conditions
     """A regression's matrices at those rows."""
     designs: Mapping[Hashable, Schedule]
@@ -100,6 +103,15 @@ class Likelihood:
             self.lifetime.data.has_like_exact_lives
             and records.is_one_test
             and not records.late_units
+        )
+
+    @property
+    def is_one_sample(self) -> bool:
+        """The same, but the lifetime may be a regression, if all units are at one condition."""
+        records = self.records
+        is_alike = self.conditions.are_alike(np.arange(len(records)))
+        return (
+            is_alike and records.is_one_test and not (records.late_units or records.has_intervals)
         )
 
     @property
@@ -134,7 +146,7 @@ class Likelihood:
         own, is_withdrawal = np.nonzero(counts)
         own += rows.start or 0
         units = replace(self.records.take(own), failed=1 - is_withdrawal, removed=is_withdrawal)
-        observations = Observations.of(units, self.conditions.matrices_at(own))
+        observations = self.conditions.observations(units, own)
         law = self.lifetime.component.bind({k: np.expand_dims(x, -1) for k, x in values.items()})
         total = np.zeros((*np.broadcast_shapes(*map(np.shape, values.values())), len(units)))
         for kind, term in terms(law, observations).items():
@@ -213,7 +225,7 @@ def observe(
     if not in_pymc:
         refuse_variables(model)
     conditions = Conditions.of_records(model.lifetime, records, is_saved)
-    if conditions:
+    if conditions.lifetime is not model.lifetime:
         model = Joint(conditions.lifetime, model.design)
     designs = {} if model.design is None else designs_for(model.design, records)
     stages = [
@@ -226,8 +238,8 @@ def observe(
     check_times(model.lifetime.family(), records, first_is_exact)
     for rows in records.test_places if designs else ():
         _require_alike(records, conditions, rows)
-    records = _grouped(records, designs)
-    lifetime = lifetime_factor(conditions, Observations.of(records, conditions.matrices))
+    records = with_causes_of(model.lifetime, _grouped(records, designs))
+    lifetime = lifetime_factor(conditions, conditions.observations(records))
     return Likelihood(model, data, records, conditions, designs, lifetime, removal)
 
 
@@ -239,6 +251,9 @@ def settled(model: Model | Lifetime, data: LifeData) -> Joint:
 
 def lifetime_factor(conditions: Conditions, observations: Observations) -> Factor:
     """The factor of the conditions' lifetime, on observations that were made at those."""
+    if conditions.history:
+        law = ChangingRegression(conditions.lifetime.owner, conditions)
+        return Factor(law, observations, lifetime_loglik)
     if conditions:
         return Factor(
             Regression(conditions.lifetime.owner, conditions), observations, regression_loglik
@@ -252,6 +267,23 @@ def _grouped(records: Records, designs: Mapping[Hashable, Schedule]) -> Records:
     if len(set(sizes)) == 1:
         return records if records.group_size is sizes[0] else replace(records, group_size=sizes[0])
     return replace(records, group_size=np.repeat(sizes, list(map(len, records.tests.values()))))
+
+
+def with_causes_of(lifetime: Law, records: Records) -> Records:
+    """The records with the lifetime's own causes. If it has none, a failure is of any cause."""
+    causes = lifetime.causes
+    if causes == records.causes:
+        return records
+    lacking = bits_of({*records.causes} - {*causes}, records.causes) if causes else 0
+    if np.any(is_lacking := records.cause & lacking):
+        row = int(np.argmax(is_lacking > 0))
+        label, *_ = labels_of(is_lacking[row], records.causes)
+        raise DataError(
+            f"{records.place(row)}: the cause is {label!r}, "
+            f"but the model has only {listing(map(repr, causes))}. Correct the label, or add that "
+            "cause to the model. CompetingRisks(lifetime) takes its causes from the data."
+        )
+    return replace(records, cause=recoded(records.cause, records.causes, causes), causes=causes)
 
 
 def _require_alike(records: Records, conditions: Conditions, rows: np.ndarray) -> None:

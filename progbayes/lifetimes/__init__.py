@@ -1,6 +1,9 @@
 """Lifetime distributions: the base class, and one family a file."""
 
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.composite.competing import CompetingRisks
+from progbayes.lifetimes.composite.defective import Defective
+from progbayes.lifetimes.composite.mixture import Mixture
 from progbayes.lifetimes.composite.proportional import ProportionalHazards
 from progbayes.lifetimes.families.beta import Beta
 from progbayes.lifetimes.families.burr import BurrXII
@@ -19,6 +22,8 @@ from progbayes.lifetimes.families.weibull3 import Weibull3
 __all__ = [
     "Beta",
     "BurrXII",
+    "CompetingRisks",
+    "Defective",
     "Exponential",
     "ExponentiatedWeibull",
     "Gamma",
@@ -28,6 +33,7 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "Mixture",
     "Pareto",
     "ProportionalHazards",
     "Rayleigh",

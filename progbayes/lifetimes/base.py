@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from progbayes.lifetimes.regression.conditions import Conditions, with_known_eff
 from progbayes.lifetimes.support import threshold_ranges
 from progbayes.lifetimes.traits import Gradients, LimitingFamily, LogLocationScale
 from progbayes.lifetimes.verify import has_own_formula, verify
+from progbayes.records.causes import Causes
 from progbayes.records.observations import Observations
 from progbayes.records.records import records_of
 
@@ -84,14 +86,15 @@ class Lifetime(Parametric):
             )
             cls._forget(Lifetime, "_time_at", "_mean", "_gradients", "_why_irregular", "_maxima")
 
-    def at(self, conditions: Mapping[str, Any]) -> Self:
+    def at(self, conditions: Mapping[str, Any]) -> Lifetime:
         """The ordinary lifetime that a regression has at these covariates.
 
         Args:
-            conditions: One value for each covariate, by name.
+            conditions: One value for each covariate, by name. It may be ``Steps`` or a ``Ramp``.
 
         Returns:
-            A lifetime of the same family, with a number in place of each formula.
+            A lifetime of the same family, with a number in place of each formula. Under a stress
+            that changes, a lifetime whose parameters are still the coefficients.
 
         Example:
             >>> import progbayes as pb
@@ -104,7 +107,13 @@ class Lifetime(Parametric):
         # Only the coefficients need numbers: the other parameters may stay open.
         others = {name: 1.0 for name in self._family().parameters if name not in formulas}
         where.lifetime.bind(others).require_numbers()
+        if where.history:
+            from progbayes.lifetimes.regression.placed import Placed
+
+            return Placed(where.lifetime.owner, where)
         values = where.bind(where.lifetime, 0).given()
+        if any(np.ndim(values[name]) for name in formulas):  # ``derive`` gave a batch of values
+            return self._bind({name: values[name] for name in formulas})
         return self.with_params({name: float(values[name]) for name in formulas})
 
     def cumulative_hazard(self, t: Array) -> Array:
@@ -248,6 +257,60 @@ class Lifetime(Parametric):
 
     def _why_irregular(self, estimated: Collection[str]) -> tuple[str, str] | None:
         return gradients.moves_the_support(Law(self), estimated)
+
+    @property
+    def _causes(self) -> Causes:
+        return ()
+
+    @property
+    def _is_composite(self) -> bool:
+        return any(part._is_composite for part in self._parts().values())
+
+    @property
+    def _adds_hazards(self) -> bool:
+        return False
+
+    def _log_densities(self, t: Array, causes: Causes) -> list[Array]:
+        raise NotImplementedError
+
+    def _only(self, causes: Causes) -> Lifetime:
+        return self._with_parts(lambda _, part: part._only(causes))
+
+    def _with_causes(self, causes: Causes) -> Lifetime:
+        return self._with_parts(lambda _, part: part._with_causes(causes))
+
+    def _breaks(self) -> list[Array]:
+        return [time for part in self._parts().values() for time in part._breaks()]
+
+    def _view(self, path: str, data: Observations) -> Observations:
+        """The data as the part at this path sees them, with the failures that are surely its."""
+        return data
+
+    def _candidates(self, path: str, data: Observations) -> Observations:
+        """The same, with a share of each failure that may be its."""
+        return data
+
+    def _seen_by(self, name: str, data: Observations) -> Observations:
+        for path, part in self._parts().items():
+            if (
+                name.startswith(path)
+                and (own := name.removeprefix(path)) in part._family()._given()
+            ):
+                return part._seen_by(own, self._candidates(path, data))
+        return data
+
+    def _rewrapped(self, name: str, wrap: Callable[[Any, str], Any]) -> Lifetime:
+        def inside(path: str, part: Lifetime) -> Lifetime:
+            own = self._for_part(path, {name: None})
+            return part._rewrapped(next(iter(own)), wrap) if own else part
+
+        return wrap(self, name) if name in self._values else self._with_parts(inside)
+
+    def _in_use(self) -> Lifetime:
+        return self
+
+    def _is_possible(self) -> Array:
+        return reduce(np.logical_and, (x._is_possible() for x in self._parts().values()), True)
 
     def _log_survival(self, t: Array) -> Array:
         if self.support is Lifetime.support:

@@ -29,7 +29,13 @@ def by_jets(lifetime: Law, log_hazard: np.ndarray, t: np.ndarray | None) -> Grad
     lost = ~np.isfinite(sum(hazard.values()) + pace) | ~((t > lower) & (t < upper)) | (pace == 0)
     hazard = {name: np.where(lost, np.nan, x) for name, x in hazard.items()}
     time = {name: np.where(lost, np.nan, x) for name, x in time.items()}
-    return Gradients(hazard, time, lost)
+    by_cause = []
+    for log_density in life.log_densities(Jet(t, {}), life.causes) if life.causes else ():
+        own = log_density - log_sf
+        weight = np.where(lost, np.nan, root * np.exp(np.fmin(own.value - log_rate.value, 0.0) / 2))
+        slopes = {name: weight * own.first.get(i, 0.0) for i, name in enumerate(given)}
+        by_cause.append({name: np.where(weight == 0, 0.0, x) for name, x in slopes.items()})
+    return Gradients(hazard, time, lost, tuple(by_cause))
 
 
 def moves_the_support(lifetime: Law, estimated: Collection[str]) -> tuple[str, str] | None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from progbayes.core.jet import Jet
+from progbayes.core.math.basic import widened
 from progbayes.core.parameters.links import Link
+from progbayes.lifetimes.integrals import expectation, in_order
 from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
@@ -59,14 +61,18 @@ def mean(lifetime: Law) -> np.ndarray:
     step = 0.1
     hazard = np.exp(np.arange(-38.0, 16.0, step))
     life = lifetime.select(np.s_[..., None])
-    times = life.time_at(hazard[hazard < 250])
+    # That holds only where t(H) is smooth, so the part up to its last kink is taken apart.
+    kinks = [lifetime.cumulative_hazard(x) for x in in_order(lifetime.breaks())]
+    kinks = [np.minimum(x, 100.0) for x in kinks]
+    early, start = expectation(lifetime, lambda t: t, kinks), kinks[-1] if kinks else 0.0
+    times = life.time_at(widened(start) + hazard[hazard < 250])
     terms = np.exp(-hazard[hazard < 250]) * times
     # Further out, time overflows before a heavy tail's share has died away. Such a tail is a power
     # law, so log t goes on as a straight line in H.
     (near, far), rest = hazard[hazard < 250][-2:], hazard[hazard >= 250]
     growth = np.log(times[..., -1:] / times[..., -2:-1]) / (far - near)
     tail = terms[..., -1:] * np.exp((growth - 1) * (rest - far))
-    total = step * (np.concatenate([terms, tail], -1) @ hazard)
+    total = early + np.exp(-start) * step * (np.concatenate([terms, tail], -1) @ hazard)
     return np.where(growth[..., 0] < 1 - 1e-9, total, np.inf)
 
 

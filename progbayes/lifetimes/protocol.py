@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array
+from progbayes.core.math.basic import log_sum_exp
 from progbayes.core.parameters.component import Component
 from progbayes.lifetimes.traits import Gradients, Traits
-from progbayes.records.observations import Block
+from progbayes.records.blocks import Block
+from progbayes.records.causes import Causes
+from progbayes.records.observations import Observations
 
 
 class Law(Component):
@@ -20,9 +24,56 @@ class Law(Component):
         """log S(t), for any t above 0."""
         return self.owner._log_survival(t)
 
-    def log_density(self, t: Array) -> Array:
-        """log f(t), for any t from 0 on."""
-        return self.owner._log_density(t)
+    def log_density(self, t: Array, causes: Causes = ()) -> Array:
+        """log f(t), for any t from 0 on: of a failure of one of these causes, or else of any."""
+        return log_sum_exp(self.log_densities(t, causes)) if causes else self.owner._log_density(t)
+
+    @property
+    def causes(self) -> Causes:
+        """The causes of failure that it tells apart, if it does."""
+        return self.owner._causes
+
+    def log_densities(self, t: Array, causes: Causes) -> list[Array]:
+        """For each of these causes j, log(h_j(t) S(t))."""
+        return self.owner._log_densities(t, causes)
+
+    def only(self, causes: Causes) -> Law:
+        """The life if only these causes acted."""
+        return Law(self.owner._only(causes))
+
+    def with_causes(self, causes: Causes) -> Law:
+        """A lifetime that waits for the data to name its causes gets these."""
+        return Law(self.owner._with_causes(causes)) if self.owner._parts() else self
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether it is made of causes or of populations, and so is no family of one shape."""
+        return self.owner._is_composite
+
+    @property
+    def adds_hazards(self) -> bool:
+        """Whether its hazard is the sum of those of ``only`` each cause."""
+        return self.owner._adds_hazards
+
+    def breaks(self) -> list[Array]:
+        """The times at which the hazard may jump."""
+        return self.owner._breaks()
+
+    def seen_by(self, name: str, data: Observations) -> Observations:
+        """The data as the family that has this parameter sees them. A cause has only its own."""
+        return self.owner._seen_by(name, data)
+
+    def rewrapped(self, name: str, wrap: Callable[[Law, str], Any]) -> Law:
+        """With the family that has this parameter replaced, given its own name for that."""
+        return Law(self.owner._rewrapped(name, lambda part, own: wrap(Law(part), own)))
+
+    def in_use(self) -> Law:
+        """The lifetime whose quantiles a test of this one is to estimate."""
+        return Law(self.owner._in_use())
+
+    def is_possible(self) -> Array:
+        """Whether parameters that are each in their range also suit each other."""
+        return self.owner._is_possible()
 
     def cumulative_hazard(self, t: Array) -> Array:
         """−log S(t), for any t at all."""

@@ -80,6 +80,8 @@ def check_posterior(lifetime: Law, rows: Observations, priors: Mapping[str, Prio
     If the density starts as (t − threshold) ** power, d ties need power > −1 / d.
     """
     lifetime = lifetime.family()
+    for label in lifetime.causes if lifetime.adds_hazards and len(lifetime.causes) > 1 else ():
+        check_posterior(lifetime.only((label,)), rows.of_cause(label), priors)
     start, first, free = support_ends(lifetime)[0], rows.first_failure, lifetime.free()
     exact, between = rows.block("failed"), rows.block("between")
     ties = exact.weight[exact.time == first].sum() if (between.end > first).all() else 0

@@ -41,6 +41,12 @@ class Gradients(NamedTuple):
     """Of log t, with H held."""
     lost: Array = False
     """Where the time is too extreme for a double. The derivatives there are NaN."""
+    by_cause: tuple[dict[str, np.ndarray], ...] = ()
+    """Of each cause's log h(t), times the root of its share of the hazard."""
+
+    def terms(self, part: str) -> tuple[dict[str, np.ndarray], ...]:
+        """Those derivatives of "log_hazard" or "log_time" whose outer products add up."""
+        return self.by_cause if self.by_cause and part == "log_hazard" else (getattr(self, part),)
 
 
 class Traits(NamedTuple):

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.formulas.covariates import Covariates, find_column
-from progbayes.core.formulas.terms import level_name
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.regression.conditions import Conditions
@@ -96,10 +95,6 @@ def rows_at(result: Result, condition: Mapping[str, Any]) -> np.ndarray:
         else:
             matches &= column.to_numpy() == given.numbers(name)[0]
     return matches
-
-
-def in_words(condition: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{name} = {level_name(value)}" for name, value in condition.items())
 
 
 def _sortable(column: pd.Series) -> pd.Series:

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Table
 from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.choice import by_method
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import At, Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
-from progbayes.output.conditions import in_words
 
 
 def interval_options(result: Result, method: str, seed: int | None) -> dict[str, Any]:

@@ -52,9 +52,9 @@ def frontier(
         )
     limits.SEARCHED_UNITS.check(design.n)
     iterations = None if iterations is None else whole_number("iterations", iterations, least=1)
-    # A limit that nothing reaches makes the mean time the scorer's one load.
-    scorer = Scorer.of(source, criterion, known, draws, seed, Limits(max_mean_time=1e300))
     simulator = simulator_of(source, design, at=at)
+    # A limit that nothing reaches makes the mean time the scorer's one load.
+    scorer = Scorer.of(source, criterion, known, draws, seed, Limits(1e300), simulator)
     if scorer.assess(simulator, quietly=True).loads[0] == np.inf:
         raise ModelError(
             "the mean time is infinite under every scheme, because the lifetime's tail is so "

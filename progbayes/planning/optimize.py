@@ -109,8 +109,9 @@ def optimize(
         raise ModelError(
             f"target is {target!r}; it must be a number: the worst score that will do."
         )
-    scorer = Scorer.of(source, criterion, known, draws, seed, limits)
     designs, plans, unfit, rows = _designs(design), [], [], []
+    first = simulator_of(source, designs[0].without_rule(), at=at)
+    scorer = Scorer.of(source, criterion, known, draws, seed, limits, first)
     for _, alike in groupby(sorted(designs, key=_size), _size):
         for one in alike:
             try:

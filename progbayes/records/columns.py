@@ -10,6 +10,7 @@ import pandas as pd
 
 from progbayes.core.arguments import require_aligned
 from progbayes.core.errors import DataError
+from progbayes.core.formulas.profiles import Profile
 
 MOST_UNITS = 2**53
 """Counts are exact in double precision up to here."""
@@ -177,7 +178,9 @@ def covariates(values: Any, length: int) -> pd.DataFrame:
     for name, column in values.items():
         if str(name) in table:
             raise DataError(f'two covariates are called "{name}"; rename one.')
-        array = vector(str(name), column, length)
+        array = vector(
+            str(name), [column] * length if isinstance(column, Profile) else column, length
+        )
         table[str(name)] = column.array if isinstance(column, pd.Series) else array
     return pd.DataFrame(table, index=pd.RangeIndex(length), copy=True)
 

@@ -5,16 +5,30 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.jet import Array
-
-Kind: TypeAlias = Literal["failed", "survived", "between", "entered"]
-"""A unit failed at a time, was still working at one, failed between two, or entered at one."""
-
-_MERGED_ROWS, _SAMPLED_ROWS = 600, 1000
+from progbayes.records.blocks import (
+    MERGED_ROWS,
+    SAMPLED_ROWS,
+    Block,
+    Caused,
+    Event,
+    Kind,
+    by_time,
+    causes_of,
+    counted_once,
+    event_of,
+    joined,
+    joined_whole,
+    kind_of,
+    merged,
+    sampled,
+)
+from progbayes.records.causes import Causes, labels_of
 
 
 class Events(Protocol):
@@ -32,39 +46,10 @@ class Events(Protocol):
     def group_size(self) -> Array: ...
     @property
     def entry(self) -> Array: ...
-
-
-class Block(NamedTuple):
-    """Observations of one kind, of shape (rows,) or (data sets, rows).
-
-    A row that one data set of a batch does not use has a weight of 0, at a time where its term is
-    finite.
-    """
-
-    time: Array
-    weight: Array
-    """The number of units."""
-    end: Array = None
-    """For the kind "between", the time by which they had failed."""
-    row: Array = None
-    """The row of the data that each came from: (rows,)."""
-    bases: Mapping[str, Array] = {}
-    """By formula, its columns centred and scaled, and a column of ones: (rows, columns + 1)."""
-
-    def rows(self, rows: Any) -> Block:
-        """Some of the rows, by a slice or by their numbers."""
-        # Each column is kept contiguous, which halves the time of the Hessian's products.
-        bases = {
-            name: x[rows] if isinstance(rows, slice) else x.T.take(rows, 1).T
-            for name, x in self.bases.items()
-        }
-        time, weight, end, row = [None if x is None else x[..., rows] for x in self[:4]]
-        return Block(time, weight, end, row, bases)
-
     @property
-    def latest(self) -> Array:
-        """Each row's end if it has one, or else its time."""
-        return self.time if self.end is None else self.end
+    def cause(self) -> Array: ...
+    @property
+    def causes(self) -> Causes: ...
 
 
 @dataclass(frozen=True)
@@ -77,13 +62,22 @@ class Observations:
     """For each formula, the matrix that turns its coefficients into those of its basis."""
 
     @classmethod
-    def of(cls, events: Events, matrices: Mapping[str, np.ndarray] | None = None) -> Observations:
-        """From rows of data, and each formula's matrix at those rows: (rows, columns)."""
+    def of(
+        cls,
+        events: Events,
+        matrices: Mapping[str, np.ndarray] | None = None,
+        by_cause: bool = False,
+        places: np.ndarray | None = None,
+    ) -> Observations:
+        """From rows of data, and each formula's matrix at those rows: (rows, columns).
+
+        Unless ``by_cause``, a failure is of any cause. ``places`` become each block's ``place``.
+        """
         bases, transforms = {}, {}
         for name, matrix in (matrices or {}).items():
             bases[name], transforms[name] = _standardised(matrix)
-        blocks = _blocks(events, merge=bool(bases))
-        keeps_empty = not bases and "between" not in blocks
+        blocks = _blocks(events, bool(bases), by_cause)
+        keeps_empty = not bases and blocks.keys() <= {"failed", "survived", "entered"}
         harmless = _harmless(events) if events.times.ndim > 1 else None
         for kind, block in list(blocks.items()):
             blocks[kind] = block = _used(block, harmless)
@@ -91,11 +85,22 @@ class Observations:
                 del blocks[kind]
             elif bases:
                 blocks[kind] = block._replace(
-                    bases={k: x.T.take(block.row, 1).T for k, x in bases.items()}
+                    bases={k: x.T.take(block.row, 1).T for k, x in bases.items()},
+                    place=None if places is None else places[block.row],
                 )
-            elif kind == "failed":
-                blocks[kind] = _by_time(block)
+            elif event_of(kind) == "failed":
+                blocks[kind] = by_time(block)
+            elif isinstance(kind, Caused) and harmless is not None:
+                blocks[kind] = counted_once(block)  # each of these rows needs a quadrature
         return cls(blocks, transforms)
+
+    @classmethod
+    def of_matrices(cls, matrices: Mapping[str, np.ndarray]) -> Observations:
+        """Rows that serve only to show the centres, sizes and angles of formulas' columns."""
+        pairs = {name: _standardised(matrix) for name, matrix in matrices.items()}
+        ones = np.ones(len(next(iter(matrices.values()))))
+        block = Block(ones, ones, bases={name: basis for name, (basis, _) in pairs.items()})
+        return cls({"survived": block}, {name: x for name, (_, x) in pairs.items()})
 
     @classmethod
     def right_censored(cls, *arrays: Array) -> Observations:
@@ -105,12 +110,12 @@ class Observations:
     @property
     def has_intervals(self) -> bool:
         """Whether any failure is known only to lie between two times."""
-        return "between" in self.blocks
+        return "between" in map(event_of, self.blocks)
 
     @property
     def has_like_exact_lives(self) -> bool:
         """Whether the units share one lifetime, and every failure's time is known."""
-        return not self.transforms and "between" not in self.blocks
+        return not self.transforms and not self.has_intervals
 
     @property
     def width(self) -> int:
@@ -121,10 +126,10 @@ class Observations:
     def is_batch(self) -> bool:
         return any(block.weight.ndim > 1 for block in self.blocks.values())
 
-    def block(self, kind: Kind) -> Block:
-        """The block of this kind, which is empty if the kind does not occur."""
-        if kind in self.blocks:
-            return self.blocks[kind]
+    def block(self, event: Event) -> Block:
+        """The rows of this event, whatever their cause. It is empty if there are none."""
+        if blocks := [x for kind, x in self.blocks.items() if event_of(kind) == event]:
+            return joined_whole(*blocks)
         lead = next((block.weight.shape[:-1] for block in self.blocks.values()), ())
         return Block(*np.empty((3, *lead, 0)))
 
@@ -132,21 +137,45 @@ class Observations:
     def failures(self) -> Block:
         """Every failure. For starting values, one between two times is placed at their middle."""
         exact = self.block("failed")
-        if not (between := self.blocks.get("between")):
-            return exact
+        return joined(exact, self._middles(self.block("between"))) if self.has_intervals else exact
+
+    def _middles(self, between: Block) -> Block:
         # No failure is placed before the time by which one is certain, which bounds a threshold.
         earliest = np.minimum(self.first_failure[..., None], between.end)
-        middles = np.maximum((between.time + between.end) / 2, earliest)
-        return _joined(exact, Block(middles, between.weight))
+        return Block(np.maximum((between.time + between.end) / 2, earliest), between.weight)
 
     def as_like_exact_lives(self) -> Observations:
         """For starting values: without covariates, and with each failure at one time."""
         if self.has_like_exact_lives:
             return self
-        blocks: dict[Kind, Block] = {
-            kind: _joined(x) for kind, x in self.blocks.items() if kind != "between"
-        }
-        return Observations({**blocks, "failed": _joined(self.failures)})
+        blocks: dict[Kind, Block] = {"failed": joined(self.block("failed").rows(slice(0)))}
+        for kind, block in self.blocks.items():
+            if event_of(kind) == "between":
+                kind, block = kind_of("failed", causes_of(kind)), self._middles(block)
+            blocks[kind] = joined(blocks[kind], block) if kind in blocks else joined(block)
+        return Observations(blocks)
+
+    def of_cause(self, label: str, count: int = 0) -> Observations:
+        """As one cause's own lifetime sees them: a unit that failed of another had survived it.
+
+        A masked failure is such a survivor too. Given the ``count`` of all causes, it is instead
+        shared out evenly among its candidates, which suits a starting value.
+        """
+        found: dict[Kind, list[Block]] = {"failed": [], "survived": []}
+        for kind, block in self.blocks.items():
+            event, causes = event_of(kind), causes_of(kind)
+            share = float(event in ("survived", "entered") or causes == (label,))
+            if count and not share and (not causes or label in causes):
+                share = 1 / (len(causes) or count)
+            if share:
+                found.setdefault(event, []).append(block._replace(weight=block.weight * share))
+            if share < 1:
+                # It had survived at least until the start of its interval.
+                time = np.where(block.time > 0, block.time, block.latest)
+                weight = block.weight * (1 - share) * (block.time > 0)
+                found["survived"].append(block._replace(time=time, weight=weight, end=None))
+        blocks = {kind: joined_whole(*parts) for kind, parts in found.items() if parts}
+        return Observations(blocks, self.transforms)
 
     def units(self) -> Block:
         """The failures, the survivors, and with negative weights the entries.
@@ -154,7 +183,7 @@ class Observations:
         Σ weight · H(time) is the hazard that all units ran while they were observed.
         """
         entered = [Block(x.time, -x.weight) for k, x in self.blocks.items() if k == "entered"]
-        return _joined(self.failures, self.block("survived"), *entered)
+        return joined(self.failures, self.block("survived"), *entered)
 
     @property
     def reference(self) -> Array:
@@ -167,10 +196,11 @@ class Observations:
     @property
     def first_failure(self) -> Array:
         """The time by which a unit is known to have failed, or infinity if none did."""
-        exact, between = self.block("failed"), self.blocks.get("between")
+        exact = self.block("failed")
         first = np.min(exact.time, -1, where=exact.weight > 0, initial=np.inf)
-        if not between:
+        if not self.has_intervals:
             return first
+        between = self.block("between")
         return np.minimum(first, np.min(between.end, -1, where=between.weight > 0, initial=np.inf))
 
     @property
@@ -189,9 +219,14 @@ class Observations:
         return grams
 
     @property
-    def form(self) -> tuple[str, ...]:
+    def form(self) -> tuple[Kind, ...]:
         """What compiled code depends on, besides the number of ``arrays``."""
         return tuple(self.blocks)
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether ``with_arrays`` gives these observations. It cannot hold several ``place``s."""
+        return all(x.place is None or not np.ptp(x.place) for x in self.blocks.values())
 
     def arrays(self) -> list[Array]:
         """Every number that the likelihood reads, in flat arrays for ``with_arrays``."""
@@ -208,7 +243,8 @@ class Observations:
         blocks = {}
         for kind, block in self.blocks.items():
             time, weight, end = (None if x is None else next(flat) for x in block[:3])
-            blocks[kind] = Block(time, weight, end, bases=shaped(block.bases))
+            place = None if block.place is None else block.place[0]
+            blocks[kind] = Block(time, weight, end, bases=shaped(block.bases), place=place)
         return Observations(blocks, shaped(self.transforms))
 
     def take(self, sets: Array) -> Observations:
@@ -236,12 +272,10 @@ class Observations:
     def summary(self) -> Observations:
         """Far fewer rows with nearly the same likelihood; these rows, if they are few already."""
         shorten, most = (
-            (_merged, 2 * _MERGED_ROWS)
-            if self.has_like_exact_lives
-            else (_sampled, 3 * _SAMPLED_ROWS)
+            (merged, 2 * MERGED_ROWS) if self.has_like_exact_lives else (sampled, 3 * SAMPLED_ROWS)
         )
         # A sample of entries would not match a sample of exits.
-        if self.width <= most or (shorten is _sampled and "entered" in self.blocks):
+        if self.width <= most or (shorten is sampled and "entered" in self.blocks):
             return self
         return replace(self, blocks={kind: shorten(x) for kind, x in self.blocks.items()})
 
@@ -253,17 +287,17 @@ class Observations:
         harmless, blocks = self.last_time[..., None] - origin + lead, {}
         for kind, block in self.blocks.items():
             ages = block.time - origin + lead
-            is_kept = (block.weight > 0) & (ages >= 0 if kind == "failed" else ages > 0)
+            is_kept = (block.weight > 0) & (ages >= 0 if event_of(kind) == "failed" else ages > 0)
             blocks[kind] = Block(np.where(is_kept, ages, harmless), block.weight * is_kept)
         return Observations(blocks)
 
 
-def aligned_blocks(events: Events) -> dict[Kind, Block]:
+def aligned_blocks(events: Events, by_cause: bool) -> dict[Kind, Block]:
     """Blocks that each have the shape of the events, with a weight of 0 where a row is not used."""
-    return _blocks(events, merge=True)
+    return _blocks(events, True, by_cause)
 
 
-def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
+def _blocks(events: Events, merge: bool, by_cause: bool) -> dict[Kind, Block]:
     """Every row under every kind.
 
     When one unit of a group fails, the others survive it. They get rows of their own, unless told
@@ -277,15 +311,29 @@ def _blocks(events: Events, merge: bool) -> dict[Kind, Block]:
         if merge:
             survived = survived._replace(weight=survived.weight + others.weight)
         else:
-            survived = _joined(others, survived)._replace(row=np.tile(rows, 2))
+            survived = joined(others, survived)._replace(row=np.tile(rows, 2))
     blocks: dict[Kind, Block] = {"failed": Block(times, failed, row=rows), "survived": survived}
     if upper is not times and (between := failed * (upper > times)).any():
         blocks["failed"] = Block(times, failed * (upper == times), row=rows)
         blocks["between"] = Block(times, between, upper, rows)
+    if by_cause and events.causes:
+        blocks |= _by_cause(blocks, events)
     if (is_late := np.greater(events.entry, 0)).any():
         units = (failed + events.removed) * is_late * group
         blocks["entered"] = Block(np.broadcast_to(events.entry, times.shape), units, row=rows)
     return blocks
+
+
+def _by_cause(blocks: Mapping[Kind, Block], events: Events) -> dict[Kind, Block]:
+    """The failures, in a block for each set of candidates that occurs, and one for any cause."""
+    failures: list[Event] = ["failed", "between"] if "between" in blocks else ["failed"]
+    return {
+        kind_of(event, labels_of(bits, events.causes)): blocks[event]._replace(
+            weight=blocks[event].weight * (events.cause == bits)
+        )
+        for bits in sorted({0, *pd.unique(np.ravel(events.cause)).tolist()})
+        for event in failures
+    }
 
 
 def _harmless(events: Events) -> np.ndarray:
@@ -305,48 +353,6 @@ def _used(block: Block, harmless: np.ndarray | None) -> Block:
             end = None if block.end is None else np.where(has_units, block.end, harmless)
             block = block._replace(time=time, end=end)
     return Block(block.time, block.weight.astype(float), block.end, block.row)
-
-
-def _by_time(block: Block) -> Block:
-    """With each data set's rows in order of time, and its unused ones last."""
-    keys = block.time if block.weight.all() else np.where(block.weight > 0, block.time, np.inf)
-    if (keys[..., 1:] >= keys[..., :-1]).all():
-        return block
-    order = np.argsort(keys, -1, kind="stable")
-    if order.ndim == 1:
-        return block.rows(order)
-    order = order[:, : np.count_nonzero(block.weight, -1).max()]
-    time, weight = (np.take_along_axis(x, order, -1) for x in block[:2])
-    return Block(time, weight)
-
-
-def _joined(*blocks: Block) -> Block:
-    """The times and weights of several blocks, end to end."""
-    time = np.concatenate([block.time for block in blocks], -1)
-    return Block(time, np.concatenate([block.weight for block in blocks], -1))
-
-
-def _merged(block: Block) -> Block:
-    """Neighbours merged at their mean time: few in the tails, and none at the very ends."""
-    times, counts = block[:2]
-    order, share = np.argsort(times, kind="stable"), np.linspace(0, np.pi / 2, _MERGED_ROWS)
-    cuts = np.r_[0, 1, np.sin(share) ** 2 * len(times), len(times) - 1].astype(int)
-    cuts = np.unique(cuts[(cuts >= 0) & (cuts < len(times))])
-    totals = np.add.reduceat(counts[order], cuts)
-    means = np.add.reduceat((counts * times)[order], cuts) / totals
-    is_single = np.diff(cuts, append=len(times)) == 1
-    return Block(np.where(is_single, times[order][cuts], means), totals)
-
-
-def _sampled(block: Block) -> Block:
-    """The first and last rows and an even sample of the others, weighted to stand for all."""
-    if len(block.weight) <= _SAMPLED_ROWS:
-        return block
-    order = np.argsort(block.latest, kind="stable")
-    totals = np.cumsum(block.weight[order])
-    picks = np.searchsorted(totals, (np.arange(_SAMPLED_ROWS) + 0.5) / _SAMPLED_ROWS * totals[-1])
-    rows, shares = np.unique(order[np.r_[0, picks, -1]], return_counts=True)
-    return block.rows(rows)._replace(weight=shares * totals[-1] / shares.sum())
 
 
 def _standardised(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,10 +14,11 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.errors import DataError, counted, listing
 from progbayes.core.jet import Array
+from progbayes.records.causes import Causes, bits_of, coded
 from progbayes.records.columns import Origin, Places
 
 MOST_READOUTS = 50
-_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels", "entry")
+_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels", "entry", "cause")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,32 @@ class Records:
     """The age at which the units came under observation: one number, or one for each row."""
     quiet: tuple[float, ...] = ()
     """Readouts of like units that found nothing, and so left no row. Only figures show them."""
+    cause: Array = 0
+    """The causes that each row's failures may have had, as bits of ``causes``; 0 is any."""
+    causes: Causes = ()
+
+    def with_causes(self, values: Any, origin: Origin) -> Records:
+        """With a user's column of causes, if there is one and it names any."""
+        if values is None:
+            return self
+        cause, causes = coded(values, self.failed > 0, origin)
+        return replace(self, cause=cause, causes=causes) if causes else self
+
+    def failures_of(self, label: str) -> int:
+        """How many failures are known to be of this cause."""
+        return int(self.failed[self.cause == 1 << self.causes.index(label)].sum())
+
+    def only(self, labels: Causes) -> Records:
+        """With failures as withdrawals, unless they are known to be of one of these causes."""
+        is_kept = (self.cause != 0) & (self.cause & ~bits_of(labels, self.causes) == 0)
+        failed = self.failed * is_kept
+        return replace(
+            self,
+            upper=np.where(is_kept, self.upper, self.times),
+            failed=failed,
+            removed=self.removed + self.failed - failed,
+            cause=self.cause * is_kept,
+        )
 
     def entering(self, entry: np.ndarray | None, origin: Origin) -> Records:
         """With this checked column of entry times. Units were working at their entry."""
@@ -207,6 +234,8 @@ class Records:
             return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
         if between := self.failed[self.upper > self.times].sum():
             failures += f" ({between:,} between inspections)"
+        if self.causes:
+            failures += f" of {counted(len(self.causes), 'cause')}"
         if self.late_units:
             units += f" ({self.late_units:,} entered late)"
         return f"{units}, {failures}, {self.n - self.m:,} withdrawn"

@@ -99,8 +99,9 @@ def _record(
     if not len(lanes):
         return
     weights, free = draws.weights, part.factor.component.free()
-    tables = dict(zip(part.parameters.tolist(), (draws.values[name] for name in free), strict=True))
-    columns = {name: x.reshape(-1, 1) for name, x in draws.values.items()}
+    values = part.factor.shortcuts.relabelled(draws.values)
+    tables = dict(zip(part.parameters.tolist(), (values[name] for name in free), strict=True))
+    columns = {name: x.reshape(-1, 1) for name, x in values.items()}
     for place, quantity in part.derived.items():
         tables[place] = quantity.table(columns).reshape(weights.shape)
     for place, table in tables.items():

@@ -99,7 +99,8 @@ class Replicates:
         given, table = truth.given() | self.values, np.full((len(self.names), len(self)), np.nan)
         alike = model.lifetime.family().structure() == truth.lifetime.family().structure()
         # A coefficient means something else in a formula that lacks one of the truth's terms.
-        alike &= {x for x in truth.lifetime.parameters if "[" in x} <= {*model.lifetime.parameters}
+        coefficients = {x for x in truth.lifetime.parameters if truth.lifetime.owner_of(x) != x}
+        alike &= coefficients <= {*model.lifetime.parameters}
         same_rule = model.removal is not None and model.removal.same_kind(truth.removal)
         for place, name in enumerate(model.free()):
             is_comparable = alike if name in model.lifetime.parameters else same_rule

@@ -14,6 +14,7 @@ from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.lifetimes.regression.placed import Placed
 
 Wanted: TypeAlias = str | Callable[[Any], float]
 
@@ -39,6 +40,15 @@ def named_quantities(given: Any) -> dict[str, Wanted]:
 def quantity_of(wanted: Wanted, lifetime: Law, at: Any) -> Quantity:
     """One number of a lifetime whose parameters are open."""
     family = lifetime.family()
+    if callable(wanted) and lifetime.formulas():
+        # As in ``derive``, a function may choose its own conditions, with ``life.at(...)``.
+        try:
+            return _own(wanted, lifetime)
+        except (ModelError, TypeError):
+            if at is None:
+                raise
+        if (conditions := Conditions.stated(lifetime, at).only_one()).history:
+            return _own(wanted, Law(Placed(lifetime.owner, conditions)))
     quantity = _own(wanted, family) if callable(wanted) else _named(wanted, family)
     if not lifetime.formulas():
         return quantity

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 
 from progbayes.core.arguments import require_aligned
 from progbayes.core.errors import DataError, ModelError, ProgbayesError, listing
+from progbayes.core.formulas.profiles import Profile, has_profile, value_at
 from progbayes.core.formulas.terms import level_name
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -39,7 +41,7 @@ class Covariates:
         }
         size = max(map(len, columns.values()), default=1)
         for x in columns.values():
-            if not x or len(x) not in (1, size) or not all(map(pd.api.types.is_scalar, x)):
+            if not x or len(x) not in (1, size) or not all(map(_is_value, x)):
                 raise ModelError(
                     f"each entry of {name} must be one value, or a list of a common length."
                 )
@@ -72,6 +74,36 @@ class Covariates:
             f"at={{{name!r}: ...}}. A design may state it too, in its covariates."
         )
 
+    @cached_property
+    def changing(self) -> list[str]:
+        """The columns in which some value is a profile in time."""
+        kinds = zip(self.table.columns, self.table.dtypes, strict=True)
+        return [k for k, kind in kinds if kind.kind == "O" and has_profile(self.table[k])]
+
+    def changes(self, name: str) -> bool:
+        """Whether the column that a name means is one of those."""
+        return bool(self.changing) and self.header(name) in self.changing
+
+    def at_times(self, times: np.ndarray) -> Covariates:
+        """With each profile replaced by its value at its row's time."""
+        columns = {}
+        for header in self.changing:
+            columns[header] = values = np.full(len(self), np.nan)
+            places, distinct = pd.factorize(self.table[header])
+            for i, value in enumerate(distinct):
+                values[places == i] = value_at(self.as_course(header, value), times[places == i])
+        return replace(self, table=self.table.assign(**columns)) if columns else self
+
+    def as_course(self, name: str, value: Any) -> Profile | float:
+        """A cell of a column that changes: a profile, or a finite number."""
+        if isinstance(value, Profile):
+            return value
+        if not np.isfinite(number := float(pd.to_numeric(value, errors="coerce"))):
+            column = self.column(name)
+            row = int(np.argmax(column.isna() if pd.isna(value) else column == value))
+            raise self.refuse(row, name, "a finite number, Steps or a Ramp")
+        return number
+
     def is_text(self, name: str) -> bool:
         """Whether a bare column is a factor. One that mixes numbers and words is refused.
 
@@ -81,7 +113,7 @@ class Covariates:
         column = self.column(name)
         if isinstance(column.dtype, pd.CategoricalDtype) or self.header(name) in self.labels:
             return True
-        if pd.api.types.is_numeric_dtype(column):
+        if pd.api.types.is_numeric_dtype(column) or self.changes(name):
             return False
         values = column.dropna().drop_duplicates()
         is_number = pd.to_numeric(values.astype(object), errors="coerce").notna()
@@ -104,6 +136,11 @@ class Covariates:
     def levels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's level as a code, and the levels that occur, in order."""
         column = self.column(name)
+        if self.changes(name):
+            raise ModelError(
+                f"{name} changes during the test, so it cannot be a factor or a group. For a life "
+                f"of its own in each step, write terms such as I({name} > 50)."
+            )
         try:
             codes, values = pd.factorize(column, sort=True)
         except TypeError:
@@ -128,6 +165,15 @@ class Covariates:
                 f'{self.place(row)}: "{self.header(name)}" is {shown}; it must be {need}.'
             )
         return ModelError(f"{name} is {shown}; it must be {need}.")
+
+
+def in_words(condition: Mapping[Any, Any]) -> str:
+    """``temp = 60, lot = A``."""
+    return ", ".join(f"{name} = {level_name(value)}" for name, value in condition.items())
+
+
+def _is_value(x: Any) -> bool:
+    return isinstance(x, Profile) or pd.api.types.is_scalar(x)
 
 
 def find_column(name: str, headers: Iterable[str]) -> str | None:

@@ -195,13 +195,18 @@ class Formula:
         return levels
 
     def matrix(self, covariates: Covariates) -> np.ndarray:
-        """A column for each of ``linear``. A group that is new has no effect here."""
+        """A column for each of ``linear``. A group that is new has no effect here.
+
+        An atom that changes in time counts as 1, and ``changing`` lists where.
+        """
         values: dict[str, np.ndarray] = {}
         for atom in self.terms.atoms:
             if atom.name in self.levels:
                 values[atom.name] = self._codes(atom, covariates)
             else:
-                values[atom.name] = _numbers(atom, covariates)
+                _require_celsius(atom, covariates)
+                is_changing = any(map(covariates.changes, atom.columns))
+                values[atom.name] = np.ones(1) if is_changing else _numbers(atom, covariates)
         matrix = np.ones((len(covariates), len(self.linear)), order="F")
         for j, column in enumerate(self.columns.values()):
             for atom, level in column:
@@ -212,6 +217,16 @@ class Formula:
             for label, level in zip(self.effects(group), self.group_levels(group), strict=True):
                 matrix[:, self.linear.index(label)] = members == level
         return matrix
+
+    def changing(self, covariates: Covariates) -> dict[int, tuple[Atom, ...]]:
+        """By the number of a column, those of its atoms that change in time, if it has any."""
+        if not covariates.changing:
+            return {}
+        found = (
+            tuple(atom for atom, _ in column if any(map(covariates.changes, atom.columns)))
+            for column in self.columns.values()
+        )
+        return {j: atoms for j, atoms in enumerate(found) if atoms}
 
     def members(self, group: str, covariates: Covariates) -> np.ndarray:
         """Each row's level of a group; empty if the conditions leave it out."""
@@ -262,8 +277,7 @@ def _label(column: Column) -> str:
     return ":".join(parts) or INTERCEPT
 
 
-def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
-    """The values of an atom that is not a factor."""
+def _require_celsius(atom: Atom, covariates: Covariates) -> None:
     for name in (part.tree for part in atom.temperatures if isinstance(part.tree, str)):
         header = covariates.header(name) or ""
         if (scale := temperature_scale(header)) in _TO_CELSIUS:
@@ -272,6 +286,10 @@ def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
                 f"{'kelvin' if scale == 'K' else 'Fahrenheit'}. Convert it in the formula: "
                 f"arrhenius({_TO_CELSIUS[scale].format(name)})."
             )
+
+
+def _numbers(atom: Atom, covariates: Covariates) -> np.ndarray:
+    """The values of an atom that is not a factor."""
     values = atom.values(covariates.numbers)
     if not (fits := np.abs(values) < 1e100).all():
         need = f"such that {atom.name} is a finite number, and below 1e100"

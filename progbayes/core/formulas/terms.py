@@ -18,12 +18,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
+from progbayes.core.math.dispatch import backend, is_tensor
 
 _KELVIN_PER_EV = 1.602176634e-19 / 1.380649e-23
 _LONGEST, _MOST_TERMS = 1000, 200
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    "arrhenius": lambda celsius: _KELVIN_PER_EV / np.where(celsius > -273.15, celsius + 273.15, 0),
+    "arrhenius": lambda celsius: _KELVIN_PER_EV / ((celsius > -273.15) * (celsius + 273.15)),
     "log": np.log,
     "log10": np.log10,
     "log2": np.log2,
@@ -44,6 +45,18 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
+}
+_IN_PYTENSOR = {
+    "absolute": "abs",
+    "positive": "identity",
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "true_div",
+    "negative": "neg",
+    "less": "lt",
+    "less_equal": "le",
+    "greater": "gt",
+    "greater_equal": "ge",
 }
 _NAME = r"`[^`]+`|[^\W\d][\w.]*"
 _TOKEN = re.compile(rf"\s*({_NAME}|[\d.]+|\S)")
@@ -75,8 +88,16 @@ class Atom(NamedTuple):
         def of(tree: Any) -> Any:
             if not isinstance(tree, tuple):
                 return numbers(tree) if isinstance(tree, str) else tree
-            operation = FUNCTIONS.get(tree[0]) or _OPERATORS[tree[0]]
-            return np.asarray(operation(*map(of, tree[1:])), dtype=float)
+            operation, operands = (
+                FUNCTIONS.get(tree[0]) or _OPERATORS[tree[0]],
+                [*map(of, tree[1:])],
+            )
+            if (library := backend(*operands)) is np:
+                return np.asarray(operation(*operands), dtype=float)
+            # Along a ramp, a stress is a tensor if the time is.
+            name = operation.__name__
+            operation = getattr(library, _IN_PYTENSOR.get(name, name), operation)
+            return operation(*(x if is_tensor(x) else np.float64(x) for x in operands)) * 1.0
 
         return of(self.tree)
 

@@ -1,5 +1,9 @@
 """Choices, exponentials and logarithms."""
 
+import operator
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 from scipy import special
 
@@ -207,6 +211,25 @@ def xlogy(x: Array, y: Array) -> Array:
 def scaled(count: Array, term: Array) -> Array:
     """count * term, which is 0 where the count is, even if the term is infinite."""
     return count * where(equal(value_of(count), 0), 0.0, term)
+
+
+def widened(x: Array) -> Array:
+    """With one more axis at the end, to broadcast against nodes. A scalar needs none."""
+    return x[..., None] if np.ndim(innermost(x)) else x
+
+
+def log_sum_exp(logs: Sequence[Array]) -> Array:
+    """log Σ exp(x), without overflow. A term of −inf leaves the derivatives alone."""
+    if len(logs) == 1:
+        return logs[0]
+    values = list(map(innermost, logs))
+    library = backend(*values)
+    top = reduce(library.maximum, values)
+    if library is np and all(np.min(x, initial=0.0) > -1e100 for x in values):
+        return log(reduce(operator.add, (exp(x - top) for x in logs))) + top
+    top = where(top > -1e100, top, 0.0)
+    terms = (where(x < -1e100, 0.0, exp(where(x < -1e100, top, x) - top)) for x in logs)
+    return log(reduce(operator.add, terms)) + top
 
 
 Jet.functions.update(

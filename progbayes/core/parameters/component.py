@@ -31,7 +31,7 @@ class Component:
 
     @property
     def title(self) -> str:
-        return type(self.owner).__name__
+        return self.owner._title
 
     @property
     def is_built_in(self) -> bool:
@@ -49,6 +49,10 @@ class Component:
         """The parameters that are not fixed at a number."""
         return self.owner._free()
 
+    def owner_of(self, name: str) -> str:
+        """The parameter whose formula has this coefficient; any other name as it is."""
+        return self.owner._owner_of(name)
+
     def declarations(self) -> dict[str, Domain]:
         return self.owner._declarations()
 
@@ -58,7 +62,7 @@ class Component:
 
     def parts(self) -> dict[str, Self]:
         """The components inside it, by the path of their parameters."""
-        return {path: type(self)(part) for path, part in self.owner._parts()}
+        return {path: type(self)(part) for path, part in self.owner._parts().items()}
 
     def bind(self, values: Mapping[str, Array]) -> Self:
         """A copy that holds these values, unchecked."""
@@ -120,7 +124,39 @@ class Shortcuts:
 
     def centres(self) -> dict[str, float]:
         """Likely values, on the link scale, of parameters whose declarations give none."""
-        return {}
+        return self.owner._centres(self.data)
+
+    @property
+    def has_peaks(self) -> bool:
+        """Whether the likelihood has several peaks and spikes, as a mixture's does.
+
+        Each of ``starts`` is then followed to its end, and no others are needed.
+        """
+        return self.owner._has_peaks()
+
+    def at(self, values: Mapping[str, Array]) -> Shortcuts:
+        """Those of the component at these values of its free parameters."""
+        return Shortcuts(self.owner._bind(values), self.data)
+
+    def spikes(self, values: Mapping[str, Array]) -> Array:
+        """By row of these columns, whether the fit there explains a few failures by a spike."""
+        bound = self.at(values)
+        return bound.owner._spikes(bound.data)
+
+    def relabelled(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The same fits, with parts that are interchangeable put in their stated order."""
+        return (
+            self.owner._relabelled(values, self.at(values).owner) if self.has_peaks else {**values}
+        )
+
+    def doubts(self, estimates: Mapping[str, float]) -> list[str]:
+        """Reasons to take care with a maximum."""
+        return self.owner._doubts(self.data, self.at(estimates).owner)
+
+    def why_degenerate(self, values: Mapping[str, float]) -> str | None:
+        """The cause and the remedy, if a search ended where the model is really a simpler one."""
+        bound = self.at(values)
+        return bound.owner._why_degenerate(bound.data)
 
     def axes(self) -> dict[str, dict[str, float]]:
         """For a parameter's axis in the optimiser, how far each parameter moves in one step."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from inspect import Parameter as Argument
 from inspect import Signature
 from typing import Any, ClassVar, Self
@@ -88,7 +88,7 @@ class Parametric:
             changed = changed._admitting(key)
             declared = changed._settable()
             name = resolve_name(key, declared, title)
-            if name.endswith("]") and isinstance(given, str):
+            if isinstance(given, str) and changed._owner_of(name) != name:
                 raise ModelError(f"{name} is a coefficient; give it a number or a prior.")
             accepted = self._accept(f"{title}'s {name}", declared[name], given)
             changed = changed._bind({name: accepted})
@@ -101,9 +101,11 @@ class Parametric:
     def _formulas(self) -> dict[str, Formula]:
         """The parameters that are regressions."""
         own = {name: given for name, given in self._values.items() if type(given) is Formula}
-        for path, part in self._parts():
-            own |= {f"{path}.{name}": formula for name, formula in part._formulas().items()}
-        return own
+        return own | self._of_parts(lambda part: part._formulas())
+
+    def _owner_of(self, name: str) -> str:
+        """The parameter whose formula has this coefficient; any other name as it is."""
+        return next((key for key in self._formulas() if name.startswith(f"{key}[")), name)
 
     def _settled(self, formulas: Mapping[str, Formula]) -> Self:
         """A copy with these formulas. A class that restricts its formulas does so here."""
@@ -118,10 +120,16 @@ class Parametric:
         formulas = self._formulas()
         if not formulas or find_names(key, self._settable()):
             return self
-        owner, _, label = key.partition("[")
+        owner = self._owner_of(key) if self._owner_of(key) != key else key.partition("[")[0]
+        label = key[len(owner) + 1 :]
         if owners := find_names(owner, formulas):
             return self._bind({owners[0]: formulas[owners[0]].admitting(label[:-1])})
         return self._bind({name: formula.admitting(key) for name, formula in formulas.items()})
+
+    @property
+    def _title(self) -> str:
+        """What a sentence calls it."""
+        return type(self).__name__
 
     @property
     def _is_built_in(self) -> bool:
@@ -134,26 +142,48 @@ class Parametric:
             if name not in vars(cls):
                 setattr(cls, name, getattr(base, name))
 
-    def _parts(self) -> Iterator[tuple[str, Parametric]]:
-        return ((key, part) for key, part in vars(self).items() if isinstance(part, Parametric))
+    def _parts(self) -> dict[str, Any]:
+        """The components inside it, each by the path that goes before its parameters' names."""
+        return {f"{key}.": part for key, part in vars(self).items() if isinstance(part, Parametric)}
+
+    def _put_parts(self, parts: Mapping[str, Any]) -> None:
+        """Change a fresh copy, so that it holds these."""
+        vars(self).update({path[:-1]: part for path, part in parts.items()})
+
+    def _with_parts(self, change: Callable[[str, Any], Any]) -> Self:
+        """A copy in which each part is replaced by a function of its path and itself."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        if parts := self._parts():
+            copy._put_parts({path: change(path, part) for path, part in parts.items()})
+        return copy
+
+    def _outer_name(self, path: str, name: str) -> str:
+        """What a part's parameter is called here."""
+        return path + name
+
+    def _for_part(self, path: str, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The entries that are a part's, under its own names for them."""
+        return under(path, values)
+
+    def _of_parts(self, entries: Callable[[Any], Mapping[str, Any]]) -> dict[str, Any]:
+        """Each part's entries by parameter, under the names that those have here."""
+        return {
+            self._outer_name(path, name): entry
+            for path, part in self._parts().items()
+            for name, entry in entries(part).items()
+        }
 
     def _declarations(self) -> dict[str, Domain]:
         """Every parameter's declaration, by name."""
         domains = {name: declared._domain for name, declared in self._declared.items()}
         own = self._expanded(domains, lambda formula: formula.declared)
-        return own | {
-            f"{path}.{name}": declared
-            for path, part in self._parts()
-            for name, declared in part._declarations().items()
-        }
+        return own | self._of_parts(lambda part: part._declarations())
 
     def _given(self) -> dict[str, Given]:
         """What every parameter holds, by name."""
-        return self._expanded(self._values, Formula.given) | {
-            f"{path}.{name}": given
-            for path, part in self._parts()
-            for name, given in part._given().items()
-        }
+        own = self._expanded(self._values, Formula.given)
+        return own | self._of_parts(lambda part: part._given())
 
     def _expanded(self, entries: dict[str, Any], inner: Callable[[Formula], Mapping]) -> dict:
         """Entries by parameter, with those of a formula's coefficients in place of its own."""
@@ -173,15 +203,12 @@ class Parametric:
 
     def _bind(self, values: Mapping[str, Array]) -> Self:
         """A copy that holds these values, unchecked."""
-        copy = object.__new__(type(self))
-        vars(copy).update(vars(self))
+        copy = self._with_parts(lambda path, part: part._bind(self._for_part(path, values)))
         vars(copy)["_values"] = {key: values.get(key, old) for key, old in self._values.items()}
         for key, given in copy._values.items():
             if type(given) is Formula:
                 inner = under(f"{key}[", values)
                 copy._values[key] = given.bind({label[:-1]: x for label, x in inner.items()})
-        for path, part in self._parts():
-            vars(copy)[path] = part._bind(under(f"{path}.", values))
         return copy
 
     def _select(self, index: Any) -> Self:
@@ -228,6 +255,24 @@ class Parametric:
 
     def _axes(self, data: Any) -> dict[str, dict[str, float]]:
         return {}
+
+    def _centres(self, data: Any) -> dict[str, float]:
+        return {}
+
+    def _has_peaks(self) -> bool:
+        return False
+
+    def _spikes(self, data: Any) -> Array:
+        return False
+
+    def _relabelled(self, values: Mapping[str, Array], bound: Any) -> dict[str, Array]:
+        return dict(values)
+
+    def _doubts(self, data: Any, bound: Any) -> list[str]:
+        return []
+
+    def _why_degenerate(self, data: Any) -> str | None:
+        return None
 
     def _why_uninformed(self, data: Any) -> str | None:
         return None

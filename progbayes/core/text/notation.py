@@ -1,8 +1,8 @@
 """Equations for people to read, as text and as LaTeX.
 
 An equation is stated in Python's syntax, and is parsed but never run. ``R[i]`` is a subscript,
-``Prod(term, i, first, last)`` a product, ``Integral(term, w, lower, upper)`` an integral, and a
-string a name to show as it is.
+``Prod(term, i, first, last)`` a product and ``Sum`` a sum, ``Integral(term, w, lower, upper)`` an
+integral, and a string a name to show as it is.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ class _Text:
                 return f" {self.relation(op)} ".join(sides), _LOOSE
             case ast.IfExp(test, body, orelse):
                 return self.cases(self.show(test), self.show(body, _SUM), self.show(orelse)), _LOOSE
-            case ast.Call(ast.Name("Prod" | "Integral" as name), [term, index, *ends], []):
+            case ast.Call(ast.Name("Prod" | "Sum" | "Integral" as name), [term, index, *ends], []):
                 limits = [self.show(x) for x in (index, *ends)]
                 return self.over(name, term, *limits), _PRODUCT
             case ast.Call(function, arguments, []):
@@ -153,7 +153,7 @@ class _Latex(_Text):
         if name == "Integral":
             return rf"\int_{{{ends[0]}}}^{{{ends[1]}}} {shown} \, d{index}"
         span = f"_{{{index}={ends[0]}}}^{{{ends[1]}}}" if ends else f"_{{{index}}}"
-        return rf"\prod{span} {shown}"
+        return f"\\{name.lower()}{span} {shown}"
 
     def call(self, function: ast.expr, arguments: list[ast.expr]) -> str:
         inside = [self.show(x) for x in arguments]

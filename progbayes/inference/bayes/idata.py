@@ -28,8 +28,9 @@ def with_draws(posterior: Any, model: Joint, draws: Mapping[str, np.ndarray]) ->
     for name, formula in model.lifetime.formulas().items():
         if labels := [label for label in formula.declared if f"{name}[{label}]" in draws]:
             table = np.stack([plain.pop(f"{name}[{label}]") for label in labels], -1)
-            posterior = posterior.assign_coords({f"{name}_term": labels})
-            posterior[f"{name}_coef"] = ("chain", "draw", f"{name}_term"), table
+            term, coef = (variable_name(f"{name}_{x}") for x in ("term", "coef"))
+            posterior = posterior.assign_coords({term: labels})
+            posterior[coef] = ("chain", "draw", term), table
     named = {variable_name(name): (("chain", "draw"), x) for name, x in plain.items()}
     return posterior.assign({name: x for name, x in named.items() if name not in posterior})
 

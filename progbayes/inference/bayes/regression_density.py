@@ -71,7 +71,7 @@ class RegressionDensity:
             f"{name}[{INTERCEPT}]": {
                 f"{name}[{label}]": float(centre)
                 for label, centre in zip(
-                    formula.columns, factor.data.transforms[name][-1], strict=False
+                    formula.columns, factor.shortcuts.columns.transforms[name][-1], strict=False
                 )
                 if label != INTERCEPT and f"{name}[{label}]" in names
             }
@@ -91,7 +91,7 @@ class RegressionDensity:
             "centres": [list(x.values()) for x in centres.values()],
             "priors": {name: list(priors[name].numbers) for name in (*names, *free)},
             "fixed": {name: x for name, x in given.items() if name not in priors},
-            "data": factor.data.arrays(),
+            "data": factor.data.arrays() if factor.data.is_portable else None,
         }
         centred = {name: tuple(x) for name, x in centres.items()}
         return cls(factor, priors, names, groups, centred, numbers)
@@ -138,7 +138,10 @@ class RegressionDensity:
                 parts.insert(0, stacked([values[f"{name}[{label}]"] for label in formula.columns]))
             coefficients[name] = backend(*parts).concatenate(parts)
         law = replace(self.factor.component.bind(values), vectors=coefficients)
-        return total + lifetime_loglik(law, self.factor.data.with_arrays(numbers["data"]))
+        data = self.factor.data
+        return total + lifetime_loglik(
+            law, data.with_arrays(numbers["data"]) if numbers["data"] else data
+        )
 
     def _parameters(
         self, z: Array, numbers: Numbers

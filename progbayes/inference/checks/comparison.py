@@ -16,7 +16,8 @@ from progbayes.inference.bayes import smoothing
 from progbayes.inference.results.fit import Fit, criteria
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
-from progbayes.joint.simulation.source import model_of
+from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.records.causes import recoded, spelt
 
 _CELLS = 2_000_000
 
@@ -88,12 +89,25 @@ def require_comparable(named: Mapping[Any, Result], index: int) -> None:
                 "cannot be compared. Fit every model to one LifeData, in one unit of time, and "
                 "with the same sizes of test and of group."
             )
+        if not index and not np.array_equal(_causes(first), _causes(result)):
+            raise ModelError(
+                f"{first_label!r} and {label!r} do not explain the same causes, so their "
+                "likelihoods cannot be compared: one that tells causes apart also accounts for "
+                "which each failure had. For one Weibull life with several causes, fit "
+                'CompetingRisks(Weibull(), shared="shape").'
+            )
     rules = {repr(model_of(result).removal) for result in named.values()}
     is_one_lifetime = all(model_of(x).lifetime == model_of(first).lifetime for _, x in others)
     if not index and is_one_lifetime and len(rules) > 1:
         raise ModelError(
             'these results differ only in their rules; rank those with part="removal".'
         )
+
+
+def _causes(result: Result) -> np.ndarray:
+    records = likelihood_of(result).records
+    labels = tuple(sorted(records.causes))
+    return spelt(recoded(records.cause, records.causes, labels) + 0 * records.failed, labels)
 
 
 def _seen(result: Result, index: int) -> list[Any]:

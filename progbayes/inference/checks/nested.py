@@ -111,16 +111,27 @@ def _as_special_case(restricted: Fit, full: Fit) -> dict[str, float]:
 
     size, solution = len(full.data.times), full._solutions[0]
     rows = np.unique(np.linspace(0, size - 1, _MOST_ROWS).astype(int))
-    times = restricted._likelihood.conditions.bind(restricted._fitted.lifetime, rows).time_at(
-        _HAZARDS + np.zeros(len(rows))
-    )
+    simple = restricted._likelihood.conditions.bind(restricted._fitted.lifetime, rows)
+    hazards = _HAZARDS * np.minimum(simple.total_hazard() / 4, 1.0) + np.zeros(len(rows))
+    times = simple.time_at(hazards)
+
+    def shares(law: Law) -> list[np.ndarray]:
+        """Of each cause in the hazard."""
+        return [
+            np.exp(law.log_density(times, (x,)) - law.log_density(times)) for x in simple.causes
+        ]
 
     def values(x: np.ndarray) -> dict[str, float]:
         return {name: column.item() for name, column in solution.objective.values(x[None]).items()}
 
     def misses(x: np.ndarray) -> np.ndarray:
         law: Law = full._likelihood.conditions.bind(full._fitted.lifetime.bind(values(x)), rows)
-        ratios = np.log(law.cumulative_hazard(times) / _HAZARDS)
+        ratios = np.array(
+            [
+                np.log(law.cumulative_hazard(times) / hazards),
+                *map(np.subtract, shares(law), shares(simple)),
+            ]
+        )
         return np.clip(np.nan_to_num(ratios, nan=50.0), -50, 50).ravel()
 
     shared = solution.estimates | restricted._solutions[0].estimates

@@ -31,6 +31,9 @@ class Priors(Source):
                 self._draws[name] = rng.normal(*prior.moments(self._draws, prior.numbers), size)
             else:
                 self._draws[name] = prior.draw(rng, size)
+        is_possible = likelihood.model.lifetime.family().bind(self._draws).is_possible()
+        if not np.all(is_possible):  # a mixture's weights must not add up to more than 1
+            self._draws = {name: x[is_possible] for name, x in self._draws.items()}
 
     def _values(self) -> Mapping[str, Array]:
         return self._draws

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
@@ -15,6 +16,7 @@ from progbayes.joint.model import Joint
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.exposure import exposure, on_hazard_scale
+from progbayes.records.causes import is_masked
 from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
 
@@ -83,6 +85,8 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
         chosen["readout_deviance"] = _OF_READOUTS
     if data.m > 2:
         chosen |= _OF_HAZARDS
+    if len(data.causes) > 1 and data.failed[~is_masked(data.cause + 0 * data.failed)].sum() > 2:
+        chosen["cause_drift"] = _OF_CAUSES
     if any(one.removal.is_random and 1 < one.m < one.n for one in designs):
         chosen |= _of_removals(unit)
     return chosen
@@ -192,7 +196,34 @@ _OF_READOUTS = Statistic(
     "the readouts' counts miss",
     reads_model=True,
 )
-ONE_SIDED = ("readout_deviance", *(name for name, x in _OF_HAZARDS.items() if x.low is None))
+
+
+def _cause_drift(sample: Sample) -> np.ndarray:
+    """The widest gap between a cause's failures so far and the number that its hazard leads to."""
+    runs, lifetime = sample.runs, sample.experiment.lifetime_by_slot(sample.model.lifetime)
+    logs = lifetime.log_densities((runs.times + runs.upper) / 2, runs.causes)
+    shares, order = special.softmax(np.broadcast_arrays(*logs), 0), np.argsort(runs.upper, 1)
+    is_known, gaps = runs.failed & ~is_masked(runs.cause), []
+    for j, share in enumerate(shares):
+        misses = np.where(is_known, (runs.cause == 1 << j) - share, 0.0)
+        running = np.cumsum(np.take_along_axis(misses, order + np.zeros(misses.shape, int), 1), 1)
+        # Failures at one time are in no order.
+        is_last = np.diff(np.take_along_axis(runs.upper, order, 1), append=np.inf) > 0
+        gaps.append(np.abs(running * is_last).max(1))
+    return np.max(gaps, 0) / np.sqrt(is_known.sum(1))
+
+
+_OF_CAUSES = Statistic(
+    _cause_drift,
+    "how far the mix of causes drifts from the model's as units age",
+    "the causes come in the wrong order",
+    reads_model=True,
+)
+ONE_SIDED = (
+    "readout_deviance",
+    "cause_drift",
+    *(name for name, x in _OF_HAZARDS.items() if x.low is None),
+)
 """The statistics of which a low value is no fault."""
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
+from progbayes.inference.fitting.search import climb, spikes
 from progbayes.inference.fitting.solution import solve
 from progbayes.joint.observe import Factor
 from progbayes.lifetimes.regression.law import Regression
@@ -45,7 +46,7 @@ def refit(
     with np.errstate(all="ignore"):
         guess = objective.factor.component.shortcuts(data).guess()
     start = objective.coordinates(guess or near, size)
-    return objective, maximise(objective.derivatives, start, tolerance=tolerance, iterations=100)
+    return objective, climb(objective, start, tolerance=tolerance, iterations=100)
 
 
 @np.errstate(all="ignore")
@@ -60,6 +61,8 @@ def fit_batch(objective: Objective, usable: np.ndarray, near: Mapping[str, Array
         values, hessian = closed
         x, found = objective.coordinates(values, size), np.isfinite(hessian).all((1, 2)) & usable
         return Maxima(x, np.full(size, np.nan), hessian, found, np.zeros_like(found))
+    if factor.shortcuts.has_peaks and not isinstance(component, Regression):
+        return _highest_peaks(objective, usable)
     if np.isnan(list(near.values())).any() and not component.shortcuts(factor.data).guess():
         near = _typical(objective, usable) or near
     _, found = refit(objective, near, factor.data, size)
@@ -74,6 +77,19 @@ def fit_batch(objective: Objective, usable: np.ndarray, near: Mapping[str, Array
         other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
         converged &= ~(other.value > found.value + 1e-7)
     return found._replace(converged=converged)
+
+
+def _highest_peaks(objective: Objective, usable: np.ndarray) -> Maxima:
+    """A mixture's, from all its starts. A climb that ends higher, and at no spike, leaves doubt."""
+    lanes, starts = np.arange(len(usable)), objective.factor.shortcuts.starts()
+    climbs = [climb(objective, objective.coordinates(x, len(lanes)), iterations=60) for x in starts]
+    every = Maxima(*map(np.array, zip(*climbs, strict=True)))
+    best = np.argmax(np.where(every.converged, every.value, -np.inf), 0)
+    found = Maxima(*(field[best, lanes] for field in every))
+    is_higher = (every.value > found.value + 1e-6) & ~np.array(
+        [spikes(objective, x, lanes) for x in every.x]
+    )
+    return found._replace(converged=found.converged & usable & ~is_higher.any(0))
 
 
 def _typical(objective: Objective, usable: np.ndarray) -> dict[str, float] | None:

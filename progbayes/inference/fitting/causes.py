@@ -36,9 +36,11 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
             "the data are impossible at every value that was tried. Check the fixed parameters "
             "against the data, or give start="
         )
-    if not objective.priors and (
-        known := component.shortcuts(objective.factor.data).why_no_maximum()
-    ):
+    shortcuts = objective.factor.shortcuts
+    point = {name: column[0, 0] for name, column in objective.values(x[None]).items()}
+    with np.errstate(all="ignore"):
+        known = shortcuts.why_degenerate(point) if shortcuts.has_peaks else None
+    if not objective.priors and (known := known or shortcuts.why_no_maximum()):
         return known
     reached = "" if objective.priors else f" (to {found.value[lane]:.7g} on the log scale)"
     heading = {k: int(np.sign(u)) for k, u in zip(objective.names, x, strict=True) if abs(u) > 1.5}

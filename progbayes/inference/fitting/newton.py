@@ -36,11 +36,14 @@ def maximise(
     negligible: float = 1e-12,
     iterations: int = 300,
     race: bool = False,
+    margin: float = 0.0,
+    is_lost: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> Maxima:
     """Climb from each start, within a trust radius. A step of 1 should be a notable change.
 
     In a ``race`` all lanes climb one surface, and once one has ended, those that are settling
-    on the same peak or a lower one give up.
+    on the same peak or a lower one give up, unless they may end within the ``margin`` of it. A lane
+    also stops, neither converged nor flat, where ``is_lost`` is true of its point and its number.
     """
     size = len(start)
     lanes, x = np.arange(size), np.array(start, dtype=float)
@@ -66,18 +69,20 @@ def maximise(
         close = np.where(proper & (length < 1e-5) & (gain < 1e-8), close + 1, 0)
         converged = (close > 2) | (proper & (length < tolerance) & (gain < 100 * tolerance**2))
         idle = np.where((gain < negligible) | (radius < 1e-12), idle + 1, 0)
-        going = ~converged & (idle < 8)
+        lost = is_lost(x, lanes) if is_lost else np.False_
+        converged &= ~lost
+        going = ~converged & ~lost & (idle < 8)
         result.x[lanes] = np.where(converged[:, None], x + step, x)
         result.value[lanes], result.hessian[lanes] = value, hessian
         result.converged[lanes] = converged
-        result.flat[lanes] = ~converged & (gain < max(100 * negligible, 1e-7))
+        result.flat[lanes] = ~converged & ~lost & (gain < max(100 * negligible, 1e-7))
         if race:
             ended = result.converged | result.flat
             ended[lanes[going]] = False
             best = result.value[ended].max(initial=-np.inf)
             # A peak that is near lies gain / 2 higher. A ridge may rise by far more.
             hope = value + gain * np.where(proper & (length < 0.05), 0.45, 50)
-            going &= (gain > 0.1) | (hope > best)
+            going &= (gain > 0.1) | (hope > best - margin)
         if not going.any():
             break
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from progbayes.core.jet import Jet
 from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.search import search
+from progbayes.inference.fitting.search import CLOSE, climb, search, spikes
 
 
 class Peaks(NamedTuple):
@@ -35,6 +35,8 @@ class Solution:
     value: float
     hessian: np.ndarray
     failure: str | None = None
+    rival: Solution | None = None
+    """Another peak of a mixture, which is nearly as high."""
 
     @property
     def component(self) -> Any:
@@ -103,9 +105,7 @@ def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Sol
         if values is not None:
             starts.append(objective.coordinates({**(guess or {}), **values}, 1))
             if values is start or plain or objective.jacobian or not objective.names:
-                found = maximise(
-                    objective.derivatives, _nearer(objective, starts[-1]), iterations=50
-                )
+                found = climb(objective, _nearer(objective, starts[-1]), iterations=50)
                 if found.converged[0]:
                     return _lane(objective, found, 0)
     return _best_of(objective, search(objective, starts))
@@ -136,11 +136,18 @@ def _pin(objective: Objective, name: str, end: float) -> Solution | None:
     return None if edge.failure else edge
 
 
+def _differ(one: Solution, other: Solution) -> bool:
+    return not np.allclose([*one.estimates.values()], [*other.estimates.values()], rtol=0.01)
+
+
 def _best_of(objective: Objective, found: Maxima) -> Solution:
     """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
     maxima = [_lane(objective, found, lane) for lane in np.flatnonzero(found.converged).tolist()]
-    running, reasons = ~found.converged, []
-    thresholds = objective.factor.shortcuts.ranges()
+    shortcuts, reasons = objective.factor.shortcuts, []
+    running = ~found.converged & ~spikes(objective, found.x, np.arange(len(found.x)))
+    if shortcuts.has_peaks and maxima:
+        running &= found.value > found.value[found.converged].max()
+    thresholds = shortcuts.ranges()
     for i, (name, link) in enumerate(zip(objective.names, objective.links, strict=True)):
         for sign, end in zip((-1, 1), link, strict=True):
             heading = running & (sign * found.x[:, i] > causes.FAR)
@@ -154,9 +161,13 @@ def _best_of(objective: Objective, found: Maxima) -> Solution:
                 running &= ~heading
                 reasons.append(causes.unbounded(name, end, objective.factor.data))
     best = max(maxima, key=lambda solution: solution.value, default=None)
-    lane = int(np.argmax(np.where(running, found.value, -np.inf)))
+    # If every lane of a mixture met a spike, one of them must say so.
+    telling = running if running.any() or not shortcuts.has_peaks else ~found.converged
+    lane = int(np.argmax(np.where(telling, found.value, -np.inf)))
     if best and (not running[lane] or best.value > found.value[lane] - 1e-6):
-        return best
+        rivals = (x for x in maxima if x.value > best.value - CLOSE and _differ(x, best))
+        rival = max(rivals, key=lambda x: x.value, default=None) if shortcuts.has_peaks else None
+        return replace(best, rival=rival)
     if not reasons or (running[lane] and found.flat[lane]):
         reasons.append(causes.runaway(objective, found, lane))
     return _lane(objective, found, lane, ". Elsewhere ".join(reasons))

@@ -77,7 +77,10 @@ def confidence_bounds(
     constant = np.where(estimate == ends, ends, constant)
     bounds = np.where(is_open[:, None], ends, np.clip(np.where(varies, bounds, constant), *ends))
     bounds[:, ~valid] = np.nan
-    if (lost := valid & np.isnan(bounds).any(0)).any():
+    # The lower bound of an infinite quantile is found later, from the reliability's.
+    if (
+        lost := valid & np.isnan(bounds).any(0) & ~(np.isinf(estimate) & bool(quantity.inverse))
+    ).any():
         reason = (
             "its estimate is infinite"
             if np.isinf(estimate[lost]).all()

@@ -18,7 +18,7 @@ from progbayes.joint.observe import Likelihood
 
 FEW = 30
 """With more failures than this, r* is as near the truth as a simulated pivot, and quicker."""
-_MOST_CELLS = 20_000_000
+_MOST_CELLS, _LEAST_OF_A_CAUSE = 20_000_000, 2
 _WORDS = {
     "conservative": "conservative chi-square",
     "generalised": "generalised pivotal",
@@ -67,7 +67,8 @@ def choose(likelihood: Likelihood, solution: Solution, is_linear: bool) -> Choic
             "no interval keeps its level when an estimate is on the boundary of its range. Use "
             "pb.sample.",
         )
-    if are_many(_telling(likelihood), k):
+    rarest, count = _rarest_cause(likelihood)
+    if are_many(min(_telling(likelihood), count * len(likelihood.records.causes or [0])), k):
         return Choice("profile")
     if objective.factor.rewrite or 2 * k * objective.factor.data.width > _MOST_CELLS:
         why = "this method of fitting" if objective.factor.rewrite else "so many rows"
@@ -83,7 +84,25 @@ def choose(likelihood: Likelihood, solution: Solution, is_linear: bool) -> Choic
             f"level cannot be kept. {'Fix a parameter, or give' if k > 1 else 'Give'} priors and "
             "use pb.sample.",
         )
+    if rarest and count < _LEAST_OF_A_CAUSE:
+        return Choice(
+            "higher-order",
+            f"with only {counted(count, 'failure')} known to be of the cause {rarest!r}, the level "
+            "of what depends on it cannot be kept. Fix or share its shape, or give priors and use "
+            "pb.sample.",
+        )
     return Choice("higher-order")
+
+
+def _rarest_cause(likelihood: Likelihood) -> tuple[str | None, int]:
+    """Of the causes that have a free parameter, and its failures; or else None, and all of them."""
+    records, lifetime = likelihood.records, likelihood.model.lifetime
+    counts = {
+        label: records.failures_of(label)
+        for label in lifetime.causes
+        if any(f"{label}." in name for name in lifetime.free())
+    }
+    return min(counts.items(), key=lambda pair: pair[1], default=(None, records.m))
 
 
 def _telling(likelihood: Likelihood) -> int:

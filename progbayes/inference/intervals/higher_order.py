@@ -107,7 +107,7 @@ def higher_order_bounds(
     rows: Rows,
 ) -> np.ndarray:
     """As ``profile_bounds``, with r* at z. A bound is an upper (+1) or a lower (−1) one."""
-    roots, size = ModifiedRoot(solution.peaks, rows), len(z)
+    roots, size = ModifiedRoot(solution.peaks, rows.with_random_counts()), len(z)
     cuts, tried = z.copy(), _away(z)
     bounds, points = profile_bounds(solution, quantity, which, tried, estimate, se)
     plain = estimate + (bounds - estimate) * cuts / tried

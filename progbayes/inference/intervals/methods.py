@@ -16,7 +16,7 @@ from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.tangent import Rows
 from progbayes.joint.observe import Likelihood
 
-_PIVOTAL = ("exact", "conservative", "generalised")
+PIVOTAL = ("exact", "conservative", "generalised")
 _MOST_RECALIBRATED = 20
 
 
@@ -62,7 +62,7 @@ def fit_bounds(
     size, objective = len(quantity.index), solution.objective
     if solution.failure:
         return np.full((3, size), np.nan)
-    if method not in _PIVOTAL:
+    if method not in PIVOTAL:
         valid = np.full(size, not objective.pinned)
         if quantity.is_parameter and solution.edges_are_sharp:
             valid = np.isin(list(solution.estimates), objective.names)

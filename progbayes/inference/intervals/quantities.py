@@ -12,13 +12,17 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within
 from progbayes.core.errors import ModelError, listing
+from progbayes.core.formulas.covariates import Covariates
+from progbayes.core.formulas.terms import level_name
 from progbayes.core.jet import Array
 from progbayes.core.parameters.links import Link
 from progbayes.inference.fitting.objective import parameter_links
 from progbayes.joint.observe import Factor
+from progbayes.lifetimes.integrals import incidences, outlives
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, even_noise
 from progbayes.lifetimes.support import widest_support
+from progbayes.records.causes import Causes
 
 RADII = (0, 0.5, 2, 5, 15, 40)
 """How far out, on the link scale, a user's function is probed for its range."""
@@ -48,6 +52,8 @@ class Quantity:
     is_linear: bool = False
     """Whether, for a log-location-scale family, its bounds are those of a sum of multiples of the
     location and the spread. Only those have a pivot."""
+    inverse: Callable[[int, float], tuple[Quantity, float]] | None = None
+    """For a quantile: from its number and a time, the reliability then, and 1 − p."""
 
     @property
     def everything(self) -> np.ndarray:
@@ -115,7 +121,8 @@ def quantile(lifetime: Law, p: Array) -> Quantity:
     p = _arguments("p", p, 1.0)
     formula = lambda life, which: life.time_at(0.0 - np.log1p(-p[which]))  # noqa: E731
     index, links = pd.Index(p, name="p"), [_time_link(lifetime)] * len(p)
-    return Quantity(lifetime, index, formula, links, is_linear=True)
+    inverse = lambda i, t: (reliability(lifetime, t), 1 - p[i])  # noqa: E731
+    return Quantity(lifetime, index, formula, links, is_linear=True, inverse=inverse)
 
 
 def reliability(lifetime: Law, t: Array) -> Quantity:
@@ -136,6 +143,58 @@ def mean_life(lifetime: Law) -> Quantity:
     return Quantity(lifetime, index, lambda life, _: life.mean(), [_time_link(lifetime)])
 
 
+def incidence(lifetime: Law, t: Array) -> Quantity:
+    t, causes = _arguments("t", t, np.inf), _causes(lifetime)
+
+    def formula(life: Law, which: np.ndarray) -> np.ndarray:
+        # Causes share the work of one time.
+        shared = which.ndim == 1 and len(which) > len(t)
+        table = incidences(life, t[None] if shared else np.atleast_2d(t[which % len(t)]))
+        table = table[..., which % len(t)] if shared else table
+        return np.take_along_axis(table, (which // len(t) + 0 * table[:1]).astype(int), 0)[0]
+
+    index = pd.MultiIndex.from_product([causes, t], names=["cause", "t"])
+    return Quantity(lifetime, index, formula, [Link(0.0, 1.0)] * len(index))
+
+
+def _causes(lifetime: Law) -> Causes:
+    if not lifetime.causes:
+        raise ModelError(
+            f"{lifetime!r} does not tell causes apart. Fit pb.CompetingRisks(pb.Weibull()) to data "
+            "that were read with cause=."
+        )
+    return lifetime.causes
+
+
+def chosen_causes(lifetime: Law, given: Any) -> Causes:
+    """Those that a user names, in any case of letters, in the lifetime's order."""
+    causes, chosen = _causes(lifetime), set()
+    for label in map(level_name, given if pd.api.types.is_list_like(given) else [given]):
+        matches = (
+            [label] if label in causes else [x for x in causes if x.casefold() == label.casefold()]
+        )
+        if len(matches) != 1:
+            raise ModelError(
+                f"there is no cause {label!r}; the model has {listing(map(repr, causes))}."
+            )
+        chosen.add(matches[0])
+    if not chosen:
+        raise ModelError(f"causes is empty; give one or more of {listing(map(repr, causes))}.")
+    return tuple(label for label in causes if label in chosen)
+
+
+def of_causes(quantity: Quantity, causes: Causes) -> Quantity:
+    """The same quantity, of the life if only these causes acted."""
+
+    def inverse(i: int, t: float) -> tuple[Quantity, float]:
+        assert quantity.inverse
+        chance, goal = quantity.inverse(i, t)
+        return of_causes(chance, causes), goal
+
+    formula = lambda life, which: quantity.formula(life.only(causes), which)  # noqa: E731
+    return replace(quantity, formula=formula, inverse=quantity.inverse and inverse)
+
+
 def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
     """A family's quantity as a regression's, at each row of conditions in turn."""
     count, table = len(quantity.index), conditions.covariates.table
@@ -143,14 +202,28 @@ def at_conditions(quantity: Quantity, conditions: Conditions) -> Quantity:
     def formula(bound: Law, which: np.ndarray) -> np.ndarray:
         return quantity.formula(_bound_at(conditions, bound, which // count), which % count)
 
+    def inverse(i: int, t: float) -> tuple[Quantity, float]:
+        assert quantity.inverse
+        chance, goal = quantity.inverse(i % count, t)
+        row = Conditions.of(conditions.lifetime, Covariates(table.take([i // count])), keep=True)
+        return at_conditions(chance, row), goal
+
     index = quantity.index
     if len(table) > 1:
         levels = table.take(np.repeat(np.arange(len(table)), count))
-        inner = [pd.Index(np.tile(index, len(table)), name=index.name)] if index.name else []
+        inner = [
+            pd.Index(np.tile(index.get_level_values(name), len(table)), name=name)
+            for name in filter(None, index.names)
+        ]
         index = levels.set_index([*levels, *inner]).index
     links = list(quantity.links) * len(table)
     return replace(
-        quantity, component=conditions.lifetime, index=index, formula=formula, links=links
+        quantity,
+        component=conditions.lifetime,
+        index=index,
+        formula=formula,
+        links=links,
+        inverse=quantity.inverse and inverse,
     )
 
 
@@ -162,6 +235,15 @@ def acceleration(stressed: Conditions, usual: Conditions, p: float) -> Quantity:
     return replace(
         short, formula=lambda x, which: long.formula(x, which * 0) / short.formula(x, which)
     )
+
+
+def outliving(one: Conditions, other: Conditions) -> Quantity:
+    """The chance that a unit at one set of conditions outlasts a unit at the other."""
+
+    def formula(bound: Law, which: np.ndarray) -> np.ndarray:
+        return outlives(*(_bound_at(x, bound, np.zeros(1, int)) for x in (one, other)))
+
+    return Quantity(one.lifetime, pd.Index(["outlives"]), formula, [Link(0.0, 1.0)])
 
 
 def _bound_at(conditions: Conditions, bound: Law, rows: np.ndarray) -> Law:

@@ -13,7 +13,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.objective import Objective
@@ -26,6 +25,7 @@ from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.causes import Causes
 from progbayes.records.observations import Events, Observations
 
 _SPLIT = 0.05
@@ -44,11 +44,21 @@ class Rows:
     removed: np.ndarray
     group_size: np.ndarray
     entry: np.ndarray
+    cause: np.ndarray
     is_clocked: np.ndarray
     """Whether the row is of a test in which a clock or an inspection stopped some watch."""
     places: np.ndarray
     """Each row's place in the conditions: (rows,)."""
     conditions: Conditions
+
+    @property
+    def causes(self) -> Causes:
+        return self.conditions.lifetime.causes
+
+    def with_random_counts(self) -> Rows:
+        """How many fail of each cause, or in each step, is left to chance, as under a clock."""
+        is_random = bool(self.causes or self.conditions.history)
+        return replace(self, is_clocked=self.is_clocked | is_random)
 
     @staticmethod
     def of_data(likelihood: Likelihood) -> Rows:
@@ -57,8 +67,7 @@ class Rows:
         sizes = [run.stop - run.start for run in records.test_rows]
         tests = np.repeat(np.arange(len(sizes)), sizes)
         if conditions:
-            table = pd.DataFrame(np.column_stack([tests, *conditions.matrices.values()]))
-            cells = pd.factorize(pd.util.hash_pandas_object(table, index=False))[0]
+            cells = conditions.cells(tests)
             tests = cells if cells.max() < records.n // _LEAST_UNITS else tests
         moments = tests + 1j * records.times
         is_stray = ~np.isin(moments, moments[records.failed > 0])
@@ -98,10 +107,10 @@ class Rows:
         return self.conditions.bind(bound, self.places)
 
     def observations(self) -> Observations:
-        return Observations.of(self, self.conditions.matrices_at(self.places))
+        return self.conditions.observations(self, self.places)
 
 
-_COLUMNS = ("times", "upper", "failed", "removed", "group_size", "entry", "is_clocked")
+_COLUMNS = ("times", "upper", "failed", "removed", "group_size", "entry", "cause", "is_clocked")
 
 
 @dataclass(frozen=True)
@@ -204,6 +213,8 @@ def _by_outcome(rows: Rows, objective: Objective, x: np.ndarray) -> tuple[Rows, 
     stretch = np.repeat([1 - _SPLIT, 1 + _SPLIT], len(failures))
     ends = law.time_at(start + stretch * (law.cumulative_hazard(halves.upper) - start))
     is_sound = halves.is_clocked & (ends > np.where(is_exact, halves.entry, halves.times))
+    for change in law.breaks():  # the density jumps there
+        is_sound &= (ends > change) == (halves.upper > change)
     times, upper = rows.times.copy(), rows.upper.copy()
     upper[:, :count] = np.where(is_sound & np.isfinite(ends), ends, halves.upper)
     times[:, :count] = np.where(is_exact, upper[:, :count], halves.times)

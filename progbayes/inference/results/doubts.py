@@ -20,7 +20,7 @@ from progbayes.records.records import records_of
 _LEAST_KELVIN, _MOST_STEPS = 270.0, 12
 _STEP_STRESS = (
     "If the same units were stepped from one stress to the next, this model does not apply: it "
-    "takes each unit to have run at one stress all its life."
+    "takes each unit to have run at one stress all its life. Give the stress as pb.Steps."
 )
 
 
@@ -61,9 +61,15 @@ def data_doubts(likelihood: Likelihood, values: Mapping[str, float]) -> list[str
             "does not say so, which makes its lifetime that of a whole group. Give it the design, "
             "with group_size=, as in pb.Model(lifetime, data.design)."
         )
-    conditions = likelihood.conditions
+    conditions, times = likelihood.conditions, likelihood.records.upper
+    if conditions.history:
+        frozen = conditions.frozen(np.arange(len(times)), times)
+        return [*doubts, *_like_levels(frozen), *_kelvin(frozen), *_heat(frozen, values, "")]
     doubts += [*_like_levels(conditions), *_kelvin(conditions)]
-    return doubts + [*_heat(conditions, values), *_steps(likelihood, conditions)][:1]
+    return (
+        doubts
+        + [*_heat(conditions, values, f"{_STEP_STRESS} "), *_steps(likelihood, conditions)][:1]
+    )
 
 
 def _like_levels(conditions: Conditions) -> Iterator[str]:
@@ -105,7 +111,7 @@ def _stresses(conditions: Conditions) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def _heat(conditions: Conditions, values: Mapping[str, float]) -> Iterator[str]:
+def _heat(conditions: Conditions, values: Mapping[str, float], hint: str) -> Iterator[str]:
     """A median life that is longer at the highest temperature than at the lowest."""
     lifetime, covariates = conditions.lifetime, conditions.covariates
     atoms = [x for one in lifetime.formulas().values() for x in one.terms.atoms]
@@ -123,8 +129,8 @@ def _heat(conditions: Conditions, values: Mapping[str, float]) -> Iterator[str]:
         if hot > cool * (1 + 1e-6):
             yield (
                 f"in this fit heat lengthens life: the median is {hot:.4g} at {name} = "
-                f"{heat.max():g}, and {cool:.4g} at {heat.min():g}. {_STEP_STRESS} Otherwise, "
-                "check that each row has its own temperature."
+                f"{heat.max():g}, and {cool:.4g} at {heat.min():g}. {hint}Check "
+                "that each row has its own temperature."
             )
 
 

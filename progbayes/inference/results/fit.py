@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from progbayes.inference.intervals.bootstrap import Replicator
 from progbayes.inference.intervals.calibrated import draws_needed
 from progbayes.inference.intervals.choice import FEW, by_method
 from progbayes.inference.intervals.delta import Linearised
-from progbayes.inference.intervals.methods import fit_bounds, taken
+from progbayes.inference.intervals.inversion import least_life, level_of
+from progbayes.inference.intervals.methods import PIVOTAL, fit_bounds, taken
+from progbayes.inference.intervals.pivots.find import find_pivot
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.result import Result, describe_priors
@@ -202,7 +204,39 @@ class Fit(Result):
         if doubt:
             warn(doubt)
         replicator = Replicator(self._simulator, draws, seed)
-        return fit_bounds(self._likelihood, solution, quantity, tails, method, replicator)
+        rows = fit_bounds(self._likelihood, solution, quantity, tails, method, replicator)
+        is_endless = (rows[0] == np.inf) & np.isnan(rows[1]) & (rows[2] == np.inf)
+        for i in np.flatnonzero(is_endless & bool(quantity.inverse)).tolist():
+            excess = partial(self._excess, quantity, i, 1 - tails[0], asked, draws, seed or 0)
+            rows[1, i] = least_life(excess, float(self.data.upper.max()))
+        return rows
+
+    def _excess(
+        self, life: Quantity, i: int, level: float, method: Any, draws: Any, seed: Seed, t: float
+    ) -> float:
+        """By how much the lower bound of the reliability at t is above that of a quantile."""
+        assert life.inverse
+        chance, goal = life.inverse(i, t)
+        return self._bounds(chance, level, "lower", method, draws=draws, seed=seed)[1, 0] - goal
+
+    def _confidence(
+        self, quantity: Quantity, value: float, level: float, method: str | None, **options: Any
+    ) -> float:
+        solution = self._solution_of(quantity)
+        if taken(self._likelihood, solution, method, quantity.is_linear).method in PIVOTAL:
+            pivot = find_pivot(
+                self._likelihood, solution, options.get("draws"), options.get("seed")
+            )
+            return pivot.confidence(quantity, value)
+        if not isinstance(options.get("seed"), int):
+            options["seed"] = 0  # a search needs the same draws at each level
+
+        def excess_at(other: float) -> float:
+            return self._bounds(quantity, other, "lower", method, **options)[1, 0] / value - 1
+
+        with silenced():
+            excess = excess_at(level)
+        return np.nan if np.isnan(excess) else level_of(excess_at, level, excess)
 
     def _errors(self, quantity: Quantity) -> np.ndarray:
         solution, unknown = self._solution_of(quantity), np.full(len(quantity.index), np.nan)

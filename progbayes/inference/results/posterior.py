@@ -185,6 +185,10 @@ class Posterior(Result):
         table = quantity.table(self._columns(quantity.component))
         return np.where(np.isinf(table).any(0), np.inf, table.std(0, ddof=1))
 
+    def _confidence(self, quantity: Quantity, value: float, *_: Any, **__: Any) -> float:
+        table = quantity.table(self._columns(quantity.component))
+        return np.nan if np.isnan(table).any() else float(np.mean(table > value))
+
     def _bounds(
         self, quantity: Quantity, level: float, side: str, method: str | None, loss: Any = None
     ) -> np.ndarray:

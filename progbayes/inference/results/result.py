@@ -14,16 +14,22 @@ from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
 from progbayes.core.priors.joint import Effect
-from progbayes.core.text.display import Summarised
+from progbayes.core.text.display import Summarised, Table
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
+from progbayes.inference.results.contrast import contrast_table
 from progbayes.joint.model import Joint, Model
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.source import Source
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.lifetimes.regression.placed import Placed
 
 At = Mapping[str, Any] | None
+INDEPENDENCE = (
+    "The life without a cause assumes that the causes are independent, which the data cannot show."
+)
 
 
 class Result(Source, Summarised):
@@ -117,6 +123,7 @@ class Result(Source, Summarised):
         method: str | None = None,
         *,
         at: At = None,
+        causes: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The time by which a fraction p has failed; 0.1 gives the B10 life.
@@ -124,15 +131,19 @@ class Result(Source, Summarised):
         Args:
             p: A fraction, or a list of them.
             at: A regression's covariates, by name. Lists give a row for each value. A group that
-                is left out, or that the data did not have, is a new one.
+                is left out, or that the data did not have, is a new one. A value may be
+                ``Steps`` or a ``Ramp``, for a mission in which the stress changes.
+            causes: The life if only these causes acted, by label. That assumes that the causes are
+                independent, which the data cannot show.
             level, side, method: As for ``interval``.
             **options: As for ``interval``.
 
         Returns:
             A DataFrame by p, of ``estimate``, ``lower`` and ``upper``.
         """
-        table = self._table(self._at(at, quantities.quantile, p), level, side, method, **options)
-        return _warning_of_negative_lives(table)
+        quantity = self._at(at, quantities.quantile, p, causes=causes)
+        table = _warning_of_negative_lives(self._table(quantity, level, side, method, **options))
+        return _if_only(table, causes)
 
     def reliability(
         self,
@@ -142,20 +153,21 @@ class Result(Source, Summarised):
         method: str | None = None,
         *,
         at: At = None,
+        causes: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The chance of surviving past time t.
 
         Args:
             t: A time, or a list of them.
-            level, side, method, at: As for ``quantile``.
+            level, side, method, at, causes: As for ``quantile``.
             **options: As for ``interval``.
 
         Returns:
             A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
         """
-        quantity = self._at(at, quantities.reliability, t)
-        return self._table(quantity, level, side, method, **options)
+        quantity = self._at(at, quantities.reliability, t, causes=causes)
+        return _if_only(self._table(quantity, level, side, method, **options), causes)
 
     def hazard(
         self,
@@ -165,20 +177,21 @@ class Result(Source, Summarised):
         method: str | None = None,
         *,
         at: At = None,
+        causes: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The rate of failure at time t, among units that have survived until then.
 
         Args:
             t: A time, or a list of them.
-            level, side, method, at: As for ``quantile``.
+            level, side, method, at, causes: As for ``quantile``.
             **options: As for ``interval``.
 
         Returns:
             A DataFrame by t, of ``estimate``, ``lower`` and ``upper``.
         """
-        quantity = self._at(at, quantities.hazard, t)
-        return self._table(quantity, level, side, method, **options)
+        quantity = self._at(at, quantities.hazard, t, causes=causes)
+        return _if_only(self._table(quantity, level, side, method, **options), causes)
 
     def mean_life(
         self,
@@ -187,19 +200,88 @@ class Result(Source, Summarised):
         method: str | None = None,
         *,
         at: At = None,
+        causes: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The mean time to failure.
 
         Args:
-            level, side, method, at: As for ``quantile``.
+            level, side, method, at, causes: As for ``quantile``.
             **options: As for ``interval``.
 
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
         """
-        quantity = self._at(at, quantities.mean_life)
-        return self._table(quantity, level, side, method, **options)
+        quantity = self._at(at, quantities.mean_life, causes=causes)
+        return _if_only(self._table(quantity, level, side, method, **options), causes)
+
+    def incidence(
+        self,
+        t: Array,
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        at: At = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """By cause, the chance of having failed of it by time t, while all the causes act.
+
+        Args:
+            t: A time, or a list of them. ``np.inf`` gives each cause's share of all lives.
+            level, side, method, at: As for ``quantile``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame by cause and t, of ``estimate``, ``lower`` and ``upper``.
+        """
+        return self._table(self._at(at, quantities.incidence, t), level, side, method, **options)
+
+    def contrast(
+        self,
+        at: Mapping[str, Any],
+        reference: Mapping[str, Any],
+        level: float = 0.95,
+        side: str = "both",
+        method: str | None = None,
+        *,
+        p: float = 0.1,
+        **options: Any,
+    ) -> Table:
+        """Do units last longer ``at`` some conditions than at the ``reference``?
+
+        It compares two designs, or a strength with a stress. It prints with a verdict in words.
+
+        Args:
+            at: The covariates of one, with one value each, as in ``{"design": "new"}``.
+            reference: Those of the other.
+            p: The life that is compared is the p-quantile.
+            level, side, method: As for ``interval``.
+            **options: As for ``interval``.
+
+        Returns:
+            A DataFrame with the rows ``ratio``, of the two lives, and ``outlives``, the chance that
+            a unit ``at`` outlasts one at ``reference``; if neither ever fails, that counts as half.
+            The columns are ``estimate``, ``lower``, ``upper``, and the ``confidence`` that ``at``
+            is the better: that the ratio is above 1, or the chance above a half. From a posterior
+            that is a probability. ``attrs["verdict"]`` has the words.
+        """
+        lifetime = self._regression("a contrast", 'pb.Weibull(scale="~ design")')
+        one = Conditions.stated(lifetime, at).only_one()
+        other = Conditions.stated(lifetime, reference, "reference").only_one()
+        ratio = quantities.acceleration(other, one, fraction("p", p))
+        asked = replace(ratio, index=pd.Index(["ratio"])), quantities.outliving(one, other)
+        rows = [self._table(x, level, side, method, **options) for x in asked]
+        options.pop("se", None)
+        for row, quantity, even in zip(rows, asked, (1.0, 0.5), strict=True):
+            row["confidence"] = self._confidence(quantity, even, level, method, **options)
+        return contrast_table(rows, one.stated_values(), other.stated_values(), p, level, side)
+
+    def _regression(self, question: str, example: str) -> Law:
+        lifetime = self._likelihood.model.lifetime
+        if not lifetime.formulas():
+            raise ModelError(f"{question} needs a regression, such as {example}.")
+        return lifetime
 
     def acceleration_factor(
         self,
@@ -227,12 +309,9 @@ class Result(Source, Summarised):
         Returns:
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
         """
-        lifetime = self._likelihood.model.lifetime
-        if not lifetime.formulas():
-            raise ModelError(
-                "an acceleration factor needs a regression, such as "
-                'pb.Weibull(scale="~ arrhenius(temp)").'
-            )
+        lifetime = self._regression(
+            "an acceleration factor", 'pb.Weibull(scale="~ arrhenius(temp)")'
+        )
         usual = Conditions.stated(lifetime, reference, "reference").only_one()
         quantity = quantities.acceleration(Conditions.stated(lifetime, at), usual, fraction("p", p))
         return self._table(quantity, level, side, method, **options)
@@ -263,9 +342,13 @@ class Result(Source, Summarised):
         quantity = self._derived(f, at)
         return self._table(quantity, level, side, method, **options)
 
-    def _at(self, at: At, make: Callable[..., Quantity], *arguments: Any) -> Quantity:
+    def _at(
+        self, at: At, make: Callable[..., Quantity], *arguments: Any, causes: Any = None
+    ) -> Quantity:
         lifetime = self._likelihood.model.lifetime
         quantity = make(lifetime.family(), *arguments)
+        if causes is not None:
+            quantity = quantities.of_causes(quantity, quantities.chosen_causes(lifetime, causes))
         if at is None and not lifetime.formulas():
             return quantity
         return quantities.at_conditions(quantity, Conditions.stated(lifetime, at))
@@ -275,6 +358,9 @@ class Result(Source, Summarised):
         if at is None:
             return quantities.derived(fitted, f, lifetime.free())
         conditions = Conditions.stated(lifetime, at).only_one()
+        if conditions.history:
+            placed = Law(Placed(fitted.owner, conditions))
+            return quantities.derived(placed, f, lifetime.free())
         typical = conditions.bind(fitted, 0, lambda _: 0.0)
         typical = typical.bind({name: float(x) for name, x in typical.given().items()})
         quantity = quantities.derived(typical, f, lifetime.family().free())
@@ -308,6 +394,12 @@ class Result(Source, Summarised):
         """A row of estimates, one of lower bounds and one of upper bounds."""
         raise NotImplementedError
 
+    def _confidence(
+        self, quantity: Quantity, value: float, level: float, method: str | None, **options: Any
+    ) -> float:
+        """That one number is above a value."""
+        raise NotImplementedError
+
     def _errors(self, quantity: Quantity) -> np.ndarray:
         """The standard error of each number."""
         raise NotImplementedError
@@ -334,6 +426,17 @@ class Result(Source, Summarised):
                 "and so take the model on trust until then."
             )
         return notes + [f"Warning: {doubt}" for doubt in self._doubts]
+
+
+def _if_only(frame: pd.DataFrame, causes: Any) -> pd.DataFrame:
+    """A table for some causes alone prints with what it assumes."""
+    if causes is None:
+        return frame
+    labels = causes if pd.api.types.is_list_like(causes) else [causes]
+    digits = dict.fromkeys(frame, 6)
+    table = Table.of(frame, f"If only {listing(labels)} acted", notes=[INDEPENDENCE], digits=digits)
+    table.attrs = frame.attrs
+    return table
 
 
 def _warning_of_negative_lives(table: pd.DataFrame) -> pd.DataFrame:

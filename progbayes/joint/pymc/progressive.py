@@ -36,9 +36,11 @@ def Progressive(
     under ``<name>.<its name>`` if that is taken.
 
     A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
-    design allows; ``LifeData.from_array`` reads one. The density includes the constant
-    Σ log(units at risk), and so integrates to one. With a regression, intervals, late entry or
-    several tests, a value has the slots of ``idata``, and only the observed value has a density.
+    design allows; ``LifeData.from_array`` reads one. If the lifetime has causes, a fourth column is
+    the number of the cause, from 1, or 0 if it is masked. The density includes the constant
+    Σ log(units at risk), and so integrates to one. With a regression, intervals, late entry, sets
+    of causes or several tests, a value has the slots of ``idata``, and only the observed value has
+    a density.
 
     Args:
         name: The variable's name.
@@ -106,7 +108,8 @@ def Progressive(
     blanks = {key: None for key, value in given.items() if is_tensor(value)}
     opened = model.bind(blanks)
     bound: Any = Joint(model.lifetime, ran).bind(blanks).design
-    kind = Variable if seen is None or seen.is_plain else ObservedVariable
+    has_sets = seen is not None and np.any(np.bitwise_count(seen.records.cause) > 1)
+    kind = Variable if seen is None or (seen.is_plain and not has_sets) else ObservedVariable
     return kind(opened, bound, observed, priors).register(name, inputs)
 
 

@@ -29,9 +29,11 @@ from progbayes.data.lifedata import LifeData
 from progbayes.designs.schedule import Schedule
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Joint
-from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.observe import Likelihood, observe, with_causes_of
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.records.blocks import Block, Caused, Kind
+from progbayes.records.causes import numbered
 from progbayes.records.observations import Events, Observations
 from progbayes.records.records import records_of
 from progbayes.removals.stage import Stages
@@ -65,6 +67,11 @@ class Variable:
         return self.data.n
 
     @property
+    def kinds(self) -> list[Kind]:
+        """The kinds of observation that a value can hold."""
+        return ["failed", "survived", *(Caused("failed", (x,)) for x in self.model.lifetime.causes)]
+
+    @property
     def stages(self) -> Stages | None:
         """The stages of a test that never reached one, if the rule has parameters."""
         if self.design is None or not self.design.removal.free():
@@ -75,7 +82,8 @@ class Variable:
 
     def register(self, name: str, inputs: Mapping[str, Array]) -> Array:
         """Add the variable to the current model."""
-        signature = f"{','.join(['()'] * max(len(inputs), 1))}->({self.width},3)"
+        columns = 4 if self.model.lifetime.causes else 3
+        signature = f"{','.join(['()'] * max(len(inputs), 1))}->({self.width},{columns})"
         arguments = [inputs[key].astype("float64") for key in self.model.free()]
         op, rng = ProgressiveRV(joint=self, signature=signature), np.random.default_rng()
         node = op.make_node(pytensor.shared(rng), None, *arguments or [np.float64(0)])
@@ -83,7 +91,9 @@ class Variable:
 
     def seen(self) -> np.ndarray | None:
         """The data as a value."""
-        return None if self.data is None else self.value(Runs.of(records_of(self.data)))[0]
+        if self.data is None:
+            return None
+        return self.value(Runs.of(with_causes_of(self.model.lifetime, records_of(self.data))))[0]
 
     def draw(self, rng: np.random.Generator, size: int, values: Mapping[str, Array]) -> np.ndarray:
         """Values, along a first axis."""
@@ -91,7 +101,7 @@ class Variable:
         return self.value(Simulator(self.running, {}, records).runs(rng, size, values))
 
     def value(self, runs: Runs) -> np.ndarray:
-        """Tests as values of the variable: (tests, width, 3)."""
+        """Tests as values of the variable: (tests, width, columns)."""
         return _as_value(runs.padded(self.width))
 
     def bind(self, parameters: Sequence[Array]) -> dict[str, Array]:
@@ -102,20 +112,21 @@ class Variable:
         """A value's constant term, its rows and its stages; −inf if it is outside the support."""
         stages = self.stages
         try:
-            data = LifeData.from_array(value)
+            data = LifeData.from_array(value, self.model.lifetime.causes)
             if (np.diff(value[value[:, 1:].any(1), 0]) < 0).any():
                 raise DataError("the times are out of order")
             seen = observe(self.running, data)
-            constant, rows = (
+            constant, blocks = (
                 log_constant(seen.records) + seen.group_constant,
-                seen.lifetime.data.arrays(),
+                seen.lifetime.data.blocks,
             )
             if seen.removal and stages:
                 stages = seen.removal.data
             elif seen.removal:
                 constant += np.sum(seen.removal.loglik({}, 1))
         except (DataError, FitError):
-            constant, rows = -np.inf, [np.empty(0)] * 4
+            constant, blocks = -np.inf, {}
+        rows = [x for kind in self.kinds for x in blocks.get(kind, np.empty((2, 0)))[:2]]
         fields = [getattr(stages, name) for name in _STAGE_FIELDS] if stages else []
         return [np.array(constant), *rows, *fields]
 
@@ -131,16 +142,18 @@ class Variable:
         """The sum of the density's terms, before the parameters' ranges are checked."""
         model = self.running.bind(values)
         total, *arrays = LayOut(self)(value)
-        total = total + lifetime_loglik(model.lifetime, Observations.right_censored(*arrays[:4]))
+        blocks = {kind: Block(arrays.pop(0), arrays.pop(0)) for kind in self.kinds}
+        total = total + lifetime_loglik(model.lifetime, Observations(blocks))
         if (stages := self.stages) and model.removal:
-            stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays[4:], strict=True)))
+            stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays, strict=True)))
             total = total + removal_loglik(model.removal, stages).sum()
         return total
 
 
 def _as_value(events: Events) -> np.ndarray:
-    """Rows of (time, failed, removed). A failure between inspections is at the later one."""
-    return np.stack([events.upper, events.failed, events.removed], -1, dtype=float)
+    """Rows of (time, failed, removed), and any cause. An interval's failure is at its end."""
+    causes = [numbered(events.cause * (events.failed > 0))] if events.causes else []
+    return np.stack([events.upper, events.failed, events.removed, *causes], -1, dtype=float)
 
 
 class ObservedVariable(Variable):
@@ -187,7 +200,9 @@ class LayOut(Op):
         self.joint = joint
 
     def make_node(self, value: Array) -> Apply:
-        kinds = ["float64"] * 4 + (list(_STAGE_FIELDS.values()) if self.joint.stages else [])
+        kinds = ["float64"] * 2 * len(self.joint.kinds) + (
+            list(_STAGE_FIELDS.values()) if self.joint.stages else []
+        )
         outputs = [pt.dscalar(), *(pt.vector(dtype=kind) for kind in kinds)]
         return Apply(self, [pt.as_tensor_variable(value).astype("float64")], outputs)
 
@@ -216,7 +231,8 @@ class ProgressiveRV(RandomVariable):
         declared = self.joint.model.declarations()
         for name, column in values.items():
             declared[name].check(f"a draw of {name}", column)
-        return self.joint.draw(rng, int(np.prod(shape)), values).reshape(*shape, -1, 3)
+        drawn = self.joint.draw(rng, int(np.prod(shape)), values)
+        return drawn.reshape(*shape, *drawn.shape[1:])
 
 
 def starting_at(dist: Array, start: float | None) -> Array:

@@ -63,7 +63,7 @@ class CountedCensoring:
             np.take_along_axis(x, order, 1) for x in (times, failed, removed, used)
         )
         times = np.maximum.accumulate(np.where(used, times, 0.0), 1)
-        return Runs(times, times, failed, removed)
+        return Runs(times, times, failed, removed).with_causes(life, rng)
 
 
 def _censoring_times(

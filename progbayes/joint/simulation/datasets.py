@@ -9,19 +9,23 @@ import numpy as np
 
 from progbayes.designs.schedule import Schedule
 from progbayes.joint.simulation.runs import Runs
+from progbayes.records.causes import Causes
 
 
 def as_dataset(
-    arrays: Mapping[str, np.ndarray], lead: Mapping[str, np.ndarray], coords: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray],
+    lead: Mapping[str, np.ndarray],
+    coords: Mapping[str, Any],
+    causes: Causes,
 ) -> Any:
     """The arrays' first axis fills the ``lead`` dimensions; a second is the first of ``coords``."""
     import xarray as xr
 
     shape, names = [len(x) for x in lead.values()], (*lead, next(iter(coords)))
     shaped = {name: x.reshape((*shape, *x.shape[1:])) for name, x in arrays.items()}
-    return xr.Dataset(
-        {name: (names[: x.ndim], x) for name, x in shaped.items()}, {**lead, **coords}
-    )
+    legend = {"cause": {"labels": ", ".join(f"{i} = {x}" for i, x in enumerate(causes, 1))}}
+    variables = {name: (names[: x.ndim], x, legend.get(name)) for name, x in shaped.items()}
+    return xr.Dataset(variables, {**lead, **coords})
 
 
 def by_failure(runs: Runs, design: Schedule | None, lead: Mapping[str, np.ndarray]) -> Any:
@@ -37,4 +41,8 @@ def by_failure(runs: Runs, design: Schedule | None, lead: Mapping[str, np.ndarra
             time, removed = np.where(test.failed, test.times, np.nan), test.removed * test.failed
             at_end = (runs.removed * ~runs.failed).sum(1)
         arrays = {"time": time, "removed": removed, **totals, "end_removed": at_end}
-    return as_dataset(arrays, lead, {"failure": np.arange(1, arrays["time"].shape[1] + 1)})
+    width = arrays["time"].shape[1]
+    if runs.causes:
+        causes = runs.failure_causes()
+        arrays["cause"] = np.pad(causes, ((0, 0), (0, width - causes.shape[1])))
+    return as_dataset(arrays, lead, {"failure": np.arange(1, width + 1)}, runs.causes)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core import limits
-from progbayes.core.errors import ModelError, NoReplicates
+from progbayes.core.errors import ModelError, NoReplicates, listing
 from progbayes.core.formulas.covariates import find_column
 from progbayes.core.jet import Array
 from progbayes.data.concat import label_array
@@ -27,11 +27,13 @@ from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.counted import CountedCensoring
 from progbayes.joint.simulation.datasets import as_dataset, by_failure
+from progbayes.joint.simulation.masking import UNMASKED, Masking
 from progbayes.joint.simulation.observed import ObservedCensoring
 from progbayes.joint.simulation.runs import Runs, require_finite
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, labelled_covariates
+from progbayes.records.causes import numbered
 from progbayes.records.observations import Observations
 from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
@@ -55,6 +57,7 @@ class Experiment:
     conditions: Conditions
     covariates: pd.DataFrame | None = None
     labels: np.ndarray | None = None
+    masking: Masking = UNMASKED
 
     @staticmethod
     def like(likelihood: Likelihood) -> Experiment:
@@ -71,13 +74,14 @@ class Experiment:
             else:
                 others.append(rows)
         censoring = _censoring(records, np.concatenate(others), conditions) if others else None
-        return Experiment(tests, censoring, conditions, records.covariates, records.labels)
+        masking = Masking.of(records)
+        return Experiment(tests, censoring, conditions, records.covariates, records.labels, masking)
 
     @staticmethod
     def planned(designs: Mapping[Hashable, Schedule], lifetime: Law) -> Experiment:
         """Tests that have not been run. Each design states its own conditions."""
         _require_conditions(designs, lifetime)
-        rows = [{k: x[0].item() for k, x in one.covariates.items()} for one in designs.values()]
+        rows = [{k: x[0] for k, x in one.planned} for one in designs.values()]
         table = pd.DataFrame(rows, index=range(len(rows)))
         labels = None if None in designs else label_array(list(designs))
         conditions = Conditions.of(lifetime, labelled_covariates(table, labels))
@@ -87,7 +91,18 @@ class Experiment:
     def for_lifetime(self, lifetime: Law) -> Experiment:
         """The same slots, at the conditions that another lifetime sees in them."""
         table = labelled_covariates(self.covariates, self.labels, lambda row: f"design {row + 1}")
-        return replace(self, conditions=Conditions.of(lifetime, table))
+        return replace(self, conditions=Conditions.of(self._with_causes(lifetime), table))
+
+    def _with_causes(self, lifetime: Law) -> Law:
+        """Another lifetime for these replicates. If it has causes, it must have all of theirs."""
+        causes = self.conditions.lifetime.causes
+        lifetime = lifetime.with_causes(causes)
+        if lifetime.causes and (lacking := [x for x in causes if x not in lifetime.causes]):
+            raise ModelError(
+                f"the simulated tests have the cause {lacking[0]!r}, but the model has only "
+                f"{listing(map(repr, lifetime.causes))}. Correct the label, or add that cause."
+            )
+        return lifetime
 
     @property
     def designs(self) -> list[Schedule]:
@@ -129,7 +144,7 @@ class Experiment:
             parts.append(sample_tests(lifetime, design, rng, size))
         if self.censoring:
             parts.append(self.censoring.sample(model.lifetime, self.conditions, rng, size))
-        return self._assembled(parts)
+        return self.masking.applied(self._assembled(parts), rng)
 
     def seen(self, records: Records) -> Runs:
         """The data themselves, as one replicate."""
@@ -149,7 +164,7 @@ class Experiment:
 
     def observations(self, runs: Runs) -> Observations:
         """As the lifetime's likelihood sees them."""
-        return Observations.of(runs, self.conditions.matrices_at(self.rows))
+        return self.conditions.observations(runs, self.rows)
 
     def stages(self, runs: Runs, designs: Iterable[Schedule] = ()) -> Stages:
         """As a random rule's likelihood sees them: that of the tests' own designs, or of these."""
@@ -167,9 +182,9 @@ class Experiment:
         require_finite(upper)
         labels = None if self.labels is None else self.labels[self.rows]
         table = self._covariates_by_slot(runs.width)
-        return life_data(
-            Records(times, upper, failed, removed, runs.group_size, labels, table, entry=runs.entry)
-        )
+        records = Records(times, upper, failed, removed, runs.group_size, labels, table)
+        cause = runs.cause[replicate] if runs.causes else 0
+        return life_data(replace(records, entry=runs.entry, cause=cause, causes=runs.causes))
 
     def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
         """A covariate that a design changes from failure to failure takes its planned values."""
@@ -193,7 +208,8 @@ class Experiment:
             coords["test"] = ("slot", np.array(self.labels[self.rows].tolist()))
         if np.any(runs.entry):
             coords["entry"] = ("slot", runs.entry)
-        return as_dataset({"time": runs.times, **ends, **counts}, lead, coords)
+        counts |= {"cause": numbered(runs.cause)} if runs.causes else {}
+        return as_dataset({"time": runs.times, **ends, **counts}, lead, coords, runs.causes)
 
     def simulated(self, runs: Runs) -> Any:
         """As the xarray Dataset that ``simulate`` returns."""
@@ -204,8 +220,10 @@ class Experiment:
             return self.dataset(runs, draws)
         pairs = zip(self.by_test(runs), self.designs, strict=True)
         tests = [by_failure(x, design, draws) for x, design in pairs]
+        if self.labels is None:
+            return tests[0]
         labels = pd.Index([test.label for test in self.tests], name="test")
-        joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0})
+        joined = xr.concat(tests, labels, join="outer", fill_value={"removed": 0, "cause": 0})
         return joined.transpose("draw", "test", ...)
 
 
@@ -213,13 +231,13 @@ class OneTest(Experiment):
     """One test of like units. Its replicates have only as many events as they need."""
 
     @staticmethod
-    def of(model: Joint, records: Records | None) -> OneTest:
+    def of(model: Joint, records: Records | None, masking: Masking) -> OneTest:
         """Under the model's design, or else censored as these records were."""
         conditions = Conditions.none(model.lifetime)
         if isinstance(model.design, Schedule):
-            return OneTest([PlannedTest(None, model.design, 0)], None, conditions)
+            return OneTest([PlannedTest(None, model.design, 0)], None, conditions, masking=masking)
         assert records is not None
-        return OneTest([], CountedCensoring(records), conditions)
+        return OneTest([], CountedCensoring(records), conditions, masking=masking)
 
     def for_lifetime(self, lifetime: Law) -> Experiment:
         if lifetime.formulas():
@@ -227,7 +245,7 @@ class OneTest(Experiment):
                 "a regression needs several tests in each replicate: give designs={label: {test: "
                 "pb.Design(..., covariates=...)}}."
             )
-        return replace(self, conditions=Conditions.none(lifetime))
+        return replace(self, conditions=Conditions.none(self._with_causes(lifetime)))
 
     @property
     def rows(self) -> Array:
@@ -254,7 +272,8 @@ class OneTest(Experiment):
     def dataset(self, runs: Runs, lead: Mapping[str, np.ndarray]) -> Any:
         design = self.designs[0] if self.tests else None
         dataset = by_failure(runs, design, lead)
-        return dataset[["time", "removed"]] if design and not design.has_clock else dataset
+        totals = ["failures", "end_time", "end_removed"]
+        return dataset.drop_vars(totals) if design and not design.has_clock else dataset
 
     def simulated(self, runs: Runs) -> Any:
         return by_failure(runs, self.designs[0], {"draw": np.arange(len(runs))})
@@ -265,8 +284,7 @@ def _censoring(records: Records, rows: np.ndarray, conditions: Conditions) -> Ob
     limits.REPLICATED_UNITS.check((records.failed + records.removed)[rows].sum())
     sizes = [run.stop - run.start for run in records.test_rows]
     tests = np.repeat(np.arange(len(sizes)), sizes)
-    keys = pd.DataFrame(np.column_stack([tests, *conditions.matrices.values()]))
-    cells = pd.factorize(pd.util.hash_pandas_object(keys, index=False))[0]
+    cells = conditions.cells(tests)
     if (censoring := ObservedCensoring.of(records, rows, [cells, tests])) is None:
         raise NoReplicates(
             "these data cannot be replicated, because the units were not all inspected on one "

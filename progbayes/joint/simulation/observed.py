@@ -7,7 +7,7 @@ A unit that entered late keeps its entry, and its censoring is timed from then.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.causes import Causes
 from progbayes.records.records import Records
 
 _MOST_STRATA, _LEAST_UNITS = 200, 4
@@ -48,6 +49,8 @@ class ObservedCensoring:
     origin: np.ndarray
     """The age from which each unit's censoring and inspections are timed."""
     strata: list[_Stratum]
+    cause: np.ndarray
+    causes: Causes
 
     @classmethod
     def of(
@@ -72,7 +75,8 @@ class ObservedCensoring:
                 ages = np.unique(np.r_[0.0, times[times > entry], upper[upper > entry]])
                 lower, later = (ages[np.searchsorted(ages, x, "right") - 1] for x in (lower, later))
             if strata := _strata(lower, later, failed, codes, data.has_intervals):
-                return cls(rows, times, upper, failed, entry, origin, strata)
+                cause = np.broadcast_to(data.cause, len(data))[rows] * failed
+                return cls(rows, times, upper, failed, entry, origin, strata, cause, data.causes)
         return None
 
     @property
@@ -86,7 +90,8 @@ class ObservedCensoring:
         return bool((self.upper > self.times).any())
 
     def seen(self) -> Runs:
-        return self._runs(self.times[None], self.upper[None], self.failed[None])
+        runs = self._runs(self.times[None], self.upper[None], self.failed[None])
+        return replace(runs, cause=self.cause[None], causes=self.causes) if self.causes else runs
 
     def _runs(self, times: np.ndarray, upper: np.ndarray, failed: np.ndarray) -> Runs:
         return Runs(
@@ -100,8 +105,8 @@ class ObservedCensoring:
         """Replicates. The lifetime is bound to numbers, or to a value for each."""
         lifetime = conditions.bind(lifetime.select(np.s_[:, None]), self.rows)
         hazard = rng.standard_exponential((size, len(self.rows)))
-        lives = lifetime.time_at(hazard + hazard_at_entry(lifetime, self.entry))
-        lives = np.maximum(lives, np.nextafter(self.entry, 2 * self.entry)) - self.origin
+        ages = lifetime.time_at(hazard + hazard_at_entry(lifetime, self.entry))
+        lives = np.maximum(ages, np.nextafter(self.entry, 2 * self.entry)) - self.origin
         limits, lower = np.tile(_since(self.origin, self.times), (size, 1)), lives.copy()
         for stratum in self.strata:
             waits = stratum.reached + rng.standard_exponential((size, len(stratum.failed)))
@@ -112,7 +117,8 @@ class ObservedCensoring:
                 lives[:, stratum.units] = np.append(schedule, np.inf)[found]
         failed = lives <= limits
         times, upper = (self.origin + np.where(failed, x, limits) for x in (lower, lives))
-        return self._runs(np.maximum(times, self.entry), upper, failed)
+        runs = self._runs(np.maximum(times, self.entry), upper, failed)
+        return runs.with_causes(lifetime, rng, ages)
 
 
 def _since(origin: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.jet import Array
 from progbayes.designs.schedule import Schedule
+from progbayes.lifetimes.protocol import Law
+from progbayes.records.causes import Causes, numbered
 from progbayes.records.records import Records
 from progbayes.removals.stage import Stages
 
@@ -31,6 +34,9 @@ class Runs:
     """One number, or one for each event."""
     entry: Array = 0.0
     """Likewise, the age at which its units came under observation."""
+    cause: Array = 0
+    """The causes that each failure may have had, as bits of ``causes``; 0 is any."""
+    causes: Causes = ()
 
     @classmethod
     def of(cls, test: Records) -> Runs:
@@ -41,7 +47,9 @@ class Runs:
         removed = np.concatenate([removed, test.removed[stray]])
         order = np.argsort(times, kind="stable")
         times = times[None, order]
-        return cls(times, times, failed[None, order], removed[None, order], np.max(test.group_size))
+        runs = cls(times, times, failed[None, order], removed[None, order], np.max(test.group_size))
+        cause = np.broadcast_to(test.cause, len(test))[np.r_[rows, stray]]
+        return replace(runs, cause=cause[None, order], causes=test.causes) if test.causes else runs
 
     @classmethod
     def stack(cls, batches: Sequence[Runs]) -> Runs:
@@ -69,7 +77,10 @@ class Runs:
         size, entry = (x[columns] if np.ndim(x) else x for x in (self.group_size, self.entry))
         failed, removed = self.failed[:, columns], self.removed[:, columns]
         timed = self.retimed(lambda times: times[:, columns])
-        return replace(timed, failed=failed, removed=removed, group_size=size, entry=entry)
+        cause = self.cause[:, columns] if np.ndim(self.cause) else 0
+        return replace(
+            timed, failed=failed, removed=removed, group_size=size, entry=entry, cause=cause
+        )
 
     def padded(self, width: int) -> Runs:
         """One test, with exactly this many events."""
@@ -77,7 +88,23 @@ class Runs:
             return self if self.width == width else self.events(slice(width))
         more = ((0, 0), (0, width - self.width))
         timed = self.retimed(lambda times: np.pad(times, more, "edge"))
-        return replace(timed, failed=np.pad(self.failed, more), removed=np.pad(self.removed, more))
+        failed, removed = np.pad(self.failed, more), np.pad(self.removed, more)
+        cause = np.pad(self.cause, more) if np.ndim(self.cause) else 0
+        return replace(timed, failed=failed, removed=removed, cause=cause)
+
+    @np.errstate(all="ignore")
+    def with_causes(self, lifetime: Law, rng: np.random.Generator, at: Array = None) -> Runs:
+        """With a cause for each failure, drawn in proportion to the causes' hazards at its time.
+
+        The lifetime broadcasts against the events. ``at`` has the times, if they were not seen.
+        """
+        if not (causes := lifetime.causes):
+            return self
+        logs = lifetime.log_densities(self.times if at is None else at, causes)
+        logs = np.clip(np.nan_to_num(np.broadcast_arrays(*logs), nan=-np.inf), -1e300, 1e300)
+        shares = np.cumsum(np.exp(logs - logs.max(0)), 0)
+        chosen = (shares < rng.random(self.times.shape) * shares[-1]).sum(0)
+        return replace(self, cause=self.failed * (1 << chosen), causes=causes)
 
     def retimed(self, change: Callable[[np.ndarray], np.ndarray]) -> Runs:
         """With a function applied to the times, and to the upper ends."""
@@ -92,6 +119,12 @@ class Runs:
     def failure_times(self) -> np.ndarray:
         """In order, padded with NaN. A failure between inspections is at the one that found it."""
         return np.sort(np.where(self.failed, self.upper, np.nan), 1)[:, : self.failed.sum(1).max()]
+
+    def failure_causes(self) -> np.ndarray:
+        """The same failures' causes, numbered from 1; 0 where that is masked, or there is none."""
+        order = np.argsort(np.where(self.failed, self.upper, np.nan), 1, kind="stable")
+        causes = np.take_along_axis(numbered(self.cause * self.failed), order, 1)
+        return causes[:, : self.failed.sum(1).max()]
 
     def stages(self, design: Schedule) -> Stages:
         """One test, as a rule's likelihood sees it."""
@@ -110,9 +143,9 @@ def _joined(parts: Sequence[Runs], axis: int) -> Runs:
 
     times = join("times")
     upper = times if all(part.upper is part.times for part in parts) else join("upper")
-    return replace(
-        parts[0], times=times, upper=upper, failed=join("failed"), removed=join("removed")
-    )
+    counts: dict[str, Any] = {name: join(name) for name in ("failed", "removed")}
+    counts["cause"] = join("cause") if np.ndim(parts[0].cause) else 0
+    return replace(parts[0], times=times, upper=upper, **counts)
 
 
 class Endless(ModelError):
@@ -123,8 +156,8 @@ def require_finite(times: np.ndarray) -> None:
     """Refuse a simulated test that never ends."""
     if not np.isfinite(times).all():
         raise Endless(
-            "a simulated time is infinite: the lifetime's tail is too heavy. "
-            "Narrow the priors, or give the design a time_limit."
+            "a simulated time is infinite: too few of the units ever fail, or the lifetime's tail "
+            "is too heavy. Give the design a time_limit, or narrow the priors."
         )
 
 

@@ -3,6 +3,7 @@
     H(t_i) = H(t_{i−1}) + E_i / γ_i        with E_i independent Exp(1), and γ_i units at risk
     R_i    ~ rule(the test so far)         for i < m; R_m is the rest
 
+If the lifetime has causes, each failure's is then drawn in proportion to their hazards at t_i.
 The lifetime and the design's rule are bound to numbers, or to one value for each test.
 """
 
@@ -41,7 +42,16 @@ def sample_tests(
 ) -> Runs:
     """Simulate tests of units with this lifetime. Each repeats the ``past``, and goes on."""
     if design.certain_scheme and not past:
-        return _sample_fixed(lifetime, design, rng, size)
+        tests = _sample_fixed(lifetime, design, rng, size)
+    else:
+        stream = _failures(lifetime, design.group_size, rng, size, past)
+        tests = run(stream, design, rng, size, past.removed if past else ())
+    return tests.with_causes(lifetime.select(np.s_[:, None]), rng)
+
+
+def _failures(
+    lifetime: Law, group: int, rng: np.random.Generator, size: int, past: Past | None
+) -> Stream:
     hazard, seen = (
         (lifetime.cumulative_hazard(past.now), iter(past.times)) if past else (0, iter(()))
     )
@@ -50,11 +60,11 @@ def sample_tests(
         nonlocal hazard
         if (time := next(seen, None)) is not None:
             return np.full(size, time)
-        hazard = hazard + rng.standard_exponential(size) / (at_risk * float(design.group_size))
+        hazard = hazard + rng.standard_exponential(size) / (at_risk * float(group))
         times = lifetime.time_at(hazard)
         return np.maximum(times, past.now) if past else times
 
-    return run(next_failure, design, rng, size, past.removed if past else ())
+    return next_failure
 
 
 @np.errstate(all="ignore")

@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from progbayes.core import limits
+from progbayes.core.errors import ModelError
 from progbayes.core.priors.record import Prior, Record
 from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment, OneTest
+from progbayes.joint.simulation.masking import UNMASKED, Masking
 from progbayes.joint.simulation.runs import Runs
 from progbayes.records.records import Records
 
@@ -33,17 +35,20 @@ class Simulator:
     records: Records | None = None
     slots: Experiment | None = None
     """The experiment, if it is more than one test of like units."""
+    masking: Masking = UNMASKED
+    """How the causes of one test of like units are masked."""
 
     @classmethod
     def like(cls, likelihood: Likelihood) -> Simulator:
         """Of data like these. The free parameters are still to be given values."""
         if likelihood.is_plain:
-            return cls(Joint(likelihood.model.lifetime, likelihood.ran), {}, likelihood.records)
+            model, records = Joint(likelihood.model.lifetime, likelihood.ran), likelihood.records
+            return cls(model, {}, records, masking=Masking.of(records))
         return cls(likelihood.model, {}, likelihood.records, Experiment.like(likelihood))
 
     @cached_property
     def experiment(self) -> Experiment:
-        return self.slots or OneTest.of(self.model, self.records)
+        return self.slots or OneTest.of(self.model, self.records, self.masking)
 
     @property
     def design(self) -> Schedule | None:
@@ -78,6 +83,10 @@ class Simulator:
         for name, prior in self.model.given().items():
             if isinstance(prior, Prior) and name not in values:
                 values[name] = prior.draw(rng, size)
+        if not np.all(self.model.lifetime.family().bind(values).is_possible()):
+            raise ModelError(
+                "the priors allow a mixture's weights to add up to more than 1. Narrow them."
+            )
         return values
 
     def drawn(self, names: Iterable[str], size: int) -> Simulator:

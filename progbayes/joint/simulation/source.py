@@ -10,6 +10,7 @@ import numpy as np
 
 from progbayes.core.errors import FitError, ModelError, listing
 from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.formulas.profiles import Profile
 from progbayes.core.formulas.terms import level_name
 from progbayes.core.jet import Array
 from progbayes.designs.conform import design_for
@@ -24,12 +25,14 @@ from progbayes.joint.model import (
 from progbayes.joint.observe import Likelihood, refuse_variables
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import (
     Conditions,
     even_noise,
     refuse_unread,
     with_known_effects,
 )
+from progbayes.lifetimes.regression.placed import Placed
 from progbayes.removals.protocol import Rule
 
 _PRIOR_DRAWS = 8192
@@ -63,10 +66,13 @@ def simulator_of(
     if len(stated) > 1:
         raise ModelError("give each covariate one value here; pb.sensitivity takes lists.")
     fixed = {name: column.iloc[0] for name, column in stated.table.items() if column.notna().all()}
+    is_use = isinstance(design, Schedule) and not is_own and _has_profile(design)
     if isinstance(design, Schedule):
         if not lifetime.formulas():
             return _valued(source, Joint(lifetime, design))
-        designs: Any = {None: _placed(design, fixed, may_move=is_own)}
+        # A design that states a profile runs at it, and ``at`` is then the conditions of use.
+        own = {k: x for k, x in fixed.items() if not (is_use and find_column(k, design.covariates))}
+        designs: Any = {None: _placed(design, own, may_move=is_own)}
     elif several:
         designs = {label: _placed(one, fixed, may_move=False) for label, one in design.items()}
     else:
@@ -75,11 +81,21 @@ def simulator_of(
         )
     known = source._values() if isinstance(source, Source) else {}
     experiment = Experiment.planned(designs, with_known_effects(lifetime, known))
-    lifetime = experiment.conditions.lifetime
-    if isinstance(design, Schedule):
-        simulator = _valued(source, Joint(lifetime, designs[None]))
-        return at_conditions(simulator, experiment.conditions, 0)
-    return replace(_valued(source, Joint(lifetime, designs)), slots=experiment)
+    conditions, lifetime = experiment.conditions, experiment.conditions.lifetime
+    simulator = _valued(source, Joint(lifetime, designs.get(None, designs)))
+    # Under a profile one test estimates the coefficients, so its replicates are a regression's.
+    if not isinstance(design, Schedule) or (several and conditions.history):
+        return replace(simulator, slots=experiment)
+    use = _updated(conditions.stated_values(), fixed) if is_use and fixed else None
+    return at_conditions(simulator, conditions, 0, use)
+
+
+def _has_profile(design: Schedule) -> bool:
+    return any(isinstance(values[0], Profile) for _, values in design.planned)
+
+
+def _updated(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(values) | {find_column(k, values) or k: x for k, x in changes.items()}
 
 
 def _placed(design: Schedule, at: Mapping[str, Any], may_move: bool) -> Schedule:
@@ -100,12 +116,20 @@ def _placed(design: Schedule, at: Mapping[str, Any], may_move: bool) -> Schedule
 def replicates(source: Source) -> Simulator:
     """Data like those of a result, which need no design."""
     like = Simulator.like(source._likelihood)
-    return replace(_valued(source, like.model), slots=like.slots)
+    return replace(_valued(source, like.model), slots=like.slots, masking=like.masking)
 
 
-def at_conditions(simulator: Simulator, conditions: Conditions, row: int) -> Simulator:
-    """A regression's simulator, as that of an ordinary lifetime."""
+def at_conditions(
+    simulator: Simulator, conditions: Conditions, row: int, use: Mapping[str, Any] | None = None
+) -> Simulator:
+    """A regression's simulator, as that of an ordinary lifetime.
+
+    Under a stress that changes, it keeps its coefficients, and the conditions of ``use``.
+    """
     lifetime = simulator.model.lifetime
+    if conditions.history:
+        placed = Placed.of(lifetime.owner, conditions.stated_values(row), use)
+        return replace(simulator, model=Joint(Law(placed), simulator.model.design), slots=None)
     coefficients = [name for name in lifetime.free() if name not in lifetime.family().parameters]
     size = len(next(iter(simulator.draws.values()))) if simulator.draws else _PRIOR_DRAWS
     simulator = simulator.drawn(coefficients, size)
@@ -178,6 +202,10 @@ def _design_if_any(source: Any, given: Any) -> Tests | None:
     if likelihood := source._likelihood if isinstance(source, Source) else None:
         is_alike = likelihood.conditions.are_alike(np.arange(len(likelihood.records)))
         ran = likelihood.ran if is_alike else None
+        if ran and likelihood.conditions.history:
+            ran = ran.with_covariates(
+                _updated(ran.covariates, likelihood.conditions.stated_values())
+            )
     if design is None:
         return None if isinstance(ran, Rule) else ran
     if not isinstance(ran, Schedule):

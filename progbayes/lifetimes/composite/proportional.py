@@ -1,6 +1,5 @@
 """Proportional hazards over any baseline."""
 
-import re
 from collections.abc import Collection, Mapping
 from typing import Self
 
@@ -14,7 +13,9 @@ from progbayes.core.parameters.declarations import Positive
 from progbayes.core.parameters.domain import Given
 from progbayes.core.parameters.parametric import under
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.composite.base import subscripted
 from progbayes.lifetimes.traits import Gradients
+from progbayes.records.causes import Causes
 from progbayes.records.observations import Observations
 
 
@@ -45,7 +46,7 @@ class ProportionalHazards(Lifetime):
 
     def _settled(self, formulas: Mapping[str, Formula]) -> Self:
         """A free factor of the baseline's hazard is the intercept of a formula on the ratio."""
-        life = self._bind(formulas)
+        life = self._bind(formulas)._with_parts(lambda _, part: part._settled({}))
         has_free_factor = life.baseline._hazard_factor in life.baseline._family()._free()
         if isinstance(life.ratio, Formula) and has_free_factor:
             return life._bind({"ratio": life.ratio.without_intercept()})
@@ -69,16 +70,32 @@ class ProportionalHazards(Lifetime):
 
     def _equations(self) -> tuple[str, ...]:
         own = ("S(t) = S[0](t) ** ratio", "f(t) = ratio * f[0](t) * S[0](t) ** (ratio - 1)")
-        functions = re.compile(r"\b([Sf](?=[(\[])|dS\b)")
-        return *own, *(functions.sub(r"\1[0]", x) for x in self.baseline._equations())
+        return *own, *subscripted(self.baseline, 0)
+
+    @property
+    def _causes(self) -> Causes:
+        return self.baseline._causes
+
+    @property
+    def _adds_hazards(self) -> bool:
+        return self.baseline._adds_hazards
+
+    def _log_densities(self, t: Array, causes: Causes) -> list[Array]:
+        factor = math.log(self.ratio) + (self.ratio - 1.0) * self.baseline._log_survival(t)
+        return [x + factor for x in self.baseline._log_densities(t, causes)]
+
+    def _total_hazard(self) -> Array:
+        return self.ratio * self.baseline._total_hazard()
 
     def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         return self.baseline._time_at(cumulative_hazard / self.ratio)
 
     def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
+        if self.baseline._parts():
+            return super()._gradients(log_hazard, t)
         own = log_hazard - np.log(self.ratio)
         t = self.baseline._time_at(np.exp(own)) if t is None else t
-        *inner, lost = self.baseline._gradients(own, t)
+        *inner, lost, _ = self.baseline._gradients(own, t)
         hazard, time = (
             {f"baseline.{name}": np.sqrt(self.ratio) * slope for name, slope in part.items()}
             for part in inner

@@ -62,7 +62,7 @@ class Weibull3(Lifetime):
 
     def _gradients(self, log_hazard: np.ndarray, t: np.ndarray | None) -> Gradients:
         # In logarithms, because much information lies too near the threshold for t to resolve.
-        hazard, time, _ = Weibull._gradients(self, log_hazard, t)  # type: ignore[arg-type]
+        hazard, time, *_ = Weibull._gradients(self, log_hazard, t)  # type: ignore[arg-type]
         log_age = np.log(self.scale) + log_hazard / self.shape
         log_time = np.where(
             self.threshold >= 0,

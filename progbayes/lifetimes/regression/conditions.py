@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,8 @@ from progbayes.core.formulas.covariates import Covariates
 from progbayes.core.jet import Array
 from progbayes.core.parameters.parametric import under
 from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.history import History
+from progbayes.records.observations import Events, Observations
 from progbayes.records.records import Records
 
 Noise: TypeAlias = Callable[[str], Array]
@@ -34,6 +37,8 @@ class Conditions:
     matrices: Mapping[str, np.ndarray]
     new: Mapping[tuple[str, str, str], np.ndarray]
     """By parameter, group and level, the rows that belong to a group with no known effect."""
+    history: History | None = None
+    """If a covariate changes in time. The atoms that read it are then 1 in the matrices."""
 
     @classmethod
     def of(cls, lifetime: Law, covariates: Covariates, keep: bool = False) -> Conditions:
@@ -46,7 +51,8 @@ class Conditions:
                 unknown = np.setdiff1d(members, formula.group_levels(group)).tolist()
                 new |= {(name, group, level): members == level for level in unknown}
         matrices = {name: formula.matrix(covariates) for name, formula in formulas.items()}
-        return cls(Law(lifetime.owner._settled(formulas)), covariates, matrices, new)
+        lifetime = Law(lifetime.owner._settled(formulas))
+        return cls(lifetime, covariates, matrices, new, History.of(lifetime, covariates))
 
     @classmethod
     def none(cls, lifetime: Law) -> Conditions:
@@ -56,6 +62,7 @@ class Conditions:
     @classmethod
     def of_records(cls, lifetime: Law, records: Records, keep: bool = False) -> Conditions:
         """At the rows of data. The tests' labels are a column, ``test`` or as the file has it."""
+        lifetime = lifetime.with_causes(records.causes)
         if not lifetime.formulas():
             return cls.none(lifetime)
         header = getattr(records.origin, "headers", {}).get("test", "test")
@@ -81,9 +88,43 @@ class Conditions:
     def matrices_at(self, rows: Array) -> dict[str, np.ndarray]:
         return {name: matrix[rows] for name, matrix in self.matrices.items()}
 
+    def observations(self, events: Events, rows: Array = None) -> Observations:
+        """Events as the likelihood sees them. Each is at one of these rows, or else its own."""
+        matrices = self.matrices if rows is None else self.matrices_at(rows)
+        places = self.history and self.first_alike[slice(None) if rows is None else rows]
+        return Observations.of(events, matrices, bool(self.lifetime.causes), places)
+
+    @property
+    def keys(self) -> list[np.ndarray]:
+        """Arrays by row, which are all equal for two rows if their units have one lifetime."""
+        return [*self.matrices.values(), *([self.history.course] if self.history else [])]
+
+    def cells(self, tests: np.ndarray) -> np.ndarray:
+        """A number for each row, shared by those of one test whose units have one lifetime."""
+        table = pd.DataFrame(np.column_stack([tests, *self.keys]))
+        return pd.factorize(pd.util.hash_pandas_object(table, index=False))[0]
+
+    @cached_property
+    def first_alike(self) -> np.ndarray:
+        """For each row, the first whose units have the same lifetime."""
+        cells = self.cells(np.zeros(len(self)))
+        return np.unique(cells, return_index=True)[1][cells]
+
+    def stated_values(self, row: int = 0) -> dict[str, Any]:
+        """The covariates of one row that the formulas read."""
+        table = self.covariates.table[_read(self.lifetime, self.covariates)]
+        return {name: column.tolist()[row] for name, column in table.items()}
+
+    def frozen(self, rows: np.ndarray, times: np.ndarray) -> Conditions:
+        """Some rows, with any stress that changes held at its value at these times."""
+        table = self.covariates.table.take(rows).reset_index(drop=True)
+        covariates = replace(self.covariates, table=table).at_times(np.maximum(times, 1e-9))
+        matrices = {k: x.matrix(covariates) for k, x in self.lifetime.formulas().items()}
+        return Conditions(self.lifetime, covariates, matrices, {})
+
     def are_alike(self, rows: np.ndarray) -> bool:
         """Whether the units of these rows have one lifetime."""
-        return all((matrix[rows] == matrix[rows[0]]).all() for matrix in self.matrices.values())
+        return all((key[rows] == key[rows[0]]).all() for key in self.keys)
 
     def only_one(self) -> Conditions:
         """These conditions, which must be a single row."""
@@ -94,11 +135,16 @@ class Conditions:
     @np.errstate(all="ignore")
     def bind(self, bound: Law, rows: Array, noise: Noise | None = None) -> Law:
         """The lifetime at these rows, which broadcast against its bound parameters."""
-        values, given = {}, bound.given()
+        values, given, wraps = {}, bound.given(), {}
         for name, formula in self.lifetime.formulas().items():
             matrix, line = self.matrices[name][rows], np.zeros(np.shape(rows))
-            for j in np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist():
-                line = line + given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
+            changing = self.history.atoms.get(name, {}) if self.history else {}
+            used = np.flatnonzero(matrix.reshape(-1, matrix.shape[-1]).any(0)).tolist()
+            terms = {
+                j: given[f"{name}[{formula.linear[j]}]"] * matrix[..., j]
+                for j in (*used, *changing)
+            }
+            line = sum((x for j, x in terms.items() if j not in changing), line)
             for (owner, group, level), members in self.new.items():
                 if owner != name:
                     continue
@@ -110,7 +156,21 @@ class Conditions:
                 spread = given[f"{name}[sd({group})]"]
                 line = line + spread * noise(f"{name}[{group}[{level}]]") * members[rows]
             values[name] = formula.parent.link.from_line(line)
-        return bound.bind(values)
+            if changing:
+                wraps[name] = partial(self._exposed, name, rows, line, [terms[j] for j in changing])
+        lifetime = bound.bind(values)
+        for name, wrap in wraps.items():
+            lifetime = lifetime.rewrapped(name, wrap)
+        return lifetime
+
+    def _exposed(
+        self, name: str, rows: Array, offset: Array, slopes: list[Array], family: Law, scale: str
+    ) -> Any:
+        from progbayes.lifetimes.regression.exposed import Exposed
+
+        assert self.history
+        course = self.history.course[rows] if len(self.history.starts) > 1 else 0.0
+        return Exposed(family, scale, self.history, name, course, offset, slopes)
 
 
 def with_known_effects(lifetime: Law, known: Collection[str]) -> Law:

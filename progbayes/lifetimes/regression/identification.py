@@ -8,6 +8,7 @@ from progbayes.core.errors import listing
 from progbayes.core.formulas.formula import INTERCEPT, Formula
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
+from progbayes.records.blocks import event_of
 from progbayes.records.observations import Observations
 
 
@@ -53,16 +54,17 @@ def why_separated(lifetime: Law, conditions: Conditions, data: Observations) -> 
             transform = np.c_[transform, np.eye(len(transform))[:, -1]]
         # Orthonormal combinations of the centred columns keep the digits.
         axes, triangle = np.linalg.qr(transform)
-        if "failed" in data.blocks:
-            columns = data.blocks["failed"].bases[name] @ axes
+        blocks = lifetime.seen_by(name, data).blocks
+        if exact := [x.bases[name] for kind, x in blocks.items() if event_of(kind) == "failed"]:
+            columns = np.concatenate(exact) @ axes
             if _has_full_rank(columns.T @ columns):
                 continue
         held, signed = [np.zeros((1, axes.shape[1]))], []
-        for kind, block in data.blocks.items():
+        for kind, block in blocks.items():
             if kind == "entered":  # each of these units has a row of another kind
                 continue
             columns = block.bases[name] @ axes
-            is_open = (kind == "survived") | ((kind == "between") & (block.time == 0))
+            is_open = (kind == "survived") | ((event_of(kind) == "between") & (block.time == 0))
             held.append(columns[~is_open])
             signed.append(columns[is_open] * (1 if kind == "survived" else -1))
         null = _null_directions(np.concatenate(held))
@@ -110,6 +112,11 @@ def _describe(name: str, formula: Formula, conditions: Conditions, direction: np
         f"{fault} {place}, so {listing(names)} can grow without bound (separation). Simplify the "
         "formula, or use pb.sample"
     )
+
+
+def is_collinear(matrix: np.ndarray) -> bool:
+    """Whether some combination of the columns is 0 in every row."""
+    return len(matrix) < matrix.shape[1] or bool(len(_null_space(matrix)))
 
 
 def _has_full_rank(gram: np.ndarray) -> bool:

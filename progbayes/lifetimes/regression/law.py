@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.lifetimes.regression.geometry import Geometry
 from progbayes.lifetimes.support import support_ends
 from progbayes.lifetimes.traits import Traits
-from progbayes.records.observations import Block, Observations
+from progbayes.records.blocks import Block
+from progbayes.records.observations import Observations
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +44,7 @@ class Regression(Law):
         return Traits()
 
     def bind(self, values: Mapping[str, Array]) -> Regression:
-        return Regression(self.lifetime.bind(values).owner, self.conditions)
+        return type(self)(self.lifetime.bind(values).owner, self.conditions)
 
     def coefficients(self) -> dict[str, list[Array]]:
         """Each formula's coefficients, in the order of its matrix's columns."""
@@ -61,11 +63,11 @@ class Regression(Law):
         return self.lifetime.bind(values)
 
     def shortcuts(self, data: Observations) -> Shortcuts:
-        return _RegressionShortcuts(self.owner, data, self.conditions)
+        return RegressionShortcuts(self.owner, data, self.conditions)
 
 
 @dataclass(frozen=True)
-class _RegressionShortcuts(Shortcuts):
+class RegressionShortcuts(Shortcuts):
     """The family's own, spread over the formulas' coefficients."""
 
     conditions: Conditions
@@ -73,6 +75,23 @@ class _RegressionShortcuts(Shortcuts):
     @property
     def lifetime(self) -> Law:
         return Law(self.owner)
+
+    @property
+    def is_composite(self) -> bool:
+        return self.lifetime.is_composite
+
+    @property
+    def columns(self) -> Observations:
+        """Rows whose bases show the centres, sizes and angles of the formulas' columns."""
+        return self.data
+
+    def at(self, values: Mapping[str, Array]) -> Shortcuts:
+        """At the first row's conditions, as if all units were there."""
+        life = self.conditions.bind(self.lifetime.bind(values), 0)
+        return life.shortcuts(self.data.as_like_exact_lives())
+
+    def doubts(self, estimates: Mapping[str, float]) -> list[str]:
+        return super().doubts(estimates) if self.is_composite else []
 
     def verify(self) -> None:
         """The family's formulas were tried when the model was made."""
@@ -88,7 +107,10 @@ class _RegressionShortcuts(Shortcuts):
     def default_priors(self) -> dict[str, Prior]:
         priors = self.lifetime.family().shortcuts(self.data).default_priors()
         for name, formula in self.lifetime.formulas().items():
-            centre, width = map(float, formula.parent.typical(float(self.data.reference)))
+            centre, width = (
+                self._centre(name),
+                float(formula.parent.typical(self.data.reference)[1]),
+            )
             priors |= self._fixed_priors(name, formula, centre, width)
             priors |= self._group_priors(name, formula, width)
         return priors
@@ -101,7 +123,7 @@ class _RegressionShortcuts(Shortcuts):
         is_in_time = formula.parent.link == Link() and unit in ("time", "1/time")
         sd = 2.5 * width if is_in_time else 4.0 if unit else 2.0
         names, given = [f"{name}[{label}]" for label in formula.columns], self.lifetime.given()
-        *rows, means = self.data.transforms[name]
+        *rows, means = self.columns.transforms[name]
         spreads = [row[j] or abs(means[j]) or 1.0 for j, row in enumerate(rows)]
         priors: dict[str, Prior] = {
             key: Record("Normal", (0.0, sd / float(spread)))
@@ -132,20 +154,33 @@ class _RegressionShortcuts(Shortcuts):
 
     def _level(self, name: str, line: float) -> dict[str, float]:
         """A formula's free coefficients that bring its predictor nearest to this value."""
-        return Geometry.of(name, self.lifetime.formulas()[name], self.data).level(line)
+        return Geometry.of(name, self.lifetime.formulas()[name], self.columns).level(line)
 
     def centres(self) -> dict[str, float]:
-        centres: dict[str, float] = {}
-        for name, formula in self.lifetime.formulas().items():
-            centres |= self._level(name, float(formula.parent.typical(self.data.reference)[0]))
+        centres = dict(self._own_centres)
+        for name in self.lifetime.formulas():
+            centres |= self._level(name, self._centre(name))
         return centres
+
+    @cached_property
+    def _own_centres(self) -> dict[str, float]:
+        """Those of a lifetime that has parts, as if the covariates had no effect."""
+        family = self.lifetime.family()
+        return (
+            family.shortcuts(self.data.as_like_exact_lives()).centres() if self.is_composite else {}
+        )
+
+    def _centre(self, name: str) -> float:
+        """A likely value of a formula's predictor."""
+        typical = self.lifetime.formulas()[name].parent.typical(self.data.reference)[0]
+        return float(self._own_centres.get(name, typical))
 
     def axes(self) -> dict[str, dict[str, float]]:
         """Axes along which the predictor's columns are orthonormal."""
         axes: dict[str, dict[str, float]] = {}
         for name, formula in self.lifetime.formulas().items():
             width = float(formula.parent.typical(self.data.reference)[1])
-            axes |= Geometry.of(name, formula, self.data).axes(width)
+            axes |= Geometry.of(name, formula, self.columns).axes(width)
             effects = (f"{name}[{label}]" for label in formula.linear[len(formula.columns) :])
             axes |= {k: {k: width} for k in effects}
         return axes
@@ -167,7 +202,7 @@ class _RegressionShortcuts(Shortcuts):
         for name, formula in self.lifetime.formulas().items():
             if name in values:
                 line = formula.parent.link.to_line(values.pop(name))
-                if np.isfinite(line):
+                if np.isfinite(line := np.mean(line)):  # a batch shares one start
                     values |= self._level(name, float(line))
         return values
 
@@ -180,10 +215,12 @@ class _RegressionShortcuts(Shortcuts):
             if not isinstance(x.given().get(INTERCEPT, 0.0), type(None) | Prior)
         }
         return (
-            family.bind(absorbed).shortcuts(self.data).why_uninformed()
-            or identification.why_collinear(self.lifetime, self.conditions, self.data)
-            or identification.why_separated(self.lifetime, self.conditions, self.data)
+            family.bind(absorbed).shortcuts(self.data).why_uninformed() or self._why_unidentified()
         )
+
+    def _why_unidentified(self) -> str | None:
+        asked = self.lifetime, self.conditions, self.data
+        return identification.why_collinear(*asked) or identification.why_separated(*asked)
 
     def why_no_maximum(self) -> str | None:
         formulas = self.lifetime.formulas()
@@ -192,7 +229,8 @@ class _RegressionShortcuts(Shortcuts):
                 f"the formula for {moved[0]} moves an end of the support, and the likelihood rises "
                 "until that end meets an observed time. Put the formula on another parameter"
             )
-        return None
+        family = self.lifetime.family()
+        return family.shortcuts(self.data).why_no_maximum() if self.is_composite else None
 
 
 def stacked(values: list[Array]) -> Array:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, silenced, warn
+from progbayes.core.formulas.covariates import in_words
 from progbayes.inference.intervals.choice import choose
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
@@ -38,7 +39,7 @@ class Curve(NamedTuple):
 
     @property
     def name(self) -> str:
-        return conditions.in_words(self.at or {})
+        return in_words(self.at or {})
 
 
 class Seen(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from progbayes.core.errors import ModelError, listing
-from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.formulas.covariates import Covariates, find_column, in_words
 from progbayes.inference.results.result import At, Result
 from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.source import model_of
@@ -100,7 +100,7 @@ def life_stress(
         legend += [(line, "Stated condition") for line in lines[:1]]
         title = name if term == name else f"{name}, spaced as {term}"
     if held:
-        others = f"Lives and {'converted ' * is_pooled}data at {conditions.in_words(held)}"
+        others = f"Lives and {'converted ' * is_pooled}data at {in_words(held)}"
         note = ". ".join(filter(None, [others, note]))
     return canvas.finish(
         ax, title, canvas.in_units("Time", result.data), legend, note=note, below=True

@@ -9,7 +9,7 @@ import pandas as pd
 
 from progbayes.core.arguments import one_of
 from progbayes.core.errors import ModelError
-from progbayes.output.conditions import in_words
+from progbayes.core.formulas.covariates import in_words
 from progbayes.output.plots import canvas
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from progbayes.core.errors import ModelError
+from progbayes.core.formulas.covariates import in_words
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of
@@ -48,7 +49,7 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
     lanes = {str(label): test for label, test in records.tests.items()}
     if len(lanes) == 1 and isinstance(source, Result):
         lanes = {
-            conditions.in_words(one): records.take(conditions.rows_at(source, one))
+            in_words(one): records.take(conditions.rows_at(source, one))
             for one in conditions.tested(source) or [{}]
         }
     ax, end = canvas.axes(ax), data.upper.max() or 1.0

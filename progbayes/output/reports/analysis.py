@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.core.formulas.covariates import find_column
+from progbayes.core.formulas.covariates import find_column, in_words
 from progbayes.core.text.display import Table
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
@@ -92,7 +92,7 @@ def _joined(tables: list[tuple[dict[str, Any], Table]]) -> Table:
     if len(tables) == 1:
         return tables[0][1]
     frame, (_, _, notes, digits) = pd.concat([x for _, x in tables]), tables[0][1]._frame
-    frame.index = [f"{conditions.in_words(at)}: {x}" for at, table in tables for x in table.index]
+    frame.index = [f"{in_words(at)}: {x}" for at, table in tables for x in table.index]
     return Table.of(frame, "Life at each condition, with 95% intervals", notes=notes, digits=digits)
 
 

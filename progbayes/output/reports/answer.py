@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import counted, listing
-from progbayes.core.formulas.covariates import Covariates, find_column
+from progbayes.core.formulas.covariates import Covariates, find_column, in_words
 from progbayes.core.parameters.links import Link
 from progbayes.core.text.display import Table
 from progbayes.inference.checks.check import Check
@@ -34,7 +34,7 @@ def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]
     sure = "confidence" if isinstance(result, Fit) else "probability"
     unit = records_of(result.data).origin.unit
     if len(lives) > 1:
-        rows = [(conditions.in_words(at), table.loc["B10 life"]) for at, table in lives]
+        rows = [(in_words(at), table.loc["B10 life"]) for at, table in lives]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])
         ends = [f"{rounded(row['estimate'])} at {at}" for at, row in (ordered[0], ordered[-1])]
         section.add(
@@ -46,7 +46,7 @@ def state_lives(section: Section, result: Result, lives: list[tuple[dict, Table]
     else:
         ((at, table),) = lives
         estimate, lower, upper = table.loc["B10 life"]
-        start = f"At {conditions.in_words(at)}, 10%" if at else "10%"
+        start = f"At {in_words(at)}, 10%" if at else "10%"
         time = rounded(estimate, upper - lower)
         time = f"{time} {unit}" if unit.isalpha() else f"time {time}"
         text = f"{start} of units are expected to fail by {time}."

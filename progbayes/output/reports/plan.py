@@ -11,6 +11,7 @@ import pandas as pd
 
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
+from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Table
 from progbayes.designs.schedule import schedule_of
 from progbayes.inference.plausible import Plausible, with_error
@@ -18,7 +19,6 @@ from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import model_of, simulator_of
 from progbayes.output import plots
-from progbayes.output.conditions import in_words
 from progbayes.output.reports.data import describe_data
 from progbayes.output.reports.page import Page, Request, Section, rounded
 from progbayes.output.reports.rerun import add_result

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import datetime
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError
+from progbayes.core.formulas.profiles import Profile
 from progbayes.data.lifedata import LifeData, life_data
+from progbayes.joint.codec import Decoder, encode
 from progbayes.output.saving.container import Arrays
 from progbayes.records import columns
 from progbayes.records.columns import Origin
@@ -40,6 +43,9 @@ def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
         plain["group_sizes"], arrays.format = arrays.put(sizes), 2
     if data.late_units:
         plain["entry"], arrays.format = arrays.put(data.entry), 2
+    if data.causes:
+        plain |= {"cause": arrays.put(data.cause + 0 * data.failed), "causes": list(data.causes)}
+        arrays.format = 2
     return plain | ({"quiet": list(data.quiet)} if data.quiet else {})
 
 
@@ -59,6 +65,9 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     records = Records(
         times, upper, failed, removed, sizes, labels, table, origin, rows, quiet=quiet
     )
+    if causes := tuple(map(str, plain.get("causes", ()))):
+        cause = arrays.get(plain["cause"]).astype(np.int64).reshape(len(times))
+        records = replace(records, cause=cause, causes=causes)
     return life_data(records.entering(columns.entry(entry, Origin(), len(times)), Origin()))
 
 
@@ -103,18 +112,24 @@ def _decode_column(plain: dict[str, Any], arrays: Arrays) -> pd.Series:
     if "levels" in plain:
         levels = pd.Index(_decode_column(plain["levels"], arrays))
         return pd.Series(pd.Categorical.from_codes(codes, levels, plain["ordered"]))
-    distinct = [
-        _MOMENTS[x[0]].fromisoformat(x[1]) if isinstance(x, list) else x for x in plain["distinct"]
-    ]
+    distinct = list(map(_decode_cell, plain["distinct"]))
     column = pd.Series(np.array([*distinct, np.nan], dtype=object)[codes], dtype=object)
     # Text is whatever this version of pandas makes of it.
     return column.infer_objects() if plain["dtype"] == "str" else column.astype(plain["dtype"])
+
+
+def _decode_cell(plain: Any) -> Any:
+    if isinstance(plain, list):
+        return _MOMENTS[plain[0]].fromisoformat(plain[1])
+    return Decoder()(plain)
 
 
 def _encode_cell(name: Any, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str | int | float):
         return value
+    if isinstance(value, Profile):
+        return encode(value)
     for word, kind in _MOMENTS.items():
         if isinstance(value, kind):
             return [word, value.isoformat()]

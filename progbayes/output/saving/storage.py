@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -36,6 +37,9 @@ Saved = tuple[dict[str, Any], dict[str, Any]]
 
 _DERIVED, _MOST_DERIVED_BYTES = ("log_likelihood", "posterior_predictive"), 4_000_000
 """These groups are left out of a file if they are larger than this, and rebuilt on loading."""
+_OF_FORMAT_2 = re.compile(
+    r'"LinkedNormal"|"is": "profile"|"class": "(CompetingRisks|Defective|Mixture)"'
+)
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -53,7 +57,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
             require_destination(path, result)
             arrays = Arrays()
             description, groups = write(result, arrays)
-            if '"LinkedNormal"' in json.dumps(description):
+            if _OF_FORMAT_2.search(json.dumps(description)):
                 arrays.format = 2
             container.write(path, description | {"kind": name}, arrays, groups)
             return

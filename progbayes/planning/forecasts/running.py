@@ -21,6 +21,8 @@ from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.sampler import Past, sample_tests
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.placed import Placed
 from progbayes.planning.information.fisher import Estimation, NoInformation
 from progbayes.removals.stage import Stages
 
@@ -74,6 +76,15 @@ class Running:
         _check_past(result, design, times, past, removed[len(past) :])
         return cls(result, design, Past(times.tolist(), past.tolist(), now), withdrawn)
 
+    @property
+    def lifetime(self) -> Law:
+        """That of the units on test. A regression's is at their conditions."""
+        likelihood = likelihood_of(self.result)
+        lifetime, conditions = likelihood.model.lifetime, likelihood.conditions
+        return (
+            Law(Placed.of(lifetime.owner, conditions.stated_values())) if conditions else lifetime
+        )
+
     def forecast(
         self,
         values: dict[str, np.ndarray],
@@ -83,8 +94,7 @@ class Running:
         rng: np.random.Generator,
     ) -> dict[str, Table | None]:
         """The tables ``upcoming``, ``end`` and ``precision``."""
-        model, seen = model_of(self.result), len(self.past.times)
-        lifetime = model.lifetime.bind(dict.fromkeys(values))
+        lifetime, seen = self.lifetime.bind(dict.fromkeys(values)), len(self.past.times)
         simulator = Simulator(Joint(lifetime, self.design), values)
         count = int(np.clip(4_000_000 // simulator.experiment.cells, 1000, 10 * size))
         tests = self._go_on(simulator, rng, count)
@@ -123,7 +133,7 @@ class Running:
         if not names:
             return None
         centre, covariance = _normal_approximation(result, list(names), values)
-        lifetime = model_of(result).lifetime.bind(dict(zip(names, centre.tolist(), strict=True)))
+        lifetime = self.lifetime.bind(dict(zip(names, centre.tolist(), strict=True)))
         simulator = Simulator(Joint(lifetime, self.design), {})
         tests = self._go_on(simulator, rng, 2000)
         try:
@@ -167,7 +177,7 @@ def _normal_approximation(
 
 def _require_suitable(result: Result, design: Schedule) -> None:
     data, likelihood = result.data, likelihood_of(result)
-    if not likelihood.is_plain:
+    if not likelihood.is_one_sample:
         raise ModelError(
             "a running test is one test of like units that started together, with exact failure "
             "times. Leave out the design, to forecast the survivors alone."

@@ -1,15 +1,17 @@
 """Fisher information, and the variances that follow from it.
 
 Under any design the information is the expected sum, over the failures seen, of ∇log h ∇log hᵀ.
+If a failure's cause is seen, h is that cause's hazard.
 A symmetric matrix is held as a list of its upper entries, each an array or a jet, so that one
 formula serves a posterior's draws, a million schemes, and a tangent plane.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -18,6 +20,7 @@ from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
 from progbayes.designs.schedule import Schedule
 from progbayes.lifetimes.gradients import moves_the_support
+from progbayes.lifetimes.integrals import in_order
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.traits import Gradients
 from progbayes.planning.time.quadrature import Grid, few
@@ -45,35 +48,48 @@ class Estimation:
         self.pairs = list(combinations_with_replacement(range(len(names)), 2))
         self.size = max(map(np.size, lifetime.given().values()))
         total = np.broadcast_to(lifetime.total_hazard(), self.size)
-        self._ceilings = None if np.isinf(total).all() else np.minimum(total, 50.0)
-        """By point, the most that H can reach, if some units never fail."""
+        self._total = total
+        with np.errstate(all="ignore"):
+            jumps = [lifetime.cumulative_hazard(x) for x in in_order(lifetime.breaks())]
+        edges = np.minimum(np.broadcast_arrays(0.0, *jumps, total), 50.0)
+        self._edges = edges if jumps or np.isfinite(total).any() else None
+        """By edge and point, H where the hazard jumps, and its limit if some units never fail."""
         self._depth = 20.0 if moves_the_support(lifetime, names) else 4.0
         self._quantiles: dict[float | None, np.ndarray] = {}
         self._integrals: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
     def by_rank(self, n: int, group: int, reach: int) -> np.ndarray:
         """What seeing the failure of each rank adds, by rank, entry and point."""
-        if self._ceilings is None:
-            return self._expected("log_hazard", n, group, reach)
-        _, hazard, products = self._below_ceiling(group, step := min(0.1, 0.6 / np.sqrt(reach)))
-        ranks, table = np.arange(reach)[:, None], np.empty((reach, len(self.pairs), self.size))
-        log_ways = -special.betaln(ranks + 1, n - ranks)
-        for point, h in enumerate(hazard.T):
-            density = np.exp(log_ways + ranks * np.log(-np.expm1(-h)) - (n - ranks) * h)
-            table[..., point] = step * density @ products[..., point]
-        return table
+        return self._expected("log_hazard", n, group, reach)
 
     @np.errstate(all="ignore")
-    def _below_ceiling(self, group: int, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """An integrand over log v, where H = ceiling · (1 − exp(−v)).
+    def _expected_in_pieces(self, part: str, n: int, group: int, reach: int) -> np.ndarray:
+        ranks, table = np.arange(reach)[:, None], np.zeros((reach, len(self.pairs), self.size))
+        log_ways = -special.betaln(ranks + 1, n - ranks)
+        step = min(0.1, 0.6 / np.sqrt(reach))
+        for _, hazard, products in self._pieces(part, n, group, step):
+            for point, h in enumerate(hazard.T):
+                logs = log_ways + special.xlogy(ranks, -np.expm1(-h)) - (n - ranks) * h
+                table[..., point] += step * np.exp(logs) @ products[..., point]
+        return table
 
-        Returns log v, a group's H by (node, point), and the integrand by (node, entry, point).
+    def _pieces(self, part: str, n: int, group: int, step: float) -> Iterator[tuple[Array, ...]]:
+        """An integrand over even steps in each piece, where H = start + width · (1 − exp(−v)).
+
+        Yields log v, a group's H by (node, point), and the integrand by (node, entry, point).
         """
-        log_v, top = np.arange(-45.0, 3.2, step), np.asarray(self._ceilings)
-        hazard = -top * np.expm1(-(v := np.exp(log_v)[:, None]))
-        found = self.lifetime.gradients(np.log(hazard))
-        products = np.nan_to_num(self._products(found.log_hazard, hazard.shape)) / hazard
-        return log_v, group * hazard, (products * group * top * np.exp(-v) * v).swapaxes(0, 1)
+        assert self._edges is not None
+        knee = -np.log(n * group) - 6
+        line = np.arange(-3.5, 3.3 - knee, step)[:, None]
+        v = np.exp(log_v := knee + line - np.exp(-line))
+        for start, end in pairwise(self._edges):
+            hazard = start - (end - start) * np.expm1(-v)
+            found = self.lifetime.gradients(np.log(hazard)).terms(part)
+            products = np.nan_to_num(
+                self._products(found, hazard.shape) / hazard, posinf=0, neginf=0
+            )
+            stretch = group * (end - start) * np.exp(-v) * v * (1 + np.exp(-line))
+            yield log_v[:, 0], group * hazard, (products * stretch).swapaxes(0, 1)
 
     @np.errstate(all="ignore")
     def of_exposures(
@@ -87,52 +103,59 @@ class Estimation:
         """
         nodes, averages = self._averages(design.n, design.group_size)
         hazard = np.fmax(hazard * design.group_size, 0.0)
-        if self._ceilings is None:
-            line = np.log(hazard := np.fmin(hazard, np.exp(nodes[-1])))
+        if self._edges is None:
+            line, piece = np.log(hazard := np.fmin(hazard, np.exp(nodes[-1]))), 0
         else:
-            top = design.group_size * self._ceilings[point % self.size, None]
-            line = np.log(-np.log1p(-(hazard := np.fmin(hazard, top)) / top))
-        place = np.interp(line, nodes, np.arange(len(nodes)) * (1 - 1e-12))
+            edges = design.group_size * self._edges[:, point % self.size, None]
+            piece = ((hazard := np.fmin(hazard, edges[-1])) > edges[1:]).sum(0)
+            start, end = (np.take_along_axis(edges, piece[None] + i, 0)[0] for i in (0, 1))
+            line = np.log(-np.log1p(-np.nan_to_num((hazard - start) / (end - start))))
+        place = np.interp(line, nodes, np.arange(len(nodes)) * (1 - 1e-12)) + piece * len(nodes)
+        place = np.minimum(place, averages.shape[1] // self.size - 1 - 1e-9)
         below, share = place.astype(int), place % 1
         cell = below * self.size + (point[:, None] if self.size > 1 else 0)
         left, right = units * hazard * (1 - share), units * hazard * share
         return np.array([(x[cell] * left + x[cell + self.size] * right).sum(1) for x in averages])
 
     def _averages(self, n: int, group: int) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes in log H, or in log v below a ceiling; and by entry, that integral over H.
+        """Nodes in log H, or in each piece's log v; and by entry, that integral over H.
 
-        Each entry is flat by (node, point).
+        Each entry is flat by (piece, node, point).
         """
         from scipy.integrate import cumulative_simpson
 
         if (n, group) not in self._integrals:
-            if self._ceilings is None:
-                grid = replace(Grid.of(n, n, self._depth), step=0.04)
-                u, step = grid.log_hazard, grid.step
-                hazard, (products, _) = (
-                    np.exp(u)[:, None],
-                    self._integrand(self.lifetime, "log_hazard", group, u),
-                )
-                products = products * grid.stretch[:, None, None]
-            else:
-                u, hazard, products = self._below_ceiling(group, step := 0.04)
-            if not np.isfinite(products).all():
-                raise NoInformation(_TOO_EXTREME)
-            totals, kept = cumulative_simpson(products, dx=step, axis=0, initial=0), u > -40
-            averages = (totals / hazard[:, None])[kept].swapaxes(0, 1)
-            self._integrals[n, group] = u[kept], averages.reshape(len(self.pairs), -1)
+            pieces: Any = self._pieces("log_hazard", n, group, step := 0.04)
+            if self._edges is None:
+                grid = replace(Grid.of(n, n, self._depth), step=step)
+                u = grid.log_hazard
+                products = self._integrand(self.lifetime, "log_hazard", group, u)[0]
+                pieces = [(u, np.exp(u)[:, None], products * grid.stretch[:, None, None])]
+            totals, averages = np.zeros(1), []
+            for u, hazard, products in pieces:
+                if not np.isfinite(products).all():
+                    raise NoInformation(_TOO_EXTREME)
+                totals = totals[-1] + cumulative_simpson(products, dx=step, axis=0, initial=0)
+                averages.append(np.nan_to_num(totals / hazard[:, None])[u > -40])
+            table = np.concatenate(averages).swapaxes(0, 1).reshape(len(self.pairs), -1)
+            self._integrals[n, group] = u[u > -40], table
         return self._integrals[n, group]
 
     @np.errstate(all="ignore")
     def quantile_weights(self, p: float | None) -> np.ndarray:
         """∇log t ∇log tᵀ at the p-quantile, or averaged over all p; by entry and point."""
+        if (
+            p not in self._quantiles
+            and (use := self.lifetime.in_use()).owner is not self.lifetime.owner
+        ):
+            self._quantiles[p] = Estimation(use, self.names).quantile_weights(p)
         if p not in self._quantiles:
             if self.lifetime.time_at(np.array([0.0 if p is None else -np.log1p(-p)])).min() < 0:
                 raise NoInformation(
                     "the threshold is below 0, so some quantiles have no logarithm. Give it a "
                     'value of 0 or more, or use pb.QuantileVariance(0.5) or "determinant".'
                 )
-            share = 1.0 if self._ceilings is None else -np.expm1(-self._ceilings.min())
+            share = -np.expm1(-self._total.min())
             if share < 1 and (p is None or p >= share):
                 raise NoInformation(
                     f"only {share:.1%} of the units ever fail, so the later quantiles are "
@@ -142,7 +165,7 @@ class Estimation:
                 weights = self._expected("log_time", 1, 1, 1)[0]
             else:
                 hazard = -np.log1p(-p)
-                slopes = self.lifetime.gradients(np.log([hazard])).log_time
+                slopes = self.lifetime.gradients(np.log([hazard])).terms("log_time")
                 weights = self._products(slopes, (self.size,)) / hazard
             if not np.isfinite(weights).all():
                 raise NoInformation(_TOO_EXTREME)
@@ -188,9 +211,10 @@ class Estimation:
                 f"Fix one, as with known={tied[0]!r}."
             )
 
-    def _products(self, slopes: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-        rows = [np.broadcast_to(slopes[name], shape) for name in self.names]
-        return np.array([rows[i] * rows[j] for i, j in self.pairs])
+    def _products(self, terms: Sequence[dict[str, Array]], shape: tuple[int, ...]) -> np.ndarray:
+        """By entry, the sum of these derivatives' outer products."""
+        each = [[np.broadcast_to(slopes[name], shape) for name in self.names] for slopes in terms]
+        return np.array([sum(rows[i] * rows[j] for rows in each) for i, j in self.pairs])
 
     def _integrand(
         self, lifetime: Law, part: str, group: int, u: np.ndarray
@@ -198,12 +222,14 @@ class Estimation:
         """By node, entry and point, the products times H; and where the time was lost."""
         size = max(map(np.size, lifetime.given().values()))
         found: Gradients = lifetime.gradients(u[:, None] - np.log(group))
-        products = group * self._products(getattr(found, part), (len(u), size))
+        products = group * self._products(found.terms(part), (len(u), size))
         lost = np.broadcast_to(found.lost, (len(u), size))
         return _fill(products, lost, u).swapaxes(0, 1), lost
 
     @np.errstate(all="ignore")
     def _expected(self, part: str, n: int, group: int, reach: int) -> np.ndarray:
+        if self._edges is not None:
+            return self._expected_in_pieces(part, n, group, reach)
         some = self.lifetime.select(few(self.size))
         diagonal = [i == j for i, j in self.pairs]
         grid = Grid.of(n, reach, self._depth).resolving(

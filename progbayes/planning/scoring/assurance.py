@@ -119,7 +119,7 @@ class Assurance(Opaque):
         return risk, float(np.sqrt(max(risk * (1 - risk), 1 / size) / size))
 
     def _hazard_at_life(self, lifetime: Law) -> Array:
-        return 0.0 - lifetime.log_survival(np.array(self.life))
+        return 0.0 - lifetime.in_use().log_survival(np.array(self.life))
 
     def _by_pivot(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
         """The bound's error is the same at all parameters, in units of the spread of log t."""
@@ -177,7 +177,9 @@ class Assurance(Opaque):
         if (few := np.flatnonzero(best.converged & ~are_many(failures, len(scorer.names)))).size:
             peaks = Peaks(objective, few, best.x[few], best.hessian[few])
             seen = replace(Rows.of_runs(runs, experiment), conditions=Conditions.none(fitted))
-            score[few] += self._correction(ModifiedRoot(peaks, seen.take(few)), held.x[few])
+            score[few] += self._correction(
+                ModifiedRoot(peaks, seen.take(few).with_random_counts()), held.x[few]
+            )
         passed = best.converged & (score >= special.ndtri(self.level))
         if len(scorer.names) == 1 and truth.declarations()[scorer.names[0]].unit:
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
@@ -185,7 +187,8 @@ class Assurance(Opaque):
 
     def _correction(self, root: ModifiedRoot, held: np.ndarray) -> np.ndarray:
         """What the higher-order bound adds to the root's distance below the estimate."""
-        quantile, size = quantities.quantile(root.rows.conditions.lifetime, self.p), len(held)
+        own, size = quantities.quantile(root.rows.conditions.lifetime, self.p), len(held)
+        quantile = replace(own, formula=lambda life, which: own.formula(life.in_use(), which))
         roots = root.at(quantile, np.zeros(size, int), held, np.arange(size))
         return np.nan_to_num(roots.plain - roots.for_bound(-1), posinf=0.0, neginf=0.0)
 

@@ -109,11 +109,13 @@ class Scorer:
         draws: int,
         seed: Seed,
         limits: Limits = Limits(),  # noqa: B008 (it is immutable)
+        simulator: Simulator | None = None,
     ) -> Scorer:
+        """A regression needs a ``simulator`` of one test, whose lifetime has what it estimates."""
         # With no seed the numbers are the same each time, so a score is a function of the design.
         key = int(generator(0 if seed is None else seed).integers(2**63))
         draws = SIMULATED_TESTS.count("draws", draws, least=100)
-        return cls(Goal.of(criterion), _estimated(source, known), limits, draws, key)
+        return cls(Goal.of(criterion), _estimated(source, known, simulator), limits, draws, key)
 
     @property
     def needs(self) -> frozenset[str]:
@@ -224,11 +226,12 @@ class Scorer:
             )
 
 
-def _estimated(source: Any, known: Known) -> tuple[str, ...]:
+def _estimated(source: Any, known: Known, simulator: Simulator | None) -> tuple[str, ...]:
     """What a result estimated. A lifetime's numbers are planning values, and all are estimated."""
-    family = model_of(source).lifetime.family()
-    names = family.free() if isinstance(source, Source) else family.parameters
-    return unknown(family, names, known)
+    own = model_of(source).lifetime
+    lifetime, given = simulator.model.lifetime if simulator else own.family(), own.given()
+    fixed = [k for k, x in given.items() if isinstance(x, float) and isinstance(source, Source)]
+    return unknown(lifetime, (name for name in lifetime.parameters if name not in fixed), known)
 
 
 def unknown(lifetime: Law, names: Iterable[str], known: Known) -> tuple[str, ...]:

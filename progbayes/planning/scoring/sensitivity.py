@@ -14,6 +14,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import Seed, as_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
+from progbayes.core.formulas.profiles import Profile
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.joint.model import Joint, Model, joint_of
@@ -73,9 +74,9 @@ def sensitivity(
             'vary={"temp": [60, 80]}.'
         )
     stated = dict(covariates.table.iloc[0])
-    scorer = Scorer.of(source, criterion, known, draws, seed)
     cells = _cells(axes)
     plans = [_changed(source, test, stated, cell) for cell in cells]
+    scorer = Scorer.of(source, criterion, known, draws, seed, simulator=plans[0])
     if not isinstance(baseline, Mapping | None):
         raise ModelError('baseline is a dict of values, as in {"slope": -1}.')
     (chosen,) = _cells(_axes({k: [v] for k, v in (baseline or {}).items()}, least=0))
@@ -160,7 +161,11 @@ def _changed(
             rebuilt = type(rule.owner)(**rule.settings() | settings)
             arguments["removal"] = rebuilt.with_params(rule.given())
     own = model_of(source)
-    at = at | {name: cell.pop(name) for name in list(cell) if _is_covariate(own, name)}
+    for name in [name for name in cell if _is_covariate(own, name)]:
+        if isinstance(cell[name], Profile):  # ``at`` is then the conditions of use
+            arguments["covariates"] = {**arguments["covariates"], name: cell.pop(name)}
+        else:
+            at = at | {name: cell.pop(name)}
     model = Joint(own.lifetime, schedule_of(Design(**arguments)))
     try:
         values = {model.resolve(name): value for name, value in cell.items()}

@@ -14,6 +14,7 @@ from progbayes.core.jet import Jet
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, at_conditions, model_of, simulator_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.planning.information.design_moments import INFORMATION, DesignMoments
 from progbayes.planning.information.fisher import Estimation
@@ -27,24 +28,27 @@ class _Together(Estimation):
     def __init__(self, simulator: Simulator, names: tuple[str, ...], at: Any) -> None:
         self.simulator, self.names, self.at = simulator, names, at
         self.pairs = list(combinations_with_replacement(range(len(names)), 2))
-        family = simulator.model.lifetime.family().parameters
-        self.own = tuple(k for k in family if any(x.partition("[")[0] == k for x in names))
+        self.lifetime = simulator.model.lifetime
+
+    def own(self, lifetime: Law) -> tuple[str, ...]:
+        """What is estimated of one test's lifetime: coefficients, or the parameters they give."""
+        wanted = {*self.names, *map(self.lifetime.owner_of, self.names)}
+        return tuple(name for name in lifetime.parameters if name in wanted)
 
     def carried(
         self, estimation: Estimation, entries: Any, conditions: Conditions | None, row: int
     ) -> np.ndarray:
         """A matrix in the family's parameters at some conditions, as one in the coefficients."""
-        values = estimation.lifetime.given()
-        jacobian = np.zeros((np.shape(entries)[1], len(self.own), len(self.names)))
+        values, own = estimation.lifetime.given(), estimation.names
+        jacobian = np.zeros((np.shape(entries)[1], len(own), len(self.names)))
         for j, name in enumerate(self.names):
-            owner, _, label = name.partition("[")
-            slope = 1.0
-            if label and conditions:
+            owner, slope = name if name in own else self.lifetime.owner_of(name), 1.0
+            if (label := name[len(owner) + 1 :]) and conditions:
                 formula = conditions.lifetime.formulas()[owner]
                 link, column = formula.parent.link, formula.linear.index(label[:-1])
                 slope = link.from_line(Jet(link.to_line(values[owner]), {0: 1.0})).first[0]
                 slope = slope * conditions.matrices[owner][row, column]
-            jacobian[:, self.own.index(owner), j] = slope
+            jacobian[:, own.index(owner), j] = slope
         full = jacobian.mT @ estimation.matrix(entries) @ jacobian
         return np.array([full[:, i, j] for i, j in self.pairs])
 
@@ -53,7 +57,8 @@ class _Together(Estimation):
         if simulator.model.lifetime.formulas():
             conditions = Conditions.stated(simulator.model.lifetime, self.at).only_one()
             simulator = at_conditions(simulator, conditions, 0)
-        estimation = Estimation(simulator.model.lifetime.bind(simulator.draws), self.own)
+        lifetime = simulator.model.lifetime
+        estimation = Estimation(lifetime.bind(simulator.draws), self.own(lifetime))
         return self.carried(estimation, estimation.quantile_weights(p), conditions, 0)
 
 
@@ -78,12 +83,13 @@ def survey_of_several(
     names = unknown(lifetime, estimated, known)
     simulator = simulator.drawn(lifetime.free(), max(scorer.draws // 200, 16))
     together = _Together(simulator, names, at)
-    scorer, total, size = replace(scorer, names=together.own), 0.0, 1
+    total, size = 0.0, 1
     for number, (_, design, row) in enumerate(simulator.experiment.tests):
         design = design.bind(simulator.model.removal.given() if simulator.model.removal else {})
         one = Simulator(Joint(simulator.model.lifetime, design), simulator.draws)
         one = at_conditions(one, conditions, row) if conditions else one
-        moments, points, *_ = replace(scorer, seed=scorer.seed + number).survey(one, scorer.needs)
+        own = replace(scorer, names=together.own(one.model.lifetime), seed=scorer.seed + number)
+        moments, points, *_ = own.survey(one, scorer.needs)
         entries = np.array(moments.information)
         entries = entries if lifetime.free() else points.mean(entries)[:, None]
         total = total + together.carried(moments.estimation, entries, conditions, row)

@@ -41,8 +41,9 @@ def information(
         entry, as nested lists.
     """
     if isinstance(tests := chosen_design(source, design), Schedule):
-        scorer = Scorer.of(source, "trace", known, draws, seed)
-        moments, points, *_ = scorer.survey(simulator_of(source, tests, at=at), scorer.needs)
+        simulator = simulator_of(source, tests, at=at)
+        scorer = Scorer.of(source, "trace", known, draws, seed, simulator=simulator)
+        moments, points, *_ = scorer.survey(simulator, scorer.needs)
     else:
         scorer = Scorer.of(source, "trace", None, draws, seed)
         moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
@@ -73,7 +74,8 @@ def score(
         criterion: "quantile_variance", "determinant", "trace", "test_time", "test_time_variance"
             or "total_time"; a ``QuantileVariance``, ``Cost`` or ``Assurance``; a function of a
             ``Design``; or a list of (weight, criterion).
-        at: For one test, its covariates. For several, those at which the quantiles matter.
+        at: For one test, its covariates. For several, or for one whose design has ``Steps`` or a
+            ``Ramp``, those at which the quantiles matter.
         known: Parameters that the test will not estimate. Those that a fit or a posterior held
             fixed are known anyway. A lifetime's numbers are planning values, and are estimated.
         draws: The number of tests, where they must be simulated.
@@ -88,8 +90,9 @@ def score(
         0.334927
     """
     if isinstance(tests := chosen_design(source, design), Schedule):
-        scorer = Scorer.of(source, criterion, known, draws, seed)
-        return scorer.assess(simulator_of(source, tests, at=at)).value
+        simulator = simulator_of(source, tests, at=at)
+        scorer = Scorer.of(source, criterion, known, draws, seed, simulator=simulator)
+        return scorer.assess(simulator).value
     scorer = Scorer.of(source, criterion, None, draws, seed)
     moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
     moments.estimation.require_invertible(moments.information)

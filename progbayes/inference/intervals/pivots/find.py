@@ -28,6 +28,8 @@ def find_pivot(
     traits, free = lifetime.traits, lifetime.free()
     if data.has_intervals:
         raise NoPivot("no pivot is known for intervals")
+    if likelihood.conditions.history:
+        raise NoPivot("no pivot is known under a stress that changes")
     is_timed = any(design.has_clock for design in designs) or data.late_units > 0
     is_timed = is_timed or not all(test.is_progressive for test in data.tests.values())
     if free == (traits.hazard_factor,):
