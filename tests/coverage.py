@@ -165,7 +165,15 @@ class Cell:
             columns = runs.times, runs.upper, runs.failed, runs.removed
             ones = np.ones(runs.times.shape)
             places = np.zeros(runs.width, int)
-            rows = Rows(*columns, ones, 0 * ones, ones > 0, places, Conditions.none(fitted))
+            rows = Rows(
+                *columns,
+                ones,
+                0 * ones,
+                np.zeros(ones.shape, int),
+                ones > 0,
+                places,
+                Conditions.none(fitted),
+            )
         factor, usable = lifetime_factor(rows.conditions, rows.observations()), runs.failed.any(1)
         objective = batch_objective(factor, usable, False)
         objective, found = refit(objective, truth.given(), factor.data, self.size)

@@ -15,18 +15,19 @@ import pandas as pd
 import pymc as pm
 import pytest
 from click.testing import CliRunner
-from scipy import stats
+from scipy import special, stats
 
 import progbayes as pb
 from progbayes.cli import main
 from progbayes.output.reports import page
-from tests.oracle import Oracle
+from tests.oracle import Blended, Causes, Changing, Life, Oracle, Plain
 from tests.output.support import missing, run_code
 from tests.seeded import opened
 
 WEIBULL = pb.Weibull(1.5, 10)
 STRESSED = pb.Weibull(1.5, "~ x").with_params({"Intercept": np.log(10), "x": -0.6})
-PRIORS = [stats.norm(0.3, 0.5), stats.norm(2, 1), stats.norm(0, 1)]
+PRIORS = {"shape": (0.3, 0.5), "scale": (2, 1), "scale[Intercept]": (2, 1)}
+"""Normal, on the scale of the oracle's point; for any other parameter, the standard one."""
 
 
 class OwnWeibull(pb.Lifetime):
@@ -46,6 +47,40 @@ class OwnRule(pb.Removal):
         return pb.math.binomial_log_pmf(count, stage.spare, p / (1 + stage.time))
 
 
+def link_of(name):
+    """To the oracle's scale, back again, and the law that is normal there."""
+    if name == "fraction" or name.startswith("weight"):
+        return special.logit, special.expit, pm.LogitNormal
+    return (np.asarray, np.asarray, pm.Normal) if "[" in name else (np.log, np.exp, pm.LogNormal)
+
+
+def prior_of(name):
+    return PRIORS.get(name.rpartition(".")[2], (0, 1))
+
+
+def _watched(life, inspected=False, masked=False):
+    """Units with three causes, or on ramps, that are each watched for a while from their entry."""
+    rng, size = np.random.default_rng(1), 120
+    entry, options = rng.choice([0, 0, 2.0], size), {}
+    if isinstance(life, pb.CompetingRisks):
+        latent = np.array([x.scale * rng.weibull(x.shape, size) for x in life.causes.values()])
+        lives, cause = latent.min(0), np.array(list("abc"), object)[latent.argmin(0)]
+        cause[masked & (cause != "c") & (rng.random(size) < 0.3)] = "a|b"
+        cause[masked & (rng.random(size) < 0.15)] = None
+        options["cause"] = cause[lives > entry]
+    else:
+        rates = rng.choice([0.1, 0.4], size)
+        lives = np.log1p(6 * rates * rng.weibull(1.5, size)) / (0.6 * rates)
+        options["covariates"] = {"x": [pb.Ramp(0, rate) for rate in rates[lives > entry]]}
+    lives, entry = lives[lives > entry], entry[lives > entry]
+    if inspected:
+        lower = np.minimum(lives // 2 * 2, 10)
+        upper = np.where(lives < 10, lower + 2, np.inf)
+        return pb.LifeData.from_intervals(lower, upper, entry=entry, **options)
+    ends = entry + rng.uniform(4, 14, len(lives))
+    return pb.LifeData.from_status(np.fmin(lives, ends), lives < ends, entry=entry, **options)
+
+
 @dataclass
 class Kind:
     data: pb.LifeData
@@ -55,6 +90,23 @@ class Kind:
     plan: object = None
     """The design with its numbers, if the data were simulated from one."""
     groups: object = 1
+    form: object = field(default_factory=Plain)
+    start: dict = field(default_factory=lambda: {"shape": 1.0, "scale": 7.0})
+    """A value of each free parameter, in the order of the form's point."""
+    spelling: tuple = ()
+    """The command's options for the lifetime."""
+
+    def __post_init__(self):
+        if self.is_regression:
+            self.start = {"shape": 1.0, "scale[Intercept]": 2.0, "scale[x]": 0.0}
+
+    @classmethod
+    def of(cls, lifetime, truth, form, spelling, plan=None, **watch):
+        """From a lifetime that is not one Weibull, and its true values."""
+        life = lifetime.with_params(truth)
+        data = pb.simulate(life, plan, seed=1) if plan else _watched(life, **watch)
+        groups = plan.group_size if plan else 1
+        return cls(data, lifetime, plan and opened(plan), plan, groups, form, truth, spelling)
 
     @classmethod
     def planned(cls, plan, lifetime=None):
@@ -105,30 +157,40 @@ class Kind:
 
     @cached_property
     def oracle(self):
-        return Oracle(self.data, self.groups)
+        return self.oracle_of(self.data)
+
+    def oracle_of(self, data):
+        return Oracle(data, self.groups, self.form)
 
     @cached_property
     def peak(self):
-        return self.oracle.maximum([0.0, 2.0, 0.0][: 2 + self.is_regression])
+        return self.oracle.maximum(self.point(self.start))
 
     @property
     def names(self):
-        return ["shape", *(["scale[Intercept]", "scale[x]"] if self.is_regression else ["scale"])]
+        return list(self.start)
+
+    @property
+    def shape(self):
+        """The name of the first parameter."""
+        return self.names[0]
 
     def params(self, point):
         """From the oracle's parameters to the model's."""
-        values = [np.exp(point[0]), *(point[1:] if self.is_regression else np.exp(point[1:]))]
-        return dict(zip(self.names, values, strict=True))
+        return {name: link_of(name)[1](x) for name, x in zip(self.names, point, strict=True)}
 
     def point(self, params):
-        values = [params[name] for name in self.names]
-        return np.array(
-            [np.log(values[0]), *(values[1:] if self.is_regression else np.log(values[1:]))]
-        )
+        return np.array([link_of(name)[0](params[name]) for name in self.names])
+
+    @property
+    def slopes(self):
+        """Of each parameter in its coordinate, at the peak."""
+        up, down = (np.array([*self.params(self.peak + h).values()]) for h in (1e-5, -1e-5))
+        return (up - down) / 2e-5
 
     def life(self, point):
-        """SciPy's law at the conditions ``at``."""
-        return stats.weibull_min(*Oracle.law(point, 1.0))
+        """The oracle's law at the conditions ``at``."""
+        return Life(self.form, point)
 
     @cached_property
     def refitted(self):
@@ -136,8 +198,11 @@ class Kind:
         found = []
 
         def refit(data):
-            fit = pb.mle(self.model, data)
-            found.append([fit.params["shape"], fit.se["shape"]])
+            try:
+                fit = pb.mle(self.model, data)
+            except pb.FitError:
+                return np.nan
+            found.append([fit.params[self.shape], fit.se[self.shape]])
             return 0.0
 
         pb.check(self.fit, statistics={"refit": refit}, draws=200, seed=2)
@@ -146,13 +211,12 @@ class Kind:
     @property
     def studentised(self):
         shapes, errors = self.refitted
-        return np.log(shapes / self.fit.params["shape"]) * shapes / errors
+        return np.log(shapes / self.fit.params[self.shape]) * shapes / errors
 
     @cached_property
     def with_priors(self):
-        laws = [pm.LogNormal, *([pm.Normal] * 2 if self.is_regression else [pm.LogNormal])]
-        priors = (law.dist(*map(np.float64, x.args)) for law, x in zip(laws, PRIORS, strict=False))
-        return self.model.with_params(dict(zip(self.names, priors, strict=True)))
+        priors = {k: link_of(k)[2].dist(*np.array(prior_of(k), float)) for k in self.names}
+        return self.model.with_params(priors)
 
     @cached_property
     def posterior(self):
@@ -164,6 +228,18 @@ TWO = {
     "low": pb.Design(30, 18, BINOMIAL, covariates={"x": 0}, time_limit=12),
     "high": pb.Design(24, 16, BINOMIAL, covariates={"x": 1}, group_size=2),
 }
+THREE = (
+    pb.CompetingRisks(dict.fromkeys("abc", pb.Weibull()), shared="shape"),
+    {"shape": 1.5, "a.scale": 14.0, "b.scale": 18.0, "c.scale": 20.0},
+    Causes(shared=True),
+    ("--lifetime=competingrisks(weibull, shared=shape)", "--cause=cause"),
+)
+CHANGING = (
+    pb.Weibull(scale="~ x"),
+    {"shape": 1.5, "scale[Intercept]": np.log(10), "scale[x]": -0.6},
+    Changing(),
+    (),
+)
 KINDS = {
     "fixed scheme": Kind.planned(pb.Design(50, 30, "5, 0^27, 5, 10")),
     "binomial rule": Kind.planned(pb.Design(50, 30, BINOMIAL)),
@@ -182,29 +258,62 @@ KINDS = {
     "late": Kind.watched(late=True),
     "late inspected": Kind.watched(late=True, inspected=True),
     "late regression": Kind.watched(late=True, regression=True),
+    "two causes": Kind.of(
+        pb.CompetingRisks({"a": pb.Weibull(), "b": pb.Weibull()}),
+        {"a.shape": 1.0, "a.scale": 20.0, "b.shape": 3.0, "b.scale": 9.0},
+        Causes(shared=False),
+        ("--cause=cause",),
+        pb.Design(70, 50, pb.BinomialRemoval(0.02), group_size=2),
+    ),
+    "late masked causes": Kind.of(*THREE, masked=True),
+    "late inspected causes": Kind.of(*THREE, inspected=True, masked=True),
+    "defective": Kind.of(
+        pb.Defective(pb.Weibull()),
+        {"shape": 1.5, "scale": 6.0, "fraction": 0.5},
+        Blended(),
+        ("--lifetime=defective(weibull)",),
+        pb.Design(100, 70, pb.BinomialRemoval(0.02), time_limit=25),
+    ),
+    "mixture": Kind.of(
+        pb.Mixture({"weak": pb.Weibull(), "strong": pb.Weibull(4)}),
+        {"weak.shape": 1.5, "weak.scale": 2.0, "weight[weak]": 0.4, "strong.scale": 16.0},
+        Blended(),
+        ("--lifetime=mixture(weibull, weibull(4))",),
+        pb.Design(100, 80, "5, 0^78, 15"),
+    ),
+    "steps": Kind.of(
+        *CHANGING,
+        pb.Design(70, 50, pb.GLMRemoval(-3.5, -0.5), covariates={"x": pb.Steps([0, 2], at=[5])}),
+    ),
+    "late ramps": Kind.of(*CHANGING),
 }
 
 INSPECTED = [name for name in KINDS if "inspected" in name]
 REGRESSIONS = [name for name, kind in KINDS.items() if kind.is_regression]
 UNPLANNED = [name for name, kind in KINDS.items() if kind.plan is None]
 SEVERAL = ["two tests", "two stresses"]
-_NOT_EXACT = dict.fromkeys(INSPECTED + REGRESSIONS, "is for exact times of like units")
+CAUSES = [name for name in KINDS if "causes" in name]
+LATE = [name for name in KINDS if "late" in name]
+_NOT_EXACT = "is for exact times of like units"
 _NO_DESIGN = dict.fromkeys(UNPLANNED + SEVERAL, "there is no test to simulate")
 REFUSED = {
-    "corrected": _NOT_EXACT,
-    "spacings": _NOT_EXACT | {"late": "all observed from new"},
-    "exact": dict.fromkeys(INSPECTED, "no pivot is known for intervals")
+    "corrected": dict.fromkeys(INSPECTED + REGRESSIONS + CAUSES, _NOT_EXACT),
+    "spacings": dict.fromkeys(LATE, "all observed from new") | dict.fromkeys(INSPECTED, _NOT_EXACT),
+    "exact": dict.fromkeys(LATE, "no pivot is known for late entry")
+    | dict.fromkeys(INSPECTED, "no pivot is known for intervals")
     | dict.fromkeys(["time limit", "least time", "censored", "regression", *SEVERAL], "a clock")
-    | {"late regression": "no pivot is known for late entry"}
+    | {"defective": "a clock"}
+    | dict.fromkeys(["steps", "late ramps"], "a stress that changes")
     | dict.fromkeys(["rule of the gaps", "own rule"], "withdrawals depend on the times")
-    | {"own family": "no pivot is known for this", "late": "no pivot is known for late entry"},
+    | dict.fromkeys(["own family", "two causes", "mixture"], "no pivot is known for this"),
     "residuals": dict.fromkeys(INSPECTED, "fell between inspections"),
     "simulate": {"censored": "there is no test to simulate"},
     "duration": _NO_DESIGN,
     "information": dict.fromkeys(UNPLANNED, "there is no test to simulate"),
+    "optimize": dict.fromkeys(UNPLANNED + SEVERAL, "optimize needs a design"),
     "study": dict.fromkeys(UNPLANNED, "give one such as pb.Design"),
     "rule": dict.fromkeys(["censored", "regression"], "acts only at failures")
-    | dict.fromkeys(["late", "late regression"], "entered late")
+    | dict.fromkeys(LATE, "entered late")
     | dict.fromkeys(INSPECTED, "between two inspections"),
 }
 VERBS = {}
@@ -229,9 +338,8 @@ def loglik(kind):
 @verb
 def mle(kind):
     close(kind.point(kind.fit.params), kind.peak)
-    slopes = [x if "[" not in name else 1 for name, x in kind.params(kind.peak).items()]
     errors = np.sqrt(np.linalg.inv(kind.oracle.information(kind.peak)).diagonal())
-    close(kind.fit.se[kind.names], errors * slopes, 1e-5)
+    close(kind.fit.se[kind.names], errors * kind.slopes, 1e-5)
 
 
 @verb
@@ -251,7 +359,7 @@ def rule(kind):
 
 @verb
 def profile(kind):
-    for shape in kind.fit.interval(method="profile").loc["shape"]:
+    for shape in kind.fit.interval(method="profile").loc[kind.shape]:
         drop = kind.oracle.loglik(kind.peak) - kind.oracle.profile(kind.peak, shape)
         close(2 * drop, stats.chi2.ppf(0.95, 1), 1e-5)
 
@@ -270,8 +378,11 @@ def wald(kind):
 
 def has_its_level(kind, method):
     """The bounds imply quantiles of the studentised error, which refitted replicates must match."""
-    shape, error = kind.fit.params["shape"], kind.fit.se["shape"] / kind.fit.params["shape"]
-    bounds = kind.fit.interval(0.6, method=method, seed=1).loc["shape"].to_numpy()
+    shape, error = (
+        kind.fit.params[kind.shape],
+        kind.fit.se[kind.shape] / kind.fit.params[kind.shape],
+    )
+    bounds = kind.fit.interval(0.6, method=method, seed=1).loc[kind.shape].to_numpy()
     below = (kind.studentised[:, None] < np.log(shape / bounds) / error).mean(0)
     np.testing.assert_allclose(below, [0.8, 0.2], atol=4 * np.sqrt(0.16 / len(kind.studentised)))
 
@@ -298,14 +409,14 @@ def auto(kind):
 
 @verb
 def percentile(kind):
-    bounds = kind.fit.interval(0.6, method="percentile", seed=1).loc["shape"].to_numpy()
+    bounds = kind.fit.interval(0.6, method="percentile", seed=1).loc[kind.shape].to_numpy()
     below = (kind.refitted[0][:, None] < bounds).mean(0)
     np.testing.assert_allclose(below, [0.2, 0.8], atol=4 * np.sqrt(0.16 / len(kind.refitted[0])))
 
 
 def is_its_maximum(kind, method, objective):
     point = kind.point(pb.mle(kind.model, kind.data, method=method).params)
-    slopes = [objective(point + h) - objective(point - h) for h in 1e-5 * np.eye(2)]
+    slopes = [objective(point + h) - objective(point - h) for h in 1e-5 * np.eye(len(point))]
     np.testing.assert_allclose(np.divide(slopes, 2e-5), 0, atol=1e-5)
 
 
@@ -329,18 +440,35 @@ def corrected(kind):
 
 @verb
 def spacings(kind):
-    times = np.sort(kind.data.times[kind.data.failed > 0])
-    spaced = with_intervals(kind, np.r_[0, times[:-1]], times)
-    is_its_maximum(kind, "spacings", lambda x: spaced(x) + kind.life(x).logsf(times[-1]))
+    """Each group of like units has spacings of its own, and so has each cause."""
+    oracle, samples = kind.oracle, []
+    for x in dict.fromkeys(oracle.x if kind.is_regression else [1.0]):
+        rows = (oracle.x == x if kind.is_regression else True) & (oracle.failed > 0)
+        for label in set(np.array(oracle.words)[rows]):
+            samples.append((x, label, np.sort(oracle.lower[rows & oracle.causes(label)])))
+
+    def objective(point):
+        total = oracle.loglik(point)
+        for x, label, times in samples:
+            own = {"": point, "a": point[:2], "b": point[2:]}[label]
+            life = Life(Plain() if label else kind.form, own, x)
+            chances = np.log(np.diff(life.cdf(times), prepend=0))
+            total += np.sum(chances - life.logpdf(times)) + life.logsf(times[-1])
+        return total
+
+    is_its_maximum(kind, "spacings", objective)
 
 
 def has_the_oracles_mean(kind, post):
     def log_prior(points):
-        return sum(prior.logpdf(x) for prior, x in zip(PRIORS, points, strict=False))
+        return sum(
+            stats.norm.logpdf(x, *prior_of(k)) for k, x in zip(kind.names, points, strict=True)
+        )
 
-    draws = post.idata.posterior
-    scale = draws["scale_coef"].values.reshape(-1, 2).T if kind.is_regression else [draws["scale"]]
-    points = kind.point(dict(zip(kind.names, map(np.ravel, [draws["shape"], *scale]), strict=True)))
+    draws = dict(post.idata.posterior.data_vars)
+    if kind.is_regression:
+        draws |= zip(kind.names[1:], draws["scale_coef"].values.reshape(-1, 2).T, strict=True)
+    points = kind.point({name: np.ravel(draws[name]) for name in kind.names})
     miss = points.mean(1) - kind.oracle.posterior_mean(kind.peak, log_prior)
     assert (np.abs(miss) < 0.1 * points.std(1)).all()
     return points
@@ -363,7 +491,7 @@ def progressive(kind):
     fixed = kind.fit.fitted
     with pm.Model() as model:
         shape = pm.Flat("shape")
-        pb.Progressive("test", fixed.with_params({"shape": shape}), observed=kind.data)
+        pb.Progressive("test", fixed.with_params({kind.shape: shape}), observed=kind.data)
     logp, fitted = model.compile_logp(mode="FAST_COMPILE"), kind.point(kind.fit.params)
     ours = logp({"shape": 1.0}) - logp({"shape": 2.0})
     theirs = [kind.oracle.loglik(np.r_[np.log(x), fitted[1:]]) for x in (1.0, 2.0)]
@@ -381,7 +509,7 @@ def residuals(kind):
     """They add up to the hazard that units had run when the last one failed, test by test."""
     ours, expected = kind.fit.fitted.lifetime.residuals(kind.data), 0.0
     for test in kind.data.tests.values():
-        oracle = Oracle(test)
+        oracle = Oracle(test, form=kind.form)
         entry, exit = (oracle.hazard(kind.peak, t) for t in (oracle.entry, oracle.lower))
         last = exit[test.failed > 0].max()
         expected += (test.failed + test.removed) @ (np.fmin(exit, last) - np.fmin(entry, last))
@@ -394,7 +522,7 @@ def simulate(kind):
     """If replicates come from the fitted model, the score there has a mean of 0."""
     replicates = [pb.simulate(kind.fit, kind.plan, seed=i) for i in range(60)]
     assert {data.n for data in replicates} == {kind.data.n}
-    scores = np.array([Oracle(data, kind.groups).score(kind.peak) for data in replicates])
+    scores = np.array([kind.oracle_of(data).score(kind.peak) for data in replicates])
     assert (np.abs(scores.mean(0)) < 4 * stats.sem(scores)).all()
 
 
@@ -418,7 +546,7 @@ def predict(kind):
 
 @verb
 def compare(kind):
-    other = pb.Exponential("~ x" if kind.is_regression else None)
+    other = kind.lifetime.with_params({kind.shape: 1})
     table = pb.compare({"a": kind.fit, "b": pb.mle(pb.Model(other, kind.design), kind.data)})
     expected = [kind.oracle.loglik(kind.peak), kind.oracle.profile(kind.peak, 1.0)]
     close(table.loc[["a", "b"], "loglik"], expected)
@@ -428,7 +556,7 @@ def compare(kind):
 def likelihood_ratio(kind):
     """With this many failures the simulated p-value is near the chi-square one."""
     shape = float(np.exp(kind.peak[0] + 0.15))
-    held = pb.mle(kind.model.with_params({"shape": shape}), kind.data)
+    held = pb.mle(kind.model.with_params({kind.shape: shape}), kind.data)
     row = pb.likelihood_ratio_test(held, kind.fit, draws=400).iloc[0]
     close(
         row["statistic"],
@@ -461,17 +589,30 @@ def duration(kind):
 def information(kind):
     """The expected information is the mean of the observed."""
     ours = pb.information(kind.fit, kind.plan, draws=5000).loc[kind.names, kind.names].to_numpy()
-    slopes = [x if "[" not in name else 1 for name, x in kind.params(kind.peak).items()]
     replicates = (pb.simulate(kind.fit, kind.plan, seed=i) for i in range(40))
-    seen = np.array([Oracle(data, kind.groups).information(kind.peak) for data in replicates])
-    miss = ours * np.outer(slopes, slopes) - seen.mean(0)
+    seen = np.array([kind.oracle_of(data).information(kind.peak) for data in replicates])
+    miss = ours * np.outer(kind.slopes, kind.slopes) - seen.mean(0)
     assert (np.abs(miss) < 4.5 * stats.sem(seen)).all()
+
+
+@verb
+def optimize(kind):
+    """No scheme of a small test scores better than the one that is proved best."""
+    if not isinstance(kind.plan, pb.Design):
+        pb.optimize(kind.fit, None)
+    stress = {k: x[0] for k, x in kind.plan.covariates.items()}
+    asked = {"criterion": pb.QuantileVariance(0.1), "at": kind.at}
+    plan = pb.optimize(kind.fit, pb.Design(7, 3, covariates=stress), **asked)
+    schemes = [(i, j) for i in range(5) for j in range(5 - i)]
+    scores = [pb.score(kind.fit, pb.Design(7, 3, x, covariates=stress), **asked) for x in schemes]
+    assert plan.proved
+    close(plan.value, min(scores), 1e-8)
 
 
 @verb
 def study(kind):
     def by_oracle(data):
-        return kind.params(Oracle(data, kind.groups).maximum(kind.peak))
+        return kind.params(kind.oracle_of(data).maximum(kind.peak))
 
     truth = kind.fit.fitted.lifetime
     designs = {"one": kind.plan} if kind.plan else None
@@ -483,10 +624,12 @@ def study(kind):
 @verb
 def plots(kind):
     """The fitted curve is the oracle's, and the data's own estimate stays near it."""
-    lines = pb.plots.survival(kind.fit, at=kind.at, level=None).get_lines()
+    x = kind.oracle.x[0] if isinstance(kind.form, Changing) else 1
+    lines = pb.plots.survival(kind.fit, at=kind.at and {"x": x}, level=None).get_lines()
     (t, fitted), (steps, seen) = (line.get_data() for line in lines)
-    close(fitted, kind.life(kind.peak).sf(t), 1e-5)
-    assert np.abs(seen - kind.life(kind.peak).sf(steps)).max() < 1.6 / np.sqrt(kind.data.m / 2)
+    life = Life(kind.form, kind.peak, x)
+    close(fitted, life.sf(t), 1e-5)
+    assert np.abs(seen - life.sf(steps)).max() < 1.6 / np.sqrt(kind.data.m / 2)
     plt.close("all")
 
 
@@ -513,11 +656,11 @@ def command(kind, tmp_path):
     frame = kind.data.to_frame()
     frame.to_csv(tmp_path / "data.csv", index=False)
     options = [f"--{name}={name}" for name in ("test", "entry") if name in frame]
-    options += ["--formula=x", "--at=x=1"] if kind.is_regression else []
+    options += ["--formula=x", "--at=x=1"] if kind.is_regression else kind.spelling
     outcome = CliRunner().invoke(main, ["fit", str(tmp_path / "data.csv"), "--json", *options])
     assert outcome.exit_code == 0, outcome.output
     estimates = json.loads(outcome.stdout)["mle"]["params"]
-    close(kind.point(estimates), Oracle(kind.data).maximum(kind.peak))
+    close(kind.point(estimates), Oracle(kind.data, form=kind.form).maximum(kind.peak))
 
 
 _SLOW = ("auto", "bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import click
 
+from progbayes.cli.levels import Levels
 from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import Table
@@ -15,6 +16,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.comparison import compare
 from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
+from progbayes.inference.intervals.quantities import chosen_causes
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.fit import Fit
@@ -26,7 +28,16 @@ from progbayes.joint.observe import settled
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
-from progbayes.output.lives import acceleration, interval_options, lives
+from progbayes.output.conditions import ignored
+from progbayes.output.lives import (
+    acceleration,
+    by_cause,
+    ever_failing,
+    interval_options,
+    lives,
+    spares_some,
+    without,
+)
 from progbayes.output.reports.answer import check_failure, pooling
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
@@ -54,13 +65,18 @@ def analyse(
     at: dict[str, Any] | None = None,
     finish: Callable[[Result], None] = lambda _: None,
     intervals: str = "auto",
+    left_out: Sequence[str] = (),
+    levels: Levels | None = None,
 ) -> Iterator[Finding]:
     """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
     formulas = Law(model.lifetime).formulas().values()
-    if at is not None:
-        Conditions.stated(settled(model, data).lifetime, at)  # a slip shows before the wait
-    if not bayes and method != "map" and (ignored := ignored_priors(joint_of(model))):
-        warn(ignored)
+    # A slip shows before the wait.
+    if at is not None or levels:
+        Conditions.stated(settled(model, data).lifetime, levels.conditions(at)[0] if levels else at)
+    if left_out:
+        chosen_causes(settled(model, data).lifetime, left_out)
+    if not bayes and method != "map" and (unused := ignored_priors(joint_of(model))):
+        warn(unused)
     result: Any = None
     try:
         if not (bayes and any(formula.terms.groups for formula in formulas)):
@@ -84,23 +100,49 @@ def analyse(
         yield Finding("posterior", table, _parameters(posterior, table) | extra)
 
     if remark := pooling(result):
-        click.echo(f"{printable(remark)} If that matters, add --formula.", err=True)
-    if at is None and any(term for formula in formulas for term in formula.terms.fixed):
+        table = data.covariates[ignored(result)]
+        has_levels = any(x.nunique() == 2 or x.dtype.kind == "O" for _, x in table.items())
+        other = " To compare the levels of a column, add --contrast COLUMN." * has_levels
+        click.echo(f"{printable(remark)} If that matters, add --formula.{other}", err=True)
+    how = interval_options(result, intervals, seed)
+    if levels:
+        for level, one in zip(
+            (levels.reference, *levels.others), levels.conditions(at), strict=True
+        ):
+            yield from (
+                x._replace(key=f"{x.key}[{level}]") for x in _lives(result, one, left_out, how)
+            )
+        for level, table in zip(levels.others, levels.contrasts(result, at, **how), strict=True):
+            content = table.to_dict("index") | {"verdict": table.attrs["verdict"]}
+            yield Finding(f"contrast[{level}]", table, content)
+    elif at is None and any(term for formula in formulas for term in formula.terms.fixed):
         click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
     else:
-        how = interval_options(result, intervals, seed)
-        yield _finding("life", lives(result, at, **how))
+        yield from _lives(result, at, left_out, how)
         if at is not None and (factors := acceleration(result, at, **how)) is not None:
             yield _finding("acceleration", factors)
     if bayes:
         yield _finding("prior_sensitivity", prior_sensitivity(result))
     yield from _checked(result, seed)
-    has_design = likelihood_of(result).is_plain and (
-        model.design is not None or records_of(data).is_progressive
-    )
+    likelihood = likelihood_of(result)
+    is_timed = likelihood.is_one_sample if likelihood.conditions.history else likelihood.is_plain
+    has_design = is_timed and (model.design is not None or records_of(data).is_progressive)
     if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
         yield _finding("test_time", test_time(result, seed=seed).summary())
     finish(result)
+
+
+def _lives(
+    result: Result, at: dict[str, Any] | None, left_out: Sequence[str], how: dict[str, Any]
+) -> Iterator[Finding]:
+    """At one condition."""
+    yield _finding("life", lives(result, at, **how))
+    if spares_some(result, at):
+        yield _finding("ever_fail", ever_failing(result, at, **how))
+    if likelihood_of(result).records.causes:
+        yield _finding("causes", by_cause(result, at, **how))
+    if left_out:
+        yield _finding("without", without(result, at, left_out, **how))
 
 
 def _checked(result: Result, seed: int | None) -> Iterator[Finding]:

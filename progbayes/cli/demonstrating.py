@@ -10,8 +10,7 @@ import click
 from progbayes.cli import options
 from progbayes.cli.analysis import sample_aloud
 from progbayes.cli.messages import echo_json, plain_messages
-from progbayes.cli.specs import parse_conditions, parse_lifetime
-from progbayes.data.reader import read
+from progbayes.cli.specs import by_cause, parse_conditions, parse_lifetime, parse_stress
 from progbayes.inference import demonstration
 from progbayes.joint.model import Model
 from progbayes.records.records import records_of
@@ -27,6 +26,7 @@ from progbayes.records.records import records_of
 @options.lifetime
 @options.formula
 @options.at
+@options.stress()
 @click.option("--bayes", is_flag=True, help="Judge by the posterior, in place of the fit.")
 @options.seed
 @options.as_json
@@ -39,6 +39,7 @@ def demonstrate(
     lifetime: str,
     formula: tuple[str, ...],
     at: tuple[str, ...],
+    stress: tuple[str, ...],
     bayes: bool,
     seed: int | None,
     as_json: bool,
@@ -49,9 +50,9 @@ def demonstrate(
     With a known shape, as in --lifetime "weibull(shape=2)", no unit need have failed.
     """
     with plain_messages() as doubts:
-        model = Model(parse_lifetime(lifetime, formula))
+        model = Model(by_cause(parse_lifetime(lifetime, formula), columns["cause"]))
         asked: dict[str, Any] = {"p": p, "level": level, "at": parse_conditions(at), "seed": seed}
-        data = read(file, **columns)
+        data = options.read_test(file, columns, parse_stress(stress, model.lifetime))
         if bayes:
             verdict = demonstration.demonstrate(sample_aloud(model, data, seed), life, **asked)
         else:

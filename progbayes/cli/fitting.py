@@ -10,17 +10,20 @@ import click
 
 from progbayes.cli import options, reporting
 from progbayes.cli.analysis import analyse, rank_families
+from progbayes.cli.levels import Levels
 from progbayes.cli.messages import echo_json, in_flags, plain_messages
 from progbayes.cli.specs import (
     RULES,
+    by_cause,
     every_lifetime,
     parse_conditions,
     parse_lifetime,
     parse_removal,
+    parse_stress,
 )
+from progbayes.core.errors import ModelError
 from progbayes.core.text.display import Table
 from progbayes.data import datasets
-from progbayes.data.reader import read
 from progbayes.inference.intervals.bounds import METHODS
 from progbayes.joint.model import Model
 
@@ -30,6 +33,18 @@ from progbayes.joint.model import Model
 @options.lifetime
 @options.formula
 @options.at
+@options.stress()
+@click.option(
+    "--without",
+    multiple=True,
+    metavar="CAUSE",
+    help="With --cause, also give the lives with this cause designed out. Repeat it for several.",
+)
+@click.option(
+    "--contrast",
+    metavar="COLUMN[=LEVEL]",
+    help="Compare each level of this column with the first, or with the one that is named.",
+)
 @click.option(
     "--removal",
     help=f'{", ".join(RULES)}; with arguments, as in "glm(link=probit)". By default the removals '
@@ -59,6 +74,9 @@ def fit(
     lifetime: str,
     formula: tuple[str, ...],
     at: tuple[str, ...],
+    stress: tuple[str, ...],
+    without: tuple[str, ...],
+    contrast: str | None,
     removal: str | None,
     method: str,
     intervals: str,
@@ -81,10 +99,17 @@ def fit(
             families, unfit = every_lifetime(formula)
         else:
             families, unfit = {lifetime: parse_lifetime(lifetime, formula)}, {}
-        models = {name: Model(family, rule) for name, family in families.items()}
+        if without and columns["cause"] is None:
+            raise ModelError("--without needs the causes; name their column with --cause.")
+        profiles = parse_stress(stress, next(iter(families.values())))
         conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
         write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
-        data = read(file, **columns)
+        data = options.read_test(file, columns, profiles)
+        levels = Levels.of(contrast, data) if contrast else None
+        models = {
+            name: Model(by_cause(levels.added_to(x) if levels else x, columns["cause"]), rule)
+            for name, x in families.items()
+        }
         if is_all:
             model, ranking = rank_families(models, unfit, data, method)
         else:
@@ -92,7 +117,9 @@ def fit(
         tables: dict[str, Table | None] = {}
         shown: list[Table | None] = []
         finish = partial(write, tables=tables, intervals=intervals)
-        findings = analyse(model, data, method, bayes, seed, conditions, finish, intervals)
+        findings = analyse(
+            model, data, method, bayes, seed, conditions, finish, intervals, without, levels
+        )
         contents = {"n": data.n, "m": data.m, "model": repr(model)}
         # The report is written before anything is printed, since printing can fail.
         try:

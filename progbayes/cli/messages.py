@@ -25,13 +25,16 @@ _PHRASES = {
     "or pb.sample": "or --bayes",
     "pb.with_error(fit)": "--with-error",
     'method="calibrated"': "--intervals calibrated",
+    "Give the stress as pb.Steps": "Give the stress with --stress",
+    "Use pb.Defective": 'Use --lifetime "defective(weibull)"',
+    "by pb.compare": "by its AIC",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
 }
 _ITEM = r"\"[^\"]*\"|'[^']*'|[^,\s]+"
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
-    r"lower|upper|start|entry|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
+    r"lower|upper|start|entry|cause|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
     r"(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )

@@ -8,6 +8,9 @@ from typing import Any
 import click
 
 from progbayes.cli.specs import LIFETIMES
+from progbayes.core.formulas.covariates import find_column
+from progbayes.data.lifedata import LifeData
+from progbayes.data.reader import read
 
 Decorator = Callable[[Any], Any]
 
@@ -27,7 +30,8 @@ lifetime = click.option(
     "--lifetime",
     default="weibull",
     show_default=True,
-    help=f'{", ".join(LIFETIMES)}; with arguments, as in "weibull(shape=between(1, 3))".',
+    help=f'{", ".join(LIFETIMES)}; with arguments, as in "weibull(shape=between(1, 3))", '
+    '"defective(weibull)" or "mixture(weak=weibull, strong=weibull)".',
 )
 seed = click.option(
     "--seed", type=click.IntRange(min=0), help="The same seed gives the same output."
@@ -46,6 +50,17 @@ at = click.option(
     "--at", multiple=True, metavar="NAME=VALUE", help="The covariates of use, as in temp=60,lot=A."
 )
 
+
+def stress(flag: str = "--stress", test: str = "the test") -> Decorator:
+    return click.option(
+        flag,
+        multiple=True,
+        metavar="NAME=PROFILE",
+        help=f'A stress that changes during {test}: "temp=steps([85, 105], at=[1000])", or '
+        '"volts=ramp(0, 2)".',
+    )
+
+
 _COLUMNS = {
     "time": "The column of exact times.",
     "removed": "The column of units withdrawn.",
@@ -56,6 +71,7 @@ _COLUMNS = {
     "upper": "The column of times at which it was found failed. Alone, the inspections.",
     "start": "The column of dates, or clock readings, at which units went on test.",
     "entry": "The column of ages at which units came under observation.",
+    "cause": "The column of causes of failure. The lifetime is then fitted to each cause.",
     "test": "The column that tells several tests apart.",
     "covariates": "A column that plays no such role, whatever its name suggests.",
 }
@@ -87,3 +103,11 @@ def reader(units: str = "--n") -> Decorator:
             units, type=int, help="The file's units on test, if it omits those left at the end."
         ),
     )
+
+
+def read_test(file: str, columns: dict[str, Any], stress: dict[str, Any]) -> LifeData:
+    """A file's data, with the stress that all its units were under."""
+    data = read(file, **columns)
+    # A column of the stress at which each unit failed gives way to the whole profile.
+    headers = {find_column(name, data.covariates.columns) or name: x for name, x in stress.items()}
+    return data.with_covariates(headers) if stress else data

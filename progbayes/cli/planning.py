@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -14,14 +15,15 @@ from progbayes.cli.analysis import sample_aloud
 from progbayes.cli.messages import echo_csv, echo_json, in_flags, plain_messages
 from progbayes.cli.specs import (
     RULES,
+    by_cause,
     parse_conditions,
     parse_criterion,
     parse_lifetime,
     parse_removal,
+    parse_stress,
 )
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.text.display import Table
-from progbayes.data.reader import read
 from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
 from progbayes.inference.plausible import with_error
@@ -29,7 +31,7 @@ from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.fit import Fit
 from progbayes.joint.model import Model, joint_of
 from progbayes.joint.simulation import verbs as simulation
-from progbayes.joint.simulation.source import likelihood_of
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
@@ -47,6 +49,8 @@ _source_and_design = options.together(
     options.lifetime,
     options.formula,
     options.at,
+    options.stress(),
+    options.stress("--data-stress", "the pilot test"),
     click.option("--data", metavar="FILE", help="A pilot test, to which the lifetime is fitted."),
     click.option("--bayes", is_flag=True, help="Use the pilot's posterior, and not its estimates."),
     click.option(
@@ -171,10 +175,11 @@ def simulate(draws: int | None, **given: Any) -> None:
                 "these rows count groups, which a file does not record. `progbayes fit` would give "
                 "the life of a whole group; for a unit's, fit them with their design in Python."
             )
-        result = simulation.simulate(
-            *_one_test(given), at=parse_conditions(given["at"]), draws=draws, seed=given["seed"]
+        (source, design), at = _one_test(given), parse_conditions(given["at"])
+        result = simulation.simulate(source, design, at=at, draws=draws, seed=given["seed"])
+        _echo_csv(
+            result.to_frame() if draws is None else _rows(result, model_of(source).lifetime.causes)
         )
-        _echo_csv(result.to_frame() if draws is None else _rows(result))
 
 
 def _described(best: Plan, summary: Table) -> dict[str, Any]:
@@ -188,13 +193,16 @@ def _described(best: Plan, summary: Table) -> dict[str, Any]:
     }
 
 
-def _rows(tests: Any) -> pd.DataFrame:
+def _rows(tests: Any, causes: Sequence[str]) -> pd.DataFrame:
     """Many tests, each with a closing row if the clock withdrew units."""
     times = np.column_stack([tests["time"], tests["end_time"]])
     removed = np.column_stack([tests["removed"], tests["end_removed"]])
     failed = np.arange(times.shape[1]) < tests["failures"].values[:, None]
     test, row = np.nonzero(failed | (removed > 0))
     columns = {"time": times, "failed": failed.astype(int), "removed": removed}
+    if "cause" in tests:
+        numbers = np.pad(tests["cause"], ((0, 0), (0, 1)))
+        columns["cause"] = np.array(["", *causes], object)[numbers]
     return pd.DataFrame({"test": test + 1} | {name: x[test, row] for name, x in columns.items()})
 
 
@@ -234,8 +242,9 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
     """The pilot's fit or posterior, or else the lifetime as it was stated."""
     lifetime = parse_lifetime(given["lifetime"], given["formula"])
     if given["data"]:
-        data = read(given["data"], **_reading(given))
-        model = Model(lifetime, rule)
+        stress = parse_stress(given["data_stress"], lifetime, "--data-stress")
+        data = options.read_test(given["data"], _reading(given), stress)
+        model = Model(by_cause(lifetime, given["cause"]), rule)
         if not given["bayes"] and (ignored := ignored_priors(joint_of(model))):
             warn(ignored)
         return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
@@ -251,7 +260,7 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
 
 def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
     """A design for each --n with each --m. With neither, one of the pilot's size."""
-    pilot = source.data.design if given["data"] and likelihood_of(source).is_plain else None
+    pilot = source.data.design if given["data"] and likelihood_of(source).is_one_sample else None
     if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
         raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
     units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")
@@ -259,7 +268,8 @@ def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[D
         raise ModelError(f"that is more than {_MOST_DESIGNS:,} sizes; take larger steps.")
     pairs = [(n, m) for n in units for m in failures if m <= n] or [(units[0], failures[0])]
     clock = {name: given[name] for name in _CLOCK if given[name] is not None}
-    return [Design(n, m, rule, **clock) for n, m in pairs]
+    stress = parse_stress(given["stress"], model_of(source).lifetime.owner)
+    return [Design(n, m, rule, **clock, covariates=stress) for n, m in pairs]
 
 
 def _sizes(name: str, text: str) -> Any:

@@ -14,9 +14,13 @@ from inspect import signature
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from progbayes import lifetimes, removals
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
+from progbayes.core.formulas.covariates import find_column
+from progbayes.core.formulas.profiles import from_text
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.lifetimes.protocol import Law
@@ -24,6 +28,8 @@ from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
 
 Makers = Mapping[str, Callable[..., Any]]
+_PROFILE = r"(?i:steps|ramp)\s*\([^()]*\)"
+_PAIR = rf"([^,]*?=\s*{_PROFILE}\s*|[^,]*),"
 
 
 def _key(name: str) -> str:
@@ -55,13 +61,19 @@ def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetim
     """The lifetime that this text names. A formula that names no parameter is for its scale."""
     lifetime = _build(_parse(text), LIFETIMES, "lifetime")
     for formula in formulas:
-        name, _, terms = formula.rpartition("~")
-        name = name.strip() or _scale_of(lifetime)
-        law = Law(lifetime)
-        if law.family().given().get(name) is not None or name in law.formulas():
-            raise ModelError(f"{name} is given twice; leave out its value, or its --formula.")
-        lifetime = lifetime.with_params({name: f"~ {terms.strip()}"})
+        named, _, terms = formula.rpartition("~")
+        for name in [named.strip()] if named.strip() else scales_of(Law(lifetime)):
+            law = Law(lifetime)
+            if law.family().given().get(name) is not None or name in law.formulas():
+                raise ModelError(f"{name} is given twice; leave out its value, or its --formula.")
+            lifetime = lifetime.with_params({name: f"~ {terms.strip()}"})
     return lifetime
+
+
+def by_cause(lifetime: lifetimes.Lifetime, column: str | None) -> lifetimes.Lifetime:
+    """With a column of causes, competing risks of a lifetime that has none of its own."""
+    has_causes = Law(lifetime).with_causes(("any",)).causes
+    return lifetime if column is None or has_causes else lifetimes.CompetingRisks(lifetime)
 
 
 def every_lifetime(formulas: Iterable[str]) -> tuple[dict[str, lifetimes.Lifetime], dict[str, Any]]:
@@ -79,27 +91,52 @@ def every_lifetime(formulas: Iterable[str]) -> tuple[dict[str, lifetimes.Lifetim
     return found, errors
 
 
-def _scale_of(lifetime: lifetimes.Lifetime) -> str:
-    declared = Law(lifetime).family().declarations()
+def scales_of(lifetime: Law) -> list[str]:
+    """The parameter that a formula is for, unless it names one; or one for each part."""
+    declared = lifetime.family().declarations()
+    if lifetime.is_composite and not lifetime.traits.hazard_factor:
+        own = ((path, x) for path, part in lifetime.parts().items() for x in scales_of(part))
+        return list(dict.fromkeys(path + x if path + x in declared else x for path, x in own))
     scales = [name for name, x in declared.items() if x.unit and "." not in name]
-    if name := next(iter(scales), Law(lifetime).traits.hazard_factor):
-        return name
+    if name := next(iter(scales), lifetime.traits.hazard_factor):
+        return [name]
     raise ModelError(
         f'say which parameter the formula is for, as in --formula "{next(iter(declared))} ~ x".'
     )
 
 
-def parse_conditions(texts: Iterable[str]) -> dict[str, Any] | None:
-    """Covariates from text such as ``temp=60, lot=A``."""
+def parse_conditions(texts: Iterable[str], flag: str = "--at") -> dict[str, Any] | None:
+    """Covariates from text such as ``temp=60, lot=A`` or ``temp=steps([85, 105], at=[1000])``."""
     conditions: dict[str, Any] = {}
-    for pair in (pair for text in texts for pair in text.split(",")):
+    for pair in (pair for text in texts for pair in re.findall(_PAIR, f"{text},")):
         # A header may hold "=", and a level may start with it.
         parts = pair.partition("=") if "==" in pair else pair.rpartition("=")
-        name, sign, value = map(str.strip, parts)
+        profile = re.fullmatch(rf"(.*?)(=)\s*({_PROFILE})\s*", pair)
+        name, sign, value = map(str.strip, profile.groups() if profile else parts)
         if not (name and sign and value) or name in conditions:
-            raise ModelError(f"cannot read {pair!r} in --at; give each name once, as in temp=60.5.")
-        conditions[name.strip("`")] = value
+            raise ModelError(
+                f"cannot read {pair!r} in {flag}; give each name once, as in temp=60.5 or "
+                '"temp=steps([85, 105], at=[1000])".'
+            )
+        conditions[name.strip("`")] = from_text(value)
     return conditions or None
+
+
+def parse_stress(
+    texts: Iterable[str], lifetime: lifetimes.Lifetime, flag: str = "--stress"
+) -> dict[str, Any]:
+    """Covariates for every unit of a test, each of which the lifetime must read."""
+    stress = parse_conditions(texts, flag) or {}
+    reads = [name for formula in Law(lifetime).formulas().values() for name in formula.reads]
+    for name, value in stress.items():
+        if not any(find_column(read, [name]) for read in reads):
+            raise ModelError(
+                f"{flag} gives {name}, but no formula reads it. Say how it acts on the life, as in "
+                f'--formula "{name}" or --formula "arrhenius({name})".'
+            )
+        with suppress(TypeError, ValueError):
+            stress[name] = float(value)
+    return stress
 
 
 def parse_removal(text: str) -> removals.Removal:
@@ -146,17 +183,41 @@ def _build(node: ast.expr, makers: Makers, kind: str) -> Any:
     if _key(name) not in makers:
         raise ModelError(f"there is no {kind} {name!r}; choose {listing(makers, 'or')}.")
     maker = makers[_key(name)]
+    if maker in (lifetimes.CompetingRisks, lifetimes.Mixture):
+        return _of_parts(maker, call)
     try:
         bound = signature(maker).bind(*call.args, **{str(k.arg): k.value for k in call.keywords})
     except TypeError as error:
         takes = listing(signature(maker).parameters)
         raise ModelError(f"{name} {error}; its arguments are {takes}.") from None
     for key, given in bound.arguments.items():
-        is_lifetime = key in ("baseline", "planning")
+        is_lifetime = key in ("baseline", "planning", "lifetime")
         bound.arguments[key] = (
             _build(given, LIFETIMES, "lifetime") if is_lifetime else _argument(given)
         )
     return maker(*bound.args, **bound.kwargs)
+
+
+def _of_parts(maker: Any, call: ast.Call) -> lifetimes.Lifetime:
+    """``mixture(weak=weibull, strong=weibull, weights=0.1)``, or ``competingrisks(weibull)``."""
+    given = {str(x.arg): x.value for x in call.keywords}
+    option = given.pop("weights" if maker is lifetimes.Mixture else "shared", None)
+    values = [] if option is None else np.array(_argument(option), object, ndmin=1).tolist()
+    if len(call.args) > 2 or bool(call.args) == bool(given):
+        name = ast.unparse(call.func)
+        raise ModelError(
+            f"give {name} one lifetime, or one for each label: {name}(a=weibull, b=gamma)."
+        )
+    parts = {label: _build(node, LIFETIMES, "lifetime") for label, node in given.items()}
+    unnamed = [_build(node, LIFETIMES, "lifetime") for node in call.args]
+    if maker is lifetimes.CompetingRisks:
+        if len(unnamed) > 1:
+            raise ModelError("name each cause, as in competingrisks(seal=weibull, wear=gamma).")
+        return maker(parts or unnamed[0], shared=values)
+    parts = parts or {"weak": unnamed[0], "strong": unnamed[-1]}
+    if len(values) >= len(parts):
+        raise ModelError("give a weight for each component but the last, which has the rest.")
+    return maker(parts, dict(zip(parts, values, strict=False)))
 
 
 def _argument(node: Any) -> Any:

@@ -35,6 +35,7 @@ def read(
     as_of: object = None,
     encoding: str | None = None,
     entry: str | None = None,
+    cause: str | None = None,
 ) -> LifeData:
     """Read life data from delimited text, a workbook (xlsx, xls or ods) or a DataFrame.
 
@@ -76,6 +77,9 @@ def read(
         encoding: A text file's encoding, if it is not UTF-8, UTF-16, UTF-32 or Windows-1252.
         entry: The column of the ages, or with ``start`` the dates, at which the units came under
             observation (left truncation). It is used only if it is named.
+        cause: The column of the causes of failure. It too is used only if it is named. An empty
+            cell or "unknown" is any cause, and "seal|wear" is one of those. With no other column of
+            outcomes, words such as Censored and Suspended in it mark the units that had not failed.
 
     Returns:
         ``LifeData``.
@@ -87,6 +91,7 @@ def read(
 
     roles = {"time": time, "removed": removed, "failed": failed, "status": status, "count": count}
     roles |= {"lower": lower, "upper": upper, "test": test, "start": start, "entry": entry}
+    roles["cause"] = cause
     named = {role: str(name) for role, name in roles.items() if name is not None}
     _check_options(sheet, sep, decimal, dayfirst)
     if isinstance(path_or_frame, pd.DataFrame):

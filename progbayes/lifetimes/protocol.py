@@ -89,6 +89,11 @@ class Law(Component):
         """The cumulative hazard at infinity, which is finite if some units never fail."""
         return self.owner._total_hazard()
 
+    def spares_some(self) -> bool:
+        """Whether some units never fail, at any of the bound values."""
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self.total_hazard()).any())
+
     def mean(self) -> np.ndarray:
         return self.owner._mean()
 

@@ -10,14 +10,19 @@ import pandas as pd
 
 from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.inference.results.result import Result
+from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 
 FEW = 8
 
 
-def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
-    """The data's covariates that the formulas read, under the formulas' names for them."""
+def read_columns(result: Result, *, groups: bool = True, frozen: bool = False) -> pd.DataFrame:
+    """The data's covariates that the formulas read, under the formulas' names for them.
+
+    If ``frozen``, a stress that changes has its value at the end of each row.
+    """
     where, formulas = (
         likelihood_of(result).conditions,
         model_of(result).lifetime.formulas().values(),
@@ -27,9 +32,10 @@ def read_columns(result: Result, *, groups: bool = True) -> pd.DataFrame:
     names += [name for x in formulas for name in x.terms.groups if groups]
     if where is None or not names:
         return pd.DataFrame(index=range(len(result.data.times)))
-    covariates = where.covariates
+    covariates = where.covariates.at_times(result.data.upper) if frozen else where.covariates
+    is_kept = {x: is_factor(result, x) or covariates.changes(x) for x in names}
     return pd.DataFrame(
-        {x: covariates.column(x) if is_factor(result, x) else covariates.numbers(x) for x in names}
+        {x: covariates.column(x) if is_kept[x] else covariates.numbers(x) for x in names}
     )
 
 
@@ -69,7 +75,7 @@ def tested(result: Result, *, groups: bool = True) -> list[dict[str, Any]] | Non
 def typical(result: Result) -> dict[str, Any]:
     """The middle value of each covariate over the units, or a factor's commonest level."""
     units, middle = pd.Series(result.data.failed + result.data.removed), {}
-    for name, column in read_columns(result, groups=False).items():
+    for name, column in read_columns(result, groups=False, frozen=True).items():
         counts = units.groupby(column.to_numpy(), sort=not is_factor(result, name)).sum()
         chosen = counts if is_factor(result, name) else counts.cumsum() >= counts.sum() / 2
         middle[name] = counts.index.tolist()[int(np.argmax(chosen))]
@@ -83,6 +89,12 @@ def stated(result: Result, at: Any) -> list[dict[str, Any]]:
     return [{name: x for name, x in row.items() if not pd.isna(x)} for row in rows]
 
 
+def central(result: Result, at: Mapping[str, Any] | None) -> Law:
+    """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
+    where = Conditions.stated(model_of(result).lifetime, at)
+    return where.bind(joint_of(result.fitted).lifetime, 0, lambda _: 0.0)
+
+
 def rows_at(result: Result, condition: Mapping[str, Any]) -> np.ndarray:
     """Which rows of the data were at a condition."""
     given, matches = Covariates.stated(condition), np.ones(len(result.data.times), dtype=bool)
@@ -93,7 +105,8 @@ def rows_at(result: Result, condition: Mapping[str, Any]) -> np.ndarray:
             codes, levels = Covariates(column.to_frame()).levels(name)
             matches &= (np.array(levels) == given.levels(name)[1][0])[codes]
         else:
-            matches &= column.to_numpy() == given.numbers(name)[0]
+            value = given.column(name)[0] if given.changes(name) else given.numbers(name)[0]
+            matches &= column.to_numpy() == value
     return matches
 
 

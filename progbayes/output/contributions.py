@@ -12,6 +12,7 @@ from progbayes.core.errors import FitError
 from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.lifetimes.protocol import Law
+from progbayes.records.causes import Causes, labels_of
 
 
 @np.errstate(all="ignore")
@@ -47,13 +48,14 @@ def _outcomes(likelihood: Likelihood, lifetime: Law) -> tuple[pd.DataFrame, pd.D
     logs = np.full(counts.shape, np.nan)
     if not lifetime.free():
         logs[counts > 0] = np.multiply(*likelihood.unit_terms(lifetime.given()))
-    fields = (data.times, data.upper, sizes, data.entry, data.failed, data.removed)
+    fields = (data.times, data.upper, sizes, data.entry, data.failed, data.removed, data.cause)
     columns = (x.tolist() for x in np.broadcast_arrays(*fields))
     failures, withdrawals = [], []
-    for start, end, size, entry, failed, removed in zip(*columns, strict=True):
+    for start, end, size, entry, failed, removed, cause in zip(*columns, strict=True):
         given = f"({{}} / S({entry:.{digits}g}))" if entry else "{}"
         if failed:
-            failures.append(_power(given.format(_failure_factor(digits, start, end, size)), failed))
+            factor = _failure_factor(digits, start, end, size, labels_of(cause, data.causes))
+            failures.append(_power(given.format(factor), failed))
         if removed:
             withdrawals.append(_power(given.format(f"S({start:.{digits}g})"), removed * size))
     died, left = np.flatnonzero(data.failed), np.flatnonzero(data.removed)
@@ -63,10 +65,14 @@ def _outcomes(likelihood: Likelihood, lifetime: Law) -> tuple[pd.DataFrame, pd.D
     )
 
 
-def _failure_factor(digits: int, start: float, end: float, group_size: int) -> str:
+def _failure_factor(digits: int, start: float, end: float, group_size: int, causes: Causes) -> str:
     """When a group fails, any of its units may be the one, and the others have survived."""
     survival = f"S({start:.{digits}g})"
     factor = f"({survival} - S({end:.{digits}g}))" if end > start else f"f({start:.{digits}g})"
+    if causes:
+        first, last = (f"({t:.{digits}g})" for t in (start, end))
+        each = [f"Q_{x}{last} - Q_{x}{first}" if end > start else f"q_{x}{first}" for x in causes]
+        factor = f"({' + '.join(each)})" if end > start or len(each) > 1 else each[0]
     if group_size > 1:
         factor = f"({group_size} {factor} {_power(survival, group_size - 1)})"
     return factor

@@ -23,6 +23,7 @@ from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.simulation.source import model_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.history import History
 from progbayes.output.contributions import contributions, time_digits
 from progbayes.records.records import Records
 
@@ -35,6 +36,9 @@ _GLOSSARY = {
     r"c\[j\]": "c_j is the time at which withdrawn unit j was last seen working",
     r"a\[k\]": "unit k failed between inspections at a_k and b_k",
     r"e\[l\]": "unit l came under observation at age e_l",
+    r"j\[[ik]\]": "j_i is the cause of failure i, or its candidates",
+    r"Q\[": "Q_j is the integral of q_j from 0",
+    r"\bx\(u\)": "x(u) is the stress at time u, and e(t) the exposure by time t",
     r"R\[T\]": "the test saw d failures and ended at T, when R_T more were withdrawn",
     r"\bg \* f": "each group has g units, and R_i counts groups",
 }
@@ -150,7 +154,7 @@ def explain(
     facts["data"] = likelihood.records.describe()
     if values:
         facts["at"] = ", ".join(values) + origin
-    equations = _equations(likelihood.model, likelihood.records)
+    equations = _equations(likelihood.model, likelihood.records, likelihood.conditions.history)
     terms = contributions(likelihood, numbers, corrected=corrected)
     notes = [*_legend(likelihood.model, equations), *_remarks(likelihood, terms, corrected)]
     if result and (unseen := numbers.lifetime.free()):
@@ -175,11 +179,23 @@ def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Joint, str]
     return likelihood.model.bind(joint_of(result.fitted).given()), f" ({origin})"
 
 
-def _equations(model: Joint, data: Records | None) -> list[str]:
+def _equations(model: Joint, data: Records | None, history: History | None = None) -> list[str]:
     rule, lifetime = model.removal, model.lifetime
     rules = [x.removal for x in model.schedules] or ([rule] if rule else [])
     laws = dict.fromkeys(line for x in rules for line in x.equations())
-    return [f"L = {_product(model, data)}", *lifetime.equations(), *_predictors(lifetime), *laws]
+    product = _product(model, data)
+    if lifetime.with_causes(("any",)).causes:
+        product = product.replace("f(t[i])", "q[j[i]](t[i])")
+        product = product.replace("S(a[k]) - S(b[k])", "Q[j[k]](b[k]) - Q[j[k]](a[k])")
+    exposures = _exposures(history) if history else []
+    return [f"L = {product}", *lifetime.equations(), *_predictors(lifetime), *exposures, *laws]
+
+
+def _exposures(history: History) -> Iterator[str]:
+    """What takes the place of t / scale, for each time scale that follows a changing stress."""
+    for name, power in history.powers.items():
+        index = f"[{name!r}]" if len(history.powers) > 1 else ""
+        yield f"e{index}(t) = Integral(exp({'-' * (power > 0)}eta{index}(x(u))), u, 0, t)"
 
 
 def _product(model: Joint, data: Records | None) -> str:
@@ -252,6 +268,12 @@ def _legend(model: Joint, equations: list[str]) -> Iterator[str]:
 def _remarks(likelihood: Likelihood, terms: pd.DataFrame, corrected: bool) -> Iterator[str]:
     """How the terms relate to the figures that the other verbs give."""
     data = likelihood.records
+    if history := likelihood.conditions.history:
+        yield (
+            f"The stress changes, so units age by cumulative exposure. eta(x) is the right side of "
+            f"the line for {listing(history.powers)}, at the stress x. The family's S and f are "
+            "taken at the time e(t), with that right side set to 0, and f is multiplied by de / dt."
+        )
     if not data.is_one_test:
         yield "The tests are independent, so their likelihoods multiply."
     if corrected:

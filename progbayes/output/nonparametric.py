@@ -24,18 +24,44 @@ class SurvivalSteps(NamedTuple):
 
 
 def unbroken(records: Records) -> tuple[float, Observations]:
-    """The age from which the estimates start, and the units that they use.
+    """The age from which the estimates start, and the units that they use."""
+    records = unbroken_rows(records)
+    return float(np.min(records.entry) if records.late_units else 0.0), Observations.of(records)
+
+
+def unbroken_rows(records: Records) -> Records:
+    """The rows that the estimates use.
 
     With late entry they are conditional on surviving to the first, and cannot cross an age at which
     no unit was at risk. So they take the stretch without such a gap that has the most failures.
     """
     if not records.late_units:
-        return 0.0, Observations.of(records)
+        return records
     records = records.take(np.argsort(records.entry, kind="stable"))
     reach = np.maximum.accumulate(records.upper)
     stretch = np.cumsum(np.r_[False, records.entry[1:] >= reach[:-1]])
-    records = records.take(stretch == np.argmax(np.bincount(stretch, records.failed)))
-    return float(records.entry[0]), Observations.of(records)
+    return records.take(stretch == np.argmax(np.bincount(stretch, records.failed)))
+
+
+def aalen_johansen(records: Records, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and by cause the fraction that has failed of it by each (Aalen and Johansen, 1978).
+
+    ``shares`` divides each row's failures among the causes: (causes, rows). A failure between
+    inspections counts at the later one.
+    """
+    times, place = np.unique(records.upper, return_inverse=True)
+    units = (records.failed + records.removed) * records.group_size
+    at_risk = np.cumsum(np.bincount(place, units)[::-1])[::-1]
+    # A unit is at risk only after its entry, unless it fails at that very time.
+    entry = np.broadcast_to(records.entry, len(records))
+    waiting = np.bincount(
+        np.searchsorted(times, entry, "right"), units * (entry > 0), len(times) + 1
+    )
+    failed = np.array([np.bincount(place, records.failed * share) for share in shares])
+    at_risk = np.maximum(at_risk - np.cumsum(waiting[::-1])[::-1][1:], failed.sum(0))
+    hazards = failed / np.maximum(at_risk, 1)
+    before = np.cumprod(np.r_[1.0, 1 - hazards.sum(0)[:-1]])
+    return times, np.cumsum(before * hazards, 1)
 
 
 def survival_steps(units: Observations) -> SurvivalSteps:

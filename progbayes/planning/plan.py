@@ -61,7 +61,9 @@ class Plan(Summarised):
         """Numbered steps for whoever runs the test, as text."""
         planned = self._simulator.test.covariates.items()
         return instructions(
-            schedule_of(self.design), {k: x[0] for k, x in planned if len(set(x)) == 1}
+            schedule_of(self.design),
+            {k: x[0] for k, x in planned if len(set(x)) == 1},
+            self._simulator.model.lifetime.causes,
         )
 
     @cached_property
@@ -128,7 +130,12 @@ class Plan(Summarised):
             frame,
             "Test plan",
             facts=facts,
-            notes=[" ".join(notes), *([f"Warning: {self._doubt}"] if self._doubt else [])],
+            notes=[
+                " ".join(notes),
+                *self.time._endless,
+                *([f"Warning: {self._doubt}"] if self._doubt else []),
+            ],
+            may_never=bool(self.time._endless),
         )
 
     def _on_error(self, row: Any) -> str:

@@ -35,7 +35,9 @@ def figure(value: Any, digits: int) -> str:
 class Table(pd.DataFrame):
     """A DataFrame that prints with a title, some facts above it and notes below."""
 
-    _metadata = ["_frame", "replicates"]  # noqa: RUF012 (pandas declares it so)
+    _metadata = ["_frame", "replicates", "_endless"]  # noqa: RUF012 (pandas declares it so)
+    _endless = "inf"
+    """How infinity prints."""
 
     @classmethod
     def of(
@@ -46,9 +48,14 @@ class Table(pd.DataFrame):
         facts: Mapping[str, str] | None = None,
         notes: Iterable[str] = (),
         digits: Mapping[str, int] | None = None,
+        may_never: bool = False,
     ) -> Table:
-        """Dress a frame. ``digits`` are significant digits by column, 4 by default."""
+        """Dress a frame. ``digits`` are significant digits by column, 4 by default.
+
+        If it holds times of failure and some units ``may_never`` fail, infinity prints in words.
+        """
         table = cls(frame)
+        table._endless = "never" if may_never else "inf"
         table._frame = (title, dict(facts or {}), list(notes), dict(digits or {}))
         return table
 
@@ -101,7 +108,15 @@ class Table(pd.DataFrame):
         """The header and the rows as text, each with its label first."""
         digits = self._frame[3] if hasattr(self, "_frame") else {}
         places = [digits.get(key, 4) for key in self.columns]
-        body = [[label, *map(figure, row, places)] for label, *row in self.itertuples(name=None)]
+
+        def spelt(value: Any, digits: int) -> str:
+            return (
+                self._endless
+                if isinstance(value, float) and value == np.inf
+                else figure(value, digits)
+            )
+
+        body = [[label, *map(spelt, row, places)] for label, *row in self.itertuples(name=None)]
         return [list(map(printable, row)) for row in [["", *self.columns], *body]] if body else []
 
     def _words(self) -> tuple[str, dict[str, str], list[str]]:

@@ -143,6 +143,12 @@ def mean_life(lifetime: Law) -> Quantity:
     return Quantity(lifetime, index, lambda life, _: life.mean(), [_time_link(lifetime)])
 
 
+def median_of_failing(lifetime: Law) -> Quantity:
+    """The time by which half of the units that ever fail have done so."""
+    formula = lambda life, _: life.time_at(-np.log1p(np.expm1(-life.total_hazard()) / 2))  # noqa: E731
+    return Quantity(lifetime, pd.Index(["median life"]), formula, [_time_link(lifetime)])
+
+
 def incidence(lifetime: Law, t: Array) -> Quantity:
     t, causes = _arguments("t", t, np.inf), _causes(lifetime)
 

@@ -6,6 +6,7 @@ Without ``ax`` a new figure is made. Save it with ``ax.figure.savefig("name.pdf"
 from progbayes.output.plots.check import check
 from progbayes.output.plots.frontier import frontier
 from progbayes.output.plots.hazard import hazard
+from progbayes.output.plots.incidence import incidence
 from progbayes.output.plots.life_stress import life_stress
 from progbayes.output.plots.likelihood import likelihood
 from progbayes.output.plots.probability import probability
@@ -20,6 +21,7 @@ __all__ = [
     "check",
     "frontier",
     "hazard",
+    "incidence",
     "life_stress",
     "likelihood",
     "probability",

@@ -19,8 +19,8 @@ from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
-from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
+from progbayes.output.conditions import central
 from progbayes.output.nonparametric import unbroken
 from progbayes.output.plots.canvas import Look
 from progbayes.records.observations import Observations
@@ -36,10 +36,23 @@ class Curve(NamedTuple):
     at: dict[str, Any] | None
     units: Records
     look: Look
+    cause: str | None = None
+    """If it is the life under this cause alone."""
 
     @property
     def name(self) -> str:
-        return in_words(self.at or {})
+        return self.cause or in_words(self.at or {})
+
+    def life(self, result: Result) -> Law:
+        life = central(result, self.at)
+        return life if self.cause is None else life.only((self.cause,))
+
+    def by_cause(self) -> list[Curve]:
+        """One for each cause, in which units that failed of the others had survived."""
+        return [
+            Curve(self.at, self.units.only((label,)), Look.number(i), label)
+            for i, label in enumerate(self.units.causes)
+        ]
 
 
 class Seen(NamedTuple):
@@ -90,12 +103,6 @@ def curves_of(result: Result, at: Any) -> list[Curve]:
     return [Curve(one or None, units.take(rows[i]), Look.number(i)) for i, one in enumerate(chosen)]
 
 
-def central(result: Result, at: dict[str, Any] | None) -> Law:
-    """The lifetime at the estimates or the posterior medians; a new group is a typical one."""
-    where = Conditions.stated(model_of(result).lifetime, at)
-    return where.bind(joint_of(result.fitted).lifetime, 0, lambda _: 0.0)
-
-
 def horizon(result: Result, curves: list[Curve]) -> float:
     """As far as the data go, and further if an untested condition has hardly begun to fail."""
     ends = [
@@ -117,13 +124,18 @@ class Band(np.ndarray):
 
 
 def band(
-    result: Result, ask: Callable[..., pd.DataFrame], x: Any, level: float | None, **options: Any
+    result: Result,
+    ask: Callable[..., pd.DataFrame],
+    x: Any,
+    level: float | None,
+    is_slow: bool = False,
+    **options: Any,
 ) -> Band:
-    """What ``ask`` gives at x."""
+    """What ``ask`` gives at x. If that ``is_slow``, a fit's band is Wald's."""
     chosen, method = 0.95 if level is None else fraction("level", level), None
     is_rough = False
     if isinstance(result, Fit):
-        method, is_rough = ("wald", False) if level is None else _band_method(result)
+        method, is_rough = ("wald", False) if level is None else _band_method(result, is_slow)
     with silenced() as doubts:  # they would list every point of the grid
         table = ask(x, chosen, method=method, **options)
     rows = table.to_numpy(copy=True).T.view(Band)
@@ -137,7 +149,7 @@ def band(
     return rows
 
 
-def _band_method(fit: Fit) -> tuple[str, bool]:
+def _band_method(fit: Fit, is_slow: bool) -> tuple[str, bool]:
     """The default method, unless that is too slow for a hundred bounds; and whether it is rough.
 
     Beside an estimated threshold's spike, a profile band would be ragged.
@@ -149,7 +161,9 @@ def _band_method(fit: Fit) -> tuple[str, bool]:
     if likelihood.lifetime.shortcuts.ranges():
         return "wald", True
     is_few = fit.data.m < 100
-    return ("wald", is_few) if rows > _MOST_PROFILED * (10 if is_few else 1) else ("auto", False)
+    is_slow = is_slow or likelihood.lifetime.shortcuts.has_peaks
+    is_slow = is_slow or rows > _MOST_PROFILED * (10 if is_few else 1)
+    return ("wald", is_few) if is_slow else ("auto", False)
 
 
 def band_note(level: float | None, bands: list[Band]) -> str:
@@ -166,7 +180,8 @@ def band_note(level: float | None, bands: list[Band]) -> str:
 
 def model_name(result: Result) -> str:
     kind = "fit" if isinstance(result, Fit) else "posterior median"
-    return f"{model_of(result).lifetime.title} {kind}"
+    title = model_of(result).lifetime.title
+    return f"{title[0].upper()}{title[1:]} {kind}"
 
 
 @np.errstate(all="ignore")

@@ -8,6 +8,7 @@ import numpy as np
 
 from progbayes.inference.results.result import At, Result
 from progbayes.lifetimes.protocol import Law
+from progbayes.output.conditions import central
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -33,8 +34,7 @@ def hazard(
     is_log = max(ends) > 10 * min(ends)
     grid = np.geomspace(0.01, 1, 40) if is_log else np.linspace(0.1, 1, 40) ** 2
     times = [
-        _times(curves.central(result, curve.at), grid, end)
-        for curve, end in zip(shown, ends, strict=True)
+        _times(central(result, curve.at), grid, end) for curve, end in zip(shown, ends, strict=True)
     ]
     bands = [
         curves.band(result, result.hazard, t, level, at=curve.at)

@@ -8,9 +8,10 @@ import numpy as np
 
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates, find_column, in_words
+from progbayes.core.formulas.profiles import Profile
 from progbayes.inference.results.result import At, Result
 from progbayes.joint.model import joint_of
-from progbayes.joint.simulation.source import model_of
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output import conditions
 from progbayes.output.nonparametric import spread_out
@@ -47,7 +48,7 @@ def life_stress(
     Returns:
         The axes.
     """
-    table = conditions.read_columns(curves.require_result(result, "life_stress"))
+    table = conditions.read_columns(curves.require_result(result, "life_stress"), frozen=True)
     name = _chosen(result, list(table), covariate)
     held, marks = _held(result, name, at)
     is_factor, column = conditions.is_factor(result, name), Covariates(table)
@@ -64,7 +65,8 @@ def life_stress(
 
     ax = canvas.axes(ax)
     rows = conditions.rows_at(result, held)
-    is_pooled, times = bool(rows.sum() < min(5, len(rows))), result.data.upper
+    is_changing = bool(likelihood_of(result).conditions.history)
+    is_pooled, times = is_changing or bool(rows.sum() < min(5, len(rows))), result.data.upper
     if is_pooled:
         where = Conditions.stated(model_of(result).lifetime, held | {name: table[name].tolist()})
         life = where.bind(joint_of(result.fitted).lifetime, np.arange(len(where)), lambda _: 0.0)
@@ -99,7 +101,9 @@ def life_stress(
         lines = [ax.axvline(mark, color=canvas.INK, linestyle=":", linewidth=1) for mark in marks]
         legend += [(line, "Stated condition") for line in lines[:1]]
         title = name if term == name else f"{name}, spaced as {term}"
-    if held:
+    if is_changing and not held:
+        note = ". ".join(filter(None, ["Data as if held at their last stress", note]))
+    elif held:
         others = f"Lives and {'converted ' * is_pooled}data at {in_words(held)}"
         note = ". ".join(filter(None, [others, note]))
     return canvas.finish(
@@ -125,7 +129,7 @@ def _held(result: Result, name: str, at: At) -> tuple[dict[str, Any], list[Any]]
     stated = {k: list(given.column(k).dropna().unique()) for k in names if given.header(k)}
     if unread := set(given.table) - {given.header(k) for k in names}:
         raise ModelError(f"at gives {listing(unread)}, but the lifetime reads {listing(names)}.")
-    marks = stated.pop(name, [])
+    marks = [x for x in stated.pop(name, []) if not isinstance(x, Profile)]
     if several := [k for k, values in stated.items() if len(values) > 1]:
         raise ModelError(f"at gives several values of {several[0]}; give one for each figure.")
     held = conditions.typical(result) | {k: values[0] for k, values in stated.items() if values}
@@ -164,7 +168,7 @@ def _data(
         "Withdrawal": (data.removed > 0, "^"),
     }
     for words, (chosen, marker) in kinds.items():
-        if len(kept := np.flatnonzero(chosen & rows & (times > 0))):
+        if len(kept := np.flatnonzero(chosen & rows & (times > 0) & (times < np.inf))):
             kept = kept[np.argsort(times[kept])][spread_out(len(kept))]
             style: Any = canvas.Look(canvas.INK, "-", marker).points | {"markeredgewidth": 0.8}
             legend.append((ax.plot(x[kept], times[kept], label=words, **style)[0], words))

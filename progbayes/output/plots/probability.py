@@ -6,35 +6,47 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from progbayes.core.errors import ModelError
 from progbayes.inference.results.result import At, Result
-from progbayes.joint.simulation.source import model_of
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.output import conditions
+from progbayes.output.conditions import central
 from progbayes.output.nonparametric import plotting_positions, quiet_readouts
 from progbayes.output.plots import canvas, curves
+from progbayes.records.causes import is_masked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_CAUSES = 8
 # In order of preference, where they would crowd.
 _PERCENTS = (10, 50, 90, 1, 99, 0.1, 99.9, *(10.0**-k for k in range(2, 16)), 99.99, 5, 20, 2, 70)
 _PERCENTS += (30, 0.5, 0.2, 95, 80, 0.05, 0.02, 40, 60)
 
 
 def probability(
-    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+    result: Result,
+    *,
+    at: At = None,
+    level: float | None = 0.95,
+    by_cause: bool | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The failures on the fitted family's probability paper, with the fitted line and its band.
 
     Points that stray from the line in a curve speak against the family. The plotting positions
     allow for withdrawals, intervals and late entry. A cross marks a readout that found no failure;
-    before the first failure it lies on the lower edge.
+    before the first failure it lies on the lower edge. A mixture, a defective lifetime, competing
+    risks and a changing stress are drawn on the paper of their first family, where they bend.
 
     Args:
         result: A fit or a posterior.
         at: A regression's conditions; by default each that was tested, if they are few. If they
             are many and ``at`` is one, each unit's time is converted to its equivalent there.
         level: Of the band; None leaves it out.
+        by_cause: Draw each cause as if it alone acted, with the other failures as survivors. That
+            is the default for competing risks at one condition.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -42,9 +54,19 @@ def probability(
     """
     shown = curves.curves_of(curves.require_result(result, "probability"), at)
     is_converted = len(shown) == 1 and conditions.tested(result) is None
-    lives = [curves.central(result, curve.at) for curve in shown]
+    whole = central(result, shown[0].at)
     if is_converted:
-        shown = [shown[0]._replace(units=curves.converted(result, lives[0]))]
+        shown = [shown[0]._replace(units=curves.converted(result, whole))]
+    where = f" at {shown[0].name}" if len(shown) == 1 and shown[0].at else ""
+    may_split = len(shown) == 1 and not is_converted and 1 < len(whole.causes) <= _MOST_CAUSES
+    if by_cause and not may_split:
+        raise ModelError(
+            f"a plot by cause needs a lifetime with 2 to {_MOST_CAUSES} causes, at one condition "
+            "that was tested. Fit pb.CompetingRisks, and choose that condition with at=."
+        )
+    if by_cause := may_split and (whole.adds_hazards if by_cause is None else by_cause):
+        shown = shown[0].by_cause()
+    lives = [curve.life(result) for curve in shown]
     observed = list(map(curves.Seen.of, shown, lives))
     points = [plotting_positions(one.units) for one in observed]
     points = [(t, 1 - x.level + x.level * p) for (t, p), x in zip(points, observed, strict=True)]
@@ -58,41 +80,86 @@ def probability(
     most = 1 - (1 - seen.max(initial=0.0)) / 2 if len(seen) else 0.9
     most = max(most, 0.7) if most > 0.55 else min(most, max(10 * seen.max(), 0.15))
     p = -np.expm1(-np.geomspace(-np.log1p(-least), -np.log1p(-most), 25))
-    bands = [curves.band(result, result.quantile, p, level, at=curve.at) for curve in shown]
+    paper = _paper(lives[0])
+    is_straight = all(_paper(life) is life for life in lives) and not by_cause
+    grid = p if is_straight else _times(result, shown, lives, times, (least, most))
+    bands = [_band(result, curve, grid, is_straight, level) for curve in shown]
 
     ax = canvas.axes(ax)
-    span = np.concatenate([times, *(rows[0] for rows in bands)])
+    span = np.concatenate([times, *(rows[0] if is_straight else grid for rows in bands)])
     low, high = span[np.isfinite(span)].min(), span[np.isfinite(span)].max()
     if low > 0:
         limits = canvas.padded(low, high, 0.08)
         canvas.log_axis(ax, "x", *limits)
     else:
         limits = ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
-    _rule_paper(ax, lives[0], least, most, low > 0)
+    _rule_paper(ax, paper, least, most, low > 0)
     far = (limits[0] / 1e3, limits[1] * 1e3) if low > 0 else (-1e3 * (high - low), 1e3 * high)
     legend: list[tuple[Any, str]] = []
     for curve, (x, y), rows in zip(shown, points, bands, strict=True):
-        ax.fill_betweenx(p, *np.clip(rows[1:], *far), **curve.look.band)
-        (line,) = ax.plot(rows[0], p, label="model", **curve.look.line)
+        if is_straight:
+            ax.fill_betweenx(p, *np.clip(rows[1:], *far), **curve.look.band)
+            (line,) = ax.plot(rows[0], p, label="model", **curve.look.line)
+        else:
+            ax.fill_between(grid, 1 - rows[2], 1 - rows[1], **curve.look.band)
+            (line,) = ax.plot(grid, 1 - rows[0], label="model", **curve.look.line)
         (marks,) = ax.plot(x, y, label="failures", **curve.look.points)
         if len(shown) > 1:
             legend.append(((line, marks) if len(x) else line, curve.name))
         else:
             legend = [(marks, "Failures")] * bool(len(x)) + [(line, curves.model_name(result))]
+    notes = [curves.start_note(observed), curves.band_note(level, bands)]
+    if by_cause:
+        (line,) = ax.plot(
+            grid, -np.expm1(-whole.cumulative_hazard(grid)), color=canvas.INK, linewidth=1
+        )
+        legend.append((line, "All causes"))
+        records = likelihood_of(result).records
+        notes.insert(
+            0,
+            "Masked failures are not drawn"
+            * bool(records.failed @ is_masked(records.cause + 0 * records.failed)),
+        )
     crosses = []
     for curve, (x, y) in zip(shown, quiet, strict=True):
         style: Any = curve.look.points | {"marker": "x", "clip_on": False}
         crosses += ax.plot(x, np.maximum(y, least), label="readouts", **style) if len(x) else []
     legend += [(cross, "Readouts with no failure") for cross in crosses[:1]]
-    where = f" at {shown[0].name}" if len(shown) == 1 and shown[0].at else ""
     return canvas.finish(
         ax,
         canvas.in_units(f"{'Equivalent time' if is_converted else 'Time'}{where}", result.data),
-        f"Percent failed ({model_of(result).lifetime.title} scale)",
+        f"Percent failed ({paper.title} scale)",
         legend,
-        note=". ".join(filter(None, [curves.start_note(observed), curves.band_note(level, bands)])),
+        note=". ".join(filter(None, notes)),
         below=len(shown) > 2,
     )
+
+
+def _paper(life: Law) -> Law:
+    """The lifetime itself if it is one family, and else the first family in it."""
+    is_family = not life.is_composite and not life.breaks()
+    return life if is_family or not life.parts() else _paper(next(iter(life.parts().values())))
+
+
+@np.errstate(all="ignore")
+def _times(
+    result: Result, shown: list[curves.Curve], lives: list[Law], seen: np.ndarray, ends: Any
+) -> np.ndarray:
+    """Where to draw lifetimes that bend: over the data, or else over these fractions failed."""
+    if not len(seen := seen[seen > 0]):
+        seen = np.hstack([life.time_at(-np.log1p(-np.array(ends))) for life in lives])
+    last = max(curves.horizon(result, shown), seen[seen < np.inf].max())
+    grid = np.geomspace(seen.min() / 1.5, 1.2 * last, 40)
+    changes = np.ravel([life.breaks() for life in lives[:1]])
+    return np.unique(np.r_[grid, changes[(changes > grid[0]) & (changes < grid[-1])][:20]])
+
+
+def _band(
+    result: Result, curve: curves.Curve, grid: np.ndarray, is_straight: bool, level: float | None
+) -> curves.Band:
+    """Of the quantiles, or for a curve that bends of the reliability."""
+    ask = result.quantile if is_straight else result.reliability
+    return curves.band(result, ask, grid, level, at=curve.at, causes=curve.cause)
 
 
 @np.errstate(all="ignore")

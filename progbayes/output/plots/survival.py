@@ -8,6 +8,7 @@ import numpy as np
 
 from progbayes.inference.results.result import At, Result
 from progbayes.joint.simulation.source import likelihood_of
+from progbayes.output.conditions import central
 from progbayes.output.nonparametric import spread_out, survival_steps
 from progbayes.output.plots import canvas, curves
 
@@ -36,7 +37,7 @@ def survival(
     end = curves.horizon(result, shown)
     ends = [curves.horizon(result, [curve]) for curve in shown]
     is_log = max(ends) > 30 * min(ends)
-    start = min(float(curves.central(result, x.at).time_at(np.array(0.02))) for x in shown)
+    start = min(float(central(result, x.at).time_at(np.array(0.02))) for x in shown)
     start = start if 0 < start < min(ends) else min(ends) / 100
     t = np.geomspace(start, end, 60) if is_log else end * np.linspace(0, 1, 46)[1:] ** 2
     bands = [curves.band(result, result.reliability, t, level, at=curve.at) for curve in shown]
@@ -44,7 +45,7 @@ def survival(
     ax, lowest = canvas.axes(ax), 1.0
     name = "Turnbull" if likelihood_of(result).records.has_intervals else "Kaplan–Meier"
     legend: list[tuple[Any, str]] = []
-    steps, observed = [], [curves.Seen.of(x, curves.central(result, x.at)) for x in shown]
+    steps, observed = [], [curves.Seen.of(x, central(result, x.at)) for x in shown]
     for curve, seen, rows in zip(shown, observed, bands, strict=True):
         # Just past a threshold a Wald bound plunges, but a later time's bound holds earlier too.
         rows[1] = np.where(np.isnan(rows[1]), np.nan, np.fmax.accumulate(rows[1, ::-1])[::-1])

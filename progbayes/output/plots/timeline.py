@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.core.formulas.covariates import in_words
+from progbayes.core.formulas.covariates import Covariates, in_words
+from progbayes.core.formulas.profiles import stretches_of, value_at
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 _BLUE, _RED = (canvas.Look.number(i).colour for i in (0, 1))
 _FAILED: dict[str, Any] = {"marker": "x", "color": _RED, "label": "Failure", "markeredgewidth": 1.3}
 _REMOVED: dict[str, Any] = {"marker": "o", "color": _BLUE, "label": "Withdrawal", "mfc": "white"}
-_MOST_MARKS, _MOST_COUNTS = 400, 30
+_STRESS: dict[str, Any] = {"color": canvas.Look.number(2).colour, "linewidth": 1.2, "zorder": 1}
+_MOST_MARKS, _MOST_COUNTS, _MOST_PROFILES = 400, 30, 12
 
 
 def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
@@ -30,7 +33,7 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
 
     One test is drawn as the number of units still on test. Several tests, or a regression's few
     conditions, get a row each. A failure between inspections is a bar. Of very many marks, an even
-    choice is drawn.
+    choice is drawn. A stress that changes is drawn too: on an axis of its own, or in each row.
 
     Args:
         source: Data, or a fit or a posterior of them.
@@ -52,6 +55,9 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             in_words(one): records.take(conditions.rows_at(source, one))
             for one in conditions.tested(source) or [{}]
         }
+    stress = next(iter(Covariates(data.covariates).changing), None)
+    if stress and records.is_one_test:
+        lanes = _by_profile(records, stress, lanes)
     ax, end = canvas.axes(ax), data.upper.max() or 1.0
     ax.set_xlim(0, 1.1 * end)
     if len(lanes) == 1:
@@ -65,14 +71,47 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             heights = np.full(len(events.upper), float(i))
             _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
         canvas.name_rows(ax, list(lanes))
+    drawn = _draw_stress(ax, stress, list(lanes.values())) if stress else []
     artists, names = ax.get_legend_handles_labels()
     handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
     counts = records.describe()
     on_test = "Groups on test" if "group" in counts else "Units on test"
     y = on_test if len(lanes) == 1 else "" if records.is_one_test else "Test"
-    legend = [(handle, name) for name, handle in handles.items()]
+    legend = [(handle, name) for name, handle in handles.items()] + drawn
     x = canvas.in_units("Time", data)
-    return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1)
+    return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1 or bool(drawn))
+
+
+def _by_profile(records: Records, stress: str, lanes: dict[str, Records]) -> dict[str, Records]:
+    """A row for each profile, if they are few and differ within the rows that there are."""
+    places, profiles = pd.factorize(records.covariates[stress])
+    if len(profiles) == 1 or len(profiles) > _MOST_PROFILES:
+        return lanes
+    return {f"profile {i + 1}": records.take(places == i) for i in range(len(profiles))}
+
+
+def _draw_stress(ax: Axes, stress: str, lanes: list[Records]) -> list[tuple[Any, str]]:
+    """Each row's profile, if it has just one. Gives the legend's entry."""
+    courses = {}
+    for i, units in enumerate(lanes):
+        if units.covariates[stress].nunique() == 1:
+            value = Covariates(units.covariates).as_course(stress, units.covariates[stress][0])
+            changes, last = np.array(stretches_of(value).starts), units.upper.max()
+            t = np.sort(np.r_[changes, np.nextafter(changes, np.inf), last].clip(0, last))
+            courses[i] = t, value_at(value, t)
+    if not courses:
+        return []
+    if len(lanes) == 1:
+        side = ax.twinx()
+        lines = side.plot(*courses[0], **_STRESS)
+        side.set_ylabel(canvas.label(stress), color=_STRESS["color"], **canvas.LITERAL)
+        side.spines[["top", "left", "bottom"]].set_visible(False)
+        side.margins(y=0.15)
+        return [(lines[0], stress)]
+    low, high = (f([f(y) for _, y in courses.values()]) for f in (np.min, np.max))
+    for i, (t, y) in courses.items():
+        lines = ax.plot(t, i + 0.35 - 0.7 * (y - low) / (high - low or 1.0), **_STRESS)
+    return [(lines[0], f"{stress}, from {low:.4g} to {high:.4g}")]
 
 
 def _events(units: Records) -> Records:

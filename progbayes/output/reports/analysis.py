@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import secrets
 from typing import Any
 
@@ -19,7 +20,14 @@ from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output import conditions, plots
-from progbayes.output.lives import acceleration, interval_options, lives
+from progbayes.output.lives import (
+    acceleration,
+    by_cause,
+    ever_failing,
+    interval_options,
+    lives,
+    spares_some,
+)
 from progbayes.output.reports import answer
 from progbayes.output.reports.data import describe_data, file_name
 from progbayes.output.reports.page import Page, Request, Section
@@ -40,22 +48,36 @@ def analysis_page(result: Result, request: Request) -> Page:
     tested = conditions.tested(result, groups=False)
     wanted = stated or tested or [conditions.typical(result)]
     seed = secrets.randbelow(10**6) if request.seed is None else request.seed
-    how = "Fit" if isinstance(result, Fit) else "Posterior"
+    kind = "Fit" if isinstance(result, Fit) else "Posterior"
+    how = interval_options(result, request.intervals, request.seed)
     family, name = model_of(result).lifetime.title, file_name(result.data, request)
     page = Page(
         f"Life test: {name}" if name else "Life test",
-        f"{how} of the {family} lifetime: {likelihood_of(result).records.describe()}.",
+        f"{kind} of the {family} lifetime: {likelihood_of(result).records.describe()}.",
         list(result._doubts),
     )
     top, tables = Section("The answer"), []
     page.sections.append(top)
     with page.section("Life") as section, top.attempt("The answer"):
         tables = [(at, _lives(result, at, request)) for at in wanted]
-        answer.state_lives(top, result, tables)
+        ever = request.table("ever_fail", lambda: _ever(result, wanted, how))
+        answer.state_lives(top, result, tables, ever)
         if wanted[0] and not stated:
             which = "These are the conditions tested" if tested else "That is a typical unit tested"
             top.text(f"{which}. For the life in use, state its conditions with at=, or --at.")
         section.table(_joined(tables), "lives")
+        if ever is not None:
+            section.table(ever, "ever-fail")
+    if likelihood_of(result).records.causes:
+        with section.attempt("The table of causes"):
+            causes = request.table("causes", lambda: by_cause(result, wanted[0] or None, **how))
+            answer.state_causes(top, causes, wanted[0])
+            section.table(causes, "causes")
+    for key, table in request.tables.items():
+        if key.startswith(("without", "contrast")):
+            section.table(table, re.sub(r"\W+", "-", key))
+            if verdict := table.attrs.get("verdict"):
+                top.text(verdict)
     with section.attempt("The table of acceleration factors"):
         if len(stated) == 1 and stated[0]:
             factors = request.table("acceleration", lambda: acceleration(result, stated[0]))
@@ -85,7 +107,15 @@ def _lives(result: Result, at: dict[str, Any], request: Request) -> Table:
         return lives(result, at or None, (1, 5, 10, 50), **how)
     early = lives(result, at or None, (1, 5), mean=False, **how)
     title, _, notes, digits = known._frame
-    return Table.of(pd.concat([early, known]), title, notes=notes, digits=digits)
+    never = spares_some(result, at or None)
+    return Table.of(pd.concat([early, known]), title, notes=notes, digits=digits, may_never=never)
+
+
+def _ever(result: Result, wanted: list[dict], how: dict[str, Any]) -> Table | None:
+    """At one condition, the units that can fail, if some cannot."""
+    if len(wanted) > 1 or not spares_some(result, wanted[0] or None):
+        return None
+    return ever_failing(result, wanted[0] or None, **how)
 
 
 def _joined(tables: list[tuple[dict[str, Any], Table]]) -> Table:
@@ -93,16 +123,26 @@ def _joined(tables: list[tuple[dict[str, Any], Table]]) -> Table:
         return tables[0][1]
     frame, (_, _, notes, digits) = pd.concat([x for _, x in tables]), tables[0][1]._frame
     frame.index = [f"{in_words(at)}: {x}" for at, table in tables for x in table.index]
-    return Table.of(frame, "Life at each condition, with 95% intervals", notes=notes, digits=digits)
+    title, never = (
+        "Life at each condition, with 95% intervals",
+        "mean life" not in tables[0][1].index,
+    )
+    return Table.of(frame, title, notes=notes, digits=digits, may_never=never)
 
 
 def _figures(section: Section, result: Result, stated: list[dict], wanted: list[dict]) -> None:
     """The tested conditions show how well the model fits, and the stated ones what it predicts."""
     shown = None if conditions.tested(result) else pd.DataFrame(wanted[:1])
     caption = "On this paper the model is a line. Points that curve away from it speak against it."
+    if model_of(result).lifetime.is_composite or likelihood_of(result).conditions.history:
+        caption = "Points that stray from the model's curve speak against it."
     section.figure("probability", caption, plots.probability, result, at=shown)
     caption = "The share of units that still work at each age."
     section.figure("survival", caption, plots.survival, result, at=shown)
+    if likelihood_of(result).records.causes:
+        caption = "The share of units that each cause has failed, while all the causes act."
+        one = (conditions.tested(result) or wanted)[0] or None
+        section.figure("incidence", caption, plots.incidence, result, at=one)
     use = pd.DataFrame(stated) if stated and stated[0] else shown
     caption = "The failure rate of the units that still work. If it rises, they wear out."
     section.figure("the hazard", caption, plots.hazard, result, at=use)
@@ -182,6 +222,8 @@ def _script(
         f"print(result.quantile([0.01, 0.05, 0.1, 0.5]{where}))",
         f"print(result.mean_life({where.removeprefix(', ')}))",
     ]
+    if likelihood_of(result).records.causes:
+        script.lines.append(f"print(result.incidence(np.inf{where}))")
     if is_checked:
         script.lines.append(f"print(pb.check(result, seed={seed}))")
     return script

@@ -92,10 +92,10 @@ class Page:
             yield section
 
 
-def rounded(value: float, width: float = math.inf) -> str:
+def rounded(value: float, width: float = math.inf, endless: str = "infinity") -> str:
     """A number for a sentence, with the digits that an interval of this width needs."""
     if value == float("inf"):
-        return "infinity"
+        return endless
     extra = int(min(math.log10(abs(value) / width), 9)) if 0 < width < abs(value) else 0
     text = figure(float(value), max(2 + extra + bool(extra), 3))
     return f"{int(text):,}" if text.isdigit() else text

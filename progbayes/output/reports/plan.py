@@ -100,8 +100,12 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         f"{design.m:,}{clock}.",
     )
     cards = [
-        ("Typical duration", rounded(row["median time"]), "half of such tests end sooner"),
-        ("Allow for", rounded(row["90% end by"]), "90% end by then"),
+        (
+            "Typical duration",
+            rounded(row["median time"], endless="no end"),
+            "half of such tests end sooner",
+        ),
+        ("Allow for", rounded(row["90% end by"], endless="no end"), "90% end by then"),
     ]
     if limits.deadline is not None:
         chance = f"{100 * row['by deadline']:.3g}%"
@@ -124,7 +128,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         text += (
             f" It scores {rounded(plan.value)}, where lower is better. With no early withdrawal "
             f"the score would be {rounded(other['score'])}, and the typical duration "
-            f"{rounded(other['median time'])}."
+            f"{rounded(other['median time'], endless='without end')}."
         )
     section.text(text)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
-from progbayes.core.formulas.covariates import find_column
+from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
@@ -17,6 +17,7 @@ from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output.reports.page import Request
 from progbayes.output.reports.script import Script
+from progbayes.records.causes import spelt
 from progbayes.records.records import records_of
 
 _MOST_ROWS = 1000
@@ -72,17 +73,38 @@ def _data(script: Script, result: Result, request: Request) -> None:
 
 def _construct(script: Script, name: str, data: LifeData, table: pd.DataFrame) -> None:
     entry = data.entry if data.entry.any() else None
+    cause = _causes(data)
     if not records_of(data).has_intervals:
         failed = None if (data.failed == 1).all() else data.failed
         columns = {"times": data.times, "failed": failed, "removed": data.removed, "entry": entry}
-        _assign(script, name, "pb.LifeData", columns | {"test": records_of(data).labels}, table)
+        _assign(
+            script,
+            name,
+            "pb.LifeData",
+            columns | {"test": records_of(data).labels, "cause": cause},
+            table,
+        )
         return
     counts = np.column_stack([data.failed, data.removed])
     row, is_working = np.nonzero(counts)
     upper = np.where(is_working, np.inf, data.upper[row])
     columns = {"lower": data.times[row], "upper": upper, "count": counts[row, is_working]}
     columns["entry"] = None if entry is None else entry[row]
+    columns["cause"] = None if cause is None else np.where(is_working, "", cause[row])
     _assign(script, name, "pb.LifeData.from_intervals", columns, table.iloc[row])
+
+
+def _causes(data: LifeData) -> np.ndarray | None:
+    records = records_of(data)
+    return (
+        np.where(data.failed, spelt(records.cause, records.causes), "") if records.causes else None
+    )
+
+
+def _one_profile(table: pd.DataFrame) -> dict[str, Any]:
+    """The columns in which every row has the same ``Steps`` or ``Ramp``."""
+    changing = Covariates(table).changing
+    return {name: table[name].iloc[0] for name in changing if table[name].nunique() == 1}
 
 
 def _assign(
@@ -95,7 +117,10 @@ def _assign(
         if isinstance(column.dtype, pd.CategoricalDtype):
             lead, end = f"{lead}pd.Categorical(", f", {script.spell(list(column.cat.categories))}),"
         values = column.map(str) if column.dtype.kind in "mM" else column
-        covariates.append(_list(script, lead, values) + end)
+        profile = _one_profile(table[[header]]).get(header)
+        covariates.append(
+            (lead + script.spell(profile) if profile else _list(script, lead, values)) + end
+        )
     lines += ["    covariates={", *covariates, "    },"] if covariates else []
     script.lines += [f"{name} = {maker}(", *lines, ")"]
 
@@ -128,9 +153,13 @@ def _read(script: Script, data: LifeData, request: Request) -> None:
             )
     if records.late_units:
         reading.setdefault("entry", headers.get("entry", "entry"))
+    if records.causes:
+        reading.setdefault("cause", headers.get("cause", "cause"))
+    profiles = _one_profile(data.covariates)
+    stress = f".with_covariates({script.spell(profiles)})" if profiles else ""
     options = "".join(f", {k}={script.spell(x)}" for k, x in reading.items())
     script.lines += [
-        f"data = pb.read({file!r}{options})",
+        f"data = pb.read({file!r}{options}){stress}",
         f"assert (data.n, data.m) == ({data.n}, {data.m}), 'these are other data'",
         f"assert np.isclose(data.times.sum(), {data.times.sum():.12g}, atol=0)",
     ]

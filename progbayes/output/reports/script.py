@@ -21,6 +21,7 @@ from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import schedule_of
 from progbayes.joint.model import Model
+from progbayes.lifetimes.regression.placed import Placed
 from progbayes.output.reports.page import Section
 from progbayes.removals.scheme import format_scheme
 
@@ -58,6 +59,9 @@ class Script:
             return f"pb.Model({', '.join(map(self.spell, parts))})"
         if isinstance(value, Design):
             return self._design(value)
+        if isinstance(value, Placed):
+            settings = value._settings()
+            return f"{self.spell(settings['regression'])}.at({self.spell(settings['where'])})"
         if isinstance(value, Parametric):
             return self._component(value)
         if is_dataclass(value) and type(value).__name__ in progbayes.__all__:
@@ -103,8 +107,13 @@ class Script:
             if name in takes and value is not None
         ]
         call = self._call(type(one), {k: x for k, x in one._settings().items() if k in takes}, *own)
-        parts = tuple(f"{path}." for path, _ in one._parts())
-        rest = [f"{name!r}: {text}" for name, text in spelt.items() if not name.startswith(parts)]
+        of_parts = one._of_parts(lambda part: part._given())
+        formulas = {
+            k: repr(x) for k, x in one._values.items() if type(x) is Formula and k not in takes
+        }
+        rest = [
+            f"{name!r}: {text}" for name, text in (formulas | spelt).items() if name not in of_parts
+        ]
         return f"{call}.with_params({{{', '.join(rest)}}})" if rest else call
 
     def _given(self, value: Any, declared: Domain) -> str:

@@ -118,8 +118,11 @@ def predict(
         title = f"When a group that was withdrawn at each time has its first failure, {interval}"
         survivor = "surviving groups will have had a failure"
         notes.append('The column "units" counts groups. One unit lasts longer than its group.')
+    if may_never := bool(len(rows)) and survivors.may_never_fail(rows):
+        notes.append("Some units never fail, and a survivor is likelier than a new unit to be one.")
+    digits = dict.fromkeys(ENDS, 3)
     tables: dict[str, Any] = {
-        "withdrawn": Table.of(frame, title, notes=notes, digits=dict.fromkeys(ENDS, 3))
+        "withdrawn": Table.of(frame, title, notes=notes, digits=digits, may_never=may_never)
     }
     if ages is not None:
         frame = pd.DataFrame(
@@ -147,6 +150,9 @@ class Survivors:
         columns = {name: x[draws, None] for name, x in self.values.items()}
         bound = model_of(self.result).lifetime.bind(columns)
         return self.result._likelihood.conditions.bind(bound, rows)
+
+    def may_never_fail(self, rows: np.ndarray) -> bool:
+        return self._lifetime(rows[:1], self._draws(rows, 100)).spares_some()
 
     def _draws(self, rows: np.ndarray, most: int) -> np.ndarray:
         """An even choice of the draws, which is smaller for many rows."""

@@ -111,11 +111,10 @@ class Running:
         end = pd.DataFrame([ends(tests.end_time)], ["end"], ENDS)
         digits = dict.fromkeys(upcoming, 3)
         facts = {"so far": f"{counted(seen, 'failure')} by time {self.past.now:g}"}
+        look: Any = {"digits": digits, "may_never": lifetime.bind(values).spares_some()}
         return {
-            "upcoming": Table.of(
-                upcoming, f"When the next failures will come, {interval}", digits=digits
-            ),
-            "end": Table.of(end, f"When the test will end, {interval}", facts=facts, digits=digits),
+            "upcoming": Table.of(upcoming, f"When the next failures will come, {interval}", **look),
+            "end": Table.of(end, f"When the test will end, {interval}", facts=facts, **look),
             "precision": self._precision(values, rng),
         }
 

@@ -221,11 +221,28 @@ class Duration(Summarised):
         if wider := self._with_error:
             rows["one test, with error"] = [wider.median, *wider.interval(level)]
         notes += [self._allowance.note] if self._allowance else []
+        notes += self._endless
         frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
         title = f"Time to failure {self._failure}" if self._failure else "Test time"
         facts = {"design": repr(self._simulator.test), "method": self._wait.method}
         digits = dict.fromkeys(frame, 4 if self._wait.method == "exact" else 3)
-        return Table.of(frame, title, facts=facts, notes=notes, digits=digits)
+        return Table.of(
+            frame, title, facts=facts, notes=notes, digits=digits, may_never=bool(self._endless)
+        )
+
+    @cached_property
+    def _endless(self) -> list[str]:
+        """A note, if the test may wait for failures that never come."""
+        simulator = self._simulator
+        lifetime = simulator.model.lifetime.bind(simulator.parameters(generator(0), 64))
+        if not lifetime.spares_some() or (
+            simulator.test.time_limit and not simulator.test.min_failures
+        ):
+            return []
+        return [
+            f"Some units never fail, so with a chance of {1 - float(self.cdf(1e300)):.2g} the test "
+            "never ends. To be sure that it does, give it a time_limit."
+        ]
 
     def _moment(self, which: int, name: str) -> float:
         if which and not 1e-150 < (self.median or 1.0) < 1e150:

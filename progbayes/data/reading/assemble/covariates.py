@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from progbayes.core.errors import DataError, warn
+from progbayes.core.errors import DataError, ModelError, warn
+from progbayes.core.formulas.profiles import from_text
 from progbayes.data.reading.grid.numbers import MISSING, Numbers, parse, plain_numbers
 from progbayes.data.reading.grid.table import Cells
 from progbayes.data.reading.roles import units
@@ -43,6 +44,8 @@ def _covariate(cells: Cells, numbers: Numbers, is_typed: bool, is_label: bool = 
     if is_typed and is_text and plain_numbers(cells) is not None:
         return series
     values = _all_numbers(cells, numbers)
+    if values is None and not is_label and cells.matches(r"(steps|ramp)\s*\(.*\)").any():
+        return _profiles(cells, numbers)
     if values is None or _are_labels(cells, values, None if is_label else numbers.table.name):
         if series is not None:
             return series
@@ -50,6 +53,20 @@ def _covariate(cells: Cells, numbers: Numbers, is_typed: bool, is_label: bool = 
         return text.to_pandas()
     is_whole = (values == np.floor(values)).all() and (np.abs(values) < MOST_UNITS).all()
     return pd.Series(values.astype(np.int64) if is_whole else values, copy=False)
+
+
+def _profiles(cells: Cells, numbers: Numbers) -> pd.Series:
+    """A column in which some cells spell a stress that changes, and the others are numbers."""
+    coded, values = cells.text.dictionary_encode(), []
+    for text in coded.dictionary.to_pylist():
+        try:
+            value = from_text(text)
+        except ModelError as error:
+            place = numbers.table.origin.place(cells.text.index(text).as_py())
+            raise DataError(f"{place}, under {quoted(cells.header)}: {error}") from None
+        number = pd.to_numeric(text.replace(",", "."), errors="coerce")
+        values.append(value if np.isnan(number) else float(number))
+    return pd.Series(values, dtype=object).take(coded.indices.to_numpy()).reset_index(drop=True)
 
 
 def _all_numbers(cells: Cells, numbers: Numbers) -> np.ndarray | None:

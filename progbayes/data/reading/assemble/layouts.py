@@ -10,7 +10,7 @@ import pandas as pd
 
 from progbayes.core.errors import DataError, listing, warn
 from progbayes.data.lifedata import LifeData, life_data
-from progbayes.data.reading.assemble import clock, closing, covariates, inspections, outcomes
+from progbayes.data.reading.assemble import clock, closing, covariates, inspections, modes, outcomes
 from progbayes.data.reading.assemble.suspects import warn_of_unused
 from progbayes.data.reading.assemble.tallies import Tally
 from progbayes.data.reading.grid.footer import without_footer
@@ -34,6 +34,8 @@ def interpret(
     is_own = table.file is None and bool(own)  # then every row and column is meant
     if not is_own or not all(table[h].is_numeric for h in own) or table[own[0]].empty[-1]:
         table = without_footer(table, roles)
+    modes.take_as_status(table, roles, code)
+    named = {**named, "status": roles["cause"]} if _is_status(roles, "cause") else named
     outcomes.settle_roles(table, roles, named, code, has_n=n is not None)
     numbers = Numbers(table, decimal, [roles[role] for role in _COUNTS if role in roles])
     others = [
@@ -65,6 +67,7 @@ def interpret(
         # Whatever their column is called, these units outlasted the test.
         removed = np.where(is_open, np.nan_to_num(removed) + failed, removed)
         failed, upper = failed * ~is_open, np.where(is_open, lower, upper)
+    causes = modes.read_causes(table, roles, ends, failed)
     labels = covariates.labels(table[roles["test"]], numbers) if "test" in roles else None
     frame = covariates.frame(others, numbers, is_typed=table[ends.header].is_numeric)
     unused = frame.drop(columns=[header for header in frame if header in roles.values()])
@@ -93,7 +96,7 @@ def interpret(
             f"n is {n}, which is more than the rows of {table.name} hold, and the entry times of "
             "the others are unknown. Give them rows of their own."
         )
-    data = _assemble(tally, lower, removed.astype(np.int64, copy=False), frame, entry)
+    data = _assemble(tally, lower, removed.astype(np.int64, copy=False), frame, entry, causes)
     is_stated = n is not None or data.m < data.n or bool((upper > lower).all())
     warn_of_unused(
         tally, is_stated or bool(roles.keys() & {"status", "removed", "failing"}), settled
@@ -102,7 +105,12 @@ def interpret(
 
 
 def _names_modes(table: Sheet, roles: dict[str, str], header: str) -> bool:
-    return header == roles.get("status") and not usual_role(header) and names_modes(table[header])
+    is_spare = header == roles.get("status") and not _is_status(roles, "cause")
+    return is_spare and not usual_role(header) and names_modes(table[header])
+
+
+def _is_status(roles: dict[str, str], role: str) -> bool:
+    return role in roles and roles[role] == roles.get("status")
 
 
 def _assemble(
@@ -111,6 +119,7 @@ def _assemble(
     removed: np.ndarray,
     frame: pd.DataFrame,
     entry: np.ndarray | None,
+    causes: np.ndarray | None,
 ) -> LifeData:
     """Units that were removed at the end of an interval get a row of their own, at that time."""
     table, upper, failed, labels = tally.table, tally.ends, tally.failed, tally.labels
@@ -120,7 +129,7 @@ def _assemble(
         headers=tally.roles, unit=clock.unit_of_times(table, tally.roles)
     )
     records = Records(lower, upper, failed, removed, labels=labels, table=frame, origin=origin)
-    records = records.entering(entry, origin)
+    records = records.with_causes(causes, origin).entering(entry, origin)
     if len(leaving := np.flatnonzero((upper > lower) & (removed > 0))):
         records = replace(
             records.take(np.r_[np.arange(len(table)), leaving]),

@@ -23,7 +23,7 @@ _CAUSE = "cause, mode, failure mode, failure cause"
 # Acting on these unasked would be a guess, and ignoring them in silence could mislead.
 _UNUSED = {
     "test, test id, test no, test number, run, experiment": "the label of a test (test=)",
-    _CAUSE: "a cause of failure",
+    _CAUSE: "a cause of failure (cause=)",
     "number, units, weight, weights": "a count of units (count=)",
 }
 _UNUSED_ROLES = {

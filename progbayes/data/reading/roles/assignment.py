@@ -39,13 +39,15 @@ def assign_roles(table: Sheet, named: Named) -> dict[str, str]:
     times, side by side. An "upper" without a "lower" holds the times of inspections.
     """
     roles = {role: find_column(name, role, table) for role, name in named.items()}
-    if len(set(roles.values())) < len(roles) or set(roles.values()) & set(table.spared):
+    # The causes may be in the column of statuses.
+    apart = [h for role, h in roles.items() if role != "cause" or h != roles.get("status")]
+    if len(set(apart)) < len(apart) or set(apart) & set(table.spared):
         raise DataError(
             f"one column of {table.name} is named twice; give each role its own column."
         )
     own = own_columns(table)
     if (
-        named.keys() <= {"test", "entry"}
+        named.keys() <= {"test", "entry", "cause"}
         and own
         and not {*roles.values(), *table.spared} & set(own)
     ):
