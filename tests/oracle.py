@@ -32,7 +32,7 @@ class Plain:
 
 
 class Causes(Plain):
-    """Weibull causes a and b, each with a log(shape) and a log(scale); or a, b and c, with one shape."""
+    """Weibull causes: a and b, each with a log(shape) and a log(scale); or a to c, of one shape."""
 
     def __init__(self, shared):
         self.shared = shared
@@ -59,7 +59,7 @@ class Causes(Plain):
 
 
 class Blended(Plain):
-    """A Weibull, and the logit of its share. The rest never fail, or have a log(scale) and shape 4."""
+    """A Weibull and the logit of its share. The rest never fail, or have shape 4 and a scale."""
 
     def _parts(self, point, t, name):
         share, weak = special.expit(point[2]), getattr(weibull(*point[:2]), name)(t)

@@ -617,7 +617,8 @@ def study(kind):
     truth = kind.fit.fitted.lifetime
     designs = {"one": kind.plan} if kind.plan else None
     estimators = {"ours": "mle", "oracle": by_oracle}
-    found = pb.study(truth, designs, estimators=estimators, reps=3, seed=1).estimates["estimate"]
+    asked = {"model": kind.lifetime, "estimators": estimators, "reps": 3, "seed": 1}
+    found = pb.study(truth, designs, **asked).estimates["estimate"]
     close(found.sel(estimator="ours"), found.sel(estimator="oracle"), 1e-5)
 
 

@@ -53,7 +53,7 @@ class Factor:
 
     @cached_property
     def terms(self) -> Any:
-        return self.rewrite(self.data) if self.rewrite else self.data
+        return self.rewrite(self.data) if self.rewrite else self.data.compact()
 
     def loglik(self, values: Mapping[str, Array], size: int, sets: Array = None) -> Array:
         """The term at ``size`` parameter values, each a column; a jet if they are jets.

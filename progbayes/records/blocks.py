@@ -72,6 +72,12 @@ class Block(NamedTuple):
         )
 
     @property
+    def keys(self) -> np.ndarray:
+        """A row of numbers for each row, which is the same for units that have one lifetime."""
+        place = np.zeros(self.weight.shape[-1]) if self.place is None else self.place
+        return np.column_stack([place, *self.bases.values()])
+
+    @property
     def latest(self) -> Array:
         """Each row's end if it has one, or else its time."""
         return self.time if self.end is None else self.end
@@ -109,15 +115,21 @@ def by_time(block: Block) -> Block:
 
 
 def counted_once(block: Block) -> Block:
-    """A batch of like units' failures between two times, with a row for each pair, if fewer."""
-    pairs, column = np.unique(block.time + 1j * block.end, return_inverse=True)
-    (sets, rows), size = block.weight.shape, len(pairs)
-    if size >= rows:
+    """Failures between two times, with one row for all that are alike, if that makes fewer."""
+    weight, rows = np.atleast_2d(block.weight), block.weight.shape[-1]
+    pairs, pair = np.unique(block.time + 1j * block.end, return_inverse=True)
+    _, examples, cell = np.unique(block.keys, return_index=True, return_inverse=True, axis=0)
+    used = weight > 0
+    codes = (pair.reshape(-1, rows) * len(examples) + cell.ravel() + 0 * used)[used]
+    codes, column = np.unique(codes, return_inverse=True)
+    if (size := len(codes)) >= rows:
         return block
-    cells = column.reshape(sets, rows) + size * np.arange(sets)[:, None]
-    weight = np.bincount(cells.ravel(), block.weight.ravel(), sets * size).reshape(sets, size)
-    time, end = (np.tile(x, (sets, 1)) for x in (pairs.real, pairs.imag))
-    return Block(time, weight, end).rows(np.flatnonzero(weight.any(0)))
+    totals = np.bincount(np.nonzero(used)[0] * size + column, weight[used], len(weight) * size)
+    totals, ends = totals.reshape(*block.weight.shape[:-1], size), pairs[codes // len(examples)]
+    like = block.rows(examples[codes % len(examples)])
+    return Block(
+        ends.real + 0 * totals, totals, ends.imag + 0 * totals, None, like.bases, like.place
+    )
 
 
 def merged(block: Block) -> Block:

@@ -90,8 +90,6 @@ class Observations:
                 )
             elif event_of(kind) == "failed":
                 blocks[kind] = by_time(block)
-            elif isinstance(kind, Caused) and harmless is not None:
-                blocks[kind] = counted_once(block)  # each of these rows needs a quadrature
         return cls(blocks, transforms)
 
     @classmethod
@@ -258,6 +256,12 @@ class Observations:
             for kind, x in self.blocks.items()
         }
         return Observations(blocks, self.transforms)
+
+    def compact(self) -> Observations:
+        """The same likelihood, without repeats among the rows that each need a quadrature."""
+        costly = [k for k in self.blocks if isinstance(k, Caused) and k.event == "between"]
+        shorter = {kind: counted_once(self.blocks[kind]) for kind in costly}
+        return replace(self, blocks={**self.blocks, **shorter}) if costly else self
 
     def pieces(self, size: int) -> list[Observations]:
         """The rows in runs of at most this size, whose likelihoods add up."""

@@ -175,6 +175,10 @@ class Stages:
         """The stages have no shorter form."""
         return self
 
+    def compact(self) -> Stages:
+        """No stage repeats another."""
+        return self
+
     def pieces(self, size: int) -> list[Stages]:
         """The stages are never split, because a rule may read its past."""
         return [self]

@@ -51,7 +51,7 @@ class PosteriorDensity:
             "priors": [list(objective.priors[name].numbers) for name in objective.names],
             "fixed": {k: v for k, v in component.given().items() if k not in objective.names},
             "anchor": _anchor(mode),
-            "data": factor.data.arrays() if component.is_built_in or not component.path else None,
+            "data": factor.terms.arrays() if component.is_built_in or not component.path else None,
         }
         return cls(objective, numbers)
 
@@ -92,7 +92,9 @@ class PosteriorDensity:
         values, total = self.parameters(z, numbers)
         for name, constants in zip(objective.names, numbers["priors"], strict=True):
             total = total + objective.priors[name].kernel(values[name], constants)
-        data = factor.data if numbers["data"] is None else factor.data.with_arrays(numbers["data"])
+        data = (
+            factor.terms if numbers["data"] is None else factor.terms.with_arrays(numbers["data"])
+        )
         return total + factor.formula(factor.component.bind(values | numbers["fixed"]), data).sum()
 
 

@@ -91,7 +91,7 @@ class RegressionDensity:
             "centres": [list(x.values()) for x in centres.values()],
             "priors": {name: list(priors[name].numbers) for name in (*names, *free)},
             "fixed": {name: x for name, x in given.items() if name not in priors},
-            "data": factor.data.arrays() if factor.data.is_portable else None,
+            "data": factor.terms.arrays() if factor.data.is_portable else None,
         }
         centred = {name: tuple(x) for name, x in centres.items()}
         return cls(factor, priors, names, groups, centred, numbers)
@@ -138,7 +138,7 @@ class RegressionDensity:
                 parts.insert(0, stacked([values[f"{name}[{label}]"] for label in formula.columns]))
             coefficients[name] = backend(*parts).concatenate(parts)
         law = replace(self.factor.component.bind(values), vectors=coefficients)
-        data = self.factor.data
+        data = self.factor.terms
         return total + lifetime_loglik(
             law, data.with_arrays(numbers["data"]) if numbers["data"] else data
         )

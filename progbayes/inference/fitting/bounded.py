@@ -74,12 +74,7 @@ def spacings_apart(observations: Observations, causes: Causes = ()) -> Observati
 def _cells(observations: Observations) -> list[tuple[Observations, Block]]:
     """The rows of each group of like units, without their covariates; and one row with them."""
     blocks = observations.blocks
-    keys = [
-        np.column_stack(
-            [np.zeros(x.weight.shape[-1]) if x.place is None else x.place, *x.bases.values()]
-        )
-        for x in blocks.values()
-    ]
+    keys = [block.keys for block in blocks.values()]
     numbers = np.unique(np.concatenate(keys), axis=0, return_inverse=True)[1].ravel()
     if numbers.max() >= _MOST_GROUPS:
         raise ModelError(_NOT_IN_GROUPS)

@@ -9,7 +9,9 @@ S_1 and f_1 are the family's at a scale of 1. A unit's *pace* is 1 / scale.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -52,14 +54,27 @@ class Exposed(Holder):
             _members={"": unit.owner}, _values=values, _history=history, _name=formula
         )
 
-    def _log_pace(self, stress: Mapping[str, Array], axes: int) -> Array:
-        """At covariates that have so many more axes than the parameters."""
-        history, (_, offset, *slopes) = self._history, self._values.values()
+    def _log_paces(self, stress: Mapping[str, Array], axes: int) -> tuple[Array, Array]:
+        """The part that never changes, and the rest at covariates that have so many more axes."""
+        _, offset, *slopes = self._values.values()
+        sign, columns = -self._history.powers[self._name], self._history.values(self._name, stress)
         for _ in range(axes):
-            offset, slopes = widened(offset), list(map(widened, slopes))
-        pairs = zip(slopes, history.values(self._name, stress), strict=True)
-        line = sum((slope * column for slope, column in pairs), offset)
-        return -line if history.powers[self._name] > 0 else line
+            slopes = list(map(widened, slopes))
+        terms = ((sign * slope) * column for slope, column in zip(slopes, columns, strict=True))
+        return sign * offset, reduce(operator.add, terms)
+
+    def _step_paces(self) -> Array:
+        """By stretch, along a last axis."""
+        steady, changing = self._log_paces(self._stress(0.0), 1)
+        return math.exp(widened(steady) + changing)
+
+    def _ramp_paces(self, spent: Array) -> Array:
+        """The mean over the time spent in each stretch. Most derivatives stay out of the sum."""
+        since = math.where(spent > 0, spent, 1e-9)[..., None] * NODES
+        steady, changing = self._log_paces(self._stress(since, 1), 2)
+        top = math.maximum(innermost(changing).max(-1), -1e100)
+        mean = (math.exp(changing - top[..., None]) * WEIGHTS).sum(-1)
+        return mean * math.exp(widened(steady) + top)
 
     def _table(self, table: np.ndarray) -> np.ndarray:
         """Each row's line of one of the history's tables."""
@@ -80,11 +95,7 @@ class Exposed(Holder):
 
     def _exposure(self, t: Array) -> Array:
         spent = self._spent(plain := innermost(t))
-        if self._history.has_ramps:
-            since = math.where(spent > 0, spent, 1e-9)[..., None] * NODES
-            pace = (math.exp(self._log_pace(self._stress(since, 1), 2)) * WEIGHTS).sum(-1)
-        else:
-            pace = math.exp(self._log_pace(self._stress(0.0), 1))
+        pace = self._ramp_paces(spent) if self._history.has_ramps else self._step_paces()
         exposure = (pace * spent).sum(-1)
         if isinstance(t, Jet) and t.first:
             return exposure + math.exp(self._log_pace_at(plain)) * (t - plain)
@@ -96,7 +107,8 @@ class Exposed(Holder):
         starts, ends = self._table(self._history.starts), self._table(self._history.ends)
         is_now = (time > starts) & (time <= ends)
         stress = self._stress(time - starts if self._history.has_ramps else 0.0)
-        return self._log_pace({k: math.where(is_now, x, 0.0).sum(-1) for k, x in stress.items()}, 0)
+        now = {name: math.where(is_now, x, 0.0).sum(-1) for name, x in stress.items()}
+        return operator.add(*self._log_paces(now, 0))
 
     @property
     def _unit(self) -> Any:
@@ -116,7 +128,7 @@ class Exposed(Holder):
         if self._history.has_ramps:
             return super()._time_at(cumulative_hazard)
         widths = self._table(self._history.ends - self._history.starts)
-        pace = np.exp(self._log_pace(self._stress(0.0), 1))
+        pace = self._step_paces()
         whole = np.where(widths < np.inf, pace * widths, 0.0)
         before = np.cumsum(np.roll(whole, 1, -1), -1)
         left = np.asarray(self._unit._time_at(cumulative_hazard))[..., None] - before
