@@ -29,6 +29,12 @@ FAMILIES = [
     pb.ProportionalHazards(pb.Gamma(2, 3), SHAPE),
     pb.Pareto(SHAPE, SCALE),
     pb.Weibull3(pb.Between(1.5, 3), SCALE, pb.Between(20, 30)),
+    pb.CompetingRisks({"a": pb.Weibull(SHAPE, SCALE), "b": pb.Exponential(SCALE)}),
+    pb.Defective(pb.Weibull(SHAPE, SCALE), pb.Between(0.3, 0.8)),
+    pb.Mixture(
+        {"weak": pb.Exponential(pb.Between(0.5, 2)), "strong": pb.Weibull(4, pb.Between(10, 30))},
+        {"weak": pb.Between(0.1, 0.5)},
+    ),
 ]
 RULES = {
     "binomial": pb.BinomialRemoval(pb.Between(0.05, 0.5)),
@@ -41,14 +47,29 @@ RULES = {
 }
 MODELS = {type(x).__name__.lower(): pb.Model(x, pb.UniformRemoval()) for x in FAMILIES}
 MODELS |= {name: pb.Model(pb.Weibull(SHAPE, SCALE), rule) for name, rule in RULES.items()}
+STRESSED = pb.Weibull(SHAPE, "~ x").with_params(
+    {"Intercept": pb.Between(1.5, 3), "x": pb.Between(-2, 0)}
+)
+MODELS |= dict.fromkeys(("steps", "ramp"), pb.Model(STRESSED, pb.UniformRemoval()))
+OPTIONS = {
+    "defective": {"time_limit": 30},
+    "steps": {"covariates": {"x": pb.Steps([0, 1], at=[4])}},
+    "ramp": {"covariates": {"x": pb.Ramp(0, 0.2)}},
+}
+"""What a model's design needs besides its rule."""
 
 
-def p_values(truth, estimator, reps, model=None, cores=1):
+def p_values(name, estimator, reps, model=None, cores=1):
     """Of the ranks' uniformity, by parameter. No replicate may be lost."""
-    options = {"model": model or truth, "estimators": estimator, "quantities": "median"}
-    study = pb.study(
-        truth, pb.Design(16, 8, truth.removal), reps=reps, seed=1, cores=cores, **options
-    )
+    truth = MODELS[name]
+    design = pb.Design(16, 8, truth.removal, **OPTIONS.get(name, {}))
+    options = {
+        "model": model or truth,
+        "estimators": estimator,
+        "at": {"x": 0} if design.covariates else None,
+    }
+    options["quantities"] = "B10" if name == "defective" else "median"
+    study = pb.study(truth, design, reps=reps, seed=1, cores=cores, **options)
     assert study.failures.empty, study.failures
     ranks = study.estimates["rank"].squeeze().to_pandas()
     return {name: stats.kstest(row, "uniform").pvalue for name, row in ranks.iterrows()}
@@ -63,7 +84,7 @@ def main():
     for name in given.names or MODELS:
         for estimator, reps in (("bayes", given.reps), ("nuts", given.nuts)):
             if reps:
-                values = p_values(MODELS[name], estimator, reps, cores=None)
+                values = p_values(name, estimator, reps, cores=None)
                 found += values.values()
                 print(
                     f"{name:24}{estimator:7}",

@@ -57,6 +57,15 @@ FAMILIES = {
 }
 DESIGNS = ("fixed scheme", "GLM rule", "time limit", "readouts", "censored", "two stresses")
 FAILURES = (3, 5, 8, 15, 40)
+MODELS = {
+    "two causes": pb.CompetingRisks({"a": pb.Weibull(1, 150), "b": pb.Weibull(3, 80)}),
+    "defective": pb.Defective(pb.Weibull(1.5, 30), 0.3),
+    "mixture": pb.Mixture(
+        {"weak": pb.Weibull(1.5, 10), "strong": pb.Weibull(4, 100)}, {"weak": 0.3}
+    ),
+    "steps": pb.Weibull(2, "~ stress").with_params({"Intercept": np.log(100), "stress": -0.7}),
+}
+MODEL_FAILURES = (8, 15, 40)
 TAILS = np.array([0.025, 0.1])
 MOST = np.array([0.035, 0.115])
 SIDES = np.array([-1, 1])
@@ -117,7 +126,12 @@ class Cell:
     @cached_property
     def simulated(self):
         """The tests, and their experiment if they have a design."""
-        key = [self.seed, list(FAMILIES).index(self.family), DESIGNS.index(self.design), self.m]
+        key = [
+            self.seed,
+            [*FAMILIES, *MODELS].index(self.family),
+            DESIGNS.index(self.design),
+            self.m,
+        ]
         rng, truth, n = np.random.default_rng(key), self.lifetimes[0], self.n
         if self.planned:
             simulator = simulator_of(truth, self.planned, several=True)
@@ -179,7 +193,7 @@ class Cell:
         objective, found = refit(objective, truth.given(), factor.data, self.size)
         lanes = np.flatnonzero(found.converged & usable)
         peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
-        return ModifiedRoot(peaks, rows.take(lanes))
+        return ModifiedRoot(peaks, rows.take(lanes).with_random_counts())
 
     @cached_property
     def asked(self):
@@ -249,7 +263,7 @@ class Cell:
     def public_misses(self, place):
         """The same for one test, from the bounds that a user gets: (numbers, sides, tails)."""
         fit, truth = self.fit(self.roots.peaks.lanes[place]), Law(self.lifetimes[0]).given()
-        at, misses = USE if self.design == "two stresses" else None, []
+        at, misses = USE if Law(self.lifetimes[0]).formulas() else None, []
         values = [truth[name] for name in fit.model.lifetime._free()]
         values = np.r_[values, self.in_use.quantile(0.1), self.in_use.reliability(self.times)]
         for level in 1 - 2 * TAILS:
@@ -278,7 +292,7 @@ class Cell:
             survivors = Survivors(fit, values, 400, np.ones(len(data.times)))
             limits = survivors.lives(row, np.r_[TAILS, 1 - TAILS])[0]
             truth = self.lifetimes[0]
-            if self.design == "two stresses":
+            if Law(truth).formulas():
                 truth = truth.at({"stress": data.covariates["stress"].iloc[row[0]]})
             beyond = truth.reliability(limits) / truth.reliability(data.times[row])
             chances.append([1 - beyond[:2], beyond[2:]])
@@ -303,6 +317,51 @@ class Cell:
         return pd.DataFrame(rows, columns=names.split())
 
 
+class ModelCell(Cell):
+    """A lifetime of ``MODELS``, in which half of the units fail, or else most of those that can."""
+
+    @property
+    def has_fixed_count(self):
+        """No: how many fail of each cause, in each step or of each population is left to chance."""
+        return False
+
+    @cached_property
+    def n(self):
+        return round(self.m / {"defective": 0.29, "mixture": 0.8}.get(self.family, 0.5))
+
+    @cached_property
+    def lifetimes(self):
+        return MODELS[self.family], Law(MODELS[self.family]).structure().owner
+
+    @cached_property
+    def in_use(self):
+        return MODELS[self.family].at(USE if self.family == "steps" else {})
+
+    @cached_property
+    def planned(self):
+        n, m, stress = self.n, self.m, {}
+        if self.family == "steps":
+            stress = {"stress": pb.Steps([0, 2], at=[self.in_use.quantile(m / n / 2)])}
+        if self.design == "fixed scheme":
+            return pb.Design(n, m, even_scheme(n, m), covariates=stress)
+        end = self.lifetimes[0].at(stress).quantile(m / n)
+        return pb.Design(n, n, time_limit=end, covariates=stress)
+
+
+def cells_of(families, designs, failures, size, seed):
+    """A defective lifetime needs a time limit, and a mixture more than a few failures."""
+    cells = []
+    for design, m, family in product(designs, failures, families):
+        if family in FAMILIES:
+            cells.append(Cell(family, design, m, size, seed))
+        elif m in MODEL_FAILURES[family == "mixture" :] and design in (
+            "time limit",
+            "fixed scheme" * (family != "defective"),
+        ):
+            cells.append(ModelCell(family, design, m, size, seed))
+    return cells
+
+
 def faults(table, errors=3.5):
     """The default's and the forecasts' tails that are out of bounds by so many standard errors."""
     table = table[table["method"].isin(["auto", "forecast"])]
@@ -313,8 +372,14 @@ def faults(table, errors=3.5):
 
 
 def summary(table):
-    """The worst tail in percent. The forecasts, which are fewer, are pooled over the families."""
+    """The worst tail in percent. The forecasts, which are fewer, are pooled over the families.
+
+    A lifetime of ``MODELS`` has rows of its own, over its designs.
+    """
     keys = ["design", "failures", "method", "stated"]
+    table = table.assign(
+        design=table["family"].where(table["family"].isin(MODELS), table["design"])
+    )
     is_forecast = table["method"] == "forecast"
     pooled = table[is_forecast].groupby([*keys, "side"], as_index=False)["rate"].mean()
     worst = pd.concat([table[~is_forecast], pooled]).groupby(keys, sort=False)["rate"].max()
@@ -325,15 +390,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=4000, help="for the intervals of each cell")
     parser.add_argument("--forecasts", type=int, default=150, help="how many of them to forecast")
-    parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=FAMILIES)
+    every = [*FAMILIES, *MODELS]
+    parser.add_argument("--families", nargs="+", default=every, choices=every)
     parser.add_argument("--designs", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--failures", nargs="+", type=int, default=FAILURES)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
     parser.add_argument("--csv", help="where to write every rate")
     asked = parser.parse_args()
-    grid = product(asked.designs, asked.failures, asked.families)
-    cells = [Cell(family, design, m, asked.tests, asked.seed) for design, m, family in grid]
+    cells = cells_of(asked.families, asked.designs, asked.failures, asked.tests, asked.seed)
     pool = get_reusable_executor(asked.cores)
     tables = []
     for table in pool.map(Cell.rates, cells, [asked.forecasts] * len(cells)):

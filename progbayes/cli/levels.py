@@ -58,6 +58,16 @@ class Levels(NamedTuple):
                 lifetime = lifetime.with_params({name: f"{formulas[name].text} + {term}"})
         return lifetime
 
+    def assumption(self, lifetime: Lifetime) -> str | None:
+        """What to say if a parameter is the same at every level."""
+        law = Law(lifetime)
+        if not (common := [name for name in law.family().free() if name not in law.formulas()]):
+            return None
+        return (
+            f"The levels of {self.column} are taken to have the same {listing(common)}. For one "
+            f'of its own at each, add --formula "{common[0]} ~ C(`{self.column}`)".'
+        )
+
     def conditions(self, at: dict[str, Any] | None) -> list[dict[str, Any]]:
         """The reference first, and then each other level, with the other covariates ``at``."""
         rest = {k: x for k, x in (at or {}).items() if not find_column(k, [self.column])}

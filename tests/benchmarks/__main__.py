@@ -10,6 +10,7 @@ ROOT = Path(__file__).parents[2]
 BENCHMARKS = [
     "fitting",
     "families",
+    "composites",
     "intervals",
     "sampling",
     "simulating",

@@ -150,7 +150,8 @@ def test_ordinary_ties_draw_no_warning():
     paths = [*ROOT.glob("tests/cases/*.csv"), *ROOT.glob("docs/examples/*.csv")]
     assert paths
     for data in (*map(pb.read, paths), *map(pb.datasets.load, pb.datasets.names())):
-        assert pb.read(data.to_frame()) == data
-        assert pb.read(io.StringIO(data.to_frame().to_csv(index=False))).m == data.m
+        named = {"cause": "cause"} if any(data.cause) else {}
+        assert pb.read(data.to_frame(), **named) == data
+        assert pb.read(io.StringIO(data.to_frame().to_csv(index=False)), **named).m == data.m
     rounded = np.ceil(20 * np.random.default_rng(1).weibull(2, 500))
     assert pb.read(pd.DataFrame({"Days": rounded})).m == 500

@@ -95,6 +95,10 @@ def test_the_datasets():
         "ifluid": (41, 41),
         "genfan": (70, 12),
         "imotor": (40, 17),
+        "device_g": (30, 22),
+        "ic_lfp": (4156, 28),
+        "solar": (35, 31),
+        "myeloma": (112, 99),
     }
     for name in sizes:
         assert pb.read(pb.datasets.load(name).to_frame()) == pb.datasets.load(name)

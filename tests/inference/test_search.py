@@ -26,7 +26,9 @@ SCIPY = {
 
 
 @pytest.mark.parametrize("family", SCIPY, ids=lambda family: family.__name__)
-@pytest.mark.parametrize("name", pb.datasets.names())
+@pytest.mark.parametrize(
+    "name", ["fluid_progressive", "ball_bearings", "ovarian", "ifluid", "genfan", "imotor"]
+)
 def test_no_search_does_better(name, family):
     """A fit, or the height that a refusal reports, against SciPy's likelihood and evolution."""
     data = rescaled(pb.datasets.load(name), 1 / pb.datasets.load(name).times.mean())

@@ -16,14 +16,14 @@ def test_every_family_is_included():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_truths_rank_is_uniform(name):
-    """The level is 1% over all of about 80 p-values."""
-    assert np.min(list(p_values(MODELS[name], "bayes", 150).values())) > 0.01 / 80
+    """The level is 1% over all of about 100 p-values."""
+    assert np.min(list(p_values(name, "bayes", 150).values())) > 0.01 / 100
 
 
 def test_nuts():
-    assert np.min(list(p_values(MODELS["weibull"], "nuts", 30).values())) > 0.01 / 3
+    assert np.min(list(p_values("weibull", "nuts", 30).values())) > 0.01 / 3
 
 
 def test_a_wrong_prior_is_caught():
     wrong = pb.Weibull(pb.Between(2, 4), SCALE)
-    assert p_values(MODELS["weibull"], "bayes", 150, wrong)["shape"] < 1e-6
+    assert p_values("weibull", "bayes", 150, wrong)["shape"] < 1e-6

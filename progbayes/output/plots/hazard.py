@@ -68,9 +68,10 @@ def hazard(
 
 
 def _times(life: Law, grid: np.ndarray, end: float) -> np.ndarray:
-    """Inside the support's end, and with a point on each side of a jump at its start."""
+    """Inside the support's end, and with a point on each side of a jump."""
     first, last = map(float, life.support())
     times = grid * min(end, 0.995 * last)
-    if 0 < (i := np.searchsorted(times, first)) < len(times) - 1:
-        times[i - 1 : i + 1] = first * 0.999, first * 1.001
-    return times
+    for jump in (first, *map(float, life.breaks())):
+        if 0 < (i := np.searchsorted(times, jump)) < len(times) - 1:
+            times[i - 1 : i + 1] = jump * 0.999, jump * 1.001
+    return np.sort(times)

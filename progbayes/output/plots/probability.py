@@ -101,7 +101,10 @@ def probability(
             ax.fill_betweenx(p, *np.clip(rows[1:], *far), **curve.look.band)
             (line,) = ax.plot(rows[0], p, label="model", **curve.look.line)
         else:
-            ax.fill_between(grid, 1 - rows[2], 1 - rows[1], **curve.look.band)
+            # Far out a Wald bound turns back, but an earlier time's bound holds later too.
+            ax.fill_between(
+                grid, 1 - np.minimum.accumulate(rows[2]), 1 - rows[1], **curve.look.band
+            )
             (line,) = ax.plot(grid, 1 - rows[0], label="model", **curve.look.line)
         (marks,) = ax.plot(x, y, label="failures", **curve.look.points)
         if len(shown) > 1:
@@ -168,7 +171,9 @@ def _rule_paper(ax: Axes, life: Law, least: float, most: float, is_log: bool) ->
 
     For a log-location-scale family that is its classical paper, whatever the estimates.
     """
-    hazards = np.geomspace(-np.log1p(-least), -np.log1p(-most), 600)
+    # A curve is drawn past the frame, and must keep its slope up to it.
+    low, high = -np.log1p(-np.array([least, most]))
+    hazards = np.r_[low / 8, low / 2, np.geomspace(low, high, 600), 1.2 * high, 1.5 * high]
     p, places = -np.expm1(-hazards), life.time_at(hazards)
     places = np.log(places) if is_log else places
     kept = np.isfinite(places) & (np.diff(places, prepend=-np.inf) > 0)
@@ -176,8 +181,9 @@ def _rule_paper(ax: Axes, life: Law, least: float, most: float, is_log: bool) ->
     canvas.tabulated_axis(ax, "y", p, places)
     ax.set_ylim(least, most)
     ticks: dict[float, float] = {}
+    span = np.ptp(np.interp([least, most], p, places))
     for percent in _PERCENTS:
-        height = float(np.interp(percent / 100, p, places)) / np.ptp(places)
+        height = float(np.interp(percent / 100, p, places)) / span
         if least <= percent / 100 <= most and all(abs(height - x) > 0.065 for x in ticks.values()):
             ticks[percent] = height
     ax.set_yticks([x / 100 for x in sorted(ticks)], [canvas.number(x) for x in sorted(ticks)])
