@@ -193,7 +193,7 @@ class Cell:
         objective, found = refit(objective, truth.given(), factor.data, self.size)
         lanes = np.flatnonzero(found.converged & usable)
         peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
-        return ModifiedRoot(peaks, rows.take(lanes).with_random_counts())
+        return ModifiedRoot(peaks, rows.take(lanes))
 
     @cached_property
     def asked(self):

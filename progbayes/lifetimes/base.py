@@ -279,6 +279,9 @@ class Lifetime(Parametric):
     def _with_causes(self, causes: Causes) -> Lifetime:
         return self._with_parts(lambda _, part: part._with_causes(causes))
 
+    def _population_shares(self) -> dict[str, None]:
+        return self._of_parts(lambda part: part._population_shares())
+
     def _breaks(self) -> list[Array]:
         return [time for part in self._parts().values() for time in part._breaks()]
 

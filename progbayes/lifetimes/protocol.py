@@ -55,6 +55,10 @@ class Law(Component):
         """Whether its hazard is the sum of those of ``only`` each cause."""
         return self.owner._adds_hazards
 
+    def population_shares(self) -> Collection[str]:
+        """The parameters that say how many units belong to each population, if it has several."""
+        return self.owner._population_shares()
+
     def breaks(self) -> list[Array]:
         """The times at which the hazard may jump."""
         return self.owner._breaks()

@@ -67,8 +67,8 @@ class ModifiedRoot:
         objective, lanes, x, hessian = self.peaks
         phi, slopes = self._tangent.at(x, np.arange(len(x)))
         scale = np.sqrt(np.linalg.det(-hessian)) / np.linalg.det(slopes)
-        failures, others = self.rows.failed.sum(1), x.shape[1] - 1
-        clocked = np.vecdot(self.rows.failed, 1.0 * self.rows.is_clocked) / failures
+        failures, others = self.rows.weakest(x.shape[1])
+        clocked = np.vecdot(self.rows.failed, 1.0 * self.rows.is_clocked) / self.rows.failed.sum(1)
         spare = np.maximum(failures - others, 1)
         strain = np.minimum(max(others, 1) / spare, MOST_STRAIN)
         fixed = (1 - clocked) * bool(others)
@@ -107,7 +107,7 @@ def higher_order_bounds(
     rows: Rows,
 ) -> np.ndarray:
     """As ``profile_bounds``, with r* at z. A bound is an upper (+1) or a lower (−1) one."""
-    roots, size = ModifiedRoot(solution.peaks, rows.with_random_counts()), len(z)
+    roots, size = ModifiedRoot(solution.peaks, rows), len(z)
     cuts, tried = z.copy(), _away(z)
     bounds, points = profile_bounds(solution, quantity, which, tried, estimate, se)
     plain = estimate + (bounds - estimate) * cuts / tried

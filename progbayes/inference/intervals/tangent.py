@@ -6,13 +6,19 @@ the data (Fraser, Reid and Wu, 1999). The data shift in one of two ways.
 - In a test that acts only at failures, each time moves, and keeps its cumulative hazard.
 - Where a clock or an inspection stops the watch, the times stay. Each outcome becomes more or less
   frequent, as its probability does (Severini, 1999).
+
+A failure's cause, and the population that a unit belongs to, are outcomes too. In the first kind of
+test they also change in frequency.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.objective import Objective
@@ -23,9 +29,10 @@ from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.exposure import hazard_at_entry
+from progbayes.lifetimes.integrals import in_order
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
-from progbayes.records.causes import Causes
+from progbayes.records.causes import Causes, is_masked
 from progbayes.records.observations import Events, Observations
 
 _SPLIT = 0.05
@@ -55,10 +62,14 @@ class Rows:
     def causes(self) -> Causes:
         return self.conditions.lifetime.causes
 
-    def with_random_counts(self) -> Rows:
-        """How many fail of each cause, or in each step, is left to chance, as under a clock."""
-        is_random = bool(self.causes or self.conditions.history)
-        return replace(self, is_clocked=self.is_clocked | is_random)
+    def weakest(self, parameters: int) -> tuple[np.ndarray, float]:
+        """Each data set's failures, and its parameters but one; or those of its rarest cause."""
+        failures, count = self.failed.sum(1), len(self.causes)
+        if count < 2:
+            return failures, parameters - 1
+        known = [(self.failed * (self.cause == 1 << j)).sum(1) for j in range(count)]
+        # Masked failures are shared out evenly.
+        return np.min(known, 0) + (failures - sum(known)) / count, parameters / count - 1
 
     @staticmethod
     def of_data(likelihood: Likelihood) -> Rows:
@@ -101,10 +112,16 @@ class Rows:
         columns = {name: getattr(self, name)[sets][:, rows] for name in _COLUMNS}
         return replace(self, **columns, places=self.places[rows])
 
-    def law(self, objective: Objective, x: np.ndarray) -> Law:
-        """The lifetime of each row, at one point for each data set."""
-        bound = self.conditions.lifetime.bind(objective.values(x))
-        return self.conditions.bind(bound, self.places)
+    def law(self, objective: Objective, x: np.ndarray, shares: np.ndarray | None = None) -> Law:
+        """The lifetime of each row, at one point for each data set.
+
+        The sizes of its populations may be those at other points, ``shares``.
+        """
+        lifetime, values = self.conditions.lifetime, objective.values(x)
+        if shares is not None:
+            others, own = objective.values(shares), lifetime.population_shares()
+            values |= {k: others[k] for k in values if lifetime.owner_of(k) in own}
+        return self.conditions.bind(lifetime.bind(values), self.places)
 
     def observations(self) -> Observations:
         return self.conditions.observations(self, self.places)
@@ -137,18 +154,29 @@ class TangentModel:
         law = seen.law(objective, x)
         hazard, loglik = law.cumulative_hazard(seen.times), _unit_loglik(law, seen)
         sets = np.repeat(np.arange(len(x)), 2 * k)
-        rows, hazard = seen.take(sets), hazard[sets]
-        law = rows.law(objective, x[sets] + np.concatenate([steps, -steps], 1).reshape(-1, k))
-        if not rows.is_clocked.all():
-            moves = ~rows.is_clocked & (hazard > 0) & (hazard < np.inf)
-            times = np.where(moves, law.time_at(np.where(moves, hazard, 1.0)), rows.times)
-            rows = replace(rows, times=times, upper=np.where(moves, times, rows.upper))
+        rows, hazard, loglik_before = seen.take(sets), hazard[sets], loglik[sets]
+        here, there = x[sets], x[sets] + np.concatenate([steps, -steps], 1).reshape(-1, k)
+        change, has_shares = 0.0 * hazard, bool(rows.conditions.lifetime.population_shares())
         if rows.is_clocked.any():
-            units = (rows.failed + rows.removed) * rows.is_clocked
-            change = np.where(units > 0, _unit_loglik(law, rows) - loglik[sets], 0.0)
+            change = _unit_loglik(rows.law(objective, there), rows) - loglik_before
+        is_counted = rows.is_clocked | has_shares
+        if not rows.is_clocked.all():
+            if has_shares:
+                by_share = _unit_loglik(rows.law(objective, here, there), rows) - loglik_before
+                change = np.where(rows.is_clocked, change, by_share)
+            moved = _moved(rows, rows.law(objective, there, here), hazard)
+        if is_counted.any():
+            units = (rows.failed + rows.removed) * is_counted
+            change = np.where(units > 0, change, 0.0)
             # The number of units stays the same.
-            factor = 1 + (change - _mean(change, units)) * rows.is_clocked
+            factor = 1 + (change - _mean(change, units)) * is_counted
             rows = replace(rows, failed=rows.failed * factor, removed=rows.removed * factor)
+        if not rows.is_clocked.all():
+            shifted = replace(rows, times=moved, upper=np.where(rows.is_clocked, rows.upper, moved))
+            laws = rows.law(objective, here), rows.law(objective, there, here)
+            rows = _with_gains(
+                shifted, [*_of_causes(rows, shifted, *laws), *_of_jumps(rows, *laws)]
+            )
         return cls(objective, seen, halves, loglik, objective.on(rows.observations()))
 
     @np.errstate(all="ignore")
@@ -178,6 +206,64 @@ class TangentModel:
         value, gradient, _ = self.shifted.derivatives(np.repeat(x, 2 * k, 0), sets)
         value, gradient = value.reshape(size, 2, k), gradient.reshape(size, 2, k, k)
         return value[:, 0] - value[:, 1], gradient[:, 0] - gradient[:, 1]
+
+
+def _moved(rows: Rows, law: Law, hazard: np.ndarray) -> np.ndarray:
+    """The times that have these cumulative hazards, in the rows that no clock watched."""
+    moves = ~rows.is_clocked & (hazard > 0) & (hazard < np.inf)
+    times = np.where(moves, law.time_at(np.where(moves, hazard, 1.0)), rows.times)
+    for change in law.breaks():  # the density jumps there, so no time may cross it
+        times = np.where((times > change) == (rows.times > change), times, rows.times)
+    return times
+
+
+class _Gain(NamedTuple):
+    """Small numbers of failures that a shift adds, by data set and row."""
+
+    failed: np.ndarray
+    times: np.ndarray
+    cause: int = 0
+
+
+def _with_gains(rows: Rows, gains: list[_Gain]) -> Rows:
+    """A loss is a gain in the opposite shift, which is subtracted. So gains alone count, twice."""
+    if not gains:
+        return rows
+    size, columns = len(rows.places), [np.flatnonzero(x.failed.any(0)) for x in gains]
+    wide, pairs = rows.take(rows=np.r_[:size, *columns]), list(zip(gains, columns, strict=True))
+    times = np.hstack([x.times[:, used] for x, used in pairs])
+    added = {
+        "times": times,
+        "upper": times,
+        "failed": 2 * np.hstack([x.failed[:, used] for x, used in pairs]),
+        "removed": 0 * times,
+        "cause": np.hstack([np.full((len(times), len(used)), x.cause) for x, used in pairs]),
+    }
+    return replace(wide, **{k: np.hstack([getattr(rows, k), x]) for k, x in added.items()})
+
+
+def _of_jumps(rows: Rows, before: Law, after: Law) -> Iterator[_Gain]:
+    """The failures that can be expected to cross each time at which the hazard jumps."""
+    units = (rows.failed + rows.removed) * rows.group_size * ~rows.is_clocked
+    for change in in_order(before.breaks()):
+        time = change + np.zeros(units.shape)
+        rise = np.nan_to_num(after.cumulative_hazard(time) - before.cumulative_hazard(time))
+        is_reached = (rows.times > time) & (time > 0)
+        time = np.where(rise > 0, time, np.nextafter(time, np.inf))
+        yield _Gain(units * is_reached * np.abs(rise), np.where(is_reached, time, rows.times))
+
+
+def _of_causes(rows: Rows, shifted: Rows, before: Law, after: Law) -> Iterator[_Gain]:
+    """The failures that each cause gains from the others."""
+    if not rows.causes:
+        return
+    old, new = (
+        special.softmax(np.broadcast_arrays(*law.log_densities(x.times, rows.causes)), 0)
+        for law, x in ((before, rows), (after, shifted))
+    )
+    known = rows.failed * ~(rows.is_clocked | is_masked(rows.cause))
+    for j, rise in enumerate(np.nan_to_num(new - old)):
+        yield _Gain(known * np.maximum(rise, 0.0), shifted.times, 1 << j)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

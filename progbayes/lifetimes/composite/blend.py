@@ -27,6 +27,9 @@ class Blend(Composite):
         """The share that belongs to no part, if there is one."""
         return []
 
+    def _population_shares(self) -> dict[str, None]:
+        return dict.fromkeys(self._values) | super()._population_shares()
+
     def _weighted(self) -> list[tuple[Array, Lifetime]]:
         return list(zip(self._weights(), self._members.values(), strict=True))
 

@@ -177,9 +177,7 @@ class Assurance(Opaque):
         if (few := np.flatnonzero(best.converged & ~are_many(failures, len(scorer.names)))).size:
             peaks = Peaks(objective, few, best.x[few], best.hessian[few])
             seen = replace(Rows.of_runs(runs, experiment), conditions=Conditions.none(fitted))
-            score[few] += self._correction(
-                ModifiedRoot(peaks, seen.take(few).with_random_counts()), held.x[few]
-            )
+            score[few] += self._correction(ModifiedRoot(peaks, seen.take(few)), held.x[few])
         passed = best.converged & (score >= special.ndtri(self.level))
         if len(scorer.names) == 1 and truth.declarations()[scorer.names[0]].unit:
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
