@@ -106,8 +106,8 @@ def analyse(
         click.echo(f"{printable(remark)} If that matters, add --formula.{other}", err=True)
     how = interval_options(result, intervals, seed)
     if levels:
-        if remark := levels.assumption(model.lifetime):
-            click.echo(printable(remark), err=True)
+        if assumption := levels.assumption(model.lifetime):
+            click.echo(printable(assumption), err=True)
         for level, one in zip(
             (levels.reference, *levels.others), levels.conditions(at), strict=True
         ):

@@ -23,6 +23,7 @@ from progbayes.cli.specs import (
     parse_stress,
 )
 from progbayes.core.errors import ModelError, warn
+from progbayes.core.formulas.covariates import find_column
 from progbayes.core.text.display import Table
 from progbayes.designs.design import Design
 from progbayes.inference.mle import mle
@@ -244,6 +245,12 @@ def _source(given: dict[str, Any], rule: Removal | None) -> Any:
     if given["data"]:
         stress = parse_stress(given["data_stress"], lifetime, "--data-stress")
         data = options.read_test(given["data"], _reading(given), stress)
+        for name in parse_stress(given["stress"], lifetime):
+            if find_column(name, data.covariates.columns) is None:
+                raise ModelError(
+                    f"--stress is the next test's, and the pilot's file has no column {name}. Say "
+                    "what the pilot ran at, with --data-stress."
+                )
         model = Model(by_cause(lifetime, given["cause"]), rule)
         if not given["bayes"] and (ignored := ignored_priors(joint_of(model))):
             warn(ignored)

@@ -63,7 +63,8 @@ class Demonstration:
         chance = {"100.0%": "above 99.9%", "0.0%": "below 0.1%"}.get(chance, chance)
         claim = f"the B{self.p * 100:g} life is at least {figure(self.bound, 4)}"
         if self.bound == np.inf:
-            claim = f"fewer than {self.p * 100:g}% of the units ever fail"
+            share = f"{self.p * 100:g}"
+            claim = f"fewer than {share}% of the units ever fail, so the B{share} life has no end"
         return (
             f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
             f"{word} {claim} ({self.method} bound).\n"

@@ -285,6 +285,9 @@ class Lifetime(Parametric):
     def _breaks(self) -> list[Array]:
         return [time for part in self._parts().values() for time in part._breaks()]
 
+    def _landmarks(self) -> list[Array]:
+        return [time for part in self._parts().values() for time in part._landmarks()]
+
     def _view(self, path: str, data: Observations) -> Observations:
         """The data as the part at this path sees them, with the failures that are surely its."""
         return data

@@ -16,7 +16,7 @@ from progbayes.core.math.nodes import COMPLEMENTS, NODES, WEIGHTS
 from progbayes.lifetimes.protocol import Law
 from progbayes.records.causes import Causes
 
-_LANDMARKS = np.array([1e-3, 0.03, 0.3, 1.0, 3.0, 9.0, 36.0])
+_HAZARDS = np.array([1e-3, 0.03, 0.3, 1.0, 3.0, 9.0, 36.0])
 """Cumulative hazards that cut a lifetime into pieces, over each of which it changes gently."""
 
 
@@ -63,14 +63,31 @@ def _log_integral(logs: Array, weights: Array) -> Array:
     return math.log((math.exp(logs - widened(top)) * weights).sum(-1)) + top
 
 
+def _edges(lifetime: Law) -> list[np.ndarray]:
+    """Times from the start of the support until all but a few in 10¹³ of the failures are past."""
+    total = lifetime.total_hazard()
+    hazards = (np.where(total < 36, -total * np.expm1(-0.8 * x), x) for x in _HAZARDS)
+    times = [np.minimum(lifetime.time_at(np.asarray(x)), 1e300) for x in hazards]
+    marks = [np.minimum(x, times[-1]) for x in lifetime.landmarks()]
+    return in_order([lifetime.support()[0], *times, *marks])
+
+
+@np.errstate(all="ignore")
+def restricted_mean(lifetime: Law) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the life or the last landmark, whichever is less; and that landmark."""
+    edges, life = _edges(lifetime), lifetime.select(np.s_[..., None])
+    last = np.minimum(in_order(lifetime.landmarks())[-1], edges[-1])
+    total = edges[0]
+    for start, end in pairwise(np.minimum(x, last) for x in edges):
+        times = widened(start) + widened(end - start) * NODES
+        total = total + (end - start) * (np.exp(-life.cumulative_hazard(times)) @ WEIGHTS)
+    return total, last
+
+
 @np.errstate(all="ignore")
 def incidences(lifetime: Law, t: np.ndarray) -> np.ndarray:
     """The chance of having failed of each cause by these times, with the causes on a first axis."""
-    total = lifetime.total_hazard()
-    marks = (np.where(total < 36, -total * np.expm1(-x / 2), x) for x in _LANDMARKS)
-    times = [np.minimum(lifetime.time_at(np.asarray(x)), 1e300) for x in marks]
-    breaks = [np.minimum(x, times[-1]) for x in lifetime.breaks()]
-    edges = in_order([lifetime.support()[0], *times, *breaks])
+    edges = _edges(lifetime)
 
     def piece(start: np.ndarray, end: np.ndarray) -> np.ndarray:
         times = widened(start) + widened(end - start) * NODES
@@ -91,7 +108,7 @@ def incidences(lifetime: Law, t: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def expectation(
+def _expectation(
     lifetime: Law, f: Callable[[np.ndarray], np.ndarray], hazards: Sequence[np.ndarray]
 ) -> np.ndarray:
     """∫ f dF, up to the last of these cumulative hazards. f takes times along an added axis."""
@@ -113,11 +130,11 @@ def outlives(one: Law, other: Law) -> np.ndarray:
     If neither ever fails, that counts as half.
     """
     times = [
-        *(one.time_at(np.asarray(x)) for x in _LANDMARKS[1:-1]),
-        *one.breaks(),
-        *other.breaks(),
+        *(one.time_at(np.asarray(x)) for x in _HAZARDS[1:-1]),
+        *one.landmarks(),
+        *other.landmarks(),
     ]
     total, life = other.total_hazard(), one.select(np.s_[..., None])
     hazards = in_order([*(other.cumulative_hazard(np.asarray(x)) for x in times), total])
-    earlier = expectation(other, lambda t: np.exp(-life.cumulative_hazard(t)), hazards)
+    earlier = _expectation(other, lambda t: np.exp(-life.cumulative_hazard(t)), hazards)
     return np.minimum(earlier + np.exp(-total - one.total_hazard()) / 2, 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from progbayes.core.jet import Jet
 from progbayes.core.math.basic import widened
 from progbayes.core.parameters.links import Link
-from progbayes.lifetimes.integrals import expectation, in_order
+from progbayes.lifetimes.integrals import restricted_mean
 from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
@@ -61,10 +61,9 @@ def mean(lifetime: Law) -> np.ndarray:
     step = 0.1
     hazard = np.exp(np.arange(-38.0, 16.0, step))
     life = lifetime.select(np.s_[..., None])
-    # That holds only where t(H) is smooth, so the part up to its last kink is taken apart.
-    kinks = [lifetime.cumulative_hazard(x) for x in in_order(lifetime.breaks())]
-    kinks = [np.minimum(x, 100.0) for x in kinks]
-    early, start = expectation(lifetime, lambda t: t, kinks), kinks[-1] if kinks else 0.0
+    # That holds only where t(H) is smooth, so the part up to its last landmark is taken apart.
+    early, cut = restricted_mean(lifetime) if lifetime.landmarks() else (0.0, 0.0)
+    start = np.minimum(lifetime.cumulative_hazard(cut), 100.0) if np.any(cut) else 0.0
     times = life.time_at(widened(start) + hazard[hazard < 250])
     terms = np.exp(-hazard[hazard < 250]) * times
     # Further out, time overflows before a heavy tail's share has died away. Such a tail is a power
@@ -72,7 +71,7 @@ def mean(lifetime: Law) -> np.ndarray:
     (near, far), rest = hazard[hazard < 250][-2:], hazard[hazard >= 250]
     growth = np.log(times[..., -1:] / times[..., -2:-1]) / (far - near)
     tail = terms[..., -1:] * np.exp((growth - 1) * (rest - far))
-    total = early + np.exp(-start) * step * (np.concatenate([terms, tail], -1) @ hazard)
+    total = early + np.exp(-start) * (step * (np.concatenate([terms, tail], -1) @ hazard) - cut)
     return np.where(growth[..., 0] < 1 - 1e-9, total, np.inf)
 
 

@@ -63,6 +63,14 @@ class Law(Component):
         """The times at which the hazard may jump."""
         return self.owner._breaks()
 
+    def landmarks(self) -> list[Array]:
+        """The ``breaks``, and times that bound each population's failures, if it has several.
+
+        Between two populations the hazard may all but stop, and a quadrature must be cut there.
+        """
+        with np.errstate(all="ignore"):
+            return self.breaks() + self.owner._landmarks()
+
     def seen_by(self, name: str, data: Observations) -> Observations:
         """The data as the family that has this parameter sees them. A cause has only its own."""
         return self.owner._seen_by(name, data)

@@ -260,7 +260,7 @@ class Observations:
     def compact(self) -> Observations:
         """The same likelihood, without repeats among the rows that each need a quadrature."""
         costly = [k for k in self.blocks if isinstance(k, Caused) and k.event == "between"]
-        shorter = {kind: counted_once(self.blocks[kind]) for kind in costly}
+        shorter: dict[Kind, Block] = {kind: counted_once(self.blocks[kind]) for kind in costly}
         return replace(self, blocks={**self.blocks, **shorter}) if costly else self
 
     def pieces(self, size: int) -> list[Observations]:

@@ -106,6 +106,10 @@ class Replicates:
             is_comparable = alike if name in model.lifetime.parameters else same_rule
             if is_comparable and given.get(name) is not None:
                 table[place] = given[name]
+        if alike and (own := model.lifetime.free()):
+            # A fit puts a mixture's like components in order, so the truth's must be too.
+            ordered = self.parts[0].factor.shortcuts.relabelled(dict(zip(own, table, strict=False)))
+            table[: len(own)] = [ordered[name] for name in own]
         lifetime = truth.lifetime
         columns = {k: np.reshape(given[k], (-1, 1)) for k in lifetime.parameters}
         for place, wanted in enumerate(self.spec.quantities.values(), len(model.free())):

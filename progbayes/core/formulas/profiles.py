@@ -12,6 +12,7 @@ import pandas as pd
 
 from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError
+from progbayes.core.formulas.terms import level_name
 
 MOST_STEPS = 200
 _CALL = re.compile(r"\s*(?:pb\.)?(steps|ramp)\s*(\(.*\))\s*", re.IGNORECASE | re.DOTALL)
@@ -107,6 +108,15 @@ def value_at(value: Any, t: np.ndarray) -> np.ndarray:
     starts, levels, rates = map(np.array, stretches_of(value))
     k = np.maximum(np.searchsorted(starts, t) - 1, 0)
     return levels[k] + rates[k] * (t - starts[k])
+
+
+def are_alike_until(one: Any, other: Any, end: float) -> bool:
+    """Whether two values of a covariate agree from time 0 to this one."""
+    if isinstance(one, str) or isinstance(other, str):
+        return level_name(one) == level_name(other)
+    knots = np.minimum([*stretches_of(one).starts, *stretches_of(other).starts, end], end)
+    times = np.r_[knots, end / 2]
+    return bool(np.allclose(value_at(one, times), value_at(other, times), rtol=1e-9, atol=0))
 
 
 def has_profile(column: Any) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-_LINE = np.arange(-36, 26) / 8
+_LINE = np.arange(-42, 33) / 10
 
 NODES = special.expit(np.pi * np.sinh(_LINE))
 COMPLEMENTS = special.expit(-np.pi * np.sinh(_LINE))

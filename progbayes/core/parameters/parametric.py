@@ -319,7 +319,8 @@ def find_names(key: str, names: Collection[str]) -> list[str]:
     key = key.replace(" ", "").replace("`", "")
     squeezed = {name: name.replace(" ", "") for name in names}
     whole = [name for name, x in squeezed.items() if x == key or x.endswith(f".{key}")]
-    return whole or [name for name, x in squeezed.items() if x.partition("[")[2] == f"{key}]"]
+    own = [name for name, x in squeezed.items() if x.partition("[")[2] == f"{key}]"]
+    return whole or own or [name for name, x in squeezed.items() if x.endswith(f"][{key}]")]
 
 
 def resolve_name(key: str, names: Collection[str], owner: str) -> str:

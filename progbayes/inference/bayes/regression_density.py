@@ -67,11 +67,12 @@ class RegressionDensity:
             raise FitError(f"there is no posterior for {lifetime!r}: {mode.failure}.")
         names = tuple(name for name in mode.objective.names if name not in effects)
         links = dict(zip(mode.objective.names, mode.objective.links, strict=True))
+        columns = factor.component.shortcuts(factor.data).columns
         centres = {
             f"{name}[{INTERCEPT}]": {
                 f"{name}[{label}]": float(centre)
                 for label, centre in zip(
-                    formula.columns, factor.shortcuts.columns.transforms[name][-1], strict=False
+                    formula.columns, columns.transforms[name][-1], strict=False
                 )
                 if label != INTERCEPT and f"{name}[{label}]" in names
             }

@@ -10,6 +10,7 @@ from progbayes.core.errors import listing
 from progbayes.inference.fitting.newton import Maxima
 from progbayes.inference.fitting.objective import Objective
 from progbayes.lifetimes.traits import traits_of
+from progbayes.records.blocks import causes_of
 from progbayes.records.observations import Observations
 
 FAR = 8.0
@@ -20,8 +21,11 @@ _REMEDY = "Fix one of the parameters, or give them priors and use pb.sample"
 
 def unbounded(name: str, end: float, data: Observations) -> str:
     """The cause when the likelihood has a spike at a threshold's end, and no peak elsewhere."""
-    methods = ['method="corrected"'] + ['method="spacings"'] * ("entered" not in data.blocks)
-    others = f"Use {' or '.join(methods)}, or use" if data.has_like_exact_lives else "Use"
+    methods = ['method="corrected"'] * (not any(map(causes_of, data.blocks)))
+    methods += ['method="spacings"'] * ("entered" not in data.blocks)
+    others = (
+        f"Use {' or '.join(methods)}, or use" if data.has_like_exact_lives and methods else "Use"
+    )
     return (
         f"it is unbounded as {name} approaches the observed time {end:g}, and has no local maximum "
         f"away from there. {others} pb.sample"

@@ -31,6 +31,7 @@ def level_of(excess_at: Callable[[float], float], level: float, excess: float) -
     while miss(last) * miss(last + step) > 0:
         if abs(last := last + step) > 5:
             return float(excess >= 0)
+        step = float(np.clip(last + 2 * step, -5.1, 5.1)) - last
     return float(special.ndtr(brentq(miss, last, last + step, xtol=1e-6)))
 
 

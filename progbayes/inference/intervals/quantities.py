@@ -154,7 +154,10 @@ def incidence(lifetime: Law, t: Array) -> Quantity:
 
     def formula(life: Law, which: np.ndarray) -> np.ndarray:
         # Causes share the work of one time.
-        shared = which.ndim == 1 and len(which) > len(t)
+        is_alike = all(
+            np.shape(x)[1:] in ((), (1,)) and np.ndim(x) != 1 for x in life.given().values()
+        )
+        shared = is_alike and which.ndim == 1 and len(which) > len(t)
         table = incidences(life, t[None] if shared else np.atleast_2d(t[which % len(t)]))
         table = table[..., which % len(t)] if shared else table
         return np.take_along_axis(table, (which // len(t) + 0 * table[:1]).astype(int), 0)[0]

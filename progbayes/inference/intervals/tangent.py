@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -239,7 +239,8 @@ def _with_gains(rows: Rows, gains: list[_Gain]) -> Rows:
         "removed": 0 * times,
         "cause": np.hstack([np.full((len(times), len(used)), x.cause) for x, used in pairs]),
     }
-    return replace(wide, **{k: np.hstack([getattr(rows, k), x]) for k, x in added.items()})
+    joined: dict[str, Any] = {k: np.hstack([getattr(rows, k), x]) for k, x in added.items()}
+    return replace(wide, **joined)
 
 
 def _of_jumps(rows: Rows, before: Law, after: Law) -> Iterator[_Gain]:

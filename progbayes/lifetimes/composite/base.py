@@ -145,7 +145,7 @@ class Composite(Holder):
 
     def _doubts(self, data: Observations, bound: Any) -> list[str]:
         return [
-            doubt
+            f"for {path[:-1]!r}, {doubt}" if path else doubt
             for path, part in self._members.items()
             if part._parts()
             for doubt in part._doubts(self._view(path, data), bound._members[path])

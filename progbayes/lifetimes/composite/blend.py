@@ -30,6 +30,11 @@ class Blend(Composite):
     def _population_shares(self) -> dict[str, None]:
         return dict.fromkeys(self._values) | super()._population_shares()
 
+    def _landmarks(self) -> list[Array]:
+        parts = self._members.values()
+        own = [part._time_at(np.array(hazard)) for part in parts for hazard in (0.05, 2.0, 30.0)]
+        return own + super()._landmarks()
+
     def _weighted(self) -> list[tuple[Array, Lifetime]]:
         return list(zip(self._weights(), self._members.values(), strict=True))
 

@@ -72,6 +72,11 @@ class CompetingRisks(Composite):
         values = {}
         for name in self.shared:
             given = [one[name] for one in held if name in one]
+            if not given and (owner := name.partition("[")[0]) != name:
+                raise ModelError(
+                    f"{name!r} is one coefficient, and only a whole parameter can be shared. Share "
+                    f"{owner!r}, or give the coefficient a number or a prior in each cause."
+                )
             if len(given) < min(2, len(held)):
                 common = [k for k in held[0] if all(k in one for one in held)]
                 raise ModelError(
@@ -207,7 +212,7 @@ class CompetingRisks(Composite):
         """With every cause known and nothing shared, each cause is a fit of its own."""
         if self.shared or data.has_intervals or np.any(_masked(data)):
             return None
-        values, blocks = {}, []
+        values, blocks = dict[str, Array](), []
         for path, part in self._members.items():
             if not (found := part._maxima(self._view(path, data))):
                 return None

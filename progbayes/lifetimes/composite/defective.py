@@ -14,6 +14,7 @@ from progbayes.core.parameters.domain import Given
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.composite.base import require_lifetime, subscripted
 from progbayes.lifetimes.composite.blend import Blend
+from progbayes.records.blocks import Block, Kind
 from progbayes.records.observations import Observations
 
 
@@ -88,7 +89,9 @@ class Defective(Blend):
 
     def _rough_view(self, path: str, data: Observations) -> Observations:
         """As if nearly all the survivors could never fail."""
-        blocks = {kind: x for kind, x in data.blocks.items() if kind != "entered"}
+        blocks: dict[Kind, Block] = {
+            kind: x for kind, x in data.blocks.items() if kind != "entered"
+        }
         if (survivors := blocks.get("survived")) and survivors.weight.size:
             m, left = (x.weight.sum(-1, keepdims=True) for x in (data.failures, survivors))
             share = np.minimum(0.1 * np.maximum(m, 1) / np.maximum(left, 1), 1.0)

@@ -65,16 +65,15 @@ class Mixture(Blend):
                 f"a Mixture takes from 2 to {MOST_COMPONENTS} components, as in {example}."
             )
         labels = list(self.components)[:-1]
-        given = (
-            {level_name(k): x for k, x in weights.items()} if hasattr(weights, "items") else None
-        )  # type: ignore[union-attr]
-        if weights is not None and (given is None or given.keys() - labels):
+        is_dict = isinstance(weights, Mapping | None)
+        given = {level_name(k): x for k, x in (weights or {}).items()} if is_dict else {}
+        if not is_dict or given.keys() - labels:
             raise ModelError(
                 f"weights is {weights!r}; give a dict for {listing(map(repr, labels))}. The last "
                 "component has the rest."
             )
         vars(self)["_declared"] = {f"weight[{label}]": Probability() for label in labels}
-        super().__init__(**{f"weight[{label}]": x for label, x in (given or {}).items()})
+        super().__init__(**{f"weight[{label}]": x for label, x in given.items()})
         self._settled({})
 
     @property

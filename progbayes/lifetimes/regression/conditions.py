@@ -91,7 +91,7 @@ class Conditions:
     def observations(self, events: Events, rows: Array = None) -> Observations:
         """Events as the likelihood sees them. Each is at one of these rows, or else its own."""
         matrices = self.matrices if rows is None else self.matrices_at(rows)
-        places = self.history and self.first_alike[slice(None) if rows is None else rows]
+        places = self.first_alike[slice(None) if rows is None else rows] if self.history else None
         return Observations.of(events, matrices, bool(self.lifetime.causes), places)
 
     @property

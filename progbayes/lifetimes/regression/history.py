@@ -120,7 +120,7 @@ def _time_power(lifetime: Law, name: str) -> int:
         raise ModelError(
             f"the formula for {name} reads a stress that changes in time, but a unit ages by "
             "cumulative exposure only through the time scale, which stretches the whole life. "
-            f"{name} does not. Put that stress in the formula of such a parameter, as a Weibull's "
-            "scale or a log-normal's mu is."
+            f"{name} does not, and beside a threshold no parameter does. Put that stress in the "
+            "formula of such a parameter, as in a two-parameter Weibull's scale."
         )
     return powers.pop()

@@ -103,10 +103,11 @@ def _describe(name: str, formula: Formula, conditions: Conditions, direction: np
     else:
         if len(cells := table[moved].drop_duplicates()) == 1:
             place = f"where {listing(f'{k} = {cells[k].iloc[0]}' for k in cells)}"
+    cause = next((f" of {x!r}" for x in conditions.lifetime.causes if name.startswith(f"{x}.")), "")
     fault = (
-        "there are no failures"
+        f"there are no failures{cause}"
         if change[moved].min() > 0
-        else "no unit failed, or none lasted to its first inspection,"
+        else f"no unit failed{cause}, or none lasted to its first inspection,"
     )
     return (
         f"{fault} {place}, so {listing(names)} can grow without bound (separation). Simplify the "

@@ -173,7 +173,7 @@ class RegressionShortcuts(Shortcuts):
     def _centre(self, name: str) -> float:
         """A likely value of a formula's predictor."""
         typical = self.lifetime.formulas()[name].parent.typical(self.data.reference)[0]
-        return float(self._own_centres.get(name, typical))
+        return self._own_centres.get(name, float(typical))
 
     def axes(self) -> dict[str, dict[str, float]]:
         """Axes along which the predictor's columns are orthonormal."""

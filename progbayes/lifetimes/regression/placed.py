@@ -92,6 +92,9 @@ class Placed(Holder):
     def _breaks(self) -> list[Array]:
         return self._life._breaks()
 
+    def _landmarks(self) -> list[Array]:
+        return self._life._landmarks()
+
     def _only(self, causes: Causes) -> Lifetime:
         return self._life._only(causes)
 

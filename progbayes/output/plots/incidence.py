@@ -77,7 +77,9 @@ def _seen(units: Records, life: Law) -> tuple[np.ndarray, np.ndarray]:
     """The estimate's corners. With late entry it starts from the fit."""
     cause, start = units.cause + 0 * units.failed, np.min(units.entry, keepdims=True)
     is_candidate = (cause == 0) | (cause >> np.arange(len(life.causes))[:, None] & 1 > 0)
-    logs = np.broadcast_arrays(*life.log_densities((units.times + units.upper) / 2, life.causes))
+    logs: Any = np.broadcast_arrays(
+        *life.log_densities((units.times + units.upper) / 2, life.causes)
+    )
     logs = np.where(
         is_candidate, np.clip(np.nan_to_num(logs) * is_masked(cause), -1e300, 1e300), -np.inf
     )

@@ -74,7 +74,7 @@ def analysis_page(result: Result, request: Request) -> Page:
             answer.state_causes(top, causes, wanted[0])
             section.table(causes, "causes")
     for key, table in request.tables.items():
-        if key.startswith(("without", "contrast")):
+        if table is not None and key.startswith(("without", "contrast")):
             section.table(table, re.sub(r"\W+", "-", key))
             if verdict := table.attrs.get("verdict"):
                 top.text(verdict)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import DataError, ModelError, counted, listing
+from progbayes.core.formulas.covariates import find_column
+from progbayes.core.formulas.profiles import are_alike_until
 from progbayes.core.text.display import Table
 from progbayes.designs.design import Design
 from progbayes.designs.schedule import Schedule, schedule_of
@@ -76,14 +79,23 @@ class Running:
         _check_past(result, design, times, past, removed[len(past) :])
         return cls(result, design, Past(times.tolist(), past.tolist(), now), withdrawn)
 
-    @property
+    @cached_property
     def lifetime(self) -> Law:
-        """That of the units on test. A regression's is at their conditions."""
+        """Of the units on test. A regression's is at the design's stress, or else the data's."""
         likelihood = likelihood_of(self.result)
         lifetime, conditions = likelihood.model.lifetime, likelihood.conditions
-        return (
-            Law(Placed.of(lifetime.owner, conditions.stated_values())) if conditions else lifetime
-        )
+        if not conditions:
+            return lifetime
+        where, planned = conditions.stated_values(), dict(self.design.planned)
+        for name, ran in where.items():
+            if (header := find_column(name, planned)) is not None:
+                where[name] = planned[header][0]
+                if not are_alike_until(ran, where[name], self.past.now):
+                    raise ModelError(
+                        f"the design has {name} = {where[name]}, but until now ({self.past.now:g}) "
+                        f"the units ran at {ran}. Give Steps that agree with that until now."
+                    )
+        return Law(Placed.of(lifetime.owner, where))
 
     def forecast(
         self,

@@ -49,8 +49,10 @@ class Estimation:
         self.size = max(map(np.size, lifetime.given().values()))
         total = np.broadcast_to(lifetime.total_hazard(), self.size)
         self._total = total
+        # A lone population's plateau is the limit itself.
+        marks = lifetime.landmarks() if np.isinf(total).any() else lifetime.breaks()
         with np.errstate(all="ignore"):
-            jumps = [lifetime.cumulative_hazard(x) for x in in_order(lifetime.breaks())]
+            jumps = [lifetime.cumulative_hazard(x) for x in in_order(marks)]
         edges = np.minimum(np.broadcast_arrays(0.0, *jumps, total), 50.0)
         self._edges = edges if jumps or np.isfinite(total).any() else None
         """By edge and point, H where the hazard jumps, and its limit if some units never fail."""

@@ -37,13 +37,17 @@ def ordered_moments(lifetime: Law, n: int, group: int, rank: int, reach: int) ->
 
     centre = np.nan_to_num(times(lifetime, np.array([typical_hazard(n, rank)]))[0], posinf=0.0)
     unit, some = np.where(centre > 0, centre, 1.0), few(size)
-    grid = Grid.of(n, reach).resolving(
-        lambda u: (
-            np.exp(u)[:, None]
-            * np.log1p(np.fmin(times(lifetime.select(some), np.exp(u)) / unit[some], 1e300))
-        ),
-        size,
-    )
+    # If some units never fail, any rank may never come, and no moment is finite.
+    is_endless = np.broadcast_to(np.isfinite(lifetime.total_hazard()), size)
+
+    def probe(u: np.ndarray) -> np.ndarray:
+        scaled = times(lifetime.select(some), np.exp(u)) / unit[some]
+        return np.exp(u)[:, None] * np.log1p(np.fmin(scaled, 1e300)) * ~is_endless[some]
+
+    # Only one point can have a grid that is cut to suit it.
+    marks = np.array([lifetime.cumulative_hazard(x) for x in lifetime.landmarks() if size == 1])
+    cuts = np.unique(group * marks[(marks > 1e-12) & (group * marks < 50)])
+    grid = replace(Grid.of(n, reach), cuts=tuple(cuts.tolist())).resolving(probe, size)
     grid = replace(grid, top=min(grid.top + 400 / (n - reach + 1), _OLDEST))
     hazard = np.exp(grid.log_hazard)
     scaled = times(lifetime, hazard) / unit
@@ -54,7 +58,7 @@ def ordered_moments(lifetime: Law, n: int, group: int, rank: int, reach: int) ->
     edge, columns = np.maximum(trusted.sum(0) - 1, 1), np.arange(size)
     top = np.log(scaled[edge, columns])
     growth = (top - np.log(scaled[edge - 1, columns])) / (hazard[edge] - hazard[edge - 1])
-    growth = np.where(trusted[1], np.fmax(growth, 0.0), np.inf)
+    growth = np.where(trusted[1] & ~is_endless, np.fmax(growth, 0.0), np.inf)
     tables, finite = [], []
     for power in (1, 2):
         table = grid.expect(hazard[:, None] * offsets**power)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -27,25 +29,45 @@ class Grid:
     top: float
     depth: float = 4.0
     """The nodes go down to about log H = −exp(depth)."""
+    cuts: tuple[float, ...] = ()
+    """Rising values of H at which the integrand is not smooth. Nodes crowd towards each."""
 
     @classmethod
     def of(cls, n: int, reach: int, depth: float = 4.0) -> Grid:
         top = 3 * typical_hazard(n, reach) + 45 / (n - reach + 1)
         return cls(n, reach, min(0.1, 0.6 / np.sqrt(reach)), top, depth)
 
-    def _line(self) -> tuple[float, np.ndarray]:
+    @cached_property
+    def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
         knee = -np.log(self.n) - 2
-        return knee, np.arange(-self.depth, np.log(self.top) - knee + self.step, self.step)
+
+        def even(top: float) -> tuple[np.ndarray, np.ndarray]:
+            line = np.arange(-self.depth, np.log(top) - knee + self.step, self.step)
+            return knee + line - np.exp(-line), 1 + np.exp(-line)
+
+        if not self.cuts:
+            return even(self.top)
+        pieces = []
+        for start, end in pairwise((0.0, *self.cuts, np.inf)):
+            log_v, stretch = even(self.top if end == np.inf else 30.0)
+            v = np.exp(log_v)
+            # In a piece that ends, H = start + width · (1 − exp(−v)).
+            rise, slope = (
+                (v, v)
+                if end == np.inf
+                else (end - start) * np.array([-np.expm1(-v), v * np.exp(-v)])
+            )
+            pieces.append((np.log(start + rise), stretch * slope / (start + rise)))
+        return tuple(np.concatenate(pieces, 1))
 
     @property
     def log_hazard(self) -> np.ndarray:
-        knee, line = self._line()
-        return knee + line - np.exp(-line)
+        return self._nodes[0]
 
     @property
     def stretch(self) -> np.ndarray:
         """The change in log H for each unit of the even steps."""
-        return 1 + np.exp(-self._line()[1])
+        return self._nodes[1]
 
     @np.errstate(divide="ignore")
     def log_weights(self, ranks: np.ndarray) -> np.ndarray:

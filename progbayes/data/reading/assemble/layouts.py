@@ -35,7 +35,6 @@ def interpret(
     if not is_own or not all(table[h].is_numeric for h in own) or table[own[0]].empty[-1]:
         table = without_footer(table, roles)
     modes.take_as_status(table, roles, code)
-    named = {**named, "status": roles["cause"]} if _is_status(roles, "cause") else named
     outcomes.settle_roles(table, roles, named, code, has_n=n is not None)
     numbers = Numbers(table, decimal, [roles[role] for role in _COUNTS if role in roles])
     others = [
@@ -67,7 +66,7 @@ def interpret(
         # Whatever their column is called, these units outlasted the test.
         removed = np.where(is_open, np.nan_to_num(removed) + failed, removed)
         failed, upper = failed * ~is_open, np.where(is_open, lower, upper)
-    causes = modes.read_causes(table, roles, ends, failed)
+    causes = modes.read_causes(table, roles, ends, failed, code is not None)
     labels = covariates.labels(table[roles["test"]], numbers) if "test" in roles else None
     frame = covariates.frame(others, numbers, is_typed=table[ends.header].is_numeric)
     unused = frame.drop(columns=[header for header in frame if header in roles.values()])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from progbayes.core.errors import DataError, listing, warn
+from progbayes.data.reading.assemble import modes
 from progbayes.data.reading.assemble.clock import Ends
 from progbayes.data.reading.assemble.tallies import Tally
 from progbayes.data.reading.grid.numbers import MISSING, Numbers, parse
@@ -98,7 +99,10 @@ def read_outcomes(
     if "status" in roles or ends.is_marked.any():
         units = counts("count")
         if "status" in roles:
-            fates = status.Status(table, roles, units > 0).fates(code, "status" in named)
+            if roles["status"] == roles.get("cause"):
+                fates = modes.fates(table, table[roles["cause"]], code)
+            else:
+                fates = status.Status(table, roles, units > 0).fates(code, "status" in named)
             is_open = ends.is_marked | (np.isinf(ends.upper) & (fates.max() < LEFT))
             clash = np.where(fates == WORKING, ends.is_marked.any() & ~is_open, is_open)
             if (clash := clash & (units > 0)).any():
