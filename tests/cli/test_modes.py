@@ -52,7 +52,7 @@ def test_an_infinite_life_is_said_in_words(run, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "svg_of", lambda *_: "")
     text = run("fit", CHIPS, "--lifetime=defective(weibull)", f"--report={tmp_path / 'r.html'}")
     report = (tmp_path / "r.html").read_text("utf-8")
-    for shown in (text, report.partition("Model and estimates")[0].partition("</style>")[2]):
+    for shown in (text, report.partition("</style>")[2]):
         assert "at most 0.96% do" in shown and "never" in shown
         assert not re.search(r"\binf(inity|inite)?\b", shown), re.findall(r".{30}\binf.{20}", shown)
     assert not missing(report)

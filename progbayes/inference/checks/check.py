@@ -64,7 +64,8 @@ class Check(Table):
         title, facts, notes, digits = self._frame
         key = [f"{name}: {meaning}" for name, meaning in self["meaning"].items()]
         frame = pd.DataFrame(self).drop(columns="meaning")
-        return repr(Table.of(frame, title, facts=facts, notes=[*notes, *key], digits=digits))
+        look: Any = {"facts": facts, "digits": digits, "may_never": self._endless != "inf"}
+        return repr(Table.of(frame, title, notes=[*notes, *key], **look))
 
 
 def check(
@@ -171,7 +172,9 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     outcome = "passes" if overall > ALARM else "fails"
     facts = {"verdict": f"the model {outcome} (p = {overall:.2g}, over all rows)"} if rows else {}
     digits = dict.fromkeys(frame, 3) | {"p_value": 2}
-    table: Any = Check.of(frame, title, facts=facts, notes=[note, *notes], digits=digits)
+    never = any(np.isposinf(x).any() for name, x in pairs.items() if chosen[name].is_time)
+    look: Any = {"facts": facts, "digits": digits, "may_never": never}
+    table: Any = Check.of(frame, title, notes=[note, *notes], **look)
     table.replicates, table.overall_p, table.readouts = pairs, overall, readouts
     return table
 
