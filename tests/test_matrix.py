@@ -58,6 +58,11 @@ def prior_of(name):
     return PRIORS.get(name.rpartition(".")[2], (0, 1))
 
 
+def first_shape(life):
+    parts = getattr(life, "causes", None) or getattr(life, "components", None)
+    return (next(iter(parts.values())) if parts else getattr(life, "lifetime", life)).shape
+
+
 def _watched(life, inspected=False, masked=False):
     """Units with three causes, or on ramps, that are each watched for a while from their entry."""
     rng, size = np.random.default_rng(1), 120
@@ -207,6 +212,15 @@ class Kind:
 
         pb.check(self.fit, statistics={"refit": refit}, draws=200, seed=2)
         return np.array(found[1:]).T  # the first is of the data themselves
+
+    def bounds(self, method):
+        """The shape's 60% interval. Where refits are costly, it comes alone and from fewer."""
+        if type(self.form) is Plain or method in ("auto", "exact"):
+            return self.fit.interval(0.6, method=method, seed=1).loc[self.shape].to_numpy()
+        asked = {"method": method, "draws": 400, "seed": 1}
+        if method != "calibrated":
+            return self.fit.interval(0.6, **asked).loc[self.shape].to_numpy()
+        return self.fit.derive(first_shape, 0.6, **asked).iloc[0, 1:].to_numpy()
 
     @property
     def studentised(self):
@@ -382,7 +396,7 @@ def has_its_level(kind, method):
         kind.fit.params[kind.shape],
         kind.fit.se[kind.shape] / kind.fit.params[kind.shape],
     )
-    bounds = kind.fit.interval(0.6, method=method, seed=1).loc[kind.shape].to_numpy()
+    bounds = kind.bounds(method)
     below = (kind.studentised[:, None] < np.log(shape / bounds) / error).mean(0)
     np.testing.assert_allclose(below, [0.8, 0.2], atol=4 * np.sqrt(0.16 / len(kind.studentised)))
 
@@ -409,7 +423,7 @@ def auto(kind):
 
 @verb
 def percentile(kind):
-    bounds = kind.fit.interval(0.6, method="percentile", seed=1).loc[kind.shape].to_numpy()
+    bounds = kind.bounds("percentile")
     below = (kind.refitted[0][:, None] < bounds).mean(0)
     np.testing.assert_allclose(below, [0.2, 0.8], atol=4 * np.sqrt(0.16 / len(kind.refitted[0])))
 
