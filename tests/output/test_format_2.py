@@ -51,3 +51,16 @@ def test_a_checkpoint(tmp_path, monkeypatch):
     monkeypatch.delattr(workers, "run_block")
     resumed = pb.study(**options, checkpoint=shutil.copy(FILES / "checkpoint.db", tmp_path))
     assert resumed.summary()["mse"].tolist() == pytest.approx(expected, rel=1e-9)
+
+
+def test_causes_changing_stresses_and_nested_lifetimes():
+    fit = pb.load(FILES / "causes.nc")
+    stress = {"x": [pb.Steps([0, 1], at=[4])] * 5 + [pb.Ramp(0, 0.1)]}
+    causes = ["a", "b", "a", "b", "a|b", "a"]
+    data = pb.LifeData([2, 3, 5, 7, 8, 9], [0, 1, 0, 0, 0, 2], cause=causes, covariates=stress)
+    blend = pb.Mixture(
+        {"u": pb.Exponential(3), "v": pb.Defective(pb.Weibull(2, 9), 0.5)}, {"u": 0.3}
+    )
+    life = pb.CompetingRisks({"a": pb.Exponential(scale="~ x"), "b": blend})
+    assert fit.data == data and fit.model.lifetime == life
+    assert fit.params.to_dict() == pytest.approx(pb.mle(life, data).params.to_dict(), rel=1e-7)
