@@ -679,11 +679,18 @@ def command(kind, tmp_path):
 
 
 _SLOW = ("auto", "bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")
-CELLS = [
-    pytest.param(name, kind, marks=[pytest.mark.slow] * (name in _SLOW and kind != "late"))
-    for name in VERBS
-    for kind in KINDS
-]
+_SIMULATING = ("check", "likelihood_ratio", "demonstrate", "save")
+
+
+def marks_of(name, kind):
+    if type(KINDS[kind].form) is Plain:
+        return [pytest.mark.slow] * (name in _SLOW and kind != "late")
+    is_slow = name in _SLOW + _SIMULATING
+    return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * (is_slow and name != "nuts")
+
+
+# A kind's cells are together, so that one worker has most of them and refits its replicates once.
+CELLS = [pytest.param(name, kind, marks=marks_of(name, kind)) for kind in KINDS for name in VERBS]
 
 
 @pytest.mark.parametrize(("name", "kind"), CELLS)

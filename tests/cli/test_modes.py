@@ -37,6 +37,8 @@ def run(tmp_path):
     return command
 
 
+@pytest.mark.slow
+@pytest.mark.costly
 def test_a_mode_designed_out(run):
     found = run("fit", DEVICE, "--cause=cause", "--without=Surge", "--json")
     wear = pb.Weibull(found["mle"]["params"]["wear.shape"], found["mle"]["params"]["wear.scale"])
@@ -58,6 +60,8 @@ def test_an_infinite_life_is_said_in_words(run, tmp_path, monkeypatch):
     assert not missing(report)
 
 
+@pytest.mark.slow
+@pytest.mark.costly
 def test_a_step_stress(run, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "svg_of", lambda *_: "")
     report = f"--report={tmp_path / 'r.html'}"
@@ -79,6 +83,8 @@ def test_a_plan_under_steps(run):
     assert found["value"] == pytest.approx(plan.value) and "set temp to 80" in found["instructions"]
 
 
+@pytest.mark.slow
+@pytest.mark.costly
 def test_the_levels_of_a_column(run):
     scales = {"A": 10, "B": 11, "C": 40}
     tests = {k: pb.simulate(pb.Weibull(2, x), pb.Design(15, 10), seed=x) for k, x in scales.items()}
