@@ -285,10 +285,11 @@ class Cell:
                 fit = self.fit(lane)
             except pb.FitError:
                 continue
+            data = fit.data
+            if not len(row := np.flatnonzero(data.removed)[-1:]):
+                continue
             with silenced():
                 values = plausible_values(fit, rng, 400)
-            data = fit.data
-            row = np.flatnonzero(data.removed)[-1:]
             survivors = Survivors(fit, values, 400, np.ones(len(data.times)))
             limits = survivors.lives(row, np.r_[TAILS, 1 - TAILS])[0]
             truth = self.lifetimes[0]
