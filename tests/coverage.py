@@ -348,6 +348,10 @@ class ModelCell(Cell):
         end = self.lifetimes[0].at(stress).quantile(m / n)
         return pb.Design(n, n, time_limit=end, covariates=stress)
 
+    def forecast_misses(self, count):
+        """These take far longer, so there are a fifth as many."""
+        return super().forecast_misses(max(count // 5, 2))
+
 
 def cells_of(families, designs, failures, size, seed):
     """A defective lifetime needs a time limit, and a mixture more than a few failures."""

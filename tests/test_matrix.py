@@ -686,7 +686,8 @@ def marks_of(name, kind):
     if type(KINDS[kind].form) is Plain:
         return [pytest.mark.slow] * (name in _SLOW and kind != "late")
     is_slow = name in _SLOW + _SIMULATING
-    return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * (is_slow and name != "nuts")
+    is_costly = is_slow and (name != "nuts" or kind in LATE)
+    return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * is_costly
 
 
 # A kind's cells are together, so that one worker has most of them and refits its replicates once.
