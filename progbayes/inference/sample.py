@@ -46,9 +46,9 @@ def sample(
     """Draw from the posterior of a model's free parameters.
 
     A parameter without a prior gets a weakly informative default, which the summary shows. The
-    first call for a form of model compiles it, which takes seconds; later calls, with any data and
-    any numbers in the priors, do not. Divergences, a high R-hat or a low effective sample size draw
-    a warning.
+    first call for a form of model compiles it, which takes seconds, or minutes for causes that are
+    masked or inspected; later calls, with any data and any numbers in the priors, do not.
+    Divergences, a high R-hat or a low effective sample size draw a warning.
 
     Args:
         model: A model, or a lifetime alone.
