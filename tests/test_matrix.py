@@ -679,14 +679,15 @@ def command(kind, tmp_path):
 
 
 _SLOW = ("auto", "bootstrap", "calibrated", "percentile", "exact", "nuts", "report", "command")
-_SIMULATING = ("check", "likelihood_ratio", "demonstrate", "save")
+_LONG = ("check", "likelihood_ratio", "demonstrate", "simulate", "information", "optimize", "study")
+_OF_PYMC = ("importance", "save", "nuts")
 
 
 def marks_of(name, kind):
     if type(KINDS[kind].form) is Plain:
         return [pytest.mark.slow] * (name in _SLOW and kind != "late")
-    is_slow = name in _SLOW + _SIMULATING
-    is_costly = is_slow and (name != "nuts" or kind in LATE)
+    is_slow = name in _SLOW + _LONG + _OF_PYMC
+    is_costly = is_slow and (name not in _OF_PYMC or kind in LATE)
     return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * is_costly
 
 
