@@ -63,6 +63,12 @@ def _log_integral(logs: Array, weights: Array) -> Array:
     return math.log((math.exp(logs - widened(top)) * weights).sum(-1)) + top
 
 
+def _hazard_by(lifetime: Law, t: Array) -> np.ndarray:
+    """The cumulative hazard. A search may try parameters at which a time is NaN, and so is this."""
+    is_lost = np.isnan(t)
+    return np.where(is_lost, np.nan, lifetime.cumulative_hazard(np.where(is_lost, 1.0, t)))
+
+
 def _edges(lifetime: Law) -> list[np.ndarray]:
     """Times from the start of the support until all but a few in 10¹³ of the failures are past."""
     total = lifetime.total_hazard()
@@ -80,7 +86,7 @@ def restricted_mean(lifetime: Law) -> tuple[np.ndarray, np.ndarray]:
     total = edges[0]
     for start, end in pairwise(np.minimum(x, last) for x in edges):
         times = widened(start) + widened(end - start) * NODES
-        total = total + (end - start) * (np.exp(-life.cumulative_hazard(times)) @ WEIGHTS)
+        total = total + (end - start) * (np.exp(-_hazard_by(life, times)) @ WEIGHTS)
     return total, last
 
 
@@ -95,7 +101,7 @@ def incidences(lifetime: Law, t: np.ndarray) -> np.ndarray:
         masses = (
             np.nan_to_num(np.exp(logs - np.fmax.reduce(logs, (0, -1), keepdims=True))) @ WEIGHTS
         )
-        before, after = map(lifetime.cumulative_hazard, (start, end))
+        before, after = _hazard_by(lifetime, start), _hazard_by(lifetime, end)
         return np.nan_to_num(masses / masses.sum(0) * -np.expm1(before - after) * np.exp(-before))
 
     # The whole pieces do not depend on t, so only one more is needed for each time.
@@ -135,6 +141,6 @@ def outlives(one: Law, other: Law) -> np.ndarray:
         *other.landmarks(),
     ]
     total, life = other.total_hazard(), one.select(np.s_[..., None])
-    hazards = in_order([*(other.cumulative_hazard(np.asarray(x)) for x in times), total])
-    earlier = _expectation(other, lambda t: np.exp(-life.cumulative_hazard(t)), hazards)
+    hazards = in_order([*(_hazard_by(other, x) for x in times), total])
+    earlier = _expectation(other, lambda t: np.exp(-_hazard_by(life, t)), hazards)
     return np.minimum(earlier + np.exp(-total - one.total_hazard()) / 2, 1.0)
