@@ -296,7 +296,7 @@ class Cell:
             if Law(truth).formulas():
                 truth = truth.at({"stress": data.covariates["stress"].iloc[row[0]]})
             beyond = truth.reliability(limits) / truth.reliability(data.times[row])
-            chances.append([1 - beyond[:2], beyond[2:]])
+            chances.append([1 - beyond[:2], beyond[2:] * np.isfinite(limits[2:])])
         return np.array(chances)
 
     def rates(self, forecasts):
