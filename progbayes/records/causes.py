@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence, Set
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -69,11 +70,11 @@ def require_few(labels: Causes, header: str) -> None:
         )
     spellings = defaultdict(list)
     for label in labels:
-        spellings[label.casefold().replace(" ", "")].append(label)
+        spellings[normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")].append(label)
     if alike := next((x for x in spellings.values() if len(x) > 1), None):
         warn(
             f'"{header}" names the causes {listing(map(repr, alike))}, which differ only in case '
-            "or spacing, and count as different. If they are one, spell them alike."
+            "or in how they were typed, and count as different. If they are one, spell them alike."
         )
 
 

@@ -117,3 +117,9 @@ def test_with_covariates():
     assert CLEAN.covariates.empty and data.cause.tolist() == CLEAN.cause.tolist()
     with pytest.raises(pb.DataError, match="one value for each time"):
         CLEAN.with_covariates({"x": [1, 2]})
+
+
+@pytest.mark.parametrize("typed", ["SEAL", "Seal.", "Se al", "\uff33eal"])
+def test_a_cause_that_is_typed_in_two_ways(typed):
+    with pytest.warns(pb.ProgbayesWarning, match="spell them alike"):
+        pb.LifeData([1, 2], cause=["Seal", typed])
