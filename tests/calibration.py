@@ -54,7 +54,8 @@ MODELS |= dict.fromkeys(("steps", "ramp"), pb.Model(STRESSED, pb.UniformRemoval(
 OPTIONS = {
     "defective": {"time_limit": 30},
     "steps": {"covariates": {"x": pb.Steps([0, 1], at=[4])}},
-    "ramp": {"covariates": {"x": pb.Ramp(0, 0.2)}},
+    # The prior allows a stress that slows ageing, and under a ramp some units then never fail.
+    "ramp": {"covariates": {"x": pb.Ramp(0, 0.2)}, "time_limit": 30},
 }
 """What a model's design needs besides its rule."""
 

@@ -100,8 +100,9 @@ def test_the_datasets():
         "solar": (35, 31),
         "myeloma": (112, 99),
     }
-    for name in sizes:
-        assert pb.read(pb.datasets.load(name).to_frame()) == pb.datasets.load(name)
+    for data in map(pb.datasets.load, sizes):
+        frame = data.to_frame()
+        assert pb.read(frame, cause="cause" if "cause" in frame else None) == data
 
 
 def test_printing_keeps_text_as_text():

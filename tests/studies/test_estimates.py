@@ -204,7 +204,8 @@ def test_a_mistake_is_named(options, words):
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda x: type(x).__name__)
 def test_every_family_can_be_fitted(family):
-    table = pb.study(family, pb.Design(40, 35), reps=3, seed=1).summary()
+    design = pb.Design(40, 35, time_limit=30 if isinstance(family, pb.Defective) else None)
+    table = pb.study(family, design, reps=3, seed=1).summary()
     assert table["used"].min() > 0
 
 
