@@ -40,7 +40,7 @@ def run(page):
     "page", sorted({x for x in PAGES if blocks(x, "python")} - {"tutorial.md", "teaching.md"})
 )
 def test_the_python_of_a_page(page):
-    shape = 3.0727225 if page == "regression.md" else 0.97432336
+    shape = {"regression.md": 3.0727225, "modes.md": 1.18121337}.get(page, 0.97432336)
     assert run(page)["fit"].params["shape"] == pytest.approx(shape)
 
 
