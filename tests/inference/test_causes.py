@@ -353,3 +353,18 @@ def test_a_study_of_causes_agrees_with_single_fits(method):
         *study.estimates["estimate"].squeeze().transpose("estimator", ...), rtol=1e-5
     )
     assert study.failures["cause"].str.contains("no failure is known to be of the cause 'a'").any()
+
+
+@pytest.mark.parametrize("bayes", [False, True])
+def test_a_life_that_is_never_reached_prints_in_words(bayes):
+    asked = pb.Defective(pb.Weibull()), pb.datasets.load("ic_lfp")
+    result = pb.sample(*asked, method="importance", seed=1) if bayes else pb.mle(*asked)
+    for table in (result.quantile([0.001, 0.1]), result.mean_life()):
+        assert table["lower"].iloc[-1] == np.inf
+        assert "never" in repr(table) and "inf" not in repr(table) + table._repr_html_()
+
+
+def test_the_open_end_of_an_ordinary_life_is_not_called_never():
+    fit = pb.mle(pb.Weibull(scale="~ arrhenius(temp)"), pb.datasets.load("imotor"))
+    table = fit.quantile(0.1, side="lower", at={"temp": [130, 140]})
+    assert np.isinf(table["upper"]).all() and "never" not in repr(table)

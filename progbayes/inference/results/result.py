@@ -143,7 +143,7 @@ class Result(Source, Summarised):
         """
         quantity = self._at(at, quantities.quantile, p, causes=causes)
         table = _warning_of_negative_lives(self._table(quantity, level, side, method, **options))
-        return _if_only(table, causes)
+        return self._lives(table, "Quantiles", at, causes)
 
     def reliability(
         self,
@@ -213,7 +213,8 @@ class Result(Source, Summarised):
             A DataFrame of ``estimate``, ``lower`` and ``upper``.
         """
         quantity = self._at(at, quantities.mean_life, causes=causes)
-        return _if_only(self._table(quantity, level, side, method, **options), causes)
+        table = self._table(quantity, level, side, method, **options)
+        return self._lives(table, "Mean life", at, causes)
 
     def incidence(
         self,
@@ -366,6 +367,22 @@ class Result(Source, Summarised):
         quantity = quantities.derived(typical, f, lifetime.family().free())
         return replace(quantities.at_conditions(quantity, conditions), component=fitted)
 
+    def _lives(self, frame: pd.DataFrame, title: str, at: At, causes: Any) -> pd.DataFrame:
+        """If some units never fail, an infinite life prints in words."""
+        if not np.isposinf(frame.to_numpy()).any():
+            return _if_only(frame, causes)
+        total = self._at(at, quantities.reliability, np.inf, causes=causes)
+        with np.errstate(all="ignore"):
+            hazards = total.formula(self._fitted.lifetime, np.arange(len(total.index)))
+        if not np.isfinite(hazards).any():
+            return _if_only(frame, causes)
+        notes = ['Some units never fail. "never" marks a life that is not reached.']
+        if causes is not None:
+            title, notes = _only_acted(causes), [*notes, INDEPENDENCE]
+        table = Table.of(frame, title, notes=notes, digits=dict.fromkeys(frame, 6), may_never=True)
+        table.attrs = frame.attrs
+        return table
+
     def _table(
         self, quantity: Quantity, level: float, side: str, method: str | None, **options: Any
     ) -> pd.DataFrame:
@@ -432,11 +449,14 @@ def _if_only(frame: pd.DataFrame, causes: Any) -> pd.DataFrame:
     """A table for some causes alone prints with what it assumes."""
     if causes is None:
         return frame
-    labels = causes if pd.api.types.is_list_like(causes) else [causes]
     digits = dict.fromkeys(frame, 6)
-    table = Table.of(frame, f"If only {listing(labels)} acted", notes=[INDEPENDENCE], digits=digits)
+    table = Table.of(frame, _only_acted(causes), notes=[INDEPENDENCE], digits=digits)
     table.attrs = frame.attrs
     return table
+
+
+def _only_acted(causes: Any) -> str:
+    return f"If only {listing(causes if pd.api.types.is_list_like(causes) else [causes])} acted"
 
 
 def _warning_of_negative_lives(table: pd.DataFrame) -> pd.DataFrame:
