@@ -10,6 +10,7 @@ From it come the estimates, the posterior, predictive checks and the time that a
 """
 
 from progbayes.core import math
+from progbayes.core.choose import Choose
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
 from progbayes.core.formulas.profiles import Ramp, Steps
 from progbayes.core.parameters.declarations import Bounded, Positive, Probability, Real
@@ -19,6 +20,7 @@ from progbayes.data.concat import concat
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.designs.design import Design
+from progbayes.designs.timed import TimedDesign
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.comparison import compare
@@ -76,6 +78,7 @@ from progbayes.removals import (
     FlexibleRemoval,
     GLMRemoval,
     Removal,
+    ShareRemoval,
     SpacingRemoval,
     UniformRemoval,
 )
@@ -93,6 +96,7 @@ __all__ = [
     "BinomialRemoval",
     "Bounded",
     "BurrXII",
+    "Choose",
     "CompetingRisks",
     "Cost",
     "DataError",
@@ -136,9 +140,11 @@ __all__ = [
     "Rayleigh",
     "Real",
     "Removal",
+    "ShareRemoval",
     "SpacingRemoval",
     "Steps",
     "Study",
+    "TimedDesign",
     "UniformRemoval",
     "Weibull",
     "Weibull3",

@@ -48,6 +48,8 @@ SIMULATED_ROWS = Limit(20_000_000_000, "simulated rows in all", "Ask for fewer d
 SEARCHED_UNITS = Limit(
     20_000, "units in a search for a design", "Scale the test down, or compare a few with pb.score"
 )
+STOPS = Limit(1_000, "stops in a timed design", "Stop less often, or watch the test")
+CHOICES = Limit(40, "numbers to choose in one search", "Put numbers in place of some")
 GRID_CELLS = Limit(100_000, "designs or cells of a grid", "Take larger steps")
 POINTS = Limit(1_000_000, "times or fractions", _FEWER)
 SPARE_UNITS = Limit(

@@ -57,6 +57,9 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
         require_few(causes, "cause")
         each = (recoded(x.cause, x.causes, causes) + 0 * x.failed for x in parts.values())
         joined |= {"cause": np.concatenate(list(each)), "causes": causes}
+    if any(x.running is not None for x in parts.values()):
+        marks = [np.zeros(len(x), bool) if x.running is None else x.running for x in parts.values()]
+        joined["running"] = np.concatenate(marks)
     table = _covariates({label: part.covariates for label, part in parts.items()})
     return life_data(Records(**joined, labels=np.repeat(labels, sizes), table=table, origin=origin))
 

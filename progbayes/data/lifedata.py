@@ -257,9 +257,11 @@ class LifeData(HasRecords):
 
     @cached_property
     def design(self) -> Any:
-        """The ``Design`` with the fixed scheme that was seen, if this is one progressive test.
+        """The design with the withdrawals that were seen, if the data show one.
 
-        It is None for several tests, intervals or late entry, or if units left when none failed.
+        One progressive test has a ``Design``, and one readout log a ``TimedDesign``. It is None for
+        several tests or late entry, if units were not all inspected together, or if the times are
+        exact and units left when none failed.
         """
         seen = seen_design(self._records)
         return seen and seen.owner

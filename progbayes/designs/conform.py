@@ -8,14 +8,13 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from progbayes.core.errors import DataError, counted, listing
+from progbayes.core.errors import DataError, ModelError, counted, listing
 from progbayes.designs.design import Design
-from progbayes.designs.schedule import Schedule, schedule_of
+from progbayes.designs.readouts import AS_GIVEN, readout_design, stop_rows, timed_stages
+from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.records.records import Records
 from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
-
-_AS_GIVEN = "To take the removals as given, use Model(lifetime), with no rule or design."
 
 
 def designs_for(
@@ -36,33 +35,43 @@ def designs_for(
 
 
 def seen_design(data: Records) -> Schedule | None:
-    """The fixed scheme that was seen, if these are the records of one progressive test."""
+    """The withdrawals that were seen, if these are one progressive test or one readout log."""
     if not data.is_progressive:
-        return None
+        return readout_design(data)
     return schedule_of(
         Design(data.n, data.m, data.by_failure()[1], group_size=np.max(data.group_size))
     )
 
 
 def design_for(design: Schedule | Rule, data: Records) -> Schedule:
-    """The design that ran. A bare rule takes n and m from the data, and any rule its covariates."""
-    if data.has_intervals:
+    """The design that ran. A bare rule takes its size and any readouts from the data.
+
+    A rule that acts at failures takes its covariates from them too.
+    """
+    if isinstance(design, Rule) and (log := readout_design(data)):
+        design = log.fitting(design)
+    if data.has_intervals and not isinstance(design, Timetable):
         raise DataError(
             f"{data.place(int(np.argmax(data.upper > data.times)))}: units failed between two "
-            f"inspections, but a removal rule acts at the time of each failure. {_AS_GIVEN}"
+            "inspections, but this design acts at the time of each failure. If all the units were "
+            f"inspected together, use a TimedDesign with inspect=True. {AS_GIVEN}"
         )
     if data.late_units:
         raise DataError(
             f"{data.place(int(np.argmax(data.entry > 0)))}: units entered late, but under a design "
-            f"all go on test together. {_AS_GIVEN}"
+            f"all go on test together. {AS_GIVEN}"
         )
+    if isinstance(design, Timetable):
+        require_covariates(design)
+        return design
     stray = data.stray_rows
     if isinstance(design, Schedule) and design.has_clock:
         stray = stray[data.times[stray] < data.times[-1]]
     if len(stray):
         raise DataError(
             f"{data.place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
-            f"none failed, but a removal rule acts only at failures. {_AS_GIVEN}"
+            "none failed, but here the rule acts only at failures. For withdrawals at set times, "
+            f"use a TimedDesign. {AS_GIVEN}"
         )
     if isinstance(design, Rule):
         design = schedule_of(Design(data.n, data.m, design.owner))
@@ -73,6 +82,8 @@ def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages
     """Check the data against the design, and lay out the rule's stages."""
     n, m = design.n, design.m
     subject = "the data have" if label is None else f"the test {label!r} has"
+    if isinstance(design, Timetable):
+        return timed_stages(design, data, subject)
     if design.has_clock and data.n < n:
         raise DataError(
             f"the design has n = {n}, but {subject} {counted(data.n, 'unit')}. If the clock ended "
@@ -90,7 +101,7 @@ def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages
     def refuse(failure: int, fault: str) -> NoReturn:
         raise DataError(
             f"{data.place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
-            f"failure {failure + 1}, but {fault}. Correct the data or the design. {_AS_GIVEN}"
+            f"failure {failure + 1}, but {fault}. Correct the data or the design. {AS_GIVEN}"
         )
 
     # The last failure of a test that ends there withdraws the rest, whatever the rule.
@@ -113,6 +124,26 @@ def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages
     return stages
 
 
+def stage_rows(design: Schedule, data: Records) -> np.ndarray:
+    """The row of the data at each of the rule's stages."""
+    if isinstance(design, Timetable):
+        return stop_rows(design, data)
+    # Stages that a clock cut off have no row. They have no spare unit, so any will do.
+    return np.append(data.by_failure()[0], np.zeros(design.m, int))[: design.m - 1]
+
+
+def require_covariates(design: Schedule) -> None:
+    """The design must plan all the covariates that its rule reads."""
+    planned = design.rule_covariates
+    if missing := [name for name in design.removal.covariate_names or () if name not in planned]:
+        step = "stop" if isinstance(design, Timetable) else "failure"
+        raise ModelError(
+            f"the rule reads {listing(missing)}, so the design must plan its values, as in "
+            f"{type(design.owner).__name__}(..., covariates={{{missing[0]!r}: [one for each "
+            f"{step}]}})."
+        )
+
+
 def _check_end(design: Schedule, data: Records, times: np.ndarray, survivors: bool) -> None:
     """Refuse a test that did not end when its clock says, unless it ran out of units."""
     due, end = float(design.end_time(times)), data.times[-1]
@@ -123,7 +154,7 @@ def _check_end(design: Schedule, data: Records, times: np.ndarray, survivors: bo
     raise DataError(
         f"{data.place(len(data.times) - 1)}: the test ended at {end:g}, with "
         f"{counted(data.m, 'failure')}, but the design {expected}. Correct the data or the design. "
-        f"{_AS_GIVEN}"
+        f"{AS_GIVEN}"
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.arguments import numbers_within, positive_number, refuse_class, whole_number
+from progbayes.core.choose import MayChoose
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.profiles import Profile
 from progbayes.removals.base import Removal
@@ -19,8 +20,27 @@ from progbayes.removals.rules.fixed import FixedRemoval
 from progbayes.removals.scheme import Scheme, format_scheme
 
 
+class BaseDesign(MayChoose):
+    """What ``Design`` and ``TimedDesign`` share."""
+
+    n: int
+    removal: Removal
+    _covariates: tuple[tuple[str, tuple[Any, ...]], ...]
+
+    @property
+    def covariates(self) -> dict[str, np.ndarray]:
+        """Each covariate's planned value at each of the m failures, or at each stop."""
+        return {name: np.array(values) for name, values in self._covariates}
+
+    def _spelt(self, arguments: list[str]) -> str:
+        if self._covariates:
+            shown = {k: list(x) if len(set(x)) > 1 else x[0] for k, x in self._covariates}
+            arguments = [*arguments, f"covariates={shown}"]
+        return f"{type(self).__name__}({', '.join([f'n={self.n}', *arguments])})"
+
+
 @dataclass(frozen=True, init=False, repr=False)
-class Design:
+class Design(BaseDesign):
     """A life test: n units go on test, a rule withdraws some, and it ends at the m-th failure.
 
     With a clock, it ends at ``max(t_k, min(max(t_m, min_time), time_limit))``, where k is
@@ -95,11 +115,6 @@ class Design:
         """The withdrawals of a fixed scheme; None under any other rule."""
         return Rule(self.removal).scheme
 
-    @property
-    def covariates(self) -> dict[str, np.ndarray]:
-        """Each covariate's planned value at each of the m failures."""
-        return {name: np.array(values) for name, values in self._covariates}
-
     def __repr__(self) -> str:
         rule = repr(format_scheme(self.scheme)) if self.scheme else repr(self.removal)
         options = [] if self._is_open else [f"removal={rule}"]
@@ -108,10 +123,7 @@ class Design:
             for name, default in (Design.__init__.__kwdefaults__ or {}).items()
             if name != "covariates" and (value := getattr(self, name)) != default
         ]
-        if self._covariates:
-            shown = {k: list(x) if len(set(x)) > 1 else x[0] for k, x in self._covariates}
-            options.append(f"covariates={shown}")
-        return f"Design({', '.join([f'n={self.n}', f'm={self.m}', *options])})"
+        return self._spelt([f"m={self.m}", *options])
 
 
 def as_rule(removal: Any) -> Removal:
@@ -120,7 +132,9 @@ def as_rule(removal: Any) -> Removal:
     return removal if isinstance(removal, Removal) else FixedRemoval(removal)
 
 
-def planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+def planned_values(
+    covariates: Any, m: int, steps: str = ""
+) -> tuple[tuple[str, tuple[Any, ...]], ...]:
     """Each covariate's name and its m values, in a form that can be hashed."""
     if covariates is None:
         return ()
@@ -140,7 +154,7 @@ def planned_values(covariates: Any, m: int) -> tuple[tuple[str, tuple[Any, ...]]
         if values.shape not in ((), (m,), (m - 1,)):
             raise ModelError(
                 f"the covariate {name!r} has {values.size} values; give one number, or one for "
-                f"each of the m = {m} failures (the last may be left out)."
+                f"each of the {steps or f'm = {m} failures'} (the last may be left out)."
             )
         values = values.ravel() if values.size else np.zeros(1)
         planned.append((str(name), tuple(np.pad(values, (0, m - values.size), "edge").tolist())))

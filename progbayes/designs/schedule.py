@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from progbayes.core import limits
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design, planned_values
+from progbayes.designs.design import BaseDesign, Design, planned_values
+from progbayes.designs.timed import TimedDesign
+from progbayes.records.observations import Events
 from progbayes.removals.protocol import Rule
 from progbayes.removals.rules.fixed import FixedRemoval
 from progbayes.removals.scheme import Scheme
+from progbayes.removals.stage import Stage, Stages
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,18 +27,19 @@ class Schedule:
 
     n: int
     m: int
+    """The steps at which the design acts: failures, or a ``Timetable``'s stops."""
     removal: Rule
     time_limit: float | None
     min_failures: int
     min_time: float | None
     group_size: int
     planned: tuple[tuple[str, tuple[Any, ...]], ...]
-    """Each covariate's name, and its value at each of the m failures."""
+    """Each covariate's name, and its value at each of the m steps."""
     is_open: bool = field(compare=False)
     """Whether no rule was given."""
 
     @cached_property
-    def owner(self) -> Design:
+    def owner(self) -> Any:
         """The public object."""
         design = object.__new__(Design)
         vars(design).update({name: getattr(self, name) for name in _SHARED})
@@ -66,11 +71,20 @@ class Schedule:
 
     @property
     def most_failures(self) -> int:
-        """The most failures that a test can see. It never has more rows than that."""
+        """The most failures that a test can see."""
         if self.min_time is None:
             return self.m
         limits.FAILURES.check(most := self.m + self.scheme[-1] if self.scheme else self.n)
         return most
+
+    @property
+    def most_events(self) -> int:
+        """The most events that a simulated test has."""
+        return self.most_failures
+
+    def steps_of(self, ends: np.ndarray) -> np.ndarray:
+        """The step that each event of one test belongs to, from the events' times."""
+        return np.minimum(np.arange(len(ends)), self.m - 1)
 
     def end_time(self, times: np.ndarray) -> np.ndarray:
         """When tests end, from failure times along a last axis; inf is a failure not seen."""
@@ -105,8 +119,15 @@ class Schedule:
         return replace(self, planned=planned_values(covariates, self.m))
 
     def without_rule(self) -> Schedule:
-        arguments: dict[str, Any] = self.arguments() | {"removal": None}
-        return schedule_of(Design(**arguments))
+        return self.rebuilt(self.arguments() | {"removal": None})
+
+    def rebuilt(self, arguments: Mapping[str, Any]) -> Schedule:
+        """A design of this kind, from its public ``arguments``."""
+        return schedule_of(type(self.owner)(**arguments))
+
+    def fitting(self, rule: Rule) -> Schedule:
+        """With another rule, which is checked against this test."""
+        return self.with_rule(rule.for_test(self.n, self.m))
 
     def type_two(self, m: int) -> Schedule:
         """The same units, run to failure m with no clock and no early withdrawal."""
@@ -122,9 +143,83 @@ class Schedule:
 _SHARED = ("n", "m", "time_limit", "min_failures", "min_time", "group_size")
 
 
-def schedule_of(design: Design | Schedule) -> Schedule:
+@dataclass(frozen=True, repr=False)
+class Timetable(Schedule):
+    """A ``TimedDesign``, as the engine holds it. Its ``time_limit`` is the last stop."""
+
+    stops: tuple[float, ...]
+    inspect: bool
+
+    @cached_property
+    def owner(self) -> Any:
+        design = object.__new__(TimedDesign)
+        vars(design).update(n=self.n, at=self.stops, removal=self.removal.owner)
+        vars(design).update(inspect=self.inspect, _covariates=self.planned)
+        return design
+
+    @property
+    def most_failures(self) -> int:
+        return self.n
+
+    @property
+    def most_events(self) -> int:
+        limits.FAILURES.check(self.n)
+        return self.n + self.m
+
+    def steps_of(self, ends: np.ndarray) -> np.ndarray:
+        """The first stop that is not before each time, give or take rounding."""
+        return np.minimum(np.searchsorted(np.array(self.stops) * (1 + 1e-9), ends), self.m - 1)
+
+    def end_time(self, times: np.ndarray) -> np.ndarray:
+        return np.full(times.shape[:-1], self.stops[-1])
+
+    def counts(self, events: Events) -> tuple[np.ndarray, np.ndarray]:
+        """The failures up to each stop, and the withdrawals: two arrays of shape (..., stops)."""
+        shape = (*events.upper.shape[:-1], self.m)
+        cells = np.arange(0, prod(shape), self.m).reshape(*shape[:-1], 1)
+        failed, removed = (
+            np.bincount((cells + self.steps_of(t)).ravel(), units.ravel(), prod(shape))
+            for t, units in ((events.upper, events.failed), (events.times, events.removed))
+        )
+        return failed.astype(np.int64).reshape(shape), removed.astype(np.int64).reshape(shape)
+
+    def stages(self, events: Events) -> Stages:
+        """One test or a batch, as the rule's likelihood sees it."""
+        failed, removed = (x[..., :-1] for x in self.counts(events))
+        spare = self.n - np.cumsum(failed + removed, -1) + removed
+        time = np.broadcast_to(self.stops[:-1], spare.shape)
+        fields = (np.arange(self.m - 1), removed, spare, time, np.diff(time, prepend=0.0))
+        return Stages(self.n, self.m, *fields, self.rule_covariates, at_failure=False)
+
+    def stage(self, j: int, spare: np.ndarray, removed: np.ndarray | None = None) -> Stage:
+        """Tests at one stop, with these survivors, and the withdrawals before: (tests, j)."""
+        times = np.broadcast_to(self.stops[: j + 1], (len(spare), j + 1))
+        clock = {
+            "time": times[:, j],
+            "gap": times[:, j] - times[:, j - 1] if j else times[:, j],
+            "times": times,
+            "covariates": {name: x[j] for name, x in self.rule_covariates.items()},
+        }
+        past = {} if removed is None else {"removed": removed}
+        return Stage(j, self.n, self.m, spare, clock | past, False)
+
+    def fitting(self, rule: Rule) -> Schedule:
+        return self.with_rule(rule.for_stops(self.n, self.m))
+
+    def arguments(self) -> dict[str, Any]:
+        given = {"n": self.n, "at": self.stops, "removal": self.removal.owner}
+        return given | {"inspect": self.inspect, "covariates": self.covariates}
+
+
+def schedule_of(design: BaseDesign | Schedule) -> Schedule:
     if isinstance(design, Schedule):
         return design
+    if isinstance(design, TimedDesign):
+        stops, rule, planned = design.at, Rule(design.removal), design._covariates
+        return Timetable(
+            design.n, len(stops), rule, stops[-1], 0, None, 1, planned, False, stops, design.inspect
+        )
+    assert isinstance(design, Design)
     shared = {name: getattr(design, name) for name in _SHARED}
     rule = Rule(design.removal)
     return Schedule(**shared, removal=rule, planned=design._covariates, is_open=design._is_open)

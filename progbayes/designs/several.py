@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
+from progbayes.core.choose import refuse_draft
 from progbayes.core.errors import ModelError
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
 from progbayes.removals.base import Removal
 from progbayes.removals.protocol import Rule
 
 
-class Designs(Mapping[Hashable, Design]):
+class Designs(Mapping[Hashable, BaseDesign]):
     """Designs by the label of their test. The tests that have a random rule share it."""
 
     def __init__(self, designs: Mapping[Any, Any]) -> None:
-        if not designs or not all(isinstance(design, Design) for design in designs.values()):
+        for design in designs.values():
+            refuse_draft(design)
+        if not designs or not all(isinstance(design, BaseDesign) for design in designs.values()):
             raise ModelError(
                 'a dict of designs gives each test a whole one, as in {"hot": pb.Design(20, 10)}.'
             )
-        self._designs: dict[Hashable, Design] = dict(designs)
+        self._designs: dict[Hashable, BaseDesign] = dict(designs)
         for label, design in self.items():
             if Rule(design.removal).is_random and design.removal != self.removal:
                 raise ModelError(
@@ -32,7 +35,7 @@ class Designs(Mapping[Hashable, Design]):
         """The random rule, if any test has one."""
         return next((x.removal for x in self.values() if Rule(x.removal).is_random), None)
 
-    def __getitem__(self, label: Hashable) -> Design:
+    def __getitem__(self, label: Hashable) -> BaseDesign:
         return self._designs[label]
 
     def __iter__(self) -> Iterator[Hashable]:

@@ -16,9 +16,10 @@ from progbayes.core.parameters.component import Component
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.joint import Centred, Effect
 from progbayes.core.priors.record import LinkedNormal, Prior, Record
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.designs.several import Designs
+from progbayes.designs.timed import TimedDesign
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.lifetimes.regression.placed import Placed
 
@@ -43,9 +44,9 @@ def encode(value: Any) -> Any:
                 "lifetime": encode(value.lifetime),
                 "design": encode(value.design),
             }
-        case Design():
+        case BaseDesign():
             return {
-                "is": "design",
+                "is": "timed" if isinstance(value, TimedDesign) else "design",
                 "arguments": _each(schedule_of(value).arguments() | {"covariates": None}),
                 "covariates": _each(value.covariates),
             }
@@ -127,9 +128,10 @@ class Decoder:
         match plain["is"]:
             case "model":
                 return Model(self(plain["lifetime"]), self(plain["design"]))
-            case "design":
+            case "design" | "timed":
+                kind = Design if plain["is"] == "design" else TimedDesign
                 arguments: Any = self._each(plain["arguments"])
-                return Design(**arguments | {"covariates": self._each(plain["covariates"])})
+                return kind(**arguments | {"covariates": self._each(plain["covariates"])})
             case "designs":
                 return Designs(dict(self(plain["items"])))
             case "dict":

@@ -10,12 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from progbayes.core.arguments import refuse_class
+from progbayes.core.choose import refuse_draft
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 from progbayes.core.parameters.component import Component
 from progbayes.core.parameters.domain import Domain, Given
 from progbayes.core.parameters.parametric import find_names, resolve_name, under
-from progbayes.designs.design import Design, as_rule
+from progbayes.designs.design import BaseDesign, as_rule
 from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.designs.several import Designs
 from progbayes.lifetimes.base import Lifetime
@@ -32,17 +33,18 @@ class Model:
 
     Args:
         lifetime: What nature supplies.
-        design: What the experimenter supplies: a ``Design``; a dict of them by test; a bare rule,
-            which takes n and m from each test; or None, which takes the removals as given.
+        design: What the experimenter supplies: a ``Design`` or a ``TimedDesign``; a dict of them by
+            test; a bare rule, which takes n, and m or the readouts, from each test; or None, which
+            takes the removals as given.
     """
 
     lifetime: Lifetime
-    design: Design | Designs | Removal | None
+    design: BaseDesign | Designs | Removal | None
 
     def __init__(
         self,
         lifetime: Lifetime,
-        design: Design | Mapping[Any, Design] | Removal | Scheme | None = None,
+        design: BaseDesign | Mapping[Any, BaseDesign] | Removal | Scheme | None = None,
     ) -> None:
         refuse_class(lifetime)
         if not isinstance(lifetime, Lifetime):
@@ -56,7 +58,7 @@ class Model:
     @property
     def removal(self) -> Removal | None:
         """The removal rule, if the model has one."""
-        return self.design.removal if isinstance(self.design, Design | Designs) else self.design
+        return self.design.removal if isinstance(self.design, BaseDesign | Designs) else self.design
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -92,9 +94,10 @@ class Model:
         return f"Model({self.lifetime!r}{'' if self.design is None else f', {self.design!r}'})"
 
 
-def as_design(design: Any) -> Design | Designs | Removal | None:
+def as_design(design: Any) -> BaseDesign | Designs | Removal | None:
     """Check what stands in a design's place."""
-    if design is None or isinstance(design, Design | Designs):
+    refuse_draft(design)
+    if design is None or isinstance(design, BaseDesign | Designs):
         return design
     if isinstance(design, Mapping):
         return Designs(design)
@@ -190,7 +193,7 @@ def engine_design(design: Any) -> Tests | Rule | None:
         owners = {label: getattr(one, "owner", one) for label, one in design.items()}
         return {label: schedule_of(one) for label, one in Designs(owners).items()}
     design = as_design(design)
-    return schedule_of(design) if isinstance(design, Design) else Rule(design)
+    return schedule_of(design) if isinstance(design, BaseDesign) else Rule(design)
 
 
 def schedules_in(design: Tests | Rule | None) -> list[Schedule]:

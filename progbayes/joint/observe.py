@@ -15,7 +15,7 @@ from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parameters.component import Shortcuts
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.conform import designs_for, seen_design, stages_of
+from progbayes.designs.conform import designs_for, seen_design, stage_rows, stages_of
 from progbayes.designs.schedule import Schedule
 from progbayes.joint.likelihood import lifetime_loglik, removal_loglik, terms
 from progbayes.joint.model import Joint, Model, joint_of
@@ -126,7 +126,7 @@ class Likelihood:
 
     @cached_property
     def ran(self) -> Schedule | None:
-        """The design of one test: the model's, or else the fixed scheme that was seen."""
+        """The design of one test: the model's, or else the withdrawals that were seen."""
         return self.design if self.designs else seen_design(self.records)
 
     def as_seen(self) -> Likelihood:
@@ -158,9 +158,7 @@ class Likelihood:
         start, places = 0, []
         for test, design in zip(self.records.tests.values(), self.designs.values(), strict=True):
             if design.removal.is_random:
-                # Stages that a clock cut off have no row. They have no spare unit, so any will do.
-                rows = np.append(test.by_failure()[0], np.zeros(design.m, int))
-                places.append(start + rows[: design.m - 1])
+                places.append(start + stage_rows(design, test))
             start += len(test.times)
         return np.concatenate(places)
 
@@ -172,9 +170,10 @@ class Likelihood:
         rule, stages = factor.component, factor.data
         for i in np.flatnonzero(stages.spare).tolist():
             if not rule.probabilities(stages.at(i))[stages.count[i], 0]:
+                step = "failure" if np.broadcast_to(stages.at_failure, stages.width)[i] else "stop"
                 raise DataError(
                     f"{self.records.place(self.stage_rows()[i])}: {rule!r} cannot withdraw "
-                    f"{stages.count[i]} at failure {stages.index[i] + 1}. Correct the data or the "
+                    f"{stages.count[i]} at {step} {stages.index[i] + 1}. Correct the data or the "
                     "rule."
                 )
 

@@ -29,6 +29,9 @@ def contributions(likelihood: Likelihood, model: Joint, *, corrected: bool) -> p
         raise FitError("the log-likelihood is not a number here; the parameters are too extreme.")
     rows = terms.index.to_numpy()
     terms.insert(0, "time", likelihood.records.upper[rows])
+    if likelihood.removal:  # a stop may have no row of its own
+        stages, is_draw = likelihood.removal.data, (terms["kind"] == "removal draw").to_numpy()
+        terms.loc[is_draw, "time"] = stages.time[stages.spare > 0][: is_draw.sum()]
     if data.labels is not None:
         terms.insert(0, "test", data.labels[rows])
     terms.insert(len(terms.columns) - 1, "value", np.exp(terms["loglik"]))

@@ -14,6 +14,7 @@ from progbayes.core.text.characters import encodable
 from progbayes.core.text.display import Table
 from progbayes.core.text.notation import as_latex, as_text
 from progbayes.data.lifedata import LifeData
+from progbayes.designs.schedule import Timetable
 from progbayes.inference.mle import mle
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
@@ -41,6 +42,14 @@ _GLOSSARY = {
     r"\bx\(u\)": "x(u) is the stress at time u, and e(t) the exposure by time t",
     r"R\[T\]": "the test saw d failures and ended at T, when R_T more were withdrawn",
     r"\bg \* f": "each group has g units, and R_i counts groups",
+}
+_OF_STOPS = {
+    r"R\[i\]": "R_i is the number withdrawn at stop i of K, which is at time tau_i",
+    r"\bs\[i\]": "s_i is the number that survive to it",
+    r"gamma\[i\]": "gamma_i is the number that survive to it",
+    r"\bd\[i": "d_i is the number found failed there",
+    r"t\[l\]": "t_l is the time of failure l",
+    r"j\[l\]|Q\[j\]": "j is a failure's cause, or its candidates",
 }
 
 
@@ -187,6 +196,12 @@ def _equations(model: Joint, data: Records | None, history: History | None = Non
     if lifetime.with_causes(("any",)).causes:
         product = product.replace("f(t[i])", "q[j[i]](t[i])")
         product = product.replace("S(a[k]) - S(b[k])", "Q[j[k]](b[k]) - Q[j[k]](a[k])")
+        product = product.replace("f(t[l])", "q[j[l]](t[l])").replace(
+            "(S(tau[i - 1]) - S(tau[i])) ** d[i]",
+            "Prod((Q[j](tau[i]) - Q[j](tau[i - 1])) ** d[i, j], j)",
+        )
+    if "tau[i]" in product:
+        laws = {re.sub(r"\bt\[i", "tau[i", line): None for line in laws}
     exposures = _exposures(history) if history else []
     return [f"L = {product}", *lifetime.equations(), *_predictors(lifetime), *exposures, *laws]
 
@@ -209,6 +224,9 @@ def _product(model: Joint, data: Records | None) -> str:
             "Prod(1 / S(e[l]), l)": data.late_units,
         }
         return " * ".join(factor for factor, occurs in factors.items() if occurs)
+    timed = [x for x in model.schedules if isinstance(x, Timetable)]
+    if timed or (data and data.has_intervals):
+        return _timed_product(model, [x.inspect for x in timed] or [True])
     has_clock = any(design.has_clock for design in model.schedules)
     failures, draws = ("d", "min(d, m - 1)") if has_clock else ("m", "m - 1")
     term, end = "f(t[i]) * S(t[i]) ** R[i]", "S(T) ** R[T]"
@@ -220,6 +238,16 @@ def _product(model: Joint, data: Records | None) -> str:
     if model.removal is not None and model.removal.is_random:
         product += f" * Prod(P(R[i]), i, 1, {draws})"
     return product
+
+
+def _timed_product(model: Joint, inspected: list[bool]) -> str:
+    """That of tests which stop at set times, and are each inspected or watched."""
+    is_watched = not all(inspected) or len(inspected) < len(model.schedules)
+    factors = ["Prod(f(t[l]), l)"] * is_watched
+    factors += ["Prod((S(tau[i - 1]) - S(tau[i])) ** d[i], i, 1, K)"] * any(inspected)
+    factors += ["Prod(S(tau[i]) ** R[i], i, 1, K)"]
+    is_random = model.removal is not None and model.removal.is_random
+    return " * ".join(factors + ["Prod(P(R[i]), i, 1, K - 1)"] * is_random)
 
 
 def _predictors(lifetime: Law) -> Iterator[str]:
@@ -250,7 +278,8 @@ def _legend(model: Joint, equations: list[str]) -> Iterator[str]:
     """What the symbols mean, and what the equations assume."""
     text = "\n".join(equations)
     meanings = ["S is the survival function, and f the density"]
-    meanings += [meaning for symbol, meaning in _GLOSSARY.items() if re.search(symbol, text)]
+    glossary = _GLOSSARY | (_OF_STOPS if "S(tau[i])" in text else {})
+    meanings += [meaning for symbol, meaning in glossary.items() if re.search(symbol, text)]
     meanings += [x.glossary for x in model.components() if x.glossary]
     yield "; ".join(meanings) + "."
     if formulas := model.lifetime.formulas():
@@ -285,7 +314,7 @@ def _remarks(likelihood: Likelihood, terms: pd.DataFrame, corrected: bool) -> It
             f"The lifetime's terms sum to {lifetime:.8g}, and the draws' to {removals:.8g}. They "
             "share no parameter, so the lifetime's estimates are the same under every rule."
         )
-    if likelihood.designs and data.m:
+    if likelihood.designs and data.m and not data.has_intervals:
         constant = sum(map(log_constant, data.tests.values()))
         yield (
             "Any unit at risk could have been the one to fail. The joint density counts those "

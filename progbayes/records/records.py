@@ -18,7 +18,10 @@ from progbayes.records.causes import Causes, bits_of, coded
 from progbayes.records.columns import Origin, Places
 
 MOST_READOUTS = 50
-_BY_ROW = ("times", "upper", "failed", "removed", "group_size", "labels", "entry", "cause")
+_BY_ROW = (
+    *("times", "upper", "failed", "removed"),
+    *("group_size", "labels", "entry", "cause", "running"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,8 @@ class Records:
     cause: Array = 0
     """The causes that each row's failures may have had, as bits of ``causes``; 0 is any."""
     causes: Causes = ()
+    running: np.ndarray | None = None
+    """Whether each row's units had no end date, if the file was read ``as_of`` a date."""
 
     def with_causes(self, values: Any, origin: Origin) -> Records:
         """With a user's column of causes, if there is one and it names any."""

@@ -7,6 +7,7 @@ from progbayes.removals.rules.binomial import BinomialRemoval
 from progbayes.removals.rules.fixed import FixedRemoval
 from progbayes.removals.rules.flexible import FlexibleRemoval
 from progbayes.removals.rules.glm import GLMRemoval
+from progbayes.removals.rules.share import ShareRemoval
 from progbayes.removals.rules.spacing import SpacingRemoval
 from progbayes.removals.rules.uniform import UniformRemoval
 
@@ -18,6 +19,7 @@ __all__ = [
     "FlexibleRemoval",
     "GLMRemoval",
     "Removal",
+    "ShareRemoval",
     "SpacingRemoval",
     "UniformRemoval",
 ]

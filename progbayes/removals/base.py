@@ -34,6 +34,8 @@ class Removal(Parametric):
     - this failure's ``time``, its ``gap`` since the one before, and its ``covariates`` by name;
     - the ``times`` and the ``removed`` so far, along a last axis.
 
+    In a ``TimedDesign`` the stops take the place of the failures, and every survivor is spare.
+
     Example:
         >>> import progbayes as pb
         >>> class Cautious(pb.Removal):
@@ -190,6 +192,17 @@ class Removal(Parametric):
     def _for_test(self, n: int, m: int) -> Self:
         return self
 
+    def _for_stops(self, n: int, stops: int) -> Self:
+        if not self._is_random:
+            raise ModelError(
+                f"{self!r} acts at failures, so it needs a pb.Design. A TimedDesign takes a list "
+                "of counts, a ShareRemoval, or a random rule such as BinomialRemoval."
+            )
+        return self
+
+    def _mean_share(self, stage: Stage) -> Array:
+        return self._chance(stage.gap, stage.covariates) if self._is_built_in else None
+
     @property
     def _scheme(self) -> tuple[int, ...] | None:
         return None
@@ -213,3 +226,6 @@ class Removal(Parametric):
                 "pb.simulate or `progbayes simulate` with this design. Draw that before the start."
             )
         return f"take off as many working {unit}s as {self!r} says, and at most {spare} in all."
+
+    def _at_stop_in_words(self, index: int) -> str:
+        return f"take off as many working units as {self!r} draws"

@@ -44,6 +44,14 @@ class Rule(Component):
         """This rule, checked against a test's size and completed for it."""
         return Rule(self.owner._for_test(n, m))
 
+    def for_stops(self, n: int, stops: int) -> Rule:
+        """Likewise, for a test that has so many stops by the clock."""
+        return Rule(self.owner._for_stops(n, stops))
+
+    def mean_share(self, stage: Stage) -> Array:
+        """The mean share of the spare units that leave; None if it depends on their number."""
+        return self.owner._mean_share(stage)
+
     def same_kind(self, other: Rule | None) -> bool:
         """Whether the other rule's parameters mean what this one's do."""
         return other is not None and self.structure() == other.structure()
@@ -89,3 +97,7 @@ class Rule(Component):
     def in_words(self, spare: int, unit: str) -> str:
         """How to apply the rule by hand, as the end of a sentence."""
         return self.owner._in_words(spare, unit)
+
+    def at_stop_in_words(self, index: int) -> str:
+        """Likewise, at one stop of a timed design; empty if it withdraws none there."""
+        return self.owner._at_stop_in_words(index)

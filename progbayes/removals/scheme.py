@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -54,6 +54,16 @@ def complete_scheme(entries: tuple[int, ...], n: int, m: int) -> tuple[int, ...]
             f"(n = {n}, m = {m}). {remedy}."
         )
     return entries if len(entries) == m else (*entries, n - m - total)
+
+
+def for_each_stop(what: str, entries: tuple[Any, ...], stops: int) -> tuple[Any, ...]:
+    """An entry for each stop before the last. One for the last is dropped: all leave then."""
+    if len(entries) not in (stops - 1, stops):
+        raise ModelError(
+            f"there are {len(entries)} {what} to withdraw, but {stops} stops. Give one for each "
+            "stop before the last, at which all the units leave."
+        )
+    return entries[: stops - 1]
 
 
 def format_scheme(entries: Iterable[int]) -> str:

@@ -17,6 +17,8 @@ from progbayes.core.jet import Array
 class Stage:
     """A test at one of its failures, before anything is withdrawn. Read-only, and batched.
 
+    In a ``TimedDesign`` the stops take the place of the failures, and every survivor is spare.
+
     Attributes:
         index: The number of earlier failures.
         n: The units that went on test.
@@ -29,11 +31,12 @@ class Stage:
     m: Array
     spare: Array
     _clock: Mapping[str, Any]
+    _at_failure: Array = True
 
     @property
     def at_risk(self) -> Array:
-        """The units on test just before this failure."""
-        return self.spare + (self.m - self.index)
+        """The units on test just before this failure; at a stop, the survivors."""
+        return self.spare + (self.m - self.index) * self._at_failure
 
     @property
     def time(self) -> Array:
@@ -85,6 +88,8 @@ class Stages:
     time: Array
     gap: Array
     covariates: Mapping[str, Array]
+    at_failure: Array = True
+    """False where a stage is a stop of a timed design."""
 
     @classmethod
     def of(
@@ -107,19 +112,23 @@ class Stages:
         """The stages of several tests, one after another. Each stage then has its own n and m."""
         if len(tests) == 1:
             return tests[0]
-        n, m = (np.concatenate([np.full(x.width, getattr(x, k)) for x in tests]) for k in "nm")
+        n, m, at_failure = (
+            np.concatenate([np.full(x.width, getattr(x, k)) for x in tests])
+            for k in ("n", "m", "at_failure")
+        )
+        kinds = at_failure if len(np.unique(at_failure)) > 1 else bool(at_failure.all())
         fields = ("index", "count", "spare", "time", "gap")
         index, count, spare, time, gap = (
             np.concatenate([getattr(x, k) for x in tests], -1) for k in fields
         )
         shared = [name for name in tests[0].covariates if all(name in x.covariates for x in tests)]
         covariates = {name: np.concatenate([x.covariates[name] for x in tests]) for name in shared}
-        return cls(n, m, index, count, spare, time, gap, covariates)
+        return cls(n, m, index, count, spare, time, gap, covariates, kinds)
 
     def together(self) -> Stage:
         """All stages as one batch. They share no past, so ``times`` and ``removed`` are absent."""
         clock = {"time": self.time, "gap": self.gap, "covariates": self.covariates}
-        return Stage(self.index, self.n, self.m, self.spare, clock)
+        return Stage(self.index, self.n, self.m, self.spare, clock, self.at_failure)
 
     def at(self, i: int) -> Stage:
         """One stage, with its past, batched over the data sets."""
@@ -127,7 +136,9 @@ class Stages:
             x[None] if x.ndim == 1 else x for x in (self.spare, self.time, self.gap, self.count)
         )
         index = int(self.index[i])
-        n, m = (int(x[i]) if np.ndim(x) else x for x in (self.n, self.m))
+        n, m, at_failure = (
+            int(x[i]) if np.ndim(x) else x for x in (self.n, self.m, self.at_failure)
+        )
         clock = {
             "time": time[:, i],
             "gap": gap[:, i],
@@ -135,12 +146,12 @@ class Stages:
             "removed": count[:, i - index : i],
             "covariates": {name: column[i] for name, column in self.covariates.items()},
         }
-        return Stage(index, n, m, spare[:, i], clock)
+        return Stage(index, n, m, spare[:, i], clock, at_failure)
 
     @property
-    def form(self) -> tuple[str, ...]:
+    def form(self) -> tuple[Any, ...]:
         """What compiled code depends on, besides the number of ``arrays``."""
-        return tuple(self.covariates)
+        return *self.covariates, *np.ravel(self.at_failure).tolist()
 
     def arrays(self) -> list[Array]:
         """Every field, in the order that ``with_arrays`` takes."""
@@ -151,7 +162,7 @@ class Stages:
         """The same stages, held in other arrays, such as tensors."""
         n, m, index, count, spare, time, gap, *columns = arrays
         covariates = dict(zip(self.covariates, columns, strict=True))
-        return Stages(n, m, index, count, spare, time, gap, covariates)
+        return Stages(n, m, index, count, spare, time, gap, covariates, self.at_failure)
 
     @property
     def reference(self) -> Array:

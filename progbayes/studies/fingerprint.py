@@ -27,7 +27,7 @@ from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.from_pymc import PyMCPrior
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
 from progbayes.inference.results.result import Result
 from progbayes.joint.codec import encode
 from progbayes.joint.model import Model
@@ -101,7 +101,7 @@ class _CodeWalk:
                 return self._definition(path, value)
             case MethodType():
                 return self._each(path, [value.__func__, value.__self__])
-            case Design() | Model():
+            case BaseDesign() | Model():
                 whole = [value.lifetime] if isinstance(value, Model) else []
                 parts = [*whole, value.removal] if value.removal is not None else whole
                 return [_encoded(value), self._each(path, parts)]

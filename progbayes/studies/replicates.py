@@ -121,7 +121,7 @@ class Replicates:
     @cached_property
     def parts(self) -> list[Estimand]:
         model, runs, count = self.cell.model, self.runs, len(self.cell.model.lifetime.free())
-        usable = np.isfinite(runs.end_time) & (runs.times.min(1) > 0)
+        usable = np.isfinite(runs.end_time) & (runs.upper.min(1) > 0)
         experiment = self.cell.simulator.experiment.for_lifetime(model.lifetime)
         factor = lifetime_factor(experiment.conditions, experiment.observations(runs))
         first = len(model.free())

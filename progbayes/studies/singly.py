@@ -11,7 +11,7 @@ import pandas as pd
 
 from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
 from progbayes.designs.schedule import Schedule
 from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.quantities import parameters
@@ -101,7 +101,7 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     return figures
 
 
-def _public(design: Tests) -> Design | dict[Hashable, Design]:
+def _public(design: Tests) -> BaseDesign | dict[Hashable, BaseDesign]:
     return design.owner if isinstance(design, Schedule) else {k: x.owner for k, x in design.items()}
 
 

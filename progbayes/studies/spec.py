@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from progbayes.core.arguments import one_of
+from progbayes.core.choose import refuse_draft
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
 from progbayes.inference.bayes.losses import Loss
 from progbayes.inference.intervals.bounds import METHODS, SIMULATED
 from progbayes.joint.model import Joint, Model, joint_of
@@ -79,17 +80,19 @@ class Spec:
 
 
 def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
+    refuse_draft(designs)
     truths = _labelled(truth, Lifetime | Model | Source, "truth", "pb.Weibull(2, 6)")
-    tests = _labelled(designs, Design, "designs", "pb.Design(20, 10)")
+    tests = _labelled(designs, BaseDesign, "designs", "pb.Design(20, 10)")
     cells = []
     for truth_label, source in truths.items():
         for label, design in tests.items():
-            if not isinstance(design, Design | Mapping):
+            refuse_draft(design)
+            if not isinstance(design, BaseDesign | Mapping):
                 raise ModelError(
                     f"the design {label!r} is a {type(design).__name__}; give a pb.Design."
                 )
             # At one set of conditions a regression is an ordinary lifetime, and is fitted as one.
-            is_placed = isinstance(design, Design) and model_of(source).lifetime.formulas()
+            is_placed = isinstance(design, BaseDesign) and model_of(source).lifetime.formulas()
             refuse_unread(model_of(source).lifetime, Covariates.stated(at))
             simulator = simulator_of(source, design, at=at if is_placed else None, several=True)
             cells.append(Cell(truth_label, label, simulator, _fitted(source, simulator, model)))
@@ -142,8 +145,8 @@ def _labelled(given: Any, kind: Any, name: str, example: str) -> dict[Any, Any]:
 
 
 def _label(item: Any, number: int) -> str:
-    if isinstance(item, Design):
-        return repr(item).removeprefix("Design(").removesuffix(")").replace("removal=", "")
+    if isinstance(item, BaseDesign):
+        return repr(item).partition("(")[2].removesuffix(")").replace("removal=", "")
     return repr(item) if isinstance(item, Lifetime | Model) else f"{type(item).__name__} {number}"
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import as_number
+from progbayes.core.choose import MayChoose
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.terms import level_name
 
@@ -27,7 +28,7 @@ class Stretches(NamedTuple):
     rates: tuple[float, ...]
 
 
-class Profile:
+class Profile(MayChoose):
     """The base of ``Steps`` and ``Ramp``."""
 
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
+from progbayes.joint.simulation.timed import edges_of, stretches
 from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 
@@ -31,12 +33,30 @@ class Count(NamedTuple):
 def has_readouts(experiment: Experiment) -> bool:
     """Whether failures are counted at readouts that are few enough to compare one by one."""
     strata = getattr(experiment.censoring, "strata", ())
-    return 0 < sum(len(x.schedule) for x in strata if x.schedule is not None) <= _MOST_CELLS
+    cells = sum(len(x.schedule) for x in strata if x.schedule is not None)
+    return 0 < cells + sum(x.m for x in experiment.designs if _is_inspected(x)) <= _MOST_CELLS
+
+
+def _is_inspected(design: Schedule) -> TypeGuard[Timetable]:
+    return isinstance(design, Timetable) and design.inspect
 
 
 def counts(runs: Runs, lifetime: Law, experiment: Experiment) -> Iterator[Count]:
-    """For each stratum and stretch. The lifetime is bound to a value for each replicate."""
-    censoring, lifetime = experiment.censoring, lifetime.select(np.s_[:, None])
+    """For each test or stratum, and each stretch. The lifetime has a value for each replicate."""
+    lifetime = lifetime.select(np.s_[:, None])
+    for (_, design, row), test in zip(experiment.tests, experiment.by_test(runs), strict=True):
+        if _is_inspected(design):
+            (failed, removed), edges = design.counts(test), edges_of(design, None)
+            at_risk = design.n - np.cumsum(failed + removed, 1) + failed + removed
+            expected = at_risk * stretches(experiment.conditions.bind(lifetime, row), edges)[1]
+            yield from map(Count, edges, edges[1:], at_risk.T, failed.T, expected.T)
+    if getattr(experiment.censoring, "is_inspected", False):
+        yield from _by_stratum(runs, lifetime, experiment)
+
+
+def _by_stratum(runs: Runs, lifetime: Law, experiment: Experiment) -> Iterator[Count]:
+    """Of the units that follow no design."""
+    censoring = experiment.censoring
     runs = runs.events(slice(runs.width - censoring.width, None))
     for stratum in censoring.strata:
         units = stratum.units

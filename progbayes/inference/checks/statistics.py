@@ -11,6 +11,7 @@ from scipy import special
 from progbayes.core.arguments import required_arguments
 from progbayes.core.errors import ModelError
 from progbayes.data.lifedata import LifeData
+from progbayes.designs.schedule import Timetable
 from progbayes.inference.checks.readouts import deviance, has_readouts
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.experiment import Experiment
@@ -59,7 +60,7 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
             0.5, "middle", "most failures are late", "most failures are early"
         ),
     }
-    if not is_loose:
+    if not is_loose and not any(isinstance(one, Timetable) for one in designs):
         # A test whose units all fail early still runs to its least time.
         least = max(one.min_time or 0.0 for one in designs)
         chosen["test_time"] = Statistic(
@@ -87,8 +88,11 @@ def built_in(data: Records, experiment: Experiment) -> dict[str, Statistic]:
         chosen |= _OF_HAZARDS
     if len(data.causes) > 1 and data.failed[~is_masked(data.cause + 0 * data.failed)].sum() > 2:
         chosen["cause_drift"] = _OF_CAUSES
-    if any(one.removal.is_random and 1 < one.m < one.n for one in designs):
-        chosen |= _of_removals(unit)
+    random = [one for one in designs if one.removal.is_random and one.m > 1]
+    if any(isinstance(one, Timetable) for one in random):
+        chosen |= _of_removals(unit, "stop")
+    elif any(one.m < one.n for one in random):
+        chosen |= _of_removals(unit, "failure")
     return chosen
 
 
@@ -239,17 +243,17 @@ def _gap_correlation(stages: Stages) -> np.ndarray:
     return np.where(varies, np.vecdot(weights, gap * share) / spread, 0.0)
 
 
-def _of_removals(unit: str) -> dict[str, Statistic]:
+def _of_removals(unit: str, step: str) -> dict[str, Statistic]:
     return {
         "removed_early": Statistic(
             lambda sample: sample.stages().count.sum(1),
-            f"how many {unit}s were withdrawn before the last failure",
+            f"how many {unit}s were withdrawn before the last {step}",
             "too many left early",
             "too few left early",
         ),
         "largest_removal": Statistic(
             lambda sample: sample.stages().count.max(1),
-            f"the most {unit}s withdrawn at one failure before the last",
+            f"the most {unit}s withdrawn at one {step} before the last",
             "removals are lumpy",
             "removals are too even",
         ),

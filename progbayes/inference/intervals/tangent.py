@@ -91,7 +91,7 @@ class Rows:
         """Simulated data."""
         is_clocked, start = np.ones(runs.times.shape, dtype=bool), 0
         for test in experiment.by_test(runs):
-            is_stray = (test.removed > 0) & ~test.failed
+            is_stray = ((test.removed > 0) & ~test.failed) | (test.upper > test.times)
             is_clocked[:, start : start + test.width] = is_stray.any(1, keepdims=True)
             start += test.width
         rest = runs.events(slice(start, None))

@@ -13,7 +13,7 @@ from progbayes.core.parameters.links import Link
 from progbayes.core.priors.joint import JointPrior
 from progbayes.core.priors.record import Prior, Record
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
 from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint, Model, engine_design, joint_of
 from progbayes.joint.observe import Likelihood, observe, refuse_variables
@@ -25,7 +25,7 @@ from progbayes.removals.base import Removal
 def Progressive(
     name: str,
     lifetime: Lifetime | Model,
-    design: Design | Removal | None = None,
+    design: BaseDesign | Removal | None = None,
     *,
     observed: LifeData | None = None,
 ) -> Any:
@@ -36,17 +36,17 @@ def Progressive(
     under ``<name>.<its name>`` if that is taken.
 
     A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
-    design allows; ``LifeData.from_array`` reads one. If the lifetime has causes, a fourth column is
-    the number of the cause, from 1, or 0 if it is masked. The density includes the constant
-    Σ log(units at risk), and so integrates to one. With a regression, intervals, late entry, sets
-    of causes or several tests, a value has the slots of ``idata``, and only the observed value has
-    a density.
+    design allows; ``LifeData.from_array`` reads one. A failure that is only counted has the time
+    of the stop that found it. If the lifetime has causes, a fourth column is the number of the
+    cause, from 1, or 0 if it is masked. The density includes the constant Σ log(units at risk), and
+    so integrates to one. With a regression, late entry, sets of causes, several tests, or intervals
+    and no design, a value has the slots of ``idata``, and only the observed value has a density.
 
     Args:
         name: The variable's name.
         lifetime: A lifetime, or a whole model.
-        design: A ``Design``, or with ``observed`` a bare rule. By default the model's own, or else
-            the removals are taken as given.
+        design: A whole design, or with ``observed`` a bare rule. By default the model's own, or
+            else the removals are taken as given.
         observed: The data. Without them, the design must be whole, and every parameter needs a
             number, a prior or a variable.
 
@@ -109,7 +109,9 @@ def Progressive(
     opened = model.bind(blanks)
     bound: Any = Joint(model.lifetime, ran).bind(blanks).design
     has_sets = seen is not None and np.any(np.bitwise_count(seen.records.cause) > 1)
-    kind = Variable if seen is None or (seen.is_plain and not has_sets) else ObservedVariable
+    is_log = seen is not None and bool(seen.design) and not seen.conditions
+    is_whole = seen is None or ((seen.is_plain or is_log) and not has_sets)
+    kind = Variable if is_whole else ObservedVariable
     return kind(opened, bound, observed, priors).register(name, inputs)
 
 

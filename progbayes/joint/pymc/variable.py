@@ -20,19 +20,21 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.raise_op import Assert
 from pytensor.tensor.random.op import RandomVariable
+from scipy import special
 
 from progbayes.core.errors import DataError, FitError, NoReplicates
 from progbayes.core.jet import Array
 from progbayes.core.parameters.parametric import under
 from progbayes.core.priors.record import Prior
-from progbayes.data.lifedata import LifeData
-from progbayes.designs.schedule import Schedule
+from progbayes.data.lifedata import LifeData, life_data
+from progbayes.designs.readouts import with_starts
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.likelihood import lifetime_loglik, log_constant, removal_loglik
 from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood, observe, with_causes_of
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.records.blocks import Block, Caused, Kind
+from progbayes.records.blocks import Block, Caused, Event, Kind, event_of
 from progbayes.records.causes import numbered
 from progbayes.records.observations import Events, Observations
 from progbayes.records.records import records_of
@@ -62,14 +64,20 @@ class Variable:
     def width(self) -> int:
         """The rows of a value. Without a design, each unit could have one to itself."""
         if self.design is not None:
-            return self.design.most_failures
+            return self.design.most_events
         assert self.data is not None
         return self.data.n
 
     @property
     def kinds(self) -> list[Kind]:
         """The kinds of observation that a value can hold."""
-        return ["failed", "survived", *(Caused("failed", (x,)) for x in self.model.lifetime.causes)]
+        event: Event = "between" if self.readouts else "failed"
+        return [event, "survived", *(Caused(event, (x,)) for x in self.model.lifetime.causes)]
+
+    @property
+    def readouts(self) -> Timetable | None:
+        """The design, if it only counts its failures."""
+        return self.design if isinstance(self.design, Timetable) and self.design.inspect else None
 
     @property
     def stages(self) -> Stages | None:
@@ -115,18 +123,20 @@ class Variable:
             data = LifeData.from_array(value, self.model.lifetime.causes)
             if (np.diff(value[value[:, 1:].any(1), 0]) < 0).any():
                 raise DataError("the times are out of order")
+            constant = log_constant(records := records_of(data))
+            if self.readouts:
+                # The failures of one stretch are in no order.
+                constant -= special.gammaln(self.readouts.counts(records)[0] + 1).sum()
+                data = life_data(with_starts(self.readouts, records))
             seen = observe(self.running, data)
-            constant, blocks = (
-                log_constant(seen.records) + seen.group_constant,
-                seen.lifetime.data.blocks,
-            )
+            constant, blocks = constant + seen.group_constant, seen.lifetime.data.blocks
             if seen.removal and stages:
                 stages = seen.removal.data
             elif seen.removal:
                 constant += np.sum(seen.removal.loglik({}, 1))
         except (DataError, FitError):
             constant, blocks = -np.inf, {}
-        rows = [x for kind in self.kinds for x in blocks.get(kind, np.empty((2, 0)))[:2]]
+        rows = [x for k in self.kinds for x in blocks.get(k, np.empty((3, 0)))[: _fields(k)]]
         fields = [getattr(stages, name) for name in _STAGE_FIELDS] if stages else []
         return [np.array(constant), *rows, *fields]
 
@@ -142,12 +152,19 @@ class Variable:
         """The sum of the density's terms, before the parameters' ranges are checked."""
         model = self.running.bind(values)
         total, *arrays = LayOut(self)(value)
-        blocks = {kind: Block(arrays.pop(0), arrays.pop(0)) for kind in self.kinds}
+        blocks = {
+            kind: Block(*(arrays.pop(0) for _ in range(_fields(kind)))) for kind in self.kinds
+        }
         total = total + lifetime_loglik(model.lifetime, Observations(blocks))
         if (stages := self.stages) and model.removal:
             stages = replace(stages, **dict(zip(_STAGE_FIELDS, arrays, strict=True)))
             total = total + removal_loglik(model.removal, stages).sum()
         return total
+
+
+def _fields(kind: Kind) -> int:
+    """How many arrays a block of this kind has: times, weights, and perhaps ends."""
+    return 3 if event_of(kind) == "between" else 2
 
 
 def _as_value(events: Events) -> np.ndarray:
@@ -200,7 +217,7 @@ class LayOut(Op):
         self.joint = joint
 
     def make_node(self, value: Array) -> Apply:
-        kinds = ["float64"] * 2 * len(self.joint.kinds) + (
+        kinds = ["float64"] * sum(map(_fields, self.joint.kinds)) + (
             list(_STAGE_FIELDS.values()) if self.joint.stages else []
         )
         outputs = [pt.dscalar(), *(pt.vector(dtype=kind) for kind in kinds)]

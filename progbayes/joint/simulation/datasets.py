@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.simulation.runs import Runs
 from progbayes.records.causes import Causes
 
@@ -29,10 +29,10 @@ def as_dataset(
 
 
 def by_failure(runs: Runs, design: Schedule | None, lead: Mapping[str, np.ndarray]) -> Any:
-    """One test, with failures numbered from 1. Only a design ties withdrawals to failures."""
+    """One test, with failures numbered from 1. Withdrawals are by failure, or else by stop."""
     failures = runs.failed.sum(1)
     totals = {"failures": failures, "end_time": runs.end_time}
-    if design is None:
+    if design is None or isinstance(design, Timetable):
         arrays = {"time": runs.failure_times(), **totals}
     else:
         time, removed, at_end = runs.times, runs.removed, np.zeros_like(failures)
@@ -45,4 +45,8 @@ def by_failure(runs: Runs, design: Schedule | None, lead: Mapping[str, np.ndarra
     if runs.causes:
         causes = runs.failure_causes()
         arrays["cause"] = np.pad(causes, ((0, 0), (0, width - causes.shape[1])))
-    return as_dataset(arrays, lead, {"failure": np.arange(1, width + 1)}, runs.causes)
+    dataset = as_dataset(arrays, lead, {"failure": np.arange(1, width + 1)}, runs.causes)
+    if not isinstance(design, Timetable):
+        return dataset
+    counts = dict(zip(("failed", "removed"), design.counts(runs), strict=True))
+    return dataset.merge(as_dataset(counts, lead, {"stop": np.array(design.stops)}, ()))

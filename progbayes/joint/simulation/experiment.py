@@ -22,13 +22,14 @@ from progbayes.core.jet import Array
 from progbayes.data.concat import label_array
 from progbayes.data.lifedata import LifeData, life_data
 from progbayes.designs.conform import seen_design
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.counted import CountedCensoring
 from progbayes.joint.simulation.datasets import as_dataset, by_failure
 from progbayes.joint.simulation.masking import UNMASKED, Masking
 from progbayes.joint.simulation.observed import ObservedCensoring
+from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.runs import Runs, require_finite
 from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.lifetimes.protocol import Law
@@ -58,15 +59,20 @@ class Experiment:
     covariates: pd.DataFrame | None = None
     labels: np.ndarray | None = None
     masking: Masking = UNMASKED
+    past: Past | None = None
+    """What has happened so far, if this is one test that is running."""
 
     @staticmethod
     def like(likelihood: Likelihood) -> Experiment:
-        """The one that gave these data. A test with no design may bring its own fixed scheme."""
+        """The one that gave these data. A test with no design may bring its own withdrawals."""
         records, conditions = likelihood.records, likelihood.conditions
         tests, others, stated = [], [], iter(likelihood.designs.values())
         for (label, test), run in zip(records.tests.items(), records.test_rows, strict=True):
             rows, design = np.arange(run.start, run.stop), next(stated, None)
-            may_be_scheme = test.m <= limits.REPLICATED_UNITS.most and not records.has_intervals
+            size = test.n if test.has_intervals else test.m
+            may_be_scheme = size <= limits.REPLICATED_UNITS.most and (
+                test.has_intervals or not records.has_intervals
+            )
             if not design and may_be_scheme and conditions.are_alike(rows):
                 design = seen_design(test)
             if design:
@@ -111,13 +117,13 @@ class Experiment:
     @cached_property
     def rows(self) -> Array:
         """For each slot, a row that has its covariates: (slots,)."""
-        rows = [np.full(test.design.most_failures, test.row) for test in self.tests]
+        rows = [np.full(test.design.most_events, test.row) for test in self.tests]
         return np.concatenate(rows + ([self.censoring.rows] if self.censoring else []))
 
     @property
     def slots(self) -> int:
         """About how many events one replicate has."""
-        tested = sum(design.most_failures for design in self.designs)
+        tested = sum(design.most_events for design in self.designs)
         return tested + (self.censoring.width if self.censoring else 0)
 
     @property
@@ -126,7 +132,9 @@ class Experiment:
         return self._cells(4 * self.slots)
 
     def _cells(self, least: int) -> int:
-        return max([least, *(x.removal.table_size(x.n - x.m) for x in self.designs)])
+        spare = [x.n if isinstance(x, Timetable) else x.n - x.m for x in self.designs]
+        tables = (x.removal.table_size(most) for x, most in zip(self.designs, spare, strict=True))
+        return max([least, *tables])
 
     def sample(self, model: Joint, rng: np.random.Generator, size: int) -> Runs:
         """Replicates from a model that is bound to numbers, or to a value for each."""
@@ -141,7 +149,7 @@ class Experiment:
         for _, design, row in self.tests:
             design = design.bind(values)
             lifetime = self.conditions.bind(model.lifetime, row, noise)
-            parts.append(sample_tests(lifetime, design, rng, size))
+            parts.append(sample_tests(lifetime, design, rng, size, self.past))
         if self.censoring:
             parts.append(self.censoring.sample(model.lifetime, self.conditions, rng, size))
         return self.masking.applied(self._assembled(parts), rng)
@@ -154,12 +162,12 @@ class Experiment:
 
     def _assembled(self, parts: list[Runs]) -> Runs:
         """From the runs of each test, and then those of the other units."""
-        tests = [x.padded(one.most_failures) for x, one in zip(parts, self.designs, strict=False)]
+        tests = [x.padded(one.most_events) for x, one in zip(parts, self.designs, strict=False)]
         return Runs.side_by_side(tests + parts[len(tests) :])
 
     def by_test(self, runs: Runs) -> list[Runs]:
         """The runs of each test that has a design."""
-        edges = np.cumsum([0, *(design.most_failures for design in self.designs)]).tolist()
+        edges = np.cumsum([0, *(design.most_events for design in self.designs)]).tolist()
         return [runs.events(slice(*ends)) for ends in pairwise(edges)]
 
     def observations(self, runs: Runs) -> Observations:
@@ -181,21 +189,21 @@ class Experiment:
         times, upper, failed, removed = (np.maximum(x[replicate], 0) for x in fields)
         require_finite(upper)
         labels = None if self.labels is None else self.labels[self.rows]
-        table = self._covariates_by_slot(runs.width)
+        table = self._covariates_by_slot(upper)
         records = Records(times, upper, failed, removed, runs.group_size, labels, table)
         cause = runs.cause[replicate] if runs.causes else 0
         return life_data(replace(records, entry=runs.entry, cause=cause, causes=runs.causes))
 
-    def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
-        """A covariate that a design changes from failure to failure takes its planned values."""
+    def _covariates_by_slot(self, ends: np.ndarray) -> pd.DataFrame | None:
+        """A covariate that a design changes from step to step takes its planned values."""
         assert self.covariates is not None
         table, start = self.covariates.take(self.rows).reset_index(drop=True), 0
         for design in self.designs:
-            slots = start + np.arange(design.most_failures)
+            slots = start + np.arange(design.most_events)
             for name, values in design.covariates.items():
                 if len(set(values.tolist())) > 1:
                     table[name] = table[name].astype(float)
-                    table.loc[slots, name] = values[np.minimum(slots - start, design.m - 1)]
+                    table.loc[slots, name] = values[design.steps_of(ends[slots])]
             start += len(slots)
         return table
 
@@ -216,7 +224,7 @@ class Experiment:
         import xarray as xr
 
         draws = {"draw": np.arange(len(runs))}
-        if self.censoring:
+        if self.censoring or any(isinstance(x, Timetable) for x in self.designs):
             return self.dataset(runs, draws)
         pairs = zip(self.by_test(runs), self.designs, strict=True)
         tests = [by_failure(x, design, draws) for x, design in pairs]
@@ -231,11 +239,13 @@ class OneTest(Experiment):
     """One test of like units. Its replicates have only as many events as they need."""
 
     @staticmethod
-    def of(model: Joint, records: Records | None, masking: Masking) -> OneTest:
+    def of(model: Joint, records: Records | None, masking: Masking, past: Past | None) -> OneTest:
         """Under the model's design, or else censored as these records were."""
         conditions = Conditions.none(model.lifetime)
         if isinstance(model.design, Schedule):
-            return OneTest([PlannedTest(None, model.design, 0)], None, conditions, masking=masking)
+            return OneTest(
+                [PlannedTest(None, model.design, 0)], None, conditions, masking=masking, past=past
+            )
         assert records is not None
         return OneTest([], CountedCensoring(records), conditions, masking=masking)
 
@@ -261,9 +271,9 @@ class OneTest(Experiment):
     def by_test(self, runs: Runs) -> list[Runs]:
         return [runs] * len(self.tests)
 
-    def _covariates_by_slot(self, width: int) -> pd.DataFrame | None:
+    def _covariates_by_slot(self, ends: np.ndarray) -> pd.DataFrame | None:
         planned = {
-            name: values[np.minimum(np.arange(width), design.m - 1)]
+            name: values[design.steps_of(ends)]
             for design in self.designs
             for name, values in design.covariates.items()
         }

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from progbayes.core import limits
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.jet import Array
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.lifetimes.protocol import Law
 from progbayes.records.causes import Causes, numbered
 from progbayes.records.records import Records
@@ -40,14 +41,21 @@ class Runs:
 
     @classmethod
     def of(cls, test: Records) -> Runs:
-        """One observed test with exact times. Its tied failures get events of their own."""
-        (rows, removed), stray = test.by_failure(), test.stray_rows
+        """One observed test. Its tied failures get events of their own."""
+        if test.has_intervals:
+            limits.FAILURES.check(test.m)
+            rows, stray = np.repeat(np.arange(len(test)), test.failed), np.flatnonzero(test.removed)
+            removed = np.zeros(test.m, dtype=np.int64)
+        else:
+            (rows, removed), stray = test.by_failure(), test.stray_rows
         times = np.concatenate([test.times[rows], test.times[stray]])
         failed = np.arange(len(times)) < test.m
         removed = np.concatenate([removed, test.removed[stray]])
-        order = np.argsort(times, kind="stable")
+        upper = np.concatenate([test.upper[rows], test.times[stray]])
+        order = np.argsort(upper, kind="stable")
         times = times[None, order]
-        runs = cls(times, times, failed[None, order], removed[None, order], np.max(test.group_size))
+        upper = upper[None, order] if test.has_intervals else times
+        runs = cls(times, upper, failed[None, order], removed[None, order], np.max(test.group_size))
         cause = np.broadcast_to(test.cause, len(test))[np.r_[rows, stray]]
         return replace(runs, cause=cause[None, order], causes=test.causes) if test.causes else runs
 
@@ -88,6 +96,8 @@ class Runs:
             return self if self.width == width else self.events(slice(width))
         more = ((0, 0), (0, width - self.width))
         timed = self.retimed(lambda times: np.pad(times, more, "edge"))
+        if timed.upper is not timed.times:
+            timed.times[:, self.width :] = self.upper[:, -1:]
         failed, removed = np.pad(self.failed, more), np.pad(self.removed, more)
         cause = np.pad(self.cause, more) if np.ndim(self.cause) else 0
         return replace(timed, failed=failed, removed=removed, cause=cause)
@@ -128,6 +138,8 @@ class Runs:
 
     def stages(self, design: Schedule) -> Stages:
         """One test, as a rule's likelihood sees it."""
+        if isinstance(design, Timetable):
+            return design.stages(self)
         runs = self.padded(design.m - 1)
         applied = runs.failed & (np.cumsum(runs.failed + runs.removed, 1) < design.n)
         covariates = design.rule_covariates

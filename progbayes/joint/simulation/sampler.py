@@ -5,32 +5,27 @@
 
 If the lifetime has causes, each failure's is then drawn in proportion to their hazards at t_i.
 The lifetime and the design's rule are bound to numbers, or to one value for each test.
+A test that acts at set times, and not at failures, is in ``timed``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
-from progbayes.core.errors import ModelError, listing
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.conform import require_covariates
+from progbayes.designs.schedule import Schedule, Timetable
+from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.runs import Runs
+from progbayes.joint.simulation.timed import sample_timed
 from progbayes.lifetimes.protocol import Law
 from progbayes.removals.stage import Stage
 
 Stream: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From the number of units at risk in each test, (tests,), the time of its next failure."""
-
-
-class Past(NamedTuple):
-    """What has happened in a test that is still running."""
-
-    times: Sequence[float]
-    removed: Sequence[int]
-    """The withdrawals that have been made, by failure."""
-    now: float
 
 
 def sample_tests(
@@ -41,12 +36,32 @@ def sample_tests(
     past: Past | None = None,
 ) -> Runs:
     """Simulate tests of units with this lifetime. Each repeats the ``past``, and goes on."""
-    if design.certain_scheme and not past:
+    if isinstance(design, Timetable):
+        tests = sample_timed(lifetime, design, rng, size, past)
+        return past.before(tests) if past else tests
+    if past:
+        tests = _go_on(lifetime, design, rng, size, past)
+    elif design.certain_scheme:
         tests = _sample_fixed(lifetime, design, rng, size)
     else:
-        stream = _failures(lifetime, design.group_size, rng, size, past)
-        tests = run(stream, design, rng, size, past.removed if past else ())
-    return tests.with_causes(lifetime.select(np.s_[:, None]), rng)
+        tests = run(_failures(lifetime, design.group_size, rng, size, None), design, rng, size)
+    tests = tests.with_causes(lifetime.select(np.s_[:, None]), rng)
+    return past.before(tests) if past else tests
+
+
+def _go_on(
+    lifetime: Law, design: Schedule, rng: np.random.Generator, size: int, past: Past
+) -> Runs:
+    """The events that are still to come. The first is any withdrawal that is due now."""
+    stream, seen = _failures(lifetime, design.group_size, rng, size, past), len(past.times)
+    tests = run(stream, past.adjusted(design), rng, size, past.removed)
+    if not seen:
+        return tests
+    tests = tests.events(slice(seen - 1, None))
+    is_new = np.arange(tests.width) > 0
+    removed = tests.removed * (is_new | (len(past.removed) < seen))
+    tests = replace(tests, failed=tests.failed & is_new, removed=removed)
+    return tests.retimed(lambda times: np.maximum(times, past.now))
 
 
 def _failures(
@@ -79,7 +94,8 @@ def run(
 
     A test that has begun has made the ``past`` withdrawals.
     """
-    n, m, covariates = design.n, design.m, planned_covariates(design)
+    require_covariates(design)
+    n, m, covariates = design.n, design.m, design.rule_covariates
     times, removed = np.empty((m, size)), np.empty((m, size), dtype=np.int64)
     spare, withdraw = np.full(size, n - m), design.removal.sampler(rng, n, m, size, past)
     for i in range(m - 1):
@@ -92,6 +108,8 @@ def run(
             "covariates": {name: values[i] for name, values in covariates.items()},
         }
         removed[i] = past[i] if i < len(past) else withdraw(Stage(i, n, m, spare, clock))
+        if past:  # a plan that was not kept to may ask for more than can be spared
+            removed[i] = np.minimum(removed[i], spare)
         spare = spare - removed[i]
     times[-1], removed[-1] = next_failure(spare + 1), spare
     times = times.T
@@ -131,14 +149,3 @@ def _sample_fixed(lifetime: Law, design: Schedule, rng: np.random.Generator, siz
     times = lifetime.time_at(np.cumsum(spacings, 0)).T
     failed, removed = np.ones_like(times, dtype=bool), np.tile(scheme, (size, 1))
     return Runs(times, times, failed, removed, design.group_size)
-
-
-def planned_covariates(design: Schedule) -> dict[str, np.ndarray]:
-    """The design's covariates, which must include all that its rule reads."""
-    planned = {name: x for name, x in design.covariates.items() if x.dtype.kind == "f"}
-    if missing := [name for name in design.removal.covariate_names or () if name not in planned]:
-        raise ModelError(
-            f"the rule reads {listing(missing)}, so the design must plan its values, as in "
-            f"Design(..., covariates={{{missing[0]!r}: [one for each failure]}})."
-        )
-    return planned

@@ -16,6 +16,7 @@ from progbayes.joint.model import Joint
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.experiment import Experiment, OneTest
 from progbayes.joint.simulation.masking import UNMASKED, Masking
+from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.runs import Runs
 from progbayes.records.records import Records
 
@@ -37,6 +38,8 @@ class Simulator:
     """The experiment, if it is more than one test of like units."""
     masking: Masking = UNMASKED
     """How the causes of one test of like units are masked."""
+    past: Past | None = None
+    """If that test is running, what has happened so far. Every replicate repeats it."""
 
     @classmethod
     def like(cls, likelihood: Likelihood) -> Simulator:
@@ -48,7 +51,7 @@ class Simulator:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return self.slots or OneTest.of(self.model, self.records, self.masking)
+        return self.slots or OneTest.of(self.model, self.records, self.masking, self.past)
 
     @property
     def design(self) -> Schedule | None:
@@ -66,7 +69,7 @@ class Simulator:
         """The same lifetime, in a test whose rule has no uncertain parameter."""
         lifetime = self.model.lifetime
         draws = {name: x for name, x in self.draws.items() if name in lifetime.parameters}
-        return Simulator(Joint(lifetime, design), draws, self.records)
+        return Simulator(Joint(lifetime, design), draws, self.records, past=self.past)
 
     @property
     def is_uncertain(self) -> bool:

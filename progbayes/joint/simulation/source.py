@@ -189,7 +189,7 @@ def chosen_design(source: Any, design: Any) -> Tests:
     if (chosen := _design_if_any(source, design)) is None:
         raise ModelError(
             "there is no test to simulate: give a design, as in pb.Design(n=20, m=10). Only data "
-            "from one progressive test bring their own."
+            "from one progressive test, or one readout log, bring their own."
         )
     return chosen
 
@@ -210,5 +210,5 @@ def _design_if_any(source: Any, given: Any) -> Tests | None:
         return None if isinstance(ran, Rule) else ran
     if not isinstance(ran, Schedule):
         raise ModelError(f"a rule alone has no n and m; give pb.Design(n, m, {design!r}).")
-    ran = ran.with_rule(design.for_test(ran.n, ran.m))
+    ran = ran.fitting(design)
     return design_for(ran, likelihood.records) if likelihood else ran

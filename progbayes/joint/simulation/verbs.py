@@ -11,13 +11,15 @@ from progbayes.core import limits
 from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import DataError, ModelError
 from progbayes.data.lifedata import LifeData
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs, from_the_start
 from progbayes.joint.simulation.sampler import Stream, run
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
+from progbayes.joint.simulation.timed import as_events, run_stops
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.families.exponential import Exponential
 from progbayes.records import columns
@@ -27,7 +29,7 @@ from progbayes.removals.base import Removal
 
 def simulate(
     source: Lifetime | Model | Source,
-    design: Design | Mapping[Any, Design] | Removal | None = None,
+    design: BaseDesign | Mapping[Any, BaseDesign] | Removal | None = None,
     *,
     at: Mapping[str, Any] | None = None,
     draws: int | None = None,
@@ -48,13 +50,16 @@ def simulate(
         One ``LifeData``. With ``draws``, an xarray Dataset: ``time`` and ``removed`` over (draw,
         failure), padded with NaN and 0, and ``failures``, ``end_time`` and ``end_removed`` (the
         units that the clock withdrew) over draw. Several tests add the dimension ``test``.
+        A ``TimedDesign`` has ``failed`` and ``removed`` over (draw, stop). Several of those, or
+        data that are replicated as they were seen, have ``time``, ``failed`` and ``removed`` over
+        (draw, slot).
     """
     simulator = simulator_of(source, design, at=at, several=True)
     runs = simulator.runs(generator(seed), _size(draws, simulator))
     return _result(simulator.experiment, runs, draws)
 
 
-def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed = None) -> Any:
+def censor(times: Any, design: BaseDesign, *, draws: int | None = None, seed: Seed = None) -> Any:
     """What a design would have seen of these complete lifetimes.
 
     The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
@@ -62,14 +67,14 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
 
     Args:
         times: A lifetime for each unit, or ``LifeData`` in which every unit failed.
-        design: A ``Design`` for that many units, whose rule has numbers or priors.
+        design: A design for that many units, whose rule has numbers or priors.
         draws: The number of tests, if more than one is wanted.
         seed: The same seed gives the same result.
 
     Returns:
         One ``LifeData``. With ``draws``, an xarray Dataset, as from ``simulate``.
     """
-    if not isinstance(design, Design):
+    if not isinstance(design, BaseDesign):
         raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")
     if isinstance(times, LifeData):
         if times.m < times.n or times.entry.any():
@@ -84,19 +89,40 @@ def censor(times: Any, design: Design, *, draws: int | None = None, seed: Seed =
         limits.FAILURES.check(times.m)
         times = np.repeat(times.times, times.failed)
     times = columns.times("times", times, columns.Origin())
-    if len(times) != design.n * design.group_size:
-        raise DataError(
-            f"there are {len(times)} lifetimes, but the design puts {design.n * design.group_size} "
-            "units on test. Give one lifetime for each."
-        )
-    ordered, rng = np.sort(times), generator(seed)
     # Only the rule is drawn from; the lifetime is a stand-in.
     simulator = simulator_of(Exponential(1.0), design)
+    if len(times) != (units := design.n * simulator.test.group_size):
+        raise DataError(
+            f"there are {len(times)} lifetimes, but the design puts {units} units on test. Give "
+            "one lifetime for each."
+        )
+    ordered, rng = np.sort(times), generator(seed)
     batches = [
-        run(_next_of(ordered, design.group_size, rng, size), model.design, rng, size)  # type: ignore[arg-type]
+        _censored(ordered, model.schedules[0], rng, size)
         for model, size in simulator.models(rng, _size(draws, simulator))
     ]
     return _result(simulator.experiment, Runs.stack(batches), draws)
+
+
+def _censored(ordered: np.ndarray, design: Schedule, rng: np.random.Generator, size: int) -> Runs:
+    if not isinstance(design, Timetable):
+        return run(_next_of(ordered, design.group_size, rng, size), design, rng, size)
+    # The units are in a random order, so a stop may withdraw the last of those that are left.
+    lives, edges = rng.permuted(np.tile(ordered, (size, 1)), axis=1), np.r_[0.0, design.stops]
+    is_on, is_seen = np.ones(lives.shape, dtype=bool), np.zeros(lives.shape, dtype=bool)
+
+    def failures_at(j: int, units: np.ndarray) -> np.ndarray:
+        found = is_on & (np.cumsum(is_on, 1) <= units[:, None]) & (lives <= edges[j + 1])
+        is_on[:] &= (np.cumsum(is_on, 1) <= units[:, None]) & ~found
+        is_seen[found] = True
+        return found.sum(1)
+
+    stop, failed, removed = as_events(*run_stops(failures_at, design, rng, size))
+    times, upper = np.where(failed, edges[stop], edges[stop + 1]), edges[stop + 1]
+    if not design.inspect:
+        seen = np.sort(np.where(is_seen, lives, np.inf), 1)
+        times[failed], upper = seen[seen < np.inf], times
+    return Runs(times, upper, failed, removed)
 
 
 def _next_of(ordered: np.ndarray, group: int, rng: np.random.Generator, size: int) -> Stream:

@@ -18,7 +18,7 @@ from progbayes.core.formulas.formula import Formula
 from progbayes.core.parameters.domain import Domain
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.record import LAWS, Between, Record
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import schedule_of
 from progbayes.joint.model import Model
 from progbayes.lifetimes.regression.placed import Placed
@@ -57,7 +57,7 @@ class Script:
         if isinstance(value, Model):
             parts = [x for x in (value.lifetime, value.design) if x is not None]
             return f"pb.Model({', '.join(map(self.spell, parts))})"
-        if isinstance(value, Design):
+        if isinstance(value, BaseDesign):
             return self._design(value)
         if isinstance(value, Placed):
             settings = value._settings()
@@ -91,12 +91,14 @@ class Script:
             self.remarks.append(remark)
         return str(thing.__name__)
 
-    def _design(self, design: Design) -> str:
+    def _design(self, design: BaseDesign) -> str:
         defaults, schedule = Design.__init__.__kwdefaults__ or {}, schedule_of(design)
         given = {k: x for k, x in schedule.arguments().items() if x and x != defaults.get(k)}
-        if design.scheme and not schedule.is_open:
-            given["removal"] = format_scheme(design.scheme)
-        return self._call(Design, given)
+        if schedule.scheme is not None and not isinstance(design, Design):
+            given["removal"] = schedule.scheme if any(schedule.scheme) else None
+        elif schedule.scheme and not schedule.is_open:
+            given["removal"] = format_scheme(schedule.scheme)
+        return self._call(type(design), given)
 
     def _component(self, one: Parametric) -> str:
         takes, declared = inspect.signature(type(one)).parameters, one._declarations()

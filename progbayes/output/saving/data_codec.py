@@ -46,6 +46,8 @@ def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
     if data.causes:
         plain |= {"cause": arrays.put(data.cause + 0 * data.failed), "causes": list(data.causes)}
         arrays.format = 2
+    if data.running is not None:
+        plain["running"] = arrays.put(data.running)
     return plain | ({"quiet": list(data.quiet)} if data.quiet else {})
 
 
@@ -65,6 +67,9 @@ def decode_data(plain: dict[str, Any], arrays: Arrays) -> LifeData:
     records = Records(
         times, upper, failed, removed, sizes, labels, table, origin, rows, quiet=quiet
     )
+    if "running" in plain:
+        running = arrays.get(plain["running"]).astype(bool).reshape(len(times))
+        records = replace(records, running=running)
     if causes := tuple(map(str, plain.get("causes", ()))):
         cause = arrays.get(plain["cause"]).astype(np.int64).reshape(len(times))
         records = replace(records, cause=cause, causes=causes)

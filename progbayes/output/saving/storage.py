@@ -38,7 +38,8 @@ Saved = tuple[dict[str, Any], dict[str, Any]]
 _DERIVED, _MOST_DERIVED_BYTES = ("log_likelihood", "posterior_predictive"), 4_000_000
 """These groups are left out of a file if they are larger than this, and rebuilt on loading."""
 _OF_FORMAT_2 = re.compile(
-    r'"LinkedNormal"|"is": "profile"|"class": "(CompetingRisks|Defective|Mixture)"'
+    r'"LinkedNormal"|"is": "(profile|timed)"|'
+    r'"class": "(CompetingRisks|Defective|Mixture|ShareRemoval)"'
 )
 
 

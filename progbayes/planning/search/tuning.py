@@ -14,11 +14,11 @@ import pandas as pd
 
 from progbayes.core.errors import ModelError
 from progbayes.core.parameters.links import Link
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.conform import require_covariates
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.inference.fitting.objective import Objective
 from progbayes.joint.likelihood import removal_loglik
 from progbayes.joint.observe import Factor
-from progbayes.joint.simulation.sampler import planned_covariates
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.scoring.scorer import Score, Scorer
 from progbayes.planning.search.schemes import Found
@@ -109,7 +109,9 @@ def _coordinates(plain: Simulator, design: Schedule, scorer: Scorer) -> Objectiv
     lifetime = plain.model.lifetime.bind(scorer.points(plain).values)
     hazard = np.array([typical_hazard(m, i) * m / n for i in range(1, m)]) / design.group_size
     times = np.maximum(np.median(lifetime.time_at(hazard[:, None]), 1), 0.0)
-    planned_covariates(design)  # which refuses a design that lacks one
+    require_covariates(design)
+    if isinstance(design, Timetable):
+        times, n = np.array(design.stops[:-1]), n + m
     stages = Stages.of(n, m, times, np.zeros(m - 1, dtype=int), True, design.rule_covariates)
     settled = dict.fromkeys(design.removal.given().keys() - open_parameters(design), 0.5)
     return Objective.of(Factor(design.removal.bind(settled), stages, removal_loglik), {})

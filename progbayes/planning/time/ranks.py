@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from progbayes.designs.conform import require_covariates
 from progbayes.designs.schedule import Schedule
-from progbayes.joint.simulation.sampler import planned_covariates
 from progbayes.removals.stage import Stage
 
 _NEGLIGIBLE = 1e-40
@@ -132,7 +132,8 @@ def _withdrawals(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance of going from one total withdrawn to another, and whether it is above 0."""
     size = design.n - design.m + 1
-    covariates = {name: values[index] for name, values in planned_covariates(design).items()}
+    require_covariates(design)
+    covariates = {name: values[index] for name, values in design.rule_covariates.items()}
     clock = {"gap": 0.0, "covariates": covariates}
     stage = Stage(index, design.n, design.m, size - 1 - sources, clock)
     table = design.removal.log_table(stage, lanes)

@@ -41,6 +41,11 @@ class BinomialRemoval(Removal):
             return super()._in_words(spare, unit)
         return f"{trials_in_words(spare, unit)} a chance of {self.p:.4g}."
 
+    def _at_stop_in_words(self, index: int) -> str:
+        if not isinstance(self.p, float):
+            return super()._at_stop_in_words(index)
+        return f"take off each working unit with a chance of {self.p:.4g}"
+
     def _guess(self, data: Stages) -> dict[str, Array]:
         return {"p": data.count.sum(-1) / data.spare.sum(-1)}
 

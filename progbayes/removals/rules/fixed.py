@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from progbayes.core import math
+from progbayes.core.errors import ModelError, counted
 from progbayes.core.jet import Array
 from progbayes.removals.base import Removal
-from progbayes.removals.scheme import Scheme, complete_scheme, format_scheme, parse_scheme
+from progbayes.removals.scheme import (
+    Scheme,
+    complete_scheme,
+    for_each_stop,
+    format_scheme,
+    parse_scheme,
+)
 from progbayes.removals.stage import Stage, Stages
 
 
@@ -33,16 +40,31 @@ class FixedRemoval(Removal):
         self._text = scheme if isinstance(scheme, str) and "*" in scheme else None
 
     def log_pmf(self, count: Array, stage: Stage) -> Array:
-        return math.where(count == np.array(self.scheme)[stage.index], 0.0, -np.inf)
+        return math.where(count == self._planned(stage), 0.0, -np.inf)
 
     def _draw(self, rng: np.random.Generator, stage: Stage) -> Array:
-        return self.scheme[stage.index]
+        return np.minimum(self.scheme[stage.index], stage.spare)
 
-    def _planned(self, stages: Stages) -> np.ndarray:
-        return np.array(self.scheme[:-1], dtype=int)
+    def _planned(self, stages: Stages | Stage) -> np.ndarray:
+        return np.minimum(np.array(self.scheme, dtype=int)[stages.index], stages.spare)
+
+    def _for_stops(self, n: int, stops: int) -> FixedRemoval:
+        counts = for_each_stop("counts", self._entries(stops), stops)
+        if sum(counts) > n:
+            raise ModelError(
+                f"the withdrawals {list(counts)} add up to {sum(counts):,}, but only n = {n:,} "
+                "units go on test. Withdraw fewer, or raise n."
+            )
+        return FixedRemoval(counts)
 
     def _for_test(self, n: int, m: int) -> FixedRemoval:
         return FixedRemoval(np.array(complete_scheme(self._entries(m), n, m)))
+
+    def _at_stop_in_words(self, index: int) -> str:
+        count = self.scheme[index]
+        return f"take off {counted(count, 'working unit')} (or all, if fewer are left)" * (
+            count > 0
+        )
 
     def _entries(self, m: int) -> tuple[int, ...]:
         """The scheme, as it reads for a test of m failures."""

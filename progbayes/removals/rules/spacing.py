@@ -123,6 +123,12 @@ class SpacingRemoval(Removal):
             )
         return self
 
+    def _for_stops(self, n: int, stops: int) -> SpacingRemoval:
+        raise ModelError(
+            "SpacingRemoval rests on the spacings between failures, so it needs a pb.Design. For a "
+            "TimedDesign use counts, a ShareRemoval or a BinomialRemoval."
+        )
+
     @property
     def _ignores_times(self) -> bool:
         return self.kind != "observed"
