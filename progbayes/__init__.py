@@ -61,6 +61,7 @@ from progbayes.output import plots
 from progbayes.output.explanation import Explanation, explain
 from progbayes.output.reports import report
 from progbayes.output.saving.storage import load, save
+from progbayes.planning.demonstration_size import units_needed
 from progbayes.planning.forecasts.forecast import Forecast, predict
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
@@ -177,5 +178,6 @@ __all__ = [
     "study",
     "test_time",
     "to_pymc",
+    "units_needed",
     "with_error",
 ]

@@ -110,17 +110,18 @@ class Kind:
         """From a lifetime that is not one Weibull, and its true values."""
         life = lifetime.with_params(truth)
         data = pb.simulate(life, plan, seed=1) if plan else _watched(life, **watch)
-        groups = plan.group_size if plan else 1
+        groups = getattr(plan, "group_size", 1)
         return cls(data, lifetime, plan and opened(plan), plan, groups, form, truth, spelling)
 
     @classmethod
     def planned(cls, plan, lifetime=None):
-        if isinstance(plan, pb.Design):
+        def size(design):
+            return getattr(design, "group_size", 1)
+
+        if not isinstance(plan, dict):
             data = pb.simulate(WEIBULL, plan, seed=1)
-            return cls(data, lifetime or pb.Weibull(), opened(plan), plan, plan.group_size)
-        designs, groups = (
-            {k: f(x) for k, x in plan.items()} for f in (opened, lambda x: x.group_size)
-        )
+            return cls(data, lifetime or pb.Weibull(), opened(plan), plan, size(plan))
+        designs, groups = ({k: f(x) for k, x in plan.items()} for f in (opened, size))
         truth = STRESSED if lifetime else WEIBULL
         return cls(
             pb.simulate(truth, plan, seed=1), lifetime or pb.Weibull(), designs, plan, groups
@@ -242,6 +243,10 @@ TWO = {
     "low": pb.Design(30, 18, BINOMIAL, covariates={"x": 0}, time_limit=12),
     "high": pb.Design(24, 16, BINOMIAL, covariates={"x": 1}, group_size=2),
 }
+READOUTS = {
+    "low": pb.TimedDesign(40, [4, 8, 14], [3, 3], inspect=True, covariates={"x": 0}),
+    "high": pb.TimedDesign(40, [2, 4, 6, 9], BINOMIAL, inspect=True, covariates={"x": 1}),
+}
 THREE = (
     pb.CompetingRisks(dict.fromkeys("abc", pb.Weibull()), shared="shape"),
     {"shape": 1.5, "a.scale": 14.0, "b.scale": 18.0, "c.scale": 20.0},
@@ -265,6 +270,9 @@ KINDS = {
     "least time": Kind.planned(pb.Design(50, 15, BINOMIAL, min_time=10)),
     "two tests": Kind.planned(TWO),
     "two stresses": Kind.planned(TWO, pb.Weibull(scale="~ x")),
+    "timed": Kind.planned(pb.TimedDesign(50, [3, 6, 12], pb.GLMRemoval(-1, -0.2))),
+    "timed inspected": Kind.planned(pb.TimedDesign(60, [3, 6, 9, 14], BINOMIAL, inspect=True)),
+    "timed inspected stresses": Kind.planned(READOUTS, pb.Weibull(scale="~ x")),
     "censored": Kind.watched(),
     "inspected": Kind.watched(inspected=True),
     "regression": Kind.watched(regression=True),
@@ -281,6 +289,9 @@ KINDS = {
     ),
     "late masked causes": Kind.of(*THREE, masked=True),
     "late inspected causes": Kind.of(*THREE, inspected=True, masked=True),
+    "timed inspected causes": Kind.of(
+        *THREE, pb.TimedDesign(90, [3, 6, 9, 14], pb.BinomialRemoval(0.1), inspect=True)
+    ),
     "defective": Kind.of(
         pb.Defective(pb.Weibull()),
         {"shape": 1.5, "scale": 6.0, "fraction": 0.5},
@@ -306,16 +317,21 @@ INSPECTED = [name for name in KINDS if "inspected" in name]
 REGRESSIONS = [name for name, kind in KINDS.items() if kind.is_regression]
 UNPLANNED = [name for name, kind in KINDS.items() if kind.plan is None]
 SEVERAL = ["two tests", "two stresses"]
+TIMED = [name for name in KINDS if "timed" in name]
+UNKNOWN = [name for name in UNPLANNED if name != "inspected"]
+"""A readout log knows its design."""
 CAUSES = [name for name in KINDS if "causes" in name]
 LATE = [name for name in KINDS if "late" in name]
 _NOT_EXACT = "is for exact times of like units"
-_NO_DESIGN = dict.fromkeys(UNPLANNED + SEVERAL, "there is no test to simulate")
+_NO_DESIGN = dict.fromkeys([*UNKNOWN, *SEVERAL, "timed inspected stresses"], "no test to simulate")
 REFUSED = {
     "corrected": dict.fromkeys(INSPECTED + REGRESSIONS + CAUSES, _NOT_EXACT),
     "spacings": dict.fromkeys(LATE, "all observed from new") | dict.fromkeys(INSPECTED, _NOT_EXACT),
     "exact": dict.fromkeys(LATE, "no pivot is known for late entry")
     | dict.fromkeys(INSPECTED, "no pivot is known for intervals")
-    | dict.fromkeys(["time limit", "least time", "censored", "regression", *SEVERAL], "a clock")
+    | dict.fromkeys(
+        ["time limit", "least time", "timed", "censored", "regression", *SEVERAL], "a clock"
+    )
     | {"defective": "a clock"}
     | dict.fromkeys(["steps", "late ramps"], "a stress that changes")
     | dict.fromkeys(["rule of the gaps", "own rule"], "withdrawals depend on the times")
@@ -323,12 +339,13 @@ REFUSED = {
     "residuals": dict.fromkeys(INSPECTED, "fell between inspections"),
     "simulate": {"censored": "there is no test to simulate"},
     "duration": _NO_DESIGN,
-    "information": dict.fromkeys(UNPLANNED, "there is no test to simulate"),
-    "optimize": dict.fromkeys(UNPLANNED + SEVERAL, "optimize needs a design"),
+    "information": dict.fromkeys(UNKNOWN, "there is no test to simulate"),
+    "optimize": dict.fromkeys(UNPLANNED, "optimize needs a design"),
     "study": dict.fromkeys(UNPLANNED, "give one such as pb.Design"),
     "rule": dict.fromkeys(["censored", "regression"], "acts only at failures")
     | dict.fromkeys(LATE, "entered late")
-    | dict.fromkeys(INSPECTED, "between two inspections"),
+    | {x: "between two inspections" for x in LATE if x in INSPECTED}
+    | {"inspected regression": "covariates change within a test"},
 }
 VERBS = {}
 
@@ -609,13 +626,35 @@ def information(kind):
     assert (np.abs(miss) < 4.5 * stats.sem(seen)).all()
 
 
+def has_the_best_stop(kind, asked):
+    """No stop on a grid scores better than the one that is chosen."""
+
+    def design(stop):
+        def one(test):
+            stress = {k: x[0] for k, x in test.covariates.items()}
+            return pb.TimedDesign(40, [stop, 12], [4], inspect=True, covariates=stress)
+
+        if isinstance(kind.plan, dict):
+            return {
+                label: one(test) if label == "low" else one_at_failures(test)
+                for label, test in kind.plan.items()
+            }
+        return kind.plan and one(kind.plan)
+
+    def one_at_failures(test):
+        return pb.Design(20, 10, covariates={k: x[0] for k, x in test.covariates.items()})
+
+    plan = pb.optimize(kind.fit, design(pb.Choose()), **asked)
+    assert plan.value <= min(pb.score(kind.fit, design(x), **asked) for x in range(1, 12))
+
+
 @verb
 def optimize(kind):
     """No scheme of a small test scores better than the one that is proved best."""
-    if not isinstance(kind.plan, pb.Design):
-        pb.optimize(kind.fit, None)
-    stress = {k: x[0] for k, x in kind.plan.covariates.items()}
     asked = {"criterion": pb.QuantileVariance(0.1), "at": kind.at}
+    if not isinstance(kind.plan, pb.Design):
+        return has_the_best_stop(kind, asked)
+    stress = {k: x[0] for k, x in kind.plan.covariates.items()}
     plan = pb.optimize(kind.fit, pb.Design(7, 3, covariates=stress), **asked)
     schemes = [(i, j) for i in range(5) for j in range(5 - i)]
     scores = [pb.score(kind.fit, pb.Design(7, 3, x, covariates=stress), **asked) for x in schemes]

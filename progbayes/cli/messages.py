@@ -27,6 +27,12 @@ _PHRASES = {
     'method="calibrated"': "--intervals calibrated",
     "Give the stress as pb.Steps": "Give the stress with --stress",
     "Use pb.Defective": 'Use --lifetime "defective(weibull)"',
+    "Give its Choose an upper end; or give units, a target, a budget, or a Cost": (
+        "Give it a range, as 20:200; or give --life, --target, --budget, or a cost"
+    ),
+    "Give its Choose an upper end; or give a deadline, a budget, or a Cost": (
+        "Give it a range, as 500:2000; or give --deadline, --budget, or a cost"
+    ),
     "by pb.compare": "by its AIC",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -11,79 +11,62 @@ import numpy as np
 import pandas as pd
 
 from progbayes.cli import options, reporting
-from progbayes.cli.analysis import sample_aloud
 from progbayes.cli.messages import echo_csv, echo_json, in_flags, plain_messages
+from progbayes.cli.plans import like_the_pilot, timed_plan
+from progbayes.cli.sources import (
+    designs_of,
+    number_of,
+    one_test,
+    pilot_columns,
+    pilot_design,
+    pilot_reading,
+    rule_of,
+    source_and_design,
+    source_of,
+    stress_of,
+    with_its_error,
+)
 from progbayes.cli.specs import (
-    RULES,
-    by_cause,
     parse_conditions,
     parse_criterion,
-    parse_lifetime,
-    parse_removal,
-    parse_stress,
 )
+from progbayes.core import limits
+from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, warn
-from progbayes.core.formulas.covariates import find_column
 from progbayes.core.text.display import Table
-from progbayes.designs.design import Design
-from progbayes.inference.mle import mle
-from progbayes.inference.plausible import with_error
-from progbayes.inference.results.doubts import ignored_priors
-from progbayes.inference.results.fit import Fit
-from progbayes.joint.model import Model, joint_of
+from progbayes.data.concat import concat
+from progbayes.designs.timed import TimedDesign
 from progbayes.joint.simulation import verbs as simulation
-from progbayes.joint.simulation.source import likelihood_of, model_of
-from progbayes.lifetimes.protocol import Law
+from progbayes.joint.simulation.simulator import Simulator
+from progbayes.joint.simulation.source import model_of, simulator_of
 from progbayes.planning.frontier import frontier
 from progbayes.planning.optimize import optimize
 from progbayes.planning.plan import Plan
+from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.search.schemes import METHODS
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
-from progbayes.removals.base import Removal
 from progbayes.removals.protocol import Rule
 
-_CLOCK = ("time_limit", "min_failures", "min_time", "group_size")
-_MOST_DESIGNS = 2000
-
-_source_and_design = options.together(
-    options.lifetime,
-    options.formula,
-    options.at,
-    options.stress(),
-    options.stress("--data-stress", "the pilot test"),
-    click.option("--data", metavar="FILE", help="A pilot test, to which the lifetime is fitted."),
-    click.option("--bayes", is_flag=True, help="Use the pilot's posterior, and not its estimates."),
-    click.option(
-        "--with-error", is_flag=True, help="Allow for the error of the pilot's estimates."
-    ),
-    click.option("--n", metavar="UNITS", help="The units that go on test."),
-    click.option("--m", metavar="FAILURES", help="The failures to wait for."),
-    click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.'),
-    click.option("--time-limit", type=float, help="The test stops at this time."),
-    click.option("--min-failures", type=int, help="The time limit waits for this many failures."),
-    click.option("--min-time", type=float, help="The test runs at least this long."),
-    click.option("--group-size", type=int, help="For first-failure censoring; n counts groups."),
-    options.seed,
-)
-_pilot_columns = options.reader("--data-n")
+_LIMITS = ("max_mean_time", "deadline", "target", "least_failures")
+_USUAL_RISK = 0.2
 
 
 @click.command()
-@_source_and_design
+@source_and_design
 @click.option("--by", type=float, multiple=True, help="Give the chance of ending by this time.")
 @click.option("--failure", type=int, help="Time the wait for this failure.")
 @click.option("--method", type=click.Choice(["auto", "exact", "simulate"]), default="auto")
 @click.option("--draws", type=int, default=100_000, help="The number of tests, if simulated.")
 @options.as_json
-@_pilot_columns
+@pilot_columns
 def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
     """Say how long a test will take.
 
     For example: progbayes time --lifetime "weibull(2, 100)" --n 20 --m 10
     """
     with plain_messages() as doubts:
-        source, design = _one_test(given)
+        source, design = one_test(given)
         chosen = {name: given[name] for name in ("failure", "method", "draws", "seed")}
         duration = test_time(source, design, at=parse_conditions(given["at"]), **chosen)
         table, chances = duration.summary(), [float(duration.cdf(t)) for t in by]
@@ -102,7 +85,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
 
 
 @click.command()
-@_source_and_design
+@source_and_design
 @click.option(
     "--criterion",
     default="quantile_variance",
@@ -119,37 +102,64 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
 @click.option("--iterations", type=int, help="The search's budget.")
 @click.option("--temperature", type=float, default=1.0, help="For a stochastic search.")
 @click.option("--known", multiple=True, help="A parameter that the test will not estimate.")
+@click.option("--life", type=float, help="Plan to demonstrate this life, in place of a criterion.")
+@click.option("--p", default=0.1, show_default=True, help="The fraction that may fail by --life.")
+@click.option("--level", default=0.9, show_default=True, help="The confidence that --life needs.")
+@click.option(
+    "--budget", metavar="CRITERION=MOST", help='A limit on a second criterion: "total_time=50000".'
+)
+@click.option("--levels", type=click.IntRange(2, 3), help="Of a range of --stress; by default 2.")
+@click.option("--least-failures", type=float, help="The failures to expect at each stress.")
+@click.option("--running", is_flag=True, help="Plan the rest of the test in --data.")
 @click.option("--frontier", "whole", is_flag=True, help="Print, as CSV, each best trade with time.")
 @options.as_json
 @reporting.option
-@_pilot_columns
+@pilot_columns
 def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
     """Find the best test, and print how to run it.
 
     For example: progbayes plan --data pilot.csv --n 30 --m 10 --deadline 500
 
     To choose the size too, give --n or --m a list (20,30,40) or a range (20:60:10).
+
+    In --readouts, --stops and --pulls, an entry may be "choose" or a range: --readouts
+    choose,choose,1000. With a range of --stress, as temp=85:125, the stresses and the split of the
+    units are chosen. With --life and no --n, so is the least n that passes 80% of the time.
     """
     with plain_messages() as doubts:
-        rule, wanted = _rule(given), parse_criterion(criterion)
+        rule, asked = rule_of(given), _asked(criterion, given)
         if whole and given["report"] is not None:
             raise ModelError("--report is of one plan, and --frontier lists many; give only one.")
         if given["bayes"]:
             given["seed"] = reporting.settled_seed(given["report"], given["seed"])
-        write = reporting.writer(given["report"], given["data"], _reading(given), doubts=doubts)
-        source = _source(given, None)
-        designs, pilot, source = _designs(given, rule, source), source, _allowing(given, source)
-        design = designs[0] if len(designs) == 1 else designs
+        write = reporting.writer(
+            given["report"], given["data"], pilot_reading(given), doubts=doubts
+        )
+        pilot = source_of(given, None)
+        source, given = (
+            with_its_error(given, pilot),
+            like_the_pilot(given, pilot_design(given, pilot)),
+        )
+        if given["running"] and given["data"]:
+            given["n"] = given["n"] or str(pilot.data.n)
         chosen = {name: given[name] for name in ("iterations", "known", "seed")}
-        chosen["at"] = parse_conditions(given["at"])
-        limits = {name: given[name] for name in ("max_mean_time", "deadline", "target")}
+        chosen |= {"at": parse_conditions(given["at"]), "criterion": asked.pop("criterion")}
+        asked |= {name: given[name] for name in _LIMITS}
+        is_timed = given["readouts"] or given["stops"]
+        designs = [] if is_timed else designs_of(given, rule, pilot)
         if whole:
-            if len(designs) > 1 or as_json or any(x is not None for x in limits.values()):
+            if len(designs) != 1 or as_json or any(x is not None for x in asked.values()):
                 raise ModelError("--frontier takes one --n and one --m, and no limit or --json.")
-            _echo_csv(frontier(source, designs[0], criterion=wanted, **chosen))
+            _echo_csv(frontier(source, designs[0], **chosen))
             return
-        chosen |= {name: given[name] for name in ("confidence", "method", "temperature")}
-        best = optimize(source, design, criterion=wanted, **chosen, **limits)
+        if given["life"] and not given["n"] and is_timed and asked["target"] is None:
+            asked["target"] = _USUAL_RISK
+        asked |= {name: given[name] for name in ("confidence", "method", "temperature", "running")}
+        run = partial(optimize, source, **chosen, **asked)
+        if is_timed:
+            best = timed_plan(given, rule, stress_of(given, pilot), run)
+        else:
+            best = run(designs[0] if len(designs) == 1 else designs)
         summary = in_flags(best.summary())
         write(best, source=source, at=chosen["at"], seed=given["seed"], tables={"plan": summary})
         if as_json:
@@ -158,13 +168,29 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         if given["data"]:
             size = records_of(pilot.data).describe()
             click.echo(f"From the pilot test ({size}): {pilot.fitted.lifetime!r}\n")
-        click.echo(f"{summary!r}\n\nHow to run it\n{best.instructions()}")
+        expected = f"{best.expected!r}\n\n" if is_timed else ""
+        click.echo(f"{summary!r}\n\n{expected}How to run it\n{best.instructions()}")
+
+
+def _asked(criterion: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The criterion and the budget, as ``optimize`` takes them."""
+    wanted, budget = parse_criterion(criterion), None
+    if given["life"] is not None:
+        if criterion != "quantile_variance":
+            raise ModelError("--life is a criterion of its own; leave it out, or --criterion.")
+        wanted = Assurance(given["life"], given["p"], given["level"])
+    if given["budget"]:
+        spent, sign, most = given["budget"].rpartition("=")
+        if not sign:
+            raise ModelError('give --budget a criterion and a number, as in "total_time=50000".')
+        budget = parse_criterion(spent), number_of("--budget", most)
+    return {"criterion": wanted, "budget": budget}
 
 
 @click.command()
-@_source_and_design
+@source_and_design
 @click.option("--draws", type=int, help="The number of tests, which a column then numbers.")
-@_pilot_columns
+@pilot_columns
 def simulate(draws: int | None, **given: Any) -> None:
     """Simulate a test, as CSV that `progbayes fit` reads.
 
@@ -176,7 +202,10 @@ def simulate(draws: int | None, **given: Any) -> None:
                 "these rows count groups, which a file does not record. `progbayes fit` would give "
                 "the life of a whole group; for a unit's, fit them with their design in Python."
             )
-        (source, design), at = _one_test(given), parse_conditions(given["at"])
+        (source, design), at = one_test(given), parse_conditions(given["at"])
+        if draws is not None and isinstance(design, TimedDesign):
+            _echo_csv(_timed_rows(simulator_of(source, design, at=at), draws, given["seed"]))
+            return
         result = simulation.simulate(source, design, at=at, draws=draws, seed=given["seed"])
         _echo_csv(
             result.to_frame() if draws is None else _rows(result, model_of(source).lifetime.causes)
@@ -186,12 +215,31 @@ def simulate(draws: int | None, **given: Any) -> None:
 def _described(best: Plan, summary: Table) -> dict[str, Any]:
     """What JSON holds of a plan."""
     return {
-        **{name: getattr(best.design, name) for name in ("n", "m", "scheme")},
+        **_sizes_of(best.design),
         **{name: getattr(best, name) for name in ("value", "mcse", "proved", "bound")},
         "design": repr(best.design),
         "summary": summary.to_dict("index"),
+        "expected": best.expected.to_dict("records"),
         "instructions": best.instructions(),
     }
+
+
+def _sizes_of(design: Any) -> dict[str, Any]:
+    if isinstance(design, dict):
+        stresses = {k: {name: y[0] for name, y in x.covariates.items()} for k, x in design.items()}
+        tests = {k: _sizes_of(x) | {"covariates": stresses[k]} for k, x in design.items()}
+        return {"n": sum(x.n for x in design.values()), "tests": tests}
+    if isinstance(design, TimedDesign):
+        return {"n": design.n, "at": design.at, "pulls": Rule(design.removal).scheme}
+    return {name: getattr(design, name) for name in ("n", "m", "scheme")}
+
+
+def _timed_rows(simulator: Simulator, draws: int, seed: int | None) -> pd.DataFrame:
+    """Many tests, each as ``to_frame`` gives it."""
+    limits.GRID_CELLS.count("--draws", draws, least=1)
+    limits.KEPT_NUMBERS.check(draws * simulator.experiment.slots)
+    runs = simulator.runs(generator(seed), draws)
+    return concat({i + 1: simulator.experiment.data(runs, i) for i in range(draws)}).to_frame()
 
 
 def _rows(tests: Any, causes: Sequence[str]) -> pd.DataFrame:
@@ -209,83 +257,3 @@ def _rows(tests: Any, causes: Sequence[str]) -> pd.DataFrame:
 
 def _echo_csv(frame: pd.DataFrame) -> None:
     echo_csv(Table(frame).to_csv(index=False, lineterminator="\n"))
-
-
-def _rule(given: dict[str, Any]) -> Removal | None:
-    return parse_removal(given["removal"]) if given["removal"] else None
-
-
-def _one_test(given: dict[str, Any]) -> tuple[Any, Design]:
-    """A rule's open parameters are fitted to the pilot. With no size, the pilot is run again."""
-    rule = _rule(given)
-    source = _source(given, rule if rule and Rule(rule).free() else None)
-    if rule is None and given["data"] and not (given["n"] or given["m"]):
-        rule = source.data.design and source.data.design.removal
-    design, *others = _designs(given, rule, source)
-    if others:
-        raise ModelError("give --n and --m one number each; only `progbayes plan` takes several.")
-    return _allowing(given, source), design
-
-
-def _allowing(given: dict[str, Any], source: Any) -> Any:
-    """The source, with the error of its estimates if that is asked for."""
-    if given["with_error"] and not given["data"]:
-        warn("--with-error does nothing without --data.")
-    return with_error(source) if given["with_error"] and isinstance(source, Fit) else source
-
-
-def _reading(given: dict[str, Any]) -> dict[str, Any]:
-    """The options with which to read the pilot's file."""
-    return {name: given[name] for name in options.READER} | {"n": given["data_n"]}
-
-
-def _source(given: dict[str, Any], rule: Removal | None) -> Any:
-    """The pilot's fit or posterior, or else the lifetime as it was stated."""
-    lifetime = parse_lifetime(given["lifetime"], given["formula"])
-    if given["data"]:
-        stress = parse_stress(given["data_stress"], lifetime, "--data-stress")
-        data = options.read_test(given["data"], _reading(given), stress)
-        for name in parse_stress(given["stress"], lifetime):
-            if find_column(name, data.covariates.columns) is None:
-                raise ModelError(
-                    f"--stress is the next test's, and the pilot's file has no column {name}. Say "
-                    "what the pilot ran at, with --data-stress."
-                )
-        model = Model(by_cause(lifetime, given["cause"]), rule)
-        if not given["bayes"] and (ignored := ignored_priors(joint_of(model))):
-            warn(ignored)
-        return sample_aloud(model, data, given["seed"]) if given["bayes"] else mle(model, data)
-    if None in Law(lifetime).given().values():
-        raise ModelError(
-            'give the lifetime numbers or priors, as in --lifetime "weibull(2, 100)", or a pilot '
-            "test with --data FILE."
-        )
-    if given["bayes"]:
-        warn("--bayes does nothing without --data.")
-    return lifetime
-
-
-def _designs(given: dict[str, Any], rule: Removal | None, source: Any) -> list[Design]:
-    """A design for each --n with each --m. With neither, one of the pilot's size."""
-    pilot = source.data.design if given["data"] and likelihood_of(source).is_one_sample else None
-    if not (given["n"] and given["m"]) and (pilot is None or given["n"] or given["m"]):
-        raise ModelError("give the size of the test: --n for the units, and --m for the failures.")
-    units, failures = (_sizes(k, given[k]) if given[k] else [getattr(pilot, k)] for k in "nm")
-    if len(units) * len(failures) > _MOST_DESIGNS:
-        raise ModelError(f"that is more than {_MOST_DESIGNS:,} sizes; take larger steps.")
-    pairs = [(n, m) for n in units for m in failures if m <= n] or [(units[0], failures[0])]
-    clock = {name: given[name] for name in _CLOCK if given[name] is not None}
-    stress = parse_stress(given["stress"], model_of(source).lifetime.owner)
-    return [Design(n, m, rule, **clock, covariates=stress) for n, m in pairs]
-
-
-def _sizes(name: str, text: str) -> Any:
-    if re.fullmatch(r"\d{1,9}(\s*,\s*[1-9]\d{0,8})*", text.strip(), re.ASCII):
-        return [int(word) for word in text.split(",")]
-    match = re.fullmatch(r"(\d{1,9}):(\d{1,9})(?::([1-9]\d{0,8}))?", text.strip(), re.ASCII)
-    if not match or int(match[1]) > int(match[2]):
-        raise ModelError(
-            f"--{name} is {text!r}; give a whole number, a list such as 20,30,40, or a range such "
-            "as 20:60:10."
-        )
-    return range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))

@@ -16,6 +16,7 @@ from progbayes.cli.specs import parse_estimator, parse_lifetime, parse_removal
 from progbayes.core.errors import DataError, ModelError, listing
 from progbayes.core.files.atomic import replacing, require_distinct, require_writable
 from progbayes.designs.design import Design
+from progbayes.designs.timed import TimedDesign
 from progbayes.joint.model import Model
 from progbayes.output.saving.storage import save
 from progbayes.studies.study import study as run_study
@@ -116,10 +117,15 @@ def _arguments(spec: dict[str, Any]) -> dict[str, Any]:
     return arguments | {"designs": dict(pairs)}
 
 
-def _designs(table: Any) -> list[tuple[str, Design]]:
+def _designs(table: Any) -> list[tuple[str, Any]]:
     """Every size with every removal."""
+    if isinstance(table, dict) and "at" in table:
+        return _timed_designs(table)
     if not isinstance(table, dict) or ("sizes" in table) == ("n" in table or "m" in table):
-        raise ModelError("each [[design]] has n and m, or else sizes = [[20, 10], [30, 18]].")
+        raise ModelError(
+            "each [[design]] has n and m, or else sizes = [[20, 10], [30, 18]]; or, "
+            "if it is run by the clock, n and at."
+        )
     _require_known(table, ("label", "n", "m", "sizes", "removal", *_CLOCK), "a design")
     if "sizes" in table:
         sizes = _many(table["sizes"])
@@ -127,11 +133,7 @@ def _designs(table: Any) -> list[tuple[str, Design]]:
         sizes = list(product(_many(table.get("n")), _many(table.get("m"))))
     if not all(isinstance(size, list | tuple) and len(size) == 2 for size in sizes):
         raise ModelError("sizes is a list of pairs [n, m], as in sizes = [[20, 10], [30, 18]].")
-    removals: Any = table.get("removal")
-    rules = [
-        ", ".join(map(str, x)) if _is_scheme(x) else x
-        for x in ([removals] if _is_scheme(removals) else _many(removals))
-    ]
+    rules = _rules(table)
     clock, designs = {name: _many(table[name]) for name in _CLOCK if name in table}, []
     count = len(sizes) * len(rules) * prod(map(len, clock.values()))
     if count > _MOST_DESIGNS:
@@ -145,6 +147,31 @@ def _designs(table: Any) -> list[tuple[str, Design]]:
         removal = None if rule is None else parse_removal(_text(rule))
         designs.append((label, Design(n, m, removal, **more)))
     return designs
+
+
+def _timed_designs(table: dict[str, Any]) -> list[tuple[str, Any]]:
+    _require_known(
+        table, ("label", "n", "at", "removal", "inspect", "covariates"), "a timed design"
+    )
+    pairs, designs = list(product(_many(table.get("n")), _rules(table))), []
+    if len(pairs) > _MOST_DESIGNS:
+        raise ModelError(f"that is more than {_MOST_DESIGNS:,} designs; split the study.")
+    more = {name: table[name] for name in ("inspect", "covariates") if name in table}
+    for n, rule in pairs:
+        removal = None if rule is None else parse_removal(_text(rule))
+        design = TimedDesign(n, table["at"], removal, **more)
+        words = [table.get("label"), f"({n}, {table['at']})", rule, "inspected" * design.inspect]
+        words = words[:1] if "label" in table and len(pairs) == 1 else words
+        designs.append((" ".join(str(x) for x in words if x), design))
+    return designs
+
+
+def _rules(table: dict[str, Any]) -> list[Any]:
+    removals: Any = table.get("removal")
+    return [
+        ", ".join(map(str, x)) if _is_scheme(x) else x
+        for x in ([removals] if _is_scheme(removals) else _many(removals))
+    ]
 
 
 def _is_scheme(value: Any) -> bool:

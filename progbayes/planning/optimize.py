@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import groupby, islice
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from progbayes.core.arguments import (
     Seed,
     as_number,
     fraction,
+    generator,
     one_of,
     positive_number,
     whole_number,
 )
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.limits import GRID_CELLS, SEARCHED_UNITS
-from progbayes.designs.design import Design
-from progbayes.designs.schedule import Schedule, schedule_of
+from progbayes.designs.design import BaseDesign
+from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
+from progbayes.planning.choosing.bench import Demands
+from progbayes.planning.choosing.choose import Request
+from progbayes.planning.choosing.offers import best_of, demands_of, offers_of, sizes_of
+from progbayes.planning.choosing.openings import Drafts
 from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.criteria import Wanted
 from progbayes.planning.scoring.scorer import Known, Limits, Scorer
@@ -47,7 +53,7 @@ class _Unfit(Exception):
 
 def optimize(
     source: Lifetime | Model | Source,
-    design: Design | Iterable[Design],
+    design: Any,
     *,
     criterion: Wanted = "quantile_variance",
     max_mean_time: float | None = None,
@@ -61,13 +67,21 @@ def optimize(
     known: Known = None,
     draws: int = 100_000,
     seed: Seed = None,
+    units: int | None = None,
+    least_failures: float | Mapping[Any, float] | None = None,
+    budget: tuple[Wanted, float] | None = None,
+    running: bool = False,
 ) -> Plan:
-    """Fill in what a design leaves open: its scheme if it has no rule, else the rule's parameters.
+    """Fill in what a design leaves open: each ``Choose``, or else its withdrawals.
+
+    A ``Design`` that has no rule gets the best scheme, and a rule gets its open parameters. In a
+    dict, or beside a ``Choose`` for more than n and m, no rule means no early withdrawal.
 
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit's
             estimates are treated as the true values; ``with_error(fit)`` allows for their error.
-        design: A design, or a list of them from which to choose the best.
+        design: A design; a dict of them, for tests that run side by side; or a list of either, from
+            which to choose the best.
         criterion: What to make least; ``score`` lists the choices.
         max_mean_time: The longest mean test time that will do.
         deadline: The test must end by this time. From priors or a posterior this is the sound
@@ -82,6 +96,11 @@ def optimize(
         temperature: A stochastic search accepts a rise of Δ in the score with a chance in
             proportion to exp(−Δ / temperature).
         at, known, draws, seed: As for ``score``.
+        units: The units that the tests of a dict share.
+        least_failures: The failures to expect in each test, at least; or a dict of them by test.
+        budget: A second criterion and the most that it may be, as in ``("total_time", 50_000)``.
+        running: Plan the rest of the test whose data so far the source was fitted to. The design is
+            that of the whole test, and what has happened is taken as fact.
 
     Returns:
         A ``Plan``.
@@ -109,13 +128,64 @@ def optimize(
         raise ModelError(
             f"target is {target!r}; it must be a number: the worst score that will do."
         )
-    designs, plans, unfit, rows = _designs(design), [], [], []
-    first = simulator_of(source, designs[0].without_rule(), at=at)
-    scorer = Scorer.of(source, criterion, known, draws, seed, limits, first)
+    offers = offers_of(design)
+    demands = demands_of(offers, units, least_failures, budget, target)
+    is_plain = not running and demands == Demands(target=target)
+    if is_plain and isinstance(design, BaseDesign):
+        _require_open(schedule_of(design))
+    if is_plain and (designs := _with_withdrawals_open(offers, target is not None)):
+        first = simulator_of(source, designs[0].without_rule(), at=at)
+        scorer = Scorer.of(source, criterion, known, draws, seed, limits, first)
+        best = _best_of(partial(simulator_of, source, at=at), designs, scorer, options, target)
+    elif method in ("auto", "exhaustive"):
+        how = (bool(running), method == "exhaustive", options.iterations)
+        seed = int(generator(seed).integers(2**63)) if isinstance(seed, Generator) else seed
+        best = best_of(
+            offers, Request(source, criterion, limits, demands, at, known, draws, seed, *how)
+        )
+    else:
+        raise ModelError(
+            f'method="{method}" searches among the schemes of one Design; leave it out.'
+        )
+    allowance = None if running else Allowance.of(source, best.design, at)
+    best = replace(best, _allowance=allowance)
+    if best._doubt:
+        warn(best._doubt)
+    return best
+
+
+def _require_open(design: Schedule) -> None:
+    if design.is_open or open_parameters(design):
+        return
+    remedy = (
+        f"Leave out its rule, as in pb.Design({design.n}, {design.m}), or a parameter of its rule"
+    )
+    if isinstance(design, Timetable):
+        remedy = "Put pb.Choose() in place of a number, or put it in a list to get its plan"
+    raise ModelError(f"{design!r} leaves nothing to choose. {remedy}; or use pb.score.")
+
+
+def _with_withdrawals_open(offers: list[Drafts], has_target: bool) -> list[Schedule]:
+    """The designs on offer, if only their schemes or their rules' parameters are to be found."""
+    sizes = [sizes_of(x, has_target) for x in offers]
+    designs = [one for x in sizes for one in x or ()]
+    GRID_CELLS.check(len(designs))
+    is_timed = any(isinstance(x, Timetable) and not open_parameters(x) for x in designs)
+    return designs if all(sizes) and not is_timed else []
+
+
+def _best_of(
+    simulator_for: Callable[[Schedule], Simulator],
+    designs: list[Schedule],
+    scorer: Scorer,
+    options: Options,
+    target: float | None,
+) -> Plan:
+    plans, unfit, rows = [], [], []
     for _, alike in groupby(sorted(designs, key=_size), _size):
         for one in alike:
             try:
-                plans.append(_best(partial(simulator_of, source, at=at), one, scorer, options))
+                plans.append(_best(simulator_for, one, scorer, options))
                 rows.append((one.n, one.m, plans[-1].design, plans[-1].value, plans[-1].proved))
             except _Unfit as error:
                 unfit.append(error)
@@ -136,30 +206,11 @@ def optimize(
     proved = best.proved and min(doubtful, default=np.inf) > bar
     bound = min([best.value, *doubtful])
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
-    allowance = Allowance.of(source, best.design, at)
-    best = replace(best, proved=proved, bound=bound, candidates=candidates, _allowance=allowance)
-    if best._doubt:
-        warn(best._doubt)
-    return best
+    return replace(best, proved=proved, bound=bound, candidates=candidates)
 
 
 def _size(design: Schedule) -> tuple[int, int]:
     return design.n * design.group_size, design.m
-
-
-def _designs(given: Any) -> list[Schedule]:
-    if isinstance(given, Design):
-        if not (one := schedule_of(given)).is_open and not open_parameters(one):
-            raise ModelError(
-                f"{given!r} leaves nothing to choose. Leave out its rule, as in "
-                f"pb.Design({given.n}, {given.m}), or a parameter of its rule; or use pb.score."
-            )
-        return [one]
-    designs = list(islice(given, GRID_CELLS.most + 1)) if isinstance(given, Iterable) else []
-    GRID_CELLS.check(len(designs))
-    if not designs or not all(isinstance(design, Design) for design in designs):
-        raise ModelError("optimize needs a design, as in pb.Design(n=20, m=10), or a list of them.")
-    return list(map(schedule_of, designs))
 
 
 def _best(

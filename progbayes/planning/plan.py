@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,16 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from progbayes.core.errors import listing
+from progbayes.core.errors import counted, listing
+from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Summarised, Table, figure
-from progbayes.designs.design import Design
-from progbayes.designs.schedule import schedule_of
+from progbayes.designs.schedule import Timetable, schedule_of
 from progbayes.inference.intervals.choice import by_method
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.planning.information.design_moments import INFORMATION
+from progbayes.planning.information.fisher import NoInformation
 from progbayes.planning.instructions import instructions
+from progbayes.planning.outlook import TRIALS, expected_counts, precision, quantile_of
 from progbayes.planning.scoring.scorer import Scorer
 from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.duration import Duration
+from progbayes.planning.time.timing import is_timed
+
+_FEW = 5
+"""The least failures to expect at a stress, as Meeker and Escobar (1998) advise."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +34,7 @@ class Plan(Summarised):
     """The best design that ``optimize`` found.
 
     Attributes:
-        design: The design, with its scheme or its rule's parameters filled in.
+        design: The design, with all that was open filled in; for several tests, a dict of them.
         value: Its score.
         mcse: The Monte Carlo error of that score: 0 if it is exact.
         proved: Whether it is certain that nothing on offer is better, to a share of 1e-10. From
@@ -40,7 +48,7 @@ class Plan(Summarised):
             cannot keep to the limits.
     """
 
-    design: Design
+    design: Any
     value: float
     mcse: float
     proved: bool
@@ -51,63 +59,114 @@ class Plan(Summarised):
     _simulator: Simulator
     _scorer: Scorer
     _allowance: Allowance | None = None
+    _alternative: Simulator | None = None
+    """The plain test to compare with, if that is not just this one without its rule."""
 
     @cached_property
     def time(self) -> Duration:
         """How long the test will take."""
         return self._time_of(self._simulator, self._allowance)
 
+    @property
+    def plain(self) -> Any:
+        """The design to compare with: no early withdrawal, even readouts, and an even split."""
+        design = self._plain.model.owner.design
+        return dict(design) if isinstance(design, Mapping) else design
+
+    @cached_property
+    def expected(self) -> Table:
+        """The mean units ``on test``, ``failures`` and ``withdrawn``, for each test and stop."""
+        frame = expected_counts(self._simulator, self._scorer).dropna(axis=1, how="all")
+        frame.index += 1
+        digits = dict.fromkeys(frame, 3) | {"time": 6}
+        return Table.of(frame, "The units to expect, on average", digits=digits)
+
+    @cached_property
+    def precision(self) -> Table:
+        """The relative error of the life that the criterion is about, or else of the B10 life.
+
+        For this plan and the plain one, by the large-sample ``formula`` and in ``simulated`` tests
+        of the real size, with the share of those that gave ``no estimate``.
+        """
+        rows = [precision(x, self._scorer) for x in (self._simulator, self._plain)]
+        frame = pd.DataFrame(rows, self._labels, ["formula", "simulated", "no estimate"])
+        title = f"Relative error of the B{100 * quantile_of(self._scorer):g} life"
+        note = (
+            f"An error of 0.2 is about ±20% for one standard error. Of {TRIALS:,} simulated tests, "
+            "it is half the range in which 68% of the errors fell."
+        )
+        return Table.of(frame, title, notes=[note], digits=dict.fromkeys(frame, 2))
+
     def instructions(self) -> str:
         """Numbered steps for whoever runs the test, as text."""
-        planned = self._simulator.test.covariates.items()
-        return instructions(
-            schedule_of(self.design),
-            {k: x[0] for k, x in planned if len(set(x)) == 1},
-            self._simulator.model.lifetime.causes,
-        )
+        simulator = self._simulator
+        tests = {label: design for label, design, _ in simulator.experiment.tests}
+        return instructions(tests, simulator.model.lifetime.causes, simulator.past)
+
+    @property
+    def _labels(self) -> list[str]:
+        return ["this plan", "plain test" if self._alternative else "no early withdrawal"]
+
+    @cached_property
+    def _failures(self) -> dict[Any, float]:
+        """Those to expect in each test, from its start."""
+        table, past = self.expected, self._simulator.past
+        if "test" in table:
+            return table.groupby("test", sort=False)["failures"].sum().to_dict()
+        return {None: table["failures"].sum() + (past.records.m if past else 0)}
 
     @cached_property
     def _doubt(self) -> str | None:
-        """What to say if the time limit will come long before the failures that are waited for."""
-        design = self._simulator.test
-        if design.time_limit is None:
-            return None
-        tests = self._simulator.batches(np.random.default_rng(self._scorer.seed), 4000)
-        expected = np.concatenate([batch.failed.sum(1) for _, batch in tests]).mean()
-        if expected >= min(design.m / 2, 3 if design.m == design.n else np.inf):
-            return None
-        return (
-            f"only {figure(expected, 2)} failures are expected by the time limit of "
-            f"{design.time_limit:g}, and not the {design.m} that the test waits for. With so few, "
-            "it may give no estimate, and its score is too hopeful. Allow more time, raise the "
-            "stress, or put more units on test."
+        """What to say if the clock will end a test before enough units have failed."""
+        advice = (
+            "With so few, it may give no estimate, and its score is too hopeful. Allow more time, "
+            "raise the stress, or put more units on test."
         )
+        for label, design, _ in self._simulator.experiment.tests:
+            if design.time_limit is None:
+                continue
+            expected = f"only {figure(count := self._failures[label], 2)} failures are expected"
+            if isinstance(design, Timetable) or label is not None:
+                if count < _FEW and INFORMATION in self._scorer.needs:
+                    where = f"by time {design.time_limit:g}" if label is None else f"in {label!r}"
+                    return f"{expected} {where}. {advice.replace(' it ', ' the test ')}"
+            elif count < min(design.m / 2, 3 if design.m == design.n else np.inf):
+                return (
+                    f"{expected} by the time limit of {design.time_limit:g}, and not the "
+                    f"{design.m} that the test waits for. {advice}"
+                )
+        return None
 
     def summary(self) -> Table:
-        """A DataFrame of the score and the times, beside those with no early withdrawal.
+        """A DataFrame of the score and the times, beside those of the ``plain`` design.
+
+        Tests that are run by the clock have their one time, and the failures to expect.
 
         From a fit, a last column allows for the error of the estimates, unless that needs a sampler
         or a prior. It is "with error", the chance of keeping the deadline; or, if there is no
         deadline, "90% with error", the time by which 90% end.
         """
         scorer, limits = self._scorer, self._scorer.limits
-        tests = {
-            "this plan": (self.value, self.time),
-            "no early withdrawal": (self._baseline, self._plain_time),
-        }
-        rows = {}
-        for label, (value, time) in tests.items():
+        times = [(self.value, self.time), (self._baseline, self._plain_time)]
+        rows, is_fixed = {}, is_timed(self._simulator)
+        for label, (value, time) in zip(self._labels, times, strict=True):
             row = {"score": value, "median time": time.median, "90% end by": time.quantile(0.9)}
             if not time._wait.is_wild:
                 row["mean time"] = time.mean
             if limits.deadline is not None:
                 row["by deadline"] = float(time.cdf(limits.deadline))
+            if is_fixed:
+                failures = expected_counts(time._simulator, scorer)["failures"].sum()
+                rows[label] = {"score": value, "test time": time.median, "failures": failures}
+                continue
             if (wider := time._with_error) and limits.deadline is not None:
                 row["with error"] = float(wider.cdf(limits.deadline))
             elif wider:
                 row["90% with error"] = float(wider.quantile(0.9))
             rows[label] = row
-        facts = {"design": repr(self.design), "criterion": repr(scorer.goal)}
+        facts = self._designs_in_words() | {"criterion": repr(scorer.goal)}
+        if scorer.use:
+            facts["conditions of use"] = in_words(scorer.use)
         if scorer.estimates:
             facts["estimating"] = listing(scorer.names)
         for _, criterion in scorer.goal.opaque:
@@ -123,8 +182,12 @@ class Plan(Summarised):
             )
         if self.mcse:
             notes.append(f"The score has a Monte Carlo error of {figure(self.mcse, 1)}.")
-        if self._allowance:
+        if self._allowance and not is_fixed:
             notes.append(self._on_error(rows["this plan"]) or self._allowance.note)
+        elif self._allowance:
+            notes.append(
+                "The figures take the fit's estimates as true; pb.with_error(fit) does not."
+            )
         frame = pd.DataFrame.from_dict(rows, orient="index")
         return Table.of(
             frame,
@@ -132,11 +195,46 @@ class Plan(Summarised):
             facts=facts,
             notes=[
                 " ".join(notes),
+                *self._on_plain(),
+                *(self._on_precision() if scorer.estimates else ()),
                 *self.time._endless,
                 *([f"Warning: {self._doubt}"] if self._doubt else []),
             ],
             may_never=bool(self.time._endless),
         )
+
+    def _designs_in_words(self) -> dict[str, str]:
+        if not isinstance(self.design, dict):
+            past = self._simulator.past
+            so_far = f"{counted(past.records.m, 'failure')} by time {past.now:g}" if past else None
+            return {"design": repr(self.design)} | ({"so far": so_far} if so_far else {})
+        return {
+            f"test {label}": f"{x!r}; expect {figure(self._failures[label], 3)} failures"
+            for label, x in self.design.items()
+        }
+
+    def _on_plain(self) -> Iterator[str]:
+        if self._alternative:
+            tests = self._alternative.model.schedules
+            traits = ["no early withdrawal"]
+            traits += ["even readouts"] * any(getattr(x, "inspect", 0) and x.m > 1 for x in tests)
+            traits += ["steps of even length"] * (
+                tests[0].planned != self._simulator.model.schedules[0].planned
+            )
+            traits += ["an even split of the units"] * (len(tests) > 1)
+            yield f"The plain test has {listing(traits)}."
+
+    def _on_precision(self) -> Iterator[str]:
+        (formula, simulated, lost), (_, plain, _) = self.precision.to_numpy()
+        life = f"B{100 * quantile_of(self._scorer):g} life"
+        if np.isfinite(formula):
+            text = f"The standard error of the {life} is about {formula:.0%} of it, by formula."
+            if np.isfinite(simulated):
+                text += f" In {TRIALS:,} simulated tests of this size it was {simulated:.0%}"
+                text += f", and {plain:.0%} in the plain test." if np.isfinite(plain) else "."
+            yield text + (
+                f" {lost:.1%} of the simulated tests gave no estimate." if lost > 0 else ""
+            )
 
     def _on_error(self, row: Any) -> str:
         """What the column that allows for the error says, if there is one."""
@@ -154,18 +252,22 @@ class Plan(Summarised):
     @cached_property
     def _plain_time(self) -> Duration:
         wider = self._allowance and self._allowance.simulator
-        allowance = Allowance.saved(wider.under(self._plain.test)) if wider else None
+        allowance = (
+            Allowance.saved(wider.under(self._plain.test)) if wider and not wider.slots else None
+        )
         return self._time_of(self._plain, allowance)
 
     @property
     def _plain(self) -> Simulator:
-        """A test of the same size, with no early withdrawal."""
-        return self._simulator.under(schedule_of(self.design).without_rule())
+        return self._alternative or self._simulator.under(schedule_of(self.design).without_rule())
 
     @cached_property
     def _baseline(self) -> float:
-        """The score of that test."""
-        return self._scorer.assess(self._plain, quietly=True).value
+        """The score of that test: infinite if it cannot estimate the model."""
+        try:
+            return self._scorer.assess(self._plain, quietly=True).value
+        except NoInformation:
+            return np.inf
 
     def _guarantee(self) -> str:
         if self.proved:

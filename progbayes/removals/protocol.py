@@ -64,7 +64,7 @@ class Rule(Component):
         """The terms of that total: (parameter values, stages)."""
         return self.owner._by_stage(stages)
 
-    def planned(self, stages: Stages) -> np.ndarray:
+    def planned(self, stages: Stages | Stage) -> np.ndarray:
         """What the rule is certain to withdraw at each stage; −1 where it draws."""
         return self.owner._planned(stages)
 

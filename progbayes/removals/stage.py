@@ -13,6 +13,10 @@ from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
 
 
+class NotAtHand(ModelError):
+    """A rule read something that its stage does not hold."""
+
+
 @dataclass(frozen=True)
 class Stage:
     """A test at one of its failures, before anything is withdrawn. Read-only, and batched.
@@ -65,7 +69,7 @@ class Stage:
 
     def _read(self, name: str) -> Any:
         if name not in self._clock:
-            raise ModelError(
+            raise NotAtHand(
                 f"a rule with uses_times = False read stage.{name}. It may read only index, n, m, "
                 "spare and at_risk; remove that line from the class."
             )

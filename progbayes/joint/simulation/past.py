@@ -75,6 +75,15 @@ class Past:
         data = self.records
         return Runs.of(replace(data, removed=data.removed - still_on_test(data)))
 
+    def on_test_by_stretch(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times from 0 at which units left or were inspected; the units at all but the last."""
+        data = self.records
+        inspections = np.r_[data.times, data.upper, data.quiet] if data.has_intervals else ()
+        edges = np.unique(np.r_[0.0, data.times[data.removed > 0], inspections])
+        ends, units = np.r_[data.upper, data.times], np.r_[data.failed, data.removed]
+        gone = np.cumsum(np.bincount(np.searchsorted(edges, ends), units, len(edges)))
+        return edges, data.n - gone[:-1]
+
     def adjusted(self, design: Schedule) -> Schedule:
         """A design that acts at failures, as it goes on after withdrawals that it did not plan.
 

@@ -90,6 +90,13 @@ def simulator_of(
     return at_conditions(simulator, conditions, 0, use)
 
 
+def planned(source: Any, design: Any, at: Any) -> Simulator:
+    """One test, which runs at ``at``; or several, for which that is the conditions of use."""
+    if isinstance(tests := chosen_design(source, design), Schedule):
+        return simulator_of(source, design, at=at)
+    return simulator_of(source, tests, several=True)
+
+
 def _has_profile(design: Schedule) -> bool:
     return any(isinstance(values[0], Profile) for _, values in design.planned)
 

@@ -52,7 +52,8 @@ def test_time(
         # A clock ends many tests at one instant, which the grid must not smear.
         clock = [
             x
-            for x in (one._simulator.test.time_limit, one._simulator.test.min_time)
+            for test in one._simulator.model.schedules
+            for x in (test.time_limit, test.min_time)
             if x and x < high
         ]
         own = np.linspace(min(first, high), min(last, high), 40)

@@ -13,24 +13,26 @@ from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
 from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Table
-from progbayes.designs.schedule import schedule_of
+from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.inference.plausible import Plausible, with_error
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.result import Result
-from progbayes.joint.simulation.source import model_of, simulator_of
+from progbayes.joint.simulation.source import model_of, planned
 from progbayes.output import plots
 from progbayes.output.reports.data import describe_data
 from progbayes.output.reports.page import Page, Request, Section, rounded
 from progbayes.output.reports.rerun import add_result
 from progbayes.output.reports.script import Script
 from progbayes.planning.plan import Plan
+from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import QuantileVariance
+from progbayes.planning.time.timing import is_timed
 
 _MOST_CANDIDATES = 200
 
 
 def plan_page(plan: Plan, request: Request) -> Page:
-    design, assumed = plan.design, plan._simulator
+    assumed = plan._simulator
     if isinstance(request.source, Fit) and assumed.model.lifetime.free():
         request = replace(request, source=with_error(request.source))
     _require_same_source(plan, request)
@@ -41,8 +43,11 @@ def plan_page(plan: Plan, request: Request) -> Page:
     doubts += filter(None, [plan._doubt])
     if plan._scorer._doubts:
         doubts.append("the mean test time may be infinite, and rests here on a few draws.")
-    size = f"{counted(design.n * design.group_size, 'unit')}, {counted(design.m, 'failure')}"
-    page = Page("Test plan", f"{size}, for a {assumed.model.lifetime.title} lifetime.", doubts)
+    page = Page(
+        "Test plan",
+        f"{_size(assumed.model.schedules)}, for a {assumed.model.lifetime.title} lifetime.",
+        doubts,
+    )
     with page.section("The answer") as section:
         summary = request.table("plan", plan.summary)
         _answer(section, plan, summary)
@@ -51,9 +56,13 @@ def plan_page(plan: Plan, request: Request) -> Page:
         section.add("steps", [" ".join(step.split()) for step in steps])
     with page.section("What to expect") as section:
         section.table(summary, "plan")
-        times = {"This plan": plan.time, "No early withdrawal": plan._plain_time}
-        caption, deadline = "How long the test will take.", plan._scorer.limits.deadline
-        section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
+        if plan._alternative:
+            section.table(plan.expected, "expected")
+        if not is_timed(assumed):
+            names = [label.capitalize() for label in plan._labels]
+            times = dict(zip(names, (plan.time, plan._plain_time), strict=True))
+            caption, deadline = "How long the test will take.", plan._scorer.limits.deadline
+            section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
         if len(plan.candidates) > 1:
             section.table(_candidates(plan), "candidates")
     with page.section("What it assumes") as section:
@@ -73,7 +82,7 @@ def _require_same_source(plan: Plan, request: Request) -> None:
                 "a plan keeps the conditions that it was made for. Leave out at, or add source."
             )
         return
-    ours, theirs = plan._simulator, simulator_of(request.source, plan.design, at=request.at)
+    ours, theirs = plan._simulator, planned(request.source, plan.design, request.at)
     names = ours.model.lifetime.parameters
     if ours.model.lifetime != theirs.model.lifetime or not all(
         np.array_equal(ours.draws.get(name, ()), theirs.draws.get(name, ())) for name in names
@@ -83,31 +92,60 @@ def _require_same_source(plan: Plan, request: Request) -> None:
         )
 
 
-def _answer(section: Section, plan: Plan, summary: Table) -> None:
-    design, row, limits = plan.design, summary.loc["this plan"], plan._scorer.limits
-    unit = "unit" if design.group_size == 1 else "group"
-    early = [(i, count) for i, count in enumerate((design.scheme or ())[:-1], 1) if count]
-    withdraw = "withdraw them by the rule below"
-    if design.scheme and len(early) > 3:
-        withdraw = f"withdraw {sum(count for _, count in early):,} along the way, as listed below"
-    elif design.scheme:
-        when = listing(f"{count:,} at failure {i}" for i, count in early)
-        withdraw = f"withdraw {when}" if early else "withdraw none before the end"
-    clock = ", or as the clock dictates" if schedule_of(design).has_clock else ""
-    section.add(
-        "lead",
-        f"Put {counted(design.n, unit)} on test, {withdraw}, and stop at failure "
-        f"{design.m:,}{clock}.",
-    )
-    cards = [
-        (
-            "Typical duration",
-            rounded(row["median time"], endless="no end"),
-            "half of such tests end sooner",
-        ),
-        ("Allow for", rounded(row["90% end by"], endless="no end"), "90% end by then"),
+def _size(tests: list[Schedule]) -> str:
+    first, units = tests[0], counted(sum(x.n * x.group_size for x in tests), "unit")
+    if len(tests) > 1:
+        return f"{units} in {len(tests)} tests"
+    step = "failure" if not isinstance(first, Timetable) else "readout" if first.inspect else "stop"
+    return f"{units}, {counted(first.m, step)}"
+
+
+def _withdraws_none(design: Schedule) -> bool:
+    return design.scheme is not None and not any(design.scheme[: design.m - 1])
+
+
+def _in_a_line(design: Schedule, begun: bool) -> str:
+    """What to do, as a sentence without its capital."""
+    is_clocked = isinstance(design, Timetable)
+    when = [f"time {x:g}" for x in getattr(design, "stops", ())] or [
+        f"failure {i + 1:,}" for i in range(design.m)
     ]
-    if limits.deadline is not None:
+    early = [(x, count) for x, count in zip(when[:-1], design.scheme or (), strict=False) if count]
+    withdraw = "withdraw them by the rule below"
+    if len(early) > 3:
+        withdraw = f"withdraw {sum(count for _, count in early):,} along the way, as listed below"
+    elif design.scheme is not None:
+        listed = listing(f"{count:,} at {x}" for x, count in early)
+        withdraw = f"withdraw {listed}" if early else "withdraw none before the end"
+    if isinstance(design, Timetable) and design.inspect:
+        withdraw = f"read them out at {listing(f'{x:g}' for x in design.stops)}, {withdraw}"
+    units = counted(design.n, "unit" if design.group_size == 1 else "group")
+    stated = {name: x[0] for name, x in design.planned if len(set(x)) == 1}
+    start = f"put {units} on test{f' at {in_words(stated)}' if stated else ''}"
+    start = f"of the {units} that went on test" if begun else start
+    clock = ", or as the clock dictates" * (design.has_clock and not is_clocked)
+    return f"{start}, {withdraw}, and stop at {when[-1]}{clock}."
+
+
+def _answer(section: Section, plan: Plan, summary: Table) -> None:
+    row, limits = summary.loc["this plan"], plan._scorer.limits
+    for label, design, _ in plan._simulator.experiment.tests:
+        line = _in_a_line(design, bool(plan._simulator.past))
+        section.add(
+            "lead", line[0].upper() + line[1:] if label is None else f"Test {label}: {line}"
+        )
+    if "test time" in row:
+        cards = [
+            ("Duration", rounded(row["test time"]), "set by the clock"),
+            ("Failures", rounded(row["failures"]), "to expect, on average"),
+        ]
+    else:
+        median, most = (rounded(row[x], endless="no end") for x in ("median time", "90% end by"))
+        cards = [
+            ("Typical duration", median, "half of such tests end sooner"),
+            ("Allow for", most, "90% end by then"),
+        ]
+    if "by deadline" in row:
         chance = f"{100 * row['by deadline']:.3g}%"
         remark = f"the chance of ending by {limits.deadline:g}"
         if "with error" in row:
@@ -118,13 +156,21 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
         error = f"{rounded(100 * np.sqrt(plan.value))}%"
         cards.append(("Precision", error, f"the approximate standard error of {life}"))
+    elif len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], Assurance):
+        remark = f"of showing that the B{100 * goal.p:g} life is above {goal.life:g}"
+        cards.append(("Chance", f"{1 - plan.value:.0%}", remark))
     else:
         cards.append(("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
     section.add("cards", cards)
-    other = summary.loc["no early withdrawal"]
+    other = summary.iloc[1]
     within = f" with {limits}" if len(limits.caps) else ""
     text = f"Of the tests on offer{within}, this one is {plan._guarantee()}."
-    if early or not design.scheme:
+    if plan._alternative:
+        text += (
+            f" It scores {rounded(plan.value)}, where lower is better, and the plain test "
+            f"{rounded(other['score'])}."
+        )
+    elif "median time" in other and not _withdraws_none(plan._simulator.test):
         text += (
             f" It scores {rounded(plan.value)}, where lower is better. With no early withdrawal "
             f"the score would be {rounded(other['score'])}, and the typical duration "
@@ -135,6 +181,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
 
 def _candidates(plan: Plan) -> Table:
     frame = plan.candidates[["n", "m", "value", "proved"]].rename(columns={"value": "score"})
+    frame = frame.dropna(axis=1, how="all")
     frame.index += 1
     notes = []
     if np.isinf(frame["score"]).any():
@@ -148,7 +195,8 @@ def _candidates(plan: Plan) -> Table:
 def _assumptions(section: Section, plan: Plan, request: Request) -> None:
     assumed = plan._simulator
     facts = {"lifetime": repr(assumed.model.lifetime)}
-    facts |= {"conditions": in_words(request.at)} if request.at else {}
+    at = request.at or plan._scorer.use
+    facts |= {"conditions": in_words(at)} if at else {}
     facts |= {"pilot test": assumed.records.describe()} if assumed.records else {}
     section.add("facts", facts)
     section.text(
@@ -183,22 +231,31 @@ def _script(plan: Plan, request: Request, has_error: bool) -> Script:
     is_single = len(terms) == 1 and terms[0][0] == 1
     criterion = script.spell(goals[0]) if is_single else f"[{', '.join(weighted)}]"
     family = assumed.model.lifetime
-    known = [name for name in family.parameters if name not in scorer.names]
+    known = [x for x in family.parameters if x not in scorer.names and "sd(" not in x]
     # A search that was given no seed took 0.
     seeds = [x for x in (0, request.seed or 0) if generator(x).integers(2**63) == scorer.seed]
     seed = (seeds[0] or None) if seeds else request.seed
-    given: dict[str, Any] = {"at": request.at, "known": known or None, "seed": seed}
+    given: dict[str, Any] = {"at": request.at or scorer.use, "known": known or None, "seed": seed}
     given["draws"] = scorer.draws if scorer.draws != 100_000 else None
     options = "".join(f", {k!r}: {script.spell(x)}" for k, x in given.items() if x is not None)
-    where = "" if request.at is None else ", at=options['at']"
+    where = "" if request.at is None or assumed.slots else ", at=options['at']"
     script.lines += [
         f"design = {script.spell(plan.design)}",
         f"options = {{'criterion': {criterion}{options}}}",
         "",
-        "score = pb.score(source, design, **options)",
-        f"print(score, pb.test_time(source, design{where}, seed={request.seed or 0}), sep='\\n')",
     ]
-    if plan.proved and plan.design.scheme and plan.method != "comparison":
+    if assumed.past:
+        script.lines += [
+            "plan = pb.optimize(source, [design], running=True, **options)",
+            "print(plan)",
+        ]
+    else:
+        script.lines += [
+            "score = pb.score(source, design, **options)",
+            f"print(score, pb.test_time(source, design{where}, seed={request.seed or 0}), "
+            "sep='\\n')",
+        ]
+    if plan.proved and not plan._alternative and plan.design.scheme and plan.method != "comparison":
         limits = {k: x for k, x in scorer.limits._asdict().items() if x is not None}
         if "deadline" not in limits:
             del limits["confidence"]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from progbayes.core.errors import ModelError
+from progbayes.designs.several import Designs
 from progbayes.joint.codec import Decoder, encode
 from progbayes.joint.model import joint_of
+from progbayes.joint.simulation.experiment import Experiment
+from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.output.saving.container import Arrays
 from progbayes.output.saving.data_codec import decode_data, decode_frame, encode_data, encode_frame
@@ -39,7 +42,9 @@ class _Absent:
 def _encode_criterion(criterion: Any) -> tuple[str, Any]:
     """Its name and its fields. One that is only a name has none, and a user's own has None."""
     if type(criterion) in _CRITERIA.values():
-        return type(criterion).__name__, astuple(criterion)
+        fields = astuple(criterion)
+        is_short = isinstance(criterion, Cost) and not criterion.per_unit_time  # as in format 1
+        return type(criterion).__name__, fields[:-1] if is_short else fields
     return repr(criterion), [] if criterion in NAMED.values() else None
 
 
@@ -49,18 +54,32 @@ def _decode_criterion(name: str, fields: list[Any] | None) -> Any:
     return _CRITERIA[name](*fields) if fields else name
 
 
+def _encode_design(design: Any) -> Any:
+    return encode(Designs(design) if isinstance(design, dict) else design)
+
+
+def _decode_design(plain: Any, decoder: Decoder) -> Any:
+    return dict(design) if isinstance(design := decoder(plain), Designs) else design
+
+
+def _encode_simulator(simulator: Simulator, arrays: Arrays) -> dict[str, Any]:
+    draws = {name: arrays.put(x) for name, x in simulator.draws.items()}
+    running = {"is_running": True} if simulator.past else {}
+    return {"model": encode(simulator.model), "draws": draws, **running}
+
+
 def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     import xarray as xr
 
     scorer, simulator = plan._scorer, plan._simulator
     terms = [[weight, *_encode_criterion(x)] for weight, x in scorer.goal.terms]
-    description = {name: encode(getattr(plan, name)) for name in (*_FIGURES, "design")} | {
+    description = {name: encode(getattr(plan, name)) for name in _FIGURES} | {
+        "design": _encode_design(plan.design),
         "baseline": plan._baseline,
         "history": encode_frame(plan.history, arrays),
         "candidates": encode_frame(plan.candidates.drop(columns="design"), arrays),
-        "designs": encode(plan.candidates["design"].tolist()),
-        "model": encode(simulator.model),
-        "draws": {name: arrays.put(x) for name, x in simulator.draws.items()},
+        "designs": list(map(_encode_design, plan.candidates["design"])),
+        **_encode_simulator(simulator, arrays),
         "data": simulator.records and encode_data(simulator.records, arrays),
         "criterion": terms,
         "estimated": list(scorer.names),
@@ -70,11 +89,16 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     }
     if plan._allowance:
         wider = plan._allowance.simulator
-        description["with_error"] = wider and {
-            "model": encode(wider.model),
-            "draws": {name: arrays.put(x) for name, x in wider.draws.items()},
+        description["with_error"] = wider and _encode_simulator(wider, arrays)
+    if plan._alternative:
+        description |= {
+            "plain": _encode_simulator(plan._alternative, arrays),
+            "use": encode(scorer.use),
         }
-    scheme = {"removed": ("failure", np.array(plan.design.scheme))} if plan.design.scheme else {}
+    if plan._alternative or any(getattr(x, "per_unit_time", 0) for _, x in scorer.goal.terms):
+        arrays.format = 2
+    removed = getattr(plan.design, "scheme", None)
+    scheme = {"removed": ("failure", np.array(removed))} if removed else {}
     attrs = {"design": repr(plan.design), "value": plan.value}
     return description, {"plan": xr.Dataset(scheme, attrs=attrs)}
 
@@ -87,23 +111,27 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
         Limits(*plain["limits"]),
         plain["tests"],
         plain["seed"],
+        decoder(plain.get("use")),
     )
     records = plain["data"] and records_of(decode_data(plain["data"], arrays))
     simulator = _simulator(plain, arrays, decoder, records)
     candidates = decode_frame(plain["candidates"], arrays)
-    candidates.insert(2, "design", list(decoder(plain["designs"])))
+    candidates.insert(2, "design", [_decode_design(x, decoder) for x in plain["designs"]])
     allowance = None
     if "with_error" in plain:
         wider = plain["with_error"]
         allowance = Allowance.saved(wider and _simulator(wider, arrays, decoder, None))
     plan = Plan(
-        decoder(plain["design"]),
+        _decode_design(plain["design"], decoder),
         **{name: plain[name] for name in _FIGURES},
         history=decode_frame(plain["history"], arrays),
         candidates=candidates,
         _simulator=simulator,
         _scorer=scorer,
         _allowance=allowance,
+        _alternative=_simulator(plain["plain"], arrays, decoder, records)
+        if "plain" in plain
+        else None,
     )
     vars(plan)["_baseline"] = plain["baseline"]
     return plan
@@ -111,4 +139,8 @@ def read(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder: Decoder) -
 
 def _simulator(plain: dict[str, Any], arrays: Arrays, decoder: Decoder, records: Any) -> Simulator:
     draws = {name: arrays.get(key) for name, key in plain["draws"].items()}
-    return Simulator(joint_of(decoder(plain["model"])), draws, records)
+    simulator = Simulator(model := joint_of(decoder(plain["model"])), draws, records)
+    if isinstance(model.design, dict):
+        return replace(simulator, slots=Experiment.planned(model.design, model.lifetime))
+    past = Past.of(records, simulator.test) if plain.get("is_running") else None
+    return replace(simulator, past=past)

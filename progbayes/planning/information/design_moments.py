@@ -14,7 +14,6 @@ from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.common import CommonNumbers
 from progbayes.joint.simulation.runs import Runs
-from progbayes.joint.simulation.sampler import sample_tests
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.protocol import Law
 from progbayes.planning.information.fisher import Estimation
@@ -39,6 +38,20 @@ class DesignMoments(NamedTuple):
     variance_given_rank: Array = None
     """The part of the variance that is linear in the ranks' chances."""
     total_time: Array = None
+    failures: Array = None
+    """Their mean number, if that is not m."""
+    units: Array = None
+    """If those are not the design's, as for several tests."""
+    charged: Array = None
+    """The failures that a cost counts, if that is not m."""
+
+    def sized(self) -> DesignMoments:
+        """With the design's own figures in place of those three, where they are None."""
+        m, n = self.design.m, self.design.n * self.design.group_size
+        usual = {"failures": m, "units": n, "charged": m}
+        return self._replace(
+            **{k: np.full(1, x) for k, x in usual.items() if getattr(self, k) is None}
+        )
 
 
 @dataclass(frozen=True)
@@ -129,7 +142,7 @@ def common_tests(
     for i in range(0, len(points), step):
         values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}
         model, size = simulator.model.bind(values), each * min(step, len(points) - i)
-        yield model, sample_tests(model.lifetime, model.design, CommonNumbers(seed, i), size)  # type: ignore[arg-type]
+        yield model, simulator.experiment.sample(model, CommonNumbers(seed, i), size)
 
 
 @np.errstate(all="ignore")
@@ -141,15 +154,16 @@ def simulated_moments(
     for model, batch in common_tests(simulator, points, each, seed):
         times = np.maximum(batch.times, 0.0)
         leaving = batch.failed + batch.removed
-        rows = [times[:, -1], (times * leaving).sum(1)]
+        rows = [times[:, -1], (times * leaving).sum(1), batch.failed.sum(1)]
         if estimation:
             hazard = model.lifetime.select(np.s_[:, None]).cumulative_hazard(batch.times)
             point = (done + np.arange(len(times))) // each
             rows += list(estimation.of_exposures(simulator.test, hazard, leaving, point))
         done += len(times)
         columns.append(rows)
-    ends, totals, *entries = np.concatenate(columns, 1).reshape(-1, len(points), each)
+    ends, totals, failures, *entries = np.concatenate(columns, 1).reshape(-1, len(points), each)
     figures = (ends.mean(1), ends.var(1, ddof=1), totals.mean(1))
     time, variance, total = (np.where(np.isnan(x), np.inf, x) for x in figures)
     information = [entry.mean(1) for entry in entries]
-    return DesignMoments(simulator.test, estimation, information, time, variance, None, total), ends
+    moments = DesignMoments(simulator.test, estimation, information, time, variance, None, total)
+    return moments._replace(failures=failures.mean(1)), ends

@@ -88,7 +88,7 @@ class Estimation:
             hazard = start - (end - start) * np.expm1(-v)
             found = self.lifetime.gradients(np.log(hazard)).terms(part)
             products = np.nan_to_num(
-                self._products(found, hazard.shape) / hazard, posinf=0, neginf=0
+                self.products(found, hazard.shape) / hazard, posinf=0, neginf=0
             )
             stretch = group * (end - start) * np.exp(-v) * v * (1 + np.exp(-line))
             yield log_v[:, 0], group * hazard, (products * stretch).swapaxes(0, 1)
@@ -168,11 +168,15 @@ class Estimation:
             else:
                 hazard = -np.log1p(-p)
                 slopes = self.lifetime.gradients(np.log([hazard])).terms("log_time")
-                weights = self._products(slopes, (self.size,)) / hazard
+                weights = self.products(slopes, (self.size,)) / hazard
             if not np.isfinite(weights).all():
                 raise NoInformation(_TOO_EXTREME)
             self._quantiles[p] = weights
         return self._quantiles[p]
+
+    def quantile(self, p: float) -> np.ndarray:
+        """The true p-quantile that the test is to estimate, by point."""
+        return self.lifetime.in_use().time_at(np.array([-np.log1p(-p)]))
 
     def matrix(self, entries: Array) -> np.ndarray:
         """Entries as a stack of full matrices."""
@@ -213,7 +217,7 @@ class Estimation:
                 f"Fix one, as with known={tied[0]!r}."
             )
 
-    def _products(self, terms: Sequence[dict[str, Array]], shape: tuple[int, ...]) -> np.ndarray:
+    def products(self, terms: Sequence[dict[str, Array]], shape: tuple[int, ...]) -> np.ndarray:
         """By entry, the sum of these derivatives' outer products."""
         each = [[np.broadcast_to(slopes[name], shape) for name in self.names] for slopes in terms]
         return np.array([sum(rows[i] * rows[j] for rows in each) for i, j in self.pairs])
@@ -224,7 +228,7 @@ class Estimation:
         """By node, entry and point, the products times H; and where the time was lost."""
         size = max(map(np.size, lifetime.given().values()))
         found: Gradients = lifetime.gradients(u[:, None] - np.log(group))
-        products = group * self._products(found.terms(part), (len(u), size))
+        products = group * self.products(found.terms(part), (len(u), size))
         lost = np.broadcast_to(found.lost, (len(u), size))
         return _fill(products, lost, u).swapaxes(0, 1), lost
 

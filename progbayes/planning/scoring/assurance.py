@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,9 +13,7 @@ from progbayes.core import math
 from progbayes.core.arguments import fraction, positive_number
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
-from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.newton import maximise
-from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.choice import are_many
@@ -25,16 +24,12 @@ from progbayes.inference.intervals.pivots.location_scale import (
     standard_values,
 )
 from progbayes.inference.intervals.tangent import Rows
-from progbayes.joint.likelihood import lifetime_loglik
 from progbayes.joint.model import Joint
-from progbayes.joint.observe import Factor
-from progbayes.joint.simulation.experiment import Experiment
-from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.protocol import Law
-from progbayes.lifetimes.regression.conditions import Conditions
-from progbayes.planning.information.design_moments import common_tests
+from progbayes.planning.information.design_moments import INFORMATION, DesignMoments, common_tests
 from progbayes.planning.scoring.criteria import Criterion, Opaque, QuantileVariance, Setting
+from progbayes.planning.scoring.trials import Trials, has_batches
 from progbayes.planning.time.points import Points
 from progbayes.records.observations import Observations
 
@@ -45,7 +40,8 @@ class Assurance(Opaque):
 
     So a score of 0.2 is an 80% chance of success. The demonstration is that of the test's own fit,
     at this ``level``, and a test that gives no estimate fails. From priors or a posterior the
-    chance allows for the true life being short of the required one.
+    chance allows for the true life being short of the required one. Several tests with
+    batches have no such fit, and get the large-sample chance.
 
     Attributes:
         life: The required life.
@@ -76,45 +72,53 @@ class Assurance(Opaque):
     def _stand_in(self) -> Criterion:
         return QuantileVariance(self.p)
 
+    def _large_sample(self) -> Criterion:
+        return _LargeSample(self)
+
     def _ignores_scheme(self, simulator: Simulator, scorer: Setting) -> bool:
-        return (
-            scorer.names == (simulator.model.lifetime.traits.hazard_factor,)
-            and not simulator.test.has_clock
-        )
+        design = simulator.design
+        is_counted = design is not None and not design.has_clock and not simulator.past
+        return is_counted and scorer.names == (simulator.model.lifetime.traits.hazard_factor,)
 
     def _method(self, simulator: Simulator, scorer: Setting) -> str:
-        traits, design = simulator.model.lifetime.traits, simulator.test
-        if scorer.names == (traits.hazard_factor,):
-            return "conservative" if design.has_clock else "exact"
-        if traits.log_location_scale and design.is_timeless:
+        traits, designs = simulator.model.lifetime.traits, simulator.model.schedules
+        has_clock = any(x.has_clock for x in designs)
+        if has_batches(simulator):
+            return "large-sample"
+        if _has_chi_square(simulator, scorer):
+            return "conservative" if _is_clocked(simulator) else "exact"
+        is_fresh = simulator.design and not simulator.past
+        if traits.log_location_scale and is_fresh and designs[0].is_timeless:
             return "exact"
-        if not are_many(design.most_failures, len(scorer.names)):
+        if not are_many(sum(x.most_failures for x in designs), len(scorer.names)):
             return "higher-order"
-        return "higher-order or profile" if design.has_clock else "profile"
+        return "higher-order or profile" if has_clock else "profile"
 
     @np.errstate(all="ignore")
     def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
-        lifetime, design = simulator.model.lifetime, simulator.test
+        lifetime, method = simulator.model.lifetime, self._method(simulator, scorer)
         if not scorer.names:
             raise ModelError(
                 "every parameter of the lifetime is known, so no test is needed. Leave one out of "
                 "known=."
             )
         if self._ignores_scheme(simulator, scorer):
-            points = scorer.points(simulator)
+            points, m = scorer.points(simulator), simulator.test.m
             margin = self._hazard_at_life(lifetime.bind(points.values)) / self._allowed_hazard
-            risks = special.gammainc(design.m, special.gammaincinv(design.m, self.level) * margin)
+            risks = special.gammainc(m, special.gammaincinv(m, self.level) * margin)
             return float(points.mean(np.atleast_1d(risks))), 0.0
-        if self._method(simulator, scorer) == "exact":
+        if method == "large-sample":
+            moments, points, *_ = scorer.survey(simulator, _LargeSample._needs)
+            moments.estimation.require_invertible(moments.information)
+            risks = _LargeSample(self)._values(moments)
+            return float(points.mean(risks)), points.mcse(risks)
+        if method == "exact" and not simulator.past and not simulator.slots:
             return self._by_pivot(simulator, scorer)
         size = max(scorer.draws // 25, 100)
-        points = Points.sample(simulator, np.random.default_rng(scorer.seed), size)
-        passed = np.concatenate(
-            [
-                self._passes(model.lifetime, x, simulator.experiment, scorer)
-                for model, x in common_tests(simulator, points, 1, scorer.seed)
-            ]
-        )
+        judge = self._passes
+        if _has_chi_square(simulator, scorer):
+            judge = partial(self._passes_by_chi_square, extra=int(_is_clocked(simulator)))
+        passed = np.concatenate([judge(x) for x in Trials.of(simulator, scorer, size)])
         risk = 1 - float(passed.mean())
         return risk, float(np.sqrt(max(risk * (1 - risk), 1 / size) / size))
 
@@ -143,56 +147,90 @@ class Assurance(Opaque):
         # The pivot's own quantile is simulated too, which about doubles the variance.
         return risk, float(np.sqrt(2 * max(risk * (1 - risk), 1 / draws) / draws))
 
-    def _passes(
-        self, truth: Law, runs: Runs, experiment: Experiment, scorer: Setting
-    ) -> np.ndarray:
+    def _passes_by_chi_square(self, trials: Trials, extra: int) -> np.ndarray:
+        """If only a factor of the hazard is estimated. A clock counts one ``extra`` failure."""
+        times, units, *_ = trials.rows.units()
+        total = np.vecdot(-trials.truth.select(np.s_[:, None]).log_survival(times), units)
+        required = total * self._allowed_hazard / self._hazard_at_life(trials.truth)
+        enough = special.gammaincinv(trials.failures + extra, self.level)
+        return np.nan_to_num(required, nan=np.inf) >= enough
+
+    def _passes(self, trials: Trials) -> np.ndarray:
         """What ``demonstrate`` would say of each simulated test, where it has no pivot."""
-        rows = experiment.observations(runs)
-        failures, given = rows.failures.weight.sum(-1), truth.given()
-        if scorer.names == (truth.traits.hazard_factor,):
-            times, units, *_ = rows.units()
-            total = np.vecdot(-truth.select(np.s_[:, None]).log_survival(times), units)
-            required = total * self._allowed_hazard / self._hazard_at_life(truth)
-            enough = special.gammaincinv(failures + 1, self.level)
-            return np.nan_to_num(required, nan=np.inf) >= enough
-        if found := truth.why_irregular(scorer.names):
+        truth, names, failures = trials.truth, trials.scorer.names, trials.failures
+        if found := trials.in_use(truth).why_irregular(set(map(truth.owner_of, names))):
             raise ModelError(
                 f"Assurance cannot judge a bound on life while {found[0]} is estimated, because "
                 f"{found[1]}. Fix it with known={found[0]!r}."
             )
-        if varying := [k for k, x in given.items() if k not in scorer.names and np.ndim(x)]:
-            raise ModelError(f"{varying[0]} is known, so give it a number in place of a prior.")
-        fitted, size = truth.bind(dict.fromkeys(scorer.names)), len(failures)
-        one = Objective.of(Factor(fitted, rows.take(int(np.argmax(failures))), lifetime_loglik), {})
-        objective, best = refit(one, given, rows, size)
-        hazard = self._hazard_at_life(fitted.bind(objective.values(best.x)))[:, 0]
+        objective, best = trials.fit
+        estimated = trials.in_use(trials.fitted.bind(objective.values(best.x)))
+        hazard = self._hazard_at_life(estimated)[:, 0]
         # The best fit with just the required life, as the limit of a stiffer and stiffer penalty.
         held = best._replace(x=np.where(best.converged[:, None], best.x, 0.0))
         for stiffness in (3.0, 300.0, 3e4):
-            formula = partial(self._penalised, stiffness * max(failures.mean(), 1))
-            bent = replace(objective, factor=Factor(fitted, rows, formula))
+            weight = stiffness * max(failures.mean(), 1)
+            formula = partial(self._penalised, trials, objective.factor.formula, weight)
+            bent = replace(objective, factor=replace(objective.factor, formula=formula))
             held = maximise(bent.derivatives, held.x, tolerance=1e-5, iterations=60)
         drop = np.sqrt(2 * np.maximum(best.value - held.value, 0.0))
         score = np.where(hazard < self._allowed_hazard, drop, -drop)
-        if (few := np.flatnonzero(best.converged & ~are_many(failures, len(scorer.names)))).size:
+        if (few := np.flatnonzero(best.converged & ~are_many(failures, len(names)))).size:
             peaks = Peaks(objective, few, best.x[few], best.hessian[few])
-            seen = replace(Rows.of_runs(runs, experiment), conditions=Conditions.none(fitted))
-            score[few] += self._correction(ModifiedRoot(peaks, seen.take(few)), held.x[few])
+            root = ModifiedRoot(peaks, Rows.of_runs(trials.runs, trials.experiment).take(few))
+            score[few] += self._correction(trials, root, held.x[few])
         passed = best.converged & (score >= special.ndtri(self.level))
-        if len(scorer.names) == 1 and truth.declarations()[scorer.names[0]].unit:
+        if len(names) == 1 and truth.declarations()[names[0]].unit:
             return np.where(failures == 0, held.value <= np.log1p(-self.level), passed)
         return passed
 
-    def _correction(self, root: ModifiedRoot, held: np.ndarray) -> np.ndarray:
+    def _correction(self, trials: Trials, root: ModifiedRoot, held: np.ndarray) -> np.ndarray:
         """What the higher-order bound adds to the root's distance below the estimate."""
-        own, size = quantities.quantile(root.rows.conditions.lifetime, self.p), len(held)
-        quantile = replace(own, formula=lambda life, which: own.formula(life.in_use(), which))
+        own, size = quantities.quantile(trials.fitted.family(), self.p), len(held)
+        quantile = replace(
+            own,
+            component=trials.fitted,
+            formula=lambda life, which: own.formula(trials.in_use(life), which),
+        )
         roots = root.at(quantile, np.zeros(size, int), held, np.arange(size))
         return np.nan_to_num(roots.plain - roots.for_bound(-1), posinf=0.0, neginf=0.0)
 
-    def _penalised(self, stiffness: float, lifetime: Law, rows: Observations) -> Array:
-        miss = math.log(self._hazard_at_life(lifetime) / self._allowed_hazard)
-        return lifetime_loglik(lifetime, rows) - stiffness * (miss * miss).sum(-1)
+    def _penalised(
+        self, trials: Trials, loglik: Any, stiffness: float, lifetime: Law, rows: Observations
+    ) -> Array:
+        miss = math.log(self._hazard_at_life(trials.in_use(lifetime)) / self._allowed_hazard)
+        # A long likelihood is summed in pieces, and each takes its share of the penalty.
+        share = stiffness * rows.width / trials.rows.width
+        return loglik(lifetime, rows) - share * (miss * miss).sum(-1)
+
+
+@dataclass(frozen=True)
+class _LargeSample(Criterion):
+    """An ``Assurance``, if the log of the estimated life is normal, with its usual variance."""
+
+    assurance: Assurance
+    _needs = frozenset({INFORMATION})
+
+    def _values(self, moments: DesignMoments) -> Array:
+        life, p, level = astuple(self.assurance)
+        margin = np.log(moments.estimation.quantile(p) / life)
+        error = np.sqrt(QuantileVariance(p)._values(moments))
+        return special.ndtr(special.ndtri(level) - margin / error)
+
+
+def _has_chi_square(simulator: Simulator, scorer: Setting) -> bool:
+    """Whether the failures' times are seen, and only a factor of the hazard is estimated."""
+    lifetime = simulator.model.lifetime
+    is_counted = any(getattr(x, "inspect", False) for x in simulator.model.schedules)
+    is_alone = scorer.names == (lifetime.traits.hazard_factor,)
+    return is_alone and not is_counted and not lifetime.formulas()
+
+
+def _is_clocked(simulator: Simulator) -> bool:
+    """Whether a clock, and not a failure, can end some unit's test."""
+    events = simulator.past and simulator.past.events
+    has_strays = events is not None and (events.removed * ~events.failed).any()
+    return bool(has_strays or any(x.has_clock for x in simulator.model.schedules))
 
 
 def _rule_draws(simulator: Simulator) -> dict[str, np.ndarray]:

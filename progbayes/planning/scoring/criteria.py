@@ -13,7 +13,6 @@ import numpy as np
 from progbayes.core.arguments import as_number, fraction, one_of
 from progbayes.core.errors import ModelError
 from progbayes.core.jet import Array
-from progbayes.designs.design import Design
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.planning.information.design_moments import (
     INFORMATION,
@@ -31,7 +30,7 @@ Wanted: TypeAlias = Any
 class Criterion:
     """A function of a design's moments. It never rises with more information, or with less time."""
 
-    _needs: ClassVar[str]
+    _needs: ClassVar[frozenset[str]]
 
     def _values(self, moments: DesignMoments) -> Array:
         raise NotImplementedError
@@ -50,7 +49,10 @@ class Setting(Protocol):
     def draws(self) -> int: ...
     @property
     def seed(self) -> int: ...
+    @property
+    def use(self) -> Any: ...
     def points(self, simulator: Simulator) -> Points: ...
+    def survey(self, simulator: Simulator, needs: frozenset[str]) -> Any: ...
 
 
 class Opaque:
@@ -71,6 +73,10 @@ class Opaque:
         """That of the confidence bound on which the criterion rests, if there is one."""
         return None
 
+    def _large_sample(self) -> Criterion | None:
+        """A smooth criterion that has nearly the same values, if many units fail."""
+        return None
+
     def _stand_in(self) -> Criterion | None:
         """A criterion whose best scheme is a good start."""
         return None
@@ -88,7 +94,7 @@ class QuantileVariance(Criterion):
     """
 
     p: float | None = None
-    _needs = INFORMATION
+    _needs = frozenset({INFORMATION})
 
     def __post_init__(self) -> None:
         vars(self)["p"] = None if self.p is None else fraction("p", self.p)
@@ -105,33 +111,38 @@ class QuantileVariance(Criterion):
 
 @dataclass(frozen=True)
 class Cost(Criterion):
-    """fixed + per_failure · m + per_time · (the mean test time) + per_unit · (the units on test).
+    """A fixed cost, and one for each failure, unit of time, unit on test and unit-hour.
 
     Attributes:
         fixed: The cost of running any test.
-        per_failure: The cost of a failure. With a clock, they are still counted as the design's m.
-        per_time: The cost of a unit of time.
+        per_failure: The cost of a failure. A ``Design`` counts its m, even with a clock; a
+            ``TimedDesign`` counts those that are expected.
+        per_time: The cost of a unit of the mean test time.
         per_unit: The cost of putting a unit on test. Every unit of a group counts.
+        per_unit_time: The cost of one unit's place for a unit of time, which withdrawals save.
     """
 
     fixed: float = 0.0
     per_failure: float = 0.0
     per_time: float = 0.0
     per_unit: float = 0.0
+    per_unit_time: float = 0.0
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
             vars(self)[name] = _weight(name, getattr(self, name))
 
     @property
-    def _needs(self) -> str:  # type: ignore[override]
-        return TIME if self.per_time else "size"
+    def _needs(self) -> frozenset[str]:  # type: ignore[override]
+        prices = {TIME: self.per_time, TOTAL_TIME: self.per_unit_time, "size": 1}
+        return frozenset(need for need, price in prices.items() if price)
 
     def _values(self, moments: DesignMoments) -> Array:
-        design = moments.design
-        units = design.n * design.group_size
-        outlay = self.fixed + self.per_failure * design.m + self.per_unit * units
-        return outlay + (self.per_time * moments.time if self.per_time else np.zeros(1))
+        moments = moments.sized()
+        outlay = self.fixed + self.per_failure * moments.charged + self.per_unit * moments.units
+        if self.per_unit_time:
+            outlay = outlay + self.per_unit_time * moments.total_time
+        return outlay + self.per_time * moments.time if self.per_time else outlay
 
     def __repr__(self) -> str:
         return f"Cost({', '.join(f'{k}={v:g}' for k, v in vars(self).items() if v)})"
@@ -140,9 +151,13 @@ class Cost(Criterion):
 @dataclass(frozen=True)
 class _Named(Criterion):
     name: str
-    _needs: str  # type: ignore[misc]
+    need: str
     formula: Callable[[DesignMoments], Array]
     floor: Callable[[DesignMoments], Array] | None = None
+
+    @property
+    def _needs(self) -> frozenset[str]:  # type: ignore[override]
+        return frozenset({self.need})
 
     def _values(self, moments: DesignMoments) -> Array:
         return self.formula(moments)
@@ -185,14 +200,14 @@ NAMED: dict[str, Criterion] = {
 
 @dataclass(frozen=True)
 class _Function(Opaque):
-    function: Callable[[Design], Any]
+    function: Callable[[Any], Any]
 
     def _assess(self, simulator: Simulator, scorer: Setting) -> tuple[float, float]:
-        value = self.function(simulator.test.owner)
+        design = simulator.model.owner.design
+        value = self.function(design)
         if (number := as_number(value)) is None or np.isnan(number):
             raise ModelError(
-                f"the criterion {self!r} gave {value!r} for {simulator.test!r}; it must give a "
-                "number."
+                f"the criterion {self!r} gave {value!r} for {design!r}; it must give a number."
             )
         return number, 0.0
 
@@ -225,7 +240,12 @@ class Goal:
 
     @property
     def needs(self) -> frozenset[str]:
-        return frozenset(criterion._needs for _, criterion in self.plain)
+        return frozenset().union(*(criterion._needs for _, criterion in self.plain))
+
+    def smoothed(self) -> Goal | None:
+        """With large-sample criteria in place of the opaque ones, if each has one."""
+        terms: Any = tuple((weight, x._large_sample()) for weight, x in self.opaque)
+        return Goal(self.plain + terms, ()) if all(x for _, x in terms) else None
 
     @np.errstate(all="ignore")
     def values(self, moments: DesignMoments, floor: bool = False) -> Array:

@@ -12,9 +12,11 @@ from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.limits import SIMULATED_TESTS
 from progbayes.core.parameters.parametric import resolve_name
+from progbayes.designs.schedule import Timetable
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of
 from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.planning.information.design_moments import (
     INFORMATION,
     TIME,
@@ -26,7 +28,10 @@ from progbayes.planning.information.design_moments import (
     simulation_points,
 )
 from progbayes.planning.information.fisher import Estimation
+from progbayes.planning.information.timed import exact_counts, simulated_counts, timed_moments
 from progbayes.planning.scoring.criteria import Goal, Wanted
+from progbayes.planning.scoring.several import Together
+from progbayes.planning.scoring.survey import Survey
 from progbayes.planning.time.exact import QUICK, Exact, why_not_exact
 from progbayes.planning.time.points import Points, is_heavy_tailed
 from progbayes.planning.time.timing import may_be_infinite
@@ -60,18 +65,6 @@ class Limits(NamedTuple):
         return self.caps * (1 + 1e-12)
 
 
-class Survey(NamedTuple):
-    """A design's moments, at these points."""
-
-    moments: DesignMoments
-    points: Points
-    late: np.ndarray | None
-    """The chance of missing the deadline."""
-    is_simulated: bool
-    is_wild: bool
-    """Whether the time's tail is too heavy for a sample to give its mean."""
-
-
 class Score(NamedTuple):
     """A design's score and loads, with their Monte Carlo errors."""
 
@@ -97,6 +90,8 @@ class Scorer:
     limits: Limits
     draws: int
     seed: int
+    use: Any = None
+    """For several tests, the covariates at which the quantiles matter."""
     _tables: dict[Any, RankTables] = field(default_factory=dict, init=False)
     _doubts: set[str] = field(default_factory=set)
 
@@ -110,12 +105,16 @@ class Scorer:
         seed: Seed,
         limits: Limits = Limits(),  # noqa: B008 (it is immutable)
         simulator: Simulator | None = None,
+        at: Any = None,
     ) -> Scorer:
-        """A regression needs a ``simulator`` of one test, whose lifetime has what it estimates."""
+        """A regression needs a ``simulator``, whose lifetime has what is to be estimated."""
         # With no seed the numbers are the same each time, so a score is a function of the design.
         key = int(generator(0 if seed is None else seed).integers(2**63))
         draws = SIMULATED_TESTS.count("draws", draws, least=100)
-        return cls(Goal.of(criterion), _estimated(source, known, simulator), limits, draws, key)
+        names, use = _estimated(source, known, simulator), None
+        if simulator and simulator.slots and at is not None:
+            use = Conditions.stated(simulator.model.lifetime, at).only_one().stated_values()
+        return cls(Goal.of(criterion), names, limits, draws, key, use)
 
     @property
     def needs(self) -> frozenset[str]:
@@ -134,7 +133,7 @@ class Scorer:
     def ideal(self, simulator: Simulator) -> float:
         """The score of a test that sees every unit fail, in no time. No design does better."""
         value = sum(weight * criterion._least for weight, criterion in self.goal.opaque)
-        if not self.goal.plain:
+        if not self.goal.plain or simulator.slots or isinstance(simulator.test, Timetable):
             return value
         points, design, zero = self.points(simulator), simulator.test, np.zeros(1)
         estimation = self.estimation(simulator, points, self.needs)
@@ -173,6 +172,10 @@ class Scorer:
 
     def survey(self, simulator: Simulator, needs: frozenset[str]) -> Survey:
         """By the rank chain where that is possible and no slower than simulating."""
+        if simulator.slots:
+            return Together.of(simulator, self, needs).survey(simulator)
+        if isinstance(simulator.test, Timetable):
+            return self._timed(simulator, simulator.test, needs)
         points, deadline, m = self.points(simulator), self.limits.deadline, simulator.test.m
         if why_not_exact(simulator, points, m, max(QUICK, 20.0 * self.draws * m)):
             points = simulation_points(simulator, self.draws, self.seed)
@@ -190,16 +193,30 @@ class Scorer:
         is_wild = moments.time is not None and points.is_heavy_tailed(moments.time)
         return Survey(moments, points, late, False, is_wild)
 
+    def _timed(self, simulator: Simulator, design: Timetable, needs: frozenset[str]) -> Survey:
+        points, past = Points({}, np.ones(1), False), simulator.past
+        if simulator.is_uncertain:
+            points = simulation_points(simulator, self.draws, self.seed)
+        model = simulator.model.bind(points.values)
+        exact = exact_counts(model, len(points), past)
+        if not exact and not simulator.is_uncertain:
+            points = simulation_points(simulator, self.draws, self.seed)
+        counts = exact or simulated_counts(model, len(points), past, self.draws, self.seed)
+        estimation = self.estimation(simulator, points, needs)
+        moments = timed_moments(model.lifetime, design, counts, estimation, needs, past)
+        deadline = self.limits.deadline
+        late = None if deadline is None else 1.0 * (moments.time > deadline)
+        return Survey(moments, points, late, not exact, False, counts)
+
     def assess(
         self, simulator: Simulator, quietly: bool = False, survey: Survey | None = None
     ) -> Score:
         """A search tries designs ``quietly``, and doubts only the one that it returns."""
         value, errors, loads, is_simulated = 0.0, [0.0], [], False
         if self.needs or len(self.limits.caps):
-            moments, points, late, is_simulated, is_wild = survey or self.survey(
-                simulator, self.needs
-            )
-            if moments.estimation:
+            survey = survey or self.survey(simulator, self.needs)
+            moments, points, late, is_simulated, is_wild, _ = survey
+            if moments.estimation and INFORMATION in self.needs:
                 moments.estimation.require_invertible(moments.information)
             if is_wild and not quietly:
                 self.doubt_the_mean()
@@ -231,6 +248,9 @@ def _estimated(source: Any, known: Known, simulator: Simulator | None) -> tuple[
     own = model_of(source).lifetime
     lifetime, given = simulator.model.lifetime if simulator else own.family(), own.given()
     fixed = [k for k, x in given.items() if isinstance(x, float) and isinstance(source, Source)]
+    # The effects of batches, and their spread, are not what a plan is to estimate.
+    for name, formula in lifetime.formulas().items():
+        fixed += [f"{name}[{label}]" for label in formula.declared if label not in formula.columns]
     return unknown(lifetime, (name for name in lifetime.parameters if name not in fixed), known)
 
 

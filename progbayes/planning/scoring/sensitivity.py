@@ -15,8 +15,8 @@ from progbayes.core.arguments import Seed, as_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.core.formulas.profiles import Profile
-from progbayes.designs.design import Design
-from progbayes.designs.schedule import Schedule, schedule_of
+from progbayes.designs.design import BaseDesign
+from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import (
@@ -30,7 +30,8 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.information.design_moments import TIME
 from progbayes.planning.information.fisher import NoInformation
 from progbayes.planning.scoring.criteria import Wanted
-from progbayes.planning.scoring.scorer import Known, Scorer, Survey
+from progbayes.planning.scoring.scorer import Known, Scorer
+from progbayes.planning.scoring.survey import Survey
 from progbayes.removals.base import Removal
 from progbayes.removals.protocol import Rule
 
@@ -40,7 +41,7 @@ Axes = dict[tuple[str, ...], list[tuple]]
 
 def sensitivity(
     source: Lifetime | Model | Source,
-    design: Design | Removal | None = None,
+    design: BaseDesign | Removal | None = None,
     *,
     vary: Mapping[Any, Any],
     baseline: Mapping[Any, Any] | None = None,
@@ -57,7 +58,7 @@ def sensitivity(
         design: One test. By default the source's own, or else the fixed scheme of its data.
         vary: Each axis's values, as in ``{"slope": [-2, 0], ("n", "m"): [(20, 10), (30, 18)]}``.
             A name is a parameter of the lifetime or the rule, a setting of the rule such as
-            ``link``, a covariate, or an argument of ``Design``. A tuple varies together.
+            ``link``, a covariate, or an argument of the design. A tuple varies together.
         baseline: The values to compare with. By default they are those of the source and the
             design, and the first of its axis for a parameter that has none.
 
@@ -166,7 +167,7 @@ def _changed(
             arguments["covariates"] = {**arguments["covariates"], name: cell.pop(name)}
         else:
             at = at | {name: cell.pop(name)}
-    model = Joint(own.lifetime, schedule_of(Design(**arguments)))
+    model = Joint(own.lifetime, design.rebuilt(arguments))
     try:
         values = {model.resolve(name): value for name, value in cell.items()}
     except ModelError as error:

@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import Seed
-from progbayes.designs.design import Design
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.design import BaseDesign
 from progbayes.joint.model import Model
-from progbayes.joint.simulation.source import Source, chosen_design, simulator_of
+from progbayes.joint.simulation.source import Source, chosen_design, planned
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.scoring.criteria import Wanted
 from progbayes.planning.scoring.scorer import Known, Scorer
-from progbayes.planning.scoring.several import survey_of_several
 from progbayes.removals.base import Removal
 
 
 def information(
     source: Lifetime | Model | Source,
-    design: Design | Mapping[Any, Design] | Removal | None = None,
+    design: BaseDesign | Mapping[Any, BaseDesign] | Removal | None = None,
     *,
     at: Mapping[str, Any] | None = None,
     known: Known = None,
@@ -38,24 +36,21 @@ def information(
 
     Returns:
         A square DataFrame, by parameter. ``attrs["mcse"]`` holds the Monte Carlo error of each
-        entry, as nested lists.
+        entry, as nested lists, and ``attrs["failures"]`` the expected number of failures.
     """
-    if isinstance(tests := chosen_design(source, design), Schedule):
-        simulator = simulator_of(source, tests, at=at)
-        scorer = Scorer.of(source, "trace", known, draws, seed, simulator=simulator)
-        moments, points, *_ = scorer.survey(simulator, scorer.needs)
-    else:
-        scorer = Scorer.of(source, "trace", None, draws, seed)
-        moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
+    simulator = planned(source, chosen_design(source, design), at)
+    scorer = Scorer.of(source, "trace", known, draws, seed, simulator=simulator, at=at)
+    moments, points, *_ = scorer.survey(simulator, scorer.needs)
     matrix, names = moments.estimation.matrix, moments.estimation.names
     frame = pd.DataFrame(matrix(points.mean(np.array(moments.information))), names, names)
     frame.attrs["mcse"] = matrix([points.mcse(entry) for entry in moments.information]).tolist()
+    frame.attrs["failures"] = float(points.mean(moments.sized().failures))
     return frame
 
 
 def score(
     source: Lifetime | Model | Source,
-    design: Design | Mapping[Any, Design] | Removal | None = None,
+    design: BaseDesign | Mapping[Any, BaseDesign] | Removal | None = None,
     criterion: Wanted = "quantile_variance",
     *,
     at: Mapping[str, Any] | None = None,
@@ -65,12 +60,12 @@ def score(
 ) -> float:
     """How good a design is; lower is better. From priors or a posterior, the average over them.
 
-    It is exact unless the withdrawals depend on the times, or the design has a clock.
+    It is exact unless a ``Design`` has a clock, or withdrawals that depend on the failures' times.
 
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.
-        design: By default the source's own, or else the fixed scheme of its data. A dict gives
-            several tests, each with its own ``covariates``, which estimate a regression together.
+        design: By default the source's own, or else that of its data. A dict gives several tests,
+            each with its own ``covariates``, which run side by side and estimate a model together.
         criterion: "quantile_variance", "determinant", "trace", "test_time", "test_time_variance"
             or "total_time"; a ``QuantileVariance``, ``Cost`` or ``Assurance``; a function of a
             ``Design``; or a list of (weight, criterion).
@@ -89,11 +84,6 @@ def score(
         >>> round(pb.score(pb.Weibull(1, 1), pb.Design(15, 5, "0, 10, 0^3")), 6)
         0.334927
     """
-    if isinstance(tests := chosen_design(source, design), Schedule):
-        simulator = simulator_of(source, tests, at=at)
-        scorer = Scorer.of(source, criterion, known, draws, seed, simulator=simulator)
-        return scorer.assess(simulator).value
-    scorer = Scorer.of(source, criterion, None, draws, seed)
-    moments, points, *_ = survey_of_several(source, tests, scorer, known, at)
-    moments.estimation.require_invertible(moments.information)
-    return float(points.mean(scorer.goal.values(moments)))
+    simulator = planned(source, chosen_design(source, design), at)
+    scorer = Scorer.of(source, criterion, known, draws, seed, simulator=simulator, at=at)
+    return scorer.assess(simulator).value

@@ -10,7 +10,7 @@ from progbayes.core.errors import ProgbayesError, silenced
 from progbayes.inference.plausible import drawn_fit
 from progbayes.inference.results.fit import Fit
 from progbayes.joint.simulation.simulator import Simulator
-from progbayes.joint.simulation.source import simulator_of
+from progbayes.joint.simulation.source import planned
 
 NOTE = (
     "The figures take the fit's estimates as true, except those with error, which allow for how "
@@ -20,7 +20,7 @@ NOTE = (
 
 @dataclass(frozen=True)
 class Allowance:
-    """What ``simulator_of`` was given. Nothing is drawn until a summary asks."""
+    """What ``planned`` was given. Nothing is drawn until a summary asks."""
 
     fit: Fit | None
     design: Any = None
@@ -43,7 +43,7 @@ class Allowance:
         assert self.fit is not None
         try:
             with silenced() as doubts:
-                simulator = simulator_of(drawn_fit(self.fit, False), self.design, at=self.at)
+                simulator = planned(drawn_fit(self.fit, False), self.design, self.at)
         except ProgbayesError:
             return None
         return None if doubts else simulator

@@ -14,7 +14,8 @@ from progbayes.core.arguments import Seed, generator, numbers_within, one_of, wh
 from progbayes.core.errors import FitError, ModelError, silenced, warn
 from progbayes.core.jet import Array
 from progbayes.core.text.display import Summarised, Table, figure
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign
+from progbayes.designs.schedule import Schedule
 from progbayes.inference.intervals.credible import sample_quantiles
 from progbayes.joint.model import Model
 from progbayes.joint.simulation.simulator import Simulator
@@ -24,14 +25,14 @@ from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
 from progbayes.planning.time.points import Points
 from progbayes.planning.time.ranks import last_rank
-from progbayes.planning.time.timing import Timing
-from progbayes.planning.time.waits import ExactWait, SimulatedWait, sample_interval
+from progbayes.planning.time.timing import Timing, is_timed
+from progbayes.planning.time.waits import ExactWait, FixedWait, SimulatedWait, sample_interval
 from progbayes.removals.base import Removal
 
 
 def test_time(
     source: Lifetime | Model | Source,
-    design: Design | Removal | None = None,
+    design: BaseDesign | Mapping[Any, BaseDesign] | Removal | None = None,
     *,
     at: Mapping[str, Any] | None = None,
     failure: int | None = None,
@@ -45,12 +46,14 @@ def test_time(
         source: A lifetime or a model with numbers or priors, a fit, or a posterior. A fit's
             estimates are treated as the true values, and the summary adds a row that allows for
             their error. From ``with_error(fit)``, priors or a posterior, every figure does.
-        design: By default the source's own, or else the fixed scheme of its data. A rule's open
-            parameters come from the source, if its rule is of the same kind.
+        design: By default the source's own, or else that of its data. A rule's open parameters
+            come from the source, if its rule is of the same kind. The tests of a dict start
+            together, and the time is that of the last to end.
         at: The covariates of a regression.
         failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
         method: "exact" serves any design whose withdrawals ignore the times, and that has no
-            clock. "auto" uses it where it is quick, and else "simulate".
+            clock, and a ``TimedDesign``. "auto" uses it where it is quick, and else
+            "simulate".
         draws: The number of simulated tests.
         seed: The same seed gives the same result.
 
@@ -63,13 +66,15 @@ def test_time(
         5.0
     """
     one_of("method", method, ("auto", "exact", "simulate"))
-    simulator = simulator_of(source, design, at=at)
+    is_several = isinstance(design, Mapping)
+    simulator = simulator_of(source, design, at=at, several=is_several)
     if failure is not None:
         failure = whole_number("failure", failure, least=1)
-        if failure > simulator.test.m:
-            raise ModelError(
-                f"failure is {failure}, but the test waits for m = {simulator.test.m}."
-            )
+        if is_several:
+            raise ModelError("failure= is for one test; give one design, or leave it out.")
+        if failure > (most := simulator.test.n if is_timed(simulator) else simulator.test.m):
+            size = "has n" if is_timed(simulator) else "waits for m"
+            raise ModelError(f"failure is {failure}, but the test {size} = {most}.")
     draws = limits.SIMULATED_TESTS.count("draws", draws, least=100)
     key = int(generator(seed).integers(2**63))
     return Duration(simulator, failure, method, draws, key, Allowance.of(source, design, at))
@@ -97,8 +102,13 @@ class Duration(Summarised):
     ) -> None:
         self._allowance = allowance
         self._simulator, self._failure, self._options = simulator, failure, (method, draws, seed)
-        self._wait: ExactWait | SimulatedWait
-        if method != "simulate":
+        self._wait: ExactWait | SimulatedWait | FixedWait
+        if is_timed(simulator) and failure is None:
+            self._wait = FixedWait(max(x.time_limit or 0.0 for x in simulator.model.schedules))
+            return
+        if simulator.slots and method == "exact":
+            raise ModelError('several tests have no exact test time. Use method="simulate".')
+        if method != "simulate" and not simulator.slots:
             last = failure or simulator.test.m
             points = Points.of(simulator, generator(seed), last_rank(simulator.test, last))
             work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
@@ -171,12 +181,14 @@ class Duration(Summarised):
     @cached_property
     def ratio_to_complete(self) -> float:
         """The mean, over that of a test that waits for all n units to fail."""
-        return self._ratio(self._simulator.test.n)
+        return self._ratio(self._one_test().n)
 
     @cached_property
     def ratio_to_type2(self) -> float:
         """The mean, over that of a test that withdraws no unit before the m-th failure."""
-        return self._ratio(self._simulator.test.m)
+        if is_timed(self._simulator):
+            raise ModelError("a TimedDesign waits for no m-th failure; use ratio_to_complete.")
+        return self._ratio(self._one_test().m)
 
     @cached_property
     def _with_error(self) -> Duration | None:
@@ -224,7 +236,7 @@ class Duration(Summarised):
         notes += self._endless
         frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
         title = f"Time to failure {self._failure}" if self._failure else "Test time"
-        facts = {"design": repr(self._simulator.test), "method": self._wait.method}
+        facts = {"design": repr(self._simulator.model.owner.design), "method": self._wait.method}
         digits = dict.fromkeys(frame, 4 if self._wait.method == "exact" else 3)
         return Table.of(
             frame, title, facts=facts, notes=notes, digits=digits, may_never=bool(self._endless)
@@ -234,10 +246,12 @@ class Duration(Summarised):
     def _endless(self) -> list[str]:
         """A note, if the test may wait for failures that never come."""
         simulator = self._simulator
+        if all(x.time_limit and not x.min_failures for x in simulator.model.schedules):
+            return []
         lifetime = simulator.model.lifetime.bind(simulator.parameters(generator(0), 64))
-        if not lifetime.spares_some() or (
-            simulator.test.time_limit and not simulator.test.min_failures
-        ):
+        if simulator.slots:
+            lifetime = simulator.experiment.conditions.bind(lifetime, 0, lambda _: 0.0)
+        if not lifetime.spares_some():
             return []
         return [
             f"Some units never fail, so with a chance of {1 - float(self.cdf(1e300)):.2g} the test "
@@ -253,6 +267,11 @@ class Duration(Summarised):
                 "figure changes wildly with the seed. Use median, interval() and expected()."
             )
         return self._wait.moments()[which]
+
+    def _one_test(self) -> Schedule:
+        if not (design := self._simulator.design):
+            raise ModelError("this ratio is for one test; time each design alone.")
+        return design
 
     def _ratio(self, m: int) -> float:
         design, (method, draws, seed) = self._simulator.test, self._options

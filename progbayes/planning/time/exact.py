@@ -26,8 +26,10 @@ def why_not_exact(
 ) -> str | None:
     """What keeps the rank chain from serving this test, if anything."""
     design, scheme = simulator.test, certain_scheme(simulator.test)
+    if simulator.past:
+        return "the test has begun"
     if design.has_clock:
-        return "a time_limit or a min_time can end the test between failures"
+        return "the clock can end the test between failures"
     if not scheme and not design.removal.ignores_times:
         return f"the withdrawals of {design.removal!r} depend on the failure times"
     lanes, columns = (

@@ -9,9 +9,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from progbayes.core.errors import FitError
-from progbayes.designs.schedule import Schedule
-from progbayes.joint.simulation.runs import from_the_start
-from progbayes.joint.simulation.sampler import sample_tests
+from progbayes.designs.schedule import Timetable
+from progbayes.joint.model import Joint
+from progbayes.joint.simulation.runs import Runs, from_the_start
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.lifetimes.families.exponential import Exponential
 from progbayes.lifetimes.protocol import Law
@@ -31,29 +31,29 @@ class Timing:
     failure: int | None
     draws: int
 
-    @property
-    def design(self) -> Schedule:
-        return self.simulator.test
-
     def times(
         self, rng: np.random.Generator, values: Mapping[str, np.ndarray] | None = None
     ) -> np.ndarray:
         """The times of simulated tests: one for each of ``values``, or else ``draws`` of them."""
         size = len(next(iter(values.values()))) if values else self.draws
-        column = -1 if self.failure is None else self.failure - 1
         # If neither a rule nor a clock reads the times, the test can run on the hazard scale.
-        timeless = self.design.is_timeless
-        pieces = []
+        design, pieces = self.simulator.design, []
+        timeless = design and design.is_timeless and not self.simulator.past
         for model, count in self.simulator.models(rng, size, values):
-            assert isinstance(model.design, Schedule)
-            lifetime = Law(Exponential(1.0)) if timeless else model.lifetime
-            times = sample_tests(lifetime, model.design, rng, count).times[:, column]
+            running = Joint(Law(Exponential(1.0)), model.design) if timeless else model
+            times = self._of(self.simulator.experiment.sample(running, rng, count))
             with np.errstate(all="ignore"):
-                pieces.append(model.lifetime.time_at(times) if timeless else times.copy())
+                pieces.append(model.lifetime.time_at(times) if timeless else times)
         times = np.concatenate(pieces)
         if np.isnan(times).any():
             raise FitError("some simulated times are not numbers; narrow the priors.")
         return from_the_start(times, tolerated=1.0 if values else 0.001)
+
+    def _of(self, runs: Runs) -> np.ndarray:
+        if self.failure is None:
+            return runs.end_time
+        is_due = np.cumsum(runs.failed, 1) >= self.failure
+        return np.where(is_due, runs.upper, runs.end_time[:, None]).min(1)
 
     @np.errstate(all="ignore")
     def means(self, rng: np.random.Generator) -> np.ndarray:
@@ -63,8 +63,11 @@ class Timing:
         towards a smooth function of the parameters, just enough to take that noise out again.
         """
         values = Points.sample(self.simulator, rng, _PARAMETER_DRAWS).values
+        steps = sum(
+            x.n if isinstance(x, Timetable) else x.m for x in self.simulator.model.schedules
+        )
         outer = len(next(iter(values.values())))
-        inner = max(min(10 * self.draws, _MOST_STEPS // self.design.m) // outer, 8)
+        inner = max(min(10 * self.draws, _MOST_STEPS // steps) // outer, 8)
         repeated = {name: np.repeat(column, inner) for name, column in values.items()}
         times = self.times(rng, repeated).reshape(outer, inner)
         means = times.mean(1)
@@ -87,11 +90,18 @@ class Timing:
         return np.nan_to_num(line, posinf=40.0, neginf=-40.0)
 
 
+def is_timed(simulator: Simulator) -> bool:
+    """Whether each of its tests is run by the clock."""
+    return all(isinstance(x, Timetable) for x in simulator.model.schedules)
+
+
 def may_be_infinite(simulator: Simulator, power: int, failure: int | None = None) -> bool:
     """Whether this moment of the time is infinite if the rule leaves as few units as it could.
 
     A simulation seldom meets such a test, and then shows no sign of it.
     """
+    if simulator.slots:
+        return False
     design, lifetime, failure = (
         simulator.test,
         simulator.model.lifetime,

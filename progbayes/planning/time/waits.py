@@ -1,4 +1,4 @@
-"""The two ways of knowing how long a test takes, behind one face."""
+"""The ways of knowing how long a test takes, behind one face."""
 
 from __future__ import annotations
 
@@ -106,6 +106,28 @@ class ExactWait:
             below = min(0.0, best, 1 - level, key=width)
             return self.quantile(np.array([below, min(below + level, 1.0)]))
         return np.where(np.isin(tails, (0, 1)), [0.0, np.inf], self.quantile(tails))
+
+
+class FixedWait:
+    """Of a test that the clock always ends."""
+
+    is_wild = has_wild_sd = False
+    method = "exact"
+
+    def __init__(self, time: float) -> None:
+        self._time, self.means = time, np.array([time])
+
+    def moments(self) -> tuple[float, float, float]:
+        return self._time, 0.0, 0.0
+
+    def quantile(self, p: np.ndarray) -> np.ndarray:
+        return np.full(np.shape(p), self._time)
+
+    def cdf(self, t: np.ndarray) -> np.ndarray:
+        return np.asarray(1.0 * (t >= self._time))
+
+    def interval(self, level: float, side: str, method: str) -> np.ndarray:
+        return sample_interval(np.full(2, self._time), level, side, method)
 
 
 def sample_interval(ordered: np.ndarray, level: float, side: str, method: str) -> np.ndarray:

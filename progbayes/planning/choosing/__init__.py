@@ -1,0 +1,1 @@
+"""Filling in the numbers that a design leaves to ``Choose``."""
