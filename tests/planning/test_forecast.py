@@ -102,8 +102,6 @@ def test_a_regression_forecasts_each_row_at_its_own_stress():
     ("design", "words"),
     [
         (pb.Design(30, 12), "still on test belong in the data"),
-        (pb.Design(19, 12), "row 3: 3 units withdrawn at failure 3"),
-        (pb.Design(19, 15, pb.UniformRemoval()), "row 5: 3 units withdrawn at failure 5"),
         (pb.Design(19, 10, pb.BinomialRemoval()), "needs a number or a prior"),
         (pb.Design(19, 5), "ends at m = 5"),
         (pb.UniformRemoval(), "whole design"),

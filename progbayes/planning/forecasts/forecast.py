@@ -7,7 +7,6 @@ from html import escape
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from progbayes.core import limits
 from progbayes.core.arguments import (
@@ -15,18 +14,23 @@ from progbayes.core.arguments import (
     generator,
     numbers_within,
     tail_probabilities,
+    whole_number,
 )
-from progbayes.core.errors import ModelError
+from progbayes.core.errors import DataError, ModelError
 from progbayes.core.jet import Array
 from progbayes.core.text.display import Table
-from progbayes.designs.design import Design
+from progbayes.designs.design import BaseDesign, Design
+from progbayes.designs.schedule import schedule_of
 from progbayes.inference.plausible import plausible_values
 from progbayes.inference.results.result import Result
-from progbayes.joint.simulation.source import likelihood_of, model_of
-from progbayes.lifetimes.protocol import Law
-from progbayes.planning.forecasts.running import ENDS, Running
-
-_CELLS = 2_000_000
+from progbayes.joint.model import Joint
+from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.simulation.source import Source, likelihood_of
+from progbayes.planning.forecasts.gains import passing, precision, requirement
+from progbayes.planning.forecasts.on_test import OnTest
+from progbayes.planning.forecasts.running import Running
+from progbayes.planning.forecasts.survivors import Survivors
+from progbayes.planning.scoring.assurance import Assurance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,13 +41,22 @@ class Forecast:
     a group fails when its first unit does.
 
     Attributes:
-        withdrawn: For each row of the data with withdrawn units, when one of them will fail.
-        failures: For each time of ``by``, how many of all the survivors will have failed.
-        upcoming: For a running test, when each failure still to come will be seen, and the
-            ``chance`` that it will be, if a clock may end the test first.
+        withdrawn: For each row of the data with withdrawn units, when one of them will fail, or
+            when the failure of that ``rank`` will come. It leaves out the units on test if
+            ``design``, ``within`` or ``on_test`` was given.
+        failures: For each age of ``by``, how many of all the survivors will have failed, whether
+            they were withdrawn or are still on test.
+        upcoming: For a running test whose failures are seen, when each one still to come will be,
+            and the ``chance`` that it will be seen, if a clock may end the test first.
         end: For a running test, when it will end.
         precision: For a running test, the relative error of the B10 and the median life ``now``,
             and as expected ``at_end``. None if the family has no Fisher information.
+        within: For each time of ``within``, how many of the units on test will fail in it, and
+            the ``chance`` that any will.
+        stops: For a running ``TimedDesign``, how many will have failed between each stop to come
+            and the one before; and the mean numbers ``on_test`` until then, and ``withdrawn`` then.
+        passing: The ``chance`` of demonstrating the ``life``, and its Monte Carlo error: at the
+            design's end, or else after each time of ``within``.
     """
 
     withdrawn: Table
@@ -51,13 +64,17 @@ class Forecast:
     upcoming: Table | None = None
     end: Table | None = None
     precision: Table | None = None
+    within: Table | None = None
+    stops: Table | None = None
+    passing: Table | None = None
 
     def _tables(self) -> list[Table]:
-        tables = (self.end, self.precision, self.upcoming, self.failures, self.withdrawn)
+        tables = [self.end, self.passing, self.precision, self.stops, self.upcoming]
+        tables += [self.within, self.failures, self.withdrawn]
         return [table for table in tables if table is not None and len(table)]
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(repr, self._tables())) or "Every unit has failed."
+        return "\n\n".join(map(repr, self._tables())) or "No unit is left to forecast."
 
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() or "" for table in self._tables()) or escape(repr(self))
@@ -65,9 +82,13 @@ class Forecast:
 
 def predict(
     result: Result,
-    design: Design | None = None,
+    design: BaseDesign | None = None,
     *,
     by: Array = None,
+    within: Array = None,
+    rank: int | None = None,
+    life: float | Assurance | None = None,
+    on_test: Any = None,
     level: float = 0.95,
     side: str = "both",
     draws: int = 4000,
@@ -77,9 +98,18 @@ def predict(
 
     Args:
         result: A fit or a posterior.
-        design: The whole design of a test that is still running. The units still on test are
-            then the data's survivors at its last time, which is the present.
-        by: Ages by which to count the survivors that will have failed.
+        design: The whole ``Design`` or ``TimedDesign`` of a test that is still running. The data's
+            last time is the present. The past is taken as it happened, whatever was planned.
+        by: Ages by which to count the failures among all the survivors, withdrawn ones included.
+        within: Further times in which to count the failures among the units still on test, each
+            from its own age, if all of them are left on test.
+        rank: In ``withdrawn``, forecast this failure among the units that were withdrawn together,
+            and not that of one unit. 1 is the first.
+        life: A required B10 life, to be shown with 90% confidence; or an ``Assurance``, for another
+            fraction or level. It needs a ``design``, or else ``within``.
+        on_test: Which survivors are still on test: "all"; a number of those at the last time; or a
+            flag or a count for each row of ``data.to_frame()``. By default, those with no end date
+            if the data were read ``as_of`` a date, and else those at each test's last time.
         level: The chance that an interval holds what happens.
         side: "both", "lower" or "upper".
         draws: The number of values of the parameters.
@@ -90,115 +120,71 @@ def predict(
     """
     if not isinstance(result, Result):
         raise ModelError("predict takes the result of pb.mle or of pb.sample.")
-    chances, rng = np.array([0.5, *tail_probabilities(level, side)]), generator(seed)
-    ages = None if by is None else numbers_within("by", by, 0, np.inf).ravel()
-    limits.POINTS.check(0 if ages is None else len(ages))
-    data, running = (
-        likelihood_of(result).records,
-        None if design is None else Running.of(result, design),
-    )
-    size = limits.DRAWS.count("draws", draws, least=100)
-    values = plausible_values(result, rng, size)
-    group = data.group_size
-    survivors = Survivors(result, values, size, np.broadcast_to(group, data.times.shape))
-    interval = f"with {level * 100:g}% prediction intervals"
+    rng, data = generator(seed), likelihood_of(result).records
+    ages, waits = checked_times("by", by), checked_times("within", within)
+    rank = None if rank is None else whole_number("rank", rank, least=1)
+    wanted, present = requirement(life), OnTest.of(data, on_test, design is not None)
+    running = None if design is None else Running.of(result, design, present)
+    tests: dict[Any, Running] = {"at the end": running} if running else {}
+    notes = []
+    if design is not None and not running:
+        _require_ended(likelihood_of(result), design, present)
+        if wanted:
+            raise ModelError("by its design this test has ended, so judge it with pb.demonstrate.")
+        present = OnTest(0 * data.removed, "by its design, the test has ended")
+        notes = ["By its design, this test has ended."]
+    elif wanted and not running:
+        if waits is None:
+            raise ModelError(
+                "the chance of demonstrating a life depends on how the test goes on. Give its "
+                "design, or with within= the further time for which the units on test will run."
+            )
+        tests = Running.extended(result, present, waits)
+    survivors = survivors_of(result, rng, level, side, draws)
 
-    units = running.withdrawn if running else data.removed
-    rows = np.flatnonzero(units)
-    frame = pd.DataFrame(
-        {"time": data.times[rows], "units": units[rows]}, pd.Index(rows, name="row")
-    )
-    if not data.is_one_test:
-        frame.insert(0, "test", data.labels[rows])  # type: ignore[index]
-    frame[ENDS] = survivors.lives(rows, chances)
-    title = f"When a unit that was withdrawn at each time will fail, {interval}"
-    notes = [] if design is None or running else ["By its design, this test has ended."]
-    survivor = "survivors will have failed"
-    if np.any(group != 1):
-        title = f"When a group that was withdrawn at each time has its first failure, {interval}"
-        survivor = "surviving groups will have had a failure"
-        notes.append('The column "units" counts groups. One unit lasts longer than its group.')
-    if may_never := bool(len(rows)) and survivors.may_never_fail(rows):
-        notes.append("Some units never fail, and a survivor is likelier than a new unit to be one.")
-    digits = dict.fromkeys(ENDS, 3)
-    tables: dict[str, Any] = {
-        "withdrawn": Table.of(frame, title, notes=notes, digits=digits, may_never=may_never)
-    }
+    is_parted = design is not None or waits is not None or on_test is not None
+    units = data.removed - present.units * is_parted
+    tables: dict[str, Any] = {"withdrawn": survivors.failure_times(units, rank, is_parted, notes)}
     if ages is not None:
-        frame = pd.DataFrame(
-            [survivors.counts(age, chances, rng) for age in ages],
-            pd.Index(ages, name="by"),
-            ["survivors", "mean", *ENDS],
-        )
-        title = f"How many {survivor} by each age, {interval}"
-        tables["failures"] = Table.of(frame, title, digits={"mean": 3})
+        tables["failures"] = survivors.failures_by(ages, rng)
     if running:
-        tables |= running.forecast(values, size, chances, interval, rng)
+        tables |= running.forecast(survivors, rng)
+        tables["precision"] = precision(running, survivors, rng)
+    if waits is not None:
+        tables["within"] = survivors.failures_within(present, waits, bool(running), rng)
+    if wanted:
+        tables["passing"] = passing(tests, wanted, survivors, rng)
     return Forecast(**tables)
 
 
-@dataclass(frozen=True)
-class Survivors:
-    """The lifetimes of the data's rows, by draw and row."""
+def _require_ended(likelihood: Likelihood, design: BaseDesign, on_test: OnTest) -> None:
+    """A design that waits for failures, and has nothing left to forecast, may be the wrong one."""
+    data = likelihood.records
+    if not isinstance(design, Design) or (data.m < design.m and not on_test.units.any()):
+        return
+    if data.m > design.m and design.min_time is None:
+        raise DataError(
+            f"the data have {data.m} failures, but the design ends at m = {design.m}. "
+            "Correct the data or the design."
+        )
+    joint = Joint(likelihood.model.lifetime, schedule_of(design))
+    observe(joint, likelihood.data).require_possible()
 
-    result: Result
-    values: dict[str, np.ndarray]
-    size: int
-    groups: np.ndarray
 
-    def _lifetime(self, rows: np.ndarray, draws: np.ndarray) -> Law:
-        columns = {name: x[draws, None] for name, x in self.values.items()}
-        bound = model_of(self.result).lifetime.bind(columns)
-        return self.result._likelihood.conditions.bind(bound, rows)
+def survivors_of(
+    source: Source, rng: np.random.Generator, level: float, side: str = "both", draws: int = 4000
+) -> Survivors:
+    """With draws of the parameters that carry the source's uncertainty."""
+    chances = np.array([0.5, *tail_probabilities(level, side)])
+    size = limits.DRAWS.count("draws", draws, least=100)
+    values = plausible_values(source, rng, size)  # type: ignore[arg-type]
+    interval = f"with {level * 100:g}% prediction intervals"
+    return Survivors(likelihood_of(source), values, size, chances, interval)
 
-    def may_never_fail(self, rows: np.ndarray) -> bool:
-        return self._lifetime(rows[:1], self._draws(rows, 100)).spares_some()
 
-    def _draws(self, rows: np.ndarray, most: int) -> np.ndarray:
-        """An even choice of the draws, which is smaller for many rows."""
-        count = int(np.clip(_CELLS // max(len(rows), 1), 100, most))
-        return np.arange(count) * self.size // count
-
-    @np.errstate(all="ignore")
-    def lives(self, rows: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """By row, these quantiles of a survivor's life: H(life) = H(now) + Exp(1) at each draw."""
-        from scipy.optimize.elementwise import find_root
-
-        now, draws = self.result.data.times[rows], self._draws(rows, self.size)
-        table = np.where(chances == 1, np.inf, now[:, None])
-
-        def excess(log_wait: np.ndarray, place: np.ndarray, goal: float) -> np.ndarray:
-            life, row = self._lifetime(rows[place], draws), rows[place]
-            added = life.cumulative_hazard(now[place] + np.exp(log_wait)) - run[..., place]
-            return np.atleast_2d(-np.expm1(-added * self.groups[row])).mean(0) - goal
-
-        life = self._lifetime(rows, draws)
-        run = life.cumulative_hazard(now)
-        for j in np.flatnonzero((chances > 0) & (chances < 1) & bool(len(rows))):
-            # A mixture's quantile lies between the least and the greatest of its parts'.
-            hazard = run - np.log1p(-chances[j]) / self.groups[rows]
-            waits = np.atleast_2d(life.time_at(hazard) - now)
-            bracket = [np.nanmin(waits, 0) * 0.99, np.nanmax(waits, 0) * 1.01]
-            ends = np.log(np.clip(bracket, 1e-300, 1e300))
-            found = find_root(
-                excess, ends, args=(np.arange(len(rows)), chances[j]), tolerances={"xatol": 1e-9}
-            )
-            beside = np.where(found.f_bracket[1] < 0, np.inf, 0.0)
-            table[:, j] = now + np.where(found.success, np.exp(found.x), beside)
-        return table
-
-    @np.errstate(all="ignore")
-    def counts(self, age: float, chances: np.ndarray, rng: np.random.Generator) -> list[Any]:
-        """The survivors, the mean number that fail by this age, and these quantiles of it."""
-        data = self.result.data
-        rows = np.flatnonzero((data.removed > 0) & (data.times < age))
-        draws = self._draws(rows, 10 * self.size)
-        life = self._lifetime(rows, draws)
-        run = life.cumulative_hazard(data.times[rows])
-        added = life.cumulative_hazard(np.full(len(rows), age)) - run
-        risks = np.fmin(-np.expm1(-added * self.groups[rows]), 1.0)
-        risks = np.broadcast_to(risks, (len(draws), len(rows)))
-        failures = rng.binomial(data.removed[rows], risks).sum(1)
-        counts = np.quantile(failures, chances, method="inverted_cdf")
-        counts = np.where(chances == 0, 0, np.where(chances == 1, data.removed[rows].sum(), counts))
-        return [data.n - data.m, risks.mean(0) @ data.removed[rows], *counts.astype(int)]
+def checked_times(name: str, given: Array) -> np.ndarray | None:
+    if given is None:
+        return None
+    times = numbers_within(name, given, 0, np.inf).ravel()
+    limits.POINTS.check(len(times))
+    return times

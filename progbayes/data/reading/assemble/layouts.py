@@ -95,7 +95,9 @@ def interpret(
             f"n is {n}, which is more than the rows of {table.name} hold, and the entry times of "
             "the others are unknown. Give them rows of their own."
         )
-    data = _assemble(tally, lower, removed.astype(np.int64, copy=False), frame, entry, causes)
+    removed = removed.astype(np.int64, copy=False)
+    running = None if calendar.as_of is None else ends.is_running
+    data = _assemble(tally, lower, removed, frame, entry, causes, running)
     is_stated = n is not None or data.m < data.n or bool((upper > lower).all())
     warn_of_unused(
         tally, is_stated or bool(roles.keys() & {"status", "removed", "failing"}), settled
@@ -119,6 +121,7 @@ def _assemble(
     frame: pd.DataFrame,
     entry: np.ndarray | None,
     causes: np.ndarray | None,
+    running: np.ndarray | None,
 ) -> LifeData:
     """Units that were removed at the end of an interval get a row of their own, at that time."""
     table, upper, failed, labels = tally.table, tally.ends, tally.failed, tally.labels
@@ -128,7 +131,7 @@ def _assemble(
         headers=tally.roles, unit=clock.unit_of_times(table, tally.roles)
     )
     records = Records(lower, upper, failed, removed, labels=labels, table=frame, origin=origin)
-    records = records.with_causes(causes, origin).entering(entry, origin)
+    records = replace(records, running=running).with_causes(causes, origin).entering(entry, origin)
     if len(leaving := np.flatnonzero((upper > lower) & (removed > 0))):
         records = replace(
             records.take(np.r_[np.arange(len(table)), leaving]),
