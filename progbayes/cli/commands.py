@@ -8,11 +8,12 @@ import click
 from progbayes.cli.demonstrating import demonstrate
 from progbayes.cli.fitting import demo, fit
 from progbayes.cli.planning import plan, simulate, time
+from progbayes.cli.status import status
 from progbayes.cli.studying import study
 
 
 @click.group(
-    commands=[time, plan, simulate, study, fit, demo, demonstrate],
+    commands=[time, plan, simulate, study, fit, demo, demonstrate, status],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="progbayes", prog_name="progbayes")

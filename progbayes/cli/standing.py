@@ -26,6 +26,7 @@ from progbayes.designs.design import BaseDesign
 from progbayes.inference.demonstration import demonstrate
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.result import Result
 from progbayes.joint.model import Model, joint_of
 from progbayes.joint.observe import observe
 from progbayes.joint.simulation.source import Source, model_of
@@ -70,7 +71,8 @@ class Standing:
 
     def estimate(self, model: Model) -> Source | None:
         """The life and the verdict, if the test stopped now. None if there is no estimate."""
-        given, data, source = self.given, self.data, None
+        source: Result | None = None
+        given, data = self.given, self.data
         asked = {name: given[name] for name in ("p", "level", "seed")}
         asked["at"], priors = parse_conditions(given["at"]), ignored_priors(joint_of(model))
         with self._unless(FitError, "There is no estimate yet, and so no forecast"):
@@ -102,7 +104,8 @@ class Standing:
 
     def look_ahead(self, source: Source, design: BaseDesign | None) -> None:
         """Under the design; or with none, for each further time."""
-        given, on_test, running, tests = self.given, self.on_test, None, {}
+        tests: dict[Any, Running] = {}
+        given, on_test, running = self.given, self.on_test, None
         if not on_test.units.any():
             self.notes.append("No unit is on test. If some are, name them with --on-test.")
             return
@@ -137,9 +140,10 @@ class Standing:
                     raise ModelError("it is for the life at the test's conditions, and not --at.")
                 if tests:
                     self._add("passing", gains.passing(tests, wanted, survivors, rng))
-        if tests:
-            gain = gains.precision if running else gains.precision_by_wait
-            self._add("precision", gain(running or tests, survivors, rng))
+        if running:
+            self._add("precision", gains.precision(running, survivors, rng))
+        elif tests:
+            self._add("precision", gains.precision_by_wait(tests, survivors, rng))
 
     def text(self) -> str:
         return "\n\n".join(self.blocks + [textwrap.fill(printable(x), WIDTH) for x in self.notes])
