@@ -10,6 +10,7 @@ import pytensor
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.compile.mode import Mode
+from scipy import special
 
 import progbayes as pb
 from tests.support import FLUID, HERE
@@ -81,6 +82,21 @@ def test_a_script_has_the_library_density(name):
     np.testing.assert_allclose(likelihood - constant, loglik, rtol=0, atol=1e-10)
 
 
+def test_the_timed_script_has_the_library_density():
+    data, script = pb.datasets.load("myeloma"), runpy.run_path(str(FOLDER / "timed.py"))
+    design = pb.TimedDesign(script["n"], script["stops"], script["removed"][:-1], inspect=True)
+    assert design == data.design
+
+    points, joint, likelihood = log_densities(script["model"])
+    _, expected, _ = log_densities(pb.to_pymc(pb.Model(WEIBULL, design), data))
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(joint, expected, rtol=1e-14, atol=1e-10)
+
+    constant = np.log(special.comb(script["at_risk"], script["found"])).sum()
+    loglik = pb.loglik(pb.Model(WEIBULL, design), data, params=points)
+    np.testing.assert_allclose(likelihood - constant, loglik, rtol=1e-14, atol=1e-10)
+
+
 def test_the_simulated_sample_could_come_from_the_real_specimens():
     data = DATA["spacing"]
     assert np.isin(data.times, NELSON).all()
@@ -90,7 +106,7 @@ def test_the_simulated_sample_could_come_from_the_real_specimens():
 
 
 def test_every_script_is_tested_and_listed():
-    assert {path.stem for path in SCRIPTS} == set(RULES)
+    assert {path.stem for path in SCRIPTS} == {*RULES, "timed"}
     readme = (FOLDER / "README.md").read_text("utf-8")
     assert [path.name for path in SCRIPTS if f"]({path.name})" not in readme] == []
 
