@@ -34,6 +34,9 @@ LEVELS = {
 def opened(design):
     """The same design, with the parameters of its rule left to be estimated."""
     rule = design.removal.with_params(dict.fromkeys(design.removal.parameters))
+    if isinstance(design, pb.TimedDesign):
+        options = {"inspect": design.inspect, "covariates": design.covariates}
+        return pb.TimedDesign(design.n, design.at, rule, **options)
     options = ("time_limit", "min_failures", "min_time", "group_size", "covariates")
     return pb.Design(design.n, design.m, rule, **{k: getattr(design, k) for k in options})
 

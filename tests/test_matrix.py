@@ -270,7 +270,7 @@ KINDS = {
     "least time": Kind.planned(pb.Design(50, 15, BINOMIAL, min_time=10)),
     "two tests": Kind.planned(TWO),
     "two stresses": Kind.planned(TWO, pb.Weibull(scale="~ x")),
-    "timed": Kind.planned(pb.TimedDesign(50, [3, 6, 12], pb.GLMRemoval(-1, -0.2))),
+    "timed": Kind.planned(pb.TimedDesign(50, [1, 3, 6, 12], pb.GLMRemoval(-1, -0.4))),
     "timed inspected": Kind.planned(pb.TimedDesign(60, [3, 6, 9, 14], BINOMIAL, inspect=True)),
     "timed inspected stresses": Kind.planned(READOUTS, pb.Weibull(scale="~ x")),
     "censored": Kind.watched(),
@@ -385,7 +385,10 @@ def rule(kind):
     close(fit.loglik - pb.loglik(fit.fitted, kind.data, part="removal"), lifetime, 1e-9)
     for name in fit.params.index.difference(kind.names):
         moved = fit.params[name] * np.array([0.99, 1, 1.01])
-        assert np.argmax(pb.loglik(fit.fitted, kind.data, params={name: moved})) == 1
+        logs = pb.loglik(
+            fit.fitted, kind.data, params={name: moved + (not moved[1]) * np.array([0.01, 0, 0.02])}
+        )
+        assert np.argmax(logs) == 1
 
 
 @verb
@@ -653,7 +656,8 @@ def optimize(kind):
     """No scheme of a small test scores better than the one that is proved best."""
     asked = {"criterion": pb.QuantileVariance(0.1), "at": kind.at}
     if not isinstance(kind.plan, pb.Design):
-        return has_the_best_stop(kind, asked)
+        has_the_best_stop(kind, asked)
+        return
     stress = {k: x[0] for k, x in kind.plan.covariates.items()}
     plan = pb.optimize(kind.fit, pb.Design(7, 3, covariates=stress), **asked)
     schemes = [(i, j) for i in range(5) for j in range(5 - i)]

@@ -18,17 +18,18 @@ _MIDDLE_SHARE = 0.2
 
 
 def like_the_pilot(given: dict[str, Any], pilot: Any) -> dict[str, Any]:
-    """After a readout test comes one of its size and length, whose readouts are to be chosen."""
-    if not isinstance(pilot, TimedDesign) or given["m"] or given["readouts"] or given["stops"]:
-        return given
-    if given["running"]:
-        raise ModelError("--running needs the whole test's --readouts, those to come included.")
-    count, end = min(len(pilot.at), 20), given["deadline"] or pilot.at[-1]
-    readouts = f"choose^{count - 1},{end!r}"
-    return given | {
-        "readouts": readouts,
-        "n": given["n"] or (None if given["life"] else str(pilot.n)),
-    }
+    """A timed test has the pilot's units, unless a target is to decide them.
+
+    After a readout test comes another, as long and with as many readouts, which are to be chosen.
+    """
+    is_timed = given["readouts"] or given["stops"]
+    if isinstance(pilot, TimedDesign) and not (given["m"] or is_timed):
+        if given["running"]:
+            raise ModelError("--running needs the whole test's --readouts, those to come included.")
+        count, end = min(len(pilot.at), 20), given["deadline"] or pilot.at[-1]
+        given = given | {"readouts": (is_timed := f"choose^{count - 1},{end!r}")}
+    is_sized = given["n"] or any(given[k] for k in ("life", "target", "budget"))
+    return given | {"n": str(pilot.n)} if pilot and is_timed and not is_sized else given
 
 
 def timed_plan(

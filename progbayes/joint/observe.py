@@ -16,7 +16,7 @@ from progbayes.core.parameters.component import Shortcuts
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.designs.conform import designs_for, seen_design, stage_rows, stages_of
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.likelihood import lifetime_loglik, removal_loglik, terms
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.regression import regression_loglik
@@ -128,6 +128,11 @@ class Likelihood:
     def ran(self) -> Schedule | None:
         """The design of one test: the model's, or else the withdrawals that were seen."""
         return self.design if self.designs else seen_design(self.records)
+
+    @property
+    def may_be_as_seen(self) -> bool:
+        """Whether the withdrawals that were seen can stand in for a rule that has no estimate."""
+        return all(isinstance(x, Timetable) or not x.has_clock for x in self.designs.values())
 
     def as_seen(self) -> Likelihood:
         """With the removals taken as given. Groups stay groups."""

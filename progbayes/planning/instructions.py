@@ -86,7 +86,7 @@ def _record(design: Schedule) -> str:
         return (
             f"Keep the record as a table with a row for each {rows}, and the columns {time}, "
             "failed and removed (the working units taken off then)."
-        )
+        ) + " To read it, name the column readout as upper." * design.inspect
     text = (
         "Keep the record as a table with a row for each failure, and the columns time and removed "
         f"(the working {'unit' if design.group_size == 1 else 'group'}s taken off then)."

@@ -128,7 +128,9 @@ class Plan(Summarised):
             expected = f"only {figure(count := self._failures[label], 2)} failures are expected"
             if isinstance(design, Timetable) or label is not None:
                 if count < _FEW and INFORMATION in self._scorer.needs:
-                    where = f"by time {design.time_limit:g}" if label is None else f"in {label!r}"
+                    where = (
+                        f"by time {design.time_limit:g}" if label is None else f"in test {label}"
+                    )
                     return f"{expected} {where}. {advice.replace(' it ', ' the test ')}"
             elif count < min(design.m / 2, 3 if design.m == design.n else np.inf):
                 return (

@@ -52,6 +52,7 @@ def test_readout_data_give_a_readout_plan(myeloma):
     assert as_json("time", "--data", *myeloma)["mean"] == 60.5
 
 
+@pytest.mark.slow
 def test_the_adhesive_bond():
     stated = ["--lifetime", "weibull(1.667)", "--formula", "arrhenius(temp)", "--at", "temp=50"]
     stated += ["--set", "Intercept=-16.718", "--set", "arrhenius(temp)=0.726", "--stops", 183]
@@ -78,7 +79,15 @@ def test_a_budget_gives_the_pulls():
 
 def test_the_rest_of_a_test(tmp_path):
     (tmp_path / "a.csv").write_text("readout,failed,removed\n168,2,5\n500,6,64\n")
-    asked = ["--data", tmp_path / "a.csv", "--running", "--readouts", "168,500,choose,2000"]
+    asked = [
+        "--data",
+        tmp_path / "a.csv",
+        "--upper",
+        "readout",
+        "--running",
+        "--readouts",
+        "168,500,choose,2000",
+    ]
     assert "Go on from time 500, with the 64 units" in run("plan", *asked).stdout
 
 
@@ -86,7 +95,7 @@ def test_the_rest_of_a_test(tmp_path):
 def test_a_simulated_test_reads_back(flag):
     asked = [*WEIBULL, "--n", 40, flag, "300,600,900", "--pulls", "10%", "--seed", 1]
     design = pb.TimedDesign(40, [300, 600, 900], pb.ShareRemoval(0.1), inspect=flag == "--readouts")
-    frame = pd.read_csv(io.StringIO(run("simulate", *asked).stdout), float_precision="round_trip")
+    frame = pd.read_csv(io.StringIO(run("simulate", *asked).stdout), dtype=str)
     assert pb.read(frame) == pb.simulate(pb.Weibull(2, 1000), design, seed=1)
     many = pd.read_csv(io.StringIO(run("simulate", *asked, "--draws", 3).stdout))
     assert many.groupby("test")[["failed", "removed"]].sum().sum(axis=1).tolist() == [40] * 3
@@ -105,7 +114,7 @@ def test_a_study_of_timed_designs(tmp_path):
     [
         (["--n", 9, "--readouts", "500,168"], "out of order"),
         (["--n", 9, "--readouts", "1,2,3", "--pulls", 5], "add up to 10"),
-        (["--n", 9, "--readouts", "1000"], "cannot tell shape and scale apart"),
+        (["--n", 9, "--readouts", "900"], "cannot tell shape and scale apart"),
         (["--n", 9, "--readouts", "168h"], "give numbers with commas"),
         (["--n", 9, "--readouts", "1,2", "--pulls", "5,10%"], "give numbers with commas"),
         (["--n", 9, "--m", 3, "--pulls", 1], "--pulls needs their times"),

@@ -91,8 +91,10 @@ def test_a_readout_log_knows_its_design():
 
 
 def test_a_readout_that_found_nothing_is_in_the_design():
-    log = pd.DataFrame({"readout": [1, 2, 3, 4], "failed": [0, 0, 2, 1], "removed": [0, 0, 1, 5]})
-    assert pb.read(log).design == pb.TimedDesign(9, [1, 2, 3, 4], [0, 0, 1], inspect=True)
+    log = pd.DataFrame({"readout": [2, 4, 7, 9], "failed": [0, 0, 2, 1], "removed": [0, 0, 1, 5]})
+    assert pb.read(log, upper="readout").design == pb.TimedDesign(
+        9, [2, 4, 7, 9], [0, 0, 1], inspect=True
+    )
 
 
 def test_a_bare_rule_takes_the_readouts_from_the_data():

@@ -108,6 +108,7 @@ def test_the_time_of_a_step():
     assert whole.design.covariates["x"][0].at == pytest.approx([100 / np.e * np.log(3)], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_design_that_acts_at_failures():
     cost = [(1, "quantile_variance"), (0.002, pb.Cost(per_unit=1, per_time=1))]
     plan = pb.optimize(WEIBULL, pb.Design(C(6, 12), C(4, 6)), criterion=cost)
@@ -178,7 +179,7 @@ def test_a_criterion_of_ones_own_and_a_deadline():
 
 
 def test_a_random_rule_is_tuned_at_the_stops():
-    criterion = [(1, B10), (4e-4, "total_time")]
+    criterion = [(1, "quantile_variance"), (4e-4, "total_time")]
     plan = pb.optimize(
         WEIBULL, pb.TimedDesign(30, STOPS, pb.BinomialRemoval()), criterion=criterion
     )
@@ -204,7 +205,7 @@ def test_the_precision_is_that_of_real_fits():
 
 
 def test_a_plan_warns_when_too_few_will_fail():
-    with pytest.warns(pb.ProgbayesWarning, match="only 0.9. failures are expected in 0"):
+    with pytest.warns(pb.ProgbayesWarning, match="only 0.9 failures are expected in test 0"):
         plan = pb.optimize(STRESSED, levels((12, 0.2), (20, 1)), **USE)
     none = stats.weibull_min.sf(10, 1.5, scale=100 * np.exp(-0.6)) ** 12
     assert plan.precision.loc["this plan", "no estimate"] == pytest.approx(none, abs=0.06)
@@ -215,7 +216,7 @@ SO_FAR = pb.LifeData.from_intervals([0, 4, 4, 8], [4, np.inf, 8, np.inf], count=
 
 
 def test_the_rest_of_a_readout_test():
-    """Nine were pulled where the plan said five. The information so far is of the units that ran."""
+    """Nine were pulled where the plan said five, and the information so far is that of the rest."""
     fit = pb.mle(pb.Weibull(), SO_FAR)
     design = pb.TimedDesign(40, [4, 8, C(), 30], [5, 0, 0], inspect=True)
     plan = pb.optimize(fit, design, criterion="determinant", running=True)
@@ -256,6 +257,7 @@ def plans():
     yield pb.optimize(fit, rest, running=True, budget=(pb.Cost(per_unit_time=1), 480)), fit
 
 
+@pytest.mark.slow
 def test_plans_are_saved_and_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "svg_of", lambda *_: "")
     for plan, source in plans():

@@ -11,7 +11,7 @@ import progbayes as pb
 from tests.support import HERE
 from tests.timed import LAW, RULES, STOPS, WEIBULL, outcomes
 
-ENTRIES = json.loads((HERE / "reference" / "extended.json").read_text("utf-8"))
+ENTRIES = json.loads((HERE / "reference" / "timed_plans.json").read_text("utf-8"))
 B10 = pb.QuantileVariance(0.1)
 
 
@@ -69,6 +69,7 @@ def test_the_best_readouts_equal_the_reference(entry):
     assert np.log(plan.design.at) == pytest.approx(values["z"], abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:only 4.9 failures")
 @entries("alt_plan")
 def test_accelerated_plans_match_the_reference(entry):
     plan, values, asked = entry["plan"], entry["values"], {"criterion": B10, "at": {"temp": 50}}

@@ -122,7 +122,7 @@ def check(
 def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Generator) -> Check:
     notes, likelihood = [], source._likelihood
     if isinstance(source, Fit) and source._solutions[-1].failure:
-        if any(x.has_clock for x in likelihood.designs.values()):
+        if not likelihood.may_be_as_seen:
             raise FitError(source._why_missing())
         notes.append("The rule has no estimate, so the removals are taken as given.")
         likelihood = likelihood.as_seen()

@@ -89,6 +89,9 @@ class Rows:
     @staticmethod
     def of_runs(runs: Runs, experiment: Experiment) -> Rows:
         """Simulated data."""
+        if counted := experiment.counted(runs):
+            runs, places = counted
+            return Rows._of(runs, np.ones(runs.times.shape, bool), places, experiment.conditions)
         is_clocked, start = np.ones(runs.times.shape, dtype=bool), 0
         for test in experiment.by_test(runs):
             is_stray = ((test.removed > 0) & ~test.failed) | (test.upper > test.times)

@@ -255,8 +255,7 @@ class Fit(Result):
 
     def _simulator(self) -> Simulator:
         """Of data like these. If the rule has no estimate, the scheme that was seen serves."""
-        designs = self._likelihood.designs.values()
-        if self._solutions[-1].failure and not any(x.has_clock for x in designs):
+        if self._solutions[-1].failure and self._likelihood.may_be_as_seen:
             seen = Fit(self._likelihood.as_seen(), self._solutions[:1], self._method, ())
             return replicates(seen)
         return replicates(self)

@@ -172,7 +172,24 @@ class Experiment:
 
     def observations(self, runs: Runs) -> Observations:
         """As the lifetime's likelihood sees them."""
-        return self.conditions.observations(runs, self.rows)
+        return self.conditions.observations(*self.counted(runs) or (runs, self.rows))
+
+    def counted(self, runs: Runs) -> tuple[Runs, np.ndarray] | None:
+        """If all the tests only count failures, of any cause: far fewer events, and their rows.
+
+        Each stop has one event for all its failures, and one for its withdrawals.
+        """
+        logs = [x for x in self.designs if isinstance(x, Timetable) and x.inspect]
+        if len(logs) < len(self.tests) or self.censoring or self.past or runs.causes:
+            return None
+        parts = []
+        for test, design in zip(self.by_test(runs), logs, strict=True):
+            (failed, removed), stops = design.counts(test), design.stops
+            counts = np.hstack([failed, 0 * failed]), np.hstack([0 * removed, removed])
+            ends = (0.0, *stops[:-1], *stops), (*stops, *stops)
+            parts.append(Runs(*(np.tile(x, (len(runs), 1)) for x in ends), *counts))  # type: ignore[call-arg, arg-type]
+        rows = np.repeat([test.row for test in self.tests], [x.width for x in parts])
+        return Runs.side_by_side(parts), rows
 
     def stages(self, runs: Runs, designs: Iterable[Schedule] = ()) -> Stages:
         """As a random rule's likelihood sees them: that of the tests' own designs, or of these."""
@@ -225,7 +242,8 @@ class Experiment:
 
         draws = {"draw": np.arange(len(runs))}
         if self.censoring or any(isinstance(x, Timetable) for x in self.designs):
-            return self.dataset(runs, draws)
+            totals = {"failures": runs.failed.sum(1), "end_time": runs.end_time}
+            return self.dataset(runs, draws).assign({k: ("draw", x) for k, x in totals.items()})
         pairs = zip(self.by_test(runs), self.designs, strict=True)
         tests = [by_failure(x, design, draws) for x, design in pairs]
         if self.labels is None:

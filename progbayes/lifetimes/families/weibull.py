@@ -62,7 +62,7 @@ class Weibull(Lifetime):
         return {"shape": shape, "scale": scale}
 
     def _maxima(self, data: Observations) -> tuple[dict[str, Array], np.ndarray] | None:
-        if len(self._free()) < 2:
+        if len(self._free()) < 2 or data.has_intervals:
             return None
         shape, scale = fit_weibull(data)
         (times, units, *_), failures = data.units(), data.failures.weight

@@ -95,13 +95,16 @@ def choose(drafts: Drafts, request: Request) -> Plan:
         (best, relaxed), method = guide.smoothly(starts), "gradient search"
         if guide is search:
             bound, proved = allocation_bound(bench, relaxed), _is_fewest(search, best)
+        elif search.seeks_fewest:
+            best = search.fewest(best)
         else:
             search.budget = request.iterations or 30
-            best = search.by_steps(best, search.is_units & (search.open_units is None), wide=False)
+            best = search.by_steps(best, search.is_units & (search.open_units is None), wide=True)
     else:
         search.budget = request.iterations or (400 if is_cheap else 80)
         everywhere = np.ones(len(plain), dtype=bool)
         best = (guide or search).best_of(starts)
+        best = search.fewest(best) if search.seeks_fewest else best
         best = search.shortened(search.by_steps(best, everywhere, wide=True))
     return _plan(search, guide or search, best, request, proved, bound, method)
 
@@ -140,8 +143,7 @@ def _is_settled(opening: Opening, draft: Any, now: float) -> bool:
 def _require_room(bench: Bench, designs: dict[Hashable, Schedule], end: float) -> None:
     """Refuse what no numbers could mend."""
     for design in designs.values():
-        is_fixed = not any(x.place[0] == "at" and x.upper <= end for x in bench.openings)
-        if isinstance(design, Timetable) and design.stops[-1] > end and is_fixed:
+        if isinstance(design, Timetable) and design.stops[-1] > end:
             raise Unmet(
                 f"no test can have {bench.scorer.limits}: its last stop is at "
                 f"{design.stops[-1]:g}. Move that stop, or make it a pb.Choose()."

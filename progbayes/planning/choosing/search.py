@@ -213,6 +213,33 @@ class Search:
                 return short
         return numbers
 
+    def fewest(self, start: np.ndarray) -> np.ndarray:
+        """With the units scaled to the least that meets every demand, to 1%, by bisection."""
+        units = start[self.is_units].sum()
+
+        def scaled(total: float) -> np.ndarray:
+            return self.whole(np.where(self.is_units, start * total / units, start))
+
+        # A large-sample formula asks for far too many units if hardly any will fail.
+        total, factor, too_few, enough = units if units < 5000 else 50.0, 1.2, 0.0, np.inf
+        while enough - too_few > max(1, too_few / 100):
+            if not self.rank(numbers := scaled(total))[0]:
+                enough = total
+            elif not self.outcome(numbers) or (numbers >= self.upper)[self.is_units].all():
+                return (
+                    self.best_of([numbers, scaled(too_few)]) if enough == np.inf else scaled(enough)
+                )
+            else:
+                too_few = total
+            if too_few and enough < np.inf:
+                total = (too_few + enough) // 2
+            else:
+                total, factor = (
+                    np.ceil(total * factor) if too_few else total // factor,
+                    min(factor**2, 2),
+                )
+        return scaled(enough)
+
     def by_steps(self, best: np.ndarray, moves: np.ndarray, wide: bool) -> np.ndarray:
         """A pattern search: its strides double while they help, and halve when they do not."""
         stride, limit = 16 if wide else 1, len(self.tried) + self.budget

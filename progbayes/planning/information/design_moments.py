@@ -10,7 +10,7 @@ import numpy as np
 
 from progbayes.core import limits
 from progbayes.core.jet import Array
-from progbayes.designs.schedule import Schedule
+from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.common import CommonNumbers
 from progbayes.joint.simulation.runs import Runs
@@ -24,7 +24,7 @@ from progbayes.planning.time.ranks import Chain
 
 INFORMATION, TIME, VARIANCE, TOTAL_TIME = "information", "time", "variance", "total_time"
 TIMES = frozenset({TIME, VARIANCE, TOTAL_TIME})
-_CHUNK = 8192
+_CHUNK, _TIMED_CELLS = 8192, 1_000_000
 
 
 class DesignMoments(NamedTuple):
@@ -135,10 +135,11 @@ def common_tests(
 ) -> Iterator[tuple[Joint, Runs]]:
     """So many tests at each point in turn, from random numbers that depend on the seed alone."""
     limits.SIMULATED_ROWS.check(each * len(points) * simulator.experiment.cells)
-    limits.KEPT_NUMBERS.check(
-        min(max(each, _CHUNK), each * len(points)) * simulator.experiment.slots
-    )
-    step = max(_CHUNK // each, 1)
+    slots, chunk = simulator.experiment.slots, _CHUNK
+    if any(isinstance(x, Timetable) for x in simulator.model.schedules):
+        chunk = min(chunk, _TIMED_CELLS // slots)
+    limits.KEPT_NUMBERS.check(min(max(each, chunk), each * len(points)) * slots)
+    step = max(chunk // each, 1)
     for i in range(0, len(points), step):
         values = {name: np.repeat(x[i : i + step], each) for name, x in points.values.items()}
         model, size = simulator.model.bind(values), each * min(step, len(points) - i)

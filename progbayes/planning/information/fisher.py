@@ -214,7 +214,7 @@ class Estimation:
             tied = [k for k, x in zip(self.names, axes[worst, :, 0], strict=True) if abs(x) > 1e-3]
             raise NoInformation(
                 f"this test cannot tell {listing(tied)} apart, so their variances are infinite. "
-                f"Fix one, as with known={tied[0]!r}."
+                f"Fix one, as with known={tied[0]!r}; or add a readout or a stress, if it has few."
             )
 
     def products(self, terms: Sequence[dict[str, Array]], shape: tuple[int, ...]) -> np.ndarray:
