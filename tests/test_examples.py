@@ -40,7 +40,9 @@ def run(page):
     "page", sorted({x for x in PAGES if blocks(x, "python")} - {"tutorial.md", "teaching.md"})
 )
 def test_the_python_of_a_page(page):
-    shape = {"regression.md": 3.0727225, "modes.md": 1.18121337}.get(page, 0.97432336)
+    shape = {"regression.md": 3.0727225, "modes.md": 1.18121337, "timed.md": 1.22969244}.get(
+        page, 0.97432336
+    )
     assert run(page)["fit"].params["shape"] == pytest.approx(shape)
 
 

@@ -41,6 +41,7 @@ _ITEM = r"\"[^\"]*\"|'[^']*'|[^,\s]+"
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
     r"lower|upper|start|entry|cause|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
+    r"on_test|within|"
     r"(?<= )n)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )

@@ -15,6 +15,7 @@ BENCHMARKS = [
     "sampling",
     "simulating",
     "planning",
+    "timed",
     "reading",
     "regression",
     "reporting",

@@ -64,3 +64,14 @@ def test_causes_changing_stresses_and_nested_lifetimes():
     life = pb.CompetingRisks({"a": pb.Exponential(scale="~ x"), "b": blend})
     assert fit.data == data and fit.model.lifetime == life
     assert fit.params.to_dict() == pytest.approx(pb.mle(life, data).params.to_dict(), rel=1e-7)
+
+
+def test_a_plan_of_several_timed_tests():
+    plan = pb.load(FILES / "plan.nc")
+    rule, life = pb.ShareRemoval(0.1), pb.Exponential("~ x").with_params({"Intercept": 3, "x": -1})
+    assert plan.design == {
+        x: pb.TimedDesign(n, [4, 9], rule, inspect=True, covariates={"x": x})
+        for x, n in ((1, 41), (2, 19))
+    }
+    assert plan.value == pytest.approx(pb.score(life, plan.design, at={"x": 0}), rel=1e-9)
+    assert [x.n for x in plan.plain.values()] == [30, 30] and "plain test" in repr(plan)

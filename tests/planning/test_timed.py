@@ -257,7 +257,7 @@ def demonstrated(life, model, design, asked, size, **at):
 @pytest.mark.slow
 @pytest.mark.costly
 @pytest.mark.filterwarnings("ignore::progbayes.ProgbayesWarning")
-@pytest.mark.parametrize("name", ["readouts", "known shape", "two stresses"])
+@pytest.mark.parametrize("name", ["readouts", "known shape", "two stresses", "threshold"])
 def test_assurance_is_the_chance_that_demonstrate_fails(name):
     life, model, at, known = WEIBULL, pb.Weibull(), {}, None
     design, asked = pb.TimedDesign(40, STOPS, [5, 5], inspect=True), pb.Assurance(1.4)
@@ -268,6 +268,9 @@ def test_assurance_is_the_chance_that_demonstrate_fails(name):
             "shape",
         )
         asked = pb.Assurance(1.0)
+    elif name == "threshold":
+        life, model, known = pb.Weibull3(3, 8, 2), pb.Weibull3(3), "shape"
+        design, asked = pb.TimedDesign(30, [9]), pb.Assurance(5)
     elif name == "two stresses":
         model, at, asked = pb.Weibull(scale="~ x"), {"at": {"x": 0}}, pb.Assurance(1.1)
         life = model.with_params({"shape": 1.5, "Intercept": np.log(10), "x": -1})

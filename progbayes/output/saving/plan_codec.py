@@ -64,7 +64,7 @@ def _decode_design(plain: Any, decoder: Decoder) -> Any:
 
 def _encode_simulator(simulator: Simulator, arrays: Arrays) -> dict[str, Any]:
     draws = {name: arrays.put(x) for name, x in simulator.draws.items()}
-    running = {"is_running": True} if simulator.past else {}
+    running = {"past": encode_data(simulator.past.records, arrays)} if simulator.past else {}
     return {"model": encode(simulator.model), "draws": draws, **running}
 
 
@@ -142,5 +142,7 @@ def _simulator(plain: dict[str, Any], arrays: Arrays, decoder: Decoder, records:
     simulator = Simulator(model := joint_of(decoder(plain["model"])), draws, records)
     if isinstance(model.design, dict):
         return replace(simulator, slots=Experiment.planned(model.design, model.lifetime))
-    past = Past.of(records, simulator.test) if plain.get("is_running") else None
-    return replace(simulator, past=past)
+    if "past" not in plain:
+        return simulator
+    so_far = records_of(decode_data(plain["past"], arrays))
+    return replace(simulator, past=Past.of(so_far, simulator.test))

@@ -29,6 +29,8 @@ from progbayes.planning.choosing.openings import (
     plain_numbers,
 )
 from progbayes.planning.choosing.search import Search
+from progbayes.planning.forecasts.on_test import OnTest
+from progbayes.planning.forecasts.running import Running
 from progbayes.planning.information.design_moments import INFORMATION, TIME, TOTAL_TIME
 from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.criteria import Wanted
@@ -63,11 +65,17 @@ class Request:
     def now(self) -> float:
         return float(likelihood_of(self.source).records.upper.max()) if self.running else 0.0
 
+    def past(self, design: Schedule) -> Past | None:
+        """Of the running test; None if this design has ended it."""
+        on_test = OnTest.of(likelihood_of(self.source).records, has_design=True)
+        running = Running.of(self.source, design.owner, on_test)
+        return running.past if running and running.lifetime else None  # which checks its stress
+
     def simulator(self, designs: dict[Hashable, Schedule]) -> Simulator:
         simulator = planned(self.source, designs.get(None, designs), self.at)
         if not self.running:
             return simulator
-        if not (past := Past.of(likelihood_of(self.source).records, simulator.test)):
+        if not (past := self.past(simulator.test)):
             raise ModelError(
                 f"under {simulator.test!r} the test has ended already, at time {self.now:g}. To go "
                 "on, give it a later stop, or more failures to wait for."

@@ -16,8 +16,7 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.limits import GRID_CELLS
 from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import Schedule, Timetable, schedule_of
-from progbayes.joint.simulation.past import Past
-from progbayes.joint.simulation.source import Source, likelihood_of
+from progbayes.joint.simulation.source import Source
 from progbayes.planning.choosing.bench import Demands
 from progbayes.planning.choosing.choose import Request, Unmet, choose
 from progbayes.planning.choosing.openings import Drafts, designs_at, openings_of
@@ -94,7 +93,7 @@ def best_of(offers: list[Drafts], request: Request) -> Plan:
     is_whole = True
     if request.running:
         _require_one_test(request.source, offers)
-        given, offers = offers, [x for one in offers for x in _ways_on(one, request.source)]
+        given, offers = offers, [x for one in offers for x in _ways_on(one, request)]
         is_whole = len(given) == len(offers)
     plans, errors = [], []
     for drafts in offers:
@@ -128,22 +127,14 @@ def _require_one_test(source: Any, offers: list[Drafts]) -> None:
             "running=True plans the rest of one test. Give a fit or a posterior of its data so "
             "far, and its one design."
         )
-    likelihood = likelihood_of(source)
-    data = likelihood.records
-    is_alike = likelihood.conditions.are_alike(np.arange(len(data)))
-    if not (is_alike and data.is_one_test) or data.late_units:
-        raise ModelError(
-            "a running test is one test of like units that started together, and these data are "
-            "not. Leave out running, to plan a new test from them."
-        )
 
 
-def _ways_on(drafts: Drafts, source: Any) -> list[Drafts]:
+def _ways_on(drafts: Drafts, request: Request) -> list[Drafts]:
     """A ``Design`` with no rule may withdraw all that it can spare at any failure to come."""
     design = drafts[None]
     if not isinstance(design, Design) or not (test := schedule_of(design)).is_open:
         return [drafts]
-    if not (past := Past.of(likelihood_of(source).records, test)):
+    if not (past := request.past(test)):
         return [drafts]
     made, adjusted = list(past.removed), past.adjusted(test)
     if not (spare := adjusted.n - adjusted.m - sum(made)) or adjusted.m < test.m:

@@ -90,6 +90,8 @@ class Assurance(Opaque):
         is_fresh = simulator.design and not simulator.past
         if traits.log_location_scale and is_fresh and designs[0].is_timeless:
             return "exact"
+        if traits.threshold in scorer.names:
+            return "profile"
         if not are_many(sum(x.most_failures for x in designs), len(scorer.names)):
             return "higher-order"
         return "higher-order or profile" if has_clock else "profile"
@@ -164,8 +166,7 @@ class Assurance(Opaque):
                 f"{found[1]}. Fix it with known={found[0]!r}."
             )
         objective, best = trials.fit
-        estimated = trials.in_use(trials.fitted.bind(objective.values(best.x)))
-        hazard = self._hazard_at_life(estimated)[:, 0]
+        hazard = self._hazard_at_life(trials.estimated)[:, 0]
         # The best fit with just the required life, as the limit of a stiffer and stiffer penalty.
         held = best._replace(x=np.where(best.converged[:, None], best.x, 0.0))
         for stiffness in (3.0, 300.0, 3e4):
@@ -175,7 +176,9 @@ class Assurance(Opaque):
             held = maximise(bent.derivatives, held.x, tolerance=1e-5, iterations=60)
         drop = np.sqrt(2 * np.maximum(best.value - held.value, 0.0))
         score = np.where(hazard < self._allowed_hazard, drop, -drop)
-        if (few := np.flatnonzero(best.converged & ~are_many(failures, len(names)))).size:
+        # Beside a threshold the default bound is the profile's, whatever the number of failures.
+        is_few = best.converged & ~are_many(failures, len(names))
+        if (few := np.flatnonzero(is_few)).size and not objective.factor.shortcuts.ranges():
             peaks = Peaks(objective, few, best.x[few], best.hessian[few])
             root = ModifiedRoot(peaks, Rows.of_runs(trials.runs, trials.experiment).take(few))
             score[few] += self._correction(trials, root, held.x[few])

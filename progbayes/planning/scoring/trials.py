@@ -70,6 +70,12 @@ class Trials:
         objective, best = refit(one, self.truth.given(), self.rows, len(self.runs))
         return objective, best._replace(converged=best.converged & self._tells_slopes())
 
+    @property
+    def estimated(self) -> Law:
+        """Each test's estimate of the life in use, with parameters of shape (tests, 1)."""
+        objective, best = self.fit
+        return self.in_use(self.fitted.bind(objective.values(best.x, np.arange(len(best.x)))))
+
     def _tells_slopes(self) -> Array:
         """Whether the conditions at which units failed can tell every coefficient."""
         conditions, tests = self.planned.conditions, self.planned.by_test(self.runs)
@@ -97,10 +103,9 @@ class Trials:
     @np.errstate(all="ignore")
     def quantile_errors(self, p: float) -> np.ndarray:
         """Each test's error in the log of the p-quantile; NaN where it has no estimate."""
-        (objective, best), hazard = self.fit, np.array([-np.log1p(-p)])
-        estimates = self.in_use(self.fitted.bind(objective.values(best.x))).time_at(hazard)[:, 0]
-        errors = np.log(estimates / self.in_use(self.truth).time_at(hazard))
-        return np.where(best.converged, errors, np.nan)
+        hazard = np.array([-np.log1p(-p)])
+        ratios = self.estimated.time_at(hazard)[:, 0] / self.in_use(self.truth).time_at(hazard)
+        return np.where(self.fit[1].converged, np.log(ratios), np.nan)
 
 
 def has_batches(simulator: Simulator) -> bool:
