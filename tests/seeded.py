@@ -146,6 +146,7 @@ ROUTES |= {
 CORRECTED = [route for route in ROUTES if route.startswith(("forecast", "running"))]
 CORRECTED += [f"assurance: {k}" for k in ("glm", "adaptive", "limit", "least")]
 CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
+CORRECTED += ["predictive: inspected"]  # a readout log is replicated through its own design
 
 
 def numbers(result):

@@ -155,7 +155,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         if given["life"] and not given["n"] and is_timed and asked["target"] is None:
             asked["target"] = _USUAL_RISK
         asked |= {name: given[name] for name in ("confidence", "method", "temperature", "running")}
-        run = partial(optimize, source, **chosen, **asked)
+        run: Any = partial(optimize, source, **chosen, **asked)
         if is_timed:
             best = timed_plan(given, rule, stress_of(given, pilot), run)
         else:

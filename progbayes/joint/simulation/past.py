@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from typing import Any
 from progbayes.core.errors import DataError, counted
 from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.simulation.runs import Runs
@@ -97,7 +98,7 @@ class Past:
     def before(self, rest: Runs) -> Runs:
         """Whole tests, from the events that are still to come."""
         events = self.events
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.repeat(x, len(rest), 0)
             for name in ("times", "upper", "failed", "removed", "cause")
             if np.ndim(x := getattr(events, name))
@@ -105,5 +106,5 @@ class Past:
         if rest.upper is rest.times and events.upper is events.times:
             arrays["upper"] = arrays["times"]
         arrays["cause"] = arrays.get("cause", 0 * arrays["removed"]) if rest.causes else 0
-        events = replace(events, **arrays, causes=rest.causes)  # type: ignore[arg-type]
+        events = replace(events, **arrays, causes=rest.causes)
         return replace(Runs.side_by_side([events, rest]), group_size=rest.group_size, entry=0.0)

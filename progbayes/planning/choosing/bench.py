@@ -141,7 +141,7 @@ class Bench:
     def _shortfalls(
         self, score: Score, survey: Survey, parts: dict[Hashable, Survey]
     ) -> dict[str, float]:
-        demands, limits, ratios = self.demands, self.scorer.limits, {}
+        demands, limits, ratios = self.demands, self.scorer.limits, dict[str, Any]()
         # The ranges of the stops keep a timed test within the limits already.
         if not all(isinstance(x, Timetable) for x in self.first.model.schedules):
             each = (limits._replace(deadline=None), limits._replace(max_mean_time=None))

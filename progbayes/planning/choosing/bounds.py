@@ -48,7 +48,7 @@ def allocation_bound(bench: Bench, numbers: np.ndarray) -> float | None:
     tests = []
     for label, design, _ in bench.first.experiment.tests:
         own = {x.kind: (i, x) for i, x in enumerate(bench.openings) if x.test == label}
-        start, ends = numbers.copy(), (design.n, design.n)
+        start, ends = numbers.copy(), (float(design.n),) * 2
         if "units" in own:
             i, opening = own["units"]
             start[i], ends = opening.snapped(start[i]), (opening.lower, opening.upper)
@@ -79,8 +79,8 @@ def _least(f: Callable[[float], float], lower: float, upper: float) -> float:
     cells = [(grid[i - 1], grid[i + 1]) for i in dips]
     # The least may also lie just inside an end.
     inside = 1e-4 * (grid[1] - grid[0])
-    cells += [grid[:2]] * bool(values[1] > values[0] > f(lower + inside))
-    cells += [grid[-2:]] * bool(values[-2] > values[-1] > f(upper - inside))
+    cells += [(grid[0], grid[1])] * bool(values[1] > values[0] > f(lower + inside))
+    cells += [(grid[-2], grid[-1])] * bool(values[-2] > values[-1] > f(upper - inside))
     options = {"xatol": 1e-6 * (upper - lower)}
     return min([values.min(), *(minimize_scalar(f, bounds=x, options=options).fun for x in cells)])
 

@@ -259,7 +259,7 @@ def _plain(
             (total + len(designs) - 1 - i) // len(designs),
             1 if isinstance(design, Timetable) else design.m,
         )
-        arguments = design.arguments() | {"n": n, "removal": None}
+        arguments: Any = design.arguments() | {"n": n, "removal": None}
         if isinstance(design, Timetable):
             arguments["at"] = _evenly(design.stops, now, design.stops[-1], 0)
         for name in {x.place[1] for x in openings if x.test == label and x.place[2:3] == ("at",)}:

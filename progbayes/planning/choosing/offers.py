@@ -31,7 +31,7 @@ def offers_of(given: Any) -> list[Drafts]:
     is_one = isinstance(given, Mapping) or not isinstance(given, Iterable)
     offers = [given] if is_one else list(islice(given, GRID_CELLS.most + 1))
     GRID_CELLS.check(len(offers))
-    drafts = [dict(x) if isinstance(x, Mapping) else {None: x} for x in offers]
+    drafts: list[Any] = [dict(x) if isinstance(x, Mapping) else {None: x} for x in offers]
     kinds = [x.kind if isinstance(x, Draft) else type(x) for one in drafts for x in one.values()]
     if not drafts or not all(drafts) or not all(issubclass(x, BaseDesign) for x in kinds):
         raise ModelError(
@@ -82,7 +82,7 @@ def sizes_of(drafts: Drafts, has_target: bool) -> list[Schedule] | None:
     top = openings[0].upper if openings[0].upper < np.inf else top
     axes = [range(int(x.lower), int(min(x.upper, top)) + 1, int(x.step or 1)) for x in openings]
     GRID_CELLS.check(np.prod([float(len(x)) for x in axes]))
-    sizes = [x for x in product(*axes) if x[0] >= x[-1]] or [[x[0] for x in axes]]
+    sizes = [x for x in product(*axes) if x[0] >= x[-1]] or [tuple(x[0] for x in axes)]
     return [
         designs_at(drafts, dict(zip(openings, map(float, x), strict=True)))[None] for x in sizes
     ]

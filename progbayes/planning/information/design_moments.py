@@ -48,10 +48,9 @@ class DesignMoments(NamedTuple):
     def sized(self) -> DesignMoments:
         """With the design's own figures in place of those three, where they are None."""
         m, n = self.design.m, self.design.n * self.design.group_size
-        usual = {"failures": m, "units": n, "charged": m}
-        return self._replace(
-            **{k: np.full(1, x) for k, x in usual.items() if getattr(self, k) is None}
-        )
+        usual: dict[str, Any] = {"failures": m, "units": n, "charged": m}
+        usual = {k: np.full(1, x) for k, x in usual.items() if getattr(self, k) is None}
+        return self._replace(**usual)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def _withdrawn(
         weights = table[counts, source]
     else:
         counts = rule.planned(stage)
-        source, weights = np.arange(len(survivors)), 1.0
+        source, weights = np.arange(len(survivors)), np.ones(1)
     left = survivors[source] - counts
     moves = np.zeros((len(survivors), np.ptp(left) + 1))
     moves[source, left - left.min()] = weights

@@ -231,7 +231,7 @@ def _has_chi_square(simulator: Simulator, scorer: Setting) -> bool:
 
 def _is_clocked(simulator: Simulator) -> bool:
     """Whether a clock, and not a failure, can end some unit's test."""
-    events = simulator.past and simulator.past.events
+    events = simulator.past.events if simulator.past else None
     has_strays = events is not None and (events.removed * ~events.failed).any()
     return bool(has_strays or any(x.has_clock for x in simulator.model.schedules))
 
