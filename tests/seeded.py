@@ -100,6 +100,12 @@ def checked(result):
     return pb.check(result, draws=50, seed=1).drop(index="readout_deviance", errors="ignore")
 
 
+def again(result):
+    """The variables that the first release has."""
+    tests = pb.simulate(result, draws=3, seed=1)
+    return tests.drop_vars(["failures", "end_time"]) if "slot" in tests.dims else tests
+
+
 def study(truth, design, **options):
     table = pb.study(truth, {"d": design}, reps=30, seed=1, cores=1, **options).summary()
     return table.select_dtypes("number")
@@ -111,7 +117,7 @@ OF_DATA = {
     "bootstrap": lambda k: fit(k).interval(method="bootstrap", draws=100, seed=1),
     "check": lambda k: checked(fit(k)).select_dtypes("number"),
     "terms": lambda k: pb.explain(fit(k)).terms["loglik"],
-    "again": lambda k: pb.simulate(fit(k), draws=3, seed=1),
+    "again": lambda k: again(fit(k)),
     "forecast": lambda k: pb.predict(fit(k), by=15, draws=200, seed=1).failures,
     "posterior": lambda k: posterior(k).params,
     "predictive": lambda k: posterior(k).idata["posterior_predictive"]["time"][0, :2],
@@ -146,7 +152,6 @@ ROUTES |= {
 CORRECTED = [route for route in ROUTES if route.startswith(("forecast", "running"))]
 CORRECTED += [f"assurance: {k}" for k in ("glm", "adaptive", "limit", "least")]
 CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
-CORRECTED += ["predictive: inspected"]  # a readout log is replicated through its own design
 
 
 def numbers(result):

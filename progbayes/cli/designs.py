@@ -63,6 +63,8 @@ def timed_design(
 
 def _pulls(text: str, stops: int) -> Any:
     pulls = entries("--pulls", text, percent=True)
+    if stops == 1:
+        raise ModelError("--pulls are made at the stops before the last, and there is only one.")
     pulls = pulls * (stops - 1) if len(pulls) == 1 else pulls
     return (
         ShareRemoval(pulls[0] if len(set(pulls)) == 1 and isinstance(pulls[0], float) else pulls)

@@ -30,6 +30,7 @@ from progbayes.cli.specs import (
     parse_conditions,
     parse_criterion,
 )
+from progbayes.cli.status import on_test_option, stated_on_test
 from progbayes.core import limits
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, warn
@@ -111,6 +112,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
 @click.option("--levels", type=click.IntRange(2, 3), help="Of a range of --stress; by default 2.")
 @click.option("--least-failures", type=float, help="The failures to expect at each stress.")
 @click.option("--running", is_flag=True, help="Plan the rest of the test in --data.")
+@on_test_option
 @click.option("--frontier", "whole", is_flag=True, help="Print, as CSV, each best trade with time.")
 @options.as_json
 @reporting.option
@@ -142,6 +144,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         )
         if given["running"] and given["data"]:
             given["n"] = given["n"] or str(pilot.data.n)
+            given["on_test"] = stated_on_test(given["on_test"], records_of(pilot.data))
         chosen = {name: given[name] for name in ("iterations", "known", "seed")}
         chosen |= {"at": parse_conditions(given["at"]), "criterion": asked.pop("criterion")}
         asked |= {name: given[name] for name in _LIMITS}
@@ -155,7 +158,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
         if given["life"] and not given["n"] and is_timed and asked["target"] is None:
             asked["target"] = _USUAL_RISK
         asked |= {name: given[name] for name in ("confidence", "method", "temperature", "running")}
-        run: Any = partial(optimize, source, **chosen, **asked)
+        run: Any = partial(optimize, source, **chosen, **asked, on_test=given["on_test"])
         if is_timed:
             best = timed_plan(given, rule, stress_of(given, pilot), run)
         else:

@@ -29,14 +29,17 @@ from progbayes.records.records import Records, records_of
 _CLOCK = ("time_limit", "min_failures", "min_time")
 
 
-@click.command()
-@click.argument("file")
-@click.option(
+on_test_option = click.option(
     "--on-test",
     metavar="all|UNITS|COLUMN=VALUE",
     help="The survivors that are still on test. By default those with no end date under --as-of, "
     "and else those at the last time.",
 )
+
+
+@click.command()
+@click.argument("file")
+@on_test_option
 @click.option("--within", type=float, multiple=True, help="A further time to look at. Repeat it.")
 @click.option("--life", type=float, help="The required life, in the file's unit.")
 @click.option(
@@ -70,7 +73,7 @@ def status(file: str, as_json: bool, **given: Any) -> None:
         columns = {name: given[name] for name in (*options.READER, "n")}
         data = options.read_test(file, columns, parse_stress(given["stress"], lifetime))
         design = _design(given, records := records_of(data))
-        on_test = OnTest.of(records, _stated(given["on_test"], records), design is not None)
+        on_test = OnTest.of(records, stated_on_test(given["on_test"], records), design is not None)
         report = Standing(given, data, on_test)
         report.stand()
         if source := report.estimate(Model(lifetime)):
@@ -96,7 +99,7 @@ def _design(given: dict[str, Any], data: Records) -> BaseDesign | None:
     return TimedDesign(data.n, [clock["time_limit"]], inspect=data.has_intervals) if clock else None
 
 
-def _stated(text: str | None, data: Records) -> Any:
+def stated_on_test(text: str | None, data: Records) -> Any:
     """The option --on-test, as ``predict`` takes it."""
     if text is None or text == "all":
         return text

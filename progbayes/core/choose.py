@@ -21,10 +21,12 @@ class Choose:
     """A number in a design that ``optimize`` is to fill in.
 
     It may stand for ``n``, ``m``, a stop, a time limit, a count or a share to withdraw, a
-    covariate, or a number of ``Steps`` or a ``Ramp``. Each place gets a number of its own.
+    rule's parameter, a covariate, or a number of ``Steps`` or a ``Ramp``. Each place gets a number
+    of its own.
 
     Args:
-        lower: The least that will do. A covariate needs one; a time or a count does not.
+        lower: The least that will do. A covariate or a parameter needs one; a time or a count does
+            not.
         upper: Likewise, the most.
         step: The number must be a multiple of this, as 24 for whole days. By default units are
             whole, shares are whole percents, and other numbers have six digits.

@@ -71,7 +71,9 @@ def precision(simulator: Simulator, scorer: Scorer) -> list[float]:
         moments, points, *_ = _quick(scorer, simulator).survey(simulator, frozenset({INFORMATION}))
         moments.estimation.require_invertible(moments.information)
         figures[0] = float(np.sqrt(points.mean(QuantileVariance(p)._values(moments))))
-        if TRIALS * simulator.experiment.slots <= _CELLS and not has_batches(simulator):
+        # Tests that share a past show how far its estimate will move, which is not its error.
+        is_fresh = not simulator.past and not has_batches(simulator)
+        if is_fresh and TRIALS * simulator.experiment.slots <= _CELLS:
             errors = np.concatenate(
                 [x.quantile_errors(p) for x in Trials.of(simulator, scorer, TRIALS)]
             )

@@ -27,6 +27,8 @@ from progbayes.planning.time.timing import is_timed
 
 _FEW = 5
 """The least failures to expect at a stress, as Meeker and Escobar (1998) advise."""
+_THIN = 2
+"""A count with a lower mean is 0 in more than one test in eight."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,7 +41,8 @@ class Plan(Summarised):
         mcse: The Monte Carlo error of that score: 0 if it is exact.
         proved: Whether it is certain that nothing on offer is better, to a share of 1e-10. From
             priors or a posterior, that is on average over their draws.
-        bound: A score that nothing on offer can beat. It equals ``value`` after a proof.
+        bound: A score that nothing on offer can beat. It equals ``value`` after a proof. With a
+            target, it is about the designs that are no larger than this one.
         method: The search that found it.
         history: The ``best`` score so far by ``iteration``. A stochastic search has a row for each
             iteration, with the current ``value``, whether its candidate was ``accepted``, and the
@@ -86,7 +89,8 @@ class Plan(Summarised):
         """The relative error of the life that the criterion is about, or else of the B10 life.
 
         For this plan and the plain one, by the large-sample ``formula`` and in ``simulated`` tests
-        of the real size, with the share of those that gave ``no estimate``.
+        of the real size, with the share of those that gave ``no estimate``. A test that has begun
+        has only the first.
         """
         rows = [precision(x, self._scorer) for x in (self._simulator, self._plain)]
         frame = pd.DataFrame(rows, self._labels, ["formula", "simulated", "no estimate"])
@@ -132,12 +136,29 @@ class Plan(Summarised):
                         f"by time {design.time_limit:g}" if label is None else f"in test {label}"
                     )
                     return f"{expected} {where}. {advice.replace(' it ', ' the test ')}"
+                if label is None and (thin := self._thin_counts()):
+                    return thin
             elif count < min(design.m / 2, 3 if design.m == design.n else np.inf):
                 return (
                     f"{expected} by the time limit of {design.time_limit:g}, and not the "
                     f"{design.m} that the test waits for. {advice}"
                 )
         return None
+
+    def _thin_counts(self) -> str | None:
+        """Readouts tell as many parameters as they have counts, less one; but not empty counts."""
+        simulator, needed = self._simulator, len(self._scorer.names) + 1
+        if not getattr(simulator.test, "inspect", False) or simulator.past:
+            return None
+        counts = np.r_[self.expected["failures"], self.expected["withdrawn"].iloc[-1]]
+        is_told = (counts >= _THIN).sum() >= needed or simulator.model.lifetime.causes
+        if is_told or INFORMATION not in self._scorer.needs:
+            return None
+        return (
+            f"the counts to expect, of failures at each readout and of survivors at the last, are "
+            f"{listing(figure(x, 2) for x in counts)}. An estimate needs units in {needed} of "
+            "them, so the test may give none. Add a readout, or put more units on test."
+        )
 
     def summary(self) -> Table:
         """A DataFrame of the score and the times, beside those of the ``plain`` design.

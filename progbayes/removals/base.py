@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from progbayes.core import limits, math
+from progbayes.core.choose import MayChoose
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.jet import Array, innermost
 from progbayes.core.parameters.parametric import Parametric
@@ -20,7 +21,7 @@ _SYMBOLS = {"index": "i - 1", "n": "n", "m": "m", "spare": "s[i]", "at_risk": "g
 _SYMBOLS |= {"time": "t[i]", "gap": "t[i] - t[i - 1]", "covariates": "z[i]"}
 
 
-class Removal(Parametric):
+class Removal(Parametric, MayChoose):
     """How many survivors are withdrawn at each failure before the last.
 
     A rule declares its parameters and states ``log_pmf(count, stage, ...)``, the log-probability of

@@ -9,6 +9,7 @@ from progbayes.core.errors import silenced
 from progbayes.joint.simulation.source import simulator_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.planning.scoring.scorer import Scorer
+from progbayes.planning.scoring.trials import Trials
 from tests.support import FLUID, Chen, Frechet, case, rescaled
 
 CLOCKED = pb.LifeData([20, 45, 70, 100], [0, 0, 0, 27], failed=[1, 1, 1, 0])
@@ -184,7 +185,7 @@ def test_assurance_is_the_share_of_demonstrations_that_fail():
     runs = simulator.runs(np.random.default_rng(1), 25)
     scorer = Scorer.of(truth, criterion, None, 1000, 0)
     with np.errstate(all="ignore"):
-        ours = criterion._passes(Law(truth), runs, simulator.experiment, scorer)
+        ours = criterion._passes(Trials(Law(truth), runs, simulator.experiment, scorer))
     theirs = []
     for i in range(len(runs)):
         with silenced():

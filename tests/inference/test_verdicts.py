@@ -41,11 +41,11 @@ def test_readouts_are_compared_with_those_expected():
         pb.check(fit, seed=1),
         stats.weibull_min(fit.params["shape"], 0, fit.params["scale"]),
     )
-    survival = law.sf([0, 168, 1500, 2000])
+    survival = law.sf([0, 168, 500, 1000, 1500, 2000])
     chances, at_risk, found = (
         1 - survival[1:] / survival[:-1],
-        np.array([77, 57, 57]),
-        np.array([20, 0, 20]),
+        np.array([77, 57, 57, 57, 57]),
+        np.array([20, 0, 0, 0, 20]),
     )
     np.testing.assert_allclose(table.readouts, np.c_[at_risk, found, at_risk * chances])
     gain = stats.binom.logpmf(found, at_risk, found / at_risk) - stats.binom.logpmf(

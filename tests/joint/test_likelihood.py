@@ -66,7 +66,8 @@ CLOSED = pb.LifeData([1, 2, 3], [1, 0, 3], failed=[1, 1, 0])
         (pb.GLMRemoval(covariates=["load"]), FLUID, "needs the covariate 'load'"),
         (pb.Design(2, 2), pb.LifeData([1, 2], test=["a", "b"]), "the test 'a' has 1 unit"),
         ({"a": pb.Design(1, 1)}, pb.LifeData([1, 2], test=["a", "b"]), "the tests 'a' and 'b'"),
-        (pb.UniformRemoval(), pb.LifeData.from_intervals([1], [2]), "between two inspections"),
+        (pb.Design(1, 1), pb.LifeData.from_intervals([1], [2]), "between two inspections"),
+        (pb.UniformRemoval(), pb.LifeData.from_intervals([1, 0], [2, 3]), "between two inspect"),
     ],
 )
 def test_data_that_contradict_the_design(design, data, words):

@@ -311,3 +311,131 @@ def test_plans_are_saved_and_reported(tmp_path, monkeypatch):
 def test_a_request_that_cannot_be_met_says_why(source, design, asked, words):
     with pytest.raises(pb.ModelError, match=words):
         pb.optimize(source, design, **asked)
+
+
+@pytest.mark.parametrize(
+    "demand", [{"budget": ("total_time", 1e9)}, {"least_failures": 5}, {"units": 30}]
+)
+def test_a_demand_that_does_not_bind_leaves_the_best_scheme(demand):
+    free = pb.optimize(WEIBULL, pb.Design(30, 10), criterion=B10)
+    plan = pb.optimize(WEIBULL, pb.Design(30, 10), criterion=B10, **demand)
+    assert (plan.design, plan.value, plan.proved) == (free.design, free.value, True)
+    assert plan.value < pb.score(WEIBULL, pb.Design(30, 10), B10)
+
+
+def test_the_scheme_that_a_budget_allows():
+    life, schemes = pb.Weibull(0.7, 10), [x for x in product(range(6), repeat=3) if sum(x) <= 5]
+    designs = [pb.Design(9, 4, [*x, 5 - sum(x)]) for x in schemes]
+    costs, scores = ([pb.score(life, x, c) for x in designs] for c in ("test_time", "trace"))
+    most = (costs[np.argmin(scores)] + min(costs)) / 2
+    plan = pb.optimize(life, pb.Design(9, 4), criterion="trace", budget=("test_time", most))
+    best = min(x for x, cost in zip(scores, costs, strict=True) if cost <= most)
+    assert plan.value == pytest.approx(best, rel=1e-12) and best > min(scores)
+
+
+@pytest.mark.parametrize("rounding", ["down", "nearest"])
+def test_the_shares_that_a_budget_allows(rounding):
+    def design(*shares):
+        rule = pb.ShareRemoval(list(shares), rounding=rounding)
+        return pb.TimedDesign(30, [168, 500, 1000], rule, inspect=True)
+
+    life, grid = pb.Weibull(2, 1000), product(np.arange(0, 0.2, 0.04), np.arange(0, 0.8, 0.04))
+    plan = pb.optimize(life, design(C(), C()), criterion=B10, budget=("total_time", 21_000))
+    allowed = [x for s in grid if pb.score(life, x := design(*s), "total_time") <= 21_000]
+    assert plan.value <= min(pb.score(life, x, B10) for x in allowed) * (1 + 1e-12)
+
+
+def test_the_chance_of_a_pull_that_a_budget_allows():
+    def design(p=None):
+        return pb.TimedDesign(40, STOPS, pb.BinomialRemoval(p), inspect=True)
+
+    least = optimize.brentq(lambda p: pb.score(WEIBULL, design(p), "total_time") - 300, 0.01, 0.9)
+    plan = pb.optimize(WEIBULL, design(C(0, 0.9)), budget=("total_time", 300))
+    assert plan.value == pytest.approx(pb.score(WEIBULL, design(least)), rel=1e-5)
+    with pytest.raises(pb.ModelError, match="give it a range"):
+        pb.optimize(WEIBULL, design(), budget=("total_time", 300))
+
+
+@pytest.mark.parametrize(
+    "at",
+    [
+        [C(), C(), C(500, 2000)],
+        [C(), C(100, 800), 1000],
+        [C(100, 400), C(200, 300), 1000],
+        [C(step=24), C(step=168), 1000],
+        [C(step=168)] * 3 + [672],
+    ],
+)
+def test_times_whose_ranges_overlap(at):
+    life = pb.Weibull(2, 1000)
+    plan = pb.optimize(life, pb.TimedDesign(77, at, inspect=True), criterion=B10)
+    for time, choice in zip(plan.design.at, at, strict=True):
+        if isinstance(choice, C):
+            assert (choice.lower or 0) <= time <= (choice.upper or np.inf)
+            assert time % (choice.step or time) == 0
+    rival = pb.TimedDesign(
+        77, [168, 336, 504, 672] if len(at) > 3 else [120, 300, 1000], inspect=True
+    )
+    assert plan.value <= pb.score(life, rival, B10)
+
+
+def test_times_that_have_no_room():
+    for at in ([C(500, 600), C(100, 400), 1000], [C(step=168)] * 4 + [672]):
+        with pytest.raises(pb.ModelError, match=r"at\[\d\] cannot follow"):
+            pb.optimize(WEIBULL, pb.TimedDesign(77, at, inspect=True))
+    with pytest.raises(pb.ModelError, match="one for each withdrawal"):
+        pb.optimize(WEIBULL, pb.TimedDesign(77, STOPS, C()))
+
+
+@pytest.mark.parametrize(
+    ("life", "known", "end", "rival"),
+    [
+        (pb.Weibull3(2, 800, 5000), "threshold", 7000, [5200, 5480]),
+        (pb.Weibull(50, 1000), None, 1100, [940, 970, 1010]),
+    ],
+)
+def test_no_readout_is_left_where_nothing_fails(life, known, end, rival):
+    asked = {"criterion": B10, "known": known}
+    plan = pb.optimize(life, pb.TimedDesign(77, [C()] * len(rival) + [end], inspect=True), **asked)
+    assert plan.value <= pb.score(life, pb.TimedDesign(77, [*rival, end], inspect=True), **asked)
+
+
+@pytest.mark.parametrize("n", [C(), C(10, 36)])
+def test_the_fewest_units_may_be_those_of_the_zero_failure_plan(n):
+    asked = {"criterion": pb.Assurance(100), "target": 0.23, "known": "shape", "seed": 1}
+    plan = pb.optimize(pb.Weibull(2, 1000), pb.TimedDesign(n, [100]), **asked)
+    assert plan.design.n == pb.units_needed(pb.Weibull(), 100, 100)
+    assert plan.value == pytest.approx(-np.expm1(-0.22), abs=4 * plan.mcse)
+
+
+def test_a_life_that_the_units_do_not_have():
+    with pytest.raises(pb.ModelError, match=r"assumed B10 life is 324\.6, .* required 400"):
+        design = pb.TimedDesign(C(), [168, 500, 1000], inspect=True)
+        pb.optimize(pb.Weibull(2, 1000), design, criterion=pb.Assurance(400), target=0.2)
+
+
+def test_a_plan_that_leaves_no_survivor_warns():
+    with pytest.warns(pb.ProgbayesWarning, match="needs units in 3 of them"):
+        design = pb.TimedDesign(30, [C(), C()], inspect=True)
+        plan = pb.optimize(pb.Weibull(2, 1000), design, criterion=B10)
+    assert plan.precision["no estimate"].iloc[0] > 0.4
+
+
+def test_the_bound_holds_at_every_size():
+    life, design = pb.Weibull(2, 1000), pb.Design(C(10, 60), 10, time_limit=C(500, 2000))
+    plan = pb.optimize(life, design, criterion=B10, target=0.1, iterations=3, draws=1000, seed=1)
+    assert plan.bound < 0.03
+
+
+def test_a_pull_that_has_been_made():
+    data = pb.LifeData.from_intervals(
+        [0, 168, 168, 500], [168, np.inf, 500, np.inf], count=[2, 5, 12, 58]
+    )
+    fit, design = (
+        pb.mle(pb.Weibull(), data),
+        pb.TimedDesign(77, [168, 500, 1000], [5, 5], inspect=True),
+    )
+    due, made = (pb.optimize(fit, [design], running=True, on_test=x) for x in (None, 53))
+    assert "take off 5" in due.instructions() and "take off 5" not in made.instructions()
+    assert made.value == pytest.approx(due.value, rel=1e-6)
+    assert made.precision["simulated"].isna().all()

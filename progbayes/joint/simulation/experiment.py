@@ -75,6 +75,9 @@ class Experiment:
             )
             if not design and may_be_scheme and conditions.are_alike(rows):
                 design = seen_design(test)
+                # Replicates unit by unit are exact too, if the rows show all of a log's design.
+                if isinstance(design, Timetable) and not (any(design.scheme or ()) or test.quiet):
+                    design = None
             if design:
                 tests.append(PlannedTest(label, design, run.start))
             else:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from typing import Any
 from progbayes.core.errors import DataError, counted
 from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.simulation.runs import Runs

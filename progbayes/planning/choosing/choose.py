@@ -27,6 +27,7 @@ from progbayes.planning.choosing.openings import (
     ends_the_watch,
     openings_of,
     plain_numbers,
+    with_room,
 )
 from progbayes.planning.choosing.search import Search
 from progbayes.planning.forecasts.on_test import OnTest
@@ -60,6 +61,7 @@ class Request:
     running: bool
     exhaustive: bool
     iterations: int | None
+    on_test: Any = None
 
     @property
     def now(self) -> float:
@@ -67,7 +69,7 @@ class Request:
 
     def past(self, design: Schedule) -> Past | None:
         """Of the running test; None if this design has ended it."""
-        on_test = OnTest.of(likelihood_of(self.source).records, has_design=True)
+        on_test = OnTest.of(likelihood_of(self.source).records, self.on_test, has_design=True)
         running = Running.of(self.source, design.owner, on_test)
         return running.past if running and running.lifetime else None  # which checks its stress
 
@@ -132,7 +134,9 @@ def _bench(drafts: Drafts, request: Request) -> tuple[Bench, np.ndarray]:
     scorer = Scorer.of(request.source, *asked, first, request.at)
     bench = Bench(drafts, openings, demands, scorer, request.simulator, first)
     _require_room(bench, designs, end)
-    bench = replace(bench, openings=[_capped(x, bench, designs) for x in openings])
+    for weight, criterion in scorer.goal.opaque if demands.target and scorer.names else ():
+        criterion._require_reach(first, scorer, demands.target / weight)  # type: ignore[operator]
+    bench = replace(bench, openings=with_room([_capped(x, bench, designs) for x in openings]))
     return bench, plain_numbers(bench.openings, drafts, demands.units)
 
 
@@ -145,7 +149,7 @@ def _is_settled(opening: Opening, draft: Any, now: float) -> bool:
         return (
             as_number(given["covariates"][place[1]].arguments["at"][place[3] - 1]) or np.inf
         ) < now
-    return opening.kind in ("units", "level")
+    return opening.kind in ("units", "level") and place[0] != "removal"
 
 
 def _require_room(bench: Bench, designs: dict[Hashable, Schedule], end: float) -> None:
@@ -195,7 +199,11 @@ def _capped(opening: Opening, bench: Bench, designs: dict[Hashable, Schedule]) -
     lower = opening.lower or np.clip(early, 1e-12 * upper, 1e-3 * upper)
     if step := opening.step:
         upper = step * np.ceil(upper / step - 1e-9)
-    return replace(opening, lower=float(lower), upper=float(upper), is_capped=is_capped)
+    failed = -np.expm1(-np.fmax(lifetime.cumulative_hazard(np.array([[lower], [upper]])), 0))
+    hazards = -np.log1p(-np.linspace(failed[0], failed[1], 34)[1:-1])
+    landmarks = np.clip(np.nanmedian(lifetime.time_at(hazards).reshape(32, -1), 1), lower, upper)
+    opening = replace(opening, is_capped=is_capped, landmarks=tuple(landmarks.tolist()))
+    return replace(opening, lower=float(lower), upper=float(upper))
 
 
 def _is_fewest(search: Search, best: np.ndarray) -> bool:
@@ -230,6 +238,8 @@ def _plan(
         raise Unmet(
             f"no design was found that meets every demand. The nearest, {design!r}, misses "
             f"{listing(missed)}. Relax that, or widen the ranges."
+            + f" An open n is sought up to {MOST_UNITS:,}."
+            * (found.units >= MOST_UNITS)
         )
     if search.open_units is not None and best[search.is_units].sum() != search.open_units:
         raise ModelError("no multiples of the steps of n add up to units; change one of them.")
@@ -239,7 +249,8 @@ def _plan(
                 f"the score still improves as {x} passes {value:.3g}. Give its Choose an upper end."
             )
     score, proved = bench.scorer.assess(simulator), proved and not found.score.is_simulated
-    bound = score.value if proved else bench.scorer.ideal(simulator) if bound is None else bound
+    if proved or bound is None:
+        bound = score.value if proved else _floor(bench, simulator)
     scores = [x.score.value if x and not x.shortfall else np.inf for x in guide.tried.values()]
     history = pd.DataFrame({"iteration": np.arange(1, len(scores) + 1), "value": scores})
     history["best"] = history["value"].cummin()
@@ -247,6 +258,14 @@ def _plan(
     figures = (score.value, score.mcse, proved, min(bound, score.value), method, history)
     owners = designs[None].owner if None in designs else {k: x.owner for k, x in designs.items()}
     return Plan(owners, *figures, pd.DataFrame(), simulator, bench.scorer, _alternative=plain)
+
+
+def _floor(bench: Bench, simulator: Simulator) -> float:
+    """A score that no numbers beat. A complete sample gives one at its own size and stress."""
+    places = [x.place[0] for x in bench.openings]
+    if {"n", "group_size", "covariates"}.isdisjoint(places):
+        return bench.scorer.ideal(simulator)
+    return sum(weight * criterion._least for weight, criterion in bench.scorer.goal.opaque)
 
 
 def _plain(

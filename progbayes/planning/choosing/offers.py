@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice, product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import as_number, positive_number, whole_number
-from progbayes.core.choose import Draft, choices
+from progbayes.core.choose import Choose, Draft, choices
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.limits import GRID_CELLS
 from progbayes.designs.design import BaseDesign, Design
@@ -22,8 +22,12 @@ from progbayes.planning.choosing.choose import Request, Unmet, choose
 from progbayes.planning.choosing.openings import Drafts, designs_at, openings_of
 from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.criteria import Goal
+from progbayes.planning.search.tuning import open_parameters
+from progbayes.planning.search.withdrawals import Unfit
 
 _MORE_UNITS, _MOMENTS = 300, 12
+Freely: TypeAlias = Callable[[Schedule], Plan]
+"""Finds a design's best withdrawals, within the limits on time alone; or raises ``Unfit``."""
 
 
 def offers_of(given: Any) -> list[Drafts]:
@@ -88,17 +92,19 @@ def sizes_of(drafts: Drafts, has_target: bool) -> list[Schedule] | None:
     ]
 
 
-def best_of(offers: list[Drafts], request: Request) -> Plan:
+def best_of(offers: list[Drafts], request: Request, freely: Freely) -> Plan:
     """With a target, the smallest that meets it."""
     is_whole = True
     if request.running:
         _require_one_test(request.source, offers)
         given, offers = offers, [x for one in offers for x in _ways_on(one, request)]
         is_whole = len(given) == len(offers)
+    else:
+        offers = [x for one in offers for x in _each_size(one, request)]
     plans, errors = [], []
     for drafts in offers:
         try:
-            plans.append(choose(drafts, request))
+            plans.append(_planned(drafts, request, freely))
         except Unmet as error:
             errors.append(error)
     if not plans:
@@ -108,11 +114,48 @@ def best_of(offers: list[Drafts], request: Request) -> Plan:
     best = min(plans, key=lambda plan: (_size(plan)[0] * by_size, plan.value))
     is_whole = is_whole and not (errors and any(next(choices(x), None) for x in offers))
     proved = is_whole and all(x.proved for x in plans)
-    bound = min(x.bound for x in plans) if is_whole else best._scorer.ideal(best._simulator)
+    bound = min(x.bound for x in plans) if is_whole else min(best.bound, 0.0)
     candidates = pd.DataFrame(rows, columns=["n", "m", "design", "value", "proved"])
     return replace(
         best, proved=proved, bound=best.value if proved else bound, candidates=candidates
     )
+
+
+def _each_size(drafts: Drafts, request: Request) -> list[Drafts]:
+    """A ``Design`` whose withdrawals are open has a search of its own at each size."""
+    draft = drafts.get(None)
+    if not isinstance(draft, Draft) or draft.arguments.get("removal") is not None:
+        return [drafts]
+    sizes = sizes_of(drafts, request.demands.target is not None)
+    return [{None: x.owner} for x in sizes] if sizes else [drafts]
+
+
+def _planned(drafts: Drafts, request: Request, freely: Freely) -> Plan:
+    """Open withdrawals are first sought without the demands, which the best may meet anyway."""
+    design = drafts.get(None)
+    test = schedule_of(design) if isinstance(design, BaseDesign) and not request.running else None
+    if test is None or not (test.is_open or open_parameters(test)):
+        return choose(drafts, request)
+    try:
+        free = freely(test)
+    except Unfit as unfit:
+        raise Unmet(*unfit.error().args) from None
+    try:
+        plan = choose({None: free.design}, request)
+        return replace(free, _alternative=plan._alternative)
+    except Unmet as error:
+        budget, target = request.demands[2:]
+        may_help = test.has_clock or bool(budget and budget[0].needs - {"size"})
+        if not may_help or test.m == 1 or (target is not None and free.value > target):
+            raise
+        if not test.is_open:
+            raise ModelError(
+                f"{error} To choose a rule's parameter within the demands, give it a range, as in "
+                "pb.BinomialRemoval(pb.Choose(0, 0.5))."
+            ) from None
+    counts = [Choose()] * (test.m - 1)
+    plan = choose({None: Draft(Design, test.arguments() | {"removal": counts})}, request)
+    return plan if plan.proved else replace(plan, bound=min(free.bound, plan.value))
 
 
 def _size(plan: Plan) -> tuple[int, float]:

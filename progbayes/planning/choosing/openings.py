@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -45,6 +45,8 @@ class Opening:
     step: float | None
     is_capped: bool = True
     """False if ``upper`` is only as far as it makes sense to look."""
+    landmarks: tuple[float, ...] = ()
+    """Of a time: those in its range between which equal numbers of units fail."""
 
     @property
     def is_whole(self) -> bool:
@@ -59,8 +61,20 @@ class Opening:
     def snapped(self, value: float) -> float:
         """The nearest number that it may have."""
         if self.step:
-            value = float(f"{round(value / self.step) * self.step:.15g}")
+            value = _tidy(round(value / self.step) * self.step)
         return min(max(value, self.lower), self.upper)
+
+    def after(self, time: float) -> float:
+        """The first time that it may have, of those that follow this one."""
+        if self.step:
+            return _tidy(self.step * (np.floor(time / self.step + 1e-9) + 1))
+        return time * (1 + GAP)
+
+    def before(self, time: float) -> float:
+        """The last time that it may have, of those that precede this one."""
+        if self.step:
+            return _tidy(self.step * (np.ceil(time / self.step - 1e-9) - 1))
+        return time * (1 - GAP)
 
     def __str__(self) -> str:
         path = [x for x in self.place if x != "covariates"]
@@ -68,13 +82,50 @@ class Opening:
         return name if self.test is None else f"{name} of {self.test!r}"
 
 
+def _tidy(number: float) -> float:
+    """Without the rounding error of a product."""
+    return float(f"{number:.15g}")
+
+
 def openings_of(drafts: Drafts, units: int | None, now: float, end: float) -> list[Opening]:
     """With the ranges that follow from the design alone. Times lie between ``now`` and ``end``."""
-    return [
-        _opening(label, draft, place, choice, units, now, end)
-        for label, draft in drafts.items()
-        for place, choice in choices(draft)
-    ]
+    return with_room(
+        [
+            _opening(label, draft, place, choice, units, now, end)
+            for label, draft in drafts.items()
+            for place, choice in choices(draft)
+        ]
+    )
+
+
+def neighbours(openings: list[Opening]) -> list[tuple[int, int]]:
+    """The positions of each two times, of which the second must be the later."""
+    pairs = pairwise(enumerate(openings))
+    return [(i, j) for (i, x), (j, y) in pairs if x.kind == "time" and x.series == y.series]
+
+
+def with_room(openings: list[Opening]) -> list[Opening]:
+    """With each time's range cut to leave room for the open times before and after it."""
+    cut, pairs = list(openings), neighbours(openings)
+    for i, j in pairs:
+        cut[j] = replace(cut[j], lower=max(cut[j].lower, cut[j].after(cut[i].lower)))
+    for i, j in reversed(pairs):
+        cut[i] = replace(cut[i], upper=min(cut[i].upper, cut[i].before(cut[j].upper)))
+        if cut[j].lower > cut[j].upper:
+            raise ModelError(
+                f"{cut[j]} cannot follow {cut[i]}, which is at {cut[i].lower:g} or later. Widen "
+                "their ranges, or take smaller steps."
+            )
+    return cut
+
+
+def in_order(openings: list[Opening], numbers: np.ndarray) -> np.ndarray:
+    """With each time put off, if it does not follow the one before."""
+    numbers = numbers.copy()
+    for i, j in neighbours(openings):
+        if numbers[j] <= numbers[i]:
+            numbers[j] = min(openings[j].after(numbers[i]), openings[j].upper)
+    return numbers
 
 
 def _opening(
@@ -87,6 +138,11 @@ def _opening(
     end: float,
 ) -> Opening:
     kind, given = _kind(place), draft.arguments
+    if place == ("removal",):
+        raise ModelError(
+            "the removal is one Choose; give a list with one for each withdrawal, as in "
+            "[pb.Choose(), pb.Choose()]."
+        )
     n, m = as_number(given["n"]), as_number(given.get("m", 0))
     pulled = sum(_numbers(given.get("removal")))
     lower, upper = -np.inf, np.inf
@@ -105,7 +161,8 @@ def _opening(
     lower = lower if choice.lower is None else max(lower, choice.lower)
     upper = upper if choice.upper is None else min(upper, choice.upper)
     if kind == "level" and not np.isfinite([lower, upper]).all():
-        raise ModelError(f"{opening} needs a range, as in pb.Choose(50, 120).")
+        ends = "0, 0.5" if place[0] == "removal" else "50, 120"
+        raise ModelError(f"{opening} needs a range, as in pb.Choose({ends}).")
     if step := opening.step:
         if opening.is_whole and kind != "share" and step % 1:
             raise ModelError(
@@ -118,12 +175,13 @@ def _opening(
             f"{opening} is {choice!r}, but the rest of the design leaves it only the range from "
             f"{opening.lower:.4g} to {opening.upper:.4g}. Widen one of them."
         )
-    return replace(opening, lower=float(f"{lower:.15g}"), upper=float(f"{upper:.15g}"))
+    return replace(opening, lower=_tidy(lower), upper=_tidy(upper))
 
 
 def _kind(place: Place) -> Kind:
     if place[0] == "removal":
-        return "share" if place[1:2] == ("share",) else "count"
+        is_count = isinstance(place[-1], int) and place[-2] in ("removal", "scheme")
+        return "share" if place[1:2] == ("share",) else "count" if is_count else "level"
     is_time = place[0] == "at" or place[2:3] == ("at",)
     return "time" if is_time else _KINDS.get(place[0], "level")
 
@@ -166,12 +224,11 @@ def plain_numbers(openings: list[Opening], drafts: Drafts, units: int | None) ->
     for alike in series:
         for j, x in enumerate(alike):
             if x.kind == "time":
-                peers = [y for y in alike if (y.lower, y.upper) == (x.lower, x.upper)]
-                top = x.upper if np.isfinite(x.upper) else 1e12 * (1 + x.lower) * (j + 1)
+                peers = [y for y in alike if y.lower <= x.upper and x.lower <= y.upper]
+                top = x.upper if np.isfinite(x.upper) else 1e12 * (1 + x.lower)
                 is_end = x.place[0] != "covariates" and _is_last(drafts[x.test], peers[-1].place)
-                value = x.lower + (top - x.lower) * (peers.index(x) + 1) / (
-                    len(peers) + (not is_end)
-                )
+                share = (peers.index(x) + 1) / (len(peers) + (not is_end))
+                value = x.lower + (top - x.lower) * share
             elif x.kind == "level":
                 value = x.lower + (x.upper - x.lower) * (j + 1) / (len(alike) + 1)
             elif x.kind == "units":
@@ -179,7 +236,7 @@ def plain_numbers(openings: list[Opening], drafts: Drafts, units: int | None) ->
             else:
                 value = min(x.upper, 50) / 2 if x.place == ("m",) else x.lower
             numbers.append(x.snapped(value))
-    return np.array(numbers, dtype=float)
+    return in_order(openings, np.array(numbers, dtype=float))
 
 
 def _is_last(draft: Draft, place: Place) -> bool:

@@ -6,17 +6,18 @@ whole ones allowed fractions. Those are then rounded, and moved step by step whi
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from itertools import groupby, pairwise, permutations, product
+from itertools import groupby, permutations, product
 from math import prod
 
 import numpy as np
 
 from progbayes.designs.timed import TimedDesign
 from progbayes.planning.choosing.bench import Bench, Outcome
-from progbayes.planning.choosing.openings import GAP, Opening
+from progbayes.planning.choosing.openings import GAP, Opening, in_order, neighbours
 
-_STARTS, _CLIMBS = 6, 2
+_STARTS, _CLIMBS, _FOOT = 9, 2, 8
 
 
 class Search:
@@ -81,7 +82,7 @@ class Search:
         """The plain design, and others that cover the ranges of the times and the stresses."""
         from scipy.stats import qmc
 
-        spread = [i for i, x in enumerate(self.openings) if not x.is_whole]
+        spread = [i for i, x in enumerate(self.openings) if not x.is_whole or x.kind == "share"]
         starts = [self.whole(plain)]
         shares = qmc.Halton(len(spread), seed=0).random(_STARTS + 2 * len(spread)) if spread else ()
         for k, row in enumerate(shares):
@@ -89,8 +90,10 @@ class Search:
             for i, share in zip(spread, row, strict=True):
                 x = self.openings[i]
                 numbers[i] = x.lower + share * (x.upper - x.lower)
-                if x.kind == "time" and (k % 2 or not x.is_capped):
-                    numbers[i] = x.upper * (x.lower / x.upper) ** (share * (0.4 + 0.5 * (k % 2)))
+                if x.landmarks and k % 3 == 2:
+                    numbers[i] = np.quantile(x.landmarks, share)
+                elif x.kind == "time" and (k % 3 or not x.is_capped):
+                    numbers[i] = x.upper * (x.lower / x.upper) ** (share * (0.4 + 0.5 * (k % 3)))
             for series in self._series():
                 numbers[series] = np.sort(numbers[series])
             starts.append(self.whole(numbers))
@@ -118,7 +121,7 @@ class Search:
                 break
             i = np.argmax(np.where(may, np.sign(gap) * (numbers - rounded), -np.inf))
             rounded[i] = moved[i]
-        return rounded
+        return in_order(self.openings, rounded)
 
     def smoothly(self, starts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The best design found, and the best numbers found if fractions are allowed."""
@@ -127,8 +130,10 @@ class Search:
         likely = sorted(starts, key=self.rank)[:_CLIMBS]
         relaxed = min((self._climb(x, may_bend) for x in likely), key=self._loosely)
         best = self.best_of([likely[0], self._climb(self.whole(relaxed), is_real)])
+        # A rounded share of a few units is the same over many steps.
+        is_wide = not may_bend.all() or any(x.kind == "share" for x in self.openings)
         for _ in range(5):
-            stepped = self.by_steps(best, ~is_real, wide=not may_bend.all())
+            stepped = self.by_steps(best, ~is_real, is_wide)
             if self.seeks_fewest and not self.rank(stepped)[0]:
                 # One unit fewer may do, once the other numbers have moved to suit.
                 fewer = (
@@ -160,6 +165,7 @@ class Search:
         is_count = np.array([x.kind == "count" for x in self.openings], dtype=bool)
         scales = np.where(is_count, np.minimum(self.upper, first.units), self.upper - self.lower)
         origins, scales = (np.where(is_log, x, y) for x, y in ((0, self.lower), (1, scales)))
+        pairs = neighbours(self.openings)
         is_sizing = self.seeks_fewest and (moves & self.is_units).any()
 
         def line(numbers: np.ndarray) -> np.ndarray:
@@ -184,7 +190,6 @@ class Search:
             misses = (
                 misses[:-1] if self.bench.demands.target is not None and not is_sizing else misses
             )
-            pairs = [pair for series in self._series() for pair in pairwise(series)]
             gaps = [np.log(numbers[j] / numbers[i]) - GAP for i, j in pairs]
             return np.array([*(-1e-7 - np.array(misses)), *gaps, 1.0])
 
@@ -214,7 +219,26 @@ class Search:
         return numbers
 
     def fewest(self, start: np.ndarray) -> np.ndarray:
-        """With the units scaled to the least that meets every demand, to 1%, by bisection."""
+        """With the units scaled to the least that meets every demand, to 1%."""
+        best, scorer = self._bisected(start), self.bench.scorer
+        (weight, criterion), *others = scorer.goal.terms
+        if others or not scorer.goal.opaque or len(scorer.names) > 1 or self.is_units.sum() > 1:
+            return best
+
+        def sized(n: float) -> np.ndarray:
+            return self.whole(np.where(self.is_units, n, best))
+
+        # The risk is a sawtooth in n. It drops where one failure more may pass, and then rises.
+        sizes = range(int(self.lower[self.is_units][0]), int(best[self.is_units][0]))
+        first = bisect_left(sizes, True, key=lambda n: self.rank(sized(n))[2] < weight)
+        feet = [
+            n
+            for r, ratio in enumerate(criterion._teeth() if first < len(sizes) else ())
+            for n in np.linspace((sizes[first] - 1) * ratio, sizes[first] * ratio + r, _FOOT)
+        ]
+        return self.best_of([best, *(sized(n) for n in feet if n < sizes.stop)])
+
+    def _bisected(self, start: np.ndarray) -> np.ndarray:
         units = start[self.is_units].sum()
 
         def scaled(total: float) -> np.ndarray:

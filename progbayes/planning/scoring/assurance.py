@@ -75,6 +75,23 @@ class Assurance(Opaque):
     def _large_sample(self) -> Criterion:
         return _LargeSample(self)
 
+    def _teeth(self) -> list[float]:
+        hazards = special.gammaincinv(np.arange(1, 6), self.level)
+        return (hazards / hazards[0]).tolist()
+
+    def _require_reach(self, simulator: Simulator, scorer: Setting, target: float) -> None:
+        moments, points, *_ = scorer.survey(simulator, _LargeSample._needs)
+        lives = np.atleast_1d(moments.estimation.quantile(self.p))
+        if (short := float(points.mean(1.0 * (lives <= self.life)))) * self.level > target:
+            name = f"B{100 * self.p:g} life"
+            fact = f"the {name} has a chance of {short:.0%} of being"
+            if not simulator.is_uncertain:
+                fact = f"the assumed {name} is {lives[0]:.4g}, which is"
+            raise ModelError(
+                f"{fact} short of the required {self.life:g}, so no test passes "
+                f"{1 - target:.0%} of the time. Require less, or assume a longer life."
+            )
+
     def _ignores_scheme(self, simulator: Simulator, scorer: Setting) -> bool:
         design = simulator.design
         is_counted = design is not None and not design.has_clock and not simulator.past

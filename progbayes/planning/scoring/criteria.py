@@ -77,6 +77,13 @@ class Opaque:
         """A smooth criterion that has nearly the same values, if many units fail."""
         return None
 
+    def _teeth(self) -> list[float]:
+        """The sizes at which the score drops suddenly, as multiples of the first."""
+        return []
+
+    def _require_reach(self, simulator: Simulator, scorer: Setting, target: float) -> None:
+        """Refuse a target that no size of test can meet."""
+
     def _stand_in(self) -> Criterion | None:
         """A criterion whose best scheme is a good start."""
         return None

@@ -29,7 +29,7 @@ def why_not_exact(
     if simulator.past:
         return "the test has begun"
     if design.has_clock:
-        return "the clock can end the test between failures"
+        return "a time_limit, a min_time or a stop can end the test between failures"
     if not scheme and not design.removal.ignores_times:
         return f"the withdrawals of {design.removal!r} depend on the failure times"
     lanes, columns = (

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import numbers_within, one_of
-from progbayes.core.choose import MayChoose
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.jet import Array
 from progbayes.removals.base import Removal
@@ -25,7 +24,7 @@ _ROUNDINGS = {
 }
 
 
-class ShareRemoval(Removal, MayChoose):
+class ShareRemoval(Removal):
     """Withdraw a share of the survivors at each stop of a ``TimedDesign``.
 
     In a ``Design`` it is a share of the spare units, at each failure.
