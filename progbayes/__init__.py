@@ -14,6 +14,7 @@ from progbayes.core.choose import Choose
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError, ProgbayesWarning
 from progbayes.core.formulas.profiles import Ramp, Steps
 from progbayes.core.parameters.declarations import Bounded, Positive, Probability, Real
+from progbayes.core.priors.reciprocal import Reciprocal
 from progbayes.core.priors.record import Between
 from progbayes.data import datasets
 from progbayes.data.concat import concat
@@ -21,7 +22,7 @@ from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
 from progbayes.designs.design import Design
 from progbayes.designs.timed import TimedDesign
-from progbayes.inference.bayes.losses import Entropy, Linex
+from progbayes.inference.bayes.losses import Entropy, Linex, Loss
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.comparison import compare
 from progbayes.inference.checks.nested import likelihood_ratio_test
@@ -29,9 +30,10 @@ from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
 from progbayes.inference.demonstration import Demonstration, demonstrate
 from progbayes.inference.mle import mle
 from progbayes.inference.plausible import with_error
+from progbayes.inference.pymc_runs import compute_log_likelihood, from_pymc
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
-from progbayes.inference.sample import from_pymc, sample
+from progbayes.inference.sample import sample
 from progbayes.joint.loglik import loglik
 from progbayes.joint.model import Model
 from progbayes.joint.pymc.progressive import Progressive, to_pymc
@@ -39,6 +41,7 @@ from progbayes.joint.simulation.verbs import censor, simulate
 from progbayes.lifetimes import (
     Beta,
     BurrXII,
+    ByQuantile,
     CompetingRisks,
     Defective,
     Exponential,
@@ -71,6 +74,7 @@ from progbayes.planning.scoring.criteria import Cost, QuantileVariance
 from progbayes.planning.scoring.sensitivity import sensitivity
 from progbayes.planning.scoring.verbs import information, score
 from progbayes.planning.time.duration import Duration, test_time
+from progbayes.planning.withdrawals import Withdrawals, withdrawals
 from progbayes.removals import (
     AdaptiveRemoval,
     BetaBinomialRemoval,
@@ -97,6 +101,7 @@ __all__ = [
     "BinomialRemoval",
     "Bounded",
     "BurrXII",
+    "ByQuantile",
     "Choose",
     "CompetingRisks",
     "Cost",
@@ -124,6 +129,7 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "Loss",
     "Mixture",
     "Model",
     "ModelError",
@@ -140,6 +146,7 @@ __all__ = [
     "Ramp",
     "Rayleigh",
     "Real",
+    "Reciprocal",
     "Removal",
     "ShareRemoval",
     "SpacingRemoval",
@@ -149,9 +156,11 @@ __all__ = [
     "UniformRemoval",
     "Weibull",
     "Weibull3",
+    "Withdrawals",
     "censor",
     "check",
     "compare",
+    "compute_log_likelihood",
     "concat",
     "datasets",
     "demonstrate",
@@ -180,4 +189,5 @@ __all__ = [
     "to_pymc",
     "units_needed",
     "with_error",
+    "withdrawals",
 ]

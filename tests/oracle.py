@@ -31,6 +31,13 @@ class Plain:
         return 1.0
 
 
+class ByLife(Plain):
+    """log(shape), and the log of the B10 life."""
+
+    def _law(self, point, x):
+        return np.exp(point[0]), 0, np.exp(point[1] - np.log(-np.log(0.9)) / np.exp(point[0]))
+
+
 class Causes(Plain):
     """Weibull causes: a and b, each with a log(shape) and a log(scale); or a to c, of one shape."""
 

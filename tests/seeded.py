@@ -151,6 +151,10 @@ ROUTES |= {
 }
 CORRECTED = [route for route in ROUTES if route.startswith(("forecast", "running"))]
 CORRECTED += [f"assurance: {k}" for k in ("glm", "adaptive", "limit", "least")]
+# These were simulated there, and are now exact.
+CORRECTED += [
+    f"{v}: {k}" for v in ("time", "information") for k in ("glm", "adaptive", "limit", "least")
+]
 CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
 
 

@@ -20,7 +20,7 @@ from scipy import special, stats
 import progbayes as pb
 from progbayes.cli import main
 from progbayes.output.reports import page
-from tests.oracle import Blended, Causes, Changing, Life, Oracle, Plain
+from tests.oracle import Blended, ByLife, Causes, Changing, Life, Oracle, Plain
 from tests.output.support import missing, run_code
 from tests.seeded import opened
 
@@ -305,6 +305,13 @@ KINDS = {
         Blended(),
         ("--lifetime=mixture(weibull, weibull(4))",),
         pb.Design(100, 80, "5, 0^78, 15"),
+    ),
+    "by quantile": Kind.of(
+        pb.ByQuantile(pb.Weibull()),
+        {"shape": 1.5, "life": 2.2},
+        ByLife(),
+        ("--lifetime=byquantile(weibull)",),
+        pb.Design(50, 30, BINOMIAL),
     ),
     "steps": Kind.of(
         *CHANGING,

@@ -21,6 +21,7 @@ from progbayes.core.arguments import as_number
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import find_column
 from progbayes.core.formulas.profiles import from_text
+from progbayes.core.priors.reciprocal import Reciprocal
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.lifetimes.protocol import Law
@@ -53,7 +54,9 @@ LIFETIMES, RULES = _makers(lifetimes, "Lifetime"), _makers(removals, "Removal")
 CRITERIA: Makers = {_key(name): partial(lambda name: name, name) for name in NAMED} | {
     _key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)
 }
-_PRIORS: Makers = {"between": Between} | {_key(name): partial(_record, name) for name in LAWS}
+_PRIORS: Makers = {"between": Between, "reciprocal": Reciprocal} | {
+    _key(name): partial(_record, name) for name in LAWS
+}
 _LOSSES: Makers = {"linex": Linex, "entropy": Entropy}
 
 

@@ -21,7 +21,7 @@ from progbayes.joint.model import Model
 from progbayes.output.saving.storage import save
 from progbayes.studies.study import study as run_study
 
-_PASSED_ON = ("intervals", "level", "quantities", "reps", "seed", "at")
+_PASSED_ON = ("intervals", "level", "quantities", "forecasts", "reps", "seed", "at")
 _KEYS = ("truth", "model", "fitted_removal", "estimators", "design", *_PASSED_ON)
 _CLOCK = ("time_limit", "min_failures", "min_time", "group_size", "covariates")
 _MOST_BYTES, _MOST_DESIGNS = 1_000_000, 10_000
@@ -103,7 +103,9 @@ def _arguments(spec: dict[str, Any]) -> dict[str, Any]:
     arguments["truth"] = {label: parse_lifetime(_text(x)) for label, x in truths.items()}
     if "model" in spec:
         rule = parse_removal(_text(spec["fitted_removal"])) if "fitted_removal" in spec else None
-        arguments["model"] = Model(parse_lifetime(_text(spec["model"])), rule)
+        texts = spec["model"] if isinstance(spec["model"], dict) else {None: spec["model"]}
+        models = {label: Model(parse_lifetime(_text(x)), rule) for label, x in texts.items()}
+        arguments["model"] = models.get(None, models)
     elif "fitted_removal" in spec:
         raise ModelError('fitted_removal needs a model too, as in model = "weibull".')
     arguments["estimators"] = {

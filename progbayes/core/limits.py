@@ -50,6 +50,9 @@ SEARCHED_UNITS = Limit(
 )
 STOPS = Limit(1_000, "stops in a timed design", "Stop less often, or watch the test")
 CHOICES = Limit(40, "numbers to choose in one search", "Put numbers in place of some")
+VECTOR_ROWS = Limit(
+    1_000, "entries of a vector in a Posterior", "Use a formula, or pb.compute_log_likelihood"
+)
 GRID_CELLS = Limit(100_000, "designs or cells of a grid", "Take larger steps")
 POINTS = Limit(1_000_000, "times or fractions", _FEWER)
 SPARE_UNITS = Limit(

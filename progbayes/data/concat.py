@@ -48,7 +48,9 @@ def concat(tests: Mapping[Any, LifeData]) -> LifeData:
     if sum(part.n for part in parts.values()) >= MOST_UNITS:
         raise DataError("together the tests hold too many units to count exactly; join fewer.")
     sizes = list(map(len, parts.values()))
-    origin = _Joined(list(parts), list(parts.values()), np.cumsum([0, *sizes]), _common_unit(parts))
+    origin = _Joined(
+        list(parts), list(parts.values()), np.cumsum([0, *sizes]), require_one_unit(parts)
+    )
     joined: dict[str, Any] = {
         name: np.concatenate([np.broadcast_to(getattr(x, name), len(x)) for x in parts.values()])
         for name in ("times", "upper", "failed", "removed", "group_size", "entry")
@@ -77,7 +79,7 @@ class _Joined(NamedTuple):
         return f'test "{self.labels[part]}", {self.parts[part].place(row - self.starts[part])}'
 
 
-def _common_unit(tests: Mapping[Any, Records]) -> str:
+def require_one_unit(tests: Mapping[Any, Records]) -> str:
     """The one unit of time that the tests state, or "" if none does."""
     stated = {x.origin.unit: label for label, x in tests.items()}
     stated.pop("", None)

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from progbayes.core import limits
+from progbayes.core.arguments import whole_number
 from progbayes.core.errors import DataError
 from progbayes.core.text.characters import encodable, printable
 from progbayes.designs.conform import seen_design
 from progbayes.records import columns
 from progbayes.records.causes import MOST_CAUSES, labels_of, spelt
 from progbayes.records.columns import Origin
+from progbayes.records.observations import as_array
 from progbayes.records.records import HasRecords, Records
 
 
@@ -203,6 +206,30 @@ class LifeData(HasRecords):
                 raise DataError(f"a cause is number {numbers.max()}; give a label for each number.")
             cause = [labels[i] for i in numbers]
         return cls(array[:, 0], array[:, 2], failed=array[:, 1], cause=cause)
+
+    def to_array(self, rows: int | None = None) -> np.ndarray:
+        """One test as a value of a ``Progressive`` variable, for ``pm.Data`` and ``pm.set_data``.
+
+        Args:
+            rows: The rows of such a value. By default there is one for each failure, and for each
+                other withdrawal, which suits a design that has no clock.
+
+        Returns:
+            What ``from_array`` reads, with the causes numbered in the order of their labels. A
+            failure that was found at an inspection has the time of that.
+        """
+        records = self._records
+        if not records.is_one_test or records.late_units:
+            raise DataError("an array holds one test, seen from new. Take one of data.tests.")
+        limits.FAILURES.check(records.m)
+        array = as_array(records)[np.lexsort((records.failed == 0, records.upper))]
+        counts = np.maximum(array[:, 1], 1).astype(int)
+        array = np.repeat(array, counts, 0)
+        array[:, 1] = array[:, 1] > 0
+        array[:, 2] *= np.isin(np.arange(len(array)), np.cumsum(counts) - 1)
+        if (more := (len(array) if rows is None else whole_number("rows", rows)) - len(array)) < 0:
+            raise DataError(f"rows is {rows}, but the data need {len(array)}.")
+        return np.vstack([array, np.tile(array[-1] * np.eye(array.shape[1])[0], (more, 1))])
 
     def with_covariates(self, covariates: Mapping[str, Any]) -> LifeData:
         """A copy that has these covariates too, or in place of those of the same names.

@@ -40,6 +40,7 @@ class Demonstration:
         confidence: The level at which the bound would just reach the required life. From a
             posterior, the probability that the quantile is above it.
         method: "exact", "conservative", "higher-order", "profile" or "posterior".
+        prior_confidence: From a posterior, that probability before these data, if it is known.
     """
 
     life: float
@@ -48,6 +49,7 @@ class Demonstration:
     bound: float
     confidence: float
     method: str
+    prior_confidence: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -69,6 +71,14 @@ class Demonstration:
             f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
             f"{word} {claim} ({self.method} bound).\n"
             f"The {word} that it is above the required {figure(self.life, 10)} is {chance}."
+        ) + self._on_prior()
+
+    def _on_prior(self) -> str:
+        if not self.passed or (self.prior_confidence or 0.0) < self.level:
+            return ""
+        return (
+            f"\nThe prior alone gives {min(self.prior_confidence or 0.0, 0.99):.0%}, so this "
+            "verdict is the prior's, and not the test's."
         )
 
     def _repr_html_(self) -> str:
@@ -109,9 +119,11 @@ def demonstrate(
     if isinstance(result, Posterior):
         quantile = _one(result._at(at, quantities.quantile, p))
         chance = Drawn(result._columns(quantile.component)).confidence(quantile, life)
-        return Demonstration(
-            *asked, _lower(result.quantile(p, level, "lower", at=at)), chance, "posterior"
-        )
+        before = {name: x[:, None] for name, x in result._before.items()}
+        with np.errstate(all="ignore"):
+            alone = float(np.mean(quantile.table(before) > life)) if before else None
+        bound = _lower(result.quantile(p, level, "lower", at=at))
+        return Demonstration(*asked, bound, chance, "posterior", alone)
 
     likelihood = result._likelihood if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
     lifetime, m = likelihood.model.lifetime, likelihood.data.m

@@ -1,4 +1,4 @@
-"""The verbs that give a posterior."""
+"""The verb that draws from a posterior."""
 
 from __future__ import annotations
 
@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 
 from progbayes.core import limits
-from progbayes.core.arguments import Seed, fraction, generator, one_of
-from progbayes.core.errors import ModelError, listing, warn
+from progbayes.core.arguments import Seed, as_number, fraction, generator, one_of
+from progbayes.core.errors import ModelError, ProgbayesError, silenced, warn
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.bayes import compat
 from progbayes.inference.bayes.density import PosteriorDensity
+from progbayes.inference.bayes.earlier import Earlier, beside, inherited_priors, pooled
 from progbayes.inference.bayes.idata import with_draws
 from progbayes.inference.bayes.importance import Weighted, importance_sample
 from progbayes.inference.bayes.nuts import Density, run_nuts
+from progbayes.inference.bayes.prior_draws import PRIOR_DRAWS
 from progbayes.inference.bayes.regression_density import RegressionDensity
 from progbayes.inference.bayes.slices import sliced_sample
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import solve
 from progbayes.inference.results.posterior import Posterior
-from progbayes.joint.model import Model
+from progbayes.joint.model import Model, joint_of
 from progbayes.joint.observe import Factor, Likelihood, observe
 from progbayes.joint.propriety import propriety_doubts
+from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.base import Lifetime
 
 _MOST_PARAMETERS = 12
@@ -41,6 +43,8 @@ def sample(
     tune: int = 500,
     target_accept: float | None = None,
     progressbar: bool = False,
+    prior: Posterior | None = None,
+    weight: float = 1.0,
     **nuts: Any,
 ) -> Posterior:
     """Draw from the posterior of a model's free parameters.
@@ -62,6 +66,10 @@ def sample(
         target_accept: Closer to 1 takes smaller steps, and avoids divergences. By default it is
             0.9, and a run that diverges is done again with 0.99.
         progressbar: Whether to show the sampler's progress.
+        prior: An earlier posterior of the same family, such as that of last year's test. Its priors
+            are kept, and its data count too.
+        weight: The power of the earlier likelihood, from 0 to 1. With 0.5 each earlier unit counts
+            as half of one, and with 1 the two tests are pooled.
         **nuts: Other options of ``nutpie.sample``, such as ``cores`` and ``maxdepth``.
 
     Returns:
@@ -78,25 +86,67 @@ def sample(
         "tune": limits.DRAWS.count("tune", tune, least=1),
         "progress_bar": progressbar,
     }
-    likelihood, rng = observe(model, data), generator(seed)
+    (likelihood, target, earlier), rng = _targets(model, data, prior, weight), generator(seed)
     likelihood.require_possible()
-    priors = likelihood.priors()
-    propriety_doubts(likelihood, priors)  # a refusal comes before the wait
+    priors = target.priors()
+    propriety_doubts(target, priors)  # a refusal comes before the wait
     if not likelihood.model.free():
         raise ModelError("every parameter is fixed, so there is nothing to sample; leave one open.")
     shape = options["chains"], options["draws"]
     limits.DRAWS.check(shape[0] * shape[1])
     limits.KEPT_NUMBERS.check(shape[0] * shape[1] * len(priors))
-    values = _importance_chains(likelihood, rng, shape) if method == "importance" else None
+    values = _importance_chains(target, rng, shape) if method == "importance" else None
     groups: dict[str, Any] = {}
     if values is None:
         values, groups["sample_stats"] = by_nuts(
-            densities_of(likelihood), rng, target_accept, **options | nuts
+            densities_of(target), rng, target_accept, **options | nuts
         )
-    values = likelihood.lifetime.shortcuts.relabelled(values)
+    values = target.lifetime.shortcuts.relabelled(values)
+    if earlier:  # the effects of the earlier batches are not this model's
+        own = likelihood.model.free()
+        values, priors = {k: values[k] for k in own}, {k: priors[k] for k in own}
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     groups["posterior"] = with_draws(xr.Dataset(coords=coords), likelihood.model, values)
-    return Posterior(likelihood, priors, values, groups, rng)
+    before = _from_earlier(likelihood, earlier, priors, rng) if earlier else None
+    return Posterior(likelihood, priors, values, groups, rng, earlier, before)
+
+
+def _targets(
+    model: Any, data: LifeData, prior: Any, weight: Any
+) -> tuple[Likelihood, Likelihood, tuple[Earlier, ...]]:
+    """The data's own likelihood; the one to sample, with any earlier tests; and those tests."""
+    if (power := as_number(weight)) is None or not 0 <= power <= 1:
+        raise ModelError(f"weight is {weight!r}; it must be a number from 0 to 1.")
+    if prior is None:
+        if power != 1:
+            raise ModelError("weight is that of an earlier test; give its posterior as prior=.")
+        return (likelihood := observe(model, data)), likelihood, ()
+    if not isinstance(prior, Posterior):
+        raise ModelError(
+            f"prior is a {type(prior).__name__}; it must be an earlier result of pb.sample. A "
+            "parameter's own prior goes in the model, as in pb.Weibull(shape=pb.Between(1, 3))."
+        )
+    tests = (Earlier(likelihood_of(prior), 1.0), *prior._earlier)
+    earlier = tuple(Earlier(x, power * own) for x, own in tests)
+    likelihood = beside(joint_of(model), data, earlier)
+    priors = inherited_priors(likelihood.model, model_of(prior), prior.priors)
+    return likelihood, pooled(likelihood, earlier, priors), earlier
+
+
+def _from_earlier(
+    likelihood: Likelihood, earlier: tuple[Earlier, ...], priors: Any, rng: np.random.Generator
+) -> dict[str, np.ndarray] | None:
+    """Draws from a prior that holds earlier data. Empty if they need NUTS, or do not exist."""
+    if not any(x.weight for x in earlier):
+        return None
+    try:
+        with silenced():
+            alone = pooled(likelihood, earlier, priors, weight=0.0)
+            propriety_doubts(alone, priors := alone.priors())
+            draws = _importance_chains(alone, rng, (1, PRIOR_DRAWS)) or {}
+    except ProgbayesError:
+        return {}
+    return {name: x[0] for name, x in draws.items()}
 
 
 def by_nuts(
@@ -165,70 +215,3 @@ def densities_of(likelihood: Likelihood) -> list[Density]:
     ]
     pairs = zip(kinds, likelihood.factors, strict=False)
     return [kind.of(factor) for kind, factor in pairs if factor.component.free()]
-
-
-def from_pymc(
-    idata: Any, model: Any = None, *, name: str | None = None, seed: Seed = None
-) -> Posterior:
-    """A ``Posterior`` from your own run of a ``pm.Model`` that holds a ``Progressive`` variable.
-
-    Args:
-        idata: What ``pm.sample`` returned. It is not changed.
-        model: The ``pm.Model``; by default, that of the enclosing ``with`` block.
-        name: The ``Progressive`` variable, if the model has several.
-        seed: For the posterior predictive.
-
-    Returns:
-        A ``Posterior``, which every verb takes.
-    """
-    variable = _find_variable(model, name)
-    joint, inputs = variable.owner.op.joint, variable.owner.inputs[2:]
-    groups = compat.groups_of(idata) if hasattr(idata, "posterior") else {}
-    if "posterior" not in groups:
-        raise ModelError("idata has no posterior; give what pm.sample returned.")
-    if not joint.model.free():
-        raise ModelError(f"every parameter of {variable.name!r} is fixed, so it has no posterior.")
-    posterior = groups["posterior"].transpose("chain", "draw", ...)
-    draws = joint.bind(_evaluate(inputs, posterior))
-    likelihood = observe(joint.model, joint.data)
-    groups["posterior"] = with_draws(posterior, likelihood.model, draws)
-    return Posterior(likelihood, joint.priors, draws, groups, generator(seed))
-
-
-def _find_variable(model: Any, name: str | None) -> Any:
-    import pymc as pm
-
-    from progbayes.joint.pymc.variable import ProgressiveRV
-
-    model = pm.Model.get_context(error_if_none=False) if model is None else model
-    if not isinstance(model, pm.Model):
-        raise ModelError("from_pymc needs the pm.Model: pass it, or call this in its with block.")
-    found = {x.name: x for x in model.observed_RVs if isinstance(x.owner.op, ProgressiveRV)}
-    if not found:
-        raise ModelError("the model has no pb.Progressive variable with observed= data.")
-    if name is None and len(found) == 1:
-        return found.popitem()[1]
-    if name not in found:
-        raise ModelError(f"name is {name!r}; choose {listing(map(repr, found), 'or')}.")
-    return found[name]
-
-
-def _evaluate(expressions: list[Any], posterior: Any) -> list[np.ndarray]:
-    """Each expression at every draw."""
-    import pytensor
-    import pytensor.tensor as pt
-    from pymc.logprob.abstract import MeasurableOp
-    from pytensor.graph.replace import vectorize_graph
-    from pytensor.graph.traversal import ancestors
-
-    drawn = [x for x in ancestors(expressions) if x.name in posterior.data_vars]
-    known = {}
-    for x in ancestors(expressions, blockers=drawn):
-        if x in drawn:
-            known[x] = pt.constant(posterior[x.name].values.astype(x.dtype))
-        elif x.owner and isinstance(x.owner.op, MeasurableOp):
-            raise ModelError(f"idata has no draws of {x.name!r}; was it sampled from this model?")
-    outputs = vectorize_graph(expressions, known)
-    values = pytensor.function([], outputs, mode="FAST_COMPILE")()
-    shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    return [np.broadcast_to(value, shape).copy() for value in values]

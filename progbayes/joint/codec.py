@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from progbayes.core.formulas.profiles import Profile, from_text
 from progbayes.core.parameters.component import Component
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.priors.joint import Centred, Effect
-from progbayes.core.priors.record import LinkedNormal, Prior, Record
+from progbayes.core.priors.reciprocal import ReciprocalPrior
+from progbayes.core.priors.record import Between, LinkedNormal, Prior, Record
 from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import Schedule, schedule_of
 from progbayes.designs.several import Designs
@@ -78,7 +79,10 @@ def encode(value: Any) -> Any:
             }
         case Record():
             fields = [value.name, value.args, value.lower, value.upper]
-            return {"is": "record", "fields": encode(fields)}
+            stated = {"between": encode(astuple(value.stated))} if value.stated else {}
+            return {"is": "record", "fields": encode(fields), **stated}
+        case ReciprocalPrior():
+            return {"is": "reciprocal", "fields": encode(value.support)}
         case Centred():
             return {"is": "centred", "fields": encode([value.mean, value.sd, value.centres])}
         case Effect():
@@ -147,7 +151,11 @@ class Decoder:
                 return self._holding(self._own(plain), plain["values"])
             case "record":
                 fields = self(plain["fields"])
-                return (LinkedNormal if fields[0] == "LinkedNormal" else Record)(*fields)
+                stated = Between(*self(plain["between"])) if "between" in plain else None
+                law = LinkedNormal if fields[0] == "LinkedNormal" else Record
+                return replace(law(*fields), stated=stated)
+            case "reciprocal":
+                return ReciprocalPrior(*self(plain["fields"]))
             case "centred":
                 return Centred(*self(plain["fields"]))
             case "effect":

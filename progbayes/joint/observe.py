@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -140,22 +141,29 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def unit_terms(
-        self, values: Mapping[str, Array], rows: slice = slice(None)
+        self,
+        values: Mapping[str, Array],
+        rows: slice = slice(None),
+        entries: Mapping[str, np.ndarray] = MappingProxyType({}),
     ) -> tuple[np.ndarray, np.ndarray]:
         """The term of one failure and of one withdrawal in each of these rows, where there are any.
 
         The parameters share a shape. Returns the terms, (*shape, outcomes), and the number of units
-        that have each, (outcomes,).
+        that have each, (outcomes,). A parameter in ``entries`` has a last axis, and each row of the
+        data takes that entry of it.
         """
         counts = np.column_stack([self.records.failed[rows], self.records.removed[rows]])
         own, is_withdrawal = np.nonzero(counts)
         own += rows.start or 0
         units = replace(self.records.take(own), failed=1 - is_withdrawal, removed=is_withdrawal)
         observations = self.conditions.observations(units, own)
-        law = self.lifetime.component.bind({k: np.expand_dims(x, -1) for k, x in values.items()})
-        total = np.zeros((*np.broadcast_shapes(*map(np.shape, values.values())), len(units)))
-        for kind, term in terms(law, observations).items():
-            total[..., observations.blocks[kind].row] += observations.blocks[kind].weight * term
+        values = {k: x if k in entries else np.expand_dims(x, -1) for k, x in values.items()}
+        total = np.zeros((*np.broadcast_shapes(*(x.shape[:-1] for x in values.values())), len(own)))
+        for kind, block in observations.blocks.items():
+            chosen = {k: values[k][..., x[own[block.row]]] for k, x in entries.items()}
+            law = self.lifetime.component.bind({**values, **chosen})
+            term = terms(law, replace(observations, blocks={kind: block}))[kind]
+            total[..., block.row] += block.weight * term
         return total + units.failed * np.log(units.group_size), counts[counts > 0]
 
     def stage_rows(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from progbayes.core.errors import FitError, listing
 from progbayes.core.parameters.links import Link
 from progbayes.core.parameters.parametric import under
 from progbayes.core.priors.from_pymc import PyMCPrior
+from progbayes.core.priors.reciprocal import ReciprocalPrior
 from progbayes.core.priors.record import Prior
 from progbayes.joint.observe import Factor, Likelihood
 from progbayes.lifetimes.support import check_posterior
@@ -38,7 +39,8 @@ def propriety_doubts(likelihood: Likelihood, priors: Mapping[str, Prior]) -> lis
         ends = [(k, side) for k, x in own.items() for side in (-1, 1) if _is_improper(x, side)]
         improper = list(dict.fromkeys(name for name, _ in ends))
         slopes = {end: _slope(factor, own, dict([end])) for end in ends}
-        if endless := [name for (name, _), slope in slopes.items() if slope > _FLAT]:
+        endless = [name for (name, _), slope in slopes.items() if slope > _FLAT]
+        if endless := endless or _endless_spread(factor, slopes):
             raise FitError(
                 f"there is no posterior: the prior {own[endless[0]]!r} of {path}{endless[0]} is "
                 f"improper, and the data do not tame its tail. {_REMEDY}"
@@ -59,6 +61,21 @@ def propriety_doubts(likelihood: Likelihood, priors: Mapping[str, Prior]) -> lis
     return doubts
 
 
+def _endless_spread(factor: Factor, slopes: Mapping[tuple[str, int], float]) -> list[str]:
+    """The spread of log t, if under 1 / x it has no posterior once a flat location is summed out.
+
+    The range of locations that suit the data grows in proportion to the spread.
+    """
+    form = not factor.component.path and factor.component.traits.log_location_scale
+    if not form or not {(form.location, -1), (form.location, 1)} <= slopes.keys():
+        return []
+    if not isinstance(factor.component.given().get(form.spread), ReciprocalPrior):
+        return []
+    is_wide = slopes.get((form.spread, form.power), -np.inf) + 1 > _FLAT
+    is_narrow = {(form.spread, -1), (form.spread, 1)} <= slopes.keys()
+    return [form.spread] if is_wide or (is_narrow and factor.shortcuts.why_no_maximum()) else []
+
+
 def _far(prior: Prior, side: int) -> tuple[np.ndarray, np.ndarray]:
     """Two values far towards one end of a prior's range, and the log of their distance from it."""
     link = Link.between(*prior.support)
@@ -75,6 +92,8 @@ def _far(prior: Prior, side: int) -> tuple[np.ndarray, np.ndarray]:
 @np.errstate(all="ignore")
 def _is_improper(prior: Prior, side: int) -> bool:
     """Whether its mass towards this end is infinite."""
+    if isinstance(prior, ReciprocalPrior):
+        return prior.support[side > 0] in (0, np.inf)
     if not isinstance(prior, PyMCPrior) or prior.is_conditional:
         return False
     x, log_distance = _far(prior, side)
@@ -106,5 +125,9 @@ def _slope(factor: Factor, priors: Mapping[str, Prior], heading: Heading) -> flo
         total, run = total + priors[name].kernel(x, ()) + log_distance, np.ptp(log_distance)
     logs = np.broadcast_to(factor.loglik(columns, 2 * len(corners)), 2 * len(corners))
     slopes = np.diff(logs.reshape(-1, 2) + total)[:, 0] / run
+    if any(isinstance(priors[name], ReciprocalPrior) for name in heading):
+        # Under 1 / x, a shape near 0 leaves the tail level for long, but not for ever.
+        is_typical = (corners == [x[len(x) // 2] for x in others.values()]).all(1)
+        slopes = np.where(is_typical | (slopes > -_FLAT), slopes, np.nan)
     # Below this a log-likelihood is so large that rounding hides its slope.
     return float(np.max(slopes, where=np.isfinite(slopes) & (logs[::2] > -1e11), initial=-np.inf))

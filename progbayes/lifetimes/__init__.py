@@ -1,6 +1,7 @@
 """Lifetime distributions: the base class, and one family a file."""
 
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.composite.by_quantile import ByQuantile
 from progbayes.lifetimes.composite.competing import CompetingRisks
 from progbayes.lifetimes.composite.defective import Defective
 from progbayes.lifetimes.composite.mixture import Mixture
@@ -22,6 +23,7 @@ from progbayes.lifetimes.families.weibull3 import Weibull3
 __all__ = [
     "Beta",
     "BurrXII",
+    "ByQuantile",
     "CompetingRisks",
     "Defective",
     "Exponential",

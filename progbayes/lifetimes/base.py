@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from progbayes.core import limits, math
-from progbayes.core.arguments import numbers_within
+from progbayes.core.arguments import numbers_within, positive_number
 from progbayes.core.errors import DataError, ModelError
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet
@@ -18,7 +18,7 @@ from progbayes.core.math.dispatch import is_numpy
 from progbayes.core.parameters.domain import Domain, Given
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.text.transcribe import exponential_of
-from progbayes.lifetimes import gradients, numerics
+from progbayes.lifetimes import from_density, gradients, numerics
 from progbayes.lifetimes.exposure import exposure, on_hazard_scale
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, with_known_effects
@@ -39,7 +39,8 @@ class Lifetime(Parametric):
     A family declares its parameters and states ``log_sf`` or ``log_cdf``, written with ``pb.math``.
     The density, the quantiles, the mean, starting values and default priors follow. It may also
     state ``log_pdf``, and ``support``: a pair of times, or a function of the parameters that
-    returns one.
+    returns one. A family with no closed survival function may state ``log_pdf`` alone, if its
+    density has one peak; it is then integrated at each use, which is far slower.
 
     Each parameter of a lifetime is given as nothing (to estimate it), a number (to fix it), a
     prior, or a formula such as ``"~ log(voltage)"``. The methods that compute need numbers for all
@@ -68,8 +69,8 @@ class Lifetime(Parametric):
     """The first and last possible times. A parameter that is one of them is a threshold."""
     _log_location_scale: ClassVar[LogLocationScale | None] = None
     _hazard_factor: ClassVar[str | None] = None
-    _threshold: ClassVar[str | None] = None
     """The parameter, if there is one, that changes the hazard by the same factor at every age."""
+    _threshold: ClassVar[str | None] = None
     _limits: ClassVar[tuple[LimitingFamily, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -151,6 +152,32 @@ class Lifetime(Parametric):
         with np.errstate(all="ignore"):
             return _unwrap(self._mean())
 
+    def moment(self, k: float) -> Array:
+        """The mean of the time to failure to a power k above 0. It may be infinite."""
+        self._ready(0.0)
+        k = positive_number("k", k)
+        if k % 1 and np.any(self._support()[0] < 0):
+            raise ModelError(f"the threshold is below 0, so k must be whole, and not {k:g}.")
+        return _unwrap(numerics.expectation(Law(self), lambda t: t**k, k))
+
+    def variance(self) -> Array:
+        """The variance of the time to failure. It may be infinite."""
+        mean = np.asarray(self.mean_life())[..., None]
+        return _unwrap(numerics.expectation(Law(self), lambda t: (t - mean) ** 2, 2))
+
+    def entropy(self) -> Array:
+        """Shannon's differential entropy, −E log f(T), in nats."""
+        self._ready(0.0)
+        if Law(self).spares_some():
+            raise ModelError(f"some units of {self!r} never fail, so its life has no entropy.")
+        life = self._select(np.s_[..., None])
+
+        def surprise(t: np.ndarray) -> np.ndarray:
+            # A time that rounds to an end of the support stands for next to no mass.
+            return np.nan_to_num(-life._log_density(t), nan=0.0, posinf=0.0, neginf=0.0)
+
+        return _unwrap(numerics.expectation(Law(self), surprise, 0))
+
     def residuals(self, data: LifeData) -> np.ndarray:
         """For each failure, the hazard that all units at risk have run since the one before.
 
@@ -198,8 +225,10 @@ class Lifetime(Parametric):
     def _equations(self) -> tuple[str, ...]:
         if self._written:
             return self._written
-        stated = exponential_of(self.log_sf or self.log_cdf, "t")
         density = exponential_of(self.log_pdf, "t") if self.log_pdf else "-dS / dt"
+        if self._has_only_density:
+            return "S(t) = Integral(f(u), u, t, inf)", f"f(t) = {density}"
+        stated = exponential_of(self.log_sf or self.log_cdf, "t")
         return f"S(t) = {stated if self.log_sf else f'1 - ({stated})'}", f"f(t) = {density}"
 
     @property
@@ -220,7 +249,13 @@ class Lifetime(Parametric):
         """log S(t), for t inside the support."""
         if self.log_sf:
             return self._formula("log_sf", t)
+        if self._has_only_density:
+            return from_density.log_sf(Law(self), t)
         return math.log1mexp(self._formula("log_cdf", t))
+
+    @property
+    def _has_only_density(self) -> bool:
+        return bool(self.log_pdf and not self.log_sf and not self.log_cdf)
 
     def _log_pdf(self, t: Array) -> Array:
         """log f(t), for t inside the support."""
@@ -233,6 +268,8 @@ class Lifetime(Parametric):
         return log_cdf + math.log(slope)
 
     def _hazard(self, t: Array) -> Array:
+        if self._has_only_density:
+            return math.exp(self._log_pdf(t) - self._log_sf(t))
         # f / S would lose its digits far out, where both are tiny.
         return -self._with_slope("_bound_log_sf", t)[1]
 

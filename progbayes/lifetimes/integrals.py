@@ -114,7 +114,7 @@ def incidences(lifetime: Law, t: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _expectation(
+def over_hazards(
     lifetime: Law, f: Callable[[np.ndarray], np.ndarray], hazards: Sequence[np.ndarray]
 ) -> np.ndarray:
     """∫ f dF, up to the last of these cumulative hazards. f takes times along an added axis."""
@@ -142,5 +142,5 @@ def outlives(one: Law, other: Law) -> np.ndarray:
     ]
     total, life = other.total_hazard(), one.select(np.s_[..., None])
     hazards = in_order([*(_hazard_by(other, x) for x in times), total])
-    earlier = _expectation(other, lambda t: np.exp(-_hazard_by(life, t)), hazards)
+    earlier = over_hazards(other, lambda t: np.exp(-_hazard_by(life, t)), hazards)
     return np.minimum(earlier + np.exp(-total - one.total_hazard()) / 2, 1.0)

@@ -1,16 +1,19 @@
-"""Quantiles and means of a family that has no closed form for them."""
+"""Quantiles and moments of a family that has no closed form for them."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 
 from progbayes.core.jet import Jet
 from progbayes.core.math.basic import widened
 from progbayes.core.parameters.links import Link
-from progbayes.lifetimes.integrals import restricted_mean
+from progbayes.lifetimes.integrals import in_order, over_hazards, restricted_mean
 from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
+_OLD, _CUTS = 100.0, np.r_[0.03, 0.3, 1.0, 3.0, 8.0:100.0:8.0]
 
 
 @np.errstate(all="ignore")
@@ -73,6 +76,20 @@ def mean(lifetime: Law) -> np.ndarray:
     tail = terms[..., -1:] * np.exp((growth - 1) * (rest - far))
     total = early + np.exp(-start) * (step * (np.concatenate([terms, tail], -1) @ hazard) - cut)
     return np.where(growth[..., 0] < 1 - 1e-9, total, np.inf)
+
+
+@np.errstate(all="ignore")
+def expectation(lifetime: Law, f: Callable[[np.ndarray], np.ndarray], power: float) -> np.ndarray:
+    """E f(T), where f takes times along an added axis, and far out grows as t ** power."""
+    life, total = lifetime.select(np.s_[..., None]), lifetime.total_hazard()
+    # Only a tail of a power law is still felt at these hazards, and log t is then straight in H.
+    far = np.maximum(life.time_at(np.array([_OLD - 10, _OLD])), 0.0)
+    growth = power * np.fmax(np.log(far[..., 1] / far[..., 0]) / 10, 0.0) if power else 0.0
+    marks = [np.minimum(lifetime.cumulative_hazard(x), _OLD) for x in lifetime.landmarks()]
+    early = over_hazards(lifetime, f, in_order([*marks, *_CUTS, _OLD]))
+    tail = f(far[..., 1:])[..., 0] * np.exp(-_OLD) / (1 - growth) if power else 0.0
+    is_finite = (growth < 1 - 1e-9) & np.isinf(total) & (np.isfinite(far[..., 1]) | (not power))
+    return np.where(is_finite, early + tail, np.inf)
 
 
 @np.errstate(all="ignore")

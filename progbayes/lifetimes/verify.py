@@ -8,6 +8,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.parameters.links import Link
+from progbayes.lifetimes.from_density import total_mass
 from progbayes.lifetimes.protocol import Law
 
 _passed: set[Law] = set()
@@ -69,8 +70,8 @@ def try_formulas(lifetime: Law) -> None:
     if structure in _passed:
         return
     title = lifetime.title
-    if not lifetime.owner.log_sf and not lifetime.owner.log_cdf:
-        raise ModelError(f"{title} must state log_sf(t, ...) or log_cdf(t, ...).")
+    if not any(getattr(lifetime.owner, name) for name in ("log_sf", "log_cdf", "log_pdf")):
+        raise ModelError(f"{title} must state log_sf(t, ...) or log_cdf(t, ...), or else log_pdf.")
     declared = lifetime.declarations()
     for offset in (0.31, -0.23):
         values = {
@@ -102,6 +103,11 @@ def _fault(life: Law) -> str | None:
     if not lower < upper or not np.isfinite(lower):
         return f"its support is ({lower:g}, {upper:g}), and must be a range with a finite start"
     t = Link.between(lower, upper).from_line(np.linspace(-12, 12, 97))
+    if life.owner._has_only_density and not abs((mass := total_mass(life, t)) - 1) < 1e-6:
+        return (
+            f"its density integrates to {mass:.6g}, and not to 1. Check its constant; or, if it "
+            "has several peaks, state log_sf or use pb.Mixture"
+        )
     log_sf, slope = life.owner._with_slope("_bound_log_sf", t)
     log_pdf = life.owner._log_pdf(t)
     if np.isnan(log_sf).all() or (log_sf > 1e-9).any():

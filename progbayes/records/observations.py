@@ -28,7 +28,7 @@ from progbayes.records.blocks import (
     merged,
     sampled,
 )
-from progbayes.records.causes import Causes, labels_of
+from progbayes.records.causes import Causes, labels_of, numbered
 
 
 class Events(Protocol):
@@ -294,6 +294,12 @@ class Observations:
             is_kept = (block.weight > 0) & (ages >= 0 if event_of(kind) == "failed" else ages > 0)
             blocks[kind] = Block(np.where(is_kept, ages, harmless), block.weight * is_kept)
         return Observations(blocks)
+
+
+def as_array(events: Events) -> np.ndarray:
+    """Rows of (time, failed, removed), and any cause. An interval's failure is at its end."""
+    causes = [numbered(events.cause * (events.failed > 0))] if events.causes else []
+    return np.stack([events.upper, events.failed, events.removed, *causes], -1, dtype=float)
 
 
 def aligned_blocks(events: Events, by_cause: bool) -> dict[Kind, Block]:

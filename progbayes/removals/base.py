@@ -13,6 +13,7 @@ from progbayes.core import limits, math
 from progbayes.core.choose import MayChoose
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.core.jet import Array, innermost
+from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.text.transcribe import exponential_of
 from progbayes.removals.stage import Stage, Stages, read_only
@@ -83,7 +84,8 @@ class Removal(Parametric, MayChoose):
 
     def _terms(self, stages: Stages) -> Array:
         """The log-probability of each stage's withdrawal, all at once."""
-        return math.where(stages.spare > 0, self._log_pmf(stages.count, stages.together()), 0.0)
+        terms = math.where(stages.spare > 0, self._log_pmf(stages.count, stages.together()), 0.0)
+        return terms if stages.weight is None else terms * stages.weight
 
     def _total(self, stages: Stages) -> Array:
         if not self._needs_single_stages(stages):
@@ -99,9 +101,11 @@ class Removal(Parametric, MayChoose):
         """Each stage's term, with its past. The parameters drop their axis over the stages."""
         columns = {k: v for k, v in self._given().items() if getattr(innermost(v), "ndim", 0)}
         rule = self._bind({name: column[..., 0] for name, column in columns.items()})
+        by_stage = {k: x for k, x in columns.items() if is_tensor(innermost(x))}
         for i in range(len(stages.index)):
-            stage = stages.at(i)
-            yield math.where(stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0)
+            rule, stage = rule._bind({k: x[..., i] for k, x in by_stage.items()}), stages.at(i)
+            term = math.where(stage.spare > 0, rule._log_pmf(stages.count[..., i], stage), 0)
+            yield term if stages.weight is None else term * stages.weight[i]
 
     def _needs_single_stages(self, stages: Stages) -> bool:
         """Whether the rule reads its past or branches on the index, as a user's may."""
@@ -203,6 +207,10 @@ class Removal(Parametric, MayChoose):
 
     def _mean_share(self, stage: Stage) -> Array:
         return self._chance(stage.gap, stage.covariates) if self._is_built_in else None
+
+    @property
+    def _switch_times(self) -> tuple[float, ...] | None:
+        return None
 
     @property
     def _scheme(self) -> tuple[int, ...] | None:

@@ -31,6 +31,11 @@ class Rule(Component):
         return self.owner._ignores_times
 
     @property
+    def switch_times(self) -> tuple[float, ...] | None:
+        """If the withdrawals are ``planned`` by the time alone, the times at which they change."""
+        return self.owner._switch_times
+
+    @property
     def scheme(self) -> tuple[int, ...] | None:
         """The withdrawals, if they are the same in every test."""
         return self.owner._scheme

@@ -94,6 +94,8 @@ class Stages:
     covariates: Mapping[str, Array]
     at_failure: Array = True
     """False where a stage is a stop of a timed design."""
+    weight: Array = None
+    """The power to which each stage's probability is raised, if that is not 1."""
 
     @classmethod
     def of(
@@ -125,9 +127,11 @@ class Stages:
         index, count, spare, time, gap = (
             np.concatenate([getattr(x, k) for x in tests], -1) for k in fields
         )
+        weights = [np.ones(x.width) if x.weight is None else x.weight for x in tests]
+        weight = None if all(x.weight is None for x in tests) else np.concatenate(weights)
         shared = [name for name in tests[0].covariates if all(name in x.covariates for x in tests)]
         covariates = {name: np.concatenate([x.covariates[name] for x in tests]) for name in shared}
-        return cls(n, m, index, count, spare, time, gap, covariates, kinds)
+        return cls(n, m, index, count, spare, time, gap, covariates, kinds, weight)
 
     def together(self) -> Stage:
         """All stages as one batch. They share no past, so ``times`` and ``removed`` are absent."""
@@ -160,13 +164,14 @@ class Stages:
     def arrays(self) -> list[Array]:
         """Every field, in the order that ``with_arrays`` takes."""
         own = [self.n, self.m, self.index, self.count, self.spare, self.time, self.gap]
-        return [*own, *self.covariates.values()]
+        return [*own, *self.covariates.values(), *[self.weight] * (self.weight is not None)]
 
     def with_arrays(self, arrays: list[Array]) -> Stages:
         """The same stages, held in other arrays, such as tensors."""
         n, m, index, count, spare, time, gap, *columns = arrays
+        weight = None if self.weight is None else columns.pop()
         covariates = dict(zip(self.covariates, columns, strict=True))
-        return Stages(n, m, index, count, spare, time, gap, covariates, self.at_failure)
+        return Stages(n, m, index, count, spare, time, gap, covariates, self.at_failure, weight)
 
     @property
     def reference(self) -> Array:

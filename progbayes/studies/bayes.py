@@ -16,11 +16,14 @@ from progbayes.inference.sample import by_importance, by_nuts, densities_of
 from progbayes.joint.observe import observe
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.joint.simulation.runs import Endless
+from progbayes.studies.forecasts import life_at
 from progbayes.studies.replicates import Estimand, Figures, Replicates
 from progbayes.studies.singly import cause_of
 from progbayes.studies.spec import NO_INTERVAL, Estimator
 
 _DRAWS, _LEAST_EFFECTIVE = 1000, 400
+_CHANCES = (np.random.default_rng(0).permutation(8 * _DRAWS).reshape(8, -1) + 0.5) / (8 * _DRAWS)
+"""For each draw, the quantiles of eight futures. Together they are evenly spread."""
 
 
 def bayes_figures(
@@ -104,14 +107,22 @@ def _record(
     columns = {name: x.reshape(-1, 1) for name, x in values.items()}
     for place, quantity in part.derived.items():
         tables[place] = quantity.table(columns).reshape(weights.shape)
+    pools = {} if part.factor.component.path else replicates.pools
+    for place, pool in pools.items():
+        life = life_at(replicates.cell.model.lifetime, values, replicates.spec.at)
+        tables[place] = np.hstack([pool.times(life, x, lanes) for x in _CHANCES])
     for place, table in tables.items():
+        futures = len(_CHANCES) if place in pools else 1
+        weights = np.tile(draws.weights, futures) / futures
         even = _evenly(table, weights)
         truth = replicates.truths[place, lanes]
         assert figures[0].ranks is not None
         below = np.vecdot(weights, table < truth[:, None])
         figures[0].ranks[place, lanes] = np.where(np.isnan(truth), np.nan, below)
         # As a Posterior does: the mean of a parameter, and the median of a derived quantity.
-        if place in part.derived:
+        if place in pools:
+            usual = np.median(even, 1)
+        elif place in part.derived:
             usual = np.where(part.derived[place].is_event(even.T), even.mean(1), np.median(even, 1))
         else:
             usual = np.vecdot(weights, np.where(weights > 0, table, 0.0))
@@ -122,7 +133,9 @@ def _record(
             if lost := int(np.isnan(estimates).sum()):
                 is_entropy = isinstance(estimator.loss, Entropy)
                 why = "is not positive in every draw" if is_entropy else "is not defined"
-                one.causes[f"{name} {why}"] += lost
+                one.causes[f"too few units for {name}" if place in pools else f"{name} {why}"] += (
+                    lost
+                )
             for kind in (kind for kind in estimator.intervals if kind != NO_INTERVAL):
                 one.bounds[kind][:, place, lanes] = credible_bounds(
                     even.T, replicates.spec.level, "both", kind, np.zeros((2, 1))

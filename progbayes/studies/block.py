@@ -33,7 +33,7 @@ def run_block(spec: Spec, task: Task) -> Outcome:
     """``spec`` has only the task's own cell."""
 
     def generator(stream: int) -> np.random.Generator:
-        key = task.cell, task.block, stream
+        key = task.cell // spec.models, task.block, stream  # every model sees the same tests
         return np.random.default_rng(np.random.SeedSequence(spec.seed, spawn_key=key))
 
     with silenced():
@@ -47,6 +47,7 @@ def run_block(spec: Spec, task: Task) -> Outcome:
             if estimator.label not in found:
                 figures_of = own_figures if estimator.function else fit_figures
                 found[estimator.label] = figures_of(replicates, estimator, generator(3))
+                replicates.plug_in(found[estimator.label])
         return _outcome(spec, replicates, [found[x.label] for x in spec.estimators], task.keeps)
 
 
@@ -74,7 +75,7 @@ def _outcome(spec: Spec, replicates: Replicates, found: list[Figures], keeps: bo
     arrays = {"sums": sums, "truths": moments(truths)}
     if keeps:
         arrays |= {"estimate": estimates, "lower": lower, "upper": upper, "test_time": times}
-        arrays["true"] = truths if replicates.values else truths[:, :1]
+        arrays["true"] = truths if replicates.values or spec.forecasts else truths[:, :1]
         if any(x.ranks is not None for x in found):
             arrays["rank"] = np.array([nothing[0] if x.ranks is None else x.ranks for x in found])
     counts = [

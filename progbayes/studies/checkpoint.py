@@ -19,7 +19,7 @@ import numpy as np
 
 from progbayes.core.errors import DataError, ModelError, listing, warn
 from progbayes.core.files.atomic import protect
-from progbayes.inference.bayes.losses import Entropy, Linex
+from progbayes.inference.bayes.losses import Entropy, Linex, Loss
 from progbayes.joint.codec import encode
 from progbayes.studies.block import Outcome, Task, run_block
 from progbayes.studies.fingerprint import fingerprint
@@ -175,6 +175,7 @@ def _describe(spec: Spec) -> dict[str, Any]:
         "quantities": [
             encode(list((spec.at or {}).items())),
             *([k, None if callable(x) else x] for k, x in spec.quantities.items()),
+            *map(list, spec.forecasts.items()),
         ],
         "reps": spec.reps,
         "seed": spec.seed,
@@ -205,7 +206,11 @@ def _probe(spec: Spec, twice: bool) -> list[float] | None:
 
 def _code(spec: Spec) -> dict[str, str]:
     """The fingerprint of the user's estimators, losses, quantities, families and rules."""
-    roots: dict[str, Any] = {f"estimator {x.label}": x.function or x.loss for x in spec.estimators}
+    roots: dict[str, Any] = {
+        f"estimator {x.label}": x.function
+        or (x.loss.function if isinstance(x.loss, Loss) else x.loss)
+        for x in spec.estimators
+    }
     roots |= {f"quantity {name}": x for name, x in spec.quantities.items()}
     for i, cell in enumerate(spec.cells):
         parts = [cell.simulator.model.lifetime, *cell.model.components()]

@@ -31,11 +31,12 @@ class Gatherer:
             "interval": spec.intervals,
             "parameter": list(dict.fromkeys(name for cell in cells for name in spec.names(cell))),
         }
+        varies = bool(spec.forecasts) or any(cell.simulator.is_uncertain for cell in cells)
         self.dims = {
             "estimate": ["estimator", "parameter", "rep"],
             "lower": ["estimator", "interval", "parameter", "rep"],
             "upper": ["estimator", "interval", "parameter", "rep"],
-            "true": ["parameter", *["rep"] * any(cell.simulator.is_uncertain for cell in cells)],
+            "true": ["parameter", *["rep"] * varies],
             "test_time": ["rep"],
         }
         if any(x.method in ("importance", "nuts") for x in spec.estimators):
@@ -81,7 +82,10 @@ class Gatherer:
             outcomes = [self.done[index, block] for block in blocks]
             rows += _rows(spec, cell, outcomes, sum(map(spec.size, blocks)))
             for e, estimator in enumerate(spec.estimators):
-                counts, label = [outcome.counts[e] for outcome in outcomes], estimator.label
+                counts, label = (
+                    [outcome.counts[e] for outcome in outcomes],
+                    cell.label_of(estimator),
+                )
                 causes = sum((Counter(x["causes"]) for x in counts), Counter[str]())
                 failures += [[cell.truth, cell.design, label, *x] for x in causes.most_common()]
                 for x in counts:
@@ -105,17 +109,24 @@ class Gatherer:
     def _estimates(self) -> Any:
         import xarray as xr
 
+        spec, variables = self.spec, {}
         lead = [len(self.axes[k]) for k in ("truth", "design")]
-        variables = {
-            k: (["truth", "design", *self.dims[k]], x.reshape(*lead, *x.shape[1:]))
-            for k, x in self.arrays.items()
-        }
-        return xr.Dataset(variables, {k: np.array(x) for k, x in self.axes.items() if k != "rep"})
+        for name, x in self.arrays.items():
+            x = x.reshape(*lead, spec.models, *x.shape[1:])
+            # Each model's estimators follow the last one's. The truth and the time are shared.
+            is_own = self.dims[name][0] == "estimator"
+            x = x.reshape(*lead, -1, *x.shape[4:]) if is_own else np.fmax.reduce(x, 2)
+            variables[name] = ["truth", "design", *self.dims[name]], x
+        labels = [cell.label_of(x) for cell in spec.cells[: spec.models] for x in spec.estimators]
+        axes = self.axes | {"estimator": labels}
+        return xr.Dataset(variables, {k: np.array(x) for k, x in axes.items() if k != "rep"})
 
     def _facts(self) -> dict[str, str]:
         spec = self.spec
         models = dict.fromkeys(
-            repr(x.model if x.model.removal else x.model.lifetime) for x in spec.cells
+            f"{x.model_label} is " * (x.model_label is not None)
+            + repr(x.model if x.model.removal else x.model.lifetime)
+            for x in spec.cells
         )
         facts = {
             "fitted": "; ".join(models),
@@ -167,11 +178,13 @@ def _rows(spec: Spec, cell: Cell, outcomes: list[Outcome], reps: int) -> Iterato
     for e, estimator in enumerate(spec.estimators):
         kinds = _kinds(spec, e, sums)
         for p, name in enumerate(spec.names(cell)):
-            for kind in kinds:
+            is_plugged = name in spec.forecasts and estimator.method not in ("importance", "nuts")
+            for kind in kinds[:1] if is_plugged else kinds:
                 own = sums[e, spec.intervals.index(kind), p]
                 used, bounded = (int(own[tally.FIGURES.index(k), 0]) for k in ("mean", "width"))
                 offers = kind != NO_INTERVAL and (bounded or not estimator.function)
-                keys = [cell.truth, cell.design, estimator.label, name, kind]
+                shown = "plug-in" if is_plugged and kind != NO_INTERVAL else kind
+                keys = [cell.truth, cell.design, cell.label_of(estimator), name, shown]
                 yield {
                     **dict(zip(KEYS, keys, strict=True)),
                     "true": truths[p, 1],

@@ -19,7 +19,8 @@ from progbayes.joint.observe import Factor, lifetime_factor
 from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.families.exponential import Exponential
 from progbayes.lifetimes.protocol import Law
-from progbayes.studies.spec import Cell, Spec
+from progbayes.studies.forecasts import Pool, life_at
+from progbayes.studies.spec import NO_INTERVAL, Cell, Spec
 from progbayes.studies.targets import quantity_of
 
 
@@ -76,6 +77,8 @@ class Replicates:
     values: dict[str, np.ndarray]
     """The truth's uncertain parameters."""
     runs: Runs
+    luck: np.ndarray
+    """By forecast and replicate, the quantile at which the failure really comes."""
 
     @classmethod
     def draw(cls, spec: Spec, cell: Cell, size: int, rng: np.random.Generator) -> Replicates:
@@ -83,7 +86,7 @@ class Replicates:
         runs = cell.simulator.runs(rng, size, values)
         if runs.times.min() < 0:
             runs = runs.retimed(lambda times: np.maximum(times, 0.0))
-        return cls(spec, cell, values, runs)
+        return cls(spec, cell, values, runs, rng.random((len(spec.forecasts), size)))
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -116,7 +119,35 @@ class Replicates:
             quantity = quantity_of(wanted, lifetime.structure(), self.spec.at)
             same = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
             table[place] = quantity.table(same)[:, 0]
+        for (place, pool), luck in zip(self.pools.items(), self.luck, strict=True):
+            life = life_at(lifetime.structure(), columns, self.spec.at)
+            table[place] = pool.times(life, luck[:, None])[:, 0]
         return table
+
+    @cached_property
+    def pools(self) -> dict[int, Pool]:
+        """The units of each forecast, by its place among the targets."""
+        futures = self.spec.forecasts.values()
+        places = enumerate(futures, len(self.names) - len(futures))
+        return {place: x.pool(self.cell.simulator, self.runs) for place, x in places}
+
+    def plug_in(self, figures: Figures) -> None:
+        """Add the forecasts that take each replicate's estimates as true, where it has none."""
+        lifetime, tail = self.cell.model.lifetime, (1 - self.spec.level) / 2
+        estimates = figures.estimates[: len(lifetime.free())]
+        lanes = np.flatnonzero(~np.isnan(estimates).any(0))
+        for place, pool in self.pools.items():
+            if lacking := int(np.sum(pool.units < pool.rank)):
+                figures.causes[f"too few units for {self.names[place]}"] += lacking
+            if not len(lanes):
+                continue
+            values = dict(zip(lifetime.free(), estimates[:, lanes, None], strict=True))
+            life = life_at(lifetime, values, self.spec.at)
+            median, *ends = pool.times(life, np.array([0.5, tail, 1 - tail]), lanes).T
+            own = figures.estimates[place, lanes]
+            figures.estimates[place, lanes] = np.where(np.isnan(own), median, own)
+            for kind in figures.bounds.keys() - {NO_INTERVAL}:
+                figures.bounds[kind][:, place, lanes] = ends
 
     @cached_property
     def parts(self) -> list[Estimand]:

@@ -96,7 +96,7 @@ def own_figures(replicates: Replicates, estimator: Estimator, rng: np.random.Gen
     if lost := int(lacking.all(0).sum()):
         figures.causes["the function gave no number (judge another family by quantities=)"] += lost
     for name, row in zip(replicates.names, lacking[:, ~lacking.all(0)], strict=True):
-        if row.any():
+        if row.any() and name not in replicates.spec.forecasts:
             figures.causes[f"the function gave no number for {name}"] += int(row.sum())
     return figures
 

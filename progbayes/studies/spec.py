@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from progbayes.core.arguments import one_of
@@ -11,13 +11,14 @@ from progbayes.core.choose import refuse_draft
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.formulas.covariates import Covariates
 from progbayes.designs.design import BaseDesign
-from progbayes.inference.bayes.losses import Loss
+from progbayes.inference.bayes.losses import BaseLoss
 from progbayes.inference.intervals.bounds import METHODS, SIMULATED
 from progbayes.joint.model import Joint, Model, joint_of
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of, simulator_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression.conditions import refuse_unread
+from progbayes.studies.forecasts import Future
 from progbayes.studies.targets import Wanted
 
 CREDIBLE, NO_INTERVAL = ("equal", "hdi"), "none"
@@ -30,7 +31,7 @@ class Estimator(NamedTuple):
     label: str
     method: str
     intervals: tuple[str, ...]
-    loss: Loss | None = None
+    loss: BaseLoss | None = None
     function: Callable[..., Any] | None = None
 
 
@@ -42,6 +43,12 @@ class Cell(NamedTuple):
     simulator: Simulator
     model: Joint
     """Its design is the rule to estimate, if there is one."""
+    model_label: str | None = None
+    """If the study has several models. The cells that differ only in that follow each other."""
+
+    def label_of(self, estimator: Estimator) -> str:
+        own = estimator.label
+        return own if self.model_label is None else f"{self.model_label}: {own}"
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,8 @@ class Spec:
     reps: int
     seed: int
     block: int
+    forecasts: Mapping[str, Future] = field(default_factory=dict)
+    models: int = 1
 
     @property
     def intervals(self) -> list[str]:
@@ -72,7 +81,7 @@ class Spec:
 
     def names(self, cell: Cell) -> list[str]:
         """What is estimated in a cell."""
-        return [*cell.model.free(), *self.quantities]
+        return [*cell.model.free(), *self.quantities, *self.forecasts]
 
     def only(self, index: int) -> Spec:
         """With the other cells left out, which makes it quick to send."""
@@ -83,7 +92,11 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
     refuse_draft(designs)
     truths = _labelled(truth, Lifetime | Model | Source, "truth", "pb.Weibull(2, 6)")
     tests = _labelled(designs, BaseDesign, "designs", "pb.Design(20, 10)")
-    cells = []
+    models: dict[Any, Any] = {None: model}
+    if isinstance(model, Mapping | list | tuple):
+        named = _labelled(model, Lifetime | Model, "model", "pb.Weibull()")
+        models = {str(label): x for label, x in named.items()}
+    cells: list[Cell] = []
     for truth_label, source in truths.items():
         for label, design in tests.items():
             refuse_draft(design)
@@ -95,8 +108,11 @@ def cells_of(truth: Any, designs: Any, model: Any, at: Any) -> tuple[Cell, ...]:
             is_placed = isinstance(design, BaseDesign) and model_of(source).lifetime.formulas()
             refuse_unread(model_of(source).lifetime, Covariates.stated(at))
             simulator = simulator_of(source, design, at=at if is_placed else None, several=True)
-            cells.append(Cell(truth_label, label, simulator, _fitted(source, simulator, model)))
-        rule, own = model_of(source).removal, cells[-len(tests) :]
+            cells += [
+                Cell(truth_label, label, simulator, _fitted(source, simulator, x), name)
+                for name, x in models.items()
+            ]
+        rule, own = model_of(source).removal, cells[-len(tests) * len(models) :]
         is_used = any(not (x.simulator.design and x.simulator.design.is_open) for x in own)
         if isinstance(source, Model) and rule is not None and not is_used:
             warn(
@@ -169,7 +185,7 @@ def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
         given = dict(zip(names, items, strict=True))
     estimators = []
     for label, one in given.items():
-        if isinstance(one, Loss):
+        if isinstance(one, BaseLoss):
             estimators.append(Estimator(str(label), "importance", credible, one))
         elif callable(one) and not isinstance(one, type):
             estimators.append(Estimator(str(label), "own", confidence + credible, function=one))

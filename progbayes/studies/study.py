@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from progbayes.core.arguments import Seed, fraction, generator, whole_number
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.studies.block import Outcome, Task
 from progbayes.studies.checkpoint import opened
+from progbayes.studies.forecasts import named_futures
 from progbayes.studies.gatherer import Gatherer
 from progbayes.studies.progress import progress
 from progbayes.studies.results import Study
@@ -37,6 +39,7 @@ def study(
     cores: int | None = None,
     progressbar: bool | None = None,
     seed: Seed = None,
+    forecasts: Any = None,
 ) -> Study:
     """Simulate many tests, analyse each, and report how the estimates and intervals did.
 
@@ -47,10 +50,12 @@ def study(
             for a replicate of several tests.
         model: What is fitted. By default it is the truth's family, and its rule if the truth is a
             model that has one. Another family has no true parameters, so judge its ``quantities``.
+            A dict or a list gives several models or priors, which all see the same tests; an
+            estimator is then labelled as in "vague: bayes".
         estimators: Any of "mle", "corrected", "spacings", "map", "bayes", ``Linex(c)``,
-            ``Entropy(q)``, and "nuts", which is "bayes" without importance sampling. Your own
-            ``f(data)`` or ``f(data, design)`` may give a fit, a posterior, a lifetime or numbers by
-            name. A dict names them.
+            ``Entropy(q)``, ``Loss(f)``, and "nuts", which is "bayes" without importance sampling.
+            Your own ``f(data)`` or ``f(data, design)`` may give a fit, a posterior, a lifetime or
+            numbers by name. A dict names them.
         intervals: Any of "wald", "normal", "profile", "exact", "auto", "higher-order",
             "calibrated", "bootstrap" and "percentile" for the fits, and of "equal" (the default)
             and "hdi" for the posteriors.
@@ -65,6 +70,11 @@ def study(
         cores: How many processes to use. By default, all cores if the study is long enough.
         progressbar: By default it is shown in a terminal or a notebook.
         seed: The same seed gives the same numbers on one core, on many, and on a cluster.
+        forecasts: Failures to forecast, each judged against the time at which it comes: "new", a
+            new unit's; "new(k, n)", the k-th of n new units; "survivor(k)", the k-th of those left
+            at the end; "withdrawn(k, i)", the k-th of those withdrawn at failure or stop i. A dict
+            names them. A posterior gives its predictive median and interval, and a fit those that
+            take its estimates as true.
 
     Returns:
         A ``Study``.
@@ -82,6 +92,8 @@ def study(
     spec = Spec(
         cells, chosen, wanted, at, fraction("level", level), reps, key, block_size(cells, chosen)
     )
+    models = len({cell.model_label for cell in cells})
+    spec = replace(spec, forecasts=named_futures(forecasts), models=models)
     _check(spec)
     with ExitStack() as stack:
         file = None
@@ -117,7 +129,7 @@ def study(
             warn(f"{error} This study has only the replicates that were finished.")
     call = {"truth": truth, "designs": designs, "model": model, "estimators": estimators}
     call |= {"intervals": intervals or [], "level": level, "quantities": quantities, "at": at}
-    return gatherer.study(call | {"reps": reps, "seed": gatherer.spec.seed})
+    return gatherer.study(call | {"forecasts": forecasts, "reps": reps, "seed": gatherer.spec.seed})
 
 
 def _check(spec: Spec) -> None:
@@ -129,6 +141,10 @@ def _check(spec: Spec) -> None:
             raise ModelError(
                 f"{listing(sorted(taken))} is a parameter; give the quantity another name."
             )
-        for wanted in spec.quantities.values():
+        if taken := spec.forecasts.keys() & {*spec.quantities, *cell.model.parameters}:
+            raise ModelError(f"{listing(sorted(taken))} is taken; give the forecast another name.")
+        for future in spec.forecasts.values():
+            future.require_suited(cell.simulator)
+        for wanted in [*spec.quantities.values(), *["median"] * bool(spec.forecasts)]:
             for lifetime in (cell.model.lifetime, cell.simulator.model.lifetime.structure()):
                 quantity_of(wanted, lifetime, spec.at)

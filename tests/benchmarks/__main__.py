@@ -16,6 +16,7 @@ BENCHMARKS = [
     "simulating",
     "planning",
     "timed",
+    "exact_times",
     "reading",
     "regression",
     "reporting",

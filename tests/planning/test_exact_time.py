@@ -179,9 +179,8 @@ def test_uncertain_lifetime_and_rule_agree_with_simulation():
 @pytest.mark.parametrize(
     ("design", "words"),
     [
-        (pb.Design(9, 4, time_limit=1), "time_limit"),
-        (pb.Design(9, 4, pb.GLMRemoval(0, 1)), "depend on the failure times"),
-        (pb.Design(9, 4, Regretful(0.5)), "depend on the failure times"),
+        (pb.Design(9, 4, pb.GLMRemoval(0, pb.Between(0, 1))), "must be a number"),
+        (pb.Design(9, 4, Regretful(0.5)), "reads more of its past"),
         (pb.Design(90_000, 40, pb.UniformRemoval()), "take too long"),
     ],
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from progbayes.core.jet import Array
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parameters.links import Link
 from progbayes.core.priors.from_pymc import from_tensor
+from progbayes.core.priors.reciprocal import Reciprocal, ReciprocalPrior
 from progbayes.core.priors.record import Between, LinkedNormal, Prior, Record
 
 Given: TypeAlias = Any
@@ -80,6 +81,8 @@ class Domain:
                 given = from_tensor(given)
             if isinstance(given, Between):
                 given = self.from_range(given)
+            if isinstance(given, Reciprocal):
+                given = self.reciprocal(given)
             if isinstance(given, Prior):
                 return given.within(*self.link.ends)
         except ModelError as error:
@@ -100,6 +103,14 @@ class Domain:
         self.check(label, number)
         return number
 
+    def reciprocal(self, given: Reciprocal) -> ReciprocalPrior:
+        if self.link.ends[0] < 0:
+            raise ModelError(
+                "Reciprocal is for a positive parameter, and this one may be negative. Its "
+                "counterpart here is pm.Flat.dist()."
+            )
+        return ReciprocalPrior(given.lower, given.upper)
+
     def from_range(self, between: Between) -> Record:
         lower, upper = self.link.ends
         if between.lower <= lower or between.upper >= upper:
@@ -107,4 +118,4 @@ class Domain:
                 f"both ends of Between({between.lower:g}, {between.upper:g}) must lie strictly "
                 f"between {lower:g} and {upper:g}, because the prior is normal on the link scale."
             )
-        return self.normal(*between._normal(self.link.to_line))
+        return replace(self.normal(*between._normal(self.link.to_line)), stated=between)

@@ -344,4 +344,8 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def _show(value: Any) -> str:
-    return f"{value:.8g}" if isinstance(value, float) else repr(value)
+    return (
+        f"{value:.8g}"
+        if isinstance(value, float)
+        else repr(getattr(value, "stated", None) or value)
+    )

@@ -34,11 +34,15 @@ def from_tensor(tensor: Array) -> Prior | float | Array:
     """Sort a tensor: a constant, a prior made by ``.dist()``, or a variable of the user's model."""
     from pymc.logprob.abstract import MeasurableOp
 
-    if tensor.type.ndim:
-        raise ModelError("a parameter is one number; give its prior or variable no shape.")
+    is_prior = not tensor.name and tensor.owner and isinstance(tensor.owner.op, MeasurableOp)
+    if tensor.type.ndim > (not is_prior):
+        raise ModelError(
+            "a parameter is one number; give its prior or variable no shape. For pb.Progressive it "
+            "may also be a vector of variables, by test or by row."
+        )
     if (constant := _constant(tensor)) is not None:
         return float(constant)
-    if tensor.name or not tensor.owner or not isinstance(tensor.owner.op, MeasurableOp):
+    if not is_prior:
         return tensor
     if not tensor.type.dtype.startswith("float"):
         raise ModelError("a prior must be continuous; choose one such as pm.Gamma.dist(2, 1).")
@@ -62,7 +66,8 @@ def _record(dist: Array) -> Record | None:
         return None
     # A rate that became a scale and a rate again is off in its last place.
     rounded = tuple(float(f"{value:.15g}") for value in args)
-    return Record(name, rounded, *map(float, ends or own_ends))
+    lower, upper = map(float, ends or own_ends or (-INF, INF))
+    return Record(name, rounded, lower, upper)
 
 
 def _constant(tensor: Array) -> np.float64 | None:

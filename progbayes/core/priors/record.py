@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -32,6 +32,10 @@ class Prior(ABC):
     def numbers(self) -> tuple[float, ...]:
         """The constants that ``kernel`` takes."""
         return ()
+
+    def in_words(self) -> str:
+        """For a summary."""
+        return repr(self)
 
     @property
     def form(self) -> object:
@@ -168,6 +172,8 @@ class Record(Prior):
     args: tuple[float, ...]
     lower: float = -INF
     upper: float = INF
+    stated: Between | None = field(default=None, compare=False)
+    """The range that the user gave for it, if that is how it was stated."""
 
     def __post_init__(self) -> None:
         law = LAWS[self.name]
@@ -186,6 +192,12 @@ class Record(Prior):
         if (self.lower, self.upper) == (-INF, INF):
             return text
         return f"{text} truncated to ({self.lower:.4g}, {self.upper:.4g})"
+
+    def in_words(self) -> str:
+        if not (given := self.stated):
+            return repr(self)
+        ends = f"between {given.lower:.15g} and {given.upper:.15g}"
+        return f"{ends} with probability {100 * given.mass:.10g}%, which is {self!r}"
 
     @property
     def support(self) -> tuple[float, float]:
@@ -295,7 +307,7 @@ class LinkedNormal(Record):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Between:
     """A prior stated as a range: the parameter lies in it with probability ``mass``.
 
@@ -321,6 +333,10 @@ class Between:
                 "the smaller first."
             )
         fraction("mass", self.mass)
+
+    def __repr__(self) -> str:
+        more = "" if self.mass == 0.95 else f", mass={self.mass:.15g}"
+        return f"Between({self.lower:.15g}, {self.upper:.15g}{more})"
 
     def _normal(self, to_line: Callable[[float], float]) -> tuple[float, float]:
         """The mean and standard deviation on a link scale."""

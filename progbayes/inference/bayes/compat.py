@@ -42,6 +42,14 @@ def power_scaling(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
         return (getattr(arviz(), "psense", None) or arviz().psens)(idata)["x"].values
 
 
+def put_group(idata: Any, name: str, group: Any) -> None:
+    """Add a Dataset to an InferenceData or a DataTree, or replace one."""
+    if hasattr(idata, "children"):
+        idata[name] = group
+    else:
+        idata.extend(inference_data({name: group}), join="right")
+
+
 def groups_of(idata: Any) -> dict[str, Any]:
     """The Datasets of an InferenceData or a DataTree, by group."""
     if hasattr(idata, "children"):

@@ -59,16 +59,19 @@ def sampling_doubts(table: pd.DataFrame) -> list[str]:
 
 
 def prior_doubts(
-    likelihood: Likelihood, priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
+    likelihood: Likelihood,
+    priors: Mapping[str, Prior],
+    draws: Mapping[str, np.ndarray],
+    target: Likelihood,
 ) -> list[str]:
-    """Where a prior, and not the data, is behind the answer."""
-    doubts, given = [], likelihood.model.given()
-    if not likelihood.data.m and likelihood.model.lifetime.free():
+    """Where a prior, and not the data, is behind the answer. ``target`` has any earlier tests."""
+    doubts, given = [], target.model.given()
+    if not target.lifetime.data.failures.weight.any() and likelihood.model.lifetime.free():
         doubts.append(
             "there are no failures, so the data only rule out short lives, and the prior decides "
             "this posterior. Give priors that you can defend, such as pb.Between(lower, upper)."
         )
-    if (rule := likelihood.removal) and rule.component.free() and not rule.data.spare.any():
+    if (rule := target.removal) and rule.component.free() and not rule.data.spare.any():
         doubts.append(
             "the rule never had a spare unit to withdraw, so the prior decides the rule's "
             "parameters. Give them numbers or priors, or leave the rule out."

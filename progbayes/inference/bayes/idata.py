@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from progbayes.core import limits
-from progbayes.core.errors import NoReplicates
+from progbayes.core.errors import NoReplicates, ProgbayesError
 from progbayes.core.priors.record import Prior
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.model import Joint
@@ -33,6 +34,19 @@ def with_draws(posterior: Any, model: Joint, draws: Mapping[str, np.ndarray]) ->
             posterior[coef] = ("chain", "draw", term), table
     named = {variable_name(name): (("chain", "draw"), x) for name, x in plain.items()}
     return posterior.assign({name: x for name, x in named.items() if name not in posterior})
+
+
+def draws_in(group: Any, model: Joint) -> dict[str, np.ndarray]:
+    """Those free parameters that a group holds, as ``with_draws`` put them there, each flat."""
+    draws = {}
+    for name in model.free():
+        owner = model.lifetime.owner_of(name)
+        term, coef = (variable_name(f"{owner}_{x}") for x in ("term", "coef"))
+        if owner != name and coef in group:
+            draws[name] = group[coef].sel({term: name[len(owner) + 1 : -1]}).values.ravel()
+        elif variable_name(name) in group:
+            draws[name] = group[variable_name(name)].values.ravel()
+    return draws
 
 
 @np.errstate(all="ignore")
@@ -74,6 +88,22 @@ def data_groups(
     return groups
 
 
+@np.errstate(all="ignore")
+def prior_groups(
+    likelihood: Likelihood, draws: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> dict[str, Any]:
+    """One chain of draws from the prior, and replicates of the data at some of them."""
+    import xarray as xr
+
+    chain = {name: x[None] for name, x in draws.items()}
+    coords = {"chain": np.arange(1), "draw": np.arange(len(next(iter(draws.values()))))}
+    groups = {"prior": with_draws(xr.Dataset(coords=coords), likelihood.model, chain)}
+    with suppress(ProgbayesError):
+        replicates = _replicated(likelihood, chain, coords, rng, _MOST_CELLS // 20)
+        groups["prior_predictive"] = replicates["posterior_predictive"]
+    return groups
+
+
 def rows_of(data: LifeData) -> Any:
     """The data's own rows, as a Dataset."""
     import xarray as xr
@@ -88,12 +118,13 @@ def _replicated(
     draws: Mapping[str, np.ndarray],
     coords: dict[str, np.ndarray],
     rng: np.random.Generator,
+    cells: int = _MOST_CELLS,
 ) -> dict[str, Any]:
     """The observed data and the posterior predictive. A large test has fewer replicates."""
     simulator, (chains, length) = Simulator.like(likelihood), map(len, coords.values())
     experiment = simulator.experiment
     limits.REPLICATED_UNITS.check(experiment.slots)
-    kept = np.arange(0, length, -(-chains * length * experiment.cells // _MOST_CELLS))
+    kept = np.arange(0, length, -(-chains * length * experiment.cells // cells))
     runs = simulator.runs(
         rng, chains * len(kept), {k: x[:, kept].ravel() for k, x in draws.items()}
     )

@@ -11,6 +11,7 @@ from progbayes.core.errors import ModelError, listing
 from progbayes.core.priors.joint import Effect
 from progbayes.core.text.display import Table
 from progbayes.inference.bayes import compat
+from progbayes.inference.bayes.earlier import pooled
 from progbayes.inference.bayes.idata import log_priors
 from progbayes.inference.results.posterior import Posterior
 from progbayes.joint.loglik import surface
@@ -42,7 +43,11 @@ def prior_sensitivity(post: Posterior) -> Table:
     priors = log_priors(model_of(post), post.priors, draws)
     declared, frames = model_of(post).declarations(), []
     # The lifetime and the rule are independent, so each is scaled without the other's noise.
-    for factor in post._likelihood.factors:
+    factors = post._likelihood.factors
+    earlier = [None] * len(factors)
+    if any(x.weight for x in post._earlier):
+        earlier = pooled(post._likelihood, post._earlier, post.priors, weight=0.0).factors  # type: ignore[assignment]
+    for factor, before in zip(factors, earlier, strict=True):
         names = [factor.component.path + name for name in factor.component.free()]
         if names := [name for name in names if not isinstance(post.priors[name], Effect)]:
             lines = np.stack([declared[name].link.to_line(draws[name]) for name in names], -1)
@@ -50,6 +55,11 @@ def prior_sensitivity(post: Posterior) -> Table:
                 "prior": np.sum([priors[name] for name in names], 0),
                 "likelihood": surface(factor, post._values(), post._size).reshape(post._chains, -1),
             }
+            if before and {*before.component.free()} <= {*factor.component.free()}:
+                logs = surface(before, post._values(), post._size)
+                totals["prior"] = totals["prior"] + logs.reshape(post._chains, -1)
+            elif before:
+                raise ModelError("this prior holds other batches, so it cannot be scaled here.")
             columns = {
                 key: compat.power_scaling(lines, total) if np.ptp(total) > 1e-9 else 0.0
                 for key, total in totals.items()

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from progbayes.core.jet import Array
-from progbayes.core.priors.joint import JointPrior
+from progbayes.inference.bayes.prior_draws import prior_draws
 from progbayes.inference.fitting.batch import refit
 from progbayes.inference.fitting.solution import Solution
 from progbayes.joint.model import Joint
@@ -23,17 +23,8 @@ class Priors(Source):
     """A model's priors, with the defaults for its data, as a source of draws."""
 
     def __init__(self, likelihood: Likelihood, rng: np.random.Generator, size: int) -> None:
-        self._likelihood, self._draws = likelihood, dict[str, np.ndarray]()
-        priors = likelihood.priors().items()
-        # A joint prior reads the draws of other parameters, so it comes after them.
-        for name, prior in sorted(priors, key=lambda pair: isinstance(pair[1], JointPrior)):
-            if isinstance(prior, JointPrior):
-                self._draws[name] = rng.normal(*prior.moments(self._draws, prior.numbers), size)
-            else:
-                self._draws[name] = prior.draw(rng, size)
-        is_possible = likelihood.model.lifetime.family().bind(self._draws).is_possible()
-        if not np.all(is_possible):  # a mixture's weights must not add up to more than 1
-            self._draws = {name: x[is_possible] for name, x in self._draws.items()}
+        self._likelihood = likelihood
+        self._draws = prior_draws(likelihood.model, likelihood.priors(), rng, size)
 
     def _values(self) -> Mapping[str, Array]:
         return self._draws

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.priors.record import Prior
 from progbayes.core.text.display import Table
 from progbayes.inference.bayes import compat, diagnostics
-from progbayes.inference.bayes.idata import data_groups, log_priors, with_draws
-from progbayes.inference.bayes.losses import MOST_SHARE, Entropy, Loss
+from progbayes.inference.bayes.earlier import Earlier, pooled
+from progbayes.inference.bayes.idata import (
+    data_groups,
+    draws_in,
+    log_priors,
+    prior_groups,
+    with_draws,
+)
+from progbayes.inference.bayes.losses import MOST_SHARE, BaseLoss, Entropy
+from progbayes.inference.bayes.pit import leave_one_out_pit
+from progbayes.inference.bayes.prior_draws import PRIOR_DRAWS, prior_draws, unmoved
+from progbayes.inference.bayes.smoothing import MOST_K
 from progbayes.inference.intervals.credible import credible_bounds, sample_quantiles
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import coefficient_prior_doubts, data_doubts
@@ -37,6 +50,7 @@ class Posterior(Result):
     Attributes:
         idata: The draws as ArviZ takes them, with the sampler's statistics, the observed data, a
             posterior predictive, the lifetime's log-likelihood for each unit, and the log-priors.
+            If the priors are proper, it has 1,000 draws from them too, and a prior predictive.
             It has no log-likelihood of the rule, so for power scaling use ``pb.prior_sensitivity``.
         diagnostics: R-hat and effective sample sizes by parameter, and the divergences.
         priors: The prior of each parameter, defaults included.
@@ -46,6 +60,8 @@ class Posterior(Result):
     diagnostics: pd.DataFrame
     priors: dict[str, Prior]
     _options = frozenset({"loss"})
+    _earlier: tuple[Earlier, ...] = ()
+    """The tests that its prior holds."""
     _rng_state: dict[str, Any] | None = None
     """That of the generator which drew the posterior predictive, before it did."""
 
@@ -56,12 +72,18 @@ class Posterior(Result):
         draws: Mapping[str, np.ndarray],
         groups: Mapping[str, Any],
         rng: np.random.Generator,
+        earlier: tuple[Earlier, ...] = (),
+        before: Mapping[str, np.ndarray] | None = None,
     ) -> None:
+        """``before`` has draws from a prior that holds ``earlier`` tests."""
+        self._earlier = earlier
+        target = pooled(likelihood, earlier, priors) if earlier else likelihood
         likelihood.require_valid(draws, "the posterior reaches values where ")
         table = diagnostics.diagnose(draws, groups.get("sample_stats"))
         doubts = diagnostics.sampling_doubts(table)
-        doubts += diagnostics.prior_doubts(likelihood, priors, draws)
-        doubts += propriety_doubts(likelihood, priors) + coefficient_prior_doubts(likelihood.model)
+        doubts += diagnostics.prior_doubts(likelihood, priors, draws, target)
+        doubts += propriety_doubts(target, target.priors() if earlier else priors)
+        doubts += coefficient_prior_doubts(likelihood.model)
         doubts += data_doubts(likelihood, typical_values(likelihood.model, draws))
         self._rng_state = dict(rng.bit_generator.state)
         own = data_groups(likelihood, draws, groups["posterior"], rng)
@@ -69,6 +91,11 @@ class Posterior(Result):
             logs = log_priors(likelihood.model, priors, draws)
             blank = groups["posterior"][["chain", "draw"]]
             own["log_prior"] = with_draws(blank, likelihood.model, logs)
+            with suppress(ModelError):  # an improper prior has no draws
+                if before is None:
+                    before = prior_draws(likelihood.model, priors, rng, PRIOR_DRAWS)
+                if before and "prior" not in groups:
+                    own |= prior_groups(likelihood, {name: before[name] for name in draws}, rng)
         kept = {name: group for name, group in groups.items() if name != "log_likelihood"}
         self._hold(likelihood, priors, draws, kept | own, table, doubts)
         for doubt in doubts:
@@ -123,6 +150,13 @@ class Posterior(Result):
             "with the seed. Use the median and the interval, as post.fitted and post.quantile do."
         )
 
+    @cached_property
+    def _before(self) -> dict[str, np.ndarray]:
+        """The draws from the prior, if ``idata`` has them."""
+        group = compat.groups_of(self.idata).get("prior")
+        draws = {} if group is None else draws_in(group, self._likelihood.model)
+        return draws if draws.keys() == self._draws.keys() <= self.priors.keys() else {}
+
     def _point(self) -> dict[str, float]:
         return typical_values(self._likelihood.model, self._draws)
 
@@ -146,19 +180,62 @@ class Posterior(Result):
             f"{counted(self._chains, 'chain')}, with "
             f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
         )
-        facts = self._facts() | describe_priors(self._likelihood.model, self.priors)
+        facts = self._facts() | self._prior_facts()
         digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
-        notes = [note, *self._notes()]
+        notes = [note, *self._on_prior(), *self._notes()]
         if doubt := self._unsettled():
             notes.append(f"Note that {doubt}")
         return Table.of(frame, "Posterior", facts=facts, notes=notes, digits=digits)
 
-    def estimate(self, loss: Loss | None = None) -> pd.Series:
+    def _prior_facts(self) -> dict[str, str]:
+        facts = describe_priors(self._likelihood.model, self.priors, bool(self._earlier))
+        for i, (test, weight) in enumerate(self._earlier, 1):
+            label = f"earlier test {i}" if len(self._earlier) > 1 else "earlier test"
+            facts[label] = f"{test.records.describe()}, at a weight of {weight:g}"
+        return facts
+
+    def _on_prior(self) -> list[str]:
+        """A note, if the data have added next to nothing about some parameter."""
+        if not (names := unmoved(self._likelihood.model, self.priors, self._before, self._draws)):
+            return []
+        return [
+            f"The data say next to nothing about {listing(names)}: the posterior there is nearly "
+            "the prior, and any conclusion about it is the prior's."
+        ]
+
+    def loo_pit(self, seed: Seed = None) -> pd.DataFrame:
+        """For each unit, the chance of an earlier failure, as forecast from all the other units.
+
+        If the model is right, these are uniform from 0 to 1. A unit that was withdrawn, or found
+        failed at an inspection, has a range of such chances, and gets a random one within it.
+
+        Args:
+            seed: For those.
+
+        Returns:
+            A DataFrame by unit, of its ``row`` of the data, the range's ``lower`` and ``upper``
+            end, and the ``pit``. Where ``pareto_k`` is above 0.7 the figure is unreliable.
+        """
+        draws = {
+            k: x for k, x in self._draws.items() if k in self._likelihood.model.lifetime.parameters
+        }
+        if not draws:
+            raise ModelError(
+                "the lifetime has no free parameter, so there is nothing to leave out."
+            )
+        table = leave_one_out_pit(self._likelihood, draws, generator(seed))
+        if count := int((table["pareto_k"] > MOST_K).sum()):
+            warn(
+                f"for {counted(count, 'unit')} the posterior rests on that unit: its PIT is rough."
+            )
+        return table
+
+    def estimate(self, loss: BaseLoss | None = None) -> pd.Series:
         """The Bayes estimates. It warns of one that rests on a few extreme draws.
 
         Args:
-            loss: ``pb.Linex(c)`` or ``pb.Entropy(q)``. By default it is squared error, which gives
-                the means.
+            loss: ``pb.Linex(c)``, ``pb.Entropy(q)`` or ``pb.Loss(function)``. By default it is
+                squared error, which gives the means.
 
         Returns:
             A Series by parameter.
@@ -218,10 +295,12 @@ def typical_values(model: Joint, draws: Mapping[str, np.ndarray]) -> dict[str, f
 
 
 @np.errstate(all="ignore")
-def _under(loss: Loss, draws: np.ndarray, names: pd.Index) -> np.ndarray:
+def _under(loss: BaseLoss, draws: np.ndarray, names: pd.Index) -> np.ndarray:
     """The Bayes estimate from each row of draws."""
-    if not isinstance(loss, Loss):
-        raise ModelError(f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q) or nothing.")
+    if not isinstance(loss, BaseLoss):
+        raise ModelError(
+            f"the loss is {loss!r}; give pb.Linex(c), pb.Entropy(q), pb.Loss(function) or nothing."
+        )
     estimates, share = loss._estimate(draws)
     if (undefined := np.isnan(estimates)).any():
         need = "positive" if isinstance(loss, Entropy) else "finite"
@@ -229,6 +308,6 @@ def _under(loss: Loss, draws: np.ndarray, names: pd.Index) -> np.ndarray:
     if (shaky := share > MOST_SHARE).any():
         warn(
             f"under {loss!r} the estimate of {listing(names[shaky])} rests on a few extreme "
-            "draws, and may not exist. Use a loss nearer to 0, or a prior with a lighter tail."
+            "draws, and may not exist. Use a milder loss, or a prior with a lighter tail."
         )
     return estimates

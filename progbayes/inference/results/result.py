@@ -480,11 +480,11 @@ def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-def describe_priors(model: Joint, priors: dict[str, Any]) -> dict[str, str]:
-    """A line for each prior, which says whether the user chose it."""
-    given = model.given()
+def describe_priors(model: Joint, priors: dict[str, Any], is_kept: bool = False) -> dict[str, str]:
+    """A line for each prior. It says if that is a default, or ``is_kept`` from an earlier test."""
+    given, remark = model.given(), ", as for the earlier test" if is_kept else ", the default"
     return {
-        f"prior of {name}": f"{prior!r}{', the default' if given[name] is None else ''}"
+        f"prior of {name}": f"{prior.in_words()}{remark if given[name] is None else ''}"
         for name, prior in priors.items()
         if not isinstance(prior, Effect)
     }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint, Model, engine_design, joint_of
 from progbayes.joint.observe import Likelihood, observe, refuse_variables
 from progbayes.joint.propriety import propriety_doubts
+from progbayes.joint.pymc.vectors import Vector, labels_in, length_of, vector_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.base import Removal
 
@@ -27,13 +28,19 @@ def Progressive(
     lifetime: Lifetime | Model,
     design: BaseDesign | Removal | None = None,
     *,
-    observed: LifeData | None = None,
+    observed: Any = None,
+    dims: str | None = None,
 ) -> Any:
     """The joint distribution of a test's times and removals, as a variable of your ``pm.Model``.
 
     A parameter may be a number or a variable of the model. One that has a prior, or that has
     nothing and so gets the default for ``observed``, becomes a variable under its own name, or
-    under ``<name>.<its name>`` if that is taken.
+    under ``<name>.<its name>`` if that is taken. A rule's parameter may depend on the
+    lifetime's, and the removals then tell of the lifetime too.
+
+    A variable may be a vector, with an entry for each of ``observed.tests``, or for each row of
+    ``observed.covariates``, which are sorted by time. Without data, vectors make a batch of tests
+    under the one design.
 
     A value has rows of (time, failed, removed), padded with (end time, 0, 0) to the most that the
     design allows; ``LifeData.from_array`` reads one. A failure that is only counted has the time
@@ -47,8 +54,11 @@ def Progressive(
         lifetime: A lifetime, or a whole model.
         design: A whole design, or with ``observed`` a bare rule. By default the model's own, or
             else the removals are taken as given.
-        observed: The data. Without them, the design must be whole, and every parameter needs a
-            number, a prior or a variable.
+        observed: The data. Without them, or if they are ``pm.Data`` of ``data.to_array()``, the
+            design must be whole, and every parameter needs a number, a prior or a variable.
+            ``pm.observe`` takes ``LifeData``.
+        dims: The model's coordinate along which the vectors run. If its labels are those of the
+            tests, they may be in any order, and may include tests that the data lack.
 
     Returns:
         The PyMC variable.
@@ -65,7 +75,8 @@ def Progressive(
     from pymc.distributions.custom import CustomDistRV
     from pymc.distributions.transforms import Interval
 
-    from progbayes.joint.pymc.variable import ObservedVariable, Variable, starting_at
+    from progbayes.joint.pymc.operations import starting_at
+    from progbayes.joint.pymc.variable import ObservedVariable, Variable
 
     context = pm.Model.get_context(error_if_none=False)
     if context is None:
@@ -73,6 +84,7 @@ def Progressive(
     model: Joint = joint_of(lifetime)
     model = model if design is None else Joint(model.lifetime, engine_design(design))
     given, seen = model.given(), None
+    holder, observed = (observed, None) if is_tensor(observed) else (None, observed)
     if observed is not None:
         seen = observe(model, observed, in_pymc=True)
         settled = seen.priors()
@@ -83,7 +95,9 @@ def Progressive(
     elif model.lifetime.formulas():
         raise ModelError("a regression needs observed=, whose covariates its formulas read.")
     elif not isinstance(ran := model.design, Schedule):  # type: ignore[assignment]
-        raise ModelError("without observed=, pb.Progressive needs a whole pb.Design(n, m, rule).")
+        raise ModelError(
+            "without observed= LifeData, pb.Progressive needs a whole pb.Design(n, m, rule)."
+        )
     if lacking := [key for key, value in given.items() if value is None]:
         raise ModelError(
             f"there is no value for {listing(lacking)}. Without observed= there is no default: "
@@ -91,6 +105,7 @@ def Progressive(
         )
     priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
     inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
+    vectors, labels = _vectors(given, labels_in(context, dims), seen)
     starts = _starting_values(priors, seen)
     for key, prior in sorted(priors.items(), key=lambda item: isinstance(item[1], JointPrior)):
         label = variable_name(key)
@@ -110,9 +125,33 @@ def Progressive(
     bound: Any = Joint(model.lifetime, ran).bind(blanks).design
     has_sets = seen is not None and np.any(np.bitwise_count(seen.records.cause) > 1)
     is_log = seen is not None and bool(seen.design) and not seen.conditions
-    is_whole = seen is None or ((seen.is_plain or is_log) and not has_sets)
+    is_whole = seen is None or ((seen.is_plain or is_log) and not has_sets and not vectors)
     kind = Variable if is_whole else ObservedVariable
-    return kind(opened, bound, observed, priors).register(name, inputs)
+    variable = kind(opened, bound, observed, priors, vectors, labels)
+    return variable.register(name, inputs, holder, dims)
+
+
+def _vectors(
+    given: Mapping[str, Any], labels: Sequence[Hashable] | None, seen: Likelihood | None
+) -> tuple[dict[str, Vector], Sequence[Hashable] | None]:
+    """With data, how each vector belongs to them; without, the labels of the batch of tests."""
+    lengths = {name: length_of(x) for name, x in given.items() if is_tensor(x) and x.ndim}
+    if seen is None:
+        if len(sizes := {*lengths.values(), *([len(labels)] if labels else [])}) > 1:
+            raise ModelError("without data, each vector and dims need one entry for each test.")
+        if sizes and not lengths:
+            raise ModelError("dims is for parameters that are vectors, and none is.")
+        return {}, (labels or range(*sizes)) if sizes else None
+    vectors = {name: vector_of(name, x, seen.records, labels) for name, x in lengths.items()}
+    for name, vector in vectors.items():
+        if seen.model.lifetime.owner_of(name) != name:
+            raise ModelError(f"{name} is a coefficient, and so one number for all the rows.")
+        if seen.designs and not vector.is_by_test:
+            raise ModelError(
+                f"{name} has an entry for each row, but under a rule a test's units are alike. "
+                "Give it one for each test, or leave out the design to take the removals as given."
+            )
+    return vectors, None
 
 
 def variable_name(parameter: str) -> str:

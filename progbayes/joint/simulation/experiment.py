@@ -37,6 +37,7 @@ from progbayes.lifetimes.regression.conditions import Conditions, labelled_covar
 from progbayes.records.causes import numbered
 from progbayes.records.observations import Observations
 from progbayes.records.records import Records
+from progbayes.removals.protocol import Rule
 from progbayes.removals.stage import Stages
 
 
@@ -150,7 +151,7 @@ class Experiment:
 
         values, parts = model.removal.given() if model.removal else {}, []
         for _, design, row in self.tests:
-            design = design.bind(values)
+            design = design.bind(self.conditions.values_at(values, row, Rule.path))
             lifetime = self.conditions.bind(model.lifetime, row, noise)
             parts.append(sample_tests(lifetime, design, rng, size, self.past))
         if self.censoring:

@@ -132,6 +132,10 @@ class Conditions:
             raise ModelError("give each covariate one value here, and not a list.")
         return self
 
+    def values_at(self, values: Mapping[str, Array], rows: Array, path: str = "") -> dict:
+        """A component's values at these rows. Only vectors from PyMC differ by row."""
+        return dict(values)
+
     @np.errstate(all="ignore")
     def bind(self, bound: Law, rows: Array, noise: Noise | None = None) -> Law:
         """The lifetime at these rows, which broadcast against its bound parameters."""

@@ -14,7 +14,8 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
-from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.joint.observe import Likelihood
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.output.reports.page import Request
 from progbayes.output.reports.script import Script
 from progbayes.records.causes import spelt
@@ -25,31 +26,41 @@ _MOST_ROWS = 1000
 
 def add_result(script: Script, name: str, result: Result, request: Request, seed: int) -> None:
     """The lines that fit or sample it again."""
-    _data(script, result, request)
+    earlier, likelihood = getattr(result, "_earlier", ()), likelihood_of(result)
+    # Each posterior's weight is on top of those of the tests that its own prior holds.
+    tests, more = [x for x in earlier if x.weight] or list(earlier[:1]), ""
+    for (test, weight), later in reversed(list(zip(tests, [None, *tests], strict=False))):
+        if len(test.records) > _MOST_ROWS:
+            raise ModelError("the data of the earlier test, in its prior, are too many to list.")
+        _data(script, test, request)
+        script.lines.append(f"model = {script.spell(test.model.owner)}")
+        script.lines.append(f"earlier = pb.sample(model, data, seed={seed}{more})")
+        more = f", prior=earlier, weight={weight / (later.weight if later else 1):.15g}"
+    _data(script, likelihood, request)
     script.lines.append(f"model = {script.spell(result.model)}")
     if isinstance(result, Fit):
         method = "" if result._method == "likelihood" else f", method={result._method!r}"
         script.lines.append(f"{name} = pb.mle(model, data{method})")
         return
     assert isinstance(result, Posterior)
-    if result.priors != likelihood_of(result).priors():
+    if not earlier and result.priors != likelihood.priors():
         raise ModelError("this posterior is from your own pm.Model, whose code only you have.")
     size = f"draws={result._size // result._chains}, chains={result._chains}"
-    script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed})")
+    script.lines.append(f"{name} = pb.sample(model, data, {size}, seed={seed}{more})")
     script.remarks.append(
         "The posterior agrees within Monte Carlo error. Its very draws repeat only with the seed, "
         "the options and the compiled sampler that made it."
     )
 
 
-def _data(script: Script, result: Result, request: Request) -> None:
+def _data(script: Script, likelihood: Likelihood, request: Request) -> None:
     """The lines that make ``data``, with the covariates that the model reads."""
-    data = result.data
+    data = likelihood.data
     if len(data.times) > _MOST_ROWS:
         _read(script, data, request)
         return
-    table, where, rule = data.covariates, likelihood_of(result).conditions, model_of(result).removal
-    reads = [name for x in model_of(result).lifetime.formulas().values() for name in x.reads]
+    table, where, rule = data.covariates, likelihood.conditions, likelihood.model.removal
+    reads = [name for x in likelihood.model.lifetime.formulas().values() for name in x.reads]
     names = () if rule is None else rule.covariate_names
     wanted = [find_column(name, table.columns) for name in names or ()]
     kept = table.select_dtypes("number") if names is None else table[[x for x in wanted if x]]

@@ -17,6 +17,7 @@ from progbayes.core.errors import ModelError
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.parameters.domain import Domain
 from progbayes.core.parameters.parametric import Parametric
+from progbayes.core.priors.reciprocal import ReciprocalPrior
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import schedule_of
@@ -119,8 +120,12 @@ class Script:
         return f"{call}.with_params({{{', '.join(rest)}}})" if rest else call
 
     def _given(self, value: Any, declared: Domain) -> str:
+        if isinstance(value, ReciprocalPrior):
+            return f"pb.Reciprocal({', '.join(map(self.spell, value.support))})"
         if not isinstance(value, Record):
             return self.spell(value)
+        if value.stated and value.support == value.untruncated.support:
+            return f"pb.{value.stated!r}"
         is_normal = (
             value.name == declared.normal(0, 1).name and value.support == value.untruncated.support
         )

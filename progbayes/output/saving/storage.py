@@ -14,6 +14,7 @@ import pandas as pd
 
 from progbayes.core.errors import ModelError, ProgbayesError, listing
 from progbayes.inference.bayes import compat
+from progbayes.inference.bayes.earlier import Earlier
 from progbayes.inference.bayes.idata import data_groups, rows_of
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution
@@ -38,8 +39,8 @@ Saved = tuple[dict[str, Any], dict[str, Any]]
 _DERIVED, _MOST_DERIVED_BYTES = ("log_likelihood", "posterior_predictive"), 4_000_000
 """These groups are left out of a file if they are larger than this, and rebuilt on loading."""
 _OF_FORMAT_2 = re.compile(
-    r'"LinkedNormal"|"is": "(profile|timed)"|'
-    r'"class": "(CompetingRisks|Defective|Mixture|ShareRemoval)"'
+    r'"LinkedNormal"|"is": "(profile|timed|reciprocal)"|'
+    r'"class": "(ByQuantile|CompetingRisks|Defective|Mixture|ShareRemoval)"'
 )
 
 
@@ -175,6 +176,12 @@ def _write_posterior(post: Posterior, arrays: Arrays) -> Saved:
         "draws": arrays.put(list(draws.values())),
         "diagnostics": encode_frame(post.diagnostics, arrays),
     }
+    if post._earlier:
+        description["earlier"] = [
+            {"model": encode(x.model), "data": encode_data(records_of(x.data), arrays), "weight": w}
+            for x, w in post._earlier
+        ]
+        arrays.format = 2
     groups = compat.groups_of(post.idata)
     large = [k for k in _DERIVED if k in groups and groups[k].nbytes > _MOST_DERIVED_BYTES]
     if large and post._rng_state and post._rng_state["bit_generator"] == "PCG64":
@@ -213,6 +220,9 @@ def _read_posterior(plain: dict[str, Any], arrays: Arrays, groups: Any, decoder:
         plain["doubts"],
     )
     post._rng_state = plain.get("rng_state")
+    post._earlier = tuple(
+        Earlier(_likelihood(x, arrays, decoder), x["weight"]) for x in plain.get("earlier", ())
+    )
     return _checked(post, plain)
 
 

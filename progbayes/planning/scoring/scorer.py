@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,11 +30,13 @@ from progbayes.planning.information.design_moments import (
     simulation_points,
 )
 from progbayes.planning.information.fisher import Estimation
+from progbayes.planning.information.on_grid import grid_moments
 from progbayes.planning.information.timed import exact_counts, simulated_counts, timed_moments
 from progbayes.planning.scoring.criteria import Goal, Wanted
 from progbayes.planning.scoring.several import Together
 from progbayes.planning.scoring.survey import Survey
-from progbayes.planning.time.exact import QUICK, Exact, why_not_exact
+from progbayes.planning.time.course import NoGrid, on_a_grid
+from progbayes.planning.time.exact import QUICK, Exact, has_rank_chain, why_not_exact
 from progbayes.planning.time.points import Points, is_heavy_tailed
 from progbayes.planning.time.timing import may_be_infinite
 
@@ -171,12 +175,18 @@ class Scorer:
         return self._tables[key]
 
     def survey(self, simulator: Simulator, needs: frozenset[str]) -> Survey:
-        """By the rank chain where that is possible and no slower than simulating."""
+        """Exactly, where that is possible and not much slower than simulating."""
         if simulator.slots:
             return Together.of(simulator, self, needs).survey(simulator)
         if isinstance(simulator.test, Timetable):
             return self._timed(simulator, simulator.test, needs)
         points, deadline, m = self.points(simulator), self.limits.deadline, simulator.test.m
+        if not has_rank_chain(simulator):
+            solve = partial(grid_moments, self.estimation(simulator, points, needs), needs)
+            with suppress(NoGrid):
+                moments, ending = on_a_grid(simulator, m, QUICK / 10, solve)
+                late = None if deadline is None else 1 - ending.cdf(np.array([deadline]))
+                return Survey(moments, points, late, False, False)
         if why_not_exact(simulator, points, m, max(QUICK, 20.0 * self.draws * m)):
             points = simulation_points(simulator, self.draws, self.seed)
             estimation = self.estimation(simulator, points, needs)

@@ -60,7 +60,8 @@ def score(
 ) -> float:
     """How good a design is; lower is better. From priors or a posterior, the average over them.
 
-    It is exact unless a ``Design`` has a clock, or withdrawals that depend on the failures' times.
+    It is simulated only if a ``Design`` has a clock or a rule that reads the times, and also is
+    large, has begun, or has parameters that are not numbers.
 
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.

@@ -22,11 +22,25 @@ from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.time.allowance import Allowance
-from progbayes.planning.time.exact import QUICK, UNTIL_A_MINUTE, Exact, why_not_exact
+from progbayes.planning.time.course import Course, NoGrid, on_a_grid
+from progbayes.planning.time.ending import Ending
+from progbayes.planning.time.exact import (
+    QUICK,
+    UNTIL_A_MINUTE,
+    Exact,
+    has_rank_chain,
+    why_not_exact,
+)
 from progbayes.planning.time.points import Points
 from progbayes.planning.time.ranks import last_rank
 from progbayes.planning.time.timing import Timing, is_timed
-from progbayes.planning.time.waits import ExactWait, FixedWait, SimulatedWait, sample_interval
+from progbayes.planning.time.waits import (
+    ExactWait,
+    FixedWait,
+    GridWait,
+    SimulatedWait,
+    sample_interval,
+)
 from progbayes.removals.base import Removal
 
 
@@ -51,8 +65,8 @@ def test_time(
             together, and the time is that of the last to end.
         at: The covariates of a regression.
         failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
-        method: "exact" serves any design whose withdrawals ignore the times, and that has no
-            clock, and a ``TimedDesign``. "auto" uses it where it is quick, and else
+        method: "exact" serves any one test. Under a clock, or a rule that reads the time or the
+            gap, the parameters must be numbers. "auto" uses it where it is quick, and else
             "simulate".
         draws: The number of simulated tests.
         seed: The same seed gives the same result.
@@ -83,6 +97,26 @@ def test_time(
 test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it
 
 
+def _exactly(
+    simulator: Simulator, failure: int | None, work: float, seed: int
+) -> ExactWait | GridWait | str:
+    """The wait without simulation, or else why there is none."""
+    last = failure or simulator.test.m
+    if has_rank_chain(simulator):
+        points = Points.of(simulator, generator(seed), last_rank(simulator.test, last))
+        return why_not_exact(simulator, points, last, work) or ExactWait(
+            Exact(simulator, points, last)
+        )
+
+    def solve(course: Course) -> tuple[Ending, np.ndarray]:
+        return (ending := Ending.of(course, failure is None)), ending.figures()
+
+    try:
+        return GridWait(on_a_grid(simulator, last, work if work > 10 * QUICK else work / 3, solve))
+    except NoGrid as reason:
+        return str(reason)
+
+
 class Duration(Summarised):
     """The time that a test takes, as ``test_time`` returns it.
 
@@ -102,7 +136,7 @@ class Duration(Summarised):
     ) -> None:
         self._allowance = allowance
         self._simulator, self._failure, self._options = simulator, failure, (method, draws, seed)
-        self._wait: ExactWait | SimulatedWait | FixedWait
+        self._wait: ExactWait | GridWait | SimulatedWait | FixedWait
         if is_timed(simulator) and failure is None:
             self._wait = FixedWait(max(x.time_limit or 0.0 for x in simulator.model.schedules))
             return
@@ -110,13 +144,12 @@ class Duration(Summarised):
             raise ModelError('several tests have no exact test time. Use method="simulate".')
         if method != "simulate" and not simulator.slots:
             last = failure or simulator.test.m
-            points = Points.of(simulator, generator(seed), last_rank(simulator.test, last))
             work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
-            if not (reason := why_not_exact(simulator, points, last, work)):
-                self._wait = ExactWait(Exact(simulator, points, last))
+            if isinstance(found := _exactly(simulator, failure, work, seed), ExactWait | GridWait):
+                self._wait = found
                 return
             if method == "exact":
-                raise ModelError(f'there is no exact test time: {reason}. Use method="simulate".')
+                raise ModelError(f'there is no exact test time: {found}. Use method="simulate".')
         self._wait = SimulatedWait(Timing(simulator, failure, draws), seed)
 
     @property
@@ -148,6 +181,14 @@ class Duration(Summarised):
         """The chance that the test has ended by time t, for a number or an array."""
         limits.POINTS.check(np.size(t))
         return self._wait.cdf(numbers_within("t", t, -np.inf, np.inf))[()]
+
+    def pdf(self, t: Array) -> Array:
+        """The density at time t, for a number or an array.
+
+        The chance of ending exactly at a time that the clock sets is not in it, but in ``cdf``.
+        """
+        limits.POINTS.check(np.size(t))
+        return self._wait.pdf(numbers_within("t", t, -np.inf, np.inf))[()]
 
     def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:
         """The times between which one test ends.

@@ -21,17 +21,20 @@ QUICK, UNTIL_A_MINUTE = 1.5e9, 3e10
 """Amounts of work, in arithmetic steps."""
 
 
+def has_rank_chain(simulator: Simulator) -> bool:
+    """Whether the ranks of the failures that this test sees are independent of their times."""
+    design = simulator.test
+    is_blind = bool(certain_scheme(design)) or design.removal.ignores_times
+    return is_blind and not simulator.past and not design.has_clock
+
+
 def why_not_exact(
     simulator: Simulator, points: Points, failure: int, most_work: float
 ) -> str | None:
     """What keeps the rank chain from serving this test, if anything."""
-    design, scheme = simulator.test, certain_scheme(simulator.test)
-    if simulator.past:
-        return "the test has begun"
-    if design.has_clock:
-        return "a time_limit, a min_time or a stop can end the test between failures"
-    if not scheme and not design.removal.ignores_times:
-        return f"the withdrawals of {design.removal!r} depend on the failure times"
+    design = simulator.test
+    if not has_rank_chain(simulator):
+        return "what it sees depends on the failure times"
     lanes, columns = (
         len(points) if x.free() else 1 for x in (design.removal, simulator.model.lifetime)
     )
@@ -109,6 +112,19 @@ class Exact:
 
     def cdf(self, t: Array) -> np.ndarray:
         return self.points.mean(self.chances(np.ravel(t))).reshape(np.shape(t))
+
+    @np.errstate(all="ignore")
+    def pdf(self, t: Array) -> np.ndarray:
+        n, group, last = self.design.n, self.design.group_size, self.chain.last
+        ranks = np.flatnonzero(last.max(0) > 0)[:, None]
+        log_ways, densities = -special.betaln(ranks + 1, n - ranks), []
+        for time in np.reshape(t, (-1, 1)):
+            x = group * self.lifetime.cumulative_hazard(time)
+            logs = log_ways + special.xlogy(ranks, -np.expm1(-x)) - (n - ranks) * x
+            in_hazard = (np.exp(logs) * last.T[ranks[:, 0]]).sum(0)
+            density = np.where(in_hazard > 0, in_hazard * group * self.lifetime.hazard(time), 0.0)
+            densities.append(self.points.mean(density) * (time[0] >= 0))
+        return np.reshape(densities, np.shape(t))
 
     @np.errstate(all="ignore")
     def quantile(self, p: np.ndarray) -> np.ndarray:

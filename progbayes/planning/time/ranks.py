@@ -118,7 +118,7 @@ def _random(
         if i < failure - 1:
             if moves is None or not design.removal.is_stationary:
                 sources = np.flatnonzero(possible | design.removal.is_stationary)
-                moves, allowed = _withdrawals(design, i, sources, lanes)
+                moves, allowed = withdrawal_moves(design, i, sources, lanes)
             state[:] = 0.0
             state[:, first : dead + 1, low:] = now @ moves[:, held, low:]
             possible = allowed[possible].any(0)
@@ -127,7 +127,7 @@ def _random(
     return seen, last, failure + int(np.flatnonzero(possible)[-1])
 
 
-def _withdrawals(
+def withdrawal_moves(
     design: Schedule, index: int, sources: np.ndarray, lanes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance of going from one total withdrawn to another, and whether it is above 0."""

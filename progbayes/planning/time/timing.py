@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from progbayes.core.errors import FitError
+from progbayes.core.errors import FitError, ModelError
 from progbayes.designs.schedule import Timetable
 from progbayes.joint.model import Joint
 from progbayes.joint.simulation.runs import Runs, from_the_start
@@ -48,6 +48,28 @@ class Timing:
         if np.isnan(times).any():
             raise FitError("some simulated times are not numbers; narrow the priors.")
         return from_the_start(times, tolerated=1.0 if values else 0.001)
+
+    @np.errstate(all="ignore")
+    def pdf(self, rng: np.random.Generator, t: np.ndarray) -> np.ndarray:
+        """The mean hazard, at each time, of the tests whose next failure would end the wait."""
+        design, past, total = self.simulator.design, self.simulator.past, np.zeros(t.size)
+        if design is None:
+            raise ModelError("pdf is for one test; time each design alone, or use cdf.")
+        if isinstance(design, Timetable) and design.inspect:
+            return 0.0 * t
+        last, start = self.failure or design.m, 0.0 if self.failure else design.min_time or 0.0
+        for model, runs in self.simulator.batches(rng, self.draws):
+            for i, time in enumerate(t.ravel().tolist()):
+                due = (
+                    last if time < (design.time_limit or np.inf) else min(last, design.min_failures)
+                )
+                if due and time >= max(start, past.now if past else 0.0):
+                    is_past = runs.upper < time
+                    on_test = design.n - ((runs.failed + runs.removed) * is_past).sum(1)
+                    on_test = on_test * ((runs.failed * is_past).sum(1) == due - 1)
+                    hazard = design.group_size * model.lifetime.hazard(np.array([time]))
+                    total[i] += np.where(on_test > 0, on_test * hazard, 0.0).sum()
+        return total.reshape(t.shape) / self.draws
 
     def _of(self, runs: Runs) -> np.ndarray:
         if self.failure is None:

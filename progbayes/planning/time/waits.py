@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from progbayes.core.arguments import generator, one_of, tail_probabilities
 from progbayes.core.errors import counted, warn
 from progbayes.inference.intervals.credible import credible_bounds, sample_quantiles
+from progbayes.planning.time.ending import Ending
 from progbayes.planning.time.exact import Exact
 from progbayes.planning.time.points import is_heavy_tailed
 from progbayes.planning.time.timing import Timing, may_be_infinite
@@ -55,6 +57,9 @@ class SimulatedWait:
     def cdf(self, t: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._times, t, side="right") / len(self._times)
 
+    def pdf(self, t: np.ndarray) -> np.ndarray:
+        return self._timing.pdf(generator(self._seed), t)
+
     def interval(self, level: float, side: str, method: str) -> np.ndarray:
         return sample_interval(self._times, level, side, method)
 
@@ -65,17 +70,12 @@ class ExactWait:
     has_wild_sd = False
 
     def __init__(self, exact: Exact) -> None:
-        self._exact, self.quantile, self.cdf = exact, exact.quantile, exact.cdf
+        self._exact, self.quantile, self.cdf, self.pdf = exact, exact.quantile, exact.cdf, exact.pdf
         points = exact.points
         self.method = "exact"
         if points.is_sample:
             self.method += f", at each of {counted(len(points), 'draw')}"
-        if (early := float(self.cdf(0.0))) > 0.001:
-            warn(
-                f"with a chance of {early:.2g} the time is negative, because the lifetime's "
-                "threshold is below 0; it is counted as 0. To rule that out, give the threshold a "
-                "number or a prior that is 0 or more."
-            )
+        _doubt_negative(float(self.cdf(0.0)))
 
     @property
     def is_wild(self) -> bool:
@@ -95,17 +95,50 @@ class ExactWait:
         return self._exact.points.evenly(self._exact.means)
 
     def interval(self, level: float, side: str, method: str) -> np.ndarray:
-        tails = np.array(tail_probabilities(level, side))
-        if one_of("method", method, ("equal", "hdi")) == "hdi" and side == "both":
-            from scipy.optimize import minimize_scalar
+        return _interval(self.quantile, level, side, method)
 
-            def width(below: float) -> float:
-                return float(np.ptp(self.quantile(np.array([below, below + level]))))
 
-            best = minimize_scalar(width, bounds=(0, 1 - level), options={"xatol": 1e-8}).x
-            below = min(0.0, best, 1 - level, key=width)
-            return self.quantile(np.array([below, min(below + level, 1.0)]))
-        return np.where(np.isin(tails, (0, 1)), [0.0, np.inf], self.quantile(tails))
+class GridWait:
+    """From the course of a test whose rule or clock reads the time."""
+
+    is_wild = has_wild_sd = False
+    method = "exact"
+
+    def __init__(self, ending: Ending) -> None:
+        self._ending, self.quantile, self.cdf = ending, ending.quantile, ending.cdf
+        self.pdf, self.means = ending.pdf, np.array([ending.mean])
+        _doubt_negative(float(self.cdf(np.zeros(()))))
+
+    def moments(self) -> tuple[float, float, float]:
+        return self._ending.mean, float(np.sqrt(self._ending.variance)), 0.0
+
+    def interval(self, level: float, side: str, method: str) -> np.ndarray:
+        return _interval(self.quantile, level, side, method)
+
+
+def _doubt_negative(chance: float) -> None:
+    if chance > 0.001:
+        warn(
+            f"with a chance of {chance:.2g} the time is negative, because the lifetime's "
+            "threshold is below 0; it is counted as 0. To rule that out, give the threshold a "
+            "number or a prior that is 0 or more."
+        )
+
+
+def _interval(
+    quantile: Callable[[np.ndarray], np.ndarray], level: float, side: str, method: str
+) -> np.ndarray:
+    tails = np.array(tail_probabilities(level, side))
+    if one_of("method", method, ("equal", "hdi")) == "hdi" and side == "both":
+        from scipy.optimize import minimize_scalar
+
+        def width(below: float) -> float:
+            return float(np.ptp(quantile(np.array([below, min(below + level, 1.0)]))))
+
+        best = minimize_scalar(width, bounds=(0, 1 - level), options={"xatol": 1e-8}).x
+        below = min(0.0, best, 1 - level, key=width)
+        return quantile(np.array([below, min(below + level, 1.0)]))
+    return np.where(np.isin(tails, (0, 1)), [0.0, np.inf], quantile(tails))
 
 
 class FixedWait:
@@ -125,6 +158,9 @@ class FixedWait:
 
     def cdf(self, t: np.ndarray) -> np.ndarray:
         return np.asarray(1.0 * (t >= self._time))
+
+    def pdf(self, t: np.ndarray) -> np.ndarray:
+        return np.zeros(np.shape(t))
 
     def interval(self, level: float, side: str, method: str) -> np.ndarray:
         return sample_interval(np.full(2, self._time), level, side, method)

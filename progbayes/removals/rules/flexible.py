@@ -97,6 +97,11 @@ class FlexibleRemoval(Removal):
         return max(most.values())
 
     @property
+    def _switch_times(self) -> tuple[float, ...]:
+        thresholds = np.broadcast_to(self.thresholds, len(self.early))
+        return tuple(thresholds[np.not_equal(self.early, self.late)].tolist())
+
+    @property
     def _covariate_names(self) -> tuple[str, ...]:
         return ()
 
