@@ -30,6 +30,7 @@ FAMILIES = [
     pb.Pareto(SHAPE, SCALE),
     pb.Weibull3(pb.Between(1.5, 3), SCALE, pb.Between(20, 30)),
     pb.CompetingRisks({"a": pb.Weibull(SHAPE, SCALE), "b": pb.Exponential(SCALE)}),
+    pb.ByQuantile(pb.Weibull(SHAPE), SCALE),
     pb.Defective(pb.Weibull(SHAPE, SCALE), pb.Between(0.3, 0.8)),
     pb.Mixture(
         {"weak": pb.Exponential(pb.Between(0.5, 2)), "strong": pb.Weibull(4, pb.Between(10, 30))},

@@ -14,3 +14,11 @@ def c_compiler():
     compiler = pytensor.config.cxx
     with pytensor.config.change_flags(cxx="" if pytensor.__version__ < "3" else compiler):
         yield pytensor.config.change_flags(cxx=compiler)
+
+
+@pytest.fixture
+def without_grids(monkeypatch):
+    """Rules and clocks that read the time are simulated, as they are in a large test."""
+    from progbayes.planning.time.course import Course
+
+    monkeypatch.setattr(Course, "work", float("inf"))

@@ -155,6 +155,7 @@ CORRECTED += [f"assurance: {k}" for k in ("glm", "adaptive", "limit", "least")]
 CORRECTED += [
     f"{v}: {k}" for v in ("time", "information") for k in ("glm", "adaptive", "limit", "least")
 ]
+CORRECTED += ["information: levels"]
 CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
 
 

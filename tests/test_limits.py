@@ -35,7 +35,7 @@ CALLS = {
     "simulated numbers": lambda: pb.simulate(W, D(900, 500), draws=10**6),
     "censor": lambda: pb.censor(range(9), D(9, 5), draws=G),
     "test_time": lambda: pb.test_time(W, D(9, 5), draws=G),
-    "simulated rows": lambda: pb.test_time(W, D(9000, 5000, time_limit=5), draws=10**7),
+    "simulated rows": lambda: pb.test_time(W, D(9000, 5000), method="simulate", draws=10**7),
     "score": lambda: pb.score(W, D(9, 5), draws=G),
     "sample": lambda: pb.sample(pb.Weibull(), FLUID, draws=G),
     "tune": lambda: pb.sample(pb.Weibull(), FLUID, tune=G),

@@ -622,7 +622,7 @@ def duration(kind):
     ends = pb.simulate(kind.fit, draws=5000, seed=2)
     assert (
         abs(time.mean - ends["end_time"].mean())
-        < 4 * np.hypot(stats.sem(ends["end_time"]), time.mcse) + 1e-9
+        < 4 * np.hypot(time.sd / 5000**0.5, time.mcse) + 1e-9
     )
 
 

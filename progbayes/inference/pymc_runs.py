@@ -39,7 +39,8 @@ def from_pymc(
     """A ``Posterior`` from your own run of a ``pm.Model`` that holds a ``Progressive`` variable.
 
     A lifetime's vector becomes a factor, so ask the result ``at={"test": label}``, or
-    ``at={"row": 0}`` for up to 1,000 rows. If a rule has a vector, the result takes the removals as
+    ``at={"row": 0}`` for up to 1,000 rows. (If a covariate is called test, the tests' factor is
+    ``entry``, and counts from 0.) If a rule has a vector, the result takes the removals as
     given. ``pm.Data`` must hold what it held for the run.
 
     Args:
@@ -159,6 +160,9 @@ def _with_factors(run: _Run) -> tuple[Likelihood, dict[str, np.ndarray]]:
     lifetime, declared, draws = model.lifetime.owner, model.declarations(), dict(draws)
     own = {name: x for name, x in vectors.items() if name in model.lifetime.parameters}
     for name, vector in own.items():
+        if not np.ptp(vector.entries):
+            draws[name] = draws[name][..., vector.entries[0]]
+            continue
         column, levels = "test", records.labels
         if not vector.is_by_test or levels is None or column in data.covariates:
             limits.VECTOR_ROWS.check(len(np.unique(vector.entries)))

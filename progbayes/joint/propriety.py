@@ -51,9 +51,15 @@ def propriety_doubts(likelihood: Likelihood, priors: Mapping[str, Prior]) -> lis
             {k: x for k, x in zip(improper, sides, strict=False) if x}
             for sides in product(*choices)
         )
-        if any(x > -len(improper) - 0.5 for x in slopes.values()) or any(
-            _slope(factor, own, heading) > _FLAT for heading in headings if len(heading) > 1
-        ):
+        ridges = [x for x in headings if len(x) > 1 and _slope(factor, own, x) > _FLAT]
+        # Towards a limiting family the likelihood stays level, and so does 1 / x.
+        for ridge in ridges if not path and factor.component.traits.limits else ():
+            if all(isinstance(own[name], ReciprocalPrior) for name in ridge):
+                raise FitError(
+                    f"there is no posterior: under Reciprocal() it is level as {listing(ridge)} "
+                    f"go to their ends together. {_REMEDY}"
+                )
+        if ridges or any(x > -len(improper) - 0.5 for x in slopes.values()):
             doubts.append(
                 f"the prior of {listing(path + name for name in improper)} is improper, and the "
                 f"data barely tame its tail, so the posterior may not exist. {_REMEDY}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from progbayes.core import limits, math
 from progbayes.core.arguments import numbers_within, positive_number
-from progbayes.core.errors import DataError, ModelError
+from progbayes.core.errors import DataError, ModelError, warn
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_numpy
@@ -173,9 +173,17 @@ class Lifetime(Parametric):
         life = self._select(np.s_[..., None])
 
         def surprise(t: np.ndarray) -> np.ndarray:
-            # A time that rounds to an end of the support stands for next to no mass.
+            # A time that rounds to an end of the support has no density.
             return np.nan_to_num(-life._log_density(t), nan=0.0, posinf=0.0, neginf=0.0)
 
+        lower, upper = self._support()
+        with np.errstate(all="ignore"):
+            late = np.where(np.isfinite(upper), self.reliability(upper * (1 - 1e-14)), 0.0)
+        if (lost := np.max(self.cdf(lower + 1e-14 * np.abs(lower)) + late)) > 1e-6:
+            warn(
+                f"a share of {lost:.2g} of the failures lies too near an end of the support to be "
+                "told from it, so the entropy is too high."
+            )
         return _unwrap(numerics.expectation(Law(self), surprise, 0))
 
     def residuals(self, data: LifeData) -> np.ndarray:
@@ -351,6 +359,9 @@ class Lifetime(Parametric):
 
     def _in_use(self) -> Lifetime:
         return self
+
+    def _values_for(self, truth: Lifetime) -> dict[str, Array]:
+        return {}
 
     def _is_possible(self) -> Array:
         return reduce(np.logical_and, (x._is_possible() for x in self._parts().values()), True)

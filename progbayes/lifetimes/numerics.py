@@ -13,7 +13,7 @@ from progbayes.lifetimes.integrals import in_order, over_hazards, restricted_mea
 from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
-_OLD, _CUTS = 100.0, np.r_[0.03, 0.3, 1.0, 3.0, 8.0:100.0:8.0]
+_OLD, _CUTS = (100.0, 400.0), np.r_[0.03, 0.3, 1.0, 3.0, 8.0:400.0:8.0]
 
 
 @np.errstate(all="ignore")
@@ -82,13 +82,18 @@ def mean(lifetime: Law) -> np.ndarray:
 def expectation(lifetime: Law, f: Callable[[np.ndarray], np.ndarray], power: float) -> np.ndarray:
     """E f(T), where f takes times along an added axis, and far out grows as t ** power."""
     life, total = lifetime.select(np.s_[..., None]), lifetime.total_hazard()
-    # Only a tail of a power law is still felt at these hazards, and log t is then straight in H.
-    far = np.maximum(life.time_at(np.array([_OLD - 10, _OLD])), 0.0)
-    growth = power * np.fmax(np.log(far[..., 1] / far[..., 0]) / 10, 0.0) if power else 0.0
-    marks = [np.minimum(lifetime.cumulative_hazard(x), _OLD) for x in lifetime.landmarks()]
-    early = over_hazards(lifetime, f, in_order([*marks, *_CUTS, _OLD]))
-    tail = f(far[..., 1:])[..., 0] * np.exp(-_OLD) / (1 - growth) if power else 0.0
-    is_finite = (growth < 1 - 1e-9) & np.isinf(total) & (np.isfinite(far[..., 1]) | (not power))
+    for old in _OLD:
+        # In a power law's tail log t is straight in H. A log-normal's bends, and may need more.
+        far = np.maximum(life.time_at(np.array([old - 20, old - 10, old])), 0.0)
+        before, growth = np.moveaxis(power * np.fmax(np.diff(np.log(far)) / 10, 0.0), -1, 0)
+        if not np.any((growth > 0.3) & (growth < 0.99 * before)):
+            break
+    marks = [np.minimum(lifetime.cumulative_hazard(x), old) for x in lifetime.landmarks()]
+    early = over_hazards(lifetime, f, in_order([*marks, *_CUTS[old > _CUTS], old]))
+    if not power:
+        return early
+    tail = f(far[..., 2:])[..., 0] * np.exp(-old) / (1 - growth)
+    is_finite = (growth < 1 - 1e-9) & np.isinf(total) & np.isfinite(far[..., 2])
     return np.where(is_finite, early + tail, np.inf)
 
 

@@ -83,6 +83,10 @@ class Law(Component):
         """The lifetime whose quantiles a test of this one is to estimate."""
         return Law(self.owner._in_use())
 
+    def values_for(self, truth: Law) -> dict[str, Array]:
+        """If it only restates the family of this bound lifetime, its own parameters for that."""
+        return self.owner._values_for(truth.owner)
+
     def is_possible(self) -> Array:
         """Whether parameters that are each in their range also suit each other."""
         return self.owner._is_possible()

@@ -106,7 +106,7 @@ def _fault(life: Law) -> str | None:
     if life.owner._has_only_density and not abs((mass := total_mass(life, t)) - 1) < 1e-6:
         return (
             f"its density integrates to {mass:.6g}, and not to 1. Check its constant; or, if it "
-            "has several peaks, state log_sf or use pb.Mixture"
+            "has a kink or several peaks, state log_sf or use pb.Mixture"
         )
     log_sf, slope = life.owner._with_slope("_bound_log_sf", t)
     log_pdf = life.owner._log_pdf(t)

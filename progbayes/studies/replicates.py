@@ -104,6 +104,8 @@ class Replicates:
         # A coefficient means something else in a formula that lacks one of the truth's terms.
         coefficients = {x for x in truth.lifetime.parameters if truth.lifetime.owner_of(x) != x}
         alike &= coefficients <= {*model.lifetime.parameters}
+        if restated := model.lifetime.values_for(truth.lifetime.bind(self.values)):
+            given, alike = given | restated, True
         same_rule = model.removal is not None and model.removal.same_kind(truth.removal)
         for place, name in enumerate(model.free()):
             is_comparable = alike if name in model.lifetime.parameters else same_rule

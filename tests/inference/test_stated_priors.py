@@ -63,6 +63,34 @@ def test_by_quantile_of_a_family_with_a_hazard_factor_and_in_a_regression():
         pb.ByQuantile(pb.Weibull(2, 9))
 
 
+def test_a_life_before_the_threshold_is_refused():
+    with pytest.raises(pb.ModelError, match="life is 3, but no unit"):
+        pb.ByQuantile(pb.Weibull3(2, None, 5), life=3)
+    with pytest.raises(pb.ModelError, match="life is 3, but no unit"):
+        pb.ByQuantile(pb.Pareto(None, 5)).with_params({"life": 3})
+    life = pb.ByQuantile(pb.Weibull3(2, None, pb.Between(1, 6)), life=pb.Between(3, 8))
+    for verb in (pb.simulate, pb.test_time):
+        with pytest.raises(pb.ModelError, match="before the threshold"):
+            verb(life, pb.Design(10, 4), draws=500, seed=1)
+
+
+def test_a_study_knows_the_true_life():
+    found = pb.study(pb.Weibull(2, 1), pb.Design(20, 10), model=pb.ByQuantile(pb.Weibull()), seed=1)
+    true = found.summary().set_index("parameter")["true"]
+    assert true.to_dict() == pytest.approx({"life": (-np.log(0.9)) ** 0.5, "shape": 2})
+
+
+def test_a_new_cause_needs_a_place_in_the_earlier_model():
+    before, now = (pb.LifeData([1, 2, 3, 4], cause=list(x)) for x in ("bcbc", "abab"))
+    life = pb.Exponential(pm.InverseGamma.dist(2, 10))
+    earlier = pb.sample(pb.CompetingRisks(life), before, **QUICK)
+    with pytest.raises(pb.ModelError, match="has no cause 'a'"):
+        pb.sample(pb.CompetingRisks(pb.Exponential()), now, prior=earlier)
+    named = pb.CompetingRisks(dict.fromkeys("abc", life))
+    post = pb.sample(named, now, prior=pb.sample(named, before, **QUICK), **QUICK)
+    assert_law(post.idata.posterior["a.scale"], stats.invgamma(4, scale=30))
+
+
 def b10_on_a_grid(log_sf, log_pdf):
     """The posterior means of the shape and of B10, under Between(1, 3) and Between(0.5, 4)."""
     shape, life = np.meshgrid(np.geomspace(0.3, 6, 150), np.geomspace(0.05, 12, 150))
@@ -192,6 +220,7 @@ def test_a_posterior_that_does_not_exist_is_refused():
     both = pb.Weibull(pb.Reciprocal(), pb.Reciprocal())
     for model, data in [
         (pb.Exponential(pb.Reciprocal()), pb.LifeData([1.0], [5], failed=[0])),
+        (pb.Lomax(pb.Reciprocal(), pb.Reciprocal()), FLUID),
         (both, pb.LifeData([2, 3], [0, 5], failed=[1, 0])),
         (both, pb.LifeData([2, 2, 2, 2], [0, 0, 0, 5])),
         (pb.LogNormal(pm.Flat.dist(), pb.Reciprocal()), pb.LifeData([2, 3], [0, 5], failed=[1, 0])),
@@ -256,6 +285,8 @@ def test_a_loss_of_ones_own():
     linex = pb.Loss(lambda estimate, value: np.expm1(estimate - value) - estimate + value)
     ours, theirs = (post.reliability([2, 5], loss=x)["estimate"] for x in (linex, pb.Linex(1)))
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+    with pytest.warns(pb.ProgbayesWarning, match="a few extreme draws"):
+        post.estimate(pb.Loss(lambda estimate, value: (estimate - value / 30) ** 2))
     with pytest.raises(pb.ModelError, match="cannot be run on arrays"):
         post.estimate(pb.Loss(lambda estimate, value: 1 if estimate > value else 2))
     with pytest.raises(pb.ModelError, match="function of the estimate and the true value"):

@@ -68,13 +68,13 @@ def conjugate_scales(data, size=2000):
     return np.sqrt(stats.invgamma(3 + data.m, scale=100 + exposure).rvs(size, random_state=1))
 
 
-@pytest.mark.parametrize("labels", [None, ["c", "a", "b"], ["b", "new", "c", "a"]])
-def test_vectors_by_test(labels):
-    order = labels or list(LOTS.tests)
+@pytest.mark.parametrize("order", [["c", "a", "b"], ["b", "new", "c", "a"]])
+@pytest.mark.parametrize("dims", [None, "lot"])
+def test_vectors_by_test(order, dims):
     with pm.Model(coords={"lot": order}) as model:
         scale, p = pm.Flat("scale", dims="lot"), pm.Flat("p", dims="lot")
         life, rule = pb.Weibull(pm.Flat("shape"), scale), pb.BinomialRemoval(p)
-        pb.Progressive("y", life, rule, observed=LOTS, dims=labels and "lot")
+        pb.Progressive("y", life, rule, observed=LOTS, dims=dims)
     chances = {"a": 0.1, "b": 0.2, "c": 0.4, "new": 0.9}
     found = logp(
         model, shape=1.7, scale=[SCALES.get(k, 1) for k in order], p=[chances[k] for k in order]
@@ -87,7 +87,7 @@ def test_vectors_by_test(labels):
 
 
 def test_a_vector_in_a_rule_that_reads_its_past():
-    with pm.Model() as model:
+    with pm.Model() as model, pytest.warns(pb.ProgbayesWarning, match="order: 'a', 'b' and 'c'"):
         pb.Progressive("y", pb.Weibull(2, 9), Regretful(pm.Flat("p", shape=3)), observed=LOTS)
     chances = [0.2, 0.5, 0.7]
     parts = (
@@ -126,6 +126,14 @@ def test_a_vector_by_row_of_inspections_and_beside_a_formula():
         pb.Progressive("y", life.with_params({"scale": scale}), observed=data)
     expected = pb.loglik(life.with_params({"scale[Intercept]": 1, "scale[x]": 0.4}), data)
     assert logp(model, b=0.4) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("covariates", [{"x": X}, None])
+def test_a_vector_in_the_order_before_sorting_draws_a_warning(covariates):
+    data = pb.LifeData(LIVES, covariates=covariates)
+    with pm.Model(), pytest.warns(pb.ProgbayesWarning, match="has sorted them by time"):
+        scale = pm.math.exp(pm.Flat("b") * ((X - X.mean()) / X.std()))
+        pb.Progressive("y", pb.Weibull(2, scale), observed=data)
 
 
 def test_replicates_by_test_have_their_own_parameters():
@@ -177,8 +185,8 @@ def test_a_posterior_by_row_and_its_terms():
 
 
 def test_a_posterior_whose_rule_has_a_vector_takes_the_removals_as_given():
-    with pm.Model() as model:
-        rule = pb.BinomialRemoval(pm.Beta("p", 1, 1, shape=3))
+    with pm.Model(coords={"lot": list("abc")}) as model:
+        rule = pb.BinomialRemoval(pm.Beta("p", 1, 1, dims="lot"))
         pb.Progressive("y", pb.Weibull(2, pm.HalfFlat("scale")), rule, observed=LOTS)
     idata = run_of(scale=conjugate_scales(LOTS), p=np.full((2000, 3), 0.3))
     post = pb.from_pymc(idata, model, seed=1)

@@ -99,7 +99,7 @@ def exact(life):
 
 def test_every_built_in_family_is_here():
     public = {getattr(pb, name) for name in pb.__all__} - {pb.Lifetime}
-    composites = pb.CompetingRisks, pb.Defective, pb.Mixture  # in test_composites.py
+    composites = pb.CompetingRisks, pb.Defective, pb.Mixture, pb.ByQuantile  # tested apart
     assert {x for x in public if isinstance(x, type) and issubclass(x, pb.Lifetime)} <= {
         *FAMILIES,
         *composites,

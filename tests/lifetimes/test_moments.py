@@ -33,6 +33,17 @@ def test_a_fractional_moment():
     assert pb.Weibull(2, 9).moment(0.5) == pytest.approx(3 * special.gamma(1.25), rel=1e-10)
 
 
+@pytest.mark.parametrize(("sigma", "k"), [(3, 4), (3.5, 4), (8, 2)])
+def test_a_moment_whose_mass_is_far_out(sigma, k):
+    assert pb.LogNormal(0, sigma).moment(k) == pytest.approx(np.exp((k * sigma) ** 2 / 2))
+
+
+@pytest.mark.parametrize("life", [pb.Beta(2, 0.1), pb.Weibull3(0.2, 2, 1000)], ids=repr)
+def test_an_entropy_that_rounding_spoils_draws_a_warning(life):
+    with pytest.warns(pb.ProgbayesWarning, match="too near an end"):
+        life.entropy()
+
+
 def test_moments_that_are_infinite():
     assert pb.Lomax(2, 1).variance() == pb.LogLogistic(1.5, 1).moment(2) == np.inf
     assert pb.Lomax(0.5, 1).variance() == np.inf

@@ -75,7 +75,7 @@ def test_against_simulated_tests(name):
     assert_mean(np.c_[ends, (ends - time.mean) ** 2], [time.mean, time.sd**2])
     t = np.r_[np.quantile(ends, [0.05, 0.3, 0.6, 0.95]), 6, 8]
     np.testing.assert_allclose((ends[:, None] <= t).mean(0), time.cdf(t), atol=0.01)
-    p = np.array([0.01, 0.3, 0.7, 0.999])
+    p = np.r_[0.001, 0.05:1:0.1, 0.999]
     times = time.quantile(p)
     assert (time.cdf(times * (1 - 1e-9)) <= p).all() and (time.cdf(times) >= p - 1e-9).all()
     for failure in {1, (design.m + 1) // 2, design.m}:
@@ -110,7 +110,9 @@ def test_a_time_limit_in_closed_form():
     lasting = lambda t: stats.binom.cdf(5, 12, law.cdf(t))  # noqa: E731
     assert time.mean == pytest.approx(integrate.quad(lasting, 0, 8)[0], rel=1e-9)
     assert time.cdf([7, 8]) == pytest.approx([1 - lasting(7), 1], abs=1e-8)
-    assert time.quantile([0, 1]).tolist() == [0, 8]
+    assert time.quantile([0, 0.8, 1]).tolist() == [0, 8, 8]
+    cut_short = pb.test_time(LIFE, pb.Design(12, 6, time_limit=2))
+    assert cut_short.interval(0.9).tolist() == [2, 2]
 
 
 @pytest.mark.parametrize(

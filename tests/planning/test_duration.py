@@ -35,7 +35,7 @@ def test_a_type2_test_ends_at_an_order_statistic():
 
 def test_a_time_limit_caps_it():
     time = pb.test_time(pb.Exponential(5), pb.Design(10, 1, time_limit=0.5), seed=0)
-    assert time.mean == pytest.approx(0.5 * (1 - np.exp(-1)), abs=4 * time.mcse)
+    assert time.mean == pytest.approx(0.5 * (1 - np.exp(-1)), rel=1e-10)
     assert time.quantile(1) == 0.5
 
 
@@ -92,12 +92,19 @@ def test_three_failures_print_the_same_from_seed_to_seed(method):
     np.testing.assert_allclose(printed[:, 1].mean(0), np.quantile(means, [0.5, 0.025, 0.975]), 0.04)
 
 
-def test_a_simulation_doubts_a_mean_that_a_rare_scheme_makes_infinite():
+def test_a_simulation_doubts_a_mean_that_a_rare_scheme_makes_infinite(without_grids):
     design = pb.Design(10, 5, pb.GLMRemoval(-3, 0.01))
     for shape, name in [(1, "mean"), (1.5, "sd")]:
         with pytest.warns(pb.ProgbayesWarning, match="may be infinite"):
             getattr(pb.test_time(pb.Lomax(shape, 1), design, draws=5000, seed=0), name)
     assert pb.test_time(pb.Lomax(2.5, 1), design, draws=5000, seed=0).sd > 0
+
+
+def test_a_grid_knows_that_a_rare_scheme_makes_the_mean_infinite():
+    design = pb.Design(10, 5, pb.GLMRemoval(-3, 0.01))
+    assert pb.test_time(pb.Lomax(1, 1), design, method="exact").mean == np.inf
+    time = pb.test_time(pb.Lomax(1.5, 1), design, method="exact")
+    assert time.mean < time.sd == np.inf
 
 
 def test_a_skewed_time_with_a_finite_variance_draws_no_warning():

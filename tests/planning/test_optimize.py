@@ -239,7 +239,7 @@ def test_tuning_a_glm_rule():
     assert hours.value == pytest.approx(plan.value, rel=0.01)
 
 
-def test_a_clock_is_searched_by_simulation():
+def test_a_clock_is_searched_by_simulation(without_grids):
     plan = pb.optimize(WEIBULL, pb.Design(12, 4, time_limit=100), draws=10_000)
     assert not plan.proved
     assert plan.design.time_limit == 100

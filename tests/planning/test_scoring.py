@@ -122,7 +122,7 @@ def test_total_time_and_sums():
     assert pb.score(pb.Lomax(0.1, 1), DESIGN, pb.Cost(1, 2, 0, 4)) == 1 + 2 * 4 + 4 * 10
 
 
-def test_simulated_figures_agree_with_exact_ones():
+def test_simulated_figures_agree_with_exact_ones(without_grids):
     """A time limit that is never reached changes the method, and nothing else."""
     for rule in (pb.BetaBinomialRemoval(1, 4), pb.UniformRemoval()):
         exact, drawn = (pb.Design(14, 6, rule, time_limit=x) for x in (None, 1e9))
@@ -135,8 +135,7 @@ def test_simulated_figures_agree_with_exact_ones():
 
 def test_a_time_limit_leaves_the_information_of_type_1_censoring():
     table = pb.information(pb.Exponential(5), pb.Design(20, 20, time_limit=2))
-    error = table.attrs["mcse"][0][0]
-    assert table.iloc[0, 0] == pytest.approx(20 * (1 - np.exp(-0.4)) / 25, abs=4.5 * error)
+    assert table.iloc[0, 0] == pytest.approx(20 * (1 - np.exp(-0.4)) / 25, rel=1e-10)
 
 
 def test_the_score_is_averaged_over_priors_and_draws():

@@ -20,7 +20,7 @@ def test_darzis_table():
         assert (np.abs(grid[name].values - part["reference"].values) < 4 * error).all()
 
 
-def test_common_numbers_resolve_changes_far_below_the_noise():
+def test_common_numbers_resolve_changes_far_below_the_noise(without_grids):
     design = pb.Design(20, 10, pb.GLMRemoval(-1, -2))
     grid = pb.sensitivity(LIFE, design, vary={"slope": [-2.02, -2, -1.98]}, draws=20_000)
     assert (np.diff(grid.test_time) > 0).all()

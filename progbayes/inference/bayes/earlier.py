@@ -40,6 +40,11 @@ def beside(model: Joint, data: LifeData, earlier: Sequence[Earlier]) -> Likeliho
     require_one_unit({"the earlier one": first.records, "this one": records})
     both = _joined([*(x.likelihood.records for x in earlier), records])
     lifetime, before = Conditions.of_records(model.lifetime, both).lifetime, first.model.lifetime
+    if unknown := [x for x in lifetime.causes if before.causes and x not in before.causes]:
+        raise ModelError(
+            f"the earlier posterior has no cause {listing(map(repr, unknown))}. Sample the earlier "
+            "data with a CompetingRisks whose dict names every cause of both tests."
+        )
     formulas = [{k: x.terms for k, x in one.formulas().items()} for one in (lifetime, before)]
     if lifetime.family().structure() != before.family().structure() or formulas[0] != formulas[1]:
         raise ModelError(

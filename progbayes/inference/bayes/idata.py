@@ -20,7 +20,7 @@ from progbayes.joint.simulation.simulator import Simulator
 MOST_UNITS = 10_000
 """Past this, a log-likelihood for each unit and draw would fill the memory, and is left out."""
 
-_MOST_CELLS = 4_000_000
+_MOST_CELLS, _PRIOR_CELLS = 4_000_000, 25_000
 
 
 def with_draws(posterior: Any, model: Joint, draws: Mapping[str, np.ndarray]) -> Any:
@@ -99,8 +99,9 @@ def prior_groups(
     coords = {"chain": np.arange(1), "draw": np.arange(len(next(iter(draws.values()))))}
     groups = {"prior": with_draws(xr.Dataset(coords=coords), likelihood.model, chain)}
     with suppress(ProgbayesError):
-        replicates = _replicated(likelihood, chain, coords, rng, _MOST_CELLS // 20)
-        groups["prior_predictive"] = replicates["posterior_predictive"]
+        if Simulator.like(likelihood).experiment.cells <= _PRIOR_CELLS // 10:
+            replicates = _replicated(likelihood, chain, coords, rng, _PRIOR_CELLS)
+            groups["prior_predictive"] = replicates["posterior_predictive"]
     return groups
 
 

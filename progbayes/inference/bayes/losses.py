@@ -106,7 +106,9 @@ class Loss(BaseLoss):
         estimates = np.where(found.f_x < risks[best, rows], found.x, bracket[1])
         losses = np.abs(self._losses(estimates, draws))
         estimates = np.where(np.isfinite(risks[best, rows]), estimates, np.nan)
-        return estimates, np.nan_to_num(losses.max(-1) / losses.sum(-1))
+        # A least loss at the last draw is set by that draw alone, and may well lie beyond it.
+        is_at_end = np.isin(best, (0, len(grid) - 1)) & (grid[0] < grid[-1])
+        return estimates, np.where(is_at_end, 1.0, np.nan_to_num(losses.max(-1) / losses.sum(-1)))
 
     def _losses(self, estimates: np.ndarray, draws: np.ndarray) -> np.ndarray:
         try:

@@ -18,7 +18,14 @@ from progbayes.designs.schedule import Schedule
 from progbayes.joint.model import Joint, Model, engine_design, joint_of
 from progbayes.joint.observe import Likelihood, observe, refuse_variables
 from progbayes.joint.propriety import propriety_doubts
-from progbayes.joint.pymc.vectors import Vector, labels_in, length_of, vector_of
+from progbayes.joint.pymc.vectors import (
+    Vector,
+    doubt_order,
+    labels_behind,
+    labels_in,
+    length_of,
+    vector_of,
+)
 from progbayes.lifetimes.base import Lifetime
 from progbayes.removals.base import Removal
 
@@ -58,7 +65,8 @@ def Progressive(
             design must be whole, and every parameter needs a number, a prior or a variable.
             ``pm.observe`` takes ``LifeData``.
         dims: The model's coordinate along which the vectors run. If its labels are those of the
-            tests, they may be in any order, and may include tests that the data lack.
+            tests, they may be in any order, and may include tests that the data lack. By default
+            it is the one with those labels among a vector's own variables.
 
     Returns:
         The PyMC variable.
@@ -105,7 +113,7 @@ def Progressive(
         )
     priors = {key: value for key, value in given.items() if isinstance(value, Prior)}
     inputs = {key: value for key, value in given.items() if key in priors or is_tensor(value)}
-    vectors, labels = _vectors(given, labels_in(context, dims), seen)
+    vectors, labels = _vectors(context, given, labels_in(context, dims), seen)
     starts = _starting_values(priors, seen)
     for key, prior in sorted(priors.items(), key=lambda item: isinstance(item[1], JointPrior)):
         label = variable_name(key)
@@ -132,7 +140,10 @@ def Progressive(
 
 
 def _vectors(
-    given: Mapping[str, Any], labels: Sequence[Hashable] | None, seen: Likelihood | None
+    context: Any,
+    given: Mapping[str, Any],
+    labels: Sequence[Hashable] | None,
+    seen: Likelihood | None,
 ) -> tuple[dict[str, Vector], Sequence[Hashable] | None]:
     """With data, how each vector belongs to them; without, the labels of the batch of tests."""
     lengths = {name: length_of(x) for name, x in given.items() if is_tensor(x) and x.ndim}
@@ -142,14 +153,23 @@ def _vectors(
         if sizes and not lengths:
             raise ModelError("dims is for parameters that are vectors, and none is.")
         return {}, (labels or range(*sizes)) if sizes else None
-    vectors = {name: vector_of(name, x, seen.records, labels) for name, x in lengths.items()}
-    for name, vector in vectors.items():
+    vectors, data = {}, seen.records
+    for name, length in lengths.items():
+        own = labels or labels_behind(context, given[name], data)
+        vector = vectors[name] = vector_of(name, length, data, own)
         if seen.model.lifetime.owner_of(name) != name:
             raise ModelError(f"{name} is a coefficient, and so one number for all the rows.")
         if seen.designs and not vector.is_by_test:
             raise ModelError(
                 f"{name} has an entry for each row, but under a rule a test's units are alike. "
                 "Give it one for each test, or leave out the design to take the removals as given."
+            )
+        if not vector.is_by_test:
+            doubt_order(name, given[name], data)
+        elif own is None and length > 1 and list(data.tests) != list(range(length)):
+            warn(
+                f"the entries of {name} are taken to be for the tests in their sorted order: "
+                f"{listing(list(map(repr, data.tests))[:6])}. To be sure, give them dims."
             )
     return vectors, None
 

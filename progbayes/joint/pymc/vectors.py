@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from progbayes.core.errors import ModelError, counted, listing
+from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.jet import Array
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions, Noise
@@ -42,6 +43,46 @@ def labels_in(model: Any, dims: Any) -> Sequence[Hashable] | None:
             'as in pm.Model(coords={"lot": list(data.tests)}).'
         )
     return model.coords[dims]
+
+
+def labels_behind(model: Any, vector: Array, data: Records) -> Sequence[Hashable] | None:
+    """Those of the one coordinate that has the tests' labels, among the vector's own variables."""
+    from pytensor.graph.traversal import ancestors
+
+    dims = {dim for x in ancestors([vector]) for dim in model.named_vars_to_dims.get(x.name, ())}
+    found = [model.coords[x] for x in dims if {*data.tests} <= {*(model.coords.get(x) or ())}]
+    return found[0] if len(found) == 1 and len(found[0]) == length_of(vector) else None
+
+
+def doubt_order(name: str, vector: Array, data: Records) -> None:
+    """Warn if a vector by row seems to follow the rows as they were given, before their sorting."""
+    from pytensor.graph.traversal import graph_inputs
+
+    def pattern(values: np.ndarray) -> np.ndarray:
+        """The same for columns that differ only in their unit, or in the names of their levels."""
+        is_measured = values.dtype.kind == "f"
+        return pd.factorize(values, sort=is_measured)[0]
+
+    held = (
+        x.get_value() if hasattr(x, "get_value") else getattr(x, "data", ())
+        for x in graph_inputs([vector])
+    )
+    tables = [np.reshape(x, (len(data), -1)) for x in held if np.shape(x)[:1] == (len(data),)]
+    order = np.arange(len(data)) if data.sources is None else np.argsort(data.sources)
+    columns = [column.to_numpy() for _, column in data.covariates.items()]
+    is_astray = not columns and bool((np.diff(order) < 0).any())
+    for given in (x for table in tables for x in table.T):
+        if not any(np.array_equal(pattern(given), pattern(x)) for x in columns):
+            is_astray |= any(
+                np.array_equal(pattern(given), pattern(x[order]))
+                or (x.dtype.kind == "f" and np.array_equal(np.sort(given), np.sort(x)))
+                for x in columns
+            )
+    if is_astray:
+        warn(
+            f"{name} seems to follow the rows as you gave them, but LifeData has sorted them by "
+            "time. Give the data their covariates, and build it from data.covariates."
+        )
 
 
 def vector_of(name: str, length: int, data: Records, labels: Sequence[Hashable] | None) -> Vector:

@@ -88,7 +88,8 @@ class Simulator:
                 values[name] = prior.draw(rng, size)
         if not np.all(self.model.lifetime.family().bind(values).is_possible()):
             raise ModelError(
-                "the priors allow a mixture's weights to add up to more than 1. Narrow them."
+                "the priors allow a mixture's weights to add up to more than 1, or a quantile's "
+                "life to lie before the threshold. Narrow them."
             )
         return values
 

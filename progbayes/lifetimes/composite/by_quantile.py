@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from progbayes.core import math
 from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError
+from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet, innermost
 from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parameters.declarations import Positive
@@ -45,11 +46,38 @@ class ByQuantile(Holder):
         lifetime = require_lifetime(lifetime, "the lifetime")
         super().__init__(life)
         vars(self).update(_members={"": lifetime}, p=fraction("p", p), _scale=_scale_of(lifetime))
+        self._settled({})
 
     @property
     def lifetime(self) -> Lifetime:
         """The family, whose scale is open."""
         return self._members[""]
+
+    def _settled(self, formulas: Mapping[str, Formula]) -> Self:
+        if not np.all(self._is_possible()):
+            raise ModelError(
+                f"life is {self.life:g}, but no unit of {self.lifetime!r} can fail by then, or all "
+                "have. Give a life that lies inside its range of times."
+            )
+        return super()._settled(formulas)
+
+    def _is_possible(self) -> Array:
+        def is_known(x: Given) -> bool:
+            return isinstance(x, float | np.ndarray)
+
+        family = self.lifetime._family()
+        known = {name: x for name, x in family._given().items() if is_known(x)}
+        # An end of the support that is still open may be anywhere.
+        lower, upper = family._bind(dict.fromkeys(family._given(), np.nan) | known)._support()
+        life = self.life if is_known(self.life) else np.nan
+        return ~(np.less_equal(life, lower) | np.greater_equal(life, upper))
+
+    def _values_for(self, truth: Lifetime) -> dict[str, Array]:
+        if truth._formulas() or type(truth) is not type(self.lifetime):
+            return {}
+        return self._for_part("", truth._given()) | {
+            "life": truth._time_at(np.array(self._hazard_at_life))
+        }
 
     def _settings(self) -> dict[str, Any]:
         return {"lifetime": self.lifetime, "p": self.p}

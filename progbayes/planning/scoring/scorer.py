@@ -35,7 +35,7 @@ from progbayes.planning.information.timed import exact_counts, simulated_counts,
 from progbayes.planning.scoring.criteria import Goal, Wanted
 from progbayes.planning.scoring.several import Together
 from progbayes.planning.scoring.survey import Survey
-from progbayes.planning.time.course import NoGrid, on_a_grid
+from progbayes.planning.time.course import NoGrid, on_a_grid, quick_work
 from progbayes.planning.time.exact import QUICK, Exact, has_rank_chain, why_not_exact
 from progbayes.planning.time.points import Points, is_heavy_tailed
 from progbayes.planning.time.timing import may_be_infinite
@@ -96,6 +96,8 @@ class Scorer:
     seed: int
     use: Any = None
     """For several tests, the covariates at which the quantiles matter."""
+    is_rough: bool = False
+    """Whether it serves a search, whose winner is scored again."""
     _tables: dict[Any, RankTables] = field(default_factory=dict, init=False)
     _doubts: set[str] = field(default_factory=set)
 
@@ -132,7 +134,7 @@ class Scorer:
     def for_searching(self) -> Scorer:
         """Fewer tests, and other ones, so that the winner's score is free of its luck."""
         draws = self.draws if self.goal.opaque else max(self.draws // 5, 100)
-        return replace(self, draws=draws, seed=self.seed + 1)
+        return replace(self, draws=draws, seed=self.seed + 1, is_rough=True)
 
     def ideal(self, simulator: Simulator) -> float:
         """The score of a test that sees every unit fail, in no time. No design does better."""
@@ -184,7 +186,9 @@ class Scorer:
         if not has_rank_chain(simulator):
             solve = partial(grid_moments, self.estimation(simulator, points, needs), needs)
             with suppress(NoGrid):
-                moments, ending = on_a_grid(simulator, m, QUICK / 10, solve)
+                moments, ending = on_a_grid(
+                    simulator, m, quick_work(self.draws, m), solve, self.is_rough
+                )
                 late = None if deadline is None else 1 - ending.cdf(np.array([deadline]))
                 return Survey(moments, points, late, False, False)
         if why_not_exact(simulator, points, m, max(QUICK, 20.0 * self.draws * m)):

@@ -58,8 +58,9 @@ def tune(
     def design_at(x: np.ndarray) -> Schedule:
         return design.bind(values_at(x))
 
+    judge, margin = scorer, 1e-7
     if not design_at(np.full(len(names), 0.5)).is_timeless:
-        scorer = scorer.for_searching()
+        scorer, margin = scorer.for_searching(), 1e-4
 
     def score(x: np.ndarray) -> Score:
         if (key := tuple(x.tolist())) not in tried:
@@ -78,7 +79,7 @@ def tune(
     for x in [*inside, *(np.vstack([-eye, eye]) * (_WIDEST - 0.01) + 0.01)]:
         score(x)
     noisy = any(score.is_simulated for score in tried.values())
-    constraints = [{"type": "ineq", "fun": lambda x: -excess(x) - 1e-7}] if len(caps) else []
+    constraints = [{"type": "ineq", "fun": lambda x: -excess(x) - margin}] if len(caps) else []
     for start in sorted(tried, key=rank)[:2]:
         scale, left = abs(tried[start].value), budget - len(tried)
         if left > 2 * len(names) + 1 and 0 < scale < np.inf:
@@ -88,7 +89,7 @@ def tune(
                 method="COBYQA",
                 bounds=[(-_WIDEST, _WIDEST)] * len(names),
                 constraints=constraints,
-                options={"maxfev": left, "final_tr_radius": 0.01 if noisy else 1e-6},
+                options={"maxfev": left, "final_tr_radius": 0.01 if noisy else 10 * margin},
             )
     history = pd.DataFrame(
         {
@@ -99,7 +100,17 @@ def tune(
         for i, x in enumerate(tried)
     )
     history["best"] = history["value"].cummin()
-    return Found(design_at(np.array(min(tried, key=rank))), False, None, "tuning", history)
+
+    def keeps_to_the_limits(x: tuple[float, ...]) -> bool:
+        found = judge.assess(simulator_for(design_at(np.array(x))), quietly=True)
+        return bool((found.loads - 2 * found.load_errors <= caps).all())
+
+    # A rough grid may have flattered a rule that is nearly a step.
+    ranked = sorted(tried, key=rank)
+    likely = [x for x in ranked if not rank(x)[0]] if len(caps) and judge is not scorer else []
+    doubling = (likely[i] for i in 2 ** np.arange(10) - 1 if i < len(likely))
+    best = next(filter(keeps_to_the_limits, doubling), ranked[0])
+    return Found(design_at(np.array(best)), False, None, "tuning", history)
 
 
 @np.errstate(all="ignore")

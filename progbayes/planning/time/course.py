@@ -75,7 +75,7 @@ class Course:
         if not rule.is_random:
             states = 1 if design.scheme else min(states, 2.0 ** min(self.last, 60))
         lanes = 1 if (hidden := self._hidden) is None else np.count_nonzero(hidden)
-        step = nodes * (100 + states * (20 + states / 10 * rule.is_random))
+        step = nodes * (500 + states * (20 + (30 + states / 4) * rule.is_random))
         return lanes * self.last * step if states * nodes * self.panels.order < 2e7 else np.inf
 
     @cached_property
@@ -231,15 +231,22 @@ class _Pairs(NamedTuple):
     """From values at the nodes to those at each earlier x."""
 
 
+def quick_work(draws: int, last: int) -> float:
+    """What a grid is worth: a third of a second, or ten times the simulation that it replaces."""
+    return float(np.clip(350.0 * draws * last, 1.5e8, 3e9))
+
+
 def on_a_grid(
     simulator: Simulator,
     last: int,
     most_work: float,
     solve: Callable[[Course], tuple[T, np.ndarray]],
+    is_rough: bool = False,
 ) -> T:
     """What ``solve`` finds, on the first grid whose figures a coarser one confirms.
 
-    The figures must be chances or logarithms. Raises ``NoGrid`` if that would take too long.
+    The figures must be chances or logarithms. Raises ``NoGrid`` if that would take too long. If
+    it ``is_rough``, a rule that reads the gap gets the coarsest grid alone.
     """
     design, lifetime, before = simulator.test, simulator.model.lifetime, None
     edges = _edges(simulator, last)
@@ -253,6 +260,8 @@ def on_a_grid(
         except NotAtHand:
             raise NoGrid(f"{design.removal!r} reads more of its past than the last gap") from None
         if before is not None and np.allclose(figures, before, rtol=0, atol=_AGREEMENT):
+            return found
+        if is_rough and course.reads_gaps:
             return found
         before = figures
     if before is None:

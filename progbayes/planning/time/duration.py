@@ -22,7 +22,7 @@ from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.time.allowance import Allowance
-from progbayes.planning.time.course import Course, NoGrid, on_a_grid
+from progbayes.planning.time.course import Course, NoGrid, on_a_grid, quick_work
 from progbayes.planning.time.ending import Ending
 from progbayes.planning.time.exact import (
     QUICK,
@@ -98,11 +98,12 @@ test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would coll
 
 
 def _exactly(
-    simulator: Simulator, failure: int | None, work: float, seed: int
+    simulator: Simulator, failure: int | None, draws: int | None, seed: int
 ) -> ExactWait | GridWait | str:
-    """The wait without simulation, or else why there is none."""
+    """The wait without simulation, or why there is none. It must rival any ``draws`` for speed."""
     last = failure or simulator.test.m
     if has_rank_chain(simulator):
+        work = max(QUICK, 5.0 * draws * last) if draws else UNTIL_A_MINUTE
         points = Points.of(simulator, generator(seed), last_rank(simulator.test, last))
         return why_not_exact(simulator, points, last, work) or ExactWait(
             Exact(simulator, points, last)
@@ -112,7 +113,8 @@ def _exactly(
         return (ending := Ending.of(course, failure is None)), ending.figures()
 
     try:
-        return GridWait(on_a_grid(simulator, last, work if work > 10 * QUICK else work / 3, solve))
+        work = quick_work(draws, last) if draws else UNTIL_A_MINUTE
+        return GridWait(on_a_grid(simulator, last, work, solve))
     except NoGrid as reason:
         return str(reason)
 
@@ -143,9 +145,8 @@ class Duration(Summarised):
         if simulator.slots and method == "exact":
             raise ModelError('several tests have no exact test time. Use method="simulate".')
         if method != "simulate" and not simulator.slots:
-            last = failure or simulator.test.m
-            work = UNTIL_A_MINUTE if method == "exact" else max(QUICK, 5.0 * draws * last)
-            if isinstance(found := _exactly(simulator, failure, work, seed), ExactWait | GridWait):
+            found = _exactly(simulator, failure, None if method == "exact" else draws, seed)
+            if not isinstance(found, str):
                 self._wait = found
                 return
             if method == "exact":

@@ -94,7 +94,7 @@ class Ending:
             ends = (0.0, self._panels.edges[-1])
             x = find_root(lambda x, p: self._panels.integral(density, x) - p, ends, args=(p,)).x
             return self.course.time_at(
-                np.where(np.isnan(x) | (p % 1 == 0), np.where(p < 0.5, 0, np.inf), x)
+                np.where(p < 1e-15, 0.0, np.where((p == 1) | np.isnan(x), np.inf, x))
             )
 
         end = np.clip(time(self.early), self.start, self.limit)

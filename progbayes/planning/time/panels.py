@@ -103,6 +103,8 @@ class Panels:
         That is the solution of dy / dx = rate · (density − y), by collocation in each panel.
         """
         pairs = [self._solver(rate) for rate in rates.tolist()]
+        for rate in self._solvers.keys() - {*rates.tolist()}:  # a test's rates only fall
+            del self._solvers[rate]
         forcing, decay = (np.array(x) for x in zip(*pairs, strict=True))
         own = (forcing @ densities[..., None])[..., 0]
         starts, ends, kept = np.zeros(own.shape[1::-1]), own[..., -1].T, decay[..., -1].T
