@@ -27,7 +27,7 @@ from progbayes.joint.model import Model
 from progbayes.joint.simulation.source import Source, simulator_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.planning.choosing.bench import Demands
-from progbayes.planning.choosing.choose import Request
+from progbayes.planning.choosing.choose import Problem
 from progbayes.planning.choosing.offers import best_of, demands_of, offers_of, sizes_of
 from progbayes.planning.choosing.openings import Drafts
 from progbayes.planning.plan import Plan
@@ -138,7 +138,7 @@ def optimize(
         seed = int(generator(seed).integers(2**63)) if isinstance(seed, Generator) else seed
         best = best_of(
             offers,
-            Request(source, criterion, limits, demands, at, known, draws, seed, *how),
+            Problem(source, criterion, limits, demands, at, known, draws, seed, *how),
             lambda test: best_withdrawals(simulator_for, test, scorer_for(test), options),
         )
     else:

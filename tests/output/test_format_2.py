@@ -75,3 +75,11 @@ def test_a_plan_of_several_timed_tests():
     }
     assert plan.value == pytest.approx(pb.score(life, plan.design, at={"x": 0}), rel=1e-9)
     assert [x.n for x in plan.plain.values()] == [30, 30] and "plain test" in repr(plan)
+
+
+def test_stated_priors_and_an_earlier_test():
+    post = pb.load(FILES / "earlier.nc")
+    assert post.model.lifetime == pb.ByQuantile(pb.Weibull(), p=0.2)
+    assert post.priors["life"].support == (0.1, 50)
+    words = " ".join(repr(post).split())
+    assert "between 1 and 3" in words and "4 failures, 3 withdrawn, at a weight of 0.5" in words

@@ -34,7 +34,7 @@ class Demands(NamedTuple):
         return (least.get(label) if isinstance(least, dict) else least) or 0.0
 
 
-class Outcome(NamedTuple):
+class Appraisal(NamedTuple):
     """Of one set of numbers."""
 
     score: Score
@@ -120,7 +120,7 @@ class Bench:
         return self._parts[key]
 
     @np.errstate(all="ignore")
-    def outcome(self, numbers: np.ndarray) -> Outcome | None:
+    def outcome(self, numbers: np.ndarray) -> Appraisal | None:
         """None if these numbers make no design, or one that cannot be scored."""
         try:
             parts = {label: self.part(label, numbers) for label in self.drafts}
@@ -136,7 +136,7 @@ class Bench:
             self.errors[:] = [*self.errors[:1], error]
             return None
         units = float(survey.moments.sized().units[0])
-        return Outcome(score, units, self._shortfalls(score, survey, parts), survey)
+        return Appraisal(score, units, self._shortfalls(score, survey, parts), survey)
 
     def _shortfalls(
         self, score: Score, survey: Survey, parts: dict[Hashable, Survey]

@@ -47,7 +47,7 @@ class Unmet(ModelError):
 
 
 @dataclass(frozen=True)
-class Request:
+class Problem:
     """What ``optimize`` was asked."""
 
     source: Any
@@ -85,17 +85,17 @@ class Request:
         return replace(simulator, past=past)
 
 
-def choose(drafts: Drafts, request: Request) -> Plan:
+def choose(drafts: Drafts, problem: Problem) -> Plan:
     """Raises ``Unmet`` if no design was found that will do."""
-    bench, plain = _bench(drafts, request)
-    search = Search(bench, request.iterations or 2000)
+    bench, plain = _bench(drafts, problem)
+    search = Search(bench, problem.iterations or 2000)
     smooth, proved, bound, method = bench.smoothed(), False, None, "pattern search"
     guide = search if not bench.scorer.goal.opaque else smooth and Search(smooth, search.budget)
     starts = (guide or search).starts(plain)
     first = guide.outcome(guide.best_of(starts)) if guide else None
     is_smooth = bool(first and not first.score.is_simulated)
     is_cheap = (is_smooth and guide is search) or not (guide or bench.scorer.needs)
-    if request.exhaustive or search.combinations <= (_FEW_DESIGNS if is_cheap else 1):
+    if problem.exhaustive or search.combinations <= (_FEW_DESIGNS if is_cheap else 1):
         if search.combinations == np.inf:
             raise ModelError('method="exhaustive" needs a step in each Choose; or leave it out.')
         limits.GRID_CELLS.check(search.combinations)
@@ -108,31 +108,31 @@ def choose(drafts: Drafts, request: Request) -> Plan:
         elif search.seeks_fewest:
             best = search.fewest(best)
         else:
-            search.budget = request.iterations or 30
+            search.budget = problem.iterations or 30
             best = search.by_steps(best, search.is_units & (search.open_units is None), wide=True)
     else:
-        search.budget = request.iterations or (400 if is_cheap else 80)
+        search.budget = problem.iterations or (400 if is_cheap else 80)
         everywhere = np.ones(len(plain), dtype=bool)
         best = (guide or search).best_of(starts)
         best = search.fewest(best) if search.seeks_fewest else best
         best = search.shortened(search.by_steps(best, everywhere, wide=True))
-    return _plan(search, guide or search, best, request, proved, bound, method)
+    return _plan(search, guide or search, best, problem, proved, bound, method)
 
 
-def _bench(drafts: Drafts, request: Request) -> tuple[Bench, np.ndarray]:
+def _bench(drafts: Drafts, problem: Problem) -> tuple[Bench, np.ndarray]:
     """With a finite range for each opening; and the numbers of a plain design."""
-    demands, end = request.demands, min(filter(None, request.limits[:2]), default=np.inf)
-    openings = openings_of(drafts, demands.units, request.now, end)
+    demands, end = problem.demands, min(filter(None, problem.limits[:2]), default=np.inf)
+    openings = openings_of(drafts, demands.units, problem.now, end)
     limits.CHOICES.check(len(openings))
-    for x in openings if request.running else ():
-        if _is_settled(x, drafts[None], request.now):
+    for x in openings if problem.running else ():
+        if _is_settled(x, drafts[None], problem.now):
             raise ModelError(f"the test has begun, so {x} is settled; give its number.")
     plain = plain_numbers(openings, drafts, demands.units)
     designs = designs_at(drafts, dict(zip(openings, plain.tolist(), strict=True)))
-    first = request.simulator(designs)
-    asked = (request.criterion, request.known, request.draws, request.seed, request.limits)
-    scorer = Scorer.of(request.source, *asked, first, request.at)
-    bench = Bench(drafts, openings, demands, scorer, request.simulator, first)
+    first = problem.simulator(designs)
+    asked = (problem.criterion, problem.known, problem.draws, problem.seed, problem.limits)
+    scorer = Scorer.of(problem.source, *asked, first, problem.at)
+    bench = Bench(drafts, openings, demands, scorer, problem.simulator, first)
     _require_room(bench, designs, end)
     for weight, criterion in scorer.goal.opaque if demands.target and scorer.names else ():
         criterion._require_reach(first, scorer, demands.target / weight)  # type: ignore[operator]
@@ -221,7 +221,7 @@ def _plan(
     search: Search,
     guide: Search,
     best: np.ndarray,
-    request: Request,
+    problem: Problem,
     proved: bool,
     bound: float | None,
     method: str,
@@ -229,7 +229,7 @@ def _plan(
     bench = search.bench
     if (found := search.outcome(best)) is None:
         raise bench.errors[0]
-    simulator = request.simulator(designs := bench.designs(best))
+    simulator = problem.simulator(designs := bench.designs(best))
     design = simulator.model.owner.design if simulator.slots else designs[None].owner
     if found.shortfall:
         missed = [
@@ -254,7 +254,7 @@ def _plan(
     scores = [x.score.value if x and not x.shortfall else np.inf for x in guide.tried.values()]
     history = pd.DataFrame({"iteration": np.arange(1, len(scores) + 1), "value": scores})
     history["best"] = history["value"].cummin()
-    plain = request.simulator(_plain(designs, bench.openings, request.now))
+    plain = problem.simulator(_plain(designs, bench.openings, problem.now))
     figures = (score.value, score.mcse, proved, min(bound, score.value), method, history)
     owners = designs[None].owner if None in designs else {k: x.owner for k, x in designs.items()}
     return Plan(owners, *figures, pd.DataFrame(), simulator, bench.scorer, _alternative=plain)

@@ -18,7 +18,7 @@ from progbayes.designs.design import BaseDesign, Design
 from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.joint.simulation.source import Source
 from progbayes.planning.choosing.bench import Demands
-from progbayes.planning.choosing.choose import Request, Unmet, choose
+from progbayes.planning.choosing.choose import Problem, Unmet, choose
 from progbayes.planning.choosing.openings import Drafts, designs_at, openings_of
 from progbayes.planning.plan import Plan
 from progbayes.planning.scoring.criteria import Goal
@@ -92,25 +92,25 @@ def sizes_of(drafts: Drafts, has_target: bool) -> list[Schedule] | None:
     ]
 
 
-def best_of(offers: list[Drafts], request: Request, freely: Freely) -> Plan:
+def best_of(offers: list[Drafts], problem: Problem, freely: Freely) -> Plan:
     """With a target, the smallest that meets it."""
     is_whole = True
-    if request.running:
-        _require_one_test(request.source, offers)
-        given, offers = offers, [x for one in offers for x in _ways_on(one, request)]
+    if problem.running:
+        _require_one_test(problem.source, offers)
+        given, offers = offers, [x for one in offers for x in _ways_on(one, problem)]
         is_whole = len(given) == len(offers)
     else:
-        offers = [x for one in offers for x in _each_size(one, request)]
+        offers = [x for one in offers for x in _each_size(one, problem)]
     plans, errors = [], []
     for drafts in offers:
         try:
-            plans.append(_planned(drafts, request, freely))
+            plans.append(_planned(drafts, problem, freely))
         except Unmet as error:
             errors.append(error)
     if not plans:
         raise ModelError(*errors[-1].args)
     rows = [(*_size(x), x.design, x.value, x.proved) for x in plans]
-    by_size = request.demands.target is not None
+    by_size = problem.demands.target is not None
     best = min(plans, key=lambda plan: (_size(plan)[0] * by_size, plan.value))
     is_whole = is_whole and not (errors and any(next(choices(x), None) for x in offers))
     proved = is_whole and all(x.proved for x in plans)
@@ -121,30 +121,30 @@ def best_of(offers: list[Drafts], request: Request, freely: Freely) -> Plan:
     )
 
 
-def _each_size(drafts: Drafts, request: Request) -> list[Drafts]:
+def _each_size(drafts: Drafts, problem: Problem) -> list[Drafts]:
     """A ``Design`` whose withdrawals are open has a search of its own at each size."""
     draft = drafts.get(None)
     if not isinstance(draft, Draft) or draft.arguments.get("removal") is not None:
         return [drafts]
-    sizes = sizes_of(drafts, request.demands.target is not None)
+    sizes = sizes_of(drafts, problem.demands.target is not None)
     return [{None: x.owner} for x in sizes] if sizes else [drafts]
 
 
-def _planned(drafts: Drafts, request: Request, freely: Freely) -> Plan:
+def _planned(drafts: Drafts, problem: Problem, freely: Freely) -> Plan:
     """Open withdrawals are first sought without the demands, which the best may meet anyway."""
     design = drafts.get(None)
-    test = schedule_of(design) if isinstance(design, BaseDesign) and not request.running else None
+    test = schedule_of(design) if isinstance(design, BaseDesign) and not problem.running else None
     if test is None or not (test.is_open or open_parameters(test)):
-        return choose(drafts, request)
+        return choose(drafts, problem)
     try:
         free = freely(test)
     except Unfit as unfit:
         raise Unmet(*unfit.error().args) from None
     try:
-        plan = choose({None: free.design}, request)
+        plan = choose({None: free.design}, problem)
         return replace(free, _alternative=plan._alternative)
     except Unmet as error:
-        budget, target = request.demands[2:]
+        budget, target = problem.demands[2:]
         may_help = test.has_clock or bool(budget and budget[0].needs - {"size"})
         if not may_help or test.m == 1 or (target is not None and free.value > target):
             raise
@@ -154,7 +154,7 @@ def _planned(drafts: Drafts, request: Request, freely: Freely) -> Plan:
                 "pb.BinomialRemoval(pb.Choose(0, 0.5))."
             ) from None
     counts = [Choose()] * (test.m - 1)
-    plan = choose({None: Draft(Design, test.arguments() | {"removal": counts})}, request)
+    plan = choose({None: Draft(Design, test.arguments() | {"removal": counts})}, problem)
     return plan if plan.proved else replace(plan, bound=min(free.bound, plan.value))
 
 
@@ -172,12 +172,12 @@ def _require_one_test(source: Any, offers: list[Drafts]) -> None:
         )
 
 
-def _ways_on(drafts: Drafts, request: Request) -> list[Drafts]:
+def _ways_on(drafts: Drafts, problem: Problem) -> list[Drafts]:
     """A ``Design`` with no rule may withdraw all that it can spare at any failure to come."""
     design = drafts[None]
     if not isinstance(design, Design) or not (test := schedule_of(design)).is_open:
         return [drafts]
-    if not (past := request.past(test)):
+    if not (past := problem.past(test)):
         return [drafts]
     made, adjusted = list(past.removed), past.adjusted(test)
     if not (spare := adjusted.n - adjusted.m - sum(made)) or adjusted.m < test.m:

@@ -14,7 +14,7 @@ from math import prod
 import numpy as np
 
 from progbayes.designs.timed import TimedDesign
-from progbayes.planning.choosing.bench import Bench, Outcome
+from progbayes.planning.choosing.bench import Appraisal, Bench
 from progbayes.planning.choosing.openings import GAP, Opening, in_order, neighbours
 
 _STARTS, _CLIMBS, _FOOT = 9, 2, 8
@@ -25,7 +25,7 @@ class Search:
 
     def __init__(self, bench: Bench, budget: int) -> None:
         self.bench, self.budget, self.openings = bench, budget, bench.openings
-        self.tried: dict[tuple[float, ...], Outcome | None] = {}
+        self.tried: dict[tuple[float, ...], Appraisal | None] = {}
         self.lower, self.upper = (
             np.array([getattr(x, end) for x in self.openings]) for end in ("lower", "upper")
         )
@@ -38,7 +38,7 @@ class Search:
             self.open_units = units - sum(x.design.n for x in tests if x.label not in known)
         self.seeks_fewest = bench.demands.target is not None and self.is_units.any() and not units
 
-    def outcome(self, numbers: np.ndarray) -> Outcome | None:
+    def outcome(self, numbers: np.ndarray) -> Appraisal | None:
         if (key := tuple(numbers.tolist())) not in self.tried:
             self.tried[key] = self.bench.outcome(numbers)
         return self.tried[key]
