@@ -35,7 +35,7 @@ from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.source import simulator_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
-from progbayes.planning.forecasts.forecast import Survivors
+from progbayes.planning.forecasts.survivors import Survivors
 
 
 class GeneralisedExponential(pb.Lifetime):
@@ -290,8 +290,8 @@ class Cell:
                 continue
             with silenced():
                 values = plausible_values(fit, rng, 400)
-            survivors = Survivors(fit, values, 400, np.ones(len(data.times)))
-            limits = survivors.lives(row, np.r_[TAILS, 1 - TAILS])[0]
+            survivors = Survivors(fit._likelihood, values, 400, np.r_[TAILS, 1 - TAILS], "")
+            limits = survivors._lives(row, 1, np.ones(1))[0]
             truth = self.lifetimes[0]
             if Law(truth).formulas():
                 truth = truth.at({"stress": data.covariates["stress"].iloc[row[0]]})
