@@ -735,7 +735,9 @@ _OF_PYMC = ("importance", "save", "nuts")
 
 def marks_of(name, kind):
     if type(KINDS[kind].form) is Plain:
-        return [pytest.mark.slow] * (name in _SLOW and kind != "late")
+        is_slow = name in _SLOW and kind != "late"
+        is_costly = is_slow and name not in ("nuts", "report")
+        return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * is_costly
     is_slow = name in _SLOW + _LONG + _OF_PYMC
     is_costly = is_slow and (name not in _OF_PYMC or kind in LATE)
     return [pytest.mark.slow] * is_slow + [pytest.mark.costly] * is_costly

@@ -20,6 +20,7 @@ def test_the_default_holds_its_level(cell):
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 @pytest.mark.parametrize("design", ["fixed scheme", "time limit"])
 def test_forecasts_cover(design):
     assert faults(Cell("Weibull", design, 3, 200, seed=2).rates(200)).empty

@@ -65,6 +65,7 @@ def test_a_complete_lognormal_sample_has_the_textbook_intervals():
     ids=str,
 )
 @pytest.mark.slow
+@pytest.mark.costly
 def test_exact_intervals_cover_at_eight_failures(truth, free):
     design, hits = pb.Design(20, 8, "0^3, 4, 0^3, 8"), []
     expected = [*map(truth._given().get, free), truth.reliability(3.0)]
@@ -103,6 +104,7 @@ def test_what_has_no_pivot_in_a_model_that_has():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_demonstration_holds_as_often_as_stated_at_three_failures():
     truth, design = pb.Weibull(2, 6), pb.Design(10, 3, [2, 0, 5])
     results = [

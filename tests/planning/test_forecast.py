@@ -42,6 +42,7 @@ def test_known_parameters_give_binomial_counts():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_intervals_cover_as_stated_with_four_failures():
     life, design = pb.Weibull(2, 10), pb.Design(16, 8, pb.BinomialRemoval(0.15))
     rng, hits = np.random.default_rng(0), []

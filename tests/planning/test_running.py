@@ -91,6 +91,7 @@ def test_a_rank_among_those_withdrawn_together(rank):
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_rank_allows_for_the_error_of_a_fit():
     """The four share one unknown rate. So many draws leave a standard error of 0.0005."""
     table = pb.predict(pb.mle(pb.Exponential(), TOGETHER), rank=2, draws=400_000, seed=0).withdrawn
@@ -194,6 +195,7 @@ def test_the_chance_of_passing_after_a_further_time():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 @pytest.mark.filterwarnings("ignore::progbayes.ProgbayesWarning")
 def test_the_chance_of_passing_against_finishing_the_test_unit_by_unit():
     fit, rng, passed = pb.mle(pb.Weibull(), RUNNING), np.random.default_rng(0), []

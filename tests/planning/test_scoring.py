@@ -198,6 +198,7 @@ def test_refusals(life, options, words):
 )
 @pytest.mark.filterwarnings("ignore:.*counts one more failure", "ignore:with only 1 failure")
 @pytest.mark.slow
+@pytest.mark.costly
 def test_assurance_is_how_often_demonstrate_fails(truth, model, design, life, monkeypatch):
     known = [name for name in truth.parameters if name not in joint_of(model).free()]
     risk = pb.score(truth, design, pb.Assurance(life), known=known)
