@@ -311,3 +311,12 @@ def test_units_tested_at_other_conditions_are_converted_to_the_lines(ax):
     factor = (2 / fit.data.covariates["volts"]) ** fit.params["scale[log(volts)]"]
     np.testing.assert_allclose(shown, np.sort((fit.data.times * factor)[fit.data.failed > 0]))
     assert ax.get_ylabel() == "Time (hours)"
+
+
+def test_a_rules_gaps_are_named_for_its_design():
+    rule = pb.BinomialRemoval(0.2)
+    designs = {"stop": pb.TimedDesign(20, [1, 2, 3], rule), "failure": pb.Design(20, 8, rule)}
+    for step, design in designs.items():
+        data = pb.simulate(pb.Weibull(2, 3), design, seed=1)
+        ax = pb.plots.removal(pb.mle(pb.Model(pb.Weibull(), design), data))
+        assert ax.get_xlabel() == f"Time since the {step} before"

@@ -81,7 +81,8 @@ def removal(
     first = next(iter(series.values()))
     notes = [curves.band_note(level, bands)] if first.result else []
     notes += [f"{name} = {value:.4g}" for name, value in first.covariates.items()]
-    x, y = "Time since the failure before", "Chance that a spare unit is withdrawn"
+    step = "stop" if first.stages and not np.any(first.stages.at_failure) else "failure"
+    x, y = f"Time since the {step} before", "Chance that a spare unit is withdrawn"
     return canvas.finish(ax, x, y, legend, note=". ".join(filter(None, notes)))
 
 
