@@ -1,4 +1,4 @@
-"""Timed designs, and accelerated tests, from the command's options."""
+"""Rules, timed designs and accelerated tests, from the command's options."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from progbayes.cli import options
+from progbayes.cli.specs import RULES, parse_removal
 from progbayes.core import limits
 from progbayes.core.choose import Choose
 from progbayes.core.errors import ModelError
@@ -18,6 +19,12 @@ from progbayes.removals.rules.share import ShareRemoval
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ENTRY = re.compile(rf"(choose|{_NUMBER}(?::{_NUMBER}){{0,2}})(%?)(?:\^(\d{{1,9}}))?", re.I | re.A)
 
+rule_and_clock = options.together(
+    click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.'),
+    click.option("--time-limit", type=float, help="The test stops at this time."),
+    click.option("--min-failures", type=int, help="The time limit waits for this many failures."),
+    click.option("--min-time", type=float, help="The test runs at least this long."),
+)
 timed_options = options.together(
     click.option(
         "--readouts",
@@ -33,6 +40,10 @@ timed_options = options.together(
         help="The working units to take off at each stop before the last: 5,10 or 5 or 10%.",
     ),
 )
+
+
+def rule_of(given: dict[str, Any]) -> Removal | None:
+    return parse_removal(given["removal"]) if given["removal"] else None
 
 
 def timed_design(

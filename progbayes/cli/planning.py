@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.cli import options, reporting
+from progbayes.cli.designs import rule_of
 from progbayes.cli.messages import echo_csv, echo_json, in_flags, plain_messages
 from progbayes.cli.plans import like_the_pilot, timed_plan
 from progbayes.cli.sources import (
@@ -20,7 +21,6 @@ from progbayes.cli.sources import (
     pilot_columns,
     pilot_design,
     pilot_reading,
-    rule_of,
     source_and_design,
     source_of,
     stress_of,

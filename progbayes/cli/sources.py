@@ -10,13 +10,17 @@ import numpy as np
 
 from progbayes.cli import options
 from progbayes.cli.analysis import sample_aloud
-from progbayes.cli.designs import stress_levels, timed_design, timed_options
+from progbayes.cli.designs import (
+    rule_and_clock,
+    rule_of,
+    stress_levels,
+    timed_design,
+    timed_options,
+)
 from progbayes.cli.specs import (
-    RULES,
     by_cause,
     parse_conditions,
     parse_lifetime,
-    parse_removal,
     parse_stress,
 )
 from progbayes.core.errors import ModelError, warn
@@ -56,19 +60,12 @@ source_and_design = options.together(
     ),
     click.option("--n", metavar="UNITS", help="The units that go on test."),
     click.option("--m", metavar="FAILURES", help="The failures to wait for."),
-    click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.'),
-    click.option("--time-limit", type=float, help="The test stops at this time."),
-    click.option("--min-failures", type=int, help="The time limit waits for this many failures."),
-    click.option("--min-time", type=float, help="The test runs at least this long."),
+    rule_and_clock,
     click.option("--group-size", type=int, help="For first-failure censoring; n counts groups."),
     timed_options,
     options.seed,
 )
 pilot_columns = options.reader("--data-n")
-
-
-def rule_of(given: dict[str, Any]) -> Removal | None:
-    return parse_removal(given["removal"]) if given["removal"] else None
 
 
 def one_test(given: dict[str, Any]) -> tuple[Any, Any]:

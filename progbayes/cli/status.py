@@ -8,15 +8,9 @@ from typing import Any
 import click
 
 from progbayes.cli import options
-from progbayes.cli.designs import timed_design, timed_options
+from progbayes.cli.designs import rule_and_clock, rule_of, timed_design, timed_options
 from progbayes.cli.messages import echo_json, plain_messages
-from progbayes.cli.specs import (
-    RULES,
-    by_cause,
-    parse_lifetime,
-    parse_removal,
-    parse_stress,
-)
+from progbayes.cli.specs import by_cause, parse_lifetime, parse_stress
 from progbayes.cli.standing import Standing
 from progbayes.core.errors import DataError, ModelError, listing
 from progbayes.core.formulas.covariates import find_column
@@ -47,10 +41,7 @@ on_test_option = click.option(
 )
 @click.option("--level", default=0.9, show_default=True, help="The confidence that is required.")
 @click.option("--m", type=int, help="The test ends at this failure.")
-@click.option("--removal", help=f'A scheme such as "0^4, 5", or a rule: {", ".join(RULES)}.')
-@click.option("--time-limit", type=float, help="The test stops at this time.")
-@click.option("--min-failures", type=int, help="The time limit waits for this many failures.")
-@click.option("--min-time", type=float, help="The test runs at least this long.")
+@rule_and_clock
 @timed_options
 @options.lifetime
 @options.formula
@@ -86,7 +77,7 @@ def status(file: str, as_json: bool, **given: Any) -> None:
 
 def _design(given: dict[str, Any], data: Records) -> BaseDesign | None:
     """The whole test's, if any of its options is given."""
-    rule = parse_removal(given["removal"]) if given["removal"] else None
+    rule = rule_of(given)
     clock = {name: given[name] for name in _CLOCK if given[name] is not None}
     if timed := timed_design(given, data.n, rule):
         if not isinstance(timed, TimedDesign):

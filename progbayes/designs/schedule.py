@@ -37,6 +37,8 @@ class Schedule:
     """Each covariate's name, and its value at each of the m steps."""
     is_open: bool = field(compare=False)
     """Whether no rule was given."""
+    inspect = False
+    """Whether failures are only counted. Only a ``Timetable`` can say so."""
 
     @cached_property
     def owner(self) -> Any:

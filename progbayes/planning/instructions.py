@@ -51,7 +51,7 @@ def _steps(design: Schedule, cause: str, past: Past | None) -> list[str]:
             "of it off then."
         )
     steps += [text for k, x in conditions.items() for text in _changes(k, x)]
-    if not getattr(design, "inspect", False):
+    if not design.inspect:
         steps.append(f"At each failure, write down the time since the start{cause}.")
     done = len(past.removed) if past else 0
     if isinstance(design, Timetable):

@@ -148,7 +148,7 @@ class Plan(Summarised):
     def _thin_counts(self) -> str | None:
         """Readouts tell as many parameters as they have counts, less one; but not empty counts."""
         simulator, needed = self._simulator, len(self._scorer.names) + 1
-        if not getattr(simulator.test, "inspect", False) or simulator.past:
+        if not simulator.test.inspect or simulator.past:
             return None
         counts = np.r_[self.expected["failures"], self.expected["withdrawn"].iloc[-1]]
         is_told = (counts >= _THIN).sum() >= needed or simulator.model.lifetime.causes
@@ -240,7 +240,7 @@ class Plan(Summarised):
         if self._alternative:
             tests = self._alternative.model.schedules
             traits = ["no early withdrawal"]
-            traits += ["even readouts"] * any(getattr(x, "inspect", 0) and x.m > 1 for x in tests)
+            traits += ["even readouts"] * any(x.inspect and x.m > 1 for x in tests)
             traits += ["steps of even length"] * (
                 tests[0].planned != self._simulator.model.schedules[0].planned
             )

@@ -13,6 +13,7 @@ from progbayes.core.errors import ModelError
 from progbayes.designs.schedule import Timetable
 from progbayes.joint.simulation.runs import Runs
 from progbayes.joint.simulation.simulator import Simulator
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 
@@ -68,13 +69,13 @@ class Pool(NamedTuple):
     @np.errstate(all="ignore")
     def times(self, life: Law, chances: np.ndarray, lanes: Any = slice(None)) -> np.ndarray:
         """Quantiles of the failure's time; NaN if the units are too few. A row is a replicate."""
-        sizes, place = np.unique(self.units[lanes], return_inverse=True)
         if np.ndim(chances) > 1:
             dead = special.betaincinv(self.rank, self.units[lanes, None] - self.rank + 1, chances)
         else:
+            sizes, place = np.unique(self.units[lanes], return_inverse=True)
             dead = special.betaincinv(self.rank, sizes[:, None] - self.rank + 1, chances)[place]
         age = self.age[lanes, None]
-        hazard = np.where(age > 0, life.cumulative_hazard(age), 0.0) - np.log1p(-dead) / self.group
+        hazard = hazard_at_entry(life, age) - np.log1p(-dead) / self.group
         times = np.maximum(life.time_at(np.nan_to_num(hazard, nan=1.0)), age)
         return np.where((self.units[lanes, None] < self.rank) | np.isnan(hazard), np.nan, times)
 

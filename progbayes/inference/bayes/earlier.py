@@ -19,8 +19,7 @@ from progbayes.core.priors.record import Prior
 from progbayes.data.concat import require_one_unit
 from progbayes.data.lifedata import LifeData
 from progbayes.joint.model import Joint
-from progbayes.joint.observe import Factor, Likelihood, lifetime_factor, observe
-from progbayes.lifetimes.protocol import Law
+from progbayes.joint.observe import Factor, Likelihood, lifetime_factor, observe, with_causes_of
 from progbayes.lifetimes.regression.conditions import Conditions, labelled_covariates
 from progbayes.records.causes import recoded
 from progbayes.records.records import Records, records_of
@@ -87,7 +86,7 @@ def pooled(
     records = _joined([x.likelihood.records for x in tests])
     conditions = Conditions.of_records(model.lifetime, records, keep=True)
     weights = np.concatenate([np.full(len(x.records), power) for x, power in tests])
-    rows = conditions.observations(_with_causes(records, conditions.lifetime))
+    rows = conditions.observations(with_causes_of(conditions.lifetime, records))
     blocks = {kind: x._replace(weight=x.weight * weights[x.row]) for kind, x in rows.blocks.items()}
     lifetime, removal = (
         lifetime_factor(conditions, replace(rows, blocks=blocks)),
@@ -105,11 +104,6 @@ def pooled(
     return replace(
         likelihood, model=model, conditions=conditions, lifetime=lifetime, removal=removal
     )
-
-
-def _with_causes(records: Records, lifetime: Law) -> Records:
-    causes = lifetime.causes
-    return replace(records, cause=recoded(records.cause, records.causes, causes), causes=causes)
 
 
 def _joined(parts: Sequence[Records]) -> Records:

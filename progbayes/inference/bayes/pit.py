@@ -10,6 +10,7 @@ import pandas as pd
 from progbayes.core import limits
 from progbayes.inference.bayes import smoothing
 from progbayes.joint.observe import Likelihood
+from progbayes.lifetimes.exposure import hazard_at_entry
 
 _CELLS = 2_000_000
 
@@ -32,10 +33,9 @@ def leave_one_out_pit(
         terms, _ = likelihood.unit_terms(draws, slice(start, start + step))
         weights, figures[2, own] = smoothing.smooth(-np.broadcast_to(terms, (size, own.sum())).T)
         life = likelihood.conditions.bind(lifetime, rows[own])
+        before = hazard_at_entry(life, entry[own])
         for i, end in enumerate(ends[:, own]):
-            added = life.cumulative_hazard(end) - life.cumulative_hazard(entry[own]) * (
-                entry[own] > 0
-            )
+            added = life.cumulative_hazard(end) - before
             failed = np.where(end == np.inf, 1.0, -np.expm1(-added * group[own]) * (end > 0))
             figures[i, own] = (weights * np.atleast_2d(failed).T).sum(1)
     rows, lower, upper, pareto_k = np.repeat([rows, *figures], counts[counts > 0], axis=1)

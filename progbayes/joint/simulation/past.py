@@ -46,7 +46,7 @@ class Past:
                 "with the present time, 0 failed, and them as removed."
             )
         past = cls(data, ())
-        gone = replace(data, removed=data.removed - still_on_test(data))
+        gone = past.gone
         if isinstance(design, Timetable):
             end, made = design.stops[-1] * (1 - 1e-9), design.counts(gone)[1]
             made = made[: design.steps_of(np.array(past.now))]
@@ -71,10 +71,13 @@ class Past:
         return np.repeat(self.records.upper, self.records.failed)
 
     @property
-    def events(self) -> Runs:
+    def gone(self) -> Records:
         """The failures, and the units that have really left."""
-        data = self.records
-        return Runs.of(replace(data, removed=data.removed - still_on_test(data)))
+        return replace(self.records, removed=self.records.removed - still_on_test(self.records))
+
+    @property
+    def events(self) -> Runs:
+        return Runs.of(self.gone)
 
     def on_test_by_stretch(self) -> tuple[np.ndarray, np.ndarray]:
         """The times from 0 at which units left or were inspected; the units at all but the last."""

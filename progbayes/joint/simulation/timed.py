@@ -16,6 +16,7 @@ from progbayes.designs.conform import require_covariates
 from progbayes.designs.schedule import Timetable
 from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.runs import Runs
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.protocol import Law
 
 
@@ -47,7 +48,7 @@ def edges_of(design: Timetable, past: Past | None) -> np.ndarray:
 @np.errstate(all="ignore")
 def stretches(lifetime: Law, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From each edge to the next: H at the start, and the chance that a unit on test fails."""
-    hazard = np.where(edges > 0, lifetime.cumulative_hazard(edges), 0.0)
+    hazard = hazard_at_entry(lifetime, edges)
     chance = np.clip(np.nan_to_num(-np.expm1(-np.diff(hazard)), nan=1.0), 0.0, 1.0)
     return hazard[..., :-1], chance * (np.diff(edges) > 0)
 

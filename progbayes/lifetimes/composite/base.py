@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from typing import Any, Self
@@ -57,6 +58,37 @@ class Holder(Lifetime):
             if found := part._why_irregular(sorted(own)):
                 return self._outer_name(path, found[0]), found[1]
         return None
+
+
+class Restated(Holder):
+    """One lifetime, under other parameters. Its functions of time are those of ``_life``."""
+
+    @property
+    @abstractmethod
+    def _life(self) -> Lifetime:
+        """The part, with the values that these parameters give to its own."""
+
+    @property
+    def _title(self) -> str:
+        return self._members[""]._title
+
+    def _log_sf(self, t: Array) -> Array:
+        return self._life._log_sf(t)
+
+    def _log_pdf(self, t: Array) -> Array:
+        return self._life._log_pdf(t)
+
+    def _hazard(self, t: Array) -> Array:
+        return self._life._hazard(t)
+
+    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
+        return self._life._time_at(cumulative_hazard)
+
+    def _mean(self) -> np.ndarray:
+        return self._life._mean()
+
+    def _total_hazard(self) -> Array:
+        return self._life._total_hazard()
 
 
 class Composite(Holder):

@@ -16,12 +16,12 @@ from progbayes.core.math.dispatch import is_tensor
 from progbayes.core.parameters.declarations import Positive
 from progbayes.core.parameters.domain import Given
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.composite.base import Holder, require_lifetime, rough_fit
+from progbayes.lifetimes.composite.base import Restated, require_lifetime, rough_fit
 from progbayes.lifetimes.traits import LogLocationScale
 from progbayes.records.observations import Observations
 
 
-class ByQuantile(Holder):
+class ByQuantile(Restated):
     """The same family, with its p-quantile in place of its scale, so that B10 can have a prior.
 
     Its parameters are ``life``, and the family's others. Its maximum likelihood fit is the
@@ -89,10 +89,6 @@ class ByQuantile(Holder):
         return {name: x for name, x in values.items() if name != self._scale}
 
     @property
-    def _title(self) -> str:
-        return self.lifetime._title
-
-    @property
     def _hazard_at_life(self) -> float:
         return float(-np.log1p(-self.p))
 
@@ -116,24 +112,6 @@ class ByQuantile(Holder):
     def support(self) -> object:  # type: ignore[override]
         own = self.lifetime.support
         return (lambda life: self.lifetime._support()) if callable(own) else own
-
-    def _log_sf(self, t: Array) -> Array:
-        return self._life._log_sf(t)
-
-    def _log_pdf(self, t: Array) -> Array:
-        return self._life._log_pdf(t)
-
-    def _hazard(self, t: Array) -> Array:
-        return self._life._hazard(t)
-
-    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
-        return self._life._time_at(cumulative_hazard)
-
-    def _mean(self) -> np.ndarray:
-        return self._life._mean()
-
-    def _total_hazard(self) -> Array:
-        return self._life._total_hazard()
 
     def _caveat(self) -> str | None:
         return self._life._caveat()

@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array
 from progbayes.lifetimes.base import Lifetime
-from progbayes.lifetimes.composite.base import Holder
+from progbayes.lifetimes.composite.base import Restated
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.records.causes import Causes
 
 
-class Placed(Holder):
+class Placed(Restated):
     """To the engine it is an ordinary lifetime of like units, with no formula.
 
     One test under a stress that changes estimates the coefficients, and not just a scale. So its
@@ -47,11 +45,7 @@ class Placed(Holder):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Placed) and self._settings() == other._settings()
 
-    __hash__ = Holder.__hash__
-
-    @property
-    def _title(self) -> str:
-        return self._members[""]._title
+    __hash__ = Restated.__hash__
 
     def _formulas(self) -> dict[str, Formula]:
         return {}
@@ -68,26 +62,8 @@ class Placed(Holder):
         own = self._members[""]._family().support
         return (lambda: self._life._support()) if own is not Lifetime.support else own
 
-    def _log_sf(self, t: Array) -> Array:
-        return self._life._log_sf(t)
-
-    def _log_pdf(self, t: Array) -> Array:
-        return self._life._log_pdf(t)
-
     def _log_densities(self, t: Array, causes: Causes) -> list[Array]:
         return self._life._log_densities(t, causes)
-
-    def _hazard(self, t: Array) -> Array:
-        return self._life._hazard(t)
-
-    def _time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
-        return self._life._time_at(cumulative_hazard)
-
-    def _mean(self) -> np.ndarray:
-        return self._life._mean()
-
-    def _total_hazard(self) -> Array:
-        return self._life._total_hazard()
 
     def _breaks(self) -> list[Array]:
         return self._life._breaks()

@@ -265,7 +265,7 @@ def _floor(bench: Bench, simulator: Simulator) -> float:
     places = [x.place[0] for x in bench.openings]
     if {"n", "group_size", "covariates"}.isdisjoint(places):
         return bench.scorer.ideal(simulator)
-    return sum(weight * criterion._least for weight, criterion in bench.scorer.goal.opaque)
+    return bench.scorer.goal.least_opaque
 
 
 def _plain(

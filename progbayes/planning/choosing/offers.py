@@ -82,8 +82,8 @@ def sizes_of(drafts: Drafts, has_target: bool) -> list[Schedule] | None:
             "each size of a Design has a search of its own for the scheme, so n needs a range, as "
             "in pb.Choose(10, 60)."
         )
-    top = min(openings[0].upper, openings[0].lower + _MORE_UNITS * (openings[0].step or 1))
-    top = openings[0].upper if openings[0].upper < np.inf else top
+    units = openings[0]
+    top = units.upper if units.upper < np.inf else units.lower + _MORE_UNITS * (units.step or 1)
     axes = [range(int(x.lower), int(min(x.upper, top)) + 1, int(x.step or 1)) for x in openings]
     GRID_CELLS.check(np.prod([float(len(x)) for x in axes]))
     sizes = [x for x in product(*axes) if x[0] >= x[-1]] or [tuple(x[0] for x in axes)]

@@ -122,7 +122,7 @@ class Running:
             later = later[:, (~np.isnan(later)).mean(0) >= _LEAST_CHANCE]
             last = np.where(tests.failed + tests.removed, tests.upper, now).max(1)
             tables["stops"] = self._stops(design, tests, survivors)
-        if not (isinstance(design, Timetable) and design.inspect):
+        if not design.inspect:
             index = pd.RangeIndex(seen + 1, seen + 1 + later.shape[1], name="failure")
             upcoming = pd.DataFrame([ends(x) for x in later.T], index, ENDS)
             notes = []
@@ -204,13 +204,13 @@ def _require_one_test(likelihood: Likelihood, on_test: OnTest) -> None:
 
 
 def _require_suitable(likelihood: Likelihood, design: Schedule) -> None:
-    data, is_inspected = likelihood.records, isinstance(design, Timetable) and design.inspect
-    if data.has_intervals and not is_inspected:
+    data = likelihood.records
+    if data.has_intervals and not design.inspect:
         raise ModelError(
             "the failures were found at inspections, but this design sees the time of each. Give "
             "the readouts, as in pb.TimedDesign(n, at, inspect=True)."
         )
-    if is_inspected and data.m and not data.has_intervals:
+    if design.inspect and data.m and not data.has_intervals:
         warn(
             "the failures so far are taken to have come at exactly their times. If those are the "
             "readouts that found them, read that column with upper=."

@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from progbayes.planning.information.design_moments import TIMES, TOTAL_TIME, DesignMoments
 from progbayes.planning.information.fisher import Estimation
+from progbayes.planning.information.nodes import NODES, WEIGHTS
 from progbayes.planning.time.course import Course
 from progbayes.planning.time.ending import Ending
-
-# The tanh-sinh rule, for the first panel. A threshold's information is singular at its start.
-_LINE = np.arange(-40, 23) / 7
-_NODES, _COMPLEMENTS = (special.expit(sign * np.pi * np.sinh(_LINE)) for sign in (1, -1))
-_WEIGHTS = _NODES * _COMPLEMENTS * np.cosh(_LINE) * np.pi / 7
 
 
 def grid_moments(
@@ -27,8 +22,8 @@ def grid_moments(
     if estimation:
         # Failures come at the rate on_test, and each adds ∇log h ∇log hᵀ.
         first = panels.edges[1]
-        x = np.r_[first * _NODES, panels.nodes[1:].ravel() * (1 - 1e-12)]
-        weights = np.r_[first * _WEIGHTS, panels.weights[1:].ravel()] * panels.at(ending.on_test, x)
+        x = np.r_[first * NODES, panels.nodes[1:].ravel() * (1 - 1e-12)]
+        weights = np.r_[first * WEIGHTS, panels.weights[1:].ravel()] * panels.at(ending.on_test, x)
         hazard = x[:, None] / course.design.group_size
         terms = course.lifetime.gradients(np.log(hazard)).terms("log_hazard")
         products = estimation.products(terms, hazard.shape) / hazard

@@ -14,7 +14,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from progbayes.core.jet import Array, Jet
 from progbayes.designs.schedule import Timetable
@@ -22,16 +21,14 @@ from progbayes.joint.model import Joint
 from progbayes.joint.simulation.common import CommonNumbers
 from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.timed import edges_of, run_stops, stretches
+from progbayes.lifetimes.exposure import hazard_at_entry
 from progbayes.lifetimes.integrals import in_order, log_share_between
 from progbayes.lifetimes.protocol import Law
 from progbayes.planning.information.design_moments import TOTAL_TIME, DesignMoments
 from progbayes.planning.information.fisher import Estimation
+from progbayes.planning.information.nodes import COMPLEMENTS, NODES, WEIGHTS
 from progbayes.planning.information.on_test import mean_on_test
 
-# The tanh-sinh rule. It reaches to 1e-200 of a piece's start, where a threshold may be singular.
-_LINE = np.arange(-40, 23) / 7
-_NODES, _COMPLEMENTS = (special.expit(sign * np.pi * np.sinh(_LINE)) for sign in (1, -1))
-_WEIGHTS = _NODES * _COMPLEMENTS * np.cosh(_LINE) * np.pi / 7
 _MOST_HAZARD = 600.0
 
 
@@ -143,19 +140,18 @@ def _of_watching(
     cuts = np.sort(np.broadcast_arrays(*edges, *in_order(lifetime.landmarks())), 0)
     cuts = np.clip(cuts.reshape(len(cuts), -1), 0.0, edges[-1])
     hazard, stops = (
-        np.fmin(np.where(x > 0, lifetime.cumulative_hazard(x), 0.0), _MOST_HAZARD)
-        for x in (cuts, edges[:, None])
+        np.fmin(hazard_at_entry(lifetime, x), _MOST_HAZARD) for x in (cuts, edges[:, None])
     )
     # Below, arrays run by node, piece and point.
     start, added = hazard[:-1], np.diff(hazard, axis=0)
     share, lasting = -np.expm1(-added), np.exp(-added)
-    failed, left = (share * x[:, None, None] for x in (_NODES, _COMPLEMENTS))
+    failed, left = (share * x[:, None, None] for x in (NODES, COMPLEMENTS))
     nodes = start - np.where(failed < 0.5, np.log1p(-failed), np.log(lasting + left))
     is_inside = (cuts[:-1] >= edges[:-1, None, None]) & (cuts[1:] <= edges[1:, None, None])
     mass = np.where(is_inside, share * np.exp(stops[:-1, None] - start), 0.0)
 
     def integral(values: np.ndarray) -> np.ndarray:
-        pieces = np.tensordot(np.where(np.isfinite(values), values, 0.0), _WEIGHTS, ([-3], [0]))
+        pieces = np.tensordot(np.where(np.isfinite(values), values, 0.0), WEIGHTS, ([-3], [0]))
         return (pieces[..., None, :, :] * mass).sum(-2).swapaxes(-1, -2)
 
     information = stay = None

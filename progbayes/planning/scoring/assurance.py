@@ -241,7 +241,7 @@ class _LargeSample(Criterion):
 def _has_chi_square(simulator: Simulator, scorer: Setting) -> bool:
     """Whether the failures' times are seen, and only a factor of the hazard is estimated."""
     lifetime = simulator.model.lifetime
-    is_counted = any(getattr(x, "inspect", False) for x in simulator.model.schedules)
+    is_counted = any(x.inspect for x in simulator.model.schedules)
     is_alone = scorer.names == (lifetime.traits.hazard_factor,)
     return is_alone and not is_counted and not lifetime.formulas()
 

@@ -249,6 +249,11 @@ class Goal:
     def needs(self) -> frozenset[str]:
         return frozenset().union(*(criterion._needs for _, criterion in self.plain))
 
+    @property
+    def least_opaque(self) -> float:
+        """The least that the opaque terms can add up to."""
+        return sum(weight * criterion._least for weight, criterion in self.opaque)
+
     def smoothed(self) -> Goal | None:
         """With large-sample criteria in place of the opaque ones, if each has one."""
         terms: Any = tuple((weight, x._large_sample()) for weight, x in self.opaque)

@@ -138,7 +138,7 @@ class Scorer:
 
     def ideal(self, simulator: Simulator) -> float:
         """The score of a test that sees every unit fail, in no time. No design does better."""
-        value = sum(weight * criterion._least for weight, criterion in self.goal.opaque)
+        value = self.goal.least_opaque
         if not self.goal.plain or simulator.slots or isinstance(simulator.test, Timetable):
             return value
         points, design, zero = self.points(simulator), simulator.test, np.zeros(1)

@@ -55,7 +55,7 @@ class Timing:
         design, past, total = self.simulator.design, self.simulator.past, np.zeros(t.size)
         if design is None:
             raise ModelError("pdf is for one test; time each design alone, or use cdf.")
-        if isinstance(design, Timetable) and design.inspect:
+        if design.inspect:
             return 0.0 * t
         last, start = self.failure or design.m, 0.0 if self.failure else design.min_time or 0.0
         for model, runs in self.simulator.batches(rng, self.draws):
