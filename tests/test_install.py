@@ -75,3 +75,34 @@ def test_a_gamma_posterior_with_a_read_only_home_and_install(env, tmp_path):
     )
     assert done.returncode == 0, done.stderr.decode()
     assert b"Posterior" in done.stdout and b"atplotlib" not in done.stderr
+
+
+def imported_by(code):
+    """The modules that a fresh process has imported after this code."""
+    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {code}"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_the_help_imports_no_library_of_numbers():
+    found = imported_by("from progbayes.cli import main; main(['--help'])")
+    assert "click" in found
+    assert not found & {"numpy", "pandas", "scipy"}
+
+
+def test_a_plain_fit_imports_no_compiler_no_plots_and_no_planner(tmp_path):
+    (file := tmp_path / "test.csv").write_text("time,removed\n1,0\n2,3\n4,0\n7,2\n")
+    found = imported_by(f"from progbayes.cli import main; main(['fit', {str(file)!r}])")
+    assert "progbayes.inference.mle" in found
+    assert not found & {"numba", "pymc", "pytensor", "matplotlib", "jinja2", "xarray"}
+    assert not found & {"progbayes.studies", "progbayes.planning.scoring"}
+
+
+def test_each_module_can_be_the_first_to_be_imported():
+    """Names load lazily, so none may rely on what another has imported before it."""
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8"))
+    names = {x.module: x.names[0].name for x in stub.body if isinstance(x, ast.ImportFrom)}
+    forget = "[sys.modules.pop(x) for x in list(sys.modules) if x.startswith('progbayes')]"
+    code = "; ".join(f"{forget}; from progbayes import {name}" for name in names.values())
+    assert "progbayes.studies.study" in imported_by(code)

@@ -38,7 +38,7 @@ from progbayes.output.lives import (
     spares_some,
     without,
 )
-from progbayes.output.reports.answer import check_failure, pooling
+from progbayes.output.remarks import check_failure, pooling
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
 

@@ -10,8 +10,6 @@ import click
 
 from progbayes.core.files.atomic import protect
 from progbayes.core.text.characters import printable
-from progbayes.output.reports import require_page, write_report
-from progbayes.output.reports.page import Request
 
 option = click.option("--report", metavar="FILE", help="Also write a report, as one HTML file.")
 
@@ -27,6 +25,9 @@ def writer(
     """What writes the report of a result, if one is wanted. A bad path is refused now."""
     if path is None:
         return lambda *_, **__: None
+    from progbayes.output.reports import require_page, write_report
+    from progbayes.output.reports.page import Request
+
     protect(file)
     require_page(path)
     reading = {name: value for name, value in columns.items() if value is not None}

@@ -25,8 +25,6 @@ from progbayes.core.priors.reciprocal import Reciprocal
 from progbayes.core.priors.record import LAWS, Between, Record
 from progbayes.inference.bayes.losses import Entropy, Linex
 from progbayes.lifetimes.protocol import Law
-from progbayes.planning.scoring.assurance import Assurance
-from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
 
 Makers = Mapping[str, Callable[..., Any]]
 _PROFILE = r"(?i:steps|ramp)\s*\([^()]*\)"
@@ -51,9 +49,6 @@ def _record(name: str, *args: Any, **keywords: Any) -> Record:
 
 
 LIFETIMES, RULES = _makers(lifetimes, "Lifetime"), _makers(removals, "Removal")
-CRITERIA: Makers = {_key(name): partial(lambda name: name, name) for name in NAMED} | {
-    _key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)
-}
 _PRIORS: Makers = {"between": Between, "reciprocal": Reciprocal} | {
     _key(name): partial(_record, name) for name in LAWS
 }
@@ -164,7 +159,15 @@ def _weighted(node: ast.expr) -> list[tuple[Any, Any]]:
         return _weighted(node.left) + _weighted(node.right)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
         return [(_argument(node.left), _weighted(node.right))]
-    return [(1, _build(node, CRITERIA, "criterion"))]
+    return [(1, _build(node, _criteria(), "criterion"))]
+
+
+def _criteria() -> Makers:
+    from progbayes.planning.scoring.assurance import Assurance
+    from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
+
+    named: dict[str, Any] = {_key(name): partial(str, name) for name in NAMED}
+    return named | {_key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)}
 
 
 def _parse(text: str) -> ast.expr:

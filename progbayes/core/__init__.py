@@ -1,5 +1,5 @@
 """What everything else stands on: errors, arithmetic, parameters and priors."""
 
-from progbayes.core.files import caches
+import lazy_loader
 
-caches.relocate()
+__getattr__, __dir__, _ = lazy_loader.attach(__name__, ["math"])

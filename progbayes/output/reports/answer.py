@@ -20,6 +20,7 @@ from progbayes.joint.simulation.source import model_of
 from progbayes.output import conditions
 from progbayes.output.lives import ever_in_words
 from progbayes.output.plots.curves import band
+from progbayes.output.remarks import check_failure, pooling
 from progbayes.output.reports.page import Section, rounded
 from progbayes.records.records import records_of
 
@@ -122,13 +123,6 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
         section.text(" ".join(remarks))
 
 
-def pooling(result: Result) -> str:
-    """A sentence on the conditions that the model takes as one, if there are any."""
-    unused = conditions.ignored(result)
-    names = listing([*unused[:5], "others"] if len(unused) > 5 else unused)
-    return f"The units differ in {names}, which the model does not allow for." if unused else ""
-
-
 def state_ageing(section: Section, result: Result) -> None:
     """Whether the failure rate is higher late in the test than early."""
     data, lifetime = result.data, model_of(result).lifetime
@@ -170,17 +164,6 @@ def state_checks(section: Section, table: Check) -> None:
             f"The model passes its check (p = {table.overall_p:.2g}, over "
             f"{counted(len(table), 'feature')} of the data)."
         )
-
-
-def check_failure(table: Check) -> str:
-    """What to say of a model that fails its check; nothing if it passes."""
-    if table.passed:
-        return ""
-    faults = table["verdict"][table["verdict"] != "ok"]
-    return (
-        f"the model fails its check (p = {table.overall_p:.2g}): {listing(faults)}. Try another "
-        "lifetime or rule before you rely on it."
-    )
 
 
 def state_sensitivity(section: Section, table: Table) -> None:
