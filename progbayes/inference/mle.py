@@ -19,6 +19,7 @@ from progbayes.inference.results.fit import Fit
 from progbayes.joint.model import Joint, Model
 from progbayes.joint.observe import Factor, Likelihood, observe
 from progbayes.lifetimes.base import Lifetime
+from progbayes.lifetimes.protocol import Law
 
 _OBJECTIVES = {
     "likelihood": "likelihood",
@@ -61,7 +62,7 @@ def mle(
     values = _starting_values(likelihood.model, start)
     lifetime = likelihood.model.lifetime
     _require_suitable(likelihood, method)
-    subject = f"the {lifetime.title} {_OBJECTIVES[method]}"
+    subject = subject_of(lifetime, method)
     if not data.m and method != "map" and lifetime.free():
         raise FitError(
             f"{subject} has no maximum, because there are no failures: it only grows as the life "
@@ -83,6 +84,11 @@ def mle(
     for doubt in doubts:
         warn(doubt)
     return Fit(likelihood, solutions, method, doubts)
+
+
+def subject_of(lifetime: Law, method: str) -> str:
+    """What is maximised, as a message names it."""
+    return f"the {lifetime.title} {_OBJECTIVES[method]}"
 
 
 def objective_of(likelihood: Likelihood, method: str) -> Factor:

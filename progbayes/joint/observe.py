@@ -47,6 +47,12 @@ class Factor:
     formula: Callable[[Any, Any], Array]
     rewrite: Callable[[Any], Any] | None = None
     """For a method other than the likelihood, how the data become the terms of its formula."""
+    is_compiled: bool = False
+    """Whether a batch is evaluated so often that it should be compiled, if it can be."""
+
+    def take(self, sets: Array) -> Factor:
+        """Of one data set of a batch, or of some."""
+        return replace(self, data=self.data.take(sets))
 
     @property
     def shortcuts(self) -> Shortcuts:

@@ -13,6 +13,7 @@ from progbayes.lifetimes.integrals import in_order, over_hazards, restricted_mea
 from progbayes.lifetimes.protocol import Law
 
 _REACH = 705.0  # exp of this is still a double
+_KNOTS = 1024
 _OLD, _CUTS = (100.0, 400.0), np.r_[0.03, 0.3, 1.0, 3.0, 8.0:400.0:8.0]
 
 
@@ -34,6 +35,8 @@ def invert(lifetime: Law, cumulative_hazard: np.ndarray) -> np.ndarray:
     goal = np.log(target[active])
     u = np.zeros(len(active))
     low, high, last_step = u - _REACH, u + _REACH, u + 4 * _REACH
+    if len(active) > 4 * _KNOTS and not any(map(np.ndim, given.values())):
+        u = _interpolated(lifetime, goal)
     for _ in range(200):
         if not len(active):
             break
@@ -56,6 +59,18 @@ def invert(lifetime: Law, cumulative_hazard: np.ndarray) -> np.ndarray:
         active = active[~done]
         goal, u, low, high, last_step = (x[~done] for x in (goal, u, low, high, last_step))
     return times.reshape(shape)
+
+
+def _interpolated(lifetime: Law, log_hazards: np.ndarray) -> np.ndarray:
+    """Starts for many times of one lifetime, on its link: cubics through a table of solutions."""
+    least, spacing = log_hazards.min(), (np.ptp(log_hazards) + 1e-3) / (_KNOTS - 3)
+    times = invert(lifetime, np.exp(least + spacing * np.arange(-1, _KNOTS - 1)))
+    knots = Link.between(*lifetime.support()).to_line(times)
+    cell = (place := (log_hazards - least) / spacing).astype(int)
+    first, second, third = (np.diff(knots, order)[cell] for order in (1, 2, 3))
+    x = place - cell
+    line = knots[cell] + (x + 1) * (first + x / 2 * (second + (x - 1) / 3 * third))
+    return np.where(np.abs(line) < _REACH, line, 0.0)
 
 
 @np.errstate(all="ignore")

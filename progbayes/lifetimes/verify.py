@@ -52,6 +52,22 @@ def first_invalid_time(lifetime: Law) -> np.ndarray:
     return np.where(is_wrong.any(1), t[np.arange(len(t)), is_wrong.argmax(1)], np.nan)
 
 
+def invalid_sets(lifetime: Law, coordinates: np.ndarray) -> np.ndarray:
+    """Which of many sets of parameters, (sets,), at these points (sets, k), are no distribution.
+
+    A formula fails first at the edge of a cloud of estimates. So those at its edge are tried, and
+    a sample of the others. All are tried only if one of them fails.
+    """
+    size, k = coordinates.shape
+    turns = np.vstack([np.eye(k), np.random.default_rng(0).standard_normal((30, k))])
+    along = turns @ (coordinates / (np.ptp(coordinates, axis=0) + 1e-300)).T
+    tried = np.unique(np.r_[along.argmin(1), along.argmax(1), 0:size:200])
+    if np.isnan(first_invalid_time(lifetime.select(tried))).all():
+        return np.zeros(size, dtype=bool)
+    pieces = (lifetime.select(np.s_[i : i + 256]) for i in range(0, size, 256))
+    return ~np.isnan(np.concatenate(list(map(first_invalid_time, pieces))))
+
+
 def require_valid(lifetime: Law, where: str, error: type[ProgbayesError] = ModelError) -> None:
     """Refuse parameters at which a user's formula is no distribution. ``where`` names them."""
     if has_own_formula(lifetime) and not np.isnan(times := first_invalid_time(lifetime)).all():

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from progbayes.core.compiling.tape import Tape
 from progbayes.core.jet import Array
 from progbayes.records.blocks import (
     MERGED_ROWS,
@@ -244,6 +245,15 @@ class Observations:
             place = None if block.place is None else block.place[0]
             blocks[kind] = Block(time, weight, end, bases=shaped(block.bases), place=place)
         return Observations(blocks, shaped(self.transforms))
+
+    def on_tape(self, tape: Tape) -> Observations:
+        """A batch with no covariates, as symbols. Each block is one of the tape's loops."""
+        blocks = {}
+        for loop, (kind, block) in enumerate(self.blocks.items()):
+            if block.weight.size:
+                tables = (None if x is None else tape.by_row(x, loop) for x in block[:3])
+                blocks[kind] = Block(*tables)
+        return Observations(blocks)
 
     def take(self, sets: Array) -> Observations:
         """Some data sets of a batch. One data set serves every index."""

@@ -194,7 +194,7 @@ def _probe(spec: Spec, twice: bool) -> list[float] | None:
         x._replace(intervals=("none",), method=x.method if x.function else "likelihood", loss=None)
         for x in spec.estimators
     ]
-    small, runs = replace(spec, reps=3, estimators=tuple(quick)), []
+    small, runs = replace(spec, reps=3, estimators=tuple(quick), is_compiled=False), []
     for _ in range(2 if twice else 1):
         outcomes = [
             run_block(small.only(i), Task(i, 0, True)).arrays for i in range(len(spec.cells))

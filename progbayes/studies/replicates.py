@@ -16,6 +16,7 @@ from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.likelihood import removal_loglik
 from progbayes.joint.model import Joint, schedules_in
 from progbayes.joint.observe import Factor, lifetime_factor
+from progbayes.joint.simulation.experiment import Experiment
 from progbayes.joint.simulation.runs import Runs
 from progbayes.lifetimes.families.exponential import Exponential
 from progbayes.lifetimes.protocol import Law
@@ -55,6 +56,10 @@ class Estimand:
     derived: dict[int, Quantity]
     usable: np.ndarray
     """Which replicates it can be fitted to in a batch."""
+
+    @property
+    def is_rule(self) -> bool:
+        return bool(self.factor.component.path)
 
     @property
     def places(self) -> list[int]:
@@ -152,11 +157,17 @@ class Replicates:
                 figures.bounds[kind][:, place, lanes] = ends
 
     @cached_property
+    def experiment(self) -> Experiment:
+        """As the fitted lifetime sees it."""
+        return self.cell.simulator.experiment.for_lifetime(self.cell.model.lifetime)
+
+    @cached_property
     def parts(self) -> list[Estimand]:
         model, runs, count = self.cell.model, self.runs, len(self.cell.model.lifetime.free())
         usable = np.isfinite(runs.end_time) & (runs.upper.min(1) > 0)
-        experiment = self.cell.simulator.experiment.for_lifetime(model.lifetime)
+        experiment = self.experiment
         factor = lifetime_factor(experiment.conditions, experiment.observations(runs))
+        factor = replace(factor, is_compiled=self.spec.is_compiled and not experiment.conditions)
         first = len(model.free())
         derived = {
             first + i: quantity_of(x, model.lifetime, self.spec.at)
@@ -192,6 +203,6 @@ class Replicates:
 
     def model(self, part: Estimand, lane: int) -> Joint:
         """What fits one part of one replicate. The other part is fixed."""
-        if not part.factor.component.path:
+        if not part.is_rule:
             return Joint(self.cell.model.lifetime, self.design(lane, is_estimated=False))
         return Joint(Law(Exponential(1.0)), self.design(lane, is_estimated=True))

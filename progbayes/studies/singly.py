@@ -45,7 +45,7 @@ def fit_one(
     seed: int,
 ) -> None:
     """Fill in a replicate's estimates and these intervals, as ``mle`` gives them; or its cause."""
-    index = int(bool(part.factor.component.path))
+    index = int(part.is_rule)
     try:
         method = "likelihood" if index and estimator.method != "map" else estimator.method
         fit = mle(replicates.model(part, lane).owner, replicates.data(lane), method=method)

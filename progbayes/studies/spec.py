@@ -65,6 +65,7 @@ class Spec:
     block: int
     forecasts: Mapping[str, Future] = field(default_factory=dict)
     models: int = 1
+    is_compiled: bool = False
 
     @property
     def intervals(self) -> list[str]:
@@ -201,14 +202,7 @@ def estimators_of(given: Any, intervals: Any) -> tuple[Estimator, ...]:
 def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> int:
     """A second's work or less, by the look of the study. It never depends on the machine."""
     width = max(cell.simulator.experiment.cells for cell in cells)
-    size = 8192
-    for cell in cells:
-        lifetime = cell.model.lifetime.family()
-        may_need_search = (
-            len(lifetime.free()) > 2 or callable(lifetime.owner.support) or lifetime.traits.limits
-        )
-        if may_need_search or cell.model.removal:
-            size = 500
+    size = 500 if any(_may_need_search(cell) or cell.model.removal for cell in cells) else 8192
     for x in estimators:
         if x.method == "nuts" or {*SIMULATED} & {*x.intervals}:
             size = 20
@@ -219,3 +213,25 @@ def block_size(cells: tuple[Cell, ...], estimators: tuple[Estimator, ...]) -> in
         elif "profile" in x.intervals:
             size = min(size, 1000)
     return max(min(size, 200_000 // width), 1)
+
+
+def repays_compiling(spec: Spec) -> bool:
+    """Whether NumPy would take over half a second, by the look of the study.
+
+    Compiled code rounds differently, so this never depends on the machine or on what is cached.
+    """
+    passes = 0
+    for x in spec.estimators:
+        passes += {"importance": 40, "nuts": 0, "own": 0}.get(x.method, 1)
+        passes += 8 * bool({"profile", "higher-order", "auto"} & {*x.intervals})
+    microseconds = sum(
+        cell.simulator.experiment.cells * (100 if _may_need_search(cell) else 1)
+        for cell in spec.cells
+    )
+    return 2 * microseconds * passes * spec.reps > 500_000
+
+
+def _may_need_search(cell: Cell) -> bool:
+    lifetime = cell.model.lifetime.family()
+    is_confined = callable(lifetime.owner.support)
+    return bool(len(lifetime.free()) > 2 or is_confined or lifetime.traits.limits)

@@ -16,7 +16,7 @@ from progbayes.studies.forecasts import named_futures
 from progbayes.studies.gatherer import Gatherer
 from progbayes.studies.progress import progress
 from progbayes.studies.results import Study
-from progbayes.studies.spec import Spec, block_size, cells_of, estimators_of
+from progbayes.studies.spec import Spec, block_size, cells_of, estimators_of, repays_compiling
 from progbayes.studies.targets import named_quantities, quantity_of
 from progbayes.studies.workers import WorkersLost, run_tasks
 
@@ -94,6 +94,7 @@ def study(
     )
     models = len({cell.model_label for cell in cells})
     spec = replace(spec, forecasts=named_futures(forecasts), models=models)
+    spec = replace(spec, is_compiled=repays_compiling(spec))
     _check(spec)
     with ExitStack() as stack:
         file = None

@@ -91,7 +91,7 @@ def test_a_batch_gives_what_mle_gives(truth, design, options, monkeypatch):
     if isinstance(truth, pb.Weibull3 | pb.Pareto):
         options["quantities"] = "median"
     batched = pb.study(truth, design, **options)
-    monkeypatch.setattr(fitting, "_BATCHED", ())
+    monkeypatch.setattr(fitting, "is_batched", lambda _: False)
     single = pb.study(truth, design, **options)
     assert batched.failures.equals(single.failures)
     assert single.summary()["used"].min() > 0

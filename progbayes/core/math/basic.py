@@ -225,7 +225,7 @@ def log_sum_exp(logs: Sequence[Array]) -> Array:
     values = list(map(innermost, logs))
     library = backend(*values)
     top = reduce(library.maximum, values)
-    if library is np and all(np.min(x, initial=0.0) > -1e100 for x in values):
+    if library is np and all(np.all(x > -1e100) for x in values):
         return log(reduce(operator.add, (exp(x - top) for x in logs))) + top
     top = where(top > -1e100, top, 0.0)
     terms = (where(x < -1e100, 0.0, exp(where(x < -1e100, top, x) - top)) for x in logs)

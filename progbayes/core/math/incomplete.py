@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from progbayes.core.jet import Array, Jet, value_of
+from progbayes.core.jet import Array, Jet, innermost, value_of
 from progbayes.core.math.basic import exp, log, log1p, where
 from progbayes.core.math.dispatch import backend
 from progbayes.core.math.integrals import Integral
@@ -26,8 +26,6 @@ def _beta_log_pdf(a: Array, b: Array, x: Array) -> Array:
     return (a - 1.0) * log(x) + (b - 1.0) * log1p(-x) - betaln(a, b)
 
 
-_LOWER = Integral(special.gammainc, lambda a, x: exp(_gamma_log_pdf(a, x)))
-_UPPER = Integral(special.gammaincc, lambda a, x: -exp(_gamma_log_pdf(a, x)))
 _BETA = Integral(special.betainc, lambda a, b, x: exp(_beta_log_pdf(a, b, x)))
 
 
@@ -35,14 +33,30 @@ def log_gammainc(a: Array, x: Array) -> Array:
     """log P(a, x): the log-cdf of a gamma with shape a and scale 1."""
     if backend(a, x) is not np:
         return _on_tensors(a, None, x, upper=False)
-    return _logarithm(_LOWER(a, x), _UPPER(a, x), _far_lower, (a, x), (1.0, 1e-3))
+    return _logarithm(*_gamma_tails(a, x), _far_lower, (a, x), (1.0, 1e-3))
 
 
 def log_gammaincc(a: Array, x: Array) -> Array:
     """log Q(a, x): the log-survival function of a gamma with shape a and scale 1."""
     if backend(a, x) is not np:
         return _on_tensors(a, None, x, upper=True)
-    return _logarithm(_UPPER(a, x), _LOWER(a, x), _far_upper, (a, x), (1.0, 1e3))
+    return _logarithm(*_gamma_tails(a, x)[::-1], _far_upper, (a, x), (1.0, 1e3))
+
+
+@np.errstate(all="ignore")
+def _gamma_tails(a: Array, x: Array) -> tuple[Array, Array]:
+    """P(a, x) and Q(a, x). Only the smaller is computed, and the other is its complement."""
+    shape = innermost(a)
+    is_early = innermost(x) < np.where(shape < 1, 0.7 * 0.5 ** (1 / shape), shape - 0.3)
+
+    def smaller(a: Array, x: Array) -> Array:
+        # At the end of its range, the tail that is not needed is 0, and costs nothing.
+        lower = special.gammainc(a, np.where(is_early, x, 0.0))
+        return lower + special.gammaincc(a, np.where(is_early, np.inf, x))
+
+    sign = np.where(is_early, 1.0, -1.0)
+    mass = Integral(smaller, lambda a, x: exp(_gamma_log_pdf(a, x)) * sign)(a, x)
+    return where(is_early, mass, 1.0 - mass), where(is_early, 1.0 - mass, mass)
 
 
 def log_betainc(a: Array, b: Array, x: Array) -> Array:

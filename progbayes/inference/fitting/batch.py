@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +11,8 @@ import numpy as np
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.search import climb, spikes
-from progbayes.inference.fitting.solution import solve
+from progbayes.inference.fitting.search import Several, climb, spikes
+from progbayes.inference.fitting.solution import Solution, solve, solve_each
 from progbayes.joint.observe import Factor
 from progbayes.lifetimes.regression.law import Regression
 
@@ -22,7 +22,7 @@ def batch_objective(
 ) -> Objective:
     """Every lane shares the first usable one's coordinates, but has its own default priors."""
     data, first = factor.data, int(np.argmax(usable))
-    one = replace(factor, data=data.take(first))
+    one = factor.take(first)
     priors = one.priors() if has_priors else {}
     objective = Objective.of(one, priors, jacobian=jacobian).on(data)
     if defaults := [name for name in priors if factor.component.given()[name] is None]:
@@ -68,15 +68,41 @@ def fit_batch(objective: Objective, usable: np.ndarray, near: Mapping[str, Array
     _, found = refit(objective, near, factor.data, size)
     converged = found.converged & usable
     if is_likelihood and isinstance(component, Regression):
-        # A regression's further starts are for one data set at a time.
-        has_ridges = bool(
-            component.lifetime.family().shortcuts(factor.data.as_like_exact_lives()).starts()
-        )
-        return found._replace(converged=converged & (not has_ridges))
+        # A regression's further starts are made for one data set at a time.
+        family = component.lifetime.family().shortcuts(factor.data.as_like_exact_lives())
+        return found._replace(converged=converged & (not family.starts()))
     for start in component.shortcuts(factor.data).starts() if is_likelihood else ():
         other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
         converged &= ~(other.value > found.value + 1e-7)
     return found._replace(converged=converged)
+
+
+def solve_lanes(objective: Objective, lanes: np.ndarray) -> list[Solution]:
+    """For each of these lanes, what ``solve`` gives for its data set alone."""
+    each = [_alone(objective, lane) for lane in lanes.tolist()]
+    if not each or each[0].factor.data.summary() is not each[0].factor.data:
+        return list(map(solve, each))
+    return solve_each(Several(each, objective.factor.take(lanes)))
+
+
+def _alone(objective: Objective, lane: int) -> Objective:
+    one = objective.factor.take(lane)
+    return Objective.of(one, one.priors() if objective.priors else {}, jacobian=objective.jacobian)
+
+
+def with_solutions(
+    found: Maxima, objective: Objective, lanes: np.ndarray, solutions: Sequence[Solution]
+) -> Maxima:
+    """With those of these lanes in their place. One on a boundary, or none, has not converged."""
+    found = Maxima(*(x.copy() for x in found))
+    found.converged[lanes] = [not (x.failure or x.objective.pinned) for x in solutions]
+    lines = [
+        x.objective.line(x.x) for x, y in zip(solutions, found.converged[lanes], strict=True) if y
+    ]
+    if len(inner := lanes[found.converged[lanes]]):
+        found.x[inner] = np.linalg.solve(objective.axes, (lines - objective.centre).T).T
+        found.value[inner], _, found.hessian[inner] = objective.derivatives(found.x[inner], inner)
+    return found
 
 
 def _highest_peaks(objective: Objective, usable: np.ndarray) -> Maxima:
@@ -95,8 +121,6 @@ def _highest_peaks(objective: Objective, usable: np.ndarray) -> Maxima:
 def _typical(objective: Objective, usable: np.ndarray) -> dict[str, float] | None:
     """The fit of one of the first data sets, as the start for all."""
     for lane in np.flatnonzero(usable)[:5].tolist():
-        one = replace(objective.factor, data=objective.factor.data.take(lane))
-        solution = solve(Objective.of(one, objective.priors, jacobian=objective.jacobian))
-        if not solution.failure:
+        if not (solution := solve(_alone(objective, lane))).failure:
             return solution.estimates
     return None

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
 from progbayes.core.errors import listing
 from progbayes.inference.fitting.newton import Maxima
 from progbayes.inference.fitting.objective import Objective
-from progbayes.lifetimes.traits import traits_of
+from progbayes.lifetimes.traits import LimitingFamily, traits_of
 from progbayes.records.blocks import causes_of
 from progbayes.records.observations import Observations
 
@@ -54,25 +54,29 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
     rising = f"it keeps rising{reached}"
     if not found.flat[lane]:
         rising = f"none is within reach, and it was still rising{reached} where the search stopped,"
-
-    def trends(names: Iterable[str]) -> str:
-        links = dict(zip(objective.names, objective.links, strict=True))
-        ends = {name: f"{links[name].ends[heading[name] > 0]:g}" for name in names}
-        return listing(
-            f"{component.path}{name} tends to {end.replace('inf', 'infinity')}"
-            for name, end in ends.items()
-        )
-
     for limit in traits_of(component).limits if far or found.flat[lane] else ():
         if limit.heading.items() <= heading.items():
-            remedy = f"Fit {limit.spelling} instead" if limit.spelling else _REMEDY
-            return (
-                f"{rising} along a ridge towards {limit.family}, as "
-                f"{trends(limit.heading)}. {remedy}"
-            )
+            return towards(objective, limit, rising)
     if far:
-        return f"{rising} along a ridge, as {trends(far)}. {_REMEDY}"
+        trends = _trends(objective, {name: heading[name] for name in far})
+        return f"{rising} along a ridge, as {trends}. {_REMEDY}"
     if found.flat[lane]:
         tied = [component.path + k for k, free in zip(objective.names, loose, strict=True) if free]
         return f"it is flat along a ridge, so the data do not determine {listing(tied)}. {_REMEDY}"
     return "the search did not converge. Give start= values near the answer, or use pb.sample"
+
+
+def towards(objective: Objective, limit: LimitingFamily, rising: str = "it keeps rising") -> str:
+    """The cause when the likelihood rises towards another family."""
+    remedy = f"Fit {limit.spelling} instead" if limit.spelling else _REMEDY
+    trends = _trends(objective, limit.heading)
+    return f"{rising} along a ridge towards {limit.family}, as {trends}. {remedy}"
+
+
+def _trends(objective: Objective, heading: Mapping[str, int]) -> str:
+    links = dict(zip(objective.names, objective.links, strict=True))
+    ends = {name: f"{links[name].ends[sign > 0]:g}" for name, sign in heading.items()}
+    return listing(
+        f"{objective.factor.component.path}{name} tends to {end.replace('inf', 'infinity')}"
+        for name, end in ends.items()
+    )

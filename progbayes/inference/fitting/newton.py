@@ -35,15 +35,16 @@ def maximise(
     tolerance: float = 1e-8,
     negligible: float = 1e-12,
     iterations: int = 300,
-    race: bool = False,
+    races: np.ndarray | None = None,
     margin: float = 0.0,
     is_lost: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> Maxima:
     """Climb from each start, within a trust radius. A step of 1 should be a notable change.
 
-    In a ``race`` all lanes climb one surface, and once one has ended, those that are settling
-    on the same peak or a lower one give up, unless they may end within the ``margin`` of it. A lane
-    also stops, neither converged nor flat, where ``is_lost`` is true of its point and its number.
+    Lanes that have one number in ``races`` climb one surface. Once one of them has ended, those
+    that are settling on the same peak or a lower one give up, unless they may end within the
+    ``margin`` of it. A lane also stops, neither converged nor flat, where ``is_lost`` is true of
+    its point and its number.
     """
     size = len(start)
     lanes, x = np.arange(size), np.array(start, dtype=float)
@@ -76,13 +77,14 @@ def maximise(
         result.value[lanes], result.hessian[lanes] = value, hessian
         result.converged[lanes] = converged
         result.flat[lanes] = ~converged & ~lost & (gain < max(100 * negligible, 1e-7))
-        if race:
+        if races is not None:
             ended = result.converged | result.flat
             ended[lanes[going]] = False
-            best = result.value[ended].max(initial=-np.inf)
+            best = np.full(size, -np.inf)
+            np.maximum.at(best, races[ended], result.value[ended])
             # A peak that is near lies gain / 2 higher. A ridge may rise by far more.
             hope = value + gain * np.where(proper & (length < 0.05), 0.45, 50)
-            going &= (gain > 0.1) | (hope > best - margin)
+            going &= (gain > 0.1) | (hope > best[races[lanes]] - margin)
         if not going.any():
             break
 

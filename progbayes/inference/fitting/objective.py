@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from progbayes.core.compiling.kernel import Kernel, evaluated
+from progbayes.core.compiling.tape import Tape
 from progbayes.core.jet import Array, Jet
 from progbayes.core.parameters.links import Link
 from progbayes.core.priors.record import Prior
 from progbayes.inference.fitting.newton import Derivatives
 from progbayes.joint.observe import CHUNK, Factor
+
+FIRST_LANE = np.zeros(1, int)
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,8 @@ class Objective:
     """A factor's log-likelihood, plus the log-density of any priors, at coordinates x.
 
     The free parameters are ``links`` applied to ``centre + axes @ x``. The centre and the axes
-    follow the data's unit of time, so x does not, and the data are never rescaled.
+    follow the data's unit of time, so x does not, and the data are never rescaled. In a batch each
+    lane has a data set. The lanes share their centre and axes, unless they are ``stacked``.
     """
 
     factor: Factor
@@ -29,11 +36,11 @@ class Objective:
     links: tuple[Link, ...]
     centre: np.ndarray
     axes: np.ndarray
-    pinned: Mapping[str, float] = field(default_factory=dict)
+    pinned: Mapping[str, Array] = field(default_factory=dict)
     """Parameters that are held on a boundary."""
     jacobian: bool = False
     """Whether this is the density of x, which is what a sampler needs, or of the parameters."""
-    numbers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    numbers: Mapping[str, Any] = field(default_factory=dict)
     """Where the constants of a prior differ from lane to lane, a row of each."""
 
     @classmethod
@@ -69,13 +76,37 @@ class Objective:
         factor = replace(self.factor, data=data)
         return replace(self, factor=factor, links=parameter_links(factor, self.priors, self.names))
 
+    @classmethod
+    def stacked(cls, each: Sequence[Objective], batch: Factor, sets: np.ndarray) -> Objective:
+        """A lane for each of ``sets``, in the coordinates of that data set's own objective."""
+
+        def by_lane(entries: list[Any]) -> np.ndarray:
+            return np.array(entries)[sets]
+
+        first = each[0]
+        return replace(
+            first.on(batch.data.take(sets)),
+            centre=by_lane([x.centre for x in each]),
+            axes=by_lane([x.axes for x in each]),
+            pinned={name: by_lane([x.pinned[name] for x in each]) for name in first.pinned},
+            numbers={
+                name: by_lane([x.priors[name].numbers for x in each]).T for name in first.priors
+            },
+        )
+
+    def line(self, x: np.ndarray, lanes: Array = None) -> np.ndarray:
+        """The parameters on their link scales: (points, parameters)."""
+        if self.centre.ndim == 1:
+            return self.centre + x @ self.axes.T
+        return self.centre[lanes] + np.vecdot(self.axes[lanes], x[:, None])
+
     def values(self, x: np.ndarray, lanes: Array = None) -> dict[str, np.ndarray]:
         """The parameters at each point, as columns."""
-        line = self.centre + x @ self.axes.T
+        line = self.line(x, lanes)
         links = enumerate(zip(self.names, in_lanes(self.links, lanes), strict=True))
         with np.errstate(all="ignore"):
             values = {name: link.from_line(line[:, i : i + 1]) for i, (name, link) in links}
-        return values | {name: np.full((len(x), 1), end) for name, end in self.pinned.items()}
+        return values | {k: np.full((len(x), 1), _of(end, lanes)) for k, end in self.pinned.items()}
 
     def coordinates(self, values: Mapping[str, Array], size: int) -> np.ndarray:
         """The points of these parameters. One that is missing or out of range is at its centre."""
@@ -84,22 +115,22 @@ class Objective:
             for i, (name, link) in enumerate(zip(self.names, self.links, strict=True)):
                 line[:, i] = link.to_line(np.asarray(values.get(name, np.nan)))
         offset = np.where(np.isfinite(line), line - self.centre, 0.0)
+        if self.centre.ndim > 1:
+            return np.linalg.solve(self.axes, offset[..., None])[..., 0]
         return np.linalg.solve(self.axes, offset.T).T
 
     def log_prior(self, values: Mapping[str, Array], lanes: np.ndarray) -> Array:
         """Up to a constant. The values have a row for each lane."""
         total = 0.0
         for name, prior in self.priors.items():
-            numbers: Any = (
-                self.numbers[name][:, lanes, None] if name in self.numbers else prior.numbers
-            )
+            numbers = [_of(x, lanes) for x in self.numbers.get(name, ())] or prior.numbers
             total = total + prior.kernel_given(values[name], numbers, values)
         return total
 
     def _total(self, line: list[Array], lanes: np.ndarray) -> Array:
         links = in_lanes(self.links, lanes)
         values = {k: link.from_line(u) for k, link, u in zip(self.names, links, line, strict=True)}
-        values |= self.pinned
+        values |= {name: _of(end, lanes) for name, end in self.pinned.items()}
         total = self.factor.loglik(values, len(lanes), lanes)
         terms = [self.log_prior(values, lanes)] if self.priors else []
         if self.jacobian:
@@ -110,35 +141,112 @@ class Objective:
         step = max(CHUNK // max(self.factor.data.width, 1), 1)
         return [slice(i, i + step) for i in range(0, size, step)]
 
+    def _jets(self, line: Sequence[Array], axes: Sequence[Sequence[Array]]) -> list[Jet]:
+        """Each parameter's line, with its steps along the axes that move it."""
+        moves = (self.axes != 0).any(tuple(range(self.axes.ndim - 2)))
+        return [
+            Jet(u, {j: step for j, step in enumerate(row) if moves[i, j]}, {})
+            for i, (u, row) in enumerate(zip(line, axes, strict=True))
+        ]
+
     @np.errstate(all="ignore")
-    def value(self, x: np.ndarray) -> np.ndarray:
-        """The objective at each point, for one data set; −inf where it is not a number."""
-        line, total = self.centre + x @ self.axes.T, np.empty(len(x))
-        for chunk in self._chunks(len(x)):
-            total[chunk] = self._total(list(line[chunk].T[..., None]), np.arange(len(x))[chunk])
+    def value(self, x: np.ndarray, lanes: Array = None) -> np.ndarray:
+        """The objective at each point; −inf where it is not a number."""
+        lanes = np.arange(len(x)) if lanes is None else lanes
+
+        def by_numpy(chosen: Any) -> np.ndarray:
+            line, own = self.line(x[chosen], lanes[chosen]), lanes[chosen]
+            total = np.empty((1, len(own)))
+            for chunk in self._chunks(len(own)):
+                total[0, chunk] = self._total(list(line[chunk].T[..., None]), own[chunk])
+            return total
+
+        (total,) = evaluated(self._value_kernel, by_numpy, x.T, lanes)
         return np.where(np.isnan(total), -np.inf, total)
 
     @np.errstate(all="ignore")
     def derivatives(self, x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         """The objective with its exact gradient and Hessian."""
-        (size, k), line = x.shape, self.centre + x @ self.axes.T
-        value, gradient, hessian = np.empty(size), np.zeros((size, k)), np.zeros((size, k, k))
-        seeds = [{j: step for j, step in enumerate(row) if step} for row in self.axes.tolist()]
-        for chunk in self._chunks(size):
-            jets = [Jet(line[chunk, i : i + 1], seed, {}) for i, seed in enumerate(seeds)]
-            total = self._total(jets, lanes[chunk])
-            total = total if isinstance(total, Jet) else Jet(total, {}, {})
-            value[chunk] = total.value
-            for i, part in total.first.items():
-                gradient[chunk, i] = part
-            for (i, j), part in (total.second or {}).items():
-                hessian[chunk, i, j] = hessian[chunk, j, i] = part
-        return value, gradient, hessian
+        size, k = x.shape
+
+        def by_numpy(chosen: Any) -> np.ndarray:
+            line, own = self.line(x[chosen], lanes[chosen]), lanes[chosen]
+            table = np.empty((1 + k + k * k, len(own)))
+            for chunk in self._chunks(len(own)):
+                axes: Any = self.axes.tolist() if self.axes.ndim == 2 else self.axes[own[chunk]]
+                axes = axes if self.axes.ndim == 2 else np.moveaxis(axes, 0, -1)[..., None]
+                jets = self._jets(list(line[chunk].T[..., None]), axes)
+                for row, part in zip(table, _parts(self._total(jets, own[chunk]), k), strict=True):
+                    row[chunk] = part
+            return table
+
+        table = evaluated(self._jet_kernel, by_numpy, x.T, lanes)
+        return table[0], table[1 : k + 1].T, table[k + 1 :].T.reshape(size, k, k)
+
+    @cached_property
+    def _value_kernel(self) -> Kernel | None:
+        return self.compiled(lambda own, line, _: [own._total(line, FIRST_LANE)])
+
+    @cached_property
+    def _jet_kernel(self) -> Kernel | None:
+        def results(own: Objective, line: list[Array], axes: Any) -> list[Array]:
+            return _parts(own._total(self._jets(line, axes), FIRST_LANE), len(line))
+
+        return self.compiled(results)
+
+    @np.errstate(all="ignore")
+    def compiled(
+        self, results: Callable[[Objective, list[Array], Any], list[Array]]
+    ) -> Kernel | None:
+        """A kernel of x, if this factor is to be compiled and can be.
+
+        ``results`` is given this objective on a tape, and the line and the axes there.
+        """
+        if not (self.factor.is_compiled and self.factor.data.is_batch):
+            return None
+        tape, k, data = Tape(), len(self.names), self.factor.terms
+        size = len(data.block("survived").weight)
+
+        def by_set(numbers: Array) -> Array:
+            """They follow the data, so as constants they would be compiled for each batch."""
+            is_plain = np.all(numbers == 0) or np.all(numbers == 1)
+            return float(np.max(numbers)) if is_plain else tape.by_set(np.resize(numbers, size))
+
+        x, steps = tape.arguments(k), np.moveaxis(self.axes, (-2, -1), (0, 1))
+        axes = [list(map(by_set, row)) for row in steps]
+        line = [
+            sum(x[j] * axes[i][j] for j in range(k) if steps[i, j].any()) + by_set(centre)
+            for i, centre in enumerate(self.centre.T)
+        ]
+        own = replace(
+            self,
+            factor=replace(self.factor, data=data.on_tape(tape), rewrite=None),
+            links=tuple(Link(*map(tape.by_set, link)) for link in self.links),
+            pinned={name: tape.by_set(end) for name, end in self.pinned.items()},
+            numbers={name: list(map(tape.by_set, rows)) for name, rows in self.numbers.items()},
+        )
+        try:
+            return Kernel(tape, results(own, line, axes))
+        except (TypeError, AttributeError, ValueError):
+            return None  # the formula needs real arrays, as a quadrature does
+
+
+def _parts(total: Array, k: int) -> list[Array]:
+    """A value, its k derivatives, and the k² entries of its Hessian."""
+    total = total if isinstance(total, Jet) else Jet(total, {}, {})
+    second, pairs = total.second or {}, product(range(k), repeat=2)
+    first = [total.first.get(i, 0.0) for i in range(k)]
+    return [total.value, *first, *(second.get((min(x), max(x)), 0.0) for x in pairs)]
+
+
+def _of(numbers: Array, lanes: Array) -> Array:
+    """Numbers that differ by lane, as a column for some lanes; or the one that all share."""
+    return numbers[lanes, None] if np.ndim(numbers) else numbers
 
 
 def in_lanes(links: Sequence[Link], lanes: Array) -> list[Link]:
     """The links of some lanes of a batch. An end that differs by lane becomes a column."""
-    return [Link(*(end[lanes, None] if np.ndim(end) else end for end in link)) for link in links]
+    return [Link(*(_of(end, lanes) for end in link)) for link in links]
 
 
 def parameter_links(

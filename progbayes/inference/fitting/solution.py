@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from progbayes.core.jet import Jet
 from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
-from progbayes.inference.fitting.search import CLOSE, climb, search, spikes
+from progbayes.inference.fitting.search import CLOSE, Several, search, spikes
 
 
 class Peaks(NamedTuple):
@@ -24,6 +25,10 @@ class Peaks(NamedTuple):
     x: np.ndarray
     """(lanes, coordinates)."""
     hessian: np.ndarray
+
+    def take(self, rows: Any) -> Peaks:
+        """Some of the peaks, or the same ones several times."""
+        return Peaks(self.objective, self.lanes[rows], self.x[rows], self.hessian[rows])
 
 
 @dataclass(frozen=True)
@@ -91,24 +96,37 @@ class Solution:
 
 def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Solution:
     """Find the maximum: from the user's start, from the component's guess, or by a search."""
-    factor = objective.factor
+    return solve_each(Several([objective]), start)[0]
+
+
+def solve_each(several: Several, start: Mapping[str, float] | None = None) -> list[Solution]:
+    """``solve`` for each objective. Every step is taken by all that are still unsolved."""
+    each, first = several.each, several.each[0]
     with np.errstate(all="ignore"):
-        guess = factor.shortcuts.guess() if objective.names else {}
+        guesses = [x.factor.shortcuts.guess() if x.names else {} for x in each]
+    solved: dict[int, Solution] = {}
     # A prior, or another method, may add maxima that the component's guess knows nothing of.
-    plain = not objective.priors and not factor.rewrite
-    if plain and guess and not getattr(factor.data, "has_intervals", False):
-        for name, link in zip(objective.names, objective.links, strict=True):
-            if guess.get(name) in link.ends and (edge := _pin(objective, name, guess[name])):
-                return edge
-    starts = []
-    for values in (start, guess):
-        if values is not None:
-            starts.append(objective.coordinates({**(guess or {}), **values}, 1))
-            if values is start or plain or objective.jacobian or not objective.names:
-                found = climb(objective, _nearer(objective, starts[-1]), iterations=50)
-                if found.converged[0]:
-                    return _lane(objective, found, 0)
-    return _best_of(objective, search(objective, starts))
+    plain = not first.priors and not first.factor.rewrite
+    if plain and not getattr(first.factor.data, "has_intervals", False):
+        for j, name in enumerate(first.names):
+            ends = {i: x.get(name) for i, x in enumerate(guesses) if x and i not in solved}
+            ends = {i: end for i, end in ends.items() if end in each[i].links[j].ends}
+            solved |= _pinned(several, name, ends)
+    starts: list[list[np.ndarray]] = [[] for _ in each]
+    for given in ([start] * len(each), guesses):
+        known = {i: x for i, x in enumerate(given) if x is not None and i not in solved}
+        for i, values in known.items():
+            starts[i].append(each[i].coordinates({**(guesses[i] or {}), **values}, 1))
+        if known and (given is not guesses or plain or first.jacobian or not first.names):
+            points = [_nearer(each[i], starts[i][-1]) for i in known]
+            climbs = zip(known, several.take([*known]).climb(points, iterations=50), strict=True)
+            solved |= {i: _lane(each[i], found, 0) for i, found in climbs if found.converged[0]}
+    if rest := [i for i in range(len(each)) if i not in solved]:
+        searched = several.take(rest)
+        solved |= zip(
+            rest, _best_of(searched, search(searched, [starts[i] for i in rest])), strict=True
+        )
+    return [solved[i] for i in range(len(each))]
 
 
 def _nearer(objective: Objective, start: np.ndarray) -> np.ndarray:
@@ -126,48 +144,75 @@ def _lane(objective: Objective, found: Maxima, lane: int, failure: str | None = 
     )
 
 
-def _pin(objective: Objective, name: str, end: float) -> Solution | None:
-    """The maximum with a parameter held at an end of its range, if there is one."""
-    if not objective.factor.component.declarations()[name].contains(end):
-        return None
-    edge = solve(
-        Objective.of(objective.factor, objective.priors, {**objective.pinned, name: float(end)})
-    )
-    return None if edge.failure else edge
+def _pinned(several: Several, name: str, ends: Mapping[int, Any]) -> dict[int, Solution]:
+    """For some of the objectives, the maximum with a parameter held at an end, if there is one."""
+    declared = several.each[0].factor.component.declarations()[name]
+    if not (ends := {i: float(end) for i, end in ends.items() if declared.contains(end)}):
+        return {}
+    chosen = several.take([*ends])
+    held = [
+        Objective.of(x.factor, x.priors, {**x.pinned, name: end})
+        for x, end in zip(chosen.each, ends.values(), strict=True)
+    ]
+    edges = zip(ends, solve_each(replace(chosen, each=held)), strict=True)
+    return {i: edge for i, edge in edges if not edge.failure}
 
 
 def _differ(one: Solution, other: Solution) -> bool:
     return not np.allclose([*one.estimates.values()], [*other.estimates.values()], rtol=0.01)
 
 
-def _best_of(objective: Objective, found: Maxima) -> Solution:
-    """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
-    maxima = [_lane(objective, found, lane) for lane in np.flatnonzero(found.converged).tolist()]
-    shortcuts, reasons = objective.factor.shortcuts, []
-    running = ~found.converged & ~spikes(objective, found.x, np.arange(len(found.x)))
-    if shortcuts.has_peaks and maxima:
-        running &= found.value > found.value[found.converged].max()
-    thresholds = shortcuts.ranges()
-    for i, (name, link) in enumerate(zip(objective.names, objective.links, strict=True)):
-        for sign, end in zip((-1, 1), link, strict=True):
-            heading = running & (sign * found.x[:, i] > causes.FAR)
-            if end is None or objective.jacobian or not heading.any():
-                continue
-            edge = _pin(objective, name, end)
-            if edge and edge.value > found.value[heading].max() - 1e-6:
-                maxima.append(edge)
-            elif end in thresholds.get(name, ()) and not objective.factor.rewrite:
-                # This spike is always there, and "the MLE" means the best peak away from it.
-                running &= ~heading
-                reasons.append(causes.unbounded(name, end, objective.factor.data))
-    best = max(maxima, key=lambda solution: solution.value, default=None)
-    # If every lane of a mixture met a spike, one of them must say so.
-    telling = running if running.any() or not shortcuts.has_peaks else ~found.converged
-    lane = int(np.argmax(np.where(telling, found.value, -np.inf)))
-    if best and (not running[lane] or best.value > found.value[lane] - 1e-6):
-        rivals = (x for x in maxima if x.value > best.value - CLOSE and _differ(x, best))
-        rival = max(rivals, key=lambda x: x.value, default=None) if shortcuts.has_peaks else None
-        return replace(best, rival=rival)
-    if not reasons or (running[lane] and found.flat[lane]):
-        reasons.append(causes.runaway(objective, found, lane))
-    return _lane(objective, found, lane, ". Elsewhere ".join(reasons))
+def _best_of(several: Several, climbs: list[Maxima]) -> list[Solution]:
+    """After each search: follow the lanes that head for a boundary, and choose."""
+    endings = [_Ending(*pair) for pair in zip(several.each, climbs, strict=True)]
+    first = several.each[0]
+    for (j, name), side in product(enumerate(first.names), (0, 1)):
+        if first.links[j][side] is None or first.jacobian:
+            continue
+        heading = {i: x.heading(j, side) for i, x in enumerate(endings)}
+        ends = {i: several.each[i].links[j][side] for i, lanes in heading.items() if lanes.any()}
+        edges = _pinned(several, name, ends)
+        for i, end in ends.items():
+            endings[i].reach(name, end, heading[i], edges.get(i))
+    return [ending.best() for ending in endings]
+
+
+class _Ending:
+    """One objective's search: the maxima that it found, and the lanes that were still rising."""
+
+    def __init__(self, objective: Objective, found: Maxima) -> None:
+        self.objective, self.found, self.shortcuts = objective, found, objective.factor.shortcuts
+        self.maxima = [_lane(objective, found, i) for i in np.flatnonzero(found.converged).tolist()]
+        self.running = ~found.converged & ~spikes(objective, found.x, np.arange(len(found.x)))
+        if self.shortcuts.has_peaks and self.maxima:
+            self.running &= found.value > found.value[found.converged].max()
+        self.reasons: list[str] = []
+
+    def heading(self, coordinate: int, side: int) -> np.ndarray:
+        """The lanes that run to the lower (0) or the upper (1) end of a parameter's range."""
+        return self.running & ((2 * side - 1) * self.found.x[:, coordinate] > causes.FAR)
+
+    def reach(self, name: str, end: float, lanes: np.ndarray, edge: Solution | None) -> None:
+        """These lanes run to an end, where ``edge`` is the maximum, if there is one."""
+        if edge and edge.value > self.found.value[lanes].max() - 1e-6:
+            self.maxima.append(edge)
+        elif end in self.shortcuts.ranges().get(name, ()) and not self.objective.factor.rewrite:
+            # This spike is always there, and "the MLE" means the best peak away from it.
+            self.running &= ~lanes
+            self.reasons.append(causes.unbounded(name, end, self.objective.factor.data))
+
+    def best(self) -> Solution:
+        """The highest peak or boundary point, unless a lane that runs off to infinity is higher."""
+        found, running, has_peaks = self.found, self.running, self.shortcuts.has_peaks
+        best = max(self.maxima, key=lambda solution: solution.value, default=None)
+        # If every lane of a mixture met a spike, one of them must say so.
+        telling = running if running.any() or not has_peaks else ~found.converged
+        lane = int(np.argmax(np.where(telling, found.value, -np.inf)))
+        if best and (not running[lane] or best.value > found.value[lane] - 1e-6):
+            if not has_peaks:
+                return best
+            rivals = (x for x in self.maxima if x.value > best.value - CLOSE and _differ(x, best))
+            return replace(best, rival=max(rivals, key=lambda x: x.value, default=None))
+        if not self.reasons or (running[lane] and found.flat[lane]):
+            self.reasons.append(causes.runaway(self.objective, found, lane))
+        return _lane(self.objective, found, lane, ". Elsewhere ".join(self.reasons))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.bounded import corrected
 from progbayes.inference.fitting.newton import Maxima, maximise
 from progbayes.inference.fitting.objective import Objective
@@ -21,7 +22,8 @@ from progbayes.records.observations import Observations
 
 # The first failure less the threshold, as the log of a share of the data's range.
 _FINE = np.arange(-12.0, 10.1, 0.125)
-_COARSE = np.r_[-12, -10, -8:-5:1.0, -5:3:0.5, 3:7:1.0, 8, 10]
+_COARSE = _FINE[::8]
+_REWRITTEN = np.r_[-12, -10, -8:-5:1.0, -5:3:0.5, 3:7:1.0, 8, 10]
 
 
 class ThresholdScan(NamedTuple):
@@ -30,8 +32,8 @@ class ThresholdScan(NamedTuple):
     found: Maxima
     edges: np.ndarray
     """By parameter and lane, an estimate whose threshold is the first failure; elsewhere NaN."""
-    hopeless: list[np.ndarray]
-    """Groups of lanes that have no maximum, each for one cause."""
+    hopeless: dict[str, np.ndarray]
+    """By cause, the lanes that have no maximum."""
 
 
 def can_scan(objective: Objective) -> bool:
@@ -43,25 +45,20 @@ def can_scan(objective: Objective) -> bool:
 @np.errstate(all="ignore")
 def scan_thresholds(objective: Objective, usable: np.ndarray) -> ThresholdScan:
     factor, size = objective.factor, len(usable)
-    first, lanes = factor.data.first_failure, np.arange(size)
-    logs = _COARSE if factor.rewrite else _FINE
-    gaps = np.exp(logs)[:, None] * (factor.data.last_time - first)
-    pieces = np.array_split(gaps, min(-(-gaps.size * factor.data.width // 300_000), len(gaps)))
-    shape, scale, profile = np.concatenate([_profile(factor, x) for x in pieces], 1)
-    usable = usable & np.isfinite(profile).all(0)
-
-    rises = np.diff(profile, axis=0) > 0
-    peaks = np.where(rises[:-1] & ~rises[1:], profile[1:-1], -np.inf)
-    best, has_peak = peaks.argmax(0) + 1, np.isfinite(peaks).any(0)
-    start = {"shape": shape, "scale": scale, "threshold": first - gaps}
-    start = {name: np.where(has_peak, x[best, lanes], np.nan) for name, x in start.items()}
+    first, edges = factor.data.first_failure, np.full((3, size), np.nan)
+    start, profile = _scanned(factor, _REWRITTEN if factor.rewrite else _COARSE)
+    usable, rises = usable & np.isfinite(profile).all(0), profile[-1] > profile[-2]
+    unsure = np.flatnonzero(np.isnan(start[0]) & _all_but_levels(profile))
+    if len(unsure) and not factor.rewrite:
+        start[:, unsure] = _scanned(factor.take(unsure), _FINE)[0]
+    has_peak, start = ~np.isnan(start[0]), dict(zip(objective.names, start, strict=True))
     points = np.where(has_peak[:, None], objective.coordinates(start, size), np.nan)
     found = maximise(objective.derivatives, points, iterations=40)
     converged, is_sure = found.converged & usable, usable & (found.converged | ~has_peak)
     height = np.where(converged, found.value, -np.inf)
 
     # A rewritten likelihood is bounded, so a peak must beat both ends of the profile.
-    edges = np.full((3, size), np.nan)
+    ridge = causes.towards(objective, factor.component.traits.limits[0])
     if factor.rewrite:
         *estimate, edge = np.full((3, size), -np.inf)  # on the edge, the first spacing is 0
         if factor.rewrite is corrected:
@@ -70,12 +67,31 @@ def scan_thresholds(objective: Objective, usable: np.ndarray) -> ThresholdScan:
         on_edge = is_sure & (edge > np.maximum(height, profile.max(0)) + 1e-9)
         edges[:, on_edge] = np.array([*estimate, first])[:, on_edge]
         converged &= is_sure & (height > np.maximum(edge, profile[[0, -1]].max(0)) + 1e-7)
-        hopeless = [is_sure & rises[-1] & (profile[-1] > np.maximum(height, edge) + 1e-5)]
+        hopeless = {ridge: is_sure & rises & (profile[-1] > np.maximum(height, edge) + 1e-5)}
     else:
-        hopeless = [usable & ~has_peak & (rises[-1] == x) for x in (False, True)]
-    return ThresholdScan(
-        found._replace(converged=converged), edges, list(map(np.flatnonzero, hopeless))
-    )
+        spike = causes.unbounded("threshold", first[0], factor.data)
+        hopeless = {spike: usable & ~has_peak & ~rises, ridge: usable & ~has_peak & rises}
+    lanes = {cause: np.flatnonzero(x) for cause, x in hopeless.items()}
+    return ThresholdScan(found._replace(converged=converged), edges, lanes)
+
+
+def _scanned(factor: Factor, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each lane's best peak, (parameters, lanes), or NaN; and the profile, (logs, lanes)."""
+    first = factor.data.first_failure
+    gaps = np.exp(logs)[:, None] * (factor.data.last_time - first)
+    pieces = np.array_split(gaps, min(-(-gaps.size * factor.data.width // 300_000), len(gaps)))
+    shape, scale, profile = np.concatenate([_profile(factor, x) for x in pieces], 1)
+    rises = np.diff(profile, axis=0) > 0
+    peaks = np.where(rises[:-1] & ~rises[1:], profile[1:-1], -np.inf)
+    best = np.array([shape, scale, first - gaps])[:, peaks.argmax(0) + 1, np.arange(len(first))]
+    return np.where(np.isfinite(peaks).any(0), best, np.nan), profile
+
+
+def _all_but_levels(profile: np.ndarray) -> np.ndarray:
+    """Whether a slope comes so near 0 without crossing it that a shallow peak may lie between."""
+    steps = np.diff(profile, axis=0)
+    is_near = np.abs(steps[1:-1]) < 0.5 * np.abs(np.diff(steps, 2, axis=0))
+    return (is_near & (steps[:-2] * steps[2:] > 0)).any(0)
 
 
 def _profile(factor: Factor, gaps: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -10,10 +12,9 @@ from progbayes.inference.fitting.solution import Peaks, Solution
 from progbayes.inference.intervals.bootstrap import Replicator, refitted_quantity
 from progbayes.inference.intervals.calibrated import calibrated_bounds
 from progbayes.inference.intervals.delta import Linearised
-from progbayes.inference.intervals.higher_order import higher_order_bounds
-from progbayes.inference.intervals.profile import profile_bounds
+from progbayes.inference.intervals.higher_order import ModifiedRoot, higher_order_bounds
+from progbayes.inference.intervals.profile import Sought, profile_bounds, quick_or_traced
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.inference.intervals.quick_profile import quick_profile_bound
 from progbayes.inference.intervals.tangent import Rows
 from progbayes.joint.observe import Likelihood
 
@@ -52,14 +53,16 @@ def confidence_bounds(
     # At a level of one half the profile's bound is the estimate, but a corrected one is not.
     is_sought = ~is_open[:, None] & ((z != 0) | (method in ("calibrated", "higher-order")))
     side, column = np.nonzero(varies & is_sought & np.isfinite(se))
-    asked = solution, quantity, column, np.where(z, z, 1e-3)[side, 0], centre[column], se[column]
+    owners, cuts = 0 * column, np.where(z, z, 1e-3)[side, 0]
+    sought = Sought(solution.peaks.take(owners), quantity, column, cuts, centre[column], se[column])
     if method == "profile":
-        line[side, column] = profile_bounds(*asked)[0]
+        line[side, column] = profile_bounds(sought)[0]
     elif method == "calibrated":
-        line[side, column] = calibrated_bounds(*asked, replicator)
+        line[side, column] = calibrated_bounds(solution, sought, replicator)
     elif method == "higher-order":
         outward = (2 * side - 1) * (-1 if quantity.is_hazard else 1)
-        line[side, column] = higher_order_bounds(*asked, outward, Rows.of_data(likelihood))
+        roots = ModifiedRoot(solution.peaks, Rows.of_data(likelihood))
+        line[side, column] = higher_order_bounds(sought, outward, roots, owners)
     elif method in SIMULATED and varies.any():
         centres, errors = (x[:, varies] for x in refitted_quantity(solution, quantity, replicator))
         if method == "percentile":
@@ -95,22 +98,24 @@ def confidence_bounds(
 
 @np.errstate(all="ignore")
 def batch_bounds(
-    peaks: Peaks, quantity: Quantity, linear: Linearised, z: float, method: str
+    peaks: Peaks, quantity: Quantity, linear: Linearised, z: float, method: str, rows: Any = None
 ) -> np.ndarray:
-    """Two-sided "wald", "normal" or "profile" bounds at many peaks: (2, peaks, numbers).
+    """Two-sided bounds at many peaks, by a method that does not simulate: (2, peaks, numbers).
 
-    NaN marks a bound that needs ``confidence_bounds``.
+    Each estimate and standard error is finite. For "higher-order", ``rows`` has each peak's data.
     """
-    sides = np.array([-z, z])
-    if method == "profile":
-        which = quantity.everything.tolist()
-        line = np.array(
-            [[quick_profile_bound(peaks, quantity, i, x)[0] for i in which] for x in sides]
-        )
-        bounds = linear.back(line.mT)
+    if method in ("wald", "normal"):
+        bounds = (linear.wald if method == "wald" else linear.normal)(np.array([-z, z]))
     else:
-        bounds = linear.wald(sides) if method == "wald" else linear.normal(sides)
-    return np.array([np.minimum(*bounds), np.maximum(*bounds)])
+        side, peak, which = np.indices((2, *linear.se.shape)).reshape(3, -1)
+        sign, centre, se = 2 * side - 1, linear.centre[peak, which], linear.se[peak, which]
+        sought = Sought(peaks.take(peak), quantity, which, sign * z, centre, se)
+        if method == "profile":
+            line = quick_or_traced(sought)[0]
+        else:
+            line = higher_order_bounds(sought, sign, ModifiedRoot(peaks, rows), peak)
+        bounds = linear.back(line.reshape(2, *linear.se.shape))
+    return bounds[::-1] if quantity.is_hazard else bounds
 
 
 def _is_constant(solution: Solution, quantity: Quantity) -> np.ndarray:

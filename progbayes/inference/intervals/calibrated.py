@@ -19,29 +19,22 @@ from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.bootstrap import Replicator, factor_data
 from progbayes.inference.intervals.constrained import constrained_maxima
-from progbayes.inference.intervals.profile import profile_bounds
+from progbayes.inference.intervals.profile import Sought, profile_bounds
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.joint.simulation.simulator import Simulator
 
 _ROUNDS, _SETTLED = 4, 0.02
 
 
-def calibrated_bounds(
-    solution: Solution,
-    quantity: Quantity,
-    which: np.ndarray,
-    z: np.ndarray,
-    estimate: np.ndarray,
-    se: np.ndarray,
-    replicator: Replicator,
-) -> np.ndarray:
+def calibrated_bounds(solution: Solution, sought: Sought, replicator: Replicator) -> np.ndarray:
     """As ``profile_bounds``, with the tail that each normal quantile z stands for."""
+    _, quantity, which, z, *_ = sought
     if (needed := draws_needed(special.ndtr(z))) > replicator.draws:
         raise ModelError(f"a calibrated bound at so high a level needs at least draws={needed}.")
     # With no seed the draws are the same each time, so a bound is a function of the data.
     key = int(generator(0 if replicator.seed is None else replicator.seed).integers(2**63))
     simulator, cuts, active = replicator.simulator(), z.copy(), np.arange(len(z))
-    bounds, points = profile_bounds(solution, quantity, which, cuts, estimate, se)
+    bounds, points = profile_bounds(sought)
     kept = np.ones(len(z))
     for _ in range(_ROUNDS):
         active, before = active[np.isfinite(points[active]).all(1)], cuts.copy()
@@ -55,8 +48,7 @@ def calibrated_bounds(
         # Where hardly a test has an estimate, the data are as likely as any, and rule nothing out.
         bounds[active], points[active] = np.sign(z[active]) * np.inf, np.nan
         active = active[np.isfinite(cuts[active])]
-        asked = (x[active] for x in (which, cuts, estimate, se))
-        bounds[active], points[active] = profile_bounds(solution, quantity, *asked)
+        bounds[active], points[active] = profile_bounds(sought._replace(z=cuts).take(active))
         active = active[np.abs(cuts - before)[active] > _SETTLED]
     if (is_thin := (kept < 0.5) & ~np.isnan(bounds)).any():
         warn(

@@ -25,7 +25,15 @@ def line_at(
     objective: Objective, quantity: Quantity, x: np.ndarray, which: np.ndarray, lanes: Array = None
 ) -> np.ndarray:
     """The quantity on its link scale, at a batch of points."""
+    if _is_line(objective, quantity):
+        rows = np.arange(len(x))[:, None]
+        return objective.line(x, lanes)[rows, which]
     return quantity.to_line(quantity.at(objective.values(x, lanes), which), which)
+
+
+def _is_line(objective: Objective, quantity: Quantity) -> bool:
+    """Whether the quantity's numbers, on their link scales, are the objective's own lines."""
+    return quantity.is_parameter and not objective.pinned and not objective.priors
 
 
 class Linearised(NamedTuple):
@@ -109,18 +117,21 @@ def derivatives(
     which: np.ndarray,
     hessian: np.ndarray,
     reach: float = 1.0,
+    lanes: Array = None,
 ) -> Derivatives:
     """The value, gradient and Hessian of one of the quantity's numbers at each point.
 
     A ``reach`` above 1 lengthens the steps, which leaves less rounding in the Hessian.
     """
+    if _is_line(objective, quantity):
+        line = line_at(objective, quantity, x, which[:, None], lanes)[:, 0]
+        return line, objective.axes[which], np.zeros(hessian.shape)
     (size, k), steps = x.shape, reach * small_steps(np.nan_to_num(hessian))[0]
     pairs, eye = list(combinations(range(k), 2)), np.eye(k)
     outward = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
     points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.mT).swapaxes(0, 1)
-    table = line_at(
-        objective, quantity, points.reshape(-1, k), np.tile(which, len(points))[:, None]
-    )
+    which, lanes = (y if y is None else np.tile(y, len(points)) for y in (which, lanes))
+    table = line_at(objective, quantity, points.reshape(-1, k), which[:, None], lanes)
     centre, up, down = np.split(table.reshape(-1, size), [1, 1 + len(outward)])
     bends, second = up + down - 2 * centre, np.empty((size, k, k))
     second[:, range(k), range(k)] = bends[:k].T

@@ -22,11 +22,10 @@ import numpy as np
 
 from progbayes.core.errors import warn
 from progbayes.core.jet import Array
-from progbayes.inference.fitting.solution import Peaks, Solution
+from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import delta
-from progbayes.inference.intervals.profile import profile_bounds
+from progbayes.inference.intervals.profile import Sought, profile_bounds, quick_or_traced
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.inference.intervals.quick_profile import quick_profile_bound
 from progbayes.inference.intervals.tangent import Rows, TangentModel
 
 _NEAREST = 0.05
@@ -97,26 +96,23 @@ class ModifiedRoot:
 
 
 def higher_order_bounds(
-    solution: Solution,
-    quantity: Quantity,
-    which: np.ndarray,
-    z: np.ndarray,
-    estimate: np.ndarray,
-    se: np.ndarray,
-    side: np.ndarray,
-    rows: Rows,
+    sought: Sought, side: np.ndarray, roots: ModifiedRoot, owners: np.ndarray
 ) -> np.ndarray:
-    """As ``profile_bounds``, with r* at z. A bound is an upper (+1) or a lower (−1) one."""
-    roots, size = ModifiedRoot(solution.peaks, rows), len(z)
-    cuts, tried = z.copy(), _away(z)
-    bounds, points = profile_bounds(solution, quantity, which, tried, estimate, se)
+    """As ``profile_bounds``, with r* at z.
+
+    Each bound is an upper (+1) or a lower (−1) one, of the peak ``owners`` among the roots' own.
+    """
+    _, quantity, which, z, estimate, _ = sought
+    size, cuts, tried = len(z), z.copy(), _away(z)
+    first = quick_or_traced if roots.peaks.objective.factor.data.is_batch else profile_bounds
+    bounds, points = first(sought._replace(z=tried))
     plain = estimate + (bounds - estimate) * cuts / tried
     last_cuts, last_misses, misses = np.full(size, np.nan), np.full(size, np.nan), np.zeros(size)
     active = np.flatnonzero(np.isfinite(points).all(1))
     for rounds_left in range(15, -1, -1):
         if not len(a := active):
             break
-        found = roots.at(quantity, which[a], points[a], np.zeros(len(a), int))
+        found = roots.at(quantity, which[a], points[a], owners[a])
         misses[a] = cuts[a] + found.for_bound(side[a]) - found.plain - z[a]
         a = a[np.abs(misses[a]) > 1e-7]
         if not len(a) or not rounds_left:
@@ -126,8 +122,7 @@ def higher_order_bounds(
         cuts[a] -= np.clip(misses[a] / np.clip(slope, 0.3, 10), -1.5, 1.5)
         tried[a] = _away(cuts[a])
         start = np.where((tried[a] * before > 0)[:, None], points[a], np.nan)
-        asked = (x[a] for x in (which, tried, estimate, se))
-        bounds[a], points[a] = _nearby(solution, quantity, *asked, start=start)
+        bounds[a], points[a] = quick_or_traced(sought._replace(z=tried).take(a), start)
         misses[a] = np.where(np.isnan(bounds[a]), np.nan, 0.0)
         active = a[np.isfinite(points[a]).all(1)]
     if (is_lost := ~(np.abs(misses) < _NEAREST)).any():
@@ -141,17 +136,6 @@ def higher_order_bounds(
 
 def _away(cuts: np.ndarray) -> np.ndarray:
     return np.copysign(np.maximum(np.abs(cuts), _NEAREST), cuts)
-
-
-def _nearby(
-    solution: Solution, quantity: Quantity, *asked: np.ndarray, start: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """``profile_bounds``, from points of the profiles that are near them, where there are any."""
-    peaks = Peaks(solution.objective, *(np.repeat(x, len(start), 0) for x in solution.peaks[1:]))
-    bounds, points = quick_profile_bound(peaks, quantity, asked[0], asked[1], start)
-    if (lost := np.isnan(bounds)).any():
-        bounds[lost], points[lost] = profile_bounds(solution, quantity, *(x[lost] for x in asked))
-    return bounds, points
 
 
 def _is_peaked(information: np.ndarray, slope: np.ndarray, x: np.ndarray) -> np.ndarray:

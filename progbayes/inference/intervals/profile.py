@@ -8,10 +8,13 @@ likelihood has fallen by z² / 2.
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from progbayes.core.jet import Array
 from progbayes.inference.fitting.newton import Derivatives, maximise
-from progbayes.inference.fitting.solution import Solution
+from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.quick_profile import quick_profile_bound
@@ -20,63 +23,67 @@ _FAR = 150.0
 """A profile that is still above the cut this far from the estimate is taken to stay there."""
 
 
-def profile_bounds(
-    solution: Solution,
-    quantity: Quantity,
-    which: np.ndarray,
-    z: np.ndarray,
-    estimate: np.ndarray,
-    se: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """On the link scale, a bound for each number ``which`` at the signed root deviance z.
+class Sought(NamedTuple):
+    """Some bounds of a quantity. Each array has an entry for each bound, and so do the peaks."""
 
-    It is infinite if the likelihood never falls that far, and NaN if the search failed. Also gives
-    the best fit at each bound that the trace reached, (bounds, coordinates), and else NaN.
+    peaks: Peaks
+    quantity: Quantity
+    which: np.ndarray
+    """The quantity's number."""
+    z: np.ndarray
+    """The signed root deviance at the bound."""
+    estimate: np.ndarray
+    """On the link scale, as are the standard error and the bound."""
+    se: np.ndarray
+
+    def take(self, rows: Any) -> Sought:
+        return Sought(self.peaks.take(rows), self.quantity, *(x[rows] for x in self[2:]))
+
+
+def profile_bounds(sought: Sought) -> tuple[np.ndarray, np.ndarray]:
+    """Each bound: infinite if the likelihood never falls that far, and NaN if the search failed.
+
+    Also gives the best fit at each bound that the trace reached, (bounds, coordinates), or NaN.
     """
-    bounds, points = np.full(len(which), np.nan), np.full((len(which), len(solution.x)), np.nan)
+    bounds, points = np.full(len(sought.z), np.nan), np.full(sought.peaks.x.shape, np.nan)
     # A stiff pull is quickest. Along a curved ridge it makes a valley that is too slow to follow.
     for pull, iterations in ((10.0, 60), (1.0, 300)):
         if (lost := np.isnan(bounds)).any():
-            asked = (x[lost] for x in (which, z, estimate, se))
-            traced = _traced(solution, quantity, *asked, pull=pull, iterations=iterations)
-            bounds[lost], points[lost] = traced
-    factor = solution.objective.factor
-    if factor.shortcuts.ranges() and not factor.rewrite:
+            bounds[lost], points[lost] = _traced(sought.take(lost), pull, iterations)
+    factor = sought.peaks.objective.factor
+    if factor.shortcuts.ranges() and not factor.rewrite and (endless := np.isinf(bounds)).any():
         # A climb can stray into a threshold's spike, where Newton's method stays on the branch.
-        for i in np.flatnonzero(np.isinf(bounds)).tolist():
-            with np.errstate(all="ignore"):
-                (bound,), _ = quick_profile_bound(solution.peaks, quantity, which[i], z[i])
-            bounds[i] = bounds[i] if np.isnan(bound) else bound
+        found = quick_profile_bound(*sought.take(endless)[:4])[0]
+        bounds[endless] = np.where(np.isnan(found), bounds[endless], found)
+    return bounds, points
+
+
+def quick_or_traced(sought: Sought, start: Array = None) -> tuple[np.ndarray, np.ndarray]:
+    """``profile_bounds``, only where the quick way fails. ``start`` has points near the bounds."""
+    bounds, points = quick_profile_bound(*sought[:4], start)
+    if (lost := np.isnan(bounds)).any():
+        bounds[lost], points[lost] = profile_bounds(sought.take(lost))
     return bounds, points
 
 
 @np.errstate(all="ignore")
-def _traced(
-    solution: Solution,
-    quantity: Quantity,
-    which: np.ndarray,
-    z: np.ndarray,
-    estimate: np.ndarray,
-    se: np.ndarray,
-    *,
-    pull: float,
-    iterations: int,
-) -> tuple[np.ndarray, np.ndarray]:
+def _traced(sought: Sought, pull: float, iterations: int) -> tuple[np.ndarray, np.ndarray]:
     """One attempt. ``pull`` is the penalty's weight, in units of 1 / se²."""
-    objective, unit, z = solution.objective, np.sign(z) * se, np.abs(z)
-    size = len(which)
-    bounds, active = np.full(size, np.nan), np.arange(size)
-    points = np.full((size, len(solution.x)), np.nan)
+    (objective, sets, peak, _), quantity, which, z, estimate, se = sought
+    unit, z, top, size = np.sign(z) * se, np.abs(z), objective.value(peak, sets), len(which)
+    bounds, points, active = np.full(size, np.nan), np.full(peak.shape, np.nan), np.arange(size)
     # Aims are in standard errors. The answer lies between an aim that fell short and one beyond.
     aim, short, beyond = (1 + 1.5 / pull) * z, np.zeros(size), np.full(size, np.inf)
     last_aim, last_root, troubles = np.zeros(size), np.zeros(size), np.zeros(size)
-    inside, reached = np.tile(solution.x, (size, 1)), np.zeros(size)
+    inside, reached = peak.copy(), np.zeros(size)
     start, stiffness, spikes = inside.copy(), np.full(size, pull), np.zeros(size)
 
     def penalised(x: np.ndarray, lanes: np.ndarray) -> Derivatives:
         lane = active[lanes]
-        value, gradient, hessian = objective.derivatives(x, lanes)
-        g, slope, bend = delta.derivatives(objective, quantity, x, which[lane], hessian)
+        value, gradient, hessian = objective.derivatives(x, sets[lane])
+        g, slope, bend = delta.derivatives(
+            objective, quantity, x, which[lane], hessian, lanes=sets[lane]
+        )
         miss = g - estimate[lane] - aim[lane] * unit[lane]
         weight = stiffness[lane] / unit[lane] ** 2
         square = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
@@ -92,9 +99,9 @@ def _traced(
         found = maximise(
             penalised, start[a], tolerance=1e-6, negligible=1e-7, iterations=iterations
         )
-        drop = solution.value - objective.value(found.x)
+        drop = top[a] - objective.value(found.x, sets[a])
         root = np.sqrt(np.maximum(2 * drop, 0.0))
-        g = delta.line_at(objective, quantity, found.x, which[a, None])[:, 0]
+        g = delta.line_at(objective, quantity, found.x, which[a, None], sets[a])[:, 0]
         # A long step can land on a threshold's spike, though the profile never leads there.
         spike = drop < -1e-6
         good, spikes[a] = (found.converged | found.flat) & ~spike, spikes[a] + spike
@@ -106,21 +113,19 @@ def _traced(
         reached[a[within]] = ((g - estimate[a]) / unit[a])[within]
         short[a] = np.where(good & (root < z[a]), aim[a], short[a])
         beyond[a] = np.where(good & (root >= z[a]), aim[a], beyond[a])
-        hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * abs(solution.value))
+        hit = good & (np.abs(root - z[a]) < 1e-9 + 1e-13 * np.abs(top[a]))
         rough = found.flat | (good & (beyond[a] - short[a] < 1e-9 * aim[a]))
         hit |= rough & (np.abs(root - z[a]) < 1e-4)
         bounds[a[hit]], points[a[hit]] = g[hit], found.x[hit]
 
-        distance = np.abs(inside[a] - solution.x).max(1)
+        distance = np.abs(inside[a] - peak[a]).max(1)
         gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 3) & (distance > 10))
         gone &= ~hit & np.isinf(beyond[a])
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
         limit = np.where(np.isinf(limit) | (distance > 10), limit, np.nan)
         # If ever shorter steps lead there too, nothing is ruled out.
-        endless = (spikes[a] > 7) | (
-            ~hit & _meets_infinity(solution, quantity, which[a], inside[a], z[a], unit[a])
-        )
+        endless = (spikes[a] > 7) | (~hit & _meets_infinity(sought.take(a), inside[a], top[a]))
         gone, limit = gone | endless, np.where(endless, np.inf, limit)
         bounds[a[gone]] = (estimate[a] + limit * unit[a])[gone]
 
@@ -137,19 +142,14 @@ def _traced(
     return bounds, points
 
 
-def _meets_infinity(
-    solution: Solution,
-    quantity: Quantity,
-    which: np.ndarray,
-    x: np.ndarray,
-    z: np.ndarray,
-    unit: np.ndarray,
-) -> np.ndarray:
+def _meets_infinity(sought: Sought, x: np.ndarray, top: np.ndarray) -> np.ndarray:
     """Whether a little further out, and still above the cut, g is infinite: a heavy tail's mean."""
+    (objective, sets, peak, _), quantity, which, z, *_ = sought
     stretch = np.array([1.001, 1.01, 1.05, 1.2, 1.5, 2.0, 3.0])
-    points = (solution.x + stretch[:, None, None] * (x - solution.x)).reshape(-1, x.shape[1])
-    g = delta.line_at(solution.objective, quantity, points, np.tile(which, len(stretch))[:, None])
-    infinite = g.reshape(-1, len(x)) / unit == np.inf
+    points = (peak + stretch[:, None, None] * (x - peak)).reshape(-1, x.shape[1])
+    which, sets = np.tile(which, len(stretch)), np.tile(sets, len(stretch))
+    g = delta.line_at(objective, quantity, points, which[:, None], sets)
+    infinite = g.reshape(-1, len(x)) * np.sign(z) == np.inf
     if infinite.any():
-        infinite &= solution.objective.value(points).reshape(-1, len(x)) > solution.value - z**2 / 2
+        infinite &= objective.value(points, sets).reshape(-1, len(x)) > top - z**2 / 2
     return infinite.any(0)

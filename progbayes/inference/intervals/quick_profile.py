@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from progbayes.core.jet import Array
+from progbayes.inference.fitting.newton import Derivatives
 from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
 
 
+@np.errstate(all="ignore")
 def quick_profile_bound(
     peaks: Peaks, quantity: Quantity, which: Array, z: Array, start: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -21,23 +25,26 @@ def quick_profile_bound(
     """
     objective, lanes, peak, hessian = peaks
     (size, k), columns, z = peak.shape, *(np.broadcast_to(x, len(peak)) for x in (which, z))
-    cut, bounds = objective.derivatives(peak, lanes)[0] - z**2 / 2, np.full(size, np.nan)
+    cut, bounds = objective.value(peak, lanes) - z**2 / 2, np.full(size, np.nan)
+
+    def of_quantity(x: np.ndarray, rows: Any = slice(None)) -> Derivatives:
+        own = columns[rows], hessian[rows]
+        return delta.derivatives(objective, quantity, x, *own, lanes=lanes[rows])
+
     if start is None:
-        slope = delta.derivatives(objective, quantity, peak, columns, hessian)[1]
+        slope = of_quantity(peak)[1]
         direction = np.linalg.solve(-hessian, slope[..., None])[..., 0]
         weight = z / np.sqrt(np.vecdot(slope, direction))
         x = peak + weight[:, None] * direction
     else:
-        x, slope = start.copy(), delta.derivatives(objective, quantity, start, columns, hessian)[1]
+        x, slope = start.copy(), of_quantity(start)[1]
         weight = -np.vecdot(objective.derivatives(x, lanes)[1], slope) / np.vecdot(slope, slope)
     active = np.flatnonzero(np.isfinite(weight))
     for _ in range(30):
         if not len(active):
             break
         value, gradient, bend = objective.derivatives(x[active], lanes[active])
-        g, slope, curve = delta.derivatives(
-            objective, quantity, x[active], columns[active], hessian[active]
-        )
+        g, slope, curve = of_quantity(x[active], active)
         system = np.zeros((len(active), k + 1, k + 1))
         system[:, :k, :k] = bend + weight[active, None, None] * curve
         system[:, :k, k], system[:, k, :k] = slope, gradient

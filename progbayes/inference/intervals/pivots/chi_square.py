@@ -33,9 +33,12 @@ class ChiSquare:
         return "conservative" if self.is_timed else "exact"
 
     def _parameter(self, chances: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
-        """The parameter at which the total hazard is at each of these quantiles, by bisection."""
+        """The parameter at which the total hazard is at each of these quantiles."""
+        return self._at_totals(special.gammaincinv(counts, chances))
+
+    def _at_totals(self, goal: np.ndarray) -> dict[str, np.ndarray]:
+        """By bisection."""
         objective = Objective.of(self.factor, {})
-        goal = special.gammaincinv(counts, chances)
         low, high = np.full((len(goal), 1), -600.0), np.full((len(goal), 1), 600.0)
         first, last = total_hazard(self.factor, objective.values(np.array([[-600.0], [600.0]])))
         if first == last:
@@ -65,6 +68,25 @@ class ChiSquare:
         # The two may have crossed, so the quantity's own direction tells them apart.
         low, high = quantity.table(self._parameter(np.array([0.25, 0.75]), counts[:1]))
         return np.where(low < high, table[[0, -1]], table[[-1, 0]])
+
+    def bounds_beside(
+        self, estimates: Mapping[str, np.ndarray], quantity: Quantity, tails: np.ndarray
+    ) -> np.ndarray:
+        """Two-sided, for other data sets with as many failures: (2, data sets, numbers).
+
+        The estimates are MLEs. There the total hazard is the count, so a bound is the same step
+        from each.
+        """
+        ((name, values),) = estimates.items()
+        chances, link = (
+            tails[0] + _GRID * (1 - 2 * tails[0]),
+            Objective.of(self.factor, {}).links[0],
+        )
+        goals = special.gammaincinv(self.count + self.is_timed * (chances > 0.5), chances)
+        lines = link.to_line(self._at_totals(np.r_[self.count, goals])[name])
+        grid = link.from_line(link.to_line(values) + lines[1:] - lines[0])
+        table = quantity.table({name: grid.reshape(-1, 1)}).reshape(*grid.shape, -1)
+        return np.array([table.min(0), table.max(0)])
 
     def confidence(self, quantity: Quantity, value: float) -> float:
         """The level at which a monotone quantity's lower bound is this value."""

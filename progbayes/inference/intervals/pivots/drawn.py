@@ -19,12 +19,12 @@ class Drawn:
     """With two or three failures some draws overflow. Here each of those is pulled in along its ray
     from the estimate, which leaves any time that follows from it vast or minute, as it was."""
 
-    def _table(self, quantity: Quantity) -> np.ndarray:
+    def table(self, quantity: Quantity) -> np.ndarray:
         return quantity.table(self.values if quantity.is_parameter else self.tamed or self.values)
 
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
         """The quantity's quantiles: (tails, numbers)."""
-        return np.quantile(self._table(quantity), tails, axis=0, method="closest_observation")
+        return np.quantile(self.table(quantity), tails, axis=0, method="closest_observation")
 
     def doubt(self, tails: np.ndarray) -> None:
         """Warn if too few draws lie beyond a bound."""
@@ -38,4 +38,4 @@ class Drawn:
 
     def confidence(self, quantity: Quantity, value: float) -> float:
         """The level at which the quantity's lower bound is this value."""
-        return float(np.mean(self._table(quantity) > value))
+        return float(np.mean(self.table(quantity) > value))

@@ -6,7 +6,7 @@ all parameters. That holds for several tests too, and for a regression of the lo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -47,8 +47,42 @@ class LocationScale:
     def confidence(self, quantity: Quantity, value: float) -> float:
         return self.drawn.confidence(quantity, value)
 
+    def bounds_beside(
+        self, estimates: Mapping[str, np.ndarray], quantity: Quantity, tails: np.ndarray
+    ) -> np.ndarray:
+        """Of other data sets of this scheme, from their estimates: (2, data sets, numbers)."""
+        lifetime, (shifts, ratio, _) = self.likelihood.model.lifetime, self._pivots
+        size, which = len(next(iter(estimates.values()))), quantity.everything
+        ranks = np.quantile(np.arange(len(ratio)), tails, method="closest_observation")
+        bounds = np.full((2, size, len(which)), np.nan)
+        if quantity.is_hazard and not self.likelihood.conditions:
+            # Each draw's standardised log time is a straight line in that of the estimates.
+            standard = lifetime.bind(standard_values(lifetime))
+            ages = np.log(standard.time_at(quantity.at(_columns(estimates), which)))
+            for place, age in np.ndenumerate(ages):
+                lines = -age * ratio - shifts[:, 0]
+                bounds[:, *place] = [np.partition(lines, rank)[rank] for rank in ranks]
+            return standard.owner.reliability(np.exp(-bounds))
+        if quantity.is_linear and not quantity.is_hazard:
+            # The draws are in one order at all estimates. With a small spread, none overflows.
+            form, standard = _form(lifetime), standard_values(lifetime)
+            standard |= {form.spread: 1e-4**form.power}
+            order = np.argpartition(self._drawn(standard).table(quantity), ranks, axis=0)
+            for (side, number), draw in np.ndenumerate(order[ranks]):
+                bounds[side, :, number] = self._drawn(estimates, draw).table(quantity)[:, number]
+            return bounds
+        for i in range(size):
+            drawn = self._drawn({name: x[i] for name, x in estimates.items()})
+            bounds[:, i] = drawn.bounds(quantity, tails)
+        return bounds
+
     @cached_property
     def drawn(self) -> Drawn:
+        return self._drawn(self.solution.estimates)
+
+    @cached_property
+    def _pivots(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By draw, the errors of the locations and of the spread, and the largest of any test's."""
         # Given its withdrawals, a test under a rule that ignores the times has a fixed scheme.
         simulator = Simulator.like(self.likelihood.as_seen())
         lifetime, experiment = simulator.model.lifetime, simulator.experiment
@@ -60,20 +94,28 @@ class LocationScale:
         matrix = next(iter(experiment.conditions.matrices_at(rows).values()), np.ones((1, 1)))
         standard = _Standard(lifetime, (*experiment.designs, matrix.tobytes()), simulator)
         shifts, ratio = _errors(standard, self.solution.objective.factor.rewrite, draws, key)
+        return shifts, ratio, np.abs(shifts @ matrix.T).max(1) + 1e-300
 
-        estimates, declared = lifetime.given() | self.solution.estimates, lifetime.declarations()
+    @np.errstate(over="ignore")
+    def _drawn(self, estimates: Mapping[str, Array], draws: Any = slice(None)) -> Drawn:
+        """All the draws beside one set of estimates, or one draw beside many."""
+        shifts, ratio, farthest = (x[draws] for x in self._pivots)
+        lifetime = self.likelihood.model.lifetime
+        estimates, declared = lifetime.given() | {**estimates}, lifetime.declarations()
         form, spread = _form(lifetime), spread_of(lifetime.bind(estimates)) / ratio
 
-        @np.errstate(over="ignore")
         def values(spread: np.ndarray) -> dict[str, np.ndarray]:
             columns = {form.spread: spread**form.power}
             for name, shift in zip(_locations(lifetime), shifts.T, strict=True):
                 link = declared[name].link
                 columns[name] = link.from_line(link.to_line(estimates[name]) - shift * spread)
-            return {name: columns[name][:, None] for name in lifetime.free()}
+            return _columns({name: columns[name] for name in lifetime.free()})
 
-        farthest = np.abs(shifts @ matrix.T).max(1) + 1e-300
         return Drawn(values(spread), values(np.minimum(spread, 400 / farthest)))
+
+
+def _columns(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: x[:, None] for name, x in values.items()}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,121 @@
+"""Functions spelt out in arithmetic, which a processor does for several numbers at once.
+
+The C library's exp and log take one number at a time, and would be most of a kernel's cost. These
+are within three units of the last place. A step named ``bits_...`` treats a double as 64 bits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import factorial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from progbayes.core.jet import Array
+
+if TYPE_CHECKING:
+    from progbayes.core.compiling.tape import Tape
+
+_LOG_TWO = 0.6931471803691238, 1.9082149292705877e-10
+"""In two parts. The first has few enough digits that its multiples are exact."""
+_ROUNDER = 1.5 * 2.0**52
+"""Adding this rounds a number, and leaves it in the last bits."""
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
+
+
+def _with_bits(bits: int) -> float:
+    return float(np.uint64(bits).view(float))
+
+
+def _polynomial(tape: Tape, x: Array, coefficients: Sequence[float]) -> Array:
+    """Lowest power first. Even and odd powers are summed apart, so neither waits for the other."""
+    halves = []
+    for *lower, total in (coefficients[::2], coefficients[1::2]):
+        for coefficient in reversed(lower):
+            total = tape.step("multiply_add", total, x * x, coefficient)
+        halves.append(total)
+    return tape.step("multiply_add", halves[1], x, halves[0])
+
+
+def _reduced(tape: Tape, x: Array) -> tuple[Array, Array, Array]:
+    """p, a and b, for which exp(x) = (1 + p) a b. Both a and b are powers of 2."""
+    x = np.where(x < -746.0, -746.0, np.where(x > 710.0, 710.0, x))
+    k = x * (1 / np.log(2)) + _ROUNDER - _ROUNDER
+    r = x - k * _LOG_TWO[0] - k * _LOG_TWO[1]
+    p = r + r * r * _polynomial(tape, r, [1 / factorial(i) for i in range(2, 14)])
+    half = k * 0.5 + _ROUNDER - _ROUNDER
+    a, b = (tape.step("bits_to_exponent", j + (_ROUNDER + 1023)) for j in (half, k - half))
+    return p, a, b
+
+
+def _exp(tape: Tape, x: Array) -> Array:
+    p, a, b = _reduced(tape, x)
+    return (p + 1.0) * a * b
+
+
+def _expm1(tape: Tape, x: Array) -> Array:
+    p, a, b = _reduced(tape, x)
+    return np.where(x > 40.0, _exp(tape, x), p * (a * b) + (a * b - 1.0))
+
+
+def _log(tape: Tape, x: Array) -> Array:
+    """With x = 2^k (1 + f), log(1 + f) is a series in s = f / (2 + f)."""
+    is_tiny, root = x < 2.0**-1022, 0x3FE6A09E00000000  # the bits of about √½
+    scaled = np.where(is_tiny, x * 2.0**54, x)
+    bits = tape.step("bits_add", scaled, _with_bits(0x3FF0000000000000 - root))
+    k = tape.step("bits_add", tape.step("bits_of_exponent", bits), 2.0**52)
+    k = k - np.where(is_tiny, 2.0**52 + 1077, 2.0**52 + 1023)
+    f = tape.step("bits_add", tape.step("bits_of_fraction", bits), _with_bits(root)) - 1.0
+    s = f / (f + 2.0)
+    series = s * s * _polynomial(tape, s * s, [2 / (2 * i + 3) for i in range(10)])
+    log = k * _LOG_TWO[0] + (f - (s * (f - series) - k * _LOG_TWO[1]))
+    return np.where((x > 0.0) & (x < np.inf), log, np.where(x == 0.0, -np.inf, _or_nan(x)))
+
+
+def _or_nan(x: Array) -> Array:
+    return np.where(x < 0.0, np.nan, x)
+
+
+def _log1p(tape: Tape, x: Array) -> Array:
+    one_more = x + 1.0
+    lost = (x - (one_more - 1.0)) / one_more
+    return _log(tape, one_more) + np.where(lost == lost, lost, 0.0)
+
+
+def _power(tape: Tape, x: Array, y: Array) -> Array:
+    if isinstance(y, float | int) and y in (-3, -2, -1, 0, 1, 2, 3):
+        product = 1.0
+        for _ in range(abs(int(y))):
+            product = product * x
+        return 1.0 / product if y < 0 else product
+    x = tape.symbol(x)
+    tape.assume_false(x < 0.0)
+    return np.where(y == 0, 1.0, _exp(tape, y * _log(tape, x)))
+
+
+def _zeta(tape: Tape, s: Array, x: Array) -> Array:
+    """Hurwitz's, for the derivatives of gammaln: ten terms, and the rest by Euler and Maclaurin."""
+    if not isinstance(s, int) or s not in (2, 3):
+        raise TypeError("only the zeta function of 2 and of 3 can be recorded")
+    tape.assume_false(x <= 0.0)
+    inverse = 1.0 / (x + 10.0)
+    series = [b * (2 * i + 3) / 2 if s == 3 else b for i, b in enumerate(_BERNOULLI)]
+    rest = (x + 10.0) / (s - 1) + 0.5 + inverse * _polynomial(tape, inverse * inverse, series)
+    return sum((x + float(i)) ** -s for i in range(10)) + rest * inverse**s
+
+
+SPELT_OUT: dict[str, Callable[..., Array]] = {
+    "exp": _exp,
+    "expm1": _expm1,
+    "log": _log,
+    "log1p": _log1p,
+    "power": _power,
+    "_zeta": _zeta,
+    "expit": lambda tape, x: 1.0 / (1.0 + _exp(tape, -x)),
+    "square": lambda _, x: x * x,
+    "isinf": lambda _, x: np.abs(x) == np.inf,
+    "maximum": lambda _, a, b: np.where((a < b) | (b != b), b, a),
+    "minimum": lambda _, a, b: np.where((a > b) | (b != b), b, a),
+}
+"""By the name of NumPy's or SciPy's function."""

@@ -1,0 +1,155 @@
+"""A record of a formula's arithmetic, made by running it on symbols in place of arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from progbayes.core.compiling.elementary import SPELT_OUT
+from progbayes.core.jet import Array, Jet
+
+BEFORE, AFTER = -1, -2
+"""The stages of a step that is outside the loops over rows. Those loops are numbered from 0."""
+TESTS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+LOGIC = ("bitwise_and", "bitwise_or", "invert")
+
+
+class Step(NamedTuple):
+    """An operation on the results of earlier steps. Most are named as NumPy names them."""
+
+    name: str
+    inputs: tuple[int, ...]
+    stage: int
+    detail: Any = None
+    """A constant's bits, or the number of an argument or a table."""
+
+
+class Tape:
+    """Each step is recorded once, however often the formula takes it.
+
+    A formula is evaluated at *points*, each of which belongs to one data set. A ``TypeError``
+    means that it does something that cannot be recorded.
+    """
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.tables: list[np.ndarray] = []
+        """Each is (data sets, rows)."""
+        self.surprises: Array = 0.0
+        """Above 0 at a point where an ``if`` of the formula would go the way that was not taken."""
+        self._numbers: dict[Step, int] = {}
+
+    def arguments(self, count: int) -> list[Symbol]:
+        """The numbers that differ from point to point."""
+        return [self._recorded(Step("argument", (), BEFORE, i)) for i in range(count)]
+
+    def by_set(self, numbers: Array) -> Array:
+        """A number for each data set. One number for all stays as it is."""
+        return self.by_row(np.reshape(numbers, (-1, 1)), BEFORE) if np.ndim(numbers) else numbers
+
+    def by_row(self, table: np.ndarray, loop: int) -> Symbol:
+        """A number for each data set and row. The tables of one loop have the same rows."""
+        self.tables.append(np.ascontiguousarray(table, float))
+        return self._recorded(Step("table", (), loop, len(self.tables) - 1))
+
+    def step(self, name: str, *inputs: Array) -> Symbol:
+        symbols = [self.symbol(x) for x in inputs]
+        tests = 1 if name == "where" else len(inputs) * (name in (*LOGIC, "number"))
+        symbols = [x.as_test() if i < tests else x.as_number() for i, x in enumerate(symbols)]
+        stages = {self.steps[x.number].stage for x in symbols} - {BEFORE}
+        if len(stages) > 1:
+            raise TypeError("a step mixes the rows of two loops")
+        stage = AFTER if name == "sum" else min(stages, default=BEFORE)
+        return self._recorded(Step(name, tuple(x.number for x in symbols), stage))
+
+    def symbol(self, x: Array) -> Symbol:
+        if isinstance(x, Symbol):
+            return x
+        if np.size(x) != 1:
+            raise TypeError("an array that is no table cannot be recorded")
+        bits = int(np.asarray(x, float).view(np.uint64).item())
+        return self._recorded(Step("constant", (), BEFORE, bits))
+
+    def assume_false(self, test: Symbol) -> None:
+        self.surprises = self.surprises + test.as_number().sum(-1)
+
+    def needed(self, results: Sequence[Symbol]) -> dict[int, Step]:
+        """The steps that these results depend on, in order, by their numbers."""
+        wanted = {x.number for x in results}
+        for number in range(max(wanted), -1, -1):
+            if number in wanted:
+                wanted.update(self.steps[number].inputs)
+        return {number: self.steps[number] for number in sorted(wanted)}
+
+    def _recorded(self, step: Step) -> Symbol:
+        number = self._numbers.setdefault(step, len(self.steps))
+        if number == len(self.steps):
+            self.steps.append(step)
+        return Symbol(self, number)
+
+
+class Symbol(NDArrayOperatorsMixin):
+    """The result of a step. To NumPy and to a jet it looks like an array of one number."""
+
+    __slots__ = ("number", "tape")
+    ndim, shape = 1, (1,)
+
+    def __init__(self, tape: Tape, number: int) -> None:
+        self.tape, self.number = tape, number
+
+    @property
+    def is_test(self) -> bool:
+        return self.tape.steps[self.number].name in (*TESTS, *LOGIC)
+
+    def as_test(self) -> Symbol:
+        return self if self.is_test else self.tape.step("not_equal", self, 0.0)
+
+    def as_number(self) -> Symbol:
+        return self.tape.step("number", self) if self.is_test else self
+
+    def sum(self, axis: int) -> Symbol:
+        """Over the rows."""
+        return self if self.tape.steps[self.number].stage < 0 else self.tape.step("sum", self)
+
+    def any(self) -> bool:
+        """A formula asks this about a rare case, so it is taken as false; ``all`` as true."""
+        self.tape.assume_false(self.as_test())
+        return False
+
+    def all(self) -> bool:
+        return not (~self.as_test()).any()
+
+    def __getitem__(self, index: Any) -> Symbol:
+        if not isinstance(index, tuple) or index[-1] is not None:
+            raise TypeError("a symbol has no rows to choose from")
+        return self
+
+    def __bool__(self) -> bool:
+        raise TypeError("an if on a symbol cannot be recorded")
+
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        raise TypeError("a symbol has no numbers")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Array, **options: Any) -> Any:
+        if method != "__call__" or options or any(isinstance(x, Jet) for x in inputs):
+            return NotImplemented
+        if (name := ufunc.__name__) in ("add", "multiply"):
+            one, other = inputs if isinstance(inputs[0], Symbol) else inputs[::-1]
+            if isinstance(other, float | int) and other == (name == "multiply"):
+                return one.as_number()
+            if isinstance(other, float | int) and other == 0 and one.is_test:
+                return 0.0
+            inputs = one, other
+        if name in SPELT_OUT:
+            return SPELT_OUT[name](self.tape, *inputs)
+        return self.tape.step(name, *inputs)
+
+    def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
+        if function is np.where and len(inputs) == 3:
+            return self.tape.step("where", *inputs)
+        if function in (np.any, np.all) and len(inputs) == 1 and not options:
+            return getattr(self, function.__name__)()
+        return self.ndim if function is np.ndim else NotImplemented
