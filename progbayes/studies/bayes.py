@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from progbayes.core.errors import DataError, FitError
 from progbayes.inference.bayes.importance import Weighted, importance_sample
 from progbayes.inference.bayes.losses import MOST_SHARE, Entropy
-from progbayes.inference.fitting.batch import batch_objective, fit_batch
+from progbayes.inference.bayes.population import population_sample
+from progbayes.inference.fitting.batch import (
+    batch_objective,
+    fit_batch,
+    solve_lanes,
+    with_solutions,
+)
 from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals.credible import credible_bounds
-from progbayes.inference.sample import by_importance, by_nuts, densities_of
-from progbayes.joint.observe import observe
+from progbayes.inference.sample import by_nuts, densities_of
+from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.propriety import propriety_doubts
 from progbayes.joint.simulation.runs import Endless
 from progbayes.studies.forecasts import life_at
@@ -36,57 +45,84 @@ def bayes_figures(
     first.ranks = np.full(shape, np.nan)
     is_quick &= not any(x.terms.groups for x in replicates.cell.model.lifetime.formulas().values())
     for part in (part for part in replicates.parts if len(part.parameters)):
-        settled = np.zeros(len(replicates), dtype=bool)
-        if is_quick and part.usable.any():
-            objective = batch_objective(part.factor, part.usable, has_priors=True, jacobian=True)
-            found = fit_batch(objective, part.usable, replicates.true_values(part))
-            if len(lanes := np.flatnonzero(found.converged)):
-                peaks = Peaks(objective, lanes, found.x[lanes], found.hessian[lanes])
-                draws = importance_sample(peaks, rng, _DRAWS)
-                good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
-                kept = Weighted(
-                    {k: x[good] for k, x in draws.values.items()},
-                    draws.weights[good],
-                    draws.pareto_k[good],
-                )
-                _record(replicates, part, lanes[good], kept, estimators, figures)
-                settled[lanes[good]] = True
-        for lane in np.flatnonzero(~settled).tolist():
-            try:
-                values = _alone(replicates, part, lane, is_quick, first, rng)
-            except (FitError, DataError, Endless) as error:
-                for one in figures:
-                    one.causes[cause_of(error)] += 1
-                continue
-            weights = np.full((1, _DRAWS), 1 / _DRAWS)
-            draws = Weighted({k: x.reshape(1, -1) for k, x in values.items()}, weights, np.zeros(1))
-            _record(replicates, part, np.array([lane]), draws, estimators, figures)
+        left = _Left(replicates, part, figures, np.ones(len(replicates), dtype=bool))
+        for lanes, draws in _by_importance(left, rng) if is_quick and part.usable.any() else ():
+            _record(replicates, part, lanes, draws, estimators, figures)
+        for lane in np.flatnonzero(left.lanes).tolist():
+            with left.counting(lane):
+                draws = _by_nuts(left.likelihood(lane), part, first, rng)
+                _record(replicates, part, np.array([lane]), draws, estimators, figures)
     for other in figures[1:]:
         other.ranks, other.by_nuts, other.diverged = first.ranks, first.by_nuts, first.diverged
     return figures
 
 
-def _alone(
-    replicates: Replicates,
-    part: Estimand,
-    lane: int,
-    is_quick: bool,
-    figures: Figures,
-    rng: np.random.Generator,
-) -> dict[str, np.ndarray]:
-    """A search for the mode and ten times the draws may yet serve, and cost far less than NUTS."""
-    likelihood = observe(replicates.model(part, lane), replicates.data(lane))
-    factor = likelihood.factors[bool(part.factor.component.path)]
-    propriety_doubts(likelihood, likelihood.priors())
-    if is_quick and (values := by_importance(factor, rng, _DRAWS)):
-        return values
-    densities = [x for x in densities_of(likelihood) if x.factor.component is factor.component]
+@dataclass(frozen=True)
+class _Left:
+    """The replicates whose posterior of one part is still wanted."""
+
+    replicates: Replicates
+    part: Estimand
+    figures: Sequence[Figures]
+    lanes: np.ndarray
+    """True or false, by replicate."""
+
+    def likelihood(self, lane: int) -> Likelihood:
+        """Raises the cause if there is no posterior."""
+        likelihood = observe(self.replicates.model(self.part, lane), self.replicates.data(lane))
+        propriety_doubts(likelihood, likelihood.priors())
+        return likelihood
+
+    @contextmanager
+    def counting(self, lane: int) -> Iterator[None]:
+        """A replicate that turns out to have no posterior is counted by its cause."""
+        try:
+            yield
+        except (FitError, DataError, Endless) as error:
+            self.lanes[lane] = False
+            for one in self.figures:
+                one.causes[cause_of(error)] += 1
+
+
+def _by_importance(left: _Left, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, Weighted]]:
+    """Lanes and their draws. Those whose weights cannot be trusted get ever richer proposals."""
+    part = left.part
+    objective = batch_objective(part.factor, part.usable, has_priors=True, jacobian=True)
+    found = fit_batch(objective, part.usable, left.replicates.true_values(part))
+    hard = np.flatnonzero(part.usable & ~found.converged)
+    found = with_solutions(found, objective, hard, solve_lanes(objective, hard))
+
+    def trusted(lanes: np.ndarray, sampler: Callable[..., Weighted], *options: int) -> Any:
+        draws = sampler(
+            Peaks(objective, lanes, found.x[lanes], found.hessian[lanes]), rng, *options
+        )
+        good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
+        left.lanes[lanes[good]] = False
+        return lanes[good], draws.take(good)
+
+    if found.converged.any():
+        yield trusted(np.flatnonzero(found.converged), importance_sample, _DRAWS)
+    for lane in np.flatnonzero(left.lanes & found.converged).tolist():
+        with left.counting(lane):
+            left.likelihood(lane)
+    for effort in (1, 2, 4):
+        lanes, step = np.flatnonzero(left.lanes & found.converged), 48 // effort**2
+        for start in range(0, len(lanes), step):
+            yield trusted(lanes[start : start + step], population_sample, effort)
+
+
+def _by_nuts(
+    likelihood: Likelihood, part: Estimand, figures: Figures, rng: np.random.Generator
+) -> Weighted:
+    component = likelihood.factors[part.is_rule].component
+    densities = [x for x in densities_of(likelihood) if x.factor.component is component]
     values, statistics = by_nuts(
         densities, rng, draws=_DRAWS // 2, chains=2, tune=400, cores=1, progress_bar=False
     )
     figures.by_nuts += 1
     figures.diverged += bool(statistics["diverging"].any())
-    return {name.removeprefix(factor.component.path): x for name, x in values.items()}
+    values = {name.removeprefix(component.path): x.reshape(1, -1) for name, x in values.items()}
+    return Weighted(values, np.full((1, _DRAWS), 1 / _DRAWS), np.zeros(1))
 
 
 @np.errstate(all="ignore")
@@ -107,10 +143,11 @@ def _record(
     columns = {name: x.reshape(-1, 1) for name, x in values.items()}
     for place, quantity in part.derived.items():
         tables[place] = quantity.table(columns).reshape(weights.shape)
-    pools = {} if part.factor.component.path else replicates.pools
+    pools = {} if part.is_rule else replicates.pools
     for place, pool in pools.items():
         life = life_at(replicates.cell.model.lifetime, values, replicates.spec.at)
-        tables[place] = np.hstack([pool.times(life, x, lanes) for x in _CHANCES])
+        chances = (np.resize(x, weights.shape[1]) for x in _CHANCES)
+        tables[place] = np.hstack([pool.times(life, x, lanes) for x in chances])
     for place, table in tables.items():
         futures = len(_CHANCES) if place in pools else 1
         weights = np.tile(draws.weights, futures) / futures
@@ -144,7 +181,8 @@ def _record(
 
 def _evenly(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each row's weighted draws as equally weighted ones, in order: its evenly spaced quantiles."""
-    order, rows = np.argsort(table, 1), np.arange(len(table))[:, None]
-    ladder = np.minimum(np.cumsum(weights[rows, order], 1), 1.0) + rows
-    marks = (np.arange(_DRAWS) + 0.5) / _DRAWS + rows
-    return table[rows, order].ravel()[np.searchsorted(ladder.ravel(), marks)]
+    order = np.argsort(table, 1) + table.shape[1] * np.arange(len(table))[:, None]
+    # The marks are at (i + ½) / _DRAWS, and a draw is taken once for each that its weight spans.
+    marks = np.fmin(np.cumsum(weights.take(order), 1) * _DRAWS + 0.5, _DRAWS).astype(int)
+    marks[:, -1] = _DRAWS
+    return np.repeat(table.take(order), np.diff(marks, prepend=0).ravel()).reshape(-1, _DRAWS)

@@ -13,6 +13,7 @@ from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import DataError, FitError, ModelError, ProgbayesError
 from progbayes.designs.design import BaseDesign
 from progbayes.designs.schedule import Schedule
+from progbayes.inference.fitting.causes import STOPPED
 from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.quantities import parameters
 from progbayes.inference.mle import mle
@@ -32,6 +33,8 @@ from progbayes.studies.targets import quantity_of
 def cause_of(reason: object) -> str:
     """A message without its figures and its remedy, so that like failures count together."""
     text = re.sub(r"^row \d+: | \(to [^)]*\)| \([-+.\de]+\)", "", str(reason)).partition(". ")[0]
+    # Whether a search along a ridge ran out of steps is a matter of rounding.
+    text = text.replace(STOPPED.format(""), "it keeps rising")
     return re.sub(r"(?<=time )[-+]?\d[\d.e+-]*", "t", text).rstrip(".")[:300]
 
 

@@ -6,16 +6,14 @@ are within three units of the last place. A step named ``bits_...`` treats a dou
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from math import factorial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from progbayes.core.compiling.tape import Step, Symbol, Tape
 from progbayes.core.jet import Array
-
-if TYPE_CHECKING:
-    from progbayes.core.compiling.tape import Tape
 
 _LOG_TWO = 0.6931471803691238, 1.9082149292705877e-10
 """In two parts. The first has few enough digits that its multiples are exact."""
@@ -84,38 +82,44 @@ def _log1p(tape: Tape, x: Array) -> Array:
 
 
 def _power(tape: Tape, x: Array, y: Array) -> Array:
-    if isinstance(y, float | int) and y in (-3, -2, -1, 0, 1, 2, 3):
-        product = 1.0
-        for _ in range(abs(int(y))):
-            product = product * x
-        return 1.0 / product if y < 0 else product
-    x = tape.symbol(x)
-    tape.assume_false(x < 0.0)
+    """For x of 0 or more."""
     return np.where(y == 0, 1.0, _exp(tape, y * _log(tape, x)))
 
 
-def _zeta(tape: Tape, s: Array, x: Array) -> Array:
+def _zeta(tape: Tape, x: Array, s: int) -> Array:
     """Hurwitz's, for the derivatives of gammaln: ten terms, and the rest by Euler and Maclaurin."""
-    if not isinstance(s, int) or s not in (2, 3):
-        raise TypeError("only the zeta function of 2 and of 3 can be recorded")
-    tape.assume_false(x <= 0.0)
     inverse = 1.0 / (x + 10.0)
     series = [b * (2 * i + 3) / 2 if s == 3 else b for i, b in enumerate(_BERNOULLI)]
     rest = (x + 10.0) / (s - 1) + 0.5 + inverse * _polynomial(tape, inverse * inverse, series)
     return sum((x + float(i)) ** -s for i in range(10)) + rest * inverse**s
 
 
-SPELT_OUT: dict[str, Callable[..., Array]] = {
+_SPELT_OUT: dict[str, Callable[..., Array]] = {
     "exp": _exp,
     "expm1": _expm1,
     "log": _log,
     "log1p": _log1p,
     "power": _power,
-    "_zeta": _zeta,
+    "zeta2": partial(_zeta, s=2),
+    "zeta3": partial(_zeta, s=3),
     "expit": lambda tape, x: 1.0 / (1.0 + _exp(tape, -x)),
     "square": lambda _, x: x * x,
-    "isinf": lambda _, x: np.abs(x) == np.inf,
     "maximum": lambda _, a, b: np.where((a < b) | (b != b), b, a),
     "minimum": lambda _, a, b: np.where((a > b) | (b != b), b, a),
 }
 """By the name of NumPy's or SciPy's function."""
+
+
+def spelt_out(
+    steps: Iterable[tuple[int, Step]], results: Sequence[int]
+) -> tuple[dict[int, Step], list[int]]:
+    """The same steps and results by number, with arithmetic in place of each function here."""
+    tape, symbols = Tape(), dict[int, Symbol]()
+    for number, step in steps:
+        inputs = [symbols[x] for x in step.inputs]
+        if step.name in _SPELT_OUT:
+            symbols[number] = _SPELT_OUT[step.name](tape, *inputs)
+        else:
+            symbols[number] = tape.recorded(step._replace(inputs=tuple(x.number for x in inputs)))
+    wanted = [symbols[number] for number in results]
+    return tape.needed(wanted), [x.number for x in wanted]

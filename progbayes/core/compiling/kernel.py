@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import ctypes
 import re
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from progbayes.core.compiling.elementary import spelt_out
 from progbayes.core.compiling.tape import AFTER, BEFORE, TESTS, Step, Tape
 from progbayes.core.jet import Array
 
@@ -82,7 +84,8 @@ def evaluated(
 def _compiled(steps: tuple[tuple[int, Step], ...], results: tuple[int, ...]) -> Callable[..., None]:
     from llvmlite import binding
 
-    code = "\n".join(_Writer(dict(steps)).function(results))
+    simple, numbers = spelt_out(steps, results)
+    code = "\n".join(_Writer(simple).function(numbers))
     code = re.sub("|".join(_TYPES), lambda match: _TYPES[match[0]], code)
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
@@ -186,10 +189,9 @@ class _Writer:
             yield from _gathered(v)
 
     def _value(self, number: int) -> str:
-        step = self._steps[number]
-        return (
-            _repeated(f"double 0x{step.detail:016X}") if step.name == "constant" else f"%v{number}"
-        )
+        if (step := self._steps[number]).name != "constant":
+            return f"%v{number}"
+        return _repeated(f"double 0x{struct.pack('>d', float.fromhex(step.detail)).hex()}")
 
 
 def _repeated(constant: str) -> str:

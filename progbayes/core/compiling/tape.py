@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from progbayes.core.compiling.elementary import SPELT_OUT
 from progbayes.core.jet import Array, Jet
 
 BEFORE, AFTER = -1, -2
@@ -24,7 +24,7 @@ class Step(NamedTuple):
     inputs: tuple[int, ...]
     stage: int
     detail: Any = None
-    """A constant's bits, or the number of an argument or a table."""
+    """A constant in hexadecimal, or the number of an argument or a table."""
 
 
 class Tape:
@@ -44,7 +44,7 @@ class Tape:
 
     def arguments(self, count: int) -> list[Symbol]:
         """The numbers that differ from point to point."""
-        return [self._recorded(Step("argument", (), BEFORE, i)) for i in range(count)]
+        return [self.recorded(Step("argument", (), BEFORE, i)) for i in range(count)]
 
     def by_set(self, numbers: Array) -> Array:
         """A number for each data set. One number for all stays as it is."""
@@ -53,7 +53,7 @@ class Tape:
     def by_row(self, table: np.ndarray, loop: int) -> Symbol:
         """A number for each data set and row. The tables of one loop have the same rows."""
         self.tables.append(np.ascontiguousarray(table, float))
-        return self._recorded(Step("table", (), loop, len(self.tables) - 1))
+        return self.recorded(Step("table", (), loop, len(self.tables) - 1))
 
     def step(self, name: str, *inputs: Array) -> Symbol:
         symbols = [self.symbol(x) for x in inputs]
@@ -63,15 +63,13 @@ class Tape:
         if len(stages) > 1:
             raise TypeError("a step mixes the rows of two loops")
         stage = AFTER if name == "sum" else min(stages, default=BEFORE)
-        return self._recorded(Step(name, tuple(x.number for x in symbols), stage))
+        return self.recorded(Step(name, tuple(x.number for x in symbols), stage))
 
     def symbol(self, x: Array) -> Symbol:
         if isinstance(x, Symbol):
             return x
-        if np.size(x) != 1:
-            raise TypeError("an array that is no table cannot be recorded")
-        bits = int(np.asarray(x, float).view(np.uint64).item())
-        return self._recorded(Step("constant", (), BEFORE, bits))
+        # The float of an array that is no table raises the TypeError.
+        return self.recorded(Step("constant", (), BEFORE, float(np.squeeze(x)).hex()))
 
     def assume_false(self, test: Symbol) -> None:
         self.surprises = self.surprises + test.as_number().sum(-1)
@@ -84,7 +82,7 @@ class Tape:
                 wanted.update(self.steps[number].inputs)
         return {number: self.steps[number] for number in sorted(wanted)}
 
-    def _recorded(self, step: Step) -> Symbol:
+    def recorded(self, step: Step) -> Symbol:
         number = self._numbers.setdefault(step, len(self.steps))
         if number == len(self.steps):
             self.steps.append(step)
@@ -143,8 +141,16 @@ class Symbol(NDArrayOperatorsMixin):
             if isinstance(other, float | int) and other == 0 and one.is_test:
                 return 0.0
             inputs = one, other
-        if name in SPELT_OUT:
-            return SPELT_OUT[name](self.tape, *inputs)
+        elif name == "power" and not isinstance(inputs[1], Symbol) and inputs[1] in range(-3, 4):
+            product = prod([inputs[0]] * abs(int(inputs[1])), start=1.0)
+            return 1.0 / product if inputs[1] < 0 else product
+        elif name == "power":
+            self.tape.assume_false(self.tape.symbol(inputs[0]) < 0.0)
+        elif name == "isinf":
+            return np.abs(self) == np.inf
+        elif name == "_zeta" and not isinstance(inputs[0], Symbol):
+            self.tape.assume_false(self <= 0.0)
+            return self.tape.step(f"zeta{inputs[0]}", self)
         return self.tape.step(name, *inputs)
 
     def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:

@@ -8,7 +8,7 @@ follows from it. Where a prior holds the scale more firmly than the data do, the
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -33,6 +33,11 @@ class Anchor(NamedTuple):
     is_used: np.ndarray | None = None
     """In a batch, the lanes that have a funnel."""
 
+    def map(self, change: Callable[[Any], Array]) -> Anchor:
+        """A batch's anchor, with each column changed."""
+        slopes = list(map(change, self.slopes))
+        return Anchor(change(self.time), change(self.age), slopes, change(self.is_used))
+
 
 @np.errstate(all="ignore")
 def anchor_of(peaks: Peaks) -> Anchor | None:
@@ -52,7 +57,7 @@ def anchor_of(peaks: Peaks) -> Anchor | None:
         # A threshold may come as late as the first failure, and the anchor must stay beyond it.
         first, last = data.first_failure, data.last_time
         time, is_used = np.where(time > first, time, (first + last) / 2), is_used & (last > first)
-    line = objective.centre + modes @ objective.axes.T
+    line = objective.line(modes)
     pairs = enumerate(zip(objective.names, in_lanes(objective.links, lanes), strict=True))
     jets = {key: link.from_line(Jet(line[:, j, None], {j: 1.0})) for j, (key, link) in pairs}
     age = lifetime.bind(jets).standard_age(time[:, None])

@@ -6,7 +6,6 @@ it to the posterior's own mean and covariance.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,13 +13,11 @@ import numpy as np
 from scipy import special
 
 from progbayes.inference.bayes import smoothing
-from progbayes.inference.bayes.coordinates import Anchor, anchor_of, moved
-from progbayes.inference.fitting.objective import in_lanes
+from progbayes.inference.bayes.near_mode import density_near
 from progbayes.inference.fitting.search import even_points
 from progbayes.inference.fitting.solution import Peaks
-from progbayes.joint.observe import CHUNK
 
-_FREEDOM, _WIDER = 4.0, 1.1
+FREEDOM, WIDER = 4.0, 1.1
 LEAST_SHARE = 0.1
 """Weights are trusted only if the effective sample is at least this share of the draws."""
 
@@ -42,6 +39,10 @@ class Weighted(NamedTuple):
         # Weights that are nearly even can do no harm, whatever the shape of their tail.
         return (share > LEAST_SHARE) & ((self.pareto_k < smoothing.MOST_K) | (share > 0.5))
 
+    def take(self, sets: np.ndarray) -> Weighted:
+        values = {name: x[sets] for name, x in self.values.items()}
+        return Weighted(values, self.weights[sets], self.pareto_k[sets])
+
     def resampled(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         """Equally weighted draws from the first data set, in random order."""
         marks = (np.arange(size) + rng.random()) / size
@@ -54,14 +55,14 @@ class Weighted(NamedTuple):
 @np.errstate(all="ignore")
 def importance_sample(peaks: Peaks, rng: np.random.Generator, size: int) -> Weighted:
     """``size`` draws near each mode of an objective that has priors and a Jacobian."""
-    (_, lanes, modes, hessians), anchor = peaks, anchor_of(peaks)
+    (_, lanes, modes, hessians), density = peaks, density_near(peaks)
     k = modes.shape[1]
     centre, axes = np.zeros((len(lanes), 1, k)), np.linalg.cholesky(np.linalg.inv(-hessians)).mT
     for count in (max(size // 4, 64 * k), size):
         z, log_proposal = student_points(rng, len(lanes), count, k)
         moves = centre + z @ axes
-        values, log_density = _at(peaks, anchor, moves)
-        log_weights = np.fmax(log_density - log_proposal, -1e300)
+        values, log_density = density(moves)
+        log_weights = log_density - log_proposal
         if count < size or count == 64 * k:
             weights = special.softmax(log_weights, 1)[..., None]
             # The pilot counts for as much as its effective size earns against the mode's curvature.
@@ -72,25 +73,6 @@ def importance_sample(peaks: Peaks, rng: np.random.Generator, size: int) -> Weig
     return Weighted(values, *smoothing.smooth(log_weights))
 
 
-def _at(
-    peaks: Peaks, anchor: Anchor | None, moves: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """From moves of shape (lanes, draws, coordinates), the parameters and their log-density."""
-    objective, lanes, modes, _ = peaks
-    factor, (_, size, _) = objective.factor, moves.shape
-    links = dict(zip(objective.names, in_lanes(objective.links, lanes), strict=True))
-    centre = (objective.centre + modes @ objective.axes.T).T[..., None]
-    shifts = np.moveaxis(moves @ objective.axes.T, -1, 0)
-    values, log_jacobian = moved(factor.component, links, list(centre), list(shifts), anchor)
-    loglik, step = np.empty((len(lanes), size)), max(CHUNK // max(factor.data.width, 1), 1)
-    for row, lane in enumerate(lanes):
-        one = replace(factor, data=factor.data.take(lane))
-        for i in range(0, size, step):
-            piece = {name: x[row, i : i + step, None] for name, x in values.items()}
-            loglik[row, i : i + step] = one.loglik(piece, min(step, size))
-    return values, log_jacobian + objective.log_prior(values, lanes) + loglik
-
-
 def student_points(
     rng: np.random.Generator, lanes: int, size: int, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +81,7 @@ def student_points(
     turns, triangle = np.linalg.qr(rng.standard_normal((lanes, k, k)))
     turns = turns * np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None]
     squares = np.vecdot(points, points)
-    return _WIDER * points @ turns, -(_FREEDOM + k) / 2 * np.log1p(squares / _FREEDOM)
+    return WIDER * points @ turns, -(FREEDOM + k) / 2 * np.log1p(squares / FREEDOM)
 
 
 @lru_cache(maxsize=8)
@@ -109,5 +91,5 @@ def _points(size: int, k: int) -> np.ndarray:
     directions = (
         special.ndtri(even) if k < 6 else np.random.default_rng(0).standard_normal((size, k))
     )
-    radii = np.sqrt(k * special.fdtri(k, _FREEDOM, (np.arange(size) + 0.5) / size))
+    radii = np.sqrt(k * special.fdtri(k, FREEDOM, (np.arange(size) + 0.5) / size))
     return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from progbayes.core.arguments import as_number, required_arguments
 from progbayes.core.errors import ModelError
@@ -122,13 +121,13 @@ class Loss(BaseLoss):
 
 
 def _tilted_mean(x: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    centre = np.median(x, -1)
-    exponents = -rate * (x - centre[..., None])
-    total = logsumexp(exponents, -1)
-    # Near a rate of 0 the plain form would divide its rounding error by the rate.
-    gentle = np.log1p(np.expm1(np.clip(exponents, -1, 1)).mean(-1))
-    log_mean = np.where(np.abs(exponents).max(-1) < 1, gentle, total - np.log(x.shape[-1]))
-    return centre - log_mean / rate, np.exp(exponents.max(-1) - total)
+    """−log E exp(−rate x) / rate, and the largest term's share of that mean."""
+    end = x.min(-1) if rate > 0 else x.max(-1)
+    with np.errstate(all="ignore"):
+        # Near a rate of 0, exp in place of expm1 would divide its rounding error by the rate.
+        mean = np.expm1(-rate * (x - end[..., None])).mean(-1)
+    mean = np.where(np.isinf(end), 1 / x.shape[-1] - 1, mean)
+    return end - np.log1p(mean) / rate, 1 / (x.shape[-1] * (1 + mean))
 
 
 def _check(name: str, value: object) -> None:

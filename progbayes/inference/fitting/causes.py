@@ -16,6 +16,7 @@ from progbayes.records.observations import Observations
 FAR = 8.0
 """A coordinate past this, in a lane that did not converge, is heading for the end of its range."""
 
+STOPPED = "none is within reach, and it was still rising{} where the search stopped,"
 _REMEDY = "Fix one of the parameters, or give them priors and use pb.sample"
 
 
@@ -53,7 +54,7 @@ def runaway(objective: Objective, found: Maxima, lane: int) -> str:
     far = [k for k, u, free in zip(objective.names, x, loose, strict=True) if abs(u) > FAR and free]
     rising = f"it keeps rising{reached}"
     if not found.flat[lane]:
-        rising = f"none is within reach, and it was still rising{reached} where the search stopped,"
+        rising = STOPPED.format(reached)
     for limit in traits_of(component).limits if far or found.flat[lane] else ():
         if limit.heading.items() <= heading.items():
             return towards(objective, limit, rising)

@@ -59,12 +59,15 @@ def maximise(
     for iteration in range(iterations):
         if not going.all():
             state = (lanes, x, value, gradient, hessian, radius, close, idle)
-            lanes, x, value, gradient, hessian, radius, close, idle = (a[going] for a in state)
+            kept = np.flatnonzero(going)
+            lanes, x, value, gradient, hessian, radius, close, idle = (
+                a.take(kept, 0) for a in state
+            )
             if not len(lanes):
                 break
         unit = 1 + 0.1 * np.abs(x)
         step, proper = _newton_step(gradient, hessian, unit)
-        length, gain = np.abs(step / unit).max(1), np.vecdot(gradient, step)
+        length, gain = _longest(step / unit), np.einsum("lk,lk->l", gradient, step)
 
         # Rounding can keep the last steps from shrinking, so three close ones also settle it.
         close = np.where(proper & (length < 1e-5) & (gain < 1e-8), close + 1, 0)
@@ -91,7 +94,7 @@ def maximise(
         trusted = proper & (gain < 1e-6) & (length < 1e-2)
         if (long := length > radius).any():
             step[long] = _damped_step(gradient[long], hessian[long], unit[long], radius[long])
-            length = np.abs(step / unit).max(1)
+            length = _longest(step / unit)
         trial = objective(x + step, lanes)
         # A straight step climbs the wall of a curved ridge; a second one comes back onto it.
         # Most climbs are over before that pays for its extra evaluation.
@@ -101,7 +104,10 @@ def maximise(
                 part[off] = again
         better = _finite(*trial) & (trusted | (trial[0] >= value))
         x = np.where(better[:, None], x + step, x)
-        value[better], gradient[better], hessian[better] = (part[better] for part in trial)
+        if (worse := np.flatnonzero(~better)).size:
+            for part, before in zip(trial, (value, gradient, hessian), strict=True):
+                part[worse] = before[worse]
+        value, gradient, hessian = trial
         radius = np.where(better, np.clip(2 * length, radius, 8.0), length / 4)
     return result
 
@@ -110,6 +116,28 @@ def _newton_step(
     gradient: np.ndarray, hessian: np.ndarray, unit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The step, turned uphill where the surface is not concave, and whether it is concave."""
+    if len(gradient) < 10 * gradient.shape[1] ** 2:
+        return _step_by_axes(gradient, hessian, unit)
+    # Among many lanes, eliminating in all at once is far quicker. It serves those at a clear peak.
+    k, proper = gradient.shape[1], np.ones(len(gradient), dtype=bool)
+    diagonal, inverse = -hessian.diagonal(0, 1, 2).T, -np.ascontiguousarray(hessian.T)
+    for i in range(k):
+        proper &= inverse[i, i] > 0
+        pivot, column = 1 / inverse[i, i], inverse[:, i].copy()
+        inverse[:, i], inverse[i, i], column[i] = 0.0, 1.0, 0.0
+        inverse[i] *= pivot
+        inverse -= column[:, None] * inverse[i]
+    variances = inverse.diagonal().T
+    proper &= ((variances < 1e6 * unit.T**2) & (variances * diagonal < 1e10)).all(0)
+    step = (inverse * gradient.T).sum(1).T
+    if len(rest := np.flatnonzero(~proper)):
+        step[rest], proper[rest] = _step_by_axes(gradient[rest], hessian[rest], unit[rest])
+    return step, proper
+
+
+def _step_by_axes(
+    gradient: np.ndarray, hessian: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     size = np.sqrt(np.abs(hessian.diagonal(0, 1, 2))) + 1e-100
     scaled = np.clip(-hessian / size[:, :, None] / size[:, None, :], -1e100, 1e100)
     curvatures, axes = np.linalg.eigh(scaled)
@@ -132,4 +160,10 @@ def _damped_step(
 
 
 def _finite(value: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
-    return np.abs(value) + np.abs(gradient).sum(1) + np.abs(hessian).sum((1, 2)) < 1e250
+    slopes, bends = np.einsum("li->l", np.abs(gradient)), np.einsum("lij->l", np.abs(hessian))
+    return np.abs(value) + slopes + bends < 1e250
+
+
+def _longest(steps: np.ndarray) -> np.ndarray:
+    """Each lane's largest move. NumPy is slow to reduce a short last axis."""
+    return np.abs(steps.T, order="C").max(0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.compiling.kernel import Kernel, evaluated
-from progbayes.core.compiling.tape import Tape
 from progbayes.core.jet import Array, Jet
 from progbayes.core.parameters.links import Link
 from progbayes.core.priors.record import Prior
+from progbayes.inference.fitting.compiled import OnTape, compiled
 from progbayes.inference.fitting.newton import Derivatives
 from progbayes.joint.observe import CHUNK, Factor
-
-FIRST_LANE = np.zeros(1, int)
 
 
 @dataclass(frozen=True)
@@ -185,50 +183,15 @@ class Objective:
 
     @cached_property
     def _value_kernel(self) -> Kernel | None:
-        return self.compiled(lambda own, line, _: [own._total(line, FIRST_LANE)])
+        return compiled(self, lambda on: [on.objective._total(on.line, on.lanes)])
 
     @cached_property
     def _jet_kernel(self) -> Kernel | None:
-        def results(own: Objective, line: list[Array], axes: Any) -> list[Array]:
-            return _parts(own._total(self._jets(line, axes), FIRST_LANE), len(line))
+        def results(on: OnTape) -> list[Array]:
+            total = on.objective._total(self._jets(on.line, on.axes), on.lanes)
+            return _parts(total, len(on.line))
 
-        return self.compiled(results)
-
-    @np.errstate(all="ignore")
-    def compiled(
-        self, results: Callable[[Objective, list[Array], Any], list[Array]]
-    ) -> Kernel | None:
-        """A kernel of x, if this factor is to be compiled and can be.
-
-        ``results`` is given this objective on a tape, and the line and the axes there.
-        """
-        if not (self.factor.is_compiled and self.factor.data.is_batch):
-            return None
-        tape, k, data = Tape(), len(self.names), self.factor.terms
-        size = len(data.block("survived").weight)
-
-        def by_set(numbers: Array) -> Array:
-            """They follow the data, so as constants they would be compiled for each batch."""
-            is_plain = np.all(numbers == 0) or np.all(numbers == 1)
-            return float(np.max(numbers)) if is_plain else tape.by_set(np.resize(numbers, size))
-
-        x, steps = tape.arguments(k), np.moveaxis(self.axes, (-2, -1), (0, 1))
-        axes = [list(map(by_set, row)) for row in steps]
-        line = [
-            sum(x[j] * axes[i][j] for j in range(k) if steps[i, j].any()) + by_set(centre)
-            for i, centre in enumerate(self.centre.T)
-        ]
-        own = replace(
-            self,
-            factor=replace(self.factor, data=data.on_tape(tape), rewrite=None),
-            links=tuple(Link(*map(tape.by_set, link)) for link in self.links),
-            pinned={name: tape.by_set(end) for name, end in self.pinned.items()},
-            numbers={name: list(map(tape.by_set, rows)) for name, rows in self.numbers.items()},
-        )
-        try:
-            return Kernel(tape, results(own, line, axes))
-        except (TypeError, AttributeError, ValueError):
-            return None  # the formula needs real arrays, as a quadrature does
+        return compiled(self, results)
 
 
 def _parts(total: Array, k: int) -> list[Array]:

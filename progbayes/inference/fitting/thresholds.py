@@ -23,7 +23,7 @@ from progbayes.records.observations import Observations
 # The first failure less the threshold, as the log of a share of the data's range.
 _FINE = np.arange(-12.0, 10.1, 0.125)
 _COARSE = _FINE[::8]
-_REWRITTEN = np.r_[-12, -10, -8:-5:1.0, -5:3:0.5, 3:7:1.0, 8, 10]
+_REWRITTEN = np.r_[-12, -10, -8:7.1:1.0]  # further out, a spacing loses its digits
 
 
 class ThresholdScan(NamedTuple):

@@ -20,7 +20,13 @@ def credible_bounds(
             widths = np.nan_to_num(ordered[span:] - ordered[: size - span], nan=np.inf)
         start = np.argmin(widths, axis=0)
         return np.take_along_axis(ordered, np.array([start, start + span]), axis=0)
-    return np.where(np.isin(tails, (0, 1))[:, None], ends, sample_quantiles(ordered, tails))
+    # In sorted draws a quantile needs only the two beside it.
+    below, share = np.divmod(np.array(tails) * (len(ordered) - 1), 1)
+    bounds = [
+        sample_quantiles(ordered[int(i) : int(i) + 2], x) for i, x in zip(below, share, strict=True)
+    ]
+    bounds = np.where(np.isnan(ordered[-1]), np.nan, bounds)
+    return np.where(np.isin(tails, (0, 1))[:, None], ends, bounds)
 
 
 def sample_quantiles(sample: np.ndarray, p: Any) -> np.ndarray:

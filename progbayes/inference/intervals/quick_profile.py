@@ -50,8 +50,10 @@ def quick_profile_bound(
         system[:, :k, k], system[:, k, :k] = slope, gradient
         miss = np.c_[gradient + weight[active, None] * slope, value - cut[active]]
         sound = np.isfinite(system.sum((1, 2)) + miss.sum(1))
-        sound[sound] = np.linalg.det(system[sound]) != 0
-        active, system, miss, g = (y[sound] for y in (active, system, miss, g))
+        determinant = np.linalg.det(system)
+        sound &= determinant != 0
+        state = active, system, miss, g, determinant
+        active, system, miss, g, determinant = state if sound.all() else (y[sound] for y in state)
         step = -np.linalg.solve(system, miss[..., None])[..., 0]
         length = np.sqrt(np.einsum("li,lij,lj->l", step[:, :k], -hessian[active], step[:, :k]))
         step /= np.maximum(length / (1 + np.abs(x[active] - peak[active]).max(1)), 1.0)[:, None]
@@ -60,6 +62,6 @@ def quick_profile_bound(
         # determinant a saddle.
         done = length < 1e-7
         good = done & (weight[active] * z[active] > 0)
-        good &= np.linalg.det(system) * z[active] * (-1) ** k < 0
+        good &= determinant * z[active] * (-1) ** k < 0
         bounds[active[good]], active = g[good], active[~done]
     return bounds, np.where(np.isnan(bounds)[:, None], np.nan, x)

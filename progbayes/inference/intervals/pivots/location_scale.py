@@ -42,7 +42,8 @@ class LocationScale:
     def bounds(self, quantity: Quantity, tails: np.ndarray) -> np.ndarray:
         if self.draws is None:
             self.drawn.doubt(tails)
-        return self.drawn.bounds(quantity, tails)
+        estimates = {name: np.array([x]) for name, x in self.solution.estimates.items()}
+        return self.bounds_beside(estimates, quantity, tails)[:, 0]
 
     def confidence(self, quantity: Quantity, value: float) -> float:
         return self.drawn.confidence(quantity, value)
@@ -50,7 +51,7 @@ class LocationScale:
     def bounds_beside(
         self, estimates: Mapping[str, np.ndarray], quantity: Quantity, tails: np.ndarray
     ) -> np.ndarray:
-        """Of other data sets of this scheme, from their estimates: (2, data sets, numbers)."""
+        """Of any data sets of this scheme, from their estimates: (2, data sets, numbers)."""
         lifetime, (shifts, ratio, _) = self.likelihood.model.lifetime, self._pivots
         size, which = len(next(iter(estimates.values()))), quantity.everything
         ranks = np.quantile(np.arange(len(ratio)), tails, method="closest_observation")
