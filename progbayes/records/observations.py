@@ -253,6 +253,12 @@ class Observations:
             if block.weight.size:
                 tables = (None if x is None else tape.by_row(x, loop) for x in block[:3])
                 blocks[kind] = Block(*tables)
+        # Units that are withdrawn at failures share their times, and most of their arithmetic.
+        failed, survived = self.block("failed"), self.block("survived")
+        is_like = [*blocks] == ["failed", "survived"] and failed.time.shape == survived.time.shape
+        if is_like and ((failed.time == survived.time) | (survived.weight == 0)).all():
+            weight = tape.by_row(survived.weight, [*self.blocks].index("failed"))
+            blocks["survived"] = Block(blocks["failed"].time, weight)
         return Observations(blocks)
 
     def take(self, sets: Array) -> Observations:

@@ -185,4 +185,5 @@ def _evenly(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     # The marks are at (i + ½) / _DRAWS, and a draw is taken once for each that its weight spans.
     marks = np.fmin(np.cumsum(weights.take(order), 1) * _DRAWS + 0.5, _DRAWS).astype(int)
     marks[:, -1] = _DRAWS
-    return np.repeat(table.take(order), np.diff(marks, prepend=0).ravel()).reshape(-1, _DRAWS)
+    marks[:, 1:] -= marks[:, :-1].copy()
+    return np.repeat(table.take(order), marks.ravel()).reshape(-1, _DRAWS)

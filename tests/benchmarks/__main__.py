@@ -21,7 +21,10 @@ BENCHMARKS = [
     "regression",
     "reporting",
     "studying",
+    "replicates",
+    "paper",
     "looping",
+    "starting",
     "scaling",
 ]
 

@@ -3,23 +3,23 @@
 import time
 
 
-def best_times(contenders, rounds=7, seconds=0.15):
+def best_times(contenders, rounds=7, seconds=0.15, clock=time.perf_counter):
     """The least time for a call of each. They take turns, so a busy spell slows them all."""
     best, repeats = dict.fromkeys(contenders, float("inf")), {}
     for name, call in contenders.items():
         call()
-        repeats[name] = max(int(seconds / elapsed(call)), 1)
+        repeats[name] = max(int(seconds / elapsed(call)), 1) if seconds else 1
     for _ in range(rounds):
         for name, call in contenders.items():
-            best[name] = min(best[name], elapsed(call, repeats[name]))
+            best[name] = min(best[name], elapsed(call, repeats[name], clock))
     return best
 
 
-def elapsed(call, repeats=1):
-    start = time.perf_counter()
+def elapsed(call, repeats=1, clock=time.perf_counter):
+    start = clock()
     for _ in range(repeats):
         call()
-    return (time.perf_counter() - start) / repeats
+    return (clock() - start) / repeats
 
 
 def report(title, ours, theirs, rival, target):

@@ -47,7 +47,8 @@ def anchor_of(peaks: Peaks) -> Anchor | None:
     if name not in objective.names or len(objective.names) < 2:
         return None
     i, data = objective.names.index(name), objective.factor.data.take(lanes)
-    alone = replace(objective, priors={}, jacobian=False).derivatives(modes, lanes)[2]
+    once = replace(objective.factor, is_compiled=False)
+    alone = replace(objective, factor=once, priors={}, jacobian=False).derivatives(modes, lanes)[2]
     has_own_link = objective.links[i] == lifetime.declarations()[name].link
     is_used = (alone[:, i, i] / hessians[:, i, i] > 0.8) & has_own_link
     times, units, *_ = data.units()

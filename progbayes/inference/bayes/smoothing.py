@@ -35,7 +35,9 @@ def _fit(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     grid = np.arange(30 + int(np.sqrt(count))) + 0.5
     quartile = excess[:, int(count / 4 + 0.5) - 1, None]
     rates = 1 / excess[:, -1:] + (1 - np.sqrt(len(grid) / grid)) / (3 * quartile)
-    shapes = np.log1p(-rates[..., None] * excess[:, None]).mean(-1)
+    # The mean of log(1 − rate · excess). One log of six factors is far quicker than six logs.
+    factors = 1 - rates * np.pad(excess.T, ((0, -count % 6), (0, 0)))[..., None]
+    shapes = np.log(factors.reshape(6, -1, *rates.shape).prod(0)).sum(0) / count
     support = special.softmax(count * (np.log(-rates / shapes) - shapes - 1), axis=1)
     rate = np.vecdot(support, rates)[:, None]
     k = np.log1p(-rate * excess).mean(1, keepdims=True)
