@@ -95,7 +95,7 @@ def test_a_plain_fit_imports_no_compiler_no_plots_and_no_planner(tmp_path):
     (file := tmp_path / "test.csv").write_text("time,removed\n1,0\n2,3\n4,0\n7,2\n")
     found = imported_by(f"from progbayes.cli import main; main(['fit', {str(file)!r}])")
     assert "progbayes.inference.mle" in found
-    assert not found & {"numba", "pymc", "pytensor", "matplotlib", "jinja2", "xarray"}
+    assert not found & {"llvmlite", "numba", "pymc", "pytensor", "matplotlib", "jinja2", "xarray"}
     assert not found & {"progbayes.studies", "progbayes.planning.scoring"}
 
 

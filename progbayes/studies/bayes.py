@@ -31,6 +31,7 @@ from progbayes.studies.singly import cause_of
 from progbayes.studies.spec import NO_INTERVAL, Estimator
 
 _DRAWS, _LEAST_EFFECTIVE = 1000, 400
+_LEAST_PASSING = 0.9
 _CHANCES = (np.random.default_rng(0).permutation(8 * _DRAWS).reshape(8, -1) + 0.5) / (8 * _DRAWS)
 """For each draw, the quantiles of eight futures. Together they are evenly spread."""
 
@@ -97,6 +98,8 @@ def _by_importance(left: _Left, rng: np.random.Generator) -> Iterator[tuple[np.n
             Peaks(objective, lanes, found.x[lanes], found.hessian[lanes]), rng, *options
         )
         good = draws.trusted & (draws.effective > _LEAST_EFFECTIVE)
+        # Where one t often fails, it also misses part of a ridge when its weights show nothing.
+        good &= sampler is population_sample or good.mean() > _LEAST_PASSING
         left.lanes[lanes[good]] = False
         return lanes[good], draws.take(good)
 

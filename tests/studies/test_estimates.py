@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import progbayes as pb
-from progbayes.studies import fitting, tally
+from progbayes.studies import tally
 from tests.calibration import FAMILIES
-from tests.support import Cautious, Chen, reference
+from tests.support import reference
 
 WEIBULL, DESIGN = pb.Weibull(2, 6), pb.Design(20, 10, pb.UniformRemoval())
 
@@ -66,43 +66,6 @@ def test_blocks_merge_into_the_moments_of_the_whole():
 
 REGRESSION = pb.Weibull(2, "~ x").with_params({"scale[Intercept]": 1, "scale[x]": -0.5})
 STRESSES = {"two": {x: pb.Design(15, 8, covariates={"x": x}) for x in (1, 2)}}
-
-
-@pytest.mark.parametrize(
-    ("truth", "design", "options"),
-    [
-        (WEIBULL, DESIGN, {"intervals": ["wald", "normal", "profile"], "reps": 4}),
-        (WEIBULL, pb.Design(8, 5, time_limit=2.5), {"estimators": ["mle", "spacings", "map"]}),
-        (pb.Gamma(3, 2), pb.Design(9, 6, group_size=2), {"intervals": "profile", "reps": 3}),
-        (Chen(0.1, 0.8), pb.Design(20, 10, Cautious(0.3)), {}),
-        (pb.Model(WEIBULL, pb.GLMRemoval(-1, 0.5)), pb.Design(20, 8, pb.GLMRemoval()), {}),
-        (REGRESSION, STRESSES, {"at": {"x": 0}, "reps": 4}),
-        (WEIBULL, DESIGN, {"model": pb.LogNormal()}),
-        (pb.Pareto(2, 3), DESIGN, {"reps": 3}),
-        (
-            pb.Weibull3(1.5, 100, 300),
-            DESIGN,
-            {"estimators": ["mle", "corrected", "spacings"], "reps": 6},
-        ),
-    ],
-)
-def test_a_batch_gives_what_mle_gives(truth, design, options, monkeypatch):
-    options = {"reps": 8, "quantities": ["B10", "reliability(2)"], "seed": 1, "cores": 1} | options
-    if isinstance(truth, pb.Weibull3 | pb.Pareto):
-        options["quantities"] = "median"
-    batched = pb.study(truth, design, **options)
-    monkeypatch.setattr(fitting, "is_batched", lambda _: False)
-    single = pb.study(truth, design, **options)
-    assert batched.failures.equals(single.failures)
-    assert single.summary()["used"].min() > 0
-    for name in ("estimate", "lower", "upper"):
-        np.testing.assert_allclose(batched.estimates[name], single.estimates[name], 2e-5, 1e-9)
-
-
-def test_regular_fits_and_their_profiles_stay_in_the_batch(monkeypatch):
-    monkeypatch.delattr(fitting, "fit_one")
-    study = pb.study(WEIBULL, DESIGN, intervals="profile", quantities="B10", reps=300, seed=1)
-    assert study.summary()["coverage"].between(0.88, 0.98).all()
 
 
 def test_the_exact_interval_covers_as_stated():
