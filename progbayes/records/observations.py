@@ -251,8 +251,8 @@ class Observations:
         blocks = {}
         for loop, (kind, block) in enumerate(self.blocks.items()):
             if block.weight.size:
-                tables = (None if x is None else tape.by_row(x, loop) for x in block[:3])
-                blocks[kind] = Block(*tables)
+                time, weight, end = (x if x is None else tape.by_row(x, loop) for x in block[:3])
+                blocks[kind] = Block(time, weight, end)
         # Units that are withdrawn at failures share their times, and most of their arithmetic.
         failed, survived = self.block("failed"), self.block("survived")
         is_like = [*blocks] == ["failed", "survived"] and failed.time.shape == survived.time.shape

@@ -39,7 +39,7 @@ def record_peaks(
         figures.estimates[cells] = linear.estimate.T
         is_sound &= (np.isfinite(linear.centre + linear.se) & (linear.se > 0)).all(1)
         for kind in (kind for kind in estimator.intervals if kind != NO_INTERVAL):
-            figures.bounds[kind][:, *cells] = bounder.bounds(quantity, linear, kind).mT
+            figures.bounds[kind][:, cells[0], cells[1]] = bounder.bounds(quantity, linear, kind).mT
     return is_sound
 
 

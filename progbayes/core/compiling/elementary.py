@@ -26,7 +26,7 @@ def _with_bits(bits: int) -> float:
     return float(np.uint64(bits).view(float))
 
 
-def _polynomial(tape: Tape, x: Array, coefficients: Sequence[float]) -> Array:
+def _polynomial(tape: Tape, x: Array, coefficients: Sequence[Array]) -> Array:
     """Lowest power first. Even and odd powers are summed apart, so neither waits for the other."""
     halves = []
     for *lower, total in (coefficients[::2], coefficients[1::2]):

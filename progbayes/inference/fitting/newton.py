@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def maximise(
     result.value[~going] = -np.inf
     for iteration in range(iterations):
         if not going.all():
-            state = (lanes, x, value, gradient, hessian, radius, close, idle)
+            state: tuple[Any, ...] = (lanes, x, value, gradient, hessian, radius, close, idle)
             kept = np.flatnonzero(going)
             lanes, x, value, gradient, hessian, radius, close, idle = (
                 a.take(kept, 0) for a in state

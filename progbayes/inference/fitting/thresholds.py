@@ -51,8 +51,8 @@ def scan_thresholds(objective: Objective, usable: np.ndarray) -> ThresholdScan:
     unsure = np.flatnonzero(np.isnan(start[0]) & _all_but_levels(profile))
     if len(unsure) and not factor.rewrite:
         start[:, unsure] = _scanned(factor.take(unsure), _FINE)[0]
-    has_peak, start = ~np.isnan(start[0]), dict(zip(objective.names, start, strict=True))
-    points = np.where(has_peak[:, None], objective.coordinates(start, size), np.nan)
+    has_peak, values = ~np.isnan(start[0]), dict(zip(objective.names, start, strict=True))
+    points = np.where(has_peak[:, None], objective.coordinates(values, size), np.nan)
     found = maximise(objective.derivatives, points, iterations=40)
     converged, is_sure = found.converged & usable, usable & (found.converged | ~has_peak)
     height = np.where(converged, found.value, -np.inf)

@@ -22,10 +22,10 @@ def credible_bounds(
         return np.take_along_axis(ordered, np.array([start, start + span]), axis=0)
     # In sorted draws a quantile needs only the two beside it.
     below, share = np.divmod(np.array(tails) * (len(ordered) - 1), 1)
-    bounds = [
+    found = [
         sample_quantiles(ordered[int(i) : int(i) + 2], x) for i, x in zip(below, share, strict=True)
     ]
-    bounds = np.where(np.isnan(ordered[-1]), np.nan, bounds)
+    bounds = np.where(np.isnan(ordered[-1]), np.nan, found)
     return np.where(np.isin(tails, (0, 1))[:, None], ends, bounds)
 
 

@@ -130,7 +130,10 @@ def derivatives(
     pairs, eye = list(combinations(range(k), 2)), np.eye(k)
     outward = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
     points = x + (np.vstack([np.zeros(k), outward, -outward]) @ steps.mT).swapaxes(0, 1)
-    which, lanes = (y if y is None else np.tile(y, len(points)) for y in (which, lanes))
+    which, lanes = (
+        np.tile(which, len(points)),
+        lanes if lanes is None else np.tile(lanes, len(points)),
+    )
     table = line_at(objective, quantity, points.reshape(-1, k), which[:, None], lanes)
     centre, up, down = np.split(table.reshape(-1, size), [1, 1 + len(outward)])
     bends, second = up + down - 2 * centre, np.empty((size, k, k))

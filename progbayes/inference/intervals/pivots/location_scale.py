@@ -66,9 +66,9 @@ class LocationScale:
             return standard.owner.reliability(np.exp(-bounds))
         if quantity.is_linear and not quantity.is_hazard:
             # The draws are in one order at all estimates. With a small spread, none overflows.
-            form, standard = _form(lifetime), standard_values(lifetime)
-            standard |= {form.spread: 1e-4**form.power}
-            order = np.argpartition(self._drawn(standard).table(quantity), ranks, axis=0)
+            form = _form(lifetime)
+            narrow = standard_values(lifetime) | {form.spread: 1e-4**form.power}
+            order = np.argpartition(self._drawn(narrow).table(quantity), ranks, axis=0)
             for (side, number), draw in np.ndenumerate(order[ranks]):
                 bounds[side, :, number] = self._drawn(estimates, draw).table(quantity)[:, number]
             return bounds
