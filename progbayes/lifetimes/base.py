@@ -233,11 +233,16 @@ class Lifetime(Parametric):
     def _equations(self) -> tuple[str, ...]:
         if self._written:
             return self._written
-        density = exponential_of(self.log_pdf, "t") if self.log_pdf else "-dS / dt"
         if self._has_only_density:
-            return "S(t) = Integral(f(u), u, t, inf)", f"f(t) = {density}"
-        stated = exponential_of(self.log_sf or self.log_cdf, "t")
-        return f"S(t) = {stated if self.log_sf else f'1 - ({stated})'}", f"f(t) = {density}"
+            survival = "Integral(f(u), u, t, inf)"
+        else:
+            stated = exponential_of(self.log_sf or self.log_cdf, "t")
+            survival = stated if self.log_sf else f"1 - ({stated})"
+        if self.log_pdf:
+            return f"S(t) = {survival}", f"f(t) = {exponential_of(self.log_pdf, 't')}"
+        from progbayes.core.text.calculus import density_of
+
+        return f"S(t) = {survival}", f"f(t) = {density_of(survival) or '-dS / dt'}"
 
     @property
     def _glossary(self) -> str:  # type: ignore[override]

@@ -15,6 +15,13 @@ from tests.support import FLUID, Cautious, Chen, Frechet, Regretful
 
 FUNCTIONS = {"exp": mp.exp, "log": mp.log, "Gamma": mp.gamma, "B": mp.beta, "inf": mp.inf}
 FUNCTIONS |= {"Phi": mp.ncdf, "phi": mp.npdf, "choose": mp.binomial, "quad": mp.quad}
+FUNCTIONS |= {"sqrt": mp.sqrt, "arctan": mp.atan, "sin": mp.sin, "cos": mp.cos, "pi": mp.pi}
+FUNCTIONS |= {
+    "log_gammainc": lambda a, x: mp.log(mp.gammainc(a, 0, x, regularized=True)),
+    "log_gammaincc": lambda a, x: mp.log(mp.gammainc(a, x, regularized=True)),
+    "log_betainc": lambda a, b, x: mp.log(mp.betainc(a, b, 0, x, regularized=True)),
+    "log_betaincc": lambda a, b, x: mp.log(mp.betainc(a, b, x, 1, regularized=True)),
+}
 EARLY = [1, 0, 2, 0, 0, 1, 0]
 
 
@@ -44,16 +51,114 @@ class Inverted(pb.Lifetime):
         return shape * pb.math.log1mexp(-1 / t)
 
 
+def stating(kind):
+    """Makes a family of a formula in E and N, names that mean something else to SymPy."""
+
+    def family(formula):
+        body = {"E": pb.Positive(), "N": pb.Positive(), kind: staticmethod(formula)}
+        OWN.append(type(formula.__name__, (pb.Lifetime,), body)(0.7, 1.6))
+
+    return family
+
+
+OWN = [Frechet(2, 3), Shifted(0.3), Inverted(2)]
+
+
+@stating("log_sf")
+def birnbaum_saunders(t, E, N):
+    return pb.math.normal_log_sf((pb.math.sqrt(t / N) - pb.math.sqrt(N / t)) / E)
+
+
+@stating("log_cdf")
+def half_cauchy_power(t, E, N):
+    return E * pb.math.log(2 / np.pi * pb.math.arctan(t / N))
+
+
+@stating("log_sf")
+def seasonal(t, E, N):
+    return -E * (t + 0.25 * pb.math.sin(N * t)) * pb.math.exp(1)
+
+
+@stating("log_sf")
+def change_point(t, E, N):
+    return -pb.math.where(t < N, E * t, E * N + (t - N) ** 2)
+
+
+@stating("log_sf")
+def three_phases(t, E, N):
+    return -E * pb.math.minimum(t, 1) - pb.math.maximum(t - N, 0) - t / 4
+
+
+@stating("log_sf")
+def kinked(t, E, N):
+    return -(2 * t + pb.math.abs(t - N) - N) * E
+
+
+@stating("log_sf")
+def generalised_gamma(t, E, N):
+    return pb.math.log_gammaincc(E, np.power(t, N))
+
+
+@stating("log_cdf")
+def gamma_power(t, E, N):
+    return E * pb.math.log_gammainc(N, t)
+
+
+@stating("log_cdf")
+def beta_exponential(t, E, N):
+    return pb.math.log_betainc(E, N, -pb.math.expm1(-t))
+
+
+@stating("log_sf")
+def beta_prime(t, E, N):
+    return pb.math.log_betaincc(E, N, t / (1 + t))
+
+
+def test_a_density_is_written_as_the_hazard_times_the_survival_function():
+    assert (
+        printed_equations(Chen())["f(t)"] == "rate * shape * t**(shape - 1) * exp(t**shape) * S(t)"
+    )
+    inside = printed_equations(pb.Defective(Chen()))
+    assert inside["f_0(t)"] == "rate * shape * t**(shape - 1) * exp(t**shape) * S_0(t)"
+
+
+def test_a_function_of_unknown_slope_is_not_taken_for_a_constant():
+    def wear(x):
+        return x**2
+
+    class Helped(pb.Lifetime):
+        rate = pb.Positive()
+
+        @staticmethod
+        def log_sf(t, rate):
+            return -rate * t - wear(t)
+
+    assert printed_equations(Helped())["f(t)"] == "-dS / dt"
+
+
+def test_a_family_that_holds_another_uses_its_hazard():
+    class Squared(pb.Lifetime):
+        rate = pb.Positive()
+        inner = pb.Weibull(1.5, 2)
+
+        def log_sf(self, t, rate):
+            return -rate * self.inner.cumulative_hazard(t) ** 2
+
+    life = Squared(0.4)
+    names = {"self": life, "rate": 0.4, "t": 1.3, "S": life.reliability}
+    expected = stats.weibull_min(3, scale=2 / 0.4 ** (1 / 3)).pdf(1.3)
+    assert eval(printed_equations(life)["f(t)"], names) == pytest.approx(expected, rel=1e-12)
+
+
 def test_a_multiple_of_a_logarithm_is_written_as_a_power():
     assert printed_equations(Inverted())["S(t)"] == "(1 - exp(-1 / t))**shape"
 
 
-@pytest.mark.parametrize("life", [*LIFETIMES, Frechet(2, 3), Shifted(0.3), Inverted(2)], ids=repr)
+@pytest.mark.parametrize("life", [*LIFETIMES, *OWN], ids=repr)
 def test_a_familys_equations_give_its_values(life):
     names = FUNCTIONS | {k.removeprefix("baseline."): v for k, v in life._given().items()}
     for left, right in printed_equations(life).items():
-        right = "-diff(S, t)" if right == "-dS / dt" else right
-        names[left.removesuffix("(t)")] = eval(f"lambda t: {right}", names | {"diff": mp.diff})
+        names[left.removesuffix("(t)")] = eval(f"lambda t: {right}", dict(names))
     for function in [x for x in names.values() if getattr(x, "__name__", "") == "<lambda>"]:
         function.__globals__.update(names)
     for t in life.quantile([0.05, 0.5, 0.97]):

@@ -76,6 +76,9 @@ class _Text:
             case ast.Compare(left, [op], [right]) if type(op) in _RELATIONS:
                 sides = self.show(left, _SUM), self.show(right, _SUM)
                 return f" {self.relation(op)} ".join(sides), _LOOSE
+            case ast.BoolOp(op, conditions):
+                word = self.words(" and " if isinstance(op, ast.And) else " or ")
+                return word.join(self.show(x, _SUM) for x in conditions), _LOOSE
             case ast.IfExp(test, body, orelse):
                 return self.cases(self.show(test), self.show(body, _SUM), self.show(orelse)), _LOOSE
             case ast.Call(ast.Name("Prod" | "Sum" | "Integral" as name), [term, index, *ends], []):

@@ -18,6 +18,7 @@ _SPELT_OUT = {
     "expit": "1 / (1 + exp(-_0))",
     "logit": "log(_0 / (1 - _0))",
     "xlogy": "_0 * log(_1)",
+    "power": "_0**_1",
     "where": "_1 if _0 else _2",
     "equal": "_0 == _1",
     "minimum": "min(_0, _1)",
