@@ -21,13 +21,17 @@ from progbayes.joint.observe import Likelihood, observe
 from progbayes.joint.simulation.source import model_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.output.contributions import contributions, time_digits
+from progbayes.output.explanation.derivatives import Derivatives
 from progbayes.output.explanation.equations import equations_of, legend
+from progbayes.output.explanation.priors import Priors, priors_of_model, priors_of_result
 
 _SHOWN = 60
 
 
 class Explanation:
-    """A likelihood, as equations and term by term. It prints as text, and in a notebook as LaTeX.
+    """A likelihood, as equations and term by term, with its derivatives and any priors.
+
+    It prints as text. A notebook shows the equations in LaTeX.
 
     Attributes:
         latex: The equations, as an ``aligned`` block for display mathematics.
@@ -36,19 +40,49 @@ class Explanation:
             ``units``, the ``factor``, its ``value``, and its logarithm, ``loglik``. It is empty
             without data.
         loglik: The sum of that column. It is NaN without data, or if a parameter has no value.
+        priors: The prior of each parameter, in words. It is empty unless the model states a prior,
+            or the result is a posterior or a posterior mode.
     """
 
     latex: str
     terms: pd.DataFrame
     loglik: float
+    priors: dict[str, str]
 
     def __init__(
-        self, facts: dict[str, str], equations: list[str], terms: pd.DataFrame, notes: Sequence[str]
+        self,
+        facts: dict[str, str],
+        equations: list[str],
+        terms: pd.DataFrame,
+        notes: Sequence[str],
+        priors: Priors | None = None,
+        derivatives: Derivatives | None = None,
     ) -> None:
         self.latex = as_latex(equations)
         self.terms = terms
         self.loglik = float(terms["loglik"].sum(skipna=False)) if len(terms) else np.nan
         self._facts, self._equations, self._notes = facts, equations, notes
+        self._priors, self._derivatives = priors or Priors({}), derivatives
+        self.priors = dict(self._priors.words)
+
+    @property
+    def score(self) -> pd.Series:
+        """The derivative of ``loglik`` in each parameter, which is 0 at the maximum.
+
+        The parameters are those that are estimated; or all of them, if the model has only numbers.
+        An entry is NaN if its parameter has no value, or is at an end of its range. Without data
+        it is empty.
+        """
+        return self._derivatives.score.copy() if self._derivatives else pd.Series(dtype=float)
+
+    @property
+    def information(self) -> pd.DataFrame:
+        """The observed information: minus the second derivatives of ``loglik``.
+
+        It has a row and a column for each entry of ``score``. At the maximum its inverse is the
+        fit's ``cov``. ``pb.information`` gives the expected information of a design.
+        """
+        return self._derivatives.information.copy() if self._derivatives else pd.DataFrame()
 
     def _head(self) -> Table:
         return Table.of(pd.DataFrame(), "The likelihood", facts=self._facts)
@@ -71,13 +105,19 @@ class Explanation:
         digits = {"time": time_digits(terms["time"].to_numpy()), "units": 16, "loglik": 8}
         return Table.of(frame, "Term by term", notes=self._notes, digits=digits)
 
+    def _tables(self) -> list[Table]:
+        """All that follows the equations."""
+        tables = [self._table()]
+        if self._derivatives and self._derivatives.names:
+            tables.append(self._derivatives.table())
+        return [*tables, self._priors.table()] if self.priors else tables
+
     def __repr__(self) -> str:
         lines = [as_text(equation).split(" = ", 1) for equation in self._equations]
         width = max(len(left) for left, _ in lines)
         equations = "\n".join(f"  {left:>{width}} = {right}" for left, right in lines)
-        return "\n\n".join(
-            [repr(self._head()), encodable(equations), repr(self._table()).strip("\n")]
-        )
+        tables = (repr(table).strip("\n") for table in self._tables())
+        return "\n\n".join([repr(self._head()), encodable(equations), *tables])
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex}\n$$"
@@ -88,7 +128,7 @@ class Explanation:
         text = "\n".join(map(as_text, self._equations))
         display(self._head())
         display({"text/latex": self._repr_latex_(), "text/plain": text}, raw=True)
-        display(self._table())
+        display(*self._tables())
 
 
 def explain(
@@ -97,8 +137,11 @@ def explain(
     """Write out a model's likelihood, with what each failure, withdrawal and draw contributes.
 
     The terms sum to ``pb.loglik``. They are taken at the model's numbers, a fit's estimates or a
-    posterior's medians; a model's open parameters are first estimated by ``mle``. A family or a
-    rule of your own is written out from its source, if that is plain assignments and a ``return``.
+    posterior's medians; a model's open parameters are first estimated by ``mle``. The score and
+    the observed information are taken at the same values. Priors are listed if there are any.
+
+    A family or a rule of your own is written out from its source, if that is plain assignments and
+    a ``return``. If a family states no density, its survival function is differentiated.
 
     Args:
         model_or_result: A model, a lifetime, a fit or a posterior.
@@ -112,6 +155,8 @@ def explain(
         >>> explained = pb.explain(pb.Exponential(2), pb.LifeData([1, 3], removed=[2, 0]))
         >>> explained.terms["factor"].tolist()
         ['f(1)', 'S(1)^2', 'f(3)']
+        >>> float(explained.score["scale"]), float(explained.information.loc["scale", "scale"])
+        (0.5, 1.0)
     """
     result = model_or_result if isinstance(model_or_result, Result) else None
     model = model_of(model_or_result)
@@ -121,7 +166,9 @@ def explain(
     if data is None:
         equations = equations_of(model, None)
         terms = pd.DataFrame(columns=["time", "kind", "units", "factor", "value", "loglik"])
-        return Explanation(facts, equations, terms, list(legend(model, equations)))
+        notes = list(legend(model, equations))
+        return Explanation(facts, equations, terms, notes, priors_of_model(model, None))
+    estimated = model.free()
     is_own = result is not None and isinstance(data, LifeData) and data == result.data
     if result and not is_own:
         # With open coefficients, a factor would take its levels, and their meaning, from new data.
@@ -145,7 +192,12 @@ def explain(
             "own data lacked that group. Sample again with both, as joined by pb.concat; or give "
             "the effect a number, in result.fitted.with_params(...)."
         )
-    return Explanation(facts, equations, terms, notes)
+    priors = priors_of_result(result) if result else priors_of_model(likelihood.model, likelihood)
+    factors = likelihood.factors
+    if corrected and isinstance(result, Fit):
+        factors[0] = result._solutions[0].objective.factor
+    names = (estimated if result else likelihood.model.free()) or numbers.given()
+    return Explanation(facts, equations, terms, notes, priors, Derivatives(factors, numbers, names))
 
 
 def _numbers(likelihood: Likelihood, result: Result | None) -> tuple[Joint, str]:
