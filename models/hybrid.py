@@ -18,33 +18,56 @@ import numpy as np
 import pymc as pm
 
 # Minutes to breakdown of an insulating fluid (Viveros and Balakrishnan, 1994), cut to what would
-# have been seen had their test been stopped at 6 minutes.
-n = 19
-all_times = np.array([0.19, 0.78, 0.96, 1.31, 2.78, 4.85, 6.50, 7.35])
-scheme = np.array([0, 0, 3, 0, 3, 0, 0, 5])
+# have been seen had their test been stopped at 6 minutes. A failure that did not come by T is
+# recorded as T, so that every test has m entries. Here d = 6 and R* = 7.
+n, m = 19, 8
 time_limit = 6.0  # T
-
-seen = all_times <= time_limit
-times, removed, d = all_times[seen], scheme[seen], seen.sum()  # d = 6 of the m = 8 failures
-survivors = n - d - removed.sum()  # R* = 7
+times = np.minimum([0.19, 0.78, 0.96, 1.31, 2.78, 4.85, 6.50, 7.35], time_limit)
+removed = np.array([0, 0, 3, 0, 3, 0, 0, 5])  # as planned
 
 withdrawn_before = np.cumsum(removed) - removed  # Σ_{j<i} R_j
-at_risk = n - np.arange(d) - withdrawn_before  # γ_i
+at_risk = n - np.arange(m) - withdrawn_before  # γ_i
 
-with pm.Model() as model:
-    # The lifetime, as in fixed.py, over the d failures that were seen.
-    shape = pm.LogNormal("shape", 0, 1)
-    scale = pm.LogNormal("scale", np.log(10), 1)
+
+def logp(times, shape, scale):
+    """The log-density of a test."""
+    seen = times < time_limit  # 1 for each of the d failures, and then 0
+    survivors = n - (seen * (removed + 1)).sum()  # R*
+
+    # The lifetime, as in fixed.py, over the failures that were seen.
     log_sf = -((times / scale) ** shape)
     log_pdf = pm.math.log(shape / scale) + (shape - 1) * pm.math.log(times / scale) + log_sf
-    pm.Potential("constant", pm.math.log(at_risk).sum())  # Π γ_i
-    pm.Potential("failures", log_pdf.sum())  # Π f(t_i)
-    pm.Potential("withdrawn", (removed * log_sf).sum())  # Π S(t_i)^R_i
+    steps = (seen * (np.log(at_risk) + log_pdf + removed * log_sf)).sum()
 
-    # The closing term.
-    pm.Potential("closing", -survivors * (time_limit / scale) ** shape)  # S(T)^R*
+    closing = -survivors * (time_limit / scale) ** shape  # S(T)^R*
+    return steps + closing
+
+
+def simulate(shape, scale, rng, size):
+    """Run the test of fixed.py, and keep what is seen by T."""
+    lives = scale * rng.weibull(shape, n)
+    times = []
+    for count in removed:
+        lives = np.sort(lives)
+        times.append(lives[0])  # the shortest life ends first
+        lives = rng.permutation(lives[1:])[count:]  # R_i survivors leave, picked at random
+    return np.minimum(times, time_limit)
+
+
+with pm.Model() as model:
+    shape = pm.LogNormal("shape", 0, 1)
+    scale = pm.LogNormal("scale", np.log(10), 1)
+    signature = f"(),()->({m})"
+    pm.CustomDist(
+        "times", shape, scale, logp=logp, random=simulate, signature=signature, observed=times
+    )
 
 if __name__ == "__main__":
+    plain = {"mode": "FAST_COMPILE"}  # simulate is Python, so there is nothing to compile
+    prior = pm.sample_prior_predictive(100, model=model, random_seed=1, compile_kwargs=plain)
+    print("One test from the prior predictive:")
+    print(prior.prior_predictive["times"][0, 0].to_pandas().to_string())
+
     idata = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1)
     print(az.summary(idata, round_to=2).to_string())
     print("divergences:", int(idata.sample_stats["diverging"].sum()))

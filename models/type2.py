@@ -28,21 +28,43 @@ times = np.array([0.19, 0.78, 0.96, 1.31, 2.78, 3.16, 4.15, 4.67])
 
 at_risk = n - np.arange(m)  # γ_i = 19, 18, ..., 12
 
+
+def logp(times, shape, scale):
+    """The log-density of a test. In logarithms, each product becomes a sum."""
+    # log S(t_i) and log f(t_i), at all m times at once.
+    log_sf = -((times / scale) ** shape)
+    log_pdf = pm.math.log(shape / scale) + (shape - 1) * pm.math.log(times / scale) + log_sf
+
+    constant = np.log(at_risk).sum()  # Π γ_i
+    failures = log_pdf.sum()  # Π f(t_i)
+    withdrawn = (n - m) * log_sf[-1]  # S(t_m)^(n − m)
+    return constant + failures + withdrawn
+
+
+def simulate(shape, scale, rng, size):
+    """Run one test. PyMC passes a random generator, and a size that one test has no use for."""
+    lives = scale * rng.weibull(shape, n)
+    return np.sort(lives)[:m]
+
+
 with pm.Model() as model:
     # The priors put each parameter within a factor of 7 of its median, with probability 0.95.
     shape = pm.LogNormal("shape", 0, 1)  # median 1: a constant hazard
     scale = pm.LogNormal("scale", np.log(10), 1)  # median 10 minutes
 
-    # log S(t_i) and log f(t_i), at all m times at once.
-    log_sf = -((times / scale) ** shape)
-    log_pdf = pm.math.log(shape / scale) + (shape - 1) * pm.math.log(times / scale) + log_sf
-
-    # A Potential adds a term to the log-density, so each product becomes a sum.
-    pm.Potential("constant", pm.math.log(at_risk).sum())  # Π γ_i
-    pm.Potential("failures", log_pdf.sum())  # Π f(t_i)
-    pm.Potential("withdrawn", (n - m) * log_sf[-1])  # S(t_m)^(n − m)
+    # The whole test is one random variable. pm.sample uses its logp, and the prior and posterior
+    # predictives use simulate. The signature says that two numbers give a vector of m times.
+    signature = f"(),()->({m})"
+    pm.CustomDist(
+        "times", shape, scale, logp=logp, random=simulate, signature=signature, observed=times
+    )
 
 if __name__ == "__main__":
+    plain = {"mode": "FAST_COMPILE"}  # simulate is Python, so there is nothing to compile
+    prior = pm.sample_prior_predictive(100, model=model, random_seed=1, compile_kwargs=plain)
+    print("One test from the prior predictive:")
+    print(prior.prior_predictive["times"][0, 0].to_pandas().to_string())
+
     idata = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1)
     print(az.summary(idata, round_to=2).to_string())
     print("divergences:", int(idata.sample_stats["diverging"].sum()))

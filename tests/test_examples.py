@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -79,7 +80,9 @@ def test_a_command(command):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("models/*.py")), ids=lambda x: x.name)
-def test_a_model_runs_alone(script):
-    done = subprocess.run([sys.executable, shutil.copy(script, ".")], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    assert b"shape" in done.stdout
+def test_a_model_runs_alone(script, c_compiler, capsys):
+    """In this process, since a new one would spend a third of its time importing PyMC."""
+    with c_compiler:
+        runpy.run_path(shutil.copy(script, "."), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("prior predictive", "shape", "divergences"))
