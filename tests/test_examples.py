@@ -63,7 +63,7 @@ def test_the_tutorial_tells_what_its_code_finds(capsys):
 
 def test_the_explanation_is_the_one_shown(capsys):
     run("teaching.md")
-    assert [capsys.readouterr().out] == blocks("teaching.md", "text")
+    assert capsys.readouterr().out == "".join(blocks("teaching.md", "text"))
 
 
 # The README's own two commands are run by .ci/run.
@@ -80,9 +80,9 @@ def test_a_command(command):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("models/*.py")), ids=lambda x: x.name)
-def test_a_model_runs_alone(script, c_compiler, capsys):
+def test_a_model_runs_alone(script, c_compiler):
     """In this process, since a new one would spend a third of its time importing PyMC."""
     with c_compiler:
-        runpy.run_path(shutil.copy(script, "."), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert all(words in printed for words in ("prior predictive", "shape", "divergences"))
+        names = runpy.run_path(shutil.copy(script, "."), run_name="__main__")
+    assert names["prior"].prior_predictive.sizes["draw"] == 100
+    assert names["idata"].posterior["shape"].std() > 0
