@@ -75,6 +75,11 @@ def half_cauchy_power(t, E, N):
 
 
 @stating("log_sf")
+def lindley(t, E, N):
+    return pb.math.log1p(E * t / (N + E)) - E * t
+
+
+@stating("log_sf")
 def seasonal(t, E, N):
     return -E * (t + 0.25 * pb.math.sin(N * t)) * pb.math.exp(1)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import ast
 import operator
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy
@@ -72,8 +72,9 @@ def density_of(survival: str) -> str | None:
 
 def _tidy(formula: Any) -> Any:
     """With common factors taken out, and powers of one base joined, as in t^shape / t."""
-    joined = sympy.powsimp(formula, deep=True, combine="exp")
-    return sympy.powsimp(sympy.factor_terms(joined), deep=True, combine="exp")
+    join = partial(sympy.powsimp, deep=True, combine="exp")
+    forms = (join(formula), sympy.together(join(formula)))  # the second has one denominator
+    return min((join(sympy.factor_terms(x)) for x in forms), key=sympy.count_ops)
 
 
 def _read(formula: str) -> Any:

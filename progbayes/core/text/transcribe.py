@@ -104,6 +104,11 @@ class _Rewrite(ast.NodeTransformer):
         match node:
             case ast.Call(ast.Name("exp"), [ast.Call(ast.Name("log"), [inner], [])], []):
                 return inner
+            case ast.Call(
+                ast.Name("exp"), [ast.BinOp(ast.Call(ast.Name("log"), [base], []), ast.Sub(), rest)]
+            ):
+                decay = ast.Call(ast.Name("exp"), [ast.UnaryOp(ast.USub(), rest)], [])
+                return ast.BinOp(base, ast.Mult(), decay)
             case ast.Call(ast.Name("exp"), [ast.BinOp(left, ast.Mult(), right)], []):
                 for power, logarithm in ((left, right), (right, left)):
                     match logarithm:

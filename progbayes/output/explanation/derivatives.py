@@ -76,7 +76,7 @@ class Derivatives:
             )
         elif known.any():
             notes.append(
-                "These values are not at a single peak of L, so I gives no standard errors. L "
+                "These values are not at a single peak of L, so there are no standard errors. L "
                 "rises with a parameter whose score is positive."
             )
         if not known.all():
