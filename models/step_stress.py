@@ -62,7 +62,7 @@ def simulate(shape, intercept, slope, rng, size):
 with pm.Model() as model:
     shape = pm.LogNormal("shape", 0, 1)
     intercept = pm.Normal("intercept", np.log(10), 1)  # the log of the scale before the step
-    slope = pm.Normal("slope", 0, 2)  # below 0 if the heat shortens life
+    slope = pm.Normal("slope", -1, 1)  # below 0 if the heat shortens life, as we expect
     signature = f"(),(),()->({m})"
     pm.CustomDist(
         "times",

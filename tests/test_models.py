@@ -60,7 +60,7 @@ DATA |= {"step_stress": ended_at_the_last_failure("solar").with_covariates({"x":
 
 CAUSE = pb.Weibull(pm.LogNormal.dist(0, 1), pm.LogNormal.dist(np.log(300), 1))
 STRESSED = pb.Weibull(pm.LogNormal.dist(0, 1), "~ x").with_params(
-    {"Intercept": pm.Normal.dist(np.log(10), 1), "x": pm.Normal.dist(0, 2)}
+    {"Intercept": pm.Normal.dist(np.log(10), 1), "x": pm.Normal.dist(-1, 1)}
 )
 MODELS = {
     name: pb.Model(WEIBULL, pb.Design(19, 8, rule, time_limit=6 if name == "hybrid" else None))
