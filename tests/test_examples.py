@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -62,7 +63,7 @@ def test_the_tutorial_tells_what_its_code_finds(capsys):
 
 def test_the_explanation_is_the_one_shown(capsys):
     run("teaching.md")
-    assert [capsys.readouterr().out] == blocks("teaching.md", "text")
+    assert capsys.readouterr().out == "".join(blocks("teaching.md", "text"))
 
 
 # The README's own two commands are run by .ci/run.
@@ -79,7 +80,9 @@ def test_a_command(command):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("models/*.py")), ids=lambda x: x.name)
-def test_a_model_runs_alone(script):
-    done = subprocess.run([sys.executable, shutil.copy(script, ".")], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    assert b"shape" in done.stdout
+def test_a_model_runs_alone(script, c_compiler):
+    """In this process, since a new one would spend a third of its time importing PyMC."""
+    with c_compiler:
+        names = runpy.run_path(shutil.copy(script, "."), run_name="__main__")
+    assert names["prior"].prior_predictive.sizes["draw"] == 100
+    assert names["idata"].posterior["shape"].std() > 0

@@ -18,6 +18,7 @@ _SPELT_OUT = {
     "expit": "1 / (1 + exp(-_0))",
     "logit": "log(_0 / (1 - _0))",
     "xlogy": "_0 * log(_1)",
+    "power": "_0**_1",
     "where": "_1 if _0 else _2",
     "equal": "_0 == _1",
     "minimum": "min(_0, _1)",
@@ -103,6 +104,11 @@ class _Rewrite(ast.NodeTransformer):
         match node:
             case ast.Call(ast.Name("exp"), [ast.Call(ast.Name("log"), [inner], [])], []):
                 return inner
+            case ast.Call(
+                ast.Name("exp"), [ast.BinOp(ast.Call(ast.Name("log"), [base], []), ast.Sub(), rest)]
+            ):
+                decay = ast.Call(ast.Name("exp"), [ast.UnaryOp(ast.USub(), rest)], [])
+                return ast.BinOp(base, ast.Mult(), decay)
             case ast.Call(ast.Name("exp"), [ast.BinOp(left, ast.Mult(), right)], []):
                 for power, logarithm in ((left, right), (right, left)):
                     match logarithm:

@@ -48,6 +48,7 @@ class LocationScale:
     def confidence(self, quantity: Quantity, value: float) -> float:
         return self.drawn.confidence(quantity, value)
 
+    @np.errstate(all="ignore")
     def bounds_beside(
         self, estimates: Mapping[str, np.ndarray], quantity: Quantity, tails: np.ndarray
     ) -> np.ndarray:
@@ -67,7 +68,9 @@ class LocationScale:
         if quantity.is_linear and not quantity.is_hazard:
             # The draws are in one order at all estimates. With a small spread, none overflows.
             form = _form(lifetime)
-            narrow = standard_values(lifetime) | {form.spread: 1e-4**form.power}
+            narrow = standard_values(lifetime) | (
+                {form.spread: 1e-4**form.power} if form.spread else {}
+            )
             order = np.argpartition(self._drawn(narrow).table(quantity), ranks, axis=0)
             for (side, number), draw in np.ndenumerate(order[ranks]):
                 bounds[side, :, number] = self._drawn(estimates, draw).table(quantity)[:, number]
