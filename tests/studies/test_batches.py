@@ -239,3 +239,11 @@ def test_causes_steps_and_readouts_on_dask(monkeypatch):
         for truth, design in ((CAUSES, FIXED), (REGRESSION, STEPS), (WEIBULL, READOUTS)):
             options = {"designs": {"a": design, "b": design}, "reps": 30, "seed": 1}
             assert_same(pb.study(truth, **options, client=client), pb.study(truth, **options))
+
+
+@pytest.mark.parametrize("truth", FAMILIES, ids=lambda x: type(x).__name__)
+def test_each_replicate_has_its_own_default_priors(truth):
+    (part,) = block(truth, pb.Design(12, 8, time_limit=30), 3).parts
+    numbers = batch_objective(part.factor, part.usable, has_priors=True).numbers
+    for name, prior in part.factor.take(2).priors().items():
+        assert numbers[name][:, 2].tolist() == pytest.approx(prior.numbers, rel=1e-14)

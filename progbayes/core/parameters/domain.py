@@ -54,6 +54,14 @@ class Domain:
         # Adding 0 turns a −0, which would print with its sign, into 0.
         return self.flat or self.normal(centre + 0.0, self.spread * width)
 
+    def default_numbers(self, references: np.ndarray) -> np.ndarray:
+        """That prior's constants for each of many data sets: (constants, data sets)."""
+        numbers = np.outer(self.default_prior(1.0).numbers, np.ones(len(references)))
+        if not self.flat:
+            centre, width = self.typical(references)
+            numbers[0], numbers[1] = centre, self.spread * width
+        return numbers
+
     def normal(self, mean: float, sd: float) -> Record:
         """The prior that is normal on the link scale."""
         if self.normal_law == "LinkedNormal":

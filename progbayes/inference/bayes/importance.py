@@ -60,7 +60,7 @@ def importance_sample(peaks: Peaks, rng: np.random.Generator, size: int) -> Weig
     centre, axes = np.zeros((len(lanes), 1, k)), np.linalg.cholesky(np.linalg.inv(-hessians)).mT
     for count in (max(size // 4, 64 * k), size):
         z, log_proposal = student_points(rng, len(lanes), count, k)
-        moves = centre + z @ axes
+        moves = (centre.mT + axes.mT @ z.mT).mT  # in memory the draws come last, which is quicker
         values, log_density = density(moves)
         log_weights = log_density - log_proposal
         if count < size or count == 64 * k:
@@ -81,7 +81,7 @@ def student_points(
     turns, triangle = np.linalg.qr(rng.standard_normal((lanes, k, k)))
     turns = turns * np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None]
     squares = np.vecdot(points, points)
-    return WIDER * points @ turns, -(FREEDOM + k) / 2 * np.log1p(squares / FREEDOM)
+    return (WIDER * turns.mT @ points.T).mT, -(FREEDOM + k) / 2 * np.log1p(squares / FREEDOM)
 
 
 @lru_cache(maxsize=8)

@@ -14,6 +14,7 @@ from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.search import Several, climb, spikes
 from progbayes.inference.fitting.solution import Solution, solve, solve_each
 from progbayes.joint.observe import Factor
+from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.law import Regression
 
 
@@ -25,14 +26,20 @@ def batch_objective(
     one = factor.take(first)
     priors = one.priors() if has_priors else {}
     objective = Objective.of(one, priors, jacobian=jacobian).on(data)
-    if defaults := [name for name in priors if factor.component.given()[name] is None]:
-        lanes = np.where(usable, np.arange(len(usable)), first)
-        each = [
-            factor.component.shortcuts(data.take(lane)).default_priors() for lane in lanes.tolist()
-        ]
-        numbers = {name: np.array([x[name].numbers for x in each]).T for name in defaults}
-        return replace(objective, numbers=numbers)
-    return objective
+    defaults = [name for name in priors if factor.component.given()[name] is None]
+    lanes = np.where(usable, np.arange(len(usable)), first)
+    return replace(objective, numbers=_default_numbers(factor, defaults, lanes) if defaults else {})
+
+
+def _default_numbers(factor: Factor, names: list[str], lanes: np.ndarray) -> dict[str, np.ndarray]:
+    """The constants of these parameters' default priors, each (constants, lanes)."""
+    component = factor.component
+    if type(component) is Law and not component.parts():
+        # A plain family's follow from the typical life alone, which spares a loop over the lanes.
+        reference, declared = factor.data.reference[lanes], component.declarations()
+        return {name: declared[name].default_numbers(reference) for name in names}
+    each = [factor.take(lane).shortcuts.default_priors() for lane in lanes.tolist()]
+    return {name: np.array([x[name].numbers for x in each]).T for name in names}
 
 
 def refit(
