@@ -77,7 +77,7 @@ def data_groups(
     coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values}
     chains, length = map(len, coords.values())
     try:
-        groups = _replicated(likelihood, draws, coords, rng)
+        groups = _replicated(Simulator.like(likelihood), likelihood, draws, coords, rng)
     except NoReplicates:
         groups = {"observed_data": rows_of(likelihood.data)}
     if likelihood.data.n <= min(MOST_UNITS, limits.KEPT_NUMBERS.most / (chains * length)):
@@ -99,8 +99,8 @@ def prior_groups(
     coords = {"chain": np.arange(1), "draw": np.arange(len(next(iter(draws.values()))))}
     groups = {"prior": with_draws(xr.Dataset(coords=coords), likelihood.model, chain)}
     with suppress(ProgbayesError):
-        if Simulator.like(likelihood).experiment.cells <= _PRIOR_CELLS // 10:
-            replicates = _replicated(likelihood, chain, coords, rng, _PRIOR_CELLS)
+        if (simulator := Simulator.like(likelihood)).experiment.cells <= _PRIOR_CELLS // 10:
+            replicates = _replicated(simulator, likelihood, chain, coords, rng, _PRIOR_CELLS)
             groups["prior_predictive"] = replicates["posterior_predictive"]
     return groups
 
@@ -115,6 +115,7 @@ def rows_of(data: LifeData) -> Any:
 
 
 def _replicated(
+    simulator: Simulator,
     likelihood: Likelihood,
     draws: Mapping[str, np.ndarray],
     coords: dict[str, np.ndarray],
@@ -122,8 +123,7 @@ def _replicated(
     cells: int = _MOST_CELLS,
 ) -> dict[str, Any]:
     """The observed data and the posterior predictive. A large test has fewer replicates."""
-    simulator, (chains, length) = Simulator.like(likelihood), map(len, coords.values())
-    experiment = simulator.experiment
+    experiment, (chains, length) = simulator.experiment, map(len, coords.values())
     limits.REPLICATED_UNITS.check(experiment.slots)
     kept = np.arange(0, length, -(-chains * length * experiment.cells // cells))
     runs = simulator.runs(

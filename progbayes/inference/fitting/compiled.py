@@ -56,7 +56,4 @@ def compiled(objective: Objective, results: Callable[[OnTape], list[Array]]) -> 
     try:
         return Kernel(on.tape, results(on))
     except (TypeError, AttributeError, ValueError):
-        import traceback
-
-        traceback.print_exc()  # DEBUG
         return None  # the formula needs real arrays, as a quadrature does
