@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import click
 
-from progbayes.cli.levels import Levels
+from progbayes.cli.contrast import assumption
 from progbayes.core.errors import FitError, NoReplicates, ProgbayesError, silenced, warn
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import Table
@@ -16,12 +17,14 @@ from progbayes.data.lifedata import LifeData
 from progbayes.inference.checks.check import check
 from progbayes.inference.checks.comparison import compare
 from progbayes.inference.checks.prior_sensitivity import prior_sensitivity
+from progbayes.inference.demonstration import fitted
 from progbayes.inference.intervals.quantities import chosen_causes
 from progbayes.inference.mle import mle
 from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
+from progbayes.inference.results.zero_failures import ZeroFailures
 from progbayes.inference.sample import sample
 from progbayes.joint.model import Model, joint_of
 from progbayes.joint.observe import settled
@@ -29,15 +32,11 @@ from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.lifetimes.protocol import Law
 from progbayes.lifetimes.regression.conditions import Conditions
 from progbayes.output.conditions import ignored
-from progbayes.output.lives import (
-    acceleration,
-    by_cause,
-    ever_failing,
-    interval_options,
-    lives,
-    spares_some,
-    without,
-)
+from progbayes.output.estimates import where
+from progbayes.output.findings import Findings, needs_conditions, require_conditions
+from progbayes.output.levels import Levels
+from progbayes.output.lives import without
+from progbayes.output.question import Question
 from progbayes.output.remarks import check_failure, pooling
 from progbayes.planning.time.duration import test_time
 from progbayes.records.records import records_of
@@ -45,13 +44,14 @@ from progbayes.records.records import records_of
 _LONGEST_TIMED = 2000
 """Simulating a test with more failures than this takes longer than a quick look should."""
 _CHECKED_ROWS = 2_000_000
+_USUAL = Question()
 
 
 class Finding(NamedTuple):
-    """A table to print, and the ``content`` that JSON holds under ``key`` in its place."""
+    """What to print, and the ``content`` that JSON holds under ``key`` in its place."""
 
     key: str
-    table: Table | None
+    table: Table | str | None
     content: Any
     is_shown: bool = True
 
@@ -63,40 +63,44 @@ def analyse(
     bayes: bool,
     seed: int | None,
     at: dict[str, Any] | None = None,
-    finish: Callable[[Result], None] = lambda _: None,
-    intervals: str = "auto",
+    finish: Callable[..., None] = lambda *_, **__: None,
+    question: Question = _USUAL,
     left_out: Sequence[str] = (),
     levels: Levels | None = None,
 ) -> Iterator[Finding]:
-    """Each finding as soon as it is ready. After the last, ``finish`` is given the result."""
-    formulas = Law(model.lifetime).formulas().values()
+    """Each finding when it is ready, and the verdicts last. Then ``finish`` gets the result."""
+    lifetime = Law(model.lifetime)
     # A slip shows before the wait.
     if at is not None or levels:
         Conditions.stated(settled(model, data).lifetime, levels.conditions(at)[0] if levels else at)
+    elif question.has_requirement:
+        require_conditions(lifetime)
     if left_out:
         chosen_causes(settled(model, data).lifetime, left_out)
     if not bayes and method != "map" and (unused := ignored_priors(joint_of(model))):
         warn(unused)
     result: Any = None
     try:
-        if not (bayes and any(formula.terms.groups for formula in formulas)):
+        if not (data.m or bayes) and question.time and method == "likelihood":
+            result = fitted(model, data)
+        elif not (bayes and any(x.terms.groups for x in lifetime.formulas().values())):
             result = mle(model, data, method=method)
     except FitError as error:
         if not bayes:
             raise
         warn(str(error))
-    if result is None:
-        yield Finding("mle", None, None)
-    else:
+    if isinstance(result, Fit):
         scores = {name: getattr(result, name) for name in ("loglik", "aic", "aicc", "bic")}
-        table = result.summary(**interval_options(result, intervals, seed))
+        table = result.summary(**question.options(result))
         named = {"intervals": table.attrs["method"]}
         yield Finding("mle", table, _parameters(result, table) | scores | named)
+    else:
+        yield Finding("mle", None, None)
     if bayes:
         result = posterior = sample_aloud(model, data, seed)
         priors = {name: repr(prior) for name, prior in posterior.priors.items()}
         extra = {"priors": priors, "diagnostics": posterior.diagnostics.to_dict("index")}
-        table = posterior.summary()
+        table = posterior.summary(**question.options(posterior))
         yield Finding("posterior", table, _parameters(posterior, table) | extra)
 
     if remark := pooling(result):
@@ -104,47 +108,62 @@ def analyse(
         has_levels = any(x.nunique() == 2 or x.dtype.kind == "O" for _, x in table.items())
         other = " To compare the levels of a column, add --contrast COLUMN." * has_levels
         click.echo(f"{printable(remark)} If that matters, add --formula.{other}", err=True)
-    how = interval_options(result, intervals, seed)
+    found = {"": Findings(result, question, at or {})}
     if levels:
-        if assumption := levels.assumption(model.lifetime):
-            click.echo(printable(assumption), err=True)
-        for level, one in zip(
-            (levels.reference, *levels.others), levels.conditions(at), strict=True
-        ):
-            yield from (
-                x._replace(key=f"{x.key}[{level}]") for x in _lives(result, one, left_out, how)
-            )
-        for level, table in zip(levels.others, levels.contrasts(result, at, **how), strict=True):
+        if remark := assumption(lifetime, levels):
+            click.echo(printable(remark), err=True)
+        each = zip((levels.reference, *levels.others), levels.conditions(at), strict=True)
+        found = {f"[{level}]": Findings(result, question, one) for level, one in each}
+    elif at is None and needs_conditions(lifetime):
+        click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
+        found = {}
+    for suffix, one in found.items():
+        yield from _lives(one, suffix, left_out)
+    if levels:
+        contrasts = levels.contrasts(result, at, **question.options(result))
+        for level, table in zip(levels.others, contrasts, strict=True):
             content = table.to_dict("index") | {"verdict": table.attrs["verdict"]}
             yield Finding(f"contrast[{level}]", table, content)
-    elif at is None and any(term for formula in formulas for term in formula.terms.fixed):
-        click.echo("For the life at the conditions of use, add --at NAME=VALUE.", err=True)
-    else:
-        yield from _lives(result, at, left_out, how)
-        if at is not None and (factors := acceleration(result, at, **how)) is not None:
-            yield _finding("acceleration", factors)
+    elif found and (factors := found[""].acceleration) is not None:
+        yield _finding("acceleration", factors)
     if bayes:
         yield _finding("prior_sensitivity", prior_sensitivity(result))
-    yield from _checked(result, seed)
-    likelihood = likelihood_of(result)
-    is_timed = likelihood.is_one_sample if likelihood.conditions.history else likelihood.is_plain
-    has_design = is_timed and (model.design is not None or records_of(data).is_progressive)
-    if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
-        yield _finding("test_time", test_time(result, seed=seed).summary())
-    finish(result)
+    if not isinstance(result, ZeroFailures):
+        yield from _checked(result, seed)
+        yield from _timed(result, question.level, seed)
+    for suffix, one in found.items() if question.has_requirement else ():
+        yield _verdict(one, f"verdict{suffix}")
+    finish(result, findings=list(found.values()))
 
 
-def _lives(
-    result: Result, at: dict[str, Any] | None, left_out: Sequence[str], how: dict[str, Any]
-) -> Iterator[Finding]:
-    """At one condition."""
-    yield _finding("life", lives(result, at, **how))
-    if spares_some(result, at):
-        yield _finding("ever_fail", ever_failing(result, at, **how))
-    if likelihood_of(result).records.causes:
-        yield _finding("causes", by_cause(result, at, **how))
+def _lives(found: Findings, suffix: str, left_out: Sequence[str]) -> Iterator[Finding]:
+    """At one condition. ``suffix`` ends each key."""
+    for key in ("at_mission", "life", "ever_fail", "causes", "causes_at_mission"):
+        if (table := getattr(found, key)) is not None:
+            yield _finding(key + suffix, table)
     if left_out:
-        yield _finding("without", without(result, at, left_out, **how))
+        table = without(found.result, found.at or None, left_out, **found.how)
+        yield _finding(f"without{suffix}", table)
+
+
+def _verdict(found: Findings, key: str) -> Finding:
+    try:
+        verdict = found.verdict
+    except FitError as reason:
+        warn(f"there is no verdict{where(found.at)}: {reason}")
+        return Finding(key, None, None)
+    assert verdict is not None
+    text = f"Verdict{printable(where(found.at))}\n{verdict!r}"
+    return Finding(key, text, asdict(verdict) | {"passed": verdict.passed})
+
+
+def _timed(result: Result, level: float, seed: int | None) -> Iterator[Finding]:
+    """The time that the test would take again, if it is one test with a design."""
+    likelihood, data = likelihood_of(result), result.data
+    is_timed = likelihood.is_one_sample if likelihood.conditions.history else likelihood.is_plain
+    has_design = is_timed and (result.model.design is not None or records_of(data).is_progressive)
+    if has_design and data.m <= _LONGEST_TIMED and not result._means.isna().any():
+        yield _finding("test_time", test_time(result, seed=seed).summary(level))
 
 
 def _checked(result: Result, seed: int | None) -> Iterator[Finding]:

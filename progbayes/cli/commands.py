@@ -10,7 +10,7 @@ import click
 
 COMMANDS = {
     "fit": ("fitting", "Fit a lifetime to the life test in a file."),
-    "demonstrate": ("demonstrating", "Say whether a test shows that the life is long enough."),
+    "demonstrate": ("demonstrating", "Say whether a test shows that a requirement is met."),
     "status": ("status", "Say where a running test stands, and when it will end."),
     "time": ("planning", "Say how long a test will take."),
     "plan": ("planning", "Find the best test, and print how to run it."),

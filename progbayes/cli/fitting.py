@@ -10,7 +10,7 @@ import click
 
 from progbayes.cli import options, reporting
 from progbayes.cli.analysis import analyse, rank_families
-from progbayes.cli.levels import Levels
+from progbayes.cli.contrast import with_levels
 from progbayes.cli.messages import echo_json, in_flags, plain_messages
 from progbayes.cli.specs import (
     RULES,
@@ -26,10 +26,14 @@ from progbayes.core.text.display import Table
 from progbayes.data import datasets
 from progbayes.inference.intervals.bounds import METHODS
 from progbayes.joint.model import Model
+from progbayes.output.levels import Levels
+from progbayes.output.question import Question
+from progbayes.records.records import records_of
 
 
 @click.command()
 @click.argument("file")
+@options.question()
 @options.lifetime
 @options.formula
 @options.at
@@ -91,6 +95,8 @@ def fit(
     FILE is text or a workbook, or - for standard input. It has the columns time and removed, time
     and status, or lower and upper. With --lifetime all, the families are ranked, and the analysis
     is of the best.
+
+    For a verdict, state a requirement: progbayes fit test.csv --mission 1000 --reliability 0.95
     """
     with plain_messages() as doubts:
         is_all = lifetime.strip().lower() == "all"
@@ -103,24 +109,29 @@ def fit(
             raise ModelError("--without needs the causes; name their column with --cause.")
         profiles = parse_stress(stress, next(iter(families.values())))
         conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
-        write = reporting.writer(report, file, columns, at=conditions, seed=seed, doubts=doubts)
+        asked = {name: columns.pop(name) for name in options.QUESTION}
+        question = Question.of(**asked, intervals=intervals, seed=seed)
+        known = {"at": conditions, "seed": seed, "question": question, "doubts": doubts}
+        write = reporting.writer(report, file, columns, **known)
         data = options.read_test(file, columns, profiles)
         levels = Levels.of(contrast, data) if contrast else None
         models = {
-            name: Model(by_cause(levels.added_to(x) if levels else x, columns["cause"]), rule)
+            name: Model(by_cause(with_levels(x, levels) if levels else x, columns["cause"]), rule)
             for name, x in families.items()
         }
         if is_all:
             model, ranking = rank_families(models, unfit, data, method)
         else:
             model, ranking = models[lifetime], None
-        tables: dict[str, Table | None] = {}
-        shown: list[Table | None] = []
-        finish = partial(write, tables=tables, intervals=intervals)
+        tables: dict[str, Any] = {}
+        shown: list[Table | str | None] = []
+        finish = partial(write, tables=tables, levels=levels)
         findings = analyse(
-            model, data, method, bayes, seed, conditions, finish, intervals, without, levels
+            model, data, method, bayes, seed, conditions, finish, question, without, levels
         )
         contents = {"n": data.n, "m": data.m, "model": repr(model)}
+        contents |= {"level": question.level, "side": question.side, "mission": question.time}
+        contents["unit"] = records_of(data).origin.unit
         # The report is written before anything is printed, since printing can fail.
         try:
             for finding in chain([ranking] if ranking else [], findings):
@@ -142,7 +153,7 @@ def fit(
 )
 def demo(seed: int) -> None:
     """Analyse a real progressive test, from estimates to the time that it would take again."""
-    data = datasets.load("fluid_progressive")
+    data = datasets.load("fluid_progressive").with_unit("minutes")
     click.echo(
         "Minutes to breakdown of an insulating fluid at 34 kV (Viveros and Balakrishnan, 1994).\n"
         f"At some failures, working units were withdrawn.\n\n{data!r}\n"
@@ -154,6 +165,6 @@ def demo(seed: int) -> None:
     click.echo("For a test of your own: progbayes fit FILE.csv --removal glm --bayes")
 
 
-def _echo(table: Table | None) -> None:
+def _echo(table: Table | str | None) -> None:
     if table is not None:
-        click.echo(f"{in_flags(table)!r}\n")
+        click.echo(f"{table if isinstance(table, str) else repr(in_flags(table))}\n")

@@ -33,6 +33,7 @@ _PHRASES = {
     "Give its Choose an upper end; or give a deadline, a budget, or a Cost": (
         "Give it a range, as 500:2000; or give --deadline, --budget, or a cost"
     ),
+    "as in Weibull(shape=2), or give priors": 'as in --lifetime "weibull(shape=2)", or give priors',
     "by pb.compare": "by its AIC",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
@@ -41,8 +42,8 @@ _ITEM = r"\"[^\"]*\"|'[^']*'|[^,\s]+"
 _OPTION = re.compile(
     r"\b(time|removed|failed|status|count|failure_code|decimal|method|known|deadline|"
     r"lower|upper|start|entry|cause|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
-    r"on_test|within|"
-    r"(?<= )n)="
+    r"on_test|within|mission|reliability|life|side|contrast|"
+    r"(?<= )n|(?<=with )p|(?<=with )at)="
     r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 

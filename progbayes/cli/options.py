@@ -51,6 +51,53 @@ at = click.option(
 )
 
 
+def question(level: float | None = None, side: str | None = None) -> Decorator:
+    """The options of a requirement. Without defaults, those depend on whether there is one."""
+    return together(
+        click.option(
+            "--mission",
+            type=float,
+            metavar="TIME",
+            help="Give the reliability and the failure rate at this time, in the file's unit.",
+        ),
+        click.option(
+            "--reliability",
+            type=float,
+            help="The reliability that is required at the mission time, such as 0.95.",
+        ),
+        click.option(
+            "--life",
+            type=float,
+            metavar="TIME",
+            help="The required life, in the file's unit; in place of --reliability.",
+        ),
+        click.option(
+            "--p",
+            default=0.1,
+            show_default=True,
+            help="The fraction that may fail by --life; 0.1 is B10.",
+        ),
+        click.option(
+            "--level",
+            type=float,
+            default=level,
+            show_default=bool(level) or "0.95, or 0.9 with a requirement",
+            help="The confidence of every interval and bound.",
+        ),
+        click.option(
+            "--side",
+            type=click.Choice(["both", "lower", "upper"]),
+            default=side,
+            show_default=bool(side) or "both, or lower with a requirement",
+            help="Two-sided intervals, or one-sided bounds. With lower bounds on life, failure "
+            "rates get upper ones.",
+        ),
+    )
+
+
+QUESTION = ("mission", "reliability", "life", "p", "level", "side")
+
+
 def stress(flag: str = "--stress", test: str = "the test") -> Decorator:
     return click.option(
         flag,
@@ -77,6 +124,7 @@ _COLUMNS = {
 }
 _LAYOUT = {
     "as_of": "The date up to which the units with no end date have run.",
+    "unit": 'The unit of the times, such as "hours", if the file does not state it.',
     "encoding": "The text's encoding, if it is not Unicode or Windows-1252.",
     "sheet": "The workbook's sheet: its name, or else its number from 0.",
     "sep": "The separator, if it is not found.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -34,8 +35,11 @@ from progbayes.cli.status import on_test_option, stated_on_test
 from progbayes.core import limits
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, warn
+from progbayes.core.text.characters import printable
 from progbayes.core.text.display import Table
+from progbayes.core.text.phrases import with_unit
 from progbayes.data.concat import concat
+from progbayes.data.reading.roles.units import named_unit
 from progbayes.designs.timed import TimedDesign
 from progbayes.joint.simulation import verbs as simulation
 from progbayes.joint.simulation.simulator import Simulator
@@ -70,13 +74,15 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
         source, design = one_test(given)
         chosen = {name: given[name] for name in ("failure", "method", "draws", "seed")}
         duration = test_time(source, design, at=parse_conditions(given["at"]), **chosen)
+        duration._unit = unit = duration._unit or _stated_unit(given)
         table, chances = duration.summary(), [float(duration.cdf(t)) for t in by]
         wider = [(t, float(x.cdf(t))) for t in by] if (x := duration._with_error) else []
         if not as_json:
             click.echo(repr(in_flags(table)))
             for i, (t, chance) in enumerate(zip(by, chances, strict=True)):
                 other = f" With error it is {wider[i][1]:.3g}." if wider else ""
-                click.echo(f"  The chance of ending by {t:g} is {chance:.3g}.{other}")
+                end = printable(with_unit(f"{t:g}", unit))
+                click.echo(f"  The chance of ending by {end} is {chance:.3g}.{other}")
             return
         report = {"design": repr(duration._simulator.test), "median": duration.median}
         if not duration._wait.is_wild:
@@ -163,6 +169,8 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             best = timed_plan(given, rule, stress_of(given, pilot), run)
         else:
             best = run(designs[0] if len(designs) == 1 else designs)
+        if not given["data"] and (unit := _stated_unit(given)):
+            best = replace(best, _stated_unit=unit)
         summary = in_flags(best.summary())
         write(best, source=source, at=chosen["at"], seed=given["seed"], tables={"plan": summary})
         if as_json:
@@ -173,6 +181,11 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             click.echo(f"From the pilot test ({size}): {pilot.fitted.lifetime!r}\n")
         expected = f"{best.expected!r}\n\n" if is_timed else ""
         click.echo(f"{summary!r}\n\n{expected}How to run it\n{best.instructions()}")
+
+
+def _stated_unit(given: dict[str, Any]) -> str:
+    """With no pilot test to read, --unit still names the unit of the times."""
+    return "" if given["unit"] is None else named_unit(given["unit"])
 
 
 def _asked(criterion: str, given: dict[str, Any]) -> dict[str, Any]:

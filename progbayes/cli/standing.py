@@ -63,7 +63,7 @@ class Standing:
         self.contents |= {"n": data.n, "m": data.m, "withdrawn": withdrawn, "on_test": units}
         self.contents["ages"] = ages[:1] + ages[-1:]
         when = f"As of {printable(self.given['as_of'])}" if self.given["as_of"] else "So far"
-        unit = f" Times are in {data.origin.unit}." if data.origin.unit else ""
+        unit = f" Times are in {printable(data.origin.unit)}." if data.origin.unit else ""
         self.blocks.append(
             f"{when}: {counted(data.n, 'unit')}, of which {data.m:,} failed and {withdrawn:,} "
             f"withdrawn.{unit}\nOn test: {self.on_test.describe(data)}."
@@ -157,6 +157,7 @@ class Standing:
             self.contents[key] = table.to_dict("index")
             shown = Table(table.iloc[:most])
             shown._frame, shown._endless = in_flags(table)._frame, table._endless
+            shown._look = table._look
             self.blocks.append(repr(shown))
 
     def _verdict(self, shown: Any) -> None:

@@ -15,6 +15,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import whole_number
 from progbayes.core.errors import DataError
 from progbayes.core.text.characters import encodable, printable
+from progbayes.data.reading.roles.units import named_unit
 from progbayes.designs.conform import seen_design
 from progbayes.records import columns
 from progbayes.records.causes import MOST_CAUSES, labels_of, spelt
@@ -256,6 +257,20 @@ class LifeData(HasRecords):
         for name, column in columns.covariates(given, size).items():
             table[name] = column
         return life_data(replace(self._records, table=table))
+
+    def with_unit(self, unit: str) -> LifeData:
+        """A copy whose times are said to be in this unit. They are not converted.
+
+        Tables, figures, reports and plans from these data then name it.
+
+        Args:
+            unit: Such as "hours" or "cycles".
+
+        Returns:
+            ``LifeData``.
+        """
+        origin: Any = self._records.origin
+        return life_data(replace(self._records, origin=origin._replace(unit=named_unit(unit))))
 
     @property
     def cause(self) -> np.ndarray:

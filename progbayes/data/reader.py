@@ -11,6 +11,8 @@ import pandas as pd
 
 from progbayes.core.errors import DataError
 from progbayes.data.lifedata import LifeData
+from progbayes.data.reading.roles.units import named_unit, of_time
+from progbayes.records.records import records_of
 
 
 def read(
@@ -36,6 +38,7 @@ def read(
     encoding: str | None = None,
     entry: str | None = None,
     cause: str | None = None,
+    unit: str | None = None,
 ) -> LifeData:
     """Read life data from delimited text, a workbook (xlsx, xls or ods) or a DataFrame.
 
@@ -80,6 +83,8 @@ def read(
         cause: The column of the causes of failure. It too is used only if it is named. An empty
             cell or "unknown" is any cause, and "seal|wear" is one of those. With no other column of
             outcomes, words such as Censored and Suspended in it mark the units that had not failed.
+        unit: The unit of the times, such as "hours", if the file does not state it. Tables, figures
+            and plans then name it. The times are not converted.
 
     Returns:
         ``LifeData``.
@@ -110,9 +115,18 @@ def read(
     if covariates is not None:
         is_several = isinstance(covariates, Iterable) and not isinstance(covariates, str)
         table = naming.spare(table, covariates if is_several else [covariates])
-    return layouts.interpret(
-        table, named, failure_code, n, decimal, clock.Calendar(dayfirst, as_of)
-    )
+    calendar = clock.Calendar(dayfirst, as_of)
+    data = layouts.interpret(table, named, failure_code, n, decimal, calendar)
+    return data if unit is None else _in_unit(data, named_unit(unit))
+
+
+def _in_unit(data: LifeData, unit: str) -> LifeData:
+    if (own := records_of(data).origin.unit) not in ("", unit, of_time(unit)):
+        raise DataError(
+            f"unit is {unit!r}, but the source has its times in {own}, and they are not converted. "
+            "Leave the unit out, or correct the column's header."
+        )
+    return data.with_unit(unit)
 
 
 def _check_options(sheet: object, sep: object, decimal: object, dayfirst: object) -> None:

@@ -2,45 +2,64 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
 from html import escape
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from progbayes.core.arguments import Seed, fraction, positive_number
+from progbayes.core.arguments import Seed, fraction, one_of, positive_number, tail_probabilities
 from progbayes.core.errors import FitError, ModelError, warn
-from progbayes.core.text.display import figure
+from progbayes.core.text.characters import encodable, printable
+from progbayes.core.text.display import WIDTH, figure, telling_digits
+from progbayes.core.text.phrases import moment, percent, with_unit
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.inversion import level_of
-from progbayes.inference.intervals.pivots.chi_square import ChiSquare
 from progbayes.inference.intervals.pivots.drawn import Drawn
 from progbayes.inference.intervals.pivots.find import CLOCK, NoPivot, Pivot, find_pivot
 from progbayes.inference.mle import mle
-from progbayes.inference.results.doubts import data_doubts, ignored_priors
+from progbayes.inference.results.doubts import ignored_priors
 from progbayes.inference.results.fit import Fit
 from progbayes.inference.results.posterior import Posterior
+from progbayes.inference.results.result import At, Result
+from progbayes.inference.results.zero_failures import ZeroFailures
 from progbayes.joint.model import Model
-from progbayes.joint.observe import Likelihood, observe
+from progbayes.joint.observe import observe
+from progbayes.joint.simulation.source import likelihood_of
 from progbayes.lifetimes.base import Lifetime
 from progbayes.lifetimes.regression.conditions import Conditions
+
+USUAL_P, USUAL_LEVEL = 0.1, 0.9
 
 
 @dataclass(frozen=True, repr=False)
 class Demonstration:
     """Whether the p-quantile of life is shown to be above a required ``life``.
 
+    A reliability R that is required at a mission time is the same thing, with that time as the
+    ``life`` and p = 1 − R.
+
     Attributes:
         life: The required life.
         p: The fraction that may fail by then.
         level: The confidence that was required.
-        bound: The quantile's one-sided lower bound, at ``level``.
-        confidence: The level at which the bound would just reach the required life. From a
+        bound: The quantile's lower bound, at ``level``. It is one-sided unless ``side`` is "both".
+        confidence: The level at which a one-sided bound would just reach the required life. From a
             posterior, the probability that the quantile is above it.
         method: "exact", "conservative", "higher-order", "profile" or "posterior".
         prior_confidence: From a posterior, that probability before these data, if it is known.
+        side: "lower", or "both" if the bounds are the lower ends of two-sided intervals.
+        mission: The mission time, if one was given.
+        reliability: The reliability that is required then, if the requirement was stated so.
+        reliability_bound: The lower bound of the reliability at the mission time, at ``level``.
+        unit: The unit of the times, or "" if the data state none.
     """
 
     life: float
@@ -50,6 +69,11 @@ class Demonstration:
     confidence: float
     method: str
     prior_confidence: float | None = None
+    side: str = "lower"
+    mission: float | None = None
+    reliability: float | None = None
+    reliability_bound: float | None = None
+    unit: str = ""
 
     @property
     def passed(self) -> bool:
@@ -60,42 +84,79 @@ class Demonstration:
         return self.passed
 
     def __repr__(self) -> str:
+        lines = (textwrap.fill(x, WIDTH, break_on_hyphens=False) for x in self._lines())
+        return encodable("\n".join(lines))
+
+    def _lines(self) -> list[str]:
+        verdict = "Demonstrated" if self.passed else "Not demonstrated"
+        first, *rest = self._sentences()
+        return list(map(printable, [f"{verdict}: {first}", *rest]))
+
+    def _sentences(self) -> list[str]:
+        """The bound, which starts in lower case; the confidence reached; and any remarks."""
         word = "probability" if self.method == "posterior" else "confidence"
         chance = f"{self.confidence:.1%}"
         chance = {"100.0%": "above 99.9%", "0.0%": "below 0.1%"}.get(chance, chance)
-        claim = f"the B{self.p * 100:g} life is at least {figure(self.bound, 4)}"
-        if self.bound == np.inf:
-            share = f"{self.p * 100:g}"
-            claim = f"fewer than {share}% of the units ever fail, so the B{share} life has no end"
-        return (
-            f"{'Demonstrated' if self.passed else 'Not demonstrated'}: with {self.level * 100:g}% "
-            f"{word} {claim} ({self.method} bound).\n"
-            f"The {word} that it is above the required {figure(self.life, 10)} is {chance}."
-        ) + self._on_prior()
+        is_life, is_both = self.reliability is None, self.side == "both"
+        claim = self._on_life() if is_life else self._on_reliability()
+        required = self._required_life() if is_life else percent(self.reliability or 0)
+        level = percent(self.level) + " two-sided" * is_both
+        needed = f" To pass it must be {percent(one_sided(self.level, self.side))}." * is_both
+        sentences = [
+            f"with {level} {word} {claim} ({self.method} bound).",
+            f"The {word} that it is above the required {required} is {chance}.{needed}",
+        ]
+        if is_life and self.mission is not None:
+            sentences.append(f"With the same {word} {self._on_reliability()}.")
+        if self.passed and (self.prior_confidence or 0.0) >= one_sided(self.level, self.side):
+            sentences.append(
+                f"The prior alone gives {min(self.prior_confidence or 0.0, 0.99):.0%}, so this "
+                "verdict is the prior's, and not the test's."
+            )
+        return sentences
 
-    def _on_prior(self) -> str:
-        if not self.passed or (self.prior_confidence or 0.0) < self.level:
-            return ""
-        return (
-            f"\nThe prior alone gives {min(self.prior_confidence or 0.0, 0.99):.0%}, so this "
-            "verdict is the prior's, and not the test's."
-        )
+    def _required_life(self) -> str:
+        return with_unit(figure(self.life, 10), self.unit)
+
+    def _on_life(self) -> str:
+        share = f"{self.p * 100:g}"
+        if self.bound == np.inf:
+            return f"fewer than {share}% of the units ever fail, so the B{share} life has no end"
+        bound = with_unit(_beside(self.bound, self.life, 4), self.unit)
+        return f"the B{share} life is at least {bound}"
+
+    def _on_reliability(self) -> str:
+        bound, when = 100 * (self.reliability_bound or 0.0), figure(self.mission, 10)
+        shown = _beside(bound, 100 * (self.reliability or 1), telling_digits(bound, 100 - bound))
+        return f"the reliability at {moment(when, self.unit)} is at least {shown}%"
 
     def _repr_html_(self) -> str:
-        return f"<p>{'<br>'.join(map(escape, repr(self).splitlines()))}</p>"
+        return f"<p>{'<br>'.join(map(escape, self._lines()))}</p>"
+
+
+def _beside(bound: float, required: float, digits: int) -> str:
+    """A bound, with enough digits that rounding does not carry it across the requirement."""
+    texts = [figure(bound, x) for x in range(digits, 16)]
+    return next((x for x in texts if (float(x) >= required) == (bound >= required)), texts[-1])
 
 
 def demonstrate(
     result: Fit | Posterior | Model | Lifetime,
-    life: float,
+    life: float | None = None,
     *,
     p: float = 0.1,
     level: float = 0.9,
     data: LifeData | None = None,
     at: Mapping[str, Any] | None = None,
     seed: Seed = None,
+    mission: float | None = None,
+    reliability: float | None = None,
+    side: str = "lower",
 ) -> Demonstration:
-    """Is the time by which a fraction p fails above ``life``?
+    """Does the test show that a requirement is met?
+
+    State the requirement as a ``life`` by which at most a fraction ``p`` fail, or as a
+    ``reliability`` at a ``mission`` time.
 
     A fit gives an exact bound where a pivot exists, and else the default one of ``quantile``. A
     model with ``data`` is fitted first. If its shape is fixed, the test may have seen no failure at
@@ -109,67 +170,130 @@ def demonstrate(
         data: The test's outcome, if ``result`` is a model.
         at: The covariates of a regression.
         seed: For a simulated pivot, which without a seed has the same draws each time.
+        mission: The time at which to bound the reliability.
+        reliability: The reliability that is required at that time, in place of ``life`` and ``p``.
+        side: "lower" judges by a one-sided bound. "both" judges by the lower end of a two-sided
+            interval, which is stricter: at a level of 0.9 it is the one-sided bound at 0.95.
 
     Returns:
         A ``Demonstration``, which is true if it ``passed``.
-    """
-    asked = (positive_number("life", life), fraction("p", p), fraction("level", level))
-    if isinstance(result, Fit | Posterior) == (data is not None):
-        raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
-    if isinstance(result, Posterior):
-        quantile = _one(result._at(at, quantities.quantile, p))
-        chance = Drawn(result._columns(quantile.component)).confidence(quantile, life)
-        before = {name: x[:, None] for name, x in result._before.items()}
-        with np.errstate(all="ignore"):
-            alone = float(np.mean(quantile.table(before) > life)) if before else None
-        bound = _lower(result.quantile(p, level, "lower", at=at))
-        return Demonstration(*asked, bound, chance, "posterior", alone)
 
-    likelihood = result._likelihood if isinstance(result, Fit) else observe(result, data)  # type: ignore[arg-type]
-    lifetime, m = likelihood.model.lifetime, likelihood.data.m
-    if not isinstance(result, Fit) and (ignored := ignored_priors(likelihood.model)):
+    Example:
+        >>> import progbayes as pb
+        >>> none_failed = pb.LifeData.from_status([1000], [0], count=[45])
+        >>> shown = pb.demonstrate(pb.Weibull(2), data=none_failed, mission=1000, reliability=0.95)
+        >>> shown.passed, round(shown.reliability_bound, 4)
+        (True, 0.9501)
+    """
+    if (required := requirement(life, p, mission, reliability)) is None:
+        raise ModelError(
+            "there is no requirement to judge. Give life=, or reliability= with mission=."
+        )
+    (life, p), level = required, fraction("level", level)
+    alone, mission = one_sided(level, side), mission and float(mission)
+    if isinstance(result, Result) == (data is not None):
+        raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
+    likelihood = likelihood_of(result) if isinstance(result, Result) else observe(result, data)  # type: ignore[arg-type]
+    lifetime, unit = likelihood.model.lifetime, likelihood.records.origin.unit
+    stated: dict[str, Any] = {"mission": mission, "reliability": reliability and float(reliability)}
+    verdict = partial(Demonstration, life, p, level, side=side, unit=unit, **stated)
+    if not isinstance(result, Result) and (ignored := ignored_priors(likelihood.model)):
         warn(ignored)
     Conditions.stated(lifetime, at).only_one()
-    if not lifetime.free():
-        known = float(lifetime.owner.at(at or {}).quantile(p))
-        return Demonstration(*asked, known, float(known >= life), "exact")
-    if not m and (likelihood.conditions or not _only_the_scale_is_free(likelihood)):
-        raise FitError(
-            "with no failures, a bound on life needs every parameter but the scale to be known. "
-            "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
+    if not lifetime.free() and not isinstance(result, Posterior):
+        known = lifetime.owner.at(at or {})
+        bound, chance = float(known.quantile(p)), mission and float(known.reliability(mission))
+        return verdict(bound, float(bound >= life), "exact", reliability_bound=chance)
+    evidence = Evidence(result if isinstance(result, Result) else fitted(result, data), at, seed)
+    bound, confidence, method, before = evidence.judge(life, p, alone)
+    chance = mission and _lower(evidence.reliability(mission, alone, "lower"))
+    return verdict(bound, confidence, method, before, reliability_bound=chance)
+
+
+def requirement(
+    life: float | None, p: float, mission: float | None, reliability: float | None
+) -> tuple[float, float] | None:
+    """The required life and the fraction that may fail by then, in whichever way it was stated."""
+    p = fraction("p", p)
+    mission = None if mission is None else positive_number("mission", mission)
+    if reliability is None:
+        if life is None and p != USUAL_P:
+            raise ModelError("p is the fraction that may fail by a required life; give life= too.")
+        return None if life is None else (positive_number("life", life), p)
+    reliability = fraction("reliability", reliability)
+    if life is not None or p != USUAL_P:
+        raise ModelError(
+            "the requirement is stated in two ways. Give reliability= with mission=, or else life= "
+            "with p=."
         )
-    for doubt in () if m else data_doubts(likelihood, {}):
-        warn(doubt)
-    pivot: Pivot = ChiSquare(likelihood.lifetime, 1)
-    quantile = quantities.quantile(lifetime, p)
-    if m:
-        fit = result if isinstance(result, Fit) else mle(result, likelihood.data)
-        try:
-            pivot = find_pivot(likelihood, fit._solutions[0], None, seed)
-        except NoPivot:
-            return Demonstration(*asked, *_by_default(fit, *asked, at))
+    if mission is None:
+        raise ModelError(
+            "a required reliability needs the time at which it applies; give mission=."
+        )
+    return mission, float(1 - Decimal(repr(reliability)))  # 0.05, and not 0.050000000000000044
+
+
+def one_sided(level: float, side: str) -> float:
+    """The level of the lower bound that a verdict rests on."""
+    if isinstance(side, str) and side == "upper":
+        raise ModelError(
+            'an upper bound on life cannot show that it is long enough. Give side="lower" or '
+            'side="both".'
+        )
+    return level if one_of("side", side, ("lower", "both")) == "lower" else (1 + level) / 2
+
+
+def fitted(model: Any, data: Any) -> Result:
+    """The fit of a model; or if no unit failed, the bounds that such a test gives."""
+    likelihood = observe(model, data)
+    if likelihood.data.m or not likelihood.model.lifetime.free():
+        return mle(model, data)
+    return ZeroFailures(likelihood)
+
+
+class Evidence:
+    """The bounds that a verdict rests on: a pivot's if there is one, and else the result's own."""
+
+    def __init__(self, result: Result, at: At, seed: Seed) -> None:
+        likelihood = likelihood_of(result)
+        is_free = bool(likelihood.model.lifetime.free())
+        if isinstance(result, Fit) and is_free and not result.data.m:  # a posterior mode
+            result = ZeroFailures(likelihood)
+        self._result, self._at = result, at
+        self._pivot: Pivot | None = result._pivot if isinstance(result, ZeroFailures) else None
+        if isinstance(result, Fit) and is_free:
+            with suppress(NoPivot):
+                self._pivot = find_pivot(likelihood, result._solutions[0], None, seed)
+
+    def judge(self, life: float, p: float, level: float) -> tuple[float, float, str, float | None]:
+        """The fields of a ``Demonstration`` from its ``bound`` on, at a one-sided level."""
+        result, at, pivot = self._result, self._at, self._pivot
+        quantile = result._at(at, quantities.quantile, p)
+        if isinstance(result, Posterior):
+            chance = Drawn(result._columns(quantile.component)).confidence(quantile, life)
+            before = {name: x[:, None] for name, x in result._before.items()}
+            with np.errstate(all="ignore"):
+                alone = float(np.mean(quantile.table(before) > life)) if before else None
+            return _lower(result.quantile(p, level, "lower", at=at)), chance, "posterior", alone
+        if pivot is None:
+            assert isinstance(result, Fit)
+            return *_by_default(result, life, p, level, at), None
         if pivot.name == "conservative":
             warn(f"{CLOCK}, so this bound counts one more failure than was seen, to be safe.")
-        quantile = fit._at(at, quantities.quantile, p)
-    bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
-    return Demonstration(*asked, bound, pivot.confidence(quantile, life), pivot.name)
+        bound = float(pivot.bounds(quantile, np.array([1 - level, 1.0]))[0, 0])
+        return bound, pivot.confidence(quantile, life), pivot.name, None
 
-
-def _only_the_scale_is_free(likelihood: Likelihood) -> bool:
-    """Or a factor of the hazard: either way, a change makes all units age faster or slower."""
-    lifetime = likelihood.model.lifetime
-    name, *others = lifetime.free()
-    has_unit = (
-        lifetime.declarations()[name].unit
-        and not lifetime.shortcuts(likelihood.lifetime.data).ranges()
-    )
-    return not others and bool(has_unit or name == lifetime.traits.hazard_factor)
-
-
-def _one(quantity: quantities.Quantity) -> quantities.Quantity:
-    if len(quantity.index) > 1:
-        raise ModelError("give each covariate one value here, and not a list.")
-    return quantity
+    def reliability(self, t: float, level: float, side: str) -> pd.DataFrame:
+        """As a result's method of that name gives it, for the side "lower" or "both"."""
+        result, at = self._result, self._at
+        if self._pivot is None or isinstance(result, ZeroFailures):
+            return result.reliability(t, level, side, at=at)
+        table = result.reliability(t, level, side, "wald", at=at)  # the quickest estimate
+        tails = np.array(tail_probabilities(level, side))
+        lower, upper = self._pivot.bounds(result._at(at, quantities.reliability, t), tails)[:, 0]
+        table[["lower", "upper"]] = lower, upper if side == "both" else 1.0
+        table.attrs = {"method": self._pivot.name}
+        return table
 
 
 def _lower(table: Any) -> float:

@@ -11,26 +11,26 @@ import pandas as pd
 from progbayes.core.errors import ModelError, listing, silenced
 from progbayes.core.formulas.covariates import in_words
 from progbayes.core.formulas.profiles import Profile
-from progbayes.core.text.display import Table, figure
+from progbayes.core.text.display import Look, Table, figure
+from progbayes.core.text.phrases import OTHER_SIDE, in_unit, intervals_heading, percent
 from progbayes.inference.intervals import quantities
-from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.choice import by_method
-from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import INDEPENDENCE, At, Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
 from progbayes.output.conditions import central
+from progbayes.output.estimates import (
+    estimates_table,
+    method_notes,
+    of_failing,
+    sureness,
+    unit_of,
+    where,
+)
 
 _NEVER = (
     'Some units never fail, so there is no mean life. "never" marks a share that is not reached.'
 )
-_EVER = ["percent that ever fail", "median life of those"]
-
-
-def interval_options(result: Result, method: str, seed: int | None) -> dict[str, Any]:
-    """The arguments that ask a fit for this method. A posterior keeps its own."""
-    if isinstance(result, Posterior) or method == "auto":
-        return {}
-    return {"method": method} | ({"seed": seed} if method in SIMULATED else {})
+EVER = ["percent that ever fail", "median life of those"]
 
 
 def lives(
@@ -44,21 +44,15 @@ def lives(
     frame = pd.DataFrame(pd.concat(rows))
     names = ["median life" if x == 50 else f"B{x} life" for x in percents]
     frame.index = [*names, "mean life"] if mean else names
-    notes = _methods(*rows) + [_NEVER] * never
-    return _dressed(frame, f"Life{_where(at)}", result, notes, never)
+    notes = method_notes(*rows) + [_NEVER] * never
+    table = estimates_table(frame, life_at(result, at), result, how, notes, never=never)
+    table.attrs = rows[0].attrs
+    return table
 
 
-def _where(at: At) -> str:
-    return f" at {in_words(at)}" if at else ""
-
-
-def _dressed(
-    frame: pd.DataFrame, subject: str, result: Result, notes: list[str], never: bool = False
-) -> Table:
-    bayes = isinstance(result, Posterior)
-    title = f"{subject}, from the {'posterior' if bayes else 'fit'}, with 95% intervals"
-    digits = dict.fromkeys(frame, 3 if bayes else 4)
-    return Table.of(frame, title, notes=notes, digits=digits, may_never=never)
+def life_at(result: Result, at: At) -> str:
+    """``Life (hours) at temp = 130``."""
+    return in_unit("Life", unit_of(result)) + where(at)
 
 
 def spares_some(result: Result, at: At, causes: Any = None) -> bool:
@@ -71,43 +65,51 @@ def ever_failing(result: Result, at: At, **how: Any) -> Table:
     """Where some units never fail: the share that does, and when."""
     spared = result.reliability(np.inf, at=at, **how)
     share = 1 - spared[["estimate", "upper", "lower"]].to_numpy()[0]
-    median = result._table(
-        result._at(at, quantities.median_of_failing), 0.95, "both", **{"method": None} | how
-    )
-    frame = pd.DataFrame([100 * share, median.iloc[0].to_numpy()], _EVER, median.columns)
-    notes = [ever_in_words(frame, result), *_methods(spared)]
-    return _dressed(frame, f"The units that can fail{_where(at)}", result, notes)
+    options: dict[str, Any] = {"level": 0.95, "side": "both", "method": None} | how
+    median = result._table(result._at(at, quantities.median_of_failing), **options)
+    frame = pd.DataFrame([100 * share, median.iloc[0].to_numpy()], EVER, median.columns)
+    notes = [*filter(None, [_unit_note(result), ever_in_words(frame, result, how)])]
+    open_ends = [(EVER[0], options["side"]), (EVER[1], OTHER_SIDE[options["side"]])]
+    subject, notes = f"The units that can fail{where(at)}", notes + method_notes(spared)
+    return estimates_table(frame, subject, result, how, notes, open_ends=open_ends)
 
 
-def ever_in_words(table: pd.DataFrame, result: Result) -> str:
+def _unit_note(result: Result) -> str:
+    return f"Lives are in {unit_of(result)}." if unit_of(result) else ""
+
+
+def ever_in_words(table: pd.DataFrame, result: Result, how: Mapping[str, Any]) -> str:
     """``About 0.67% of the units ever fail; with 97.5% confidence, at most 0.96% do.``"""
-    estimate, _, upper = table.iloc[0]
-    sure = "probability" if isinstance(result, Posterior) else "confidence"
-    bound = f"; with 97.5% {sure}, at most {figure(upper, 2)}% do" if upper < 99.5 else ""
-    return f"About {figure(estimate, 2)}% of the units ever fail{bound}."
+    (estimate, _, upper), level = table.iloc[0], how.get("level", 0.95)
+    level = (1 + level) / 2 if how.get("side", "both") == "both" else level
+    bound = f"; with {percent(level)} {sureness(result)}, at most {figure(upper, 2)}% do"
+    return f"About {figure(estimate, 2)}% of the units ever fail{bound * bool(upper < 99.5)}."
 
 
 def by_cause(result: Result, at: At, **how: Any) -> Table:
     """Each cause's share of all lives, and the B10 life that it alone would give."""
     records, rows = likelihood_of(result).records, {}
-    shares = result.incidence(np.inf, at=at, **how)
+    shares = result.incidence(np.inf, at=at, **of_failing(how))
     for label, share in zip(records.causes, shares.to_numpy(), strict=True):
         with silenced():
             alone = _alone(result, at, label, how)
         rows[label] = [records.failures_of(label), *100 * share, *alone]
     names = ["failures", "% of units", "% lower", "% upper", "B10 alone", "lower", "upper"]
     frame = pd.DataFrame.from_dict(rows, orient="index", columns=names)
+    unit, side = unit_of(result), how.get("side", "both")
     notes = [
         "failures: those known to be of the cause. % of units: the share that it would fail if all "
-        f"were run to the end. B10 alone: the B10 life if no other cause acted. {INDEPENDENCE}"
+        f"were run to the end. B10 alone: the B10 life{f', in {unit},' * bool(unit)} if no other "
+        f"cause acted. {INDEPENDENCE}"
     ]
-    frame = frame.sort_values("B10 alone", kind="stable")
-    return _dressed(
-        frame,
-        f"Life by cause{_where(at)}",
+    return estimates_table(
+        frame.sort_values("B10 alone", kind="stable"),
+        f"Life by cause{where(at)}",
         result,
-        notes + _methods(shares),
-        spares_some(result, at) or bool(np.isinf(frame["B10 alone"]).any()),
+        how,
+        notes + method_notes(shares),
+        never=spares_some(result, at) or bool(np.isinf(frame["B10 alone"]).any()),
+        open_ends=[f"% {side}", OTHER_SIDE[side]],
     )
 
 
@@ -126,16 +128,8 @@ def without(result: Result, at: At, left_out: Sequence[str], **how: Any) -> Tabl
         raise ModelError("without any of its causes no unit fails; leave at least one in.")
     table = lives(result, at, causes=kept, **how)
     notes, never = [*table._frame[2], INDEPENDENCE], spares_some(result, at, kept)
-    return _dressed(table, f"Life{_where(at)} without {listing(gone)}", result, notes, never)
-
-
-def _methods(table: pd.DataFrame, mean: pd.DataFrame | None = None) -> list[str]:
-    """A note that names the methods of a fit's intervals."""
-    if not (method := table.attrs.get("method")):
-        return []
-    other = method if mean is None else mean.attrs["method"]
-    rest = "" if other == method else f", and the mean's {by_method(other)}"
-    return [f"Intervals {by_method(method)}{rest}."]
+    subject = f"{life_at(result, at)} without {listing(gone)}"
+    return estimates_table(table, subject, result, how, notes, never=never)
 
 
 def acceleration(result: Result, at: Mapping[str, Any], **how: Any) -> Table | None:
@@ -157,4 +151,9 @@ def acceleration(result: Result, at: Mapping[str, Any], **how: Any) -> Table | N
     factors = result.acceleration_factor(stresses, use, **how)
     factors.index = [in_words(row) for row in stresses.to_dict("records")]
     title = f"Acceleration factor: the median life at {in_words(use)}, over that at each stress"
-    return Table.of(factors, title, notes=_methods(factors), digits=dict.fromkeys(factors, 3))
+    side, method = how.get("side", "both"), factors.attrs.get("method")
+    note = intervals_heading(how.get("level", 0.95), side) + (
+        f", {by_method(method)}" if method else ""
+    )
+    look = Look(digits=dict.fromkeys(factors.index, 3), left_out=[OTHER_SIDE[side]])
+    return Table.of(factors, title, notes=[f"{note}."], look=look)

@@ -12,17 +12,20 @@ from progbayes.core.formulas.profiles import Profile, Ramp, Steps, stretches_of
 from progbayes.core.formulas.terms import level_name
 from progbayes.core.text.characters import printable
 from progbayes.core.text.display import WIDTH
+from progbayes.core.text.phrases import moment, per, with_unit
 from progbayes.designs.schedule import Schedule, Timetable
 from progbayes.joint.simulation.past import Past
 from progbayes.records.causes import Causes
 
 
-def instructions(tests: Mapping[Hashable, Schedule], causes: Causes, past: Past | None) -> str:
-    """Numbered steps, from loading the units to analysing the record."""
+def instructions(
+    tests: Mapping[Hashable, Schedule], causes: Causes, past: Past | None, clock: str = ""
+) -> str:
+    """Numbered steps, from loading the units to the record. ``clock`` is the unit of time."""
     cause = f", and the cause: {listing([*causes, 'unknown'], 'or')}" if causes else ""
     steps = []
     for label, design in tests.items():
-        own = _steps(design, cause, past)
+        own = _steps(design, cause, past, clock)
         steps += own if label is None else [f"Test {label}: {x[0].lower()}{x[1:]}" for x in own]
     record = " ".join(dict.fromkeys(map(_record, tests.values())))
     columns = ["cause"] * bool(causes)
@@ -36,7 +39,11 @@ def instructions(tests: Mapping[Hashable, Schedule], causes: Causes, past: Past 
     )
 
 
-def _steps(design: Schedule, cause: str, past: Past | None) -> list[str]:
+def _when(time: float, clock: str) -> str:
+    return moment(f"{time:g}", clock)
+
+
+def _steps(design: Schedule, cause: str, past: Past | None, clock: str) -> list[str]:
     conditions = {name: x[0] for name, x in design.planned if len(set(x)) == 1}
     starting = (f"{k} = {_spelt(_at_first(x))}" for k, x in conditions.items())
     at = f" at {listing(starting)}" if conditions else ""
@@ -44,18 +51,20 @@ def _steps(design: Schedule, cause: str, past: Past | None) -> list[str]:
     unit = "unit" if size == 1 else "group"
     steps = [f"Put {counted(n, unit)} on test together{at}, and start the clock."]
     if past:
-        steps = [f"Go on from time {past.now:g}, with the {counted(past.on_test, unit)} on test."]
+        now = _when(past.now, clock)
+        steps = [f"Go on from {now}, with the {counted(past.on_test, unit)} on test."]
     if size > 1:
         steps[0] += (
             f" Each group has {size} units. A group fails when its first unit does: take the rest "
             "of it off then."
         )
-    steps += [text for k, x in conditions.items() for text in _changes(k, x)]
+    steps += [text for k, x in conditions.items() for text in _changes(k, x, clock)]
     if not design.inspect:
-        steps.append(f"At each failure, write down the time since the start{cause}.")
+        since = f"since the start, in {clock}" if clock else "since the start"
+        steps.append(f"At each failure, write down the time {since}{cause}.")
     done = len(past.removed) if past else 0
     if isinstance(design, Timetable):
-        return steps + [_stop(design, j, cause) for j in range(done, m)]
+        return steps + [_stop(design, j, cause, clock) for j in range(done, m)]
     if design.scheme:
         left = past.on_test + past.records.m - done if past else n
         steps += _withdrawals(design.scheme, done, left, unit)
@@ -64,10 +73,10 @@ def _steps(design: Schedule, cause: str, past: Past | None) -> list[str]:
             f"At each failure before failure {m}, {design.removal.in_words(n - m, unit)} Choose "
             f"the {unit}s by lot, never by their condition."
         )
-    return [*steps, _ending(design, unit, is_as_planned=not past)]
+    return [*steps, _ending(design, unit, clock, is_as_planned=not past)]
 
 
-def _stop(design: Timetable, j: int, cause: str) -> str:
+def _stop(design: Timetable, j: int, cause: str, clock: str) -> str:
     """What to do at one stop."""
     actions = [
         f"count and take off the units that have failed{cause.replace('and the', 'noting each')}"
@@ -76,7 +85,8 @@ def _stop(design: Timetable, j: int, cause: str) -> str:
         actions.append("end the test, and take off every unit that is still working")
     elif withdrawal := design.removal.at_stop_in_words(j):
         actions.append(f"{withdrawal}, chosen by lot")
-    return f"At time {design.stops[j]:g}, {'. Then '.join(actions) or 'take no working unit off'}."
+    when = _when(design.stops[j], clock)
+    return f"At {when}, {'. Then '.join(actions) or 'take no working unit off'}."
 
 
 def _record(design: Schedule) -> str:
@@ -105,14 +115,17 @@ def _at_first(value: Any) -> Any:
     return stretches_of(value).levels[0] if isinstance(value, Profile) else value
 
 
-def _changes(name: str, value: Any) -> list[str]:
+def _changes(name: str, value: Any, clock: str) -> list[str]:
     """The step that changes a stress, if it does change."""
     if isinstance(value, Ramp):
         way = "Raise" if value.rate >= 0 else "Lower"
-        return [f"{way} {name} steadily, by {abs(value.rate):g} in each unit of time."]
+        pace = per(clock) if clock else "in each unit of time"
+        return [f"{way} {name} steadily, by {abs(value.rate):g} {pace}."]
     if not isinstance(value, Steps) or not value.at:
         return []
-    changes = (f"to {x:g} at time {t:g}" for x, t in zip(value.values[1:], value.at, strict=True))
+    changes = (
+        f"to {x:g} at {_when(t, clock)}" for x, t in zip(value.values[1:], value.at, strict=True)
+    )
     return [f"For all the units still on test, set {name} {listing(changes)}."]
 
 
@@ -134,12 +147,15 @@ def _withdrawals(scheme: tuple[int, ...], done: int, n: int, unit: str) -> list[
     return steps
 
 
-def _ending(design: Schedule, unit: str, is_as_planned: bool) -> str:
+def _ending(design: Schedule, unit: str, clock: str, is_as_planned: bool) -> str:
     text = f"Stop at failure {design.m}"
     if design.min_time is not None:
-        text += f", or at time {design.min_time:g} if that is later (withdraw none in between)"
+        text += (
+            f", or at {_when(design.min_time, clock)} if that is later (withdraw none in between)"
+        )
     if design.time_limit is not None:
-        text += f". If the clock reaches {design.time_limit:g} first, stop then"
+        limit = with_unit(f"{design.time_limit:g}", clock)
+        text += f". If the clock reaches {limit} first, stop then"
         if design.min_failures:
             text += f", but never before failure {design.min_failures}"
     if not (scheme := design.certain_scheme) or not is_as_planned:

@@ -13,6 +13,7 @@ import pandas as pd
 from progbayes.core.errors import counted, listing
 from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Summarised, Table, figure
+from progbayes.core.text.phrases import moment, with_unit
 from progbayes.designs.schedule import Timetable, schedule_of
 from progbayes.inference.intervals.choice import by_method
 from progbayes.joint.simulation.simulator import Simulator
@@ -64,6 +65,12 @@ class Plan(Summarised):
     _allowance: Allowance | None = None
     _alternative: Simulator | None = None
     """The plain test to compare with, if that is not just this one without its rule."""
+    _stated_unit: str = ""
+    """The unit of time, for a plan that has no data to state it."""
+
+    @property
+    def _unit(self) -> str:
+        return self._stated_unit or self._simulator.unit
 
     @cached_property
     def time(self) -> Duration:
@@ -82,7 +89,8 @@ class Plan(Summarised):
         frame = expected_counts(self._simulator, self._scorer).dropna(axis=1, how="all")
         frame.index += 1
         digits = dict.fromkeys(frame, 3) | {"time": 6}
-        return Table.of(frame, "The units to expect, on average", digits=digits)
+        notes = [f"Times are in {self._unit}."] if self._unit and "time" in frame else []
+        return Table.of(frame, "The units to expect, on average", notes=notes, digits=digits)
 
     @cached_property
     def precision(self) -> Table:
@@ -105,7 +113,7 @@ class Plan(Summarised):
         """Numbered steps for whoever runs the test, as text."""
         simulator = self._simulator
         tests = {label: design for label, design, _ in simulator.experiment.tests}
-        return instructions(tests, simulator.model.lifetime.causes, simulator.past)
+        return instructions(tests, simulator.model.lifetime.causes, simulator.past, self._unit)
 
     @property
     def _labels(self) -> list[str]:
@@ -132,15 +140,15 @@ class Plan(Summarised):
             expected = f"only {figure(count := self._failures[label], 2)} failures are expected"
             if isinstance(design, Timetable) or label is not None:
                 if count < _FEW and INFORMATION in self._scorer.needs:
-                    where = (
-                        f"by time {design.time_limit:g}" if label is None else f"in test {label}"
-                    )
+                    end = moment(f"{design.time_limit:g}", self._unit)
+                    where = f"by {end}" if label is None else f"in test {label}"
                     return f"{expected} {where}. {advice.replace(' it ', ' the test ')}"
                 if label is None and (thin := self._thin_counts()):
                     return thin
             elif count < min(design.m / 2, 3 if design.m == design.n else np.inf):
+                limit = with_unit(f"{design.time_limit:g}", self._unit)
                 return (
-                    f"{expected} by the time limit of {design.time_limit:g}, and not the "
+                    f"{expected} by the time limit of {limit}, and not the "
                     f"{design.m} that the test waits for. {advice}"
                 )
         return None
@@ -198,7 +206,7 @@ class Plan(Summarised):
         if len(limits.caps):
             facts["limits"] = str(limits)
         facts["search"] = f"{self.method}; {self._guarantee()}"
-        notes = ["A lower score is better."]
+        notes = [f"Times are in {self._unit}."] * bool(self._unit) + ["A lower score is better."]
         if self._simulator.is_uncertain:
             notes.append(
                 "The score is an average over the parameters, and the times allow for them."
@@ -229,7 +237,8 @@ class Plan(Summarised):
     def _designs_in_words(self) -> dict[str, str]:
         if not isinstance(self.design, dict):
             past = self._simulator.past
-            so_far = f"{counted(past.records.m, 'failure')} by time {past.now:g}" if past else None
+            now = moment(f"{past.now:g}", self._unit) if past else ""
+            so_far = f"{counted(past.records.m, 'failure')} by {now}" if past else None
             return {"design": repr(self.design)} | ({"so far": so_far} if so_far else {})
         return {
             f"test {label}": f"{x!r}; expect {figure(self._failures[label], 3)} failures"
@@ -264,7 +273,7 @@ class Plan(Summarised):
         if "with error" in row:
             what = f"the chance of keeping the deadline is {row['with error']:.0%}"
         elif "90% with error" in row:
-            what = f"90% of tests end by {figure(row['90% with error'], 3)}"
+            what = f"90% of tests end by {with_unit(figure(row['90% with error'], 3), self._unit)}"
         else:
             return ""
         return (
@@ -299,4 +308,6 @@ class Plan(Summarised):
         return f"the best found, but not proved optimal{floor}"
 
     def _time_of(self, simulator: Simulator, allowance: Allowance | None = None) -> Duration:
-        return Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed, allowance)
+        time = Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed, allowance)
+        time._unit = self._unit
+        return time

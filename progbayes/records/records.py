@@ -18,6 +18,7 @@ from progbayes.records.causes import Causes, bits_of, coded
 from progbayes.records.columns import Origin, Places
 
 MOST_READOUTS = 50
+_MOST_LEVELS = 12
 _BY_ROW = (
     *("times", "upper", "failed", "removed"),
     *("group_size", "labels", "entry", "cause", "running"),
@@ -220,6 +221,24 @@ class Records:
         np.add.at(removed, np.delete(owner, stray), np.delete(self.removed, stray))
         return rows, removed
 
+    @cached_property
+    def still_working(self) -> np.ndarray:
+        """By row, the survivors that lasted to the end. The other survivors were withdrawn earlier.
+
+        Each test has its own end, and so has each of a few conditions, such as an oven.
+        """
+        if self.running is not None:
+            return self.removed * self.running
+        keys = [] if self.labels is None else [self.labels]
+        for _, column in () if self.table is None else self.table.items():
+            codes, levels = pd.factorize(column)
+            # A column of remarks or of modes has no level with both failures and survivors.
+            is_few = 1 < len(levels) <= _MOST_LEVELS and codes.min() >= 0
+            if is_few and np.isin(codes[self.failed > 0], codes[self.removed > 0]).any():
+                keys.append(codes)
+        ends = pd.Series(self.upper).groupby(keys).transform("max") if keys else self.upper.max()
+        return self.removed * (self.times == np.asarray(ends))
+
     @property
     def file(self) -> str | None:
         """The name of the one file that the rows were read from."""
@@ -233,17 +252,20 @@ class Records:
         """The counts in words. Under first-failure censoring they are of groups."""
         sizes = np.unique(self.group_size)
         units, failures = counted(self.n, "unit"), counted(self.m, "failure")
+        working = int(self.still_working.sum())
+        counts = {"withdrawn": self.n - self.m - working, "still working": working}
+        counts = {words: count for words, count in counts.items() if count}
         if sizes[-1] > 1:
             units = f"{counted(self.n, 'group')} of {listing(sizes, 'or')} units"
-            left = counted(self.n - self.m, "group")
-            return f"{units}, {counted(self.m, 'first failure')}, {left} withdrawn"
+            left = "".join(f", {counted(x, 'group')} {words}" for words, x in counts.items())
+            return f"{units}, {counted(self.m, 'first failure')}{left}"
         if between := self.failed[self.upper > self.times].sum():
             failures += f" ({between:,} between inspections)"
         if self.causes:
             failures += f" of {counted(len(self.causes), 'cause')}"
         if self.late_units:
             units += f" ({self.late_units:,} entered late)"
-        return f"{units}, {failures}, {self.n - self.m:,} withdrawn"
+        return ", ".join([units, failures, *(f"{x:,} {words}" for words, x in counts.items())])
 
 
 def _sort_keys(times: np.ndarray) -> list[np.ndarray]:

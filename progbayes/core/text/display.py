@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from progbayes.core.text.characters import encodable, printable, spreadsheet_tex
 from progbayes.core.text.latex import latex_number, latex_text, with_fallbacks
 
 WIDTH = 96
+_LETTERS = {"(β": "(beta", "(η": "(eta"}
 
 
 def figure(value: Any, digits: int) -> str:
@@ -32,10 +34,36 @@ def figure(value: Any, digits: int) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def telling_digits(value: float, error: float) -> int:
+    """The significant digits of a value down to the second of its error; at least 3."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return 3 if error else 6
+    return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 3), 12)
+
+
+def padded_figure(value: Any, digits: int) -> str:
+    """As ``figure``, but a zero that is one of the digits is kept: 0.060."""
+    text = figure(value, digits)
+    is_plain = isinstance(value, float) and value and 1e-4 <= abs(value) < 10 ** (digits - 1)
+    return f"{value:#.{digits}g}".rstrip(".") if is_plain else text
+
+
+class Look(NamedTuple):
+    """How the rows of a table of estimates print. Its values and its index are not affected."""
+
+    labels: Mapping[Any, str] = {}
+    """By row, what is printed in place of its name."""
+    digits: Mapping[Any, int] = {}
+    """By row, the significant digits of the columns that have none of their own."""
+    left_out: Collection[Any] = ()
+    """Columns, and (row, column) cells, such as the open end of a one-sided interval."""
+
+
 class Table(pd.DataFrame):
     """A DataFrame that prints with a title, some facts above it and notes below."""
 
-    _metadata = ["_frame", "replicates", "_endless"]  # noqa: RUF012 (pandas declares it so)
+    _metadata = ["_frame", "replicates", "_endless", "_look"]  # noqa: RUF012 (as pandas has it)
+    _look = Look()
     _endless = "inf"
     """How infinity prints."""
 
@@ -49,13 +77,14 @@ class Table(pd.DataFrame):
         notes: Iterable[str] = (),
         digits: Mapping[str, int] | None = None,
         may_never: bool = False,
+        look: Look = _look,
     ) -> Table:
         """Dress a frame. ``digits`` are significant digits by column, 4 by default.
 
         If it holds times of failure and some units ``may_never`` fail, infinity prints in words.
         """
         table = cls(frame)
-        table._endless = "never" if may_never else "inf"
+        table._endless, table._look = "never" if may_never else "inf", look
         table._frame = (title, dict(facts or {}), list(notes), dict(digits or {}))
         return table
 
@@ -107,17 +136,22 @@ class Table(pd.DataFrame):
     def _cells(self) -> list[list[str]]:
         """The header and the rows as text, each with its label first."""
         digits = self._frame[3] if hasattr(self, "_frame") else {}
-        places = [digits.get(key, 4) for key in self.columns]
+        look, columns = self._look, [(j, self.columns[j]) for j in self._printed()]
 
-        def spelt(value: Any, digits: int) -> str:
-            return (
-                self._endless
-                if isinstance(value, float) and value == np.inf
-                else figure(value, digits)
-            )
+        def spelt(value: Any, row: Any, column: Any) -> str:
+            if (row, column) in look.left_out:
+                return "-"
+            if isinstance(value, float) and value == np.inf:
+                return self._endless
+            spell = padded_figure if row in look.digits else figure
+            return spell(value, digits.get(column) or look.digits.get(row, 4))
 
-        body = [[label, *map(spelt, row, places)] for label, *row in self.itertuples(name=None)]
-        return [list(map(printable, row)) for row in [["", *self.columns], *body]] if body else []
+        body = [
+            [look.labels.get(row, row), *(spelt(cells[j], row, key) for j, key in columns)]
+            for row, *cells in self.itertuples(name=None)
+        ]
+        header = ["", *(key for _, key in columns)]
+        return [list(map(printable, row)) for row in [header, *body]] if body else []
 
     def _words(self) -> tuple[str, dict[str, str], list[str]]:
         """The title, the facts and the notes."""
@@ -127,7 +161,12 @@ class Table(pd.DataFrame):
 
     def _is_text(self) -> list[bool]:
         """For the labels and each column, whether it is set flush left."""
-        return [True, *(not pd.api.types.is_numeric_dtype(kind) for kind in self.dtypes)]
+        kinds = [self.dtypes.iloc[j] for j in self._printed()]
+        return [True, *(not pd.api.types.is_numeric_dtype(kind) for kind in kinds)]
+
+    def _printed(self) -> list[int]:
+        """The positions of the columns that print."""
+        return [j for j, key in enumerate(self.columns) if key not in self._look.left_out]
 
     def __repr__(self) -> str:
         if not hasattr(self, "_frame"):
@@ -136,11 +175,11 @@ class Table(pd.DataFrame):
         indent = max(map(len, facts), default=0) + 2
         head = [title] + [_wrap(text, f"  {key:<{indent}}") for key, text in facts.items()]
         widths = [
-            max(len(encodable(x)) for x in column) for column in zip(*self._cells(), strict=True)
+            max(len(_in_terminal(x)) for x in column) for column in zip(*self._cells(), strict=True)
         ]
         # pandas sets every column flush right, so words come to it already padded.
         pads = [width * words for width, words in zip(widths, self._is_text(), strict=False)]
-        cells = self._grid(lambda j, cell: encodable(cell).ljust(pads[j]))
+        cells = self._grid(lambda j, cell: _in_terminal(cell).ljust(pads[j]))
         text = cells.to_string(index=False, col_space=[x + 1 for x in widths]) if widths else ""
         grid = [f" {line}".rstrip() for line in text.splitlines()]
         blocks = [head, grid] if facts else [head + grid]
@@ -186,6 +225,13 @@ def _destination(given: Any, mode: str = "w") -> AbstractContextManager[Any]:
     is_stream = "://" in name or name.startswith(("/dev/std", "/dev/fd/"))
     is_stream |= os.path.exists(name) and not os.path.isfile(name)
     return nullcontext(given) if is_stream else replacing(given)
+
+
+def _in_terminal(cell: str) -> str:
+    """A terminal that lacks the Greek letters of the parameters gets their names."""
+    for letter, name in _LETTERS.items() if encodable(cell) != cell else ():
+        cell = cell.replace(letter, name)
+    return encodable(cell)
 
 
 def _style(side: str, cell: str) -> str:

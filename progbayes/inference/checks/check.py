@@ -174,7 +174,11 @@ def _check(source: Source, statistics: Own | None, draws: int, rng: np.random.Ge
     digits = dict.fromkeys(frame, 3) | {"p_value": 2}
     never = any(np.isposinf(x).any() for name, x in pairs.items() if chosen[name].is_time)
     look: Any = {"facts": facts, "digits": digits, "may_never": never}
+    unit = simulator.unit
+    units = {name: unit for name in pairs if unit and (chosen[name].is_time or name == "test_time")}
+    notes = [f"Times are in {unit}."] * bool(units) + notes
     table: Any = Check.of(frame, title, notes=[note, *notes], **look)
+    table.attrs = {"units": units} if units else {}
     table.replicates, table.overall_p, table.readouts = pairs, overall, readouts
     return table
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.formulas.covariates import in_words
-from progbayes.core.text.display import Table, figure
+from progbayes.core.text.display import Look, Table, figure
+from progbayes.core.text.phrases import OTHER_SIDE, intervals_heading
 from progbayes.inference.intervals.choice import by_method
 
 
@@ -33,9 +34,10 @@ def contrast_table(
     ]
     methods = list(dict.fromkeys(x.attrs["method"] for x in rows if x.attrs))
     how = f", {' and '.join(map(by_method, methods))}" if methods else ""
-    notes.append(f"Intervals: {level * 100:g}%{how}.")
+    notes.append(f"{intervals_heading(level, side)}{how}.")
     title = f"{in_words(at)} against {other}"
-    table = Table.of(frame, title, facts={"verdict": verdict}, notes=notes)
+    look = Look(digits=dict.fromkeys(frame.index, 3), left_out=[OTHER_SIDE[side]])
+    table = Table.of(frame, title, facts={"verdict": verdict}, notes=notes, look=look)
     table.attrs = rows[0].attrs | {"verdict": verdict}
     return table
 

@@ -13,6 +13,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import Seed, tail_probabilities
 from progbayes.core.errors import counted, silenced, warn
 from progbayes.core.text.display import Table
+from progbayes.core.text.phrases import intervals_heading
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.bootstrap import Replicator
@@ -94,11 +95,13 @@ class Fit(Result):
         """Schwarz's criterion, with the number of failures as the sample size."""
         return criteria(self.loglik, len(self._values()), self.data.m)[2]
 
-    def summary(self, level: float = 0.95, method: str = "auto", **options: Any) -> Table:
+    def summary(
+        self, level: float = 0.95, method: str = "auto", *, side: str = "both", **options: Any
+    ) -> Table:
         """The estimates and their intervals, in a table that prints with the model and any doubts.
 
         Args:
-            level, method: As for ``interval``.
+            level, method, side: As for ``interval``.
             **options: As for ``interval``.
 
         Returns:
@@ -106,7 +109,7 @@ class Fit(Result):
         """
         frame = pd.DataFrame({"estimate": self.params, "se": self.se})
         with silenced() as doubts:
-            intervals = self.interval(level, method=method, **options)
+            intervals = self.interval(level, side, method, **options)
         for doubt in doubts if method != "auto" else ():
             warn(doubt)
         frame, facts = frame.join(intervals[["lower", "upper"]]), self._facts()
@@ -114,7 +117,7 @@ class Fit(Result):
             facts |= describe_priors(self._likelihood.model, self._likelihood.priors())
         how, *others = map(by_method, dict.fromkeys(intervals.attrs.values()))
         how += "".join(f", and the rule's {other}" for other in others)
-        notes = [f"Intervals: {level * 100:g}%, {how}.", self._describe_loglik()]
+        notes = [f"{intervals_heading(level, side)}, {how}.", self._describe_loglik()]
         if self.data.m < FEW and intervals.attrs["method"] in _ROUGH and not doubts:
             notes[0] += (
                 f" With only {counted(self.data.m, 'failure')} they are approximate, and may hold "
@@ -130,17 +133,17 @@ class Fit(Result):
         if not self._likelihood.conditions and factor.shortcuts.ranges() and not is_exact:
             notes += filter(None, [self._fitted.lifetime.caveat()])
         notes += self._notes()
-        title = _TITLES[self._method]
-        table = Table.of(frame, title, facts=facts, notes=notes, digits={"estimate": 8})
+        title, look = _TITLES[self._method], self._look(side)
+        table = Table.of(frame, title, facts=facts, notes=notes, digits={"se": 2}, look=look)
         table.attrs = intervals.attrs
         return table
 
     def _describe_loglik(self) -> str:
         lifetime, *removal = self._logliks
         if np.isnan(self.loglik):
-            return f"Log-likelihood of the lifetime: {lifetime:.8g}."
-        parts = f" (lifetime {lifetime:.8g}, removals {removal[0]:.8g})" if removal else ""
-        return f"Log-likelihood: {self.loglik:.8g}{parts}. AIC: {self.aic:.6g}."
+            return f"Log-likelihood of the lifetime: {lifetime:.3f}."
+        parts = f" (lifetime {lifetime:.3f}, removals {removal[0]:.3f})" if removal else ""
+        return f"Log-likelihood: {self.loglik:.3f}{parts}. AIC: {self.aic:.2f}."
 
     @cached_property
     def _logliks(self) -> list[float]:

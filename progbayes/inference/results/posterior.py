@@ -14,6 +14,7 @@ from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import ModelError, counted, listing, warn
 from progbayes.core.priors.record import Prior
 from progbayes.core.text.display import Table
+from progbayes.core.text.phrases import intervals_heading
 from progbayes.inference.bayes import compat, diagnostics
 from progbayes.inference.bayes.earlier import Earlier, pooled
 from progbayes.inference.bayes.idata import (
@@ -160,11 +161,11 @@ class Posterior(Result):
     def _point(self) -> dict[str, float]:
         return typical_values(self._likelihood.model, self._draws)
 
-    def summary(self, level: float = 0.95, method: str = "equal") -> Table:
+    def summary(self, level: float = 0.95, method: str = "equal", *, side: str = "both") -> Table:
         """The posterior, in a table that prints with the model, the priors and any doubts.
 
         Args:
-            level, method: As for ``interval``.
+            level, method, side: As for ``interval``.
 
         Returns:
             A DataFrame by parameter, of ``mean``, ``sd``, ``median``, ``lower``, ``upper``,
@@ -172,20 +173,22 @@ class Posterior(Result):
         """
         medians = {name: np.median(x) for name, x in self._draws.items()}
         frame = pd.DataFrame({"mean": self._means, "sd": self.se, "median": medians})
-        frame = frame.join(self.interval(level, method=method))
+        frame = frame.join(self.interval(level, side, method))
         frame = frame.join(self.diagnostics[["ess_bulk", "r_hat"]])
-        kind = "with equal tails" if method == "equal" else "of highest density"
+        kind = ", with equal tails" if method == "equal" else ", of highest density"
+        heading = intervals_heading(level, side) + kind * (side == "both")
         note = (
-            f"Intervals: {level * 100:g}%, {kind}. From {counted(self._size, 'draw')} in "
+            f"{heading}. From {counted(self._size, 'draw')} in "
             f"{counted(self._chains, 'chain')}, with "
             f"{counted(self.diagnostics['divergences'].max(), 'divergence')}."
         )
         facts = self._facts() | self._prior_facts()
-        digits = dict.fromkeys(frame.columns, 3) | {"r_hat": 4}
+        digits = {"sd": 2, "ess_bulk": 2, "r_hat": 3}
         notes = [note, *self._on_prior(), *self._notes()]
         if doubt := self._unsettled():
             notes.append(f"Note that {doubt}")
-        return Table.of(frame, "Posterior", facts=facts, notes=notes, digits=digits)
+        look = self._look(side)
+        return Table.of(frame, "Posterior", facts=facts, notes=notes, digits=digits, look=look)
 
     def _prior_facts(self) -> dict[str, str]:
         facts = describe_priors(self._likelihood.model, self.priors, bool(self._earlier))

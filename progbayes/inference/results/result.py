@@ -14,11 +14,13 @@ from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
 from progbayes.core.priors.joint import Effect
-from progbayes.core.text.display import Summarised, Table
+from progbayes.core.text.display import Look, Summarised, Table, telling_digits
+from progbayes.core.text.phrases import OTHER_SIDE
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.contrast import contrast_table
+from progbayes.inference.results.terms import labels_of
 from progbayes.joint.model import Joint, Model
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.source import Source
@@ -426,6 +428,12 @@ class Result(Source, Summarised):
 
     def _facts(self) -> dict[str, str]:
         return {"model": repr(self.model), "data": self._likelihood.records.describe()}
+
+    def _look(self, side: str) -> Look:
+        """How a summary prints: in the field's words, and with the digits that mean something."""
+        labels = labels_of(self._likelihood.model.lifetime, self._likelihood.records.origin.unit)
+        digits = dict(zip(self._values(), map(telling_digits, self._means, self.se), strict=True))
+        return Look(labels, digits, [OTHER_SIDE[side]])
 
     def _notes(self) -> list[str]:
         notes, life = [], self._fitted.lifetime

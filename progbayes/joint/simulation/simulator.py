@@ -72,6 +72,11 @@ class Simulator:
         return Simulator(Joint(lifetime, design), draws, self.records, past=self.past)
 
     @property
+    def unit(self) -> str:
+        """The unit of time of the data that it came from; "" if that is not known."""
+        return self.records.origin.unit if self.records else ""
+
+    @property
     def is_uncertain(self) -> bool:
         """Whether any parameter has a prior or draws."""
         return bool(self.model.free())

@@ -11,6 +11,7 @@ import numpy as np
 
 from progbayes.core.errors import ModelError
 from progbayes.core.text.characters import printable
+from progbayes.core.text.phrases import in_unit
 from progbayes.records.records import records_of
 
 if TYPE_CHECKING:
@@ -79,18 +80,25 @@ def finish(
     *,
     note: str = "",
     below: bool = False,
+    heading: Sequence[str] = (),
+    is_obvious: bool = False,
 ) -> Axes:
-    """Label the axes. ``legend`` pairs artists with their names; a long one goes ``below``."""
+    """Label the axes. ``legend`` pairs artists, or tuples of them, with their names.
+
+    A long legend goes ``below``, and one that ``is_obvious`` waits for ``ax.legend()``. The lines
+    of the ``heading`` stand above the note.
+    """
     ax.set_xlabel(label(x), **LITERAL)
     ax.set_ylabel(label(y), **LITERAL)
-    if note:
-        _write_above(ax, note)
+    if note or heading:
+        _write_above(ax, note, heading)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color="#888888", alpha=0.2, linewidth=0.6)
     ax.set_axisbelow(True)
-    if not legend:
-        return ax
     handles, names = [x for x, _ in legend], [label(name, 48) for _, name in legend]
+    _register(ax, handles, names)
+    if not legend or is_obvious:
+        return ax
     place: dict[str, Any] = {"loc": "best", "framealpha": 0.85, "edgecolor": "none"}
     if below or len(legend) > 4:
         from matplotlib.transforms import offset_copy
@@ -105,6 +113,24 @@ def finish(
     return ax
 
 
+def _register(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Let a later ``ax.legend()`` find these entries, once each.
+
+    The artists' own labels start with an underscore, which keeps them out of it.
+    """
+    from matplotlib.container import Container
+
+    known = set(ax.get_legend_handles_labels()[1])
+    for handle, name in zip(handles, names, strict=True):
+        # That legend would drop a name that starts with "_", and read dollar signs as maths.
+        name = re.sub("^_", "\N{ZERO WIDTH SPACE}_", name).replace("$", r"\$")
+        if name not in known:
+            ax.add_container(
+                Container(handle if isinstance(handle, tuple) else (handle,), label=name)
+            )
+            known.add(name)
+
+
 def _legend_columns(names: Sequence[str]) -> int:
     """A line holds about 68 characters, and a handle takes 7. The rows are filled evenly."""
     widths = [len(name) + 7 for name in names]
@@ -114,7 +140,7 @@ def _legend_columns(names: Sequence[str]) -> int:
     return math.ceil(len(names) / rows)
 
 
-def _write_above(ax: Axes, note: str) -> None:
+def _write_above(ax: Axes, note: str, heading: Sequence[str]) -> None:
     """The note has a strip of its own, which lifts a title that the user adds."""
     for earlier in [child for child in ax.child_axes if child.get_label() == "note"]:
         earlier.remove()
@@ -122,15 +148,20 @@ def _write_above(ax: Axes, note: str) -> None:
     if len(note) > 60:
         lines = re.split(r"(?<=\.) (?!.*\. )" if ". " in note else r"(?<=,) ", note, maxsplit=1)
     note = "\n".join(label(line, 65) for line in lines)
-    strip = ax.inset_axes((0, 1, 1, 0.055 * len(lines)), label="note", navigate=False)
+    height = 0.055 * len(lines) + 0.07 * len(heading)
+    strip = ax.inset_axes((0, 1, 1, height), label="note", navigate=False)
     strip.set_axis_off()
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-    strip.annotate(note, (0, 0), (0, 4), fontsize="small", color=GREY, **place, **LITERAL)
+    small = strip.annotate(note, (0, 0), (0, 4), fontsize="small", color=GREY, **place, **LITERAL)
+    if heading:
+        place["xycoords"] = small if note else "axes fraction"
+        text = "\n".join(label(line, 64) for line in heading)
+        strip.annotate(text, (0, bool(note)), (0, 4), va="bottom", color=INK, **place, **LITERAL)
 
 
 def in_units(title: str, data: LifeData) -> str:
     """The title of an axis of times."""
-    return f"{title} ({records_of(data).origin.unit})" if records_of(data).origin.unit else title
+    return in_unit(title, records_of(data).origin.unit)
 
 
 def label(text: object, most: int = 60) -> str:

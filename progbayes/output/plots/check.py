@@ -9,6 +9,7 @@ import numpy as np
 
 from progbayes.core.arguments import Seed, one_of
 from progbayes.core.errors import ModelError
+from progbayes.core.text.phrases import in_unit
 from progbayes.inference.checks import check as checks
 from progbayes.inference.checks.statistics import ONE_SIDED
 from progbayes.inference.results.result import Result
@@ -60,6 +61,7 @@ def check(
     names = [f"{k} (p = {p})" for k, p in zip(pairs, chances, strict=True)]
     note, names = ("", names) if is_several else (f"p = {chances[0]}", ["Simulated tests"])
     ax, words = canvas.axes(ax), statistic.replace("_", " ")
+    words = in_unit(words, table.attrs.get("units", {}).get(statistic, ""))
     arrays = list(pairs.values())
     if len(np.unique(np.concatenate([x[0] for x in arrays]))) > 1:
         legend = _pairs(ax, arrays, names)
@@ -78,12 +80,12 @@ def _p_values(ax: Axes, table: Any, columns: list[Any], is_several: bool, verdic
         rows = np.arange(len(table)) + 0.6 * ((i + 0.5) / len(columns) - 0.5)
         style: Any = canvas.Look.number(i).points | {"markersize": 6.5, "markeredgewidth": 1.5}
         (marks,) = ax.plot(table[column].to_numpy(float), rows, clip_on=False, **style)
-        legend.append((marks, str(column)))
+        legend.append((marks, str(column) if is_several else "p-value"))
     canvas.name_rows(ax, [str(name).replace("_", " ") for name in table.index])
     ax.set_xlim(0, 1)
     x, note = "Chance that a simulated value is larger", "Shaded: rarer than 1 in 20"
     note += verdict
-    return canvas.finish(ax, x, "", legend if is_several else [], note=note, below=True)
+    return canvas.finish(ax, x, "", legend, note=note, below=True, is_obvious=not is_several)
 
 
 def _histograms(ax: Axes, pairs: list[np.ndarray], names: list[str]) -> list[tuple[Any, str]]:
@@ -106,7 +108,7 @@ def _histograms(ax: Axes, pairs: list[np.ndarray], names: list[str]) -> list[tup
         look, shares = canvas.Look.number(i), np.histogram(one[1], edges)[0] / one.shape[1]
         ax.stairs(shares, edges, fill=True, **look.band)
         legend.append((ax.stairs(shares, edges, **look.line), name))
-    line = ax.axvline(observed, color=canvas.INK, linewidth=2.2, label="observed")
+    line = ax.axvline(observed, color=canvas.INK, linewidth=2.2, label="_observed")
     return [*legend, (line, "Observed")]
 
 

@@ -38,6 +38,8 @@ class Curve(NamedTuple):
     look: Look
     cause: str | None = None
     """If it is the life under this cause alone."""
+    is_use: bool = False
+    """Whether it is at the conditions of use."""
 
     @property
     def name(self) -> str:
@@ -121,6 +123,10 @@ class Band(np.ndarray):
     """That of a fit's bounds."""
     is_rough = False
     """Whether their level is in doubt."""
+    side = "both"
+    """If it is one-sided, the estimates stand in for the open end."""
+    is_known = False
+    """Whether nothing was estimated, so that there is nothing to bound."""
 
 
 def band(
@@ -128,6 +134,7 @@ def band(
     ask: Callable[..., pd.DataFrame],
     x: Any,
     level: float | None,
+    side: str = "both",
     is_slow: bool = False,
     **options: Any,
 ) -> Band:
@@ -137,11 +144,15 @@ def band(
     if isinstance(result, Fit):
         method, is_rough = ("wald", False) if level is None else _band_method(result, is_slow)
     with silenced() as doubts:  # they would list every point of the grid
-        table = ask(x, chosen, method=method, **options)
+        table = ask(x, chosen, side, method=method, **options)
     rows = table.to_numpy(copy=True).T.view(Band)
     rows.method, rows.is_rough = table.attrs.get("method"), is_rough or bool(doubts)
+    rows.side = side
     if level is None:
         rows[1:] = np.nan
+    elif side != "both":
+        closed, open_end = (1, 2) if side == "lower" else (2, 1)
+        rows[open_end] = np.where(np.isnan(rows[closed]), np.nan, rows[0])
     # Before a threshold nothing has failed, and there is nothing to bound.
     missing = np.isnan(rows[1:, ~np.isin(rows[0], (0, 1))])
     if missing.any() and not missing.all():
@@ -170,12 +181,17 @@ def band_note(level: float | None, bands: list[Band]) -> str:
     """What the shading means, or why there is none."""
     if level is None:
         return ""
+    if all(rows.is_known for rows in bands):
+        return "No band: the rule has no parameter to estimate"
     if all(np.isnan(rows[1:]).all() for rows in bands):
         return "No band: the usual intervals do not hold for this fit"
-    if not (method := bands[0].method):
-        return f"Shaded: pointwise {level * 100:g}% credible band"
+    side, method = bands[0].side, bands[0].method
+    kind = "confidence" if method else "credible"
+    words = f"{kind} band" if side == "both" else f"{side} {kind} bound"
+    if not method:
+        return f"Shaded: pointwise {level * 100:g}% {words}"
     how = ", ".join([method.replace("wald", "Wald"), *["rough"] * any(x.is_rough for x in bands)])
-    return f"Shaded: pointwise {level * 100:g}% confidence band ({how})"
+    return f"Shaded: pointwise {level * 100:g}% {words} ({how})"
 
 
 def model_name(result: Result) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.errors import ModelError
+from progbayes.core.text.phrases import in_unit
 from progbayes.output.plots import canvas
 from progbayes.planning.plan import Plan
 
@@ -62,4 +63,5 @@ def frontier(frame: pd.DataFrame, plan: Plan | None = None, *, ax: Axes | None =
         legend.append((star, "The plan"))
     ax.margins(0.05, 0.1)
     note = f"Criterion: {criterion}" if criterion else ""
-    return canvas.finish(ax, "Mean test time", "Score (lower is better)", legend, note=note)
+    x = in_unit("Mean test time", frame.attrs.get("unit") or (plan._unit if plan else ""))
+    return canvas.finish(ax, x, "Score (lower is better)", legend, note=note)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from progbayes.core.text.phrases import per
 from progbayes.inference.results.result import At, Result
 from progbayes.lifetimes.protocol import Law
 from progbayes.output.conditions import central
+from progbayes.output.estimates import unit_of
 from progbayes.output.plots import canvas, curves
 
 if TYPE_CHECKING:
@@ -16,7 +18,12 @@ if TYPE_CHECKING:
 
 
 def hazard(
-    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+    result: Result,
+    *,
+    at: At = None,
+    level: float | None = 0.95,
+    side: str = "both",
+    ax: Axes | None = None,
 ) -> Axes:
     """The rate of failure among the units that have survived, with its band.
 
@@ -24,6 +31,7 @@ def hazard(
         result: A fit or a posterior.
         at: A regression's conditions; by default each that was tested, if they are few.
         level: Of the band; None leaves it out.
+        side: "lower" or "upper" shades up to that one-sided bound of the rate.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -37,7 +45,7 @@ def hazard(
         _times(central(result, curve.at), grid, end) for curve, end in zip(shown, ends, strict=True)
     ]
     bands = [
-        curves.band(result, result.hazard, t, level, at=curve.at)
+        curves.band(result, result.hazard, t, level, side, at=curve.at)
         for curve, t in zip(shown, times, strict=True)
     ]
 
@@ -57,12 +65,13 @@ def hazard(
         canvas.log_axis(ax, "x", min(ends) / 100, max(ends))
     else:
         ax.set_xlim(0, max(ends))
+        ax.xaxis.set_major_formatter(canvas.number)
     legend = []
     for curve, t, rows in zip(shown, times, bands, strict=True):
         ax.fill_between(t, *np.minimum(rows[1:], 100 * top), **curve.look.band)
-        (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
+        (line,) = ax.plot(t, rows[0], label="_model", **curve.look.line)
         legend.append((line, curve.name or curves.model_name(result)))
-    note, y = curves.band_note(level, bands), "Hazard (failures per unit of time)"
+    note, y = curves.band_note(level, bands), f"Failure rate ({per(unit_of(result))})"
     x = canvas.in_units("Time", result.data)
     return canvas.finish(ax, x, y, legend, note=note, below=len(shown) > 2)
 

@@ -22,7 +22,12 @@ if TYPE_CHECKING:
 
 
 def incidence(
-    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+    result: Result,
+    *,
+    at: At = None,
+    level: float | None = 0.95,
+    side: str = "both",
+    ax: Axes | None = None,
 ) -> Axes:
     """Each cause's cumulative incidence, with its band, over the Aalen-Johansen estimate.
 
@@ -33,6 +38,7 @@ def incidence(
         result: A fit or a posterior of a lifetime with causes.
         at: A regression's condition, with one value for each covariate.
         level: Of the band; None leaves it out.
+        side: "lower" or "upper" shades up to that one-sided bound of the incidence.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -48,24 +54,25 @@ def incidence(
     t = np.unique(
         np.r_[end * np.linspace(0, 1, 29)[1:] ** 2, changes[(changes > 0) & (changes < end)][:20]]
     )
-    band = curves.band(result, result.incidence, t, level, is_slow=True, at=curve.at)
+    band = curves.band(result, result.incidence, t, level, side, is_slow=True, at=curve.at)
     ax, bands = canvas.axes(ax), band.reshape(3, len(life.causes), -1)
     legend: list[tuple[Any, str]] = []
     looks = [canvas.Look.number(i) for i in range(len(life.causes))]
     for label, look, rows in zip(life.causes, looks, bands.swapaxes(0, 1), strict=True):
         ax.fill_between(t, rows[1], rows[2], **look.band)
         legend.append(
-            (ax.plot(np.r_[0, t], np.r_[0, rows[0]], label="model", **look.line)[0], label)
+            (ax.plot(np.r_[0, t], np.r_[0, rows[0]], label="_model", **look.line)[0], label)
         )
     notes, top = [curves.band_note(level, [band])], np.nanmax(bands)
     if len(curve.units):
         times, steps = _seen(unbroken_rows(curve.units), life)
         for look, y in zip(looks, steps, strict=True):
             ax.step(
-                times, y, where="post", color=look.colour, linewidth=0.9, label="Aalen–Johansen"
+                times, y, where="post", color=look.colour, linewidth=0.9, label="_Aalen–Johansen"
             )
         notes, top = ["Thin: Aalen–Johansen", *notes], max(top, steps.max())
     ax.set(xlim=(0, end), ylim=(0, 1.05 * top or 1.0))
+    ax.xaxis.set_major_formatter(canvas.number)
     ax.yaxis.set_major_formatter(canvas.number)
     x = canvas.in_units(f"Time at {curve.name}" if curve.at else "Time", result.data)
     note = ". ".join(filter(None, notes))

@@ -29,6 +29,7 @@ def life_stress(
     at: At = None,
     *,
     level: float | None = 0.95,
+    side: str = "both",
     ax: Axes | None = None,
 ) -> Axes:
     """The median and B10 lives against a stress, with their bands and the data.
@@ -43,6 +44,7 @@ def life_stress(
         at: Values of the other covariates; by default the middle ones of the data. A value of this
             covariate is marked, and the lines are extended to it.
         level: Of the bands; None leaves them out.
+        side: "lower" or "upper" shades up to that one-sided bound of the lives.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -61,7 +63,9 @@ def life_stress(
         values, spacing, term = _spacing(result, name, np.append(x, marks))
         places = np.interp(np.linspace(spacing[0], spacing[-1], 15), spacing, values)
         grid = places.tolist()
-    bands = [curves.band(result, result.quantile, p, level, at=held | {name: grid}) for p in _LIVES]
+    bands = [
+        curves.band(result, result.quantile, p, level, side, at=held | {name: grid}) for p in _LIVES
+    ]
 
     ax = canvas.axes(ax)
     rows = conditions.rows_at(result, held)
@@ -81,10 +85,10 @@ def life_stress(
         if is_factor:
             ax.vlines(places + 0.14 * (i + 1), ends[0], ends[1], color=look.colour)
             style: Any = look.points | {"markerfacecolor": look.colour}
-            (line,) = ax.plot(places + 0.14 * (i + 1), band[0], label=words, **style)
+            (line,) = ax.plot(places + 0.14 * (i + 1), band[0], label=f"_{words}", **style)
         else:
             ax.fill_between(places, ends[0], ends[1], **look.band)
-            (line,) = ax.plot(places, band[0], label=words, **look.line)
+            (line,) = ax.plot(places, band[0], label=f"_{words}", **look.line)
         legend.append((line, words))
     note, title = curves.band_note(level, bands), name
     if is_factor:
@@ -161,15 +165,16 @@ def _data(
     ax: Axes, result: Result, x: np.ndarray, times: np.ndarray, rows: np.ndarray
 ) -> tuple[list[tuple[Any, str]], np.ndarray]:
     data, legend = result.data, []
-    is_seen = data.times == data.upper
+    is_seen, working = data.times == data.upper, likelihood_of(result).records.still_working
     kinds = {
         "Failure": ((data.failed > 0) & is_seen, "x"),
         "Found failed": ((data.failed > 0) & ~is_seen, "v"),
-        "Withdrawal": (data.removed > 0, "^"),
+        "Withdrawal": (data.removed > working, "^"),
+        "Still working": (working > 0, ">"),
     }
     for words, (chosen, marker) in kinds.items():
         if len(kept := np.flatnonzero(chosen & rows & (times > 0) & (times < np.inf))):
             kept = kept[np.argsort(times[kept])][spread_out(len(kept))]
             style: Any = canvas.Look(canvas.INK, "-", marker).points | {"markeredgewidth": 0.8}
-            legend.append((ax.plot(x[kept], times[kept], label=words, **style)[0], words))
+            legend.append((ax.plot(x[kept], times[kept], label=f"_{words}", **style)[0], words))
     return legend, times[rows]

@@ -14,6 +14,7 @@ from progbayes.output import conditions
 from progbayes.output.conditions import central
 from progbayes.output.nonparametric import plotting_positions, quiet_readouts
 from progbayes.output.plots import canvas, curves
+from progbayes.output.plots.written import written_estimates
 from progbayes.records.causes import is_masked
 
 if TYPE_CHECKING:
@@ -30,7 +31,10 @@ def probability(
     *,
     at: At = None,
     level: float | None = 0.95,
+    side: str = "both",
     by_cause: bool | None = None,
+    use: At = None,
+    estimates: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The failures on the fitted family's probability paper, with the fitted line and its band.
@@ -45,8 +49,11 @@ def probability(
         at: A regression's conditions; by default each that was tested, if they are few. If they
             are many and ``at`` is one, each unit's time is converted to its equivalent there.
         level: Of the band; None leaves it out.
+        side: "lower" or "upper" shades up to that one-sided bound of the life.
         by_cause: Draw each cause as if it alone acted, with the other failures as survivors. That
             is the default for competing risks at one condition.
+        use: An accelerated test's conditions of use, whose line is drawn beside the others.
+        estimates: Write the estimates of the parameters above the plot.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -54,9 +61,11 @@ def probability(
     """
     shown = curves.curves_of(curves.require_result(result, "probability"), at)
     is_converted = len(shown) == 1 and conditions.tested(result) is None
+    in_use = [] if use is None else curves.curves_of(result, use)
+    shown = _with_use(shown, in_use)
     whole = central(result, shown[0].at)
     if is_converted:
-        shown = [shown[0]._replace(units=curves.converted(result, whole))]
+        shown[0] = shown[0]._replace(units=curves.converted(result, whole))
     where = f" at {shown[0].name}" if len(shown) == 1 and shown[0].at else ""
     may_split = len(shown) == 1 and not is_converted and 1 < len(whole.causes) <= _MOST_CAUSES
     if by_cause and not may_split:
@@ -83,7 +92,7 @@ def probability(
     paper = _paper(lives[0])
     is_straight = all(_paper(life) is life for life in lives) and not by_cause
     grid = p if is_straight else _times(result, shown, lives, times, (least, most))
-    bands = [_band(result, curve, grid, is_straight, level) for curve in shown]
+    bands = [_band(result, curve, grid, is_straight, level, side) for curve in shown]
 
     ax = canvas.axes(ax)
     span = np.concatenate([times, *(rows[0] if is_straight else grid for rows in bands)])
@@ -99,16 +108,16 @@ def probability(
     for curve, (x, y), rows in zip(shown, points, bands, strict=True):
         if is_straight:
             ax.fill_betweenx(p, *np.clip(rows[1:], *far), **curve.look.band)
-            (line,) = ax.plot(rows[0], p, label="model", **curve.look.line)
+            (line,) = ax.plot(rows[0], p, label="_model", **curve.look.line)
         else:
             # Far out a Wald bound turns back, but an earlier time's bound holds later too.
             ax.fill_between(
                 grid, 1 - np.minimum.accumulate(rows[2]), 1 - rows[1], **curve.look.band
             )
-            (line,) = ax.plot(grid, 1 - rows[0], label="model", **curve.look.line)
-        (marks,) = ax.plot(x, y, label="failures", **curve.look.points)
+            (line,) = ax.plot(grid, 1 - rows[0], label="_model", **curve.look.line)
+        (marks,) = ax.plot(x, y, label="_failures", **curve.look.points)
         if len(shown) > 1:
-            legend.append(((line, marks) if len(x) else line, curve.name))
+            legend.append(((line, marks) if len(x) else line, curve.name + " (use)" * curve.is_use))
         else:
             legend = [(marks, "Failures")] * bool(len(x)) + [(line, curves.model_name(result))]
     notes = [curves.start_note(observed), curves.band_note(level, bands)]
@@ -126,7 +135,7 @@ def probability(
     crosses = []
     for curve, (x, y) in zip(shown, quiet, strict=True):
         style: Any = curve.look.points | {"marker": "x", "clip_on": False}
-        crosses += ax.plot(x, np.maximum(y, least), label="readouts", **style) if len(x) else []
+        crosses += ax.plot(x, np.maximum(y, least), label="_readouts", **style) if len(x) else []
     legend += [(cross, "Readouts with no failure") for cross in crosses[:1]]
     return canvas.finish(
         ax,
@@ -135,7 +144,26 @@ def probability(
         legend,
         note=". ".join(filter(None, notes)),
         below=len(shown) > 2,
+        heading=written_estimates(result, in_use or shown) if estimates else (),
     )
+
+
+def _with_use(shown: list[curves.Curve], in_use: list[curves.Curve]) -> list[curves.Curve]:
+    """A condition of use that is drawn already is only marked as such."""
+    shown = list(shown)
+    for i, curve in enumerate(in_use):
+        same = [j for j, other in enumerate(shown) if _are_same(curve, other)]
+        if same:
+            shown[same[0]] = shown[same[0]]._replace(is_use=True)
+        else:
+            look = canvas.Look(canvas.INK, canvas.Look.number(i).dashes, "*")
+            shown.append(curve._replace(look=look, is_use=True))
+    return shown
+
+
+def _are_same(one: curves.Curve, other: curves.Curve) -> bool:
+    rows: Any = one.units.sources, other.units.sources
+    return one.at == other.at or (len(one.units) > 0 and np.array_equal(*rows))
 
 
 def _paper(life: Law) -> Law:
@@ -158,11 +186,16 @@ def _times(
 
 
 def _band(
-    result: Result, curve: curves.Curve, grid: np.ndarray, is_straight: bool, level: float | None
+    result: Result,
+    curve: curves.Curve,
+    grid: np.ndarray,
+    is_straight: bool,
+    level: float | None,
+    side: str,
 ) -> curves.Band:
     """Of the quantiles, or for a curve that bends of the reliability."""
     ask = result.quantile if is_straight else result.reliability
-    return curves.band(result, ask, grid, level, at=curve.at, causes=curve.cause)
+    return curves.band(result, ask, grid, level, side, at=curve.at, causes=curve.cause)
 
 
 @np.errstate(all="ignore")

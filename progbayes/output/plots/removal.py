@@ -37,6 +37,7 @@ def removal(
     at: At = None,
     max_gap: float | None = None,
     level: float | None = 0.95,
+    side: str = "both",
     ax: Axes | None = None,
 ) -> Axes:
     """The chance that a spare unit is withdrawn at a failure, against the gap since the last one.
@@ -48,6 +49,7 @@ def removal(
         at: The rule's covariates; by default their means in the data.
         max_gap: Where the curves end; by default at the longest gap, or where they level off.
         level: Of the band, which a single result has; None leaves it out.
+        side: "lower" or "upper" shades up to that one-sided bound of the chance.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -57,7 +59,7 @@ def removal(
     series = {label: _series(one, at) for label, one in given.items()}
     end = _reach(list(series.values())) if max_gap is None else positive_number("max_gap", max_gap)
     gaps, level = np.linspace(0, end, 41), level if len(series) == 1 else None
-    bands = [_chances(one, gaps, level) for one in series.values()]
+    bands = [_chances(one, gaps, level, side) for one in series.values()]
 
     ax, drawn = canvas.axes(ax), list[np.ndarray]()
     legend: list[tuple[Any, str]] = []
@@ -65,7 +67,7 @@ def removal(
         look, link = canvas.Look.number(i), one.rule.settings().get("link")
         name = str(label) if label is not None else f"{link} link" if link else "Rule"
         ax.fill_between(gaps, rows[1], rows[2], **look.band)
-        (line,) = ax.plot(gaps, rows[0], label="model", **look.line)
+        (line,) = ax.plot(gaps, rows[0], label="_model", **look.line)
         legend.append((line, f"{name}: no estimate" if np.isnan(rows[0]).all() else name))
     for i, one in enumerate(series.values()):
         if one.stages is None or not len(shares := _shares(one.stages)):
@@ -83,6 +85,7 @@ def removal(
     notes += [f"{name} = {value:.4g}" for name, value in first.covariates.items()]
     step = "stop" if first.stages and not np.any(first.stages.at_failure) else "failure"
     x, y = f"Time since the {step} before", "Chance that a spare unit is withdrawn"
+    x = canvas.in_units(x, first.result.data) if first.result else x
     return canvas.finish(ax, x, y, legend, note=". ".join(filter(None, notes)))
 
 
@@ -121,15 +124,19 @@ def _reach(series: list[_Series]) -> float:
     return max(ends) or 1.0
 
 
-def _chances(series: _Series, gaps: np.ndarray, level: float | None) -> curves.Band:
+def _chances(
+    series: _Series, gaps: np.ndarray, level: float | None, side: str = "both"
+) -> curves.Band:
     def chance(rule: Rule, which: np.ndarray) -> np.ndarray:
         return np.asarray(rule.chance(gaps[which], series.covariates)) + np.zeros(which.shape)
 
     if (result := series.result) is None or not series.rule.free():
         estimates = chance(series.rule, np.arange(len(gaps)))
-        return np.vstack([estimates, np.full((2, len(gaps)), np.nan)]).view(curves.Band)
+        rows = np.vstack([estimates, np.full((2, len(gaps)), np.nan)]).view(curves.Band)
+        rows.is_known = True
+        return rows
     quantity = Quantity(series.rule, pd.Index(gaps), chance, [Link(0.0, 1.0)] * len(gaps))
-    return curves.band(result, result._table, quantity, level, side="both")
+    return curves.band(result, result._table, quantity, level, side)
 
 
 def _shares(stages: Stages) -> np.ndarray:

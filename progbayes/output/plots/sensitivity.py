@@ -66,7 +66,7 @@ def sensitivity(
         if (known := np.isfinite(y) & np.isfinite(error) & (error > 0)).any():
             ax.errorbar(places[order][known], y[known], error[known], fmt="none", color=look.colour)
         words = [_entry(index, k) for index, k in zip(indexes.values(), cell, strict=True)]
-        legend.append((line, ", ".join(words)))
+        legend.append((line, ", ".join(words) or _TITLES[variable]))
     if not numeric[x]:
         names = [", ".join(map(str, v)) if isinstance(v, tuple) else v for v in along]
         ax.set_xticks(places, [canvas.label(name, 20) for name in names], **canvas.LITERAL)
@@ -76,7 +76,7 @@ def sensitivity(
     if not np.isfinite(values).all():
         notes.append("Values that are not finite are left out")
     title, note = ", ".join(map(str, along.names)), ". ".join(notes)
-    return canvas.finish(ax, title, _TITLES[variable], legend if indexes else [], note=note)
+    return canvas.finish(ax, title, _TITLES[variable], legend, note=note, is_obvious=not indexes)
 
 
 def _entry(index: pd.Index, i: int) -> str:

@@ -62,12 +62,12 @@ def study(
         points = canvas.Look.number(i).points
         errors = 2 * own[f"{figure}_mcse"].to_numpy()
         drawn = ax.errorbar(own[figure], rows[series == i] + offset, xerr=errors, **points)
-        if kinds:
-            legend.append((drawn[0], title))
+        legend.append((drawn[0], title if kinds else _TITLES[figure]))
     if (aim := {"bias": 0.0, "coverage": result._level}.get(figure)) is not None:
         ax.axvline(aim, color=canvas.GREY, linestyle="--", linewidth=1)
     canvas.name_rows(ax, list(labels))
     note = "Bars: two Monte Carlo errors"
     if kinds and table["failed"].any():
         note += "; failures left out"
-    return canvas.finish(ax, _TITLES[figure].format(parameter), "", legend, note=note, below=True)
+    x = _TITLES[figure].format(parameter)
+    return canvas.finish(ax, x, "", legend, note=note, below=True, is_obvious=not kinds)

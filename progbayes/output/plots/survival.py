@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 def survival(
-    result: Result, *, at: At = None, level: float | None = 0.95, ax: Axes | None = None
+    result: Result,
+    *,
+    at: At = None,
+    level: float | None = 0.95,
+    side: str = "both",
+    ax: Axes | None = None,
 ) -> Axes:
     """The fraction surviving, with its band, over the Kaplan-Meier estimate.
 
@@ -28,6 +33,7 @@ def survival(
         result: A fit or a posterior.
         at: A regression's conditions; by default each that was tested, if they are few.
         level: Of the band; None leaves it out.
+        side: "lower" or "upper" shades up to that one-sided bound of the reliability.
         ax: Where to draw; by default on a new figure.
 
     Returns:
@@ -40,7 +46,9 @@ def survival(
     start = min(float(central(result, x.at).time_at(np.array(0.02))) for x in shown)
     start = start if 0 < start < min(ends) else min(ends) / 100
     t = np.geomspace(start, end, 60) if is_log else end * np.linspace(0, 1, 46)[1:] ** 2
-    bands = [curves.band(result, result.reliability, t, level, at=curve.at) for curve in shown]
+    bands = [
+        curves.band(result, result.reliability, t, level, side, at=curve.at) for curve in shown
+    ]
 
     ax, lowest = canvas.axes(ax), 1.0
     name = "Turnbull" if likelihood_of(result).records.has_intervals else "Kaplan–Meier"
@@ -50,18 +58,19 @@ def survival(
         # Just past a threshold a Wald bound plunges, but a later time's bound holds earlier too.
         rows[1] = np.where(np.isnan(rows[1]), np.nan, np.fmax.accumulate(rows[1, ::-1])[::-1])
         ax.fill_between(t, rows[1], rows[2], **curve.look.band)
-        (line,) = ax.plot(t, rows[0], label="model", **curve.look.line)
+        (line,) = ax.plot(t, rows[0], label="_model", **curve.look.line)
         legend.append((line, curve.name or curves.model_name(result)))
         lowest = min(lowest, np.fmin.reduce(rows, None))
         if len(curve.units.upper):
             x, y = _staircase(seen)
             colour = curve.look.colour if len(shown) > 1 else canvas.INK
-            steps += ax.plot(x, y, color=colour, linewidth=0.9, label=name)
+            steps += ax.plot(x, y, color=colour, linewidth=0.9, label=f"_{name}")
             lowest = min(lowest, y[-1])
     if is_log:
         canvas.log_axis(ax, "x", start, end)
     else:
         ax.set_xlim(0, end)
+        ax.xaxis.set_major_formatter(canvas.number)
     fall = 1.0 if lowest < 0.4 else max(1 - lowest, 1e-12)
     ax.set_ylim(1 - 1.02 * fall, 1 + 0.02 * fall)
     ax.yaxis.set_major_formatter(canvas.number)
@@ -71,7 +80,9 @@ def survival(
     elif steps:
         legend.append((steps[0], name))
     x_title = canvas.in_units("Time", result.data)
-    return canvas.finish(ax, x_title, "Fraction surviving", legend, note=note, below=len(shown) > 2)
+    return canvas.finish(
+        ax, x_title, "Reliability (fraction surviving)", legend, note=note, below=len(shown) > 2
+    )
 
 
 def _staircase(seen: curves.Seen) -> tuple[np.ndarray, np.ndarray]:

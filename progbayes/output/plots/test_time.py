@@ -9,6 +9,7 @@ import numpy as np
 
 from progbayes.core.arguments import positive_number
 from progbayes.core.errors import ModelError
+from progbayes.core.text.phrases import in_unit
 from progbayes.output.plots import canvas
 from progbayes.planning.time.duration import Duration
 
@@ -59,8 +60,8 @@ def test_time(
         own = np.linspace(min(first, high), min(last, high), 40)
         t = np.unique(np.concatenate([whole, own, clock, np.nextafter(clock, 0)]))
         look = canvas.Look.number(i)
-        (line,) = ax.plot(t, one.cdf(t), label="cdf", **look.line)
-        (mark,) = ax.plot(median, 0.5, label="median", **look.points)
+        (line,) = ax.plot(t, one.cdf(t), label="_cdf", **look.line)
+        (mark,) = ax.plot(median, 0.5, label="_median", **look.points)
         words = f"median {canvas.number(float(f'{median:.3g}'))}"
         legend.append(((line, mark), words.capitalize() if name is None else f"{name} ({words})"))
     for time in marked:
@@ -69,10 +70,13 @@ def test_time(
         canvas.log_axis(ax, "x", low, high)
     else:
         ax.set_xlim(0, high)
+        ax.xaxis.set_major_formatter(canvas.number)
     ax.set_ylim(0, 1.02)
     failures = {one._failure for one in given.values()}
     event = "the test has ended" if failures == {None} else "the wait is over"
-    return canvas.finish(ax, "Time", f"Chance that {event}", legend)
+    units = {one._unit for one in given.values()}
+    x = in_unit("Time", units.pop() if len(units) == 1 else "")
+    return canvas.finish(ax, x, f"Chance that {event}", legend)
 
 
 test_time.__test__ = False  # type: ignore[attr-defined]  # or pytest would collect it

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,9 +23,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BLUE, _RED = (canvas.Look.number(i).colour for i in (0, 1))
-_FAILED: dict[str, Any] = {"marker": "x", "color": _RED, "label": "Failure", "markeredgewidth": 1.3}
-_REMOVED: dict[str, Any] = {"marker": "o", "color": _BLUE, "label": "Withdrawal", "mfc": "white"}
+_FAILED: dict[str, Any] = {
+    "marker": "x",
+    "color": _RED,
+    "label": "_Failure",
+    "markeredgewidth": 1.3,
+}
+_REMOVED: dict[str, Any] = {"marker": "o", "color": _BLUE, "label": "_Withdrawal", "mfc": "white"}
+_WORKING = _REMOVED | {"marker": ">", "label": "_Still working", "mfc": _BLUE}
 _STRESS: dict[str, Any] = {"color": canvas.Look.number(2).colour, "linewidth": 1.2, "zorder": 1}
+_KINDS = ("Failure", "Failure between inspections", "Withdrawal", "Still working")
 _MOST_MARKS, _MOST_COUNTS, _MOST_PROFILES = 400, 30, 12
 
 
@@ -49,6 +57,8 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             f"{type(source).__name__}. Use pb.read(file_or_frame)."
         )
     records = likelihood_of(source).records if isinstance(source, Result) else records_of(data)
+    # A row of the figure must count as still working the units that the whole data do.
+    counts, records = records.describe(), replace(records, running=records.still_working > 0)
     lanes = {str(label): test for label, test in records.tests.items()}
     if len(lanes) == 1 and isinstance(source, Result):
         lanes = {
@@ -60,6 +70,8 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
         lanes = _by_profile(records, stress, lanes)
     ax, end = canvas.axes(ax), data.upper.max() or 1.0
     ax.set_xlim(0, 1.1 * end)
+    ax.xaxis.set_major_formatter(canvas.number)
+    earlier = len(ax.lines)
     if len(lanes) == 1:
         _staircase(ax, records, end)
     else:
@@ -72,12 +84,10 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
         canvas.name_rows(ax, list(lanes))
     drawn = _draw_stress(ax, stress, list(lanes.values())) if stress else []
-    artists, names = ax.get_legend_handles_labels()
-    handles = dict(zip(names, artists, strict=True))  # one for each kind of mark
-    counts = records.describe()
+    marks = {str(line.get_label()).removeprefix("_"): line for line in ax.lines[earlier:]}
     on_test = "Groups on test" if "group" in counts else "Units on test"
     y = on_test if len(lanes) == 1 else "" if records.is_one_test else "Test"
-    legend = [(handle, name) for name, handle in handles.items()] + drawn
+    legend = [(marks[name], name) for name in _KINDS if name in marks] + drawn
     x = canvas.in_units("Time", data)
     return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1 or bool(drawn))
 
@@ -121,7 +131,8 @@ def _events(units: Records) -> Records:
         np.append(True, (np.diff(units.times) != 0) | (np.diff(units.upper) != 0))
     )
     failed, removed = (np.add.reduceat(x, first) for x in (units.failed, units.removed))
-    return Records(units.times[first], units.upper[first], failed, removed)
+    running = np.add.reduceat(units.still_working, first) > 0
+    return Records(units.times[first], units.upper[first], failed, removed, running=running)
 
 
 def _staircase(ax: Axes, units: Records, end: float) -> None:
@@ -152,7 +163,8 @@ def _mark(
     for counts, heights, style in (
         (events.failed * is_seen, failed_at, _FAILED),
         (events.failed * ~is_seen, failed_at, None),
-        (events.removed, removed_at, _REMOVED),
+        (events.removed - events.still_working, removed_at, _REMOVED),
+        (events.still_working, removed_at, _WORKING),
     ):
         rows = np.flatnonzero(counts)
         if not len(rows):
@@ -164,9 +176,9 @@ def _mark(
         else:
             ends = np.column_stack([events.times[rows], x, np.full(len(x), np.nan)]).ravel()
             bar: dict[str, Any] = {"marker": "|", "linewidth": 1.5, "color": _RED, "alpha": 0.8}
-            ax.plot(ends, np.repeat(y, 3), label="Failure between inspections", **bar)
+            ax.plot(ends, np.repeat(y, 3), label="_Failure between inspections", **bar)
         if len(rows) <= _MOST_COUNTS and lanes <= 10:
-            rise = 0 if lanes == 1 else -9 if style is _REMOVED else 8
+            rise = 0 if lanes == 1 else -9 if style in (_REMOVED, _WORKING) else 8
             _count(ax, x, y, counts[rows], (style or _FAILED)["color"], rise, end)
 
 

@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.arguments import Seed, generator
-from progbayes.core.errors import ModelError, ProgbayesWarning, listing
+from progbayes.core.errors import ModelError, ProgbayesWarning, warn
 from progbayes.core.files.atomic import replacing
-from progbayes.inference.results.fit import Fit
-from progbayes.inference.results.posterior import Posterior
-from progbayes.inference.results.result import At
+from progbayes.data.lifedata import LifeData
+from progbayes.inference.demonstration import fitted
+from progbayes.inference.results.doubts import ignored_priors
+from progbayes.inference.results.result import At, Result
+from progbayes.joint.simulation.source import model_of
 from progbayes.output.destination import require_destination
+from progbayes.output.levels import Levels
+from progbayes.output.question import Question
 from progbayes.output.reports.analysis import analysis_page
 from progbayes.output.reports.page import Page, Request
 from progbayes.output.reports.plan import plan_page
@@ -26,8 +30,7 @@ from progbayes.planning.plan import Plan
 from progbayes.studies.results import Study
 
 _PAGES: dict[type, Callable[[Any, Request], Page]] = {
-    Fit: analysis_page,
-    Posterior: analysis_page,
+    Result: analysis_page,
     Plan: plan_page,
     Study: study_page,
 }
@@ -41,14 +44,23 @@ def report(
     title: str | None = None,
     seed: Seed = None,
     source: Any = None,
+    mission: float | None = None,
+    reliability: float | None = None,
+    life: float | None = None,
+    p: float = 0.1,
+    level: float | None = None,
+    side: str | None = None,
+    contrast: str | None = None,
+    data: LifeData | None = None,
 ) -> Path:
     """Write a result as one HTML file, which needs no network and no script.
 
-    It starts with the answer in words. Then come any warnings, the tables and figures, the data,
-    and Python code that reproduces it. A part that cannot be made says why.
+    It starts with the answer in words: with a requirement, pass or fail as ``demonstrate`` judges
+    it. Then come any warnings, the tables and figures, the data, and Python code that reproduces
+    it. A part that cannot be made says why.
 
     Args:
-        result: A fit, a posterior, a plan or a study.
+        result: A fit, a posterior, a plan or a study; or a model, with ``data``.
         path: The file. It is replaced whole, or not at all.
         at: A regression's conditions of use; by default those that were tested.
         title: The page's heading.
@@ -56,6 +68,17 @@ def report(
             report's code starts from it too.
         source: For a plan, the fit or the posterior that it came from, so that the report can
             show the pilot test and its code can start there.
+        mission: The time at which to give the reliability and the failure rate.
+        reliability: The reliability that is required at that time.
+        life: The required life, in place of ``reliability``.
+        p: The fraction that may fail by ``life``.
+        level: Of every interval. By default 0.95, or 0.9 with a requirement.
+        side: "both", "lower" or "upper". By default "both", or "lower" with a requirement. With
+            lower bounds on life, failure rates get upper ones.
+        contrast: A factor of the formula, such as "design". Each level is compared with the first,
+            or with the one that is named: "design=old".
+        data: The test's outcome, if ``result`` is a model. It is fitted first. If its shape is
+            fixed, no unit need have failed.
 
     Returns:
         The path.
@@ -65,7 +88,25 @@ def report(
     number = None
     if seed is not None:
         number = int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(10**9))
-    write_report(result, path, Request(at=at, title=title, seed=number, source=source))
+    question = Question.of(level, side, mission=mission, reliability=reliability, life=life, p=p)
+    if data is not None:
+        if isinstance(result, tuple(_PAGES)):
+            raise ModelError("data= is for a model that is yet to be fitted; leave it out.")
+        result = fitted(result, data)
+        if unused := ignored_priors(model_of(result)):
+            warn(unused)
+    is_asked = any(x is not None for x in (level, side, question.time, contrast))
+    if is_asked and isinstance(result, Plan | Study):
+        raise ModelError(
+            "a level, a side, a mission, a requirement and a contrast are for the report of a fit "
+            "or a posterior; leave them out."
+        )
+    levels = None
+    if contrast is not None and isinstance(result, Result):
+        levels = Levels.of(contrast, result.data)
+        levels.require_modelled(model_of(result).lifetime, at)
+    request = Request(at, title, number, source, question, levels)
+    write_report(result, path, request)
     return Path(path).expanduser()
 
 
@@ -83,9 +124,9 @@ def write_report(result: Any, path: str | PathLike[str], request: Request) -> No
     make = next((make for kind, make in _PAGES.items() if isinstance(result, kind)), None)
     if make is None:
         raise ModelError(
-            f"a report is of a {listing((kind.__name__ for kind in _PAGES), 'or')}, and this is a "
-            f"{type(result).__name__}. Give what pb.mle, pb.sample, pb.optimize or "
-            "pb.study returned."
+            f"a report is of a Fit, Posterior, Plan or Study, and this is a "
+            f"{type(result).__name__}. Give what pb.mle, pb.sample, pb.optimize or pb.study "
+            "returned; or a model, with data=."
         )
     require_page(path, result, request.source)
     with warnings.catch_warnings(record=True) as caught:

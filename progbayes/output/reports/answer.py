@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,88 +12,123 @@ from progbayes.core.errors import counted, listing
 from progbayes.core.formulas.covariates import Covariates, find_column, in_words
 from progbayes.core.parameters.links import Link
 from progbayes.core.text.display import Table
+from progbayes.core.text.phrases import moment, percent, with_unit
 from progbayes.inference.checks.check import Check
 from progbayes.inference.intervals.quantities import Quantity
-from progbayes.inference.results.fit import Fit
-from progbayes.inference.results.result import Result
+from progbayes.inference.results.terms import terms_of
 from progbayes.joint.simulation.source import model_of
 from progbayes.output import conditions
-from progbayes.output.lives import ever_in_words
+from progbayes.output.estimates import of_failing, sureness, unit_of
+from progbayes.output.findings import Findings
+from progbayes.output.lives import EVER, ever_in_words
 from progbayes.output.plots.curves import band
 from progbayes.output.remarks import check_failure, pooling
+from progbayes.output.reports.numbers import Numbers
 from progbayes.output.reports.page import Section, rounded
-from progbayes.records.records import records_of
 
 _CARDS = {
     "B10 life": "B10 life: 10% have failed",
     "median life": "Median life: half have failed",
     "mean life": "Mean life",
 }
+_COLUMNS = ["estimate", "lower", "upper"]
+_MOST_CAUSES = 8
 
 
-def state_lives(
-    section: Section, result: Result, lives: list[tuple[dict, Table]], ever: Table | None
-) -> None:
+def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> None:
     """The B10 life first: at one condition with the other lives, or else at each condition."""
-    sure = "confidence" if isinstance(result, Fit) else "probability"
-    unit = records_of(result.data).origin.unit
-    if len(lives) > 1:
-        rows = [(in_words(at), table.loc["B10 life"]) for at, table in lives]
+    times = Numbers.of(found[0].how, unit_of(found[0].result))
+    if len(found) > 1:
+        rows = [(in_words(one.at), one.life.loc["B10 life"]) for one in found]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])
-        ends = [
-            f"{rounded(x['estimate'], endless='never')} at {at}"
-            for at, x in (ordered[0], ordered[-1])
-        ]
-        section.add(
-            "lead",
+        ends = [f"{times.value(x)} at {at}" for at, x in (ordered[0], ordered[-1])]
+        text = (
             f"The B10 life, by which 10% of units are expected to fail, runs from {ends[0]} to "
-            f"{ends[1]}.",
+            f"{ends[1]}."
         )
-        section.add("cards", [_card(f"B10 life at {at}", row) for at, row in rows])
+        cards = [times.card(f"B10 life at {at}", row) for at, row in rows]
     else:
-        ((at, table),) = lives
-        estimate, lower, upper = table.loc["B10 life"]
-        start = f"At {in_words(at)}, 10%" if at else "10%"
-        time = rounded(estimate, upper - lower)
-        time = f"{time} {unit}" if unit.isalpha() else f"time {time}"
-        text = f"{start} of units are expected to fail by {time}."
-        if estimate == np.inf:
-            start = f"At {in_words(at)}, fewer" if at else "Fewer"
-            text = f"{start} than 10% of units are expected ever to fail."
-        if lower < upper:
-            which = "that" if estimate < np.inf else "the"
-            text += f" With 95% {sure}, {which} B10 life is {_range(lower, upper)}."
+        one, text = found[0], _b10_in_words(found[0], times)
         cards = [
-            _card(words, table.loc[name]) for name, words in _CARDS.items() if name in table.index
+            times._replace(endless="infinite" if "mean" in name else "never").card(
+                _CARDS[name], row
+            )
+            for name, row in one.life.iterrows()
         ]
-        if ever is not None:
-            text = f"{ever_in_words(ever, result)} {text if lower < np.inf else ''}".strip()
-            own = [_card(name.capitalize(), row) for name, row in ever.iterrows()]
-            cards = own + cards[: int(lower < np.inf)]
+        if (ever := one.ever_fail) is not None:
+            is_reached = one.life.loc["B10 life", "lower"] < np.inf
+            text = f"{ever_in_words(ever, one.result, one.how)} {text * bool(is_reached)}".strip()
+            cards = [
+                Numbers.of(of_failing(one.how), "%").card(
+                    "Units that ever fail", ever.loc[EVER[0]]
+                ),
+                times.card("Median life of those", ever.loc[EVER[1]]),
+                *cards[: int(is_reached)],
+            ]
+    if is_lead:
         section.add("lead", text)
-        section.add("cards", cards)
-    section.add("note", f"Times are in {unit or 'the unit of the data'}.")
+    section.add("cards", cards)
+    if not times.unit:
+        section.add("note", "Times are in the unit of the data. To name it, give unit= or --unit.")
 
 
-def state_causes(section: Section, table: Table, at: Mapping[str, Any]) -> None:
-    """Which cause to design out first. The table is in order of the B10 life."""
+def _b10_in_words(found: Findings, times: Numbers) -> str:
+    row, start = found.life.loc["B10 life"], f"At {in_words(found.at)}, " * bool(found.at)
+    sure, bounds = f"With {percent(times.level)} {sureness(found.result)}", times.bounds(row)
+    if np.isnan(row["estimate"]):
+        return f"{sure}, the B10 life, by which 10% of units fail, is {bounds}."
+    time = times.value(row) if times.unit else f"time {times.value(row)}"
+    text, which = f"{start}10% of units are expected to fail by {time}.", "that"
+    if row["estimate"] == np.inf:
+        fewer = f"{start}fewer" if start else "Fewer"
+        text, which = f"{fewer} than 10% of units are expected ever to fail.", "the"
+    return f"{text} {sure}, {which} B10 life is {bounds}." if bounds else text
+
+
+def state_contrasts(section: Section, contrasts: Sequence[Table], assumption: str) -> None:
+    """Which design lasts longer."""
+    for table in contrasts:
+        section.add("lead", table.attrs["verdict"])
+    if assumption:
+        section.add("note", assumption)
+
+
+def state_causes(section: Section, found: Findings) -> None:
+    """Which cause to design out first, and the life by each. They are in order of the B10 life."""
+    table, times = found.causes, Numbers.of(found.how, unit_of(found.result))
+    assert table is not None
     first, commonest = table.index[0], table["% of units"].idxmax()
-    where = f"At {in_words(at)}, the" if at else "The"
-    text = f"{where} cause that most limits the B10 life is {first}."
+    start = f"At {in_words(found.at)}, the" if found.at else "The"
+    text = f"{start} cause that most limits the B10 life is {first}."
     if commonest != first:
         text += f" If all were run to the end, the commonest would be {commonest}."
     if len(table) > 1 and table["B10 alone"].iloc[0] < np.inf:
-        overlaps = table["upper"].iloc[0] > table["lower"].iloc[1]
+        overlaps = times.side == "both" and table["upper"].iloc[0] > table["lower"].iloc[1]
         doubt = f" The data do not clearly set it apart from {table.index[1]}." * bool(overlaps)
         section.text(text + doubt)
+    alone = table.rename(columns={"B10 alone": "estimate"})[:_MOST_CAUSES].dropna(subset="estimate")
+    section.add("cards", [times.card(f"B10 life by {k} alone", x) for k, x in alone.iterrows()])
 
 
-def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Table]]) -> None:
+def state_energy(section: Section, found: Findings, summary: Table) -> None:
+    """The activation energy of each Arrhenius term that was estimated."""
+    table, energies = summary.rename(columns={"mean": "estimate"}), Numbers.of(found.how, "eV")
+    terms = terms_of(model_of(found.result).lifetime, "")
+    names = [name for name, term in terms.items() if term.unit == "eV" and name in table.index]
+    for name in names:
+        row, which = table.loc[name, _COLUMNS], f", {name}," * (len(names) > 1)
+        section.text(
+            f"The activation energy{which} is {energies.value(row)} ({energies.remark(row)})."
+        )
+
+
+def state_cautions(section: Section, found: Sequence[Findings]) -> None:
     """Where the answer reaches beyond the data."""
+    result, time = found[0].result, found[0].question.time
     data, table, remarks = result.data, conditions.read_columns(result, frozen=True), []
     formulas = model_of(result).lifetime.formulas().values()
     groups = dict.fromkeys(name for formula in formulas for name in formula.terms.groups)
-    if new := [x for x in groups if any(find_column(x, at) is None for at, _ in lives)]:
+    if new := [x for x in groups if any(find_column(x, one.at) is None for one in found)]:
         remarks.append(f"These lives are for a new {listing(new)}, and allow for how they differ.")
     if remark := pooling(result):
         remarks.append(f"{remark} If that matters, give the lifetime a formula.")
@@ -102,19 +137,26 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
         for name, column in table.items()
         if not conditions.is_factor(result, name)
         and any(
-            not column.min() <= x <= column.max() for at, _ in lives for x in _numbers(at, name)
+            not column.min() <= x <= column.max() for one in found for x in _numbers(one.at, name)
         )
     ]
     if outside:
         ranges = (f"{x} from {table[x].min():g} to {table[x].max():g}" for x in outside)
         remarks.append(f"The test covered {listing(ranges)}, so this is an extrapolation.")
-    for name in ("B10 life", "median life"):
-        if any(np.inf > one.loc[name, "estimate"] > data.upper.max() for _, one in lives):
-            remarks.append(
-                f"{'The' if len(lives) == 1 else 'A'} {name} lies beyond the longest time on test "
-                f"({rounded(data.upper.max())}), and so rests on the model more than on the data."
-            )
-            break
+    article, longest = "The" if len(found) == 1 else "A", data.upper.max()
+    subject = "The mission time" if found[0].question.mission else "The required life"
+    beyond = [subject] if time and time > longest else []
+    beyond += [
+        f"{article} {name}"
+        for name in ("B10 life", "median life")
+        if any(np.inf > one.life.loc[name, "estimate"] > longest for one in found)
+    ]
+    if beyond:
+        remarks.append(
+            f"{beyond[0]} lies beyond the longest time on test "
+            f"({with_unit(rounded(longest, longest / 10), unit_of(result))}), so the answer there "
+            "rests on the model more than on the data."
+        )
     if not data.m:
         remarks.append("No unit failed, so the priors or the fixed parameters decide these lives.")
     elif data.m < 10:
@@ -123,8 +165,9 @@ def state_cautions(section: Section, result: Result, lives: list[tuple[dict, Tab
         section.text(" ".join(remarks))
 
 
-def state_ageing(section: Section, result: Result) -> None:
+def state_ageing(section: Section, found: Findings) -> None:
     """Whether the failure rate is higher late in the test than early."""
+    result, level, side = found.result, found.question.level, found.question.side
     data, lifetime = result.data, model_of(result).lifetime
     times, ranks = np.sort(data.upper[data.failed > 0]), np.array([0.1, 0.9])
     if lifetime.formulas() or lifetime.is_composite or not len(times):
@@ -139,18 +182,23 @@ def state_ageing(section: Section, result: Result) -> None:
         [Link(0.0, None)],
     )
     with np.errstate(all="ignore"):
-        estimate, lower, upper = band(result, result._table, ratio, 0.95, side="both")[:, 0]
-    if not lower < upper * (1 - 1e-6):
+        if side != "both":  # only the bound that lies towards 1 can show a change
+            side = "lower" if band(result, result._table, ratio, None)[0, 0] > 1 else "upper"
+        row = pd.Series(np.array(band(result, result._table, ratio, level, side)[:, 0]), _COLUMNS)
+    if not row["lower"] < row["upper"] * (1 - 1e-6):
         return
     verdict = "The data do not show whether units wear out"
-    if lower > 1:
+    if row["lower"] > 1:
         verdict = "Units wear out"
-    elif upper < 1:
+    elif row["upper"] < 1:
         verdict = "Units fail less often as they age"
+    ratios, ages = (
+        Numbers(level, side, ""),
+        [moment(rounded(x), unit_of(result)) for x in (late, early)],
+    )
     section.text(
-        f"{verdict}: under this model the failure rate at time {rounded(late)} is "
-        f"{rounded(estimate)} times that at {rounded(early)} (95% interval: "
-        f"{_range(lower, upper)})."
+        f"{verdict}: under this model the failure rate at {ages[0]} is {ratios.value(row)} times "
+        f"that at {ages[1]} ({ratios.remark(row)})."
     )
 
 
@@ -176,16 +224,3 @@ def _numbers(at: Mapping[str, Any], name: str) -> list[float]:
     """A stated covariate's value; none if it changes."""
     stated = Covariates.stated(at)
     return [] if stated.changes(name) else stated.numbers(name).tolist()
-
-
-def _range(lower: float, upper: float) -> str:
-    if upper == np.inf:
-        return f"{rounded(lower)} or more"
-    return f"{rounded(lower, upper - lower)} to {rounded(upper, upper - lower)}"
-
-
-def _card(name: str, row: pd.Series) -> tuple[str, str, str]:
-    estimate, lower, upper = row
-    remark = f"95% interval: {_range(lower, upper)}" if lower < upper else "no interval"
-    word = "infinite" if "Mean" in name else "never"
-    return name, rounded(estimate, upper - lower, word), remark

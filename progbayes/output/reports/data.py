@@ -29,10 +29,13 @@ def describe_data(section: Section, result: Result) -> None:
     """Of large data, only both ends."""
     data = result.data
     unit = "group" if np.any(likelihood_of(result).records.group_size != 1) else "unit"
-    caption = f"When {unit}s failed, and when working {unit}s were withdrawn."
+    caption = f"When {unit}s failed, when they were withdrawn, and which still worked at the end."
     section.figure("the test's course", caption, plots.timeline, result)
     frame, notes = data.to_frame(), ["Rows are in order of test and time."]
     frame.index += 1
+    notes.append('The column "removed" counts the units that had not failed.')
+    if time_unit := records_of(data).origin.unit:
+        notes.append(f"Times are in {time_unit}.")
     if (size := len(frame)) > _MOST_ROWS:
         half = _MOST_ROWS // 2
         frame = frame.iloc[np.r_[:half, size - half : size]]

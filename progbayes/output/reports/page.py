@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from progbayes.core.errors import ProgbayesError
 from progbayes.core.text.display import Table, figure
 from progbayes.inference.results.result import At
+from progbayes.output.findings import Findings
+from progbayes.output.levels import Levels
+from progbayes.output.question import Question
 from progbayes.output.reports.svg import svg_of
 
 
@@ -22,10 +25,13 @@ class Request:
     title: str | None = None
     seed: int | None = None
     source: Any = None
-    intervals: str = "auto"
-    """The method of a fit's tables."""
-    tables: Mapping[str, Table | None] = field(default_factory=dict)
-    """Tables that need not be computed again, under the keys of the command's JSON."""
+    question: Question = field(default_factory=Question)
+    levels: Levels | None = None
+    """The designs to compare."""
+    findings: Sequence[Findings] = ()
+    """The answers at each condition, if they have been worked out."""
+    tables: dict[str, Any] = field(default_factory=dict)
+    """Other tables that need not be computed again, under the keys of the command's JSON."""
     doubts: Sequence[str] = ()
     """Every warning so far, if the caller kept them. They replace the result's own."""
     file: str | None = None
@@ -33,7 +39,19 @@ class Request:
     """The options with which ``file`` was read."""
 
     def table(self, key: str, make: Callable[[], Any]) -> Any:
-        return make() if (known := self.tables.get(key)) is None else known
+        """The table under this key, which is made and kept if there is none yet."""
+        if self.tables.get(key) is None:
+            self.tables[key] = make()
+        return self.tables[key]
+
+
+class Card(NamedTuple):
+    """One number, set large."""
+
+    name: str
+    value: str
+    remark: str
+    unit: str = ""
 
 
 class Element(NamedTuple):
@@ -60,10 +78,18 @@ class Section:
         self.add("table", table, name)
 
     def figure(
-        self, name: str, caption: str, plot: Callable[..., Any], *of: Any, **how: Any
+        self,
+        name: str,
+        caption: str,
+        plot: Callable[..., Any],
+        *of: Any,
+        wide: bool = False,
+        **how: Any,
     ) -> None:
+        """A ``wide`` one takes the whole width of the page."""
         with self.attempt(f"The figure of {name}"):
-            self.add("figure", (name, svg_of(lambda ax: plot(*of, **how, ax=ax), name)), caption)
+            drawings = svg_of(lambda ax: plot(*of, **how, ax=ax), name, wide)
+            self.add("figure", (name, drawings), caption)
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
@@ -96,6 +122,8 @@ def rounded(value: float, width: float = math.inf, endless: str = "infinity") ->
     """A number for a sentence, with the digits that an interval of this width needs."""
     if value == float("inf"):
         return endless
+    if math.isnan(value):
+        return "-"
     extra = int(min(math.log10(abs(value) / width), 9)) if 0 < width < abs(value) else 0
     text = figure(float(value), max(2 + extra + bool(extra), 3))
     return f"{int(text):,}" if text.isdigit() else text

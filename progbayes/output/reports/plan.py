@@ -13,6 +13,7 @@ from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
 from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import Table
+from progbayes.core.text.phrases import moment, with_unit
 from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.inference.plausible import Plausible, with_error
 from progbayes.inference.results.fit import Fit
@@ -20,7 +21,7 @@ from progbayes.inference.results.result import Result
 from progbayes.joint.simulation.source import model_of, planned
 from progbayes.output import plots
 from progbayes.output.reports.data import describe_data
-from progbayes.output.reports.page import Page, Request, Section, rounded
+from progbayes.output.reports.page import Card, Page, Request, Section, rounded
 from progbayes.output.reports.rerun import add_result
 from progbayes.output.reports.script import Script
 from progbayes.planning.plan import Plan
@@ -104,10 +105,10 @@ def _withdraws_none(design: Schedule) -> bool:
     return design.scheme is not None and not any(design.scheme[: design.m - 1])
 
 
-def _in_a_line(design: Schedule, begun: bool) -> str:
+def _in_a_line(design: Schedule, begun: bool, unit: str) -> str:
     """What to do, as a sentence without its capital."""
     is_clocked = isinstance(design, Timetable)
-    when = [f"time {x:g}" for x in getattr(design, "stops", ())] or [
+    when = [moment(f"{x:g}", unit) for x in getattr(design, "stops", ())] or [
         f"failure {i + 1:,}" for i in range(design.m)
     ]
     early = [(x, count) for x, count in zip(when[:-1], design.scheme or (), strict=False) if count]
@@ -118,7 +119,8 @@ def _in_a_line(design: Schedule, begun: bool) -> str:
         listed = listing(f"{count:,} at {x}" for x, count in early)
         withdraw = f"withdraw {listed}" if early else "withdraw none before the end"
     if isinstance(design, Timetable) and design.inspect:
-        withdraw = f"read them out at {listing(f'{x:g}' for x in design.stops)}, {withdraw}"
+        stops = with_unit(listing(f"{x:g}" for x in design.stops), unit)
+        withdraw = f"read them out at {stops}, {withdraw}"
     units = counted(design.n, "unit" if design.group_size == 1 else "group")
     stated = {name: x[0] for name, x in design.planned if len(set(x)) == 1}
     start = f"put {units} on test{f' at {in_words(stated)}' if stated else ''}"
@@ -129,38 +131,45 @@ def _in_a_line(design: Schedule, begun: bool) -> str:
 
 def _answer(section: Section, plan: Plan, summary: Table) -> None:
     row, limits = summary.loc["this plan"], plan._scorer.limits
+    unit = plan._unit
+
+    def duration(name: str, column: str, remark: str) -> Card:
+        number = rounded(row[column], endless="no end")
+        after = with_unit(number, unit).removeprefix(number).strip() if row[column] < np.inf else ""
+        return Card(name, number, remark, after)
+
     for label, design, _ in plan._simulator.experiment.tests:
-        line = _in_a_line(design, bool(plan._simulator.past))
+        line = _in_a_line(design, bool(plan._simulator.past), unit)
         section.add(
             "lead", line[0].upper() + line[1:] if label is None else f"Test {label}: {line}"
         )
     if "test time" in row:
         cards = [
-            ("Duration", rounded(row["test time"]), "set by the clock"),
-            ("Failures", rounded(row["failures"]), "to expect, on average"),
+            duration("Duration", "test time", "set by the clock"),
+            Card("Failures", rounded(row["failures"]), "to expect, on average"),
         ]
     else:
-        median, most = (rounded(row[x], endless="no end") for x in ("median time", "90% end by"))
         cards = [
-            ("Typical duration", median, "half of such tests end sooner"),
-            ("Allow for", most, "90% end by then"),
+            duration("Typical duration", "median time", "half of such tests end sooner"),
+            duration("Allow for", "90% end by", "90% end by then"),
         ]
     if "by deadline" in row:
         chance = f"{100 * row['by deadline']:.3g}%"
-        remark = f"the chance of ending by {limits.deadline:g}"
+        remark = f"the chance of ending by {with_unit(f'{limits.deadline:g}', unit)}"
         if "with error" in row:
             remark += f"; {row['with error']:.0%} allowing for the pilot's error"
-        cards.append(("On time", chance, remark))
+        cards.append(Card("On time", chance, remark))
     terms = plan._scorer.goal.terms
     if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
         error = f"{rounded(100 * np.sqrt(plan.value))}%"
-        cards.append(("Precision", error, f"the approximate standard error of {life}"))
+        cards.append(Card("Precision", error, f"the approximate standard error of {life}"))
     elif len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], Assurance):
-        remark = f"of showing that the B{100 * goal.p:g} life is above {goal.life:g}"
-        cards.append(("Chance", f"{1 - plan.value:.0%}", remark))
+        life = with_unit(f"{goal.life:g}", unit)
+        remark = f"of showing that the B{100 * goal.p:g} life is above {life}"
+        cards.append(Card("Chance", f"{1 - plan.value:.0%}", remark))
     else:
-        cards.append(("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
+        cards.append(Card("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
     section.add("cards", cards)
     other = summary.iloc[1]
     within = f" with {limits}" if len(limits.caps) else ""
@@ -171,10 +180,11 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
             f"{rounded(other['score'])}."
         )
     elif "median time" in other and not _withdraws_none(plan._simulator.test):
+        usual = rounded(other["median time"], endless="")
         text += (
             f" It scores {rounded(plan.value)}, where lower is better. With no early withdrawal "
             f"the score would be {rounded(other['score'])}, and the typical duration "
-            f"{rounded(other['median time'], endless='without end')}."
+            f"{with_unit(usual, unit) if usual else 'without end'}."
         )
     section.text(text)
 

@@ -9,11 +9,14 @@ from typing import Any
 
 import progbayes
 from progbayes.core.text.characters import printable
+from progbayes.output.reports import layout
 from progbayes.output.reports.page import Page
 
 
 def render(page: Page) -> str:
-    return _template().render(page=page, version=progbayes.__version__)
+    tables = [x.content for section in page.sections for x in section.blocks if x.kind == "table"]
+    widths = sorted({layout.Layout.of(table).width for table in tables})
+    return _template().render(page=page, widths=widths, version=progbayes.__version__)
 
 
 @cache
@@ -28,6 +31,7 @@ def _template() -> Any:
         finalize=_as_text,
     )
     environment.filters["download"] = _download
+    environment.globals["layout"] = layout
     return environment.from_string(
         resources.files(__name__.rpartition(".")[0]).joinpath("page.html").read_text("utf-8")
     )

@@ -32,12 +32,10 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
     for (test, weight), later in reversed(list(zip(tests, [None, *tests], strict=False))):
         if len(test.records) > _MOST_ROWS:
             raise ModelError("the data of the earlier test, in its prior, are too many to list.")
-        _data(script, test, request)
-        script.lines.append(f"model = {script.spell(test.model.owner)}")
+        add_model(script, test, request)
         script.lines.append(f"earlier = pb.sample(model, data, seed={seed}{more})")
         more = f", prior=earlier, weight={weight / (later.weight if later else 1):.15g}"
-    _data(script, likelihood, request)
-    script.lines.append(f"model = {script.spell(result.model)}")
+    add_model(script, likelihood, request)
     if isinstance(result, Fit):
         method = "" if result._method == "likelihood" else f", method={result._method!r}"
         script.lines.append(f"{name} = pb.mle(model, data{method})")
@@ -51,6 +49,14 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
         "The posterior agrees within Monte Carlo error. Its very draws repeat only with the seed, "
         "the options and the compiled sampler that made it."
     )
+
+
+def add_model(script: Script, likelihood: Likelihood, request: Request) -> None:
+    """The lines that make ``data`` and ``model``."""
+    _data(script, likelihood, request)
+    if unit := likelihood.records.origin.unit:
+        script.lines.append(f"data = data.with_unit({unit!r})")
+    script.lines.append(f"model = {script.spell(likelihood.model.owner)}")
 
 
 def _data(script: Script, likelihood: Likelihood, request: Request) -> None:

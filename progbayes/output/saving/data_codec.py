@@ -27,7 +27,7 @@ _MOMENTS: dict[str, Any] = {
 
 
 def encode_data(data: Records, arrays: Arrays) -> dict[str, Any]:
-    origin = data.origin if isinstance(data.origin, Origin) else Origin()
+    origin = data.origin if isinstance(data.origin, Origin) else Origin(unit=data.origin.unit)
     plain: dict[str, Any] = {name: arrays.put(getattr(data, name)) for name in _FIELDS} | {
         "covariates": encode_frame(data.covariates, arrays),
         "labels": None if data.labels is None else _encode_column(pd.Series(data.labels), arrays),

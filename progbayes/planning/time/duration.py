@@ -14,6 +14,7 @@ from progbayes.core.arguments import Seed, generator, numbers_within, one_of, wh
 from progbayes.core.errors import FitError, ModelError, silenced, warn
 from progbayes.core.jet import Array
 from progbayes.core.text.display import Summarised, Table, figure
+from progbayes.core.text.phrases import in_unit
 from progbayes.designs.design import BaseDesign
 from progbayes.designs.schedule import Schedule
 from progbayes.inference.intervals.credible import sample_quantiles
@@ -136,7 +137,7 @@ class Duration(Summarised):
         seed: int,
         allowance: Allowance | None = None,
     ) -> None:
-        self._allowance = allowance
+        self._allowance, self._unit = allowance, simulator.unit
         self._simulator, self._failure, self._options = simulator, failure, (method, draws, seed)
         self._wait: ExactWait | GridWait | SimulatedWait | FixedWait
         if is_timed(simulator) and failure is None:
@@ -278,6 +279,7 @@ class Duration(Summarised):
         notes += self._endless
         frame = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "lower", "upper"])
         title = f"Time to failure {self._failure}" if self._failure else "Test time"
+        title = in_unit(title, self._unit)
         facts = {"design": repr(self._simulator.model.owner.design), "method": self._wait.method}
         digits = dict.fromkeys(frame, 4 if self._wait.method == "exact" else 3)
         return Table.of(

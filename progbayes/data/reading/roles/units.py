@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from progbayes.core.errors import DataError
+
 _SPELLINGS = {
     "microseconds": "μs us microsecond",
     "milliseconds": "ms msec millisecond",
@@ -70,6 +72,14 @@ def of_time(unit: str) -> str | None:
     for word in words:
         scale *= _SCALES.get(word.removesuffix("s"), 1)
     return name if scale == 1 else f"{scale:.0f} {name}"
+
+
+def named_unit(unit: object) -> str:
+    """A unit of time that a user names. A known abbreviation is spelt out: "h" is "hours"."""
+    text = " ".join(unit.split()) if isinstance(unit, str) else ""
+    if len(text) > 40 or not any(map(str.isalpha, text)):
+        raise DataError(f'unit is {unit!r}; give a short name, such as "hours" or "cycles".')
+    return _OF_TIME.get(text.lower(), text)
 
 
 def _without_prefix(word: str) -> list[str]:

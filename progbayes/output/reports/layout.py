@@ -1,0 +1,66 @@
+"""How wide a table must be. A page has no script, so that is worked out when it is written."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from typing import NamedTuple
+
+from progbayes.core.text.display import Table
+
+STEP, WIDEST = 4, 132
+"""Widths are in digits. The style sheet has a rule for each step, and the page is this wide."""
+_PADDING, _LONGEST_WORD, _HALF = 1.6, 26, 52
+_LONG_TABLE = 30
+
+
+class Layout(NamedTuple):
+    """A table's cells as text, with the header first, and how they are set."""
+
+    rows: list[list[str]]
+    is_text: list[bool]
+    width: int
+    """In less room than this, each row becomes a block of its own, so that nothing is cut off."""
+    is_half: bool
+    """Whether it can stand beside another."""
+    is_long: bool
+    """Whether a screen folds it away until it is asked for."""
+
+    @classmethod
+    def of(cls, table: Table) -> Layout:
+        rows, is_text = table._cells(), table._is_text()
+        columns = list(zip(*rows, strict=True))
+        least = sum(
+            _least(column, words) + _PADDING
+            for column, words in zip(columns, is_text, strict=False)
+        )
+        whole = sum(max(map(_width, column)) + _PADDING for column in columns)
+        is_half = whole < _HALF and not table._words()[1] and len(rows) <= _LONG_TABLE
+        width = min(STEP * math.ceil(least / STEP), WIDEST)
+        return cls(rows, is_text, width, is_half, len(rows) > _LONG_TABLE)
+
+
+def must_break(cell: str) -> bool:
+    """Whether it has a word that is too long to be kept whole."""
+    return any(_width(word) > _LONGEST_WORD for word in cell.split())
+
+
+def _least(column: tuple[str, ...], is_text: bool) -> float:
+    """Headers and text wrap between words, and numbers do not. A sentence needs some room."""
+    wrapping, whole = (column, ()) if is_text else (column[:1], column[1:])
+    words = [min(_width(word), _LONGEST_WORD) for cell in wrapping for word in cell.split()]
+    sentence = min(max(map(len, wrapping)) / 3, 20)
+    return max(sentence, *words, *map(_width, whole), 0.0)
+
+
+def _width(text: str) -> float:
+    """In digits, on the generous side for a bold face."""
+    return sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "mwMW%@" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.9
+    if letter in "ijlI.,:;'()[]-/ tfr":
+        return 0.75
+    return 1.05 if letter.isdigit() else 1.15 if letter.isascii() and letter.islower() else 1.4
