@@ -212,6 +212,8 @@ def rank_families(
     title, _, notes, digits = table._frame
     if not any(model_of(fit).lifetime.formulas() for fit in fits.values()):
         table["B10"] = [fits[name].fitted.lifetime.quantile(0.1) for name in table.index]
+        unit, digits = records_of(data).origin.unit, digits | {"B10": 3}
+        notes = notes + [f"The B10 lives are in {unit}."] * bool(unit)
     notes = [
         *notes,
         *(

@@ -36,7 +36,7 @@ from progbayes.core import limits
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, warn
 from progbayes.core.text.characters import printable
-from progbayes.core.text.display import Table
+from progbayes.core.text.display import Table, briefly
 from progbayes.core.text.phrases import with_unit
 from progbayes.data.concat import concat
 from progbayes.data.reading.roles.units import named_unit
@@ -178,7 +178,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
             return
         if given["data"]:
             size = records_of(pilot.data).describe()
-            click.echo(f"From the pilot test ({size}): {pilot.fitted.lifetime!r}\n")
+            click.echo(f"From the pilot test ({size}): {briefly(pilot.fitted.lifetime)}\n")
         expected = f"{best.expected!r}\n\n" if is_timed else ""
         click.echo(f"{summary!r}\n\n{expected}How to run it\n{best.instructions()}")
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
 from html import escape
 from typing import Any
 
@@ -17,7 +16,7 @@ import pandas as pd
 from progbayes.core.arguments import Seed, fraction, one_of, positive_number, tail_probabilities
 from progbayes.core.errors import FitError, ModelError, warn
 from progbayes.core.text.characters import encodable, printable
-from progbayes.core.text.display import WIDTH, figure, telling_digits
+from progbayes.core.text.display import WIDTH, figure, figure_beside, telling_digits
 from progbayes.core.text.phrases import moment, percent, with_unit
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
@@ -122,22 +121,18 @@ class Demonstration:
         share = f"{self.p * 100:g}"
         if self.bound == np.inf:
             return f"fewer than {share}% of the units ever fail, so the B{share} life has no end"
-        bound = with_unit(_beside(self.bound, self.life, 4), self.unit)
+        bound = with_unit(figure_beside(self.bound, 4, self.life), self.unit)
         return f"the B{share} life is at least {bound}"
 
     def _on_reliability(self) -> str:
         bound, when = 100 * (self.reliability_bound or 0.0), figure(self.mission, 10)
-        shown = _beside(bound, 100 * (self.reliability or 1), telling_digits(bound, 100 - bound))
+        shown = figure_beside(
+            bound, telling_digits(bound, 100 - bound), 100 * (self.reliability or 1)
+        )
         return f"the reliability at {moment(when, self.unit)} is at least {shown}%"
 
     def _repr_html_(self) -> str:
         return f"<p>{'<br>'.join(map(escape, self._lines()))}</p>"
-
-
-def _beside(bound: float, required: float, digits: int) -> str:
-    """A bound, with enough digits that rounding does not carry it across the requirement."""
-    texts = [figure(bound, x) for x in range(digits, 16)]
-    return next((x for x in texts if (float(x) >= required) == (bound >= required)), texts[-1])
 
 
 def demonstrate(
@@ -195,19 +190,21 @@ def demonstrate(
         raise ModelError("give demonstrate a fit or a posterior; or a model, with data=.")
     likelihood = likelihood_of(result) if isinstance(result, Result) else observe(result, data)  # type: ignore[arg-type]
     lifetime, unit = likelihood.model.lifetime, likelihood.records.origin.unit
-    stated: dict[str, Any] = {"mission": mission, "reliability": reliability and float(reliability)}
-    verdict = partial(Demonstration, life, p, level, side=side, unit=unit, **stated)
+    stated: dict[str, Any] = {"life": life, "p": p, "level": level, "side": side, "unit": unit}
+    stated |= {"mission": mission, "reliability": reliability and float(reliability)}
     if not isinstance(result, Result) and (ignored := ignored_priors(likelihood.model)):
         warn(ignored)
     Conditions.stated(lifetime, at).only_one()
     if not lifetime.free() and not isinstance(result, Posterior):
         known = lifetime.owner.at(at or {})
         bound, chance = float(known.quantile(p)), mission and float(known.reliability(mission))
-        return verdict(bound, float(bound >= life), "exact", reliability_bound=chance)
+        stated |= {"confidence": float(bound >= life), "reliability_bound": chance}
+        return Demonstration(bound=bound, method="exact", **stated)
     evidence = Evidence(result if isinstance(result, Result) else fitted(result, data), at, seed)
     bound, confidence, method, before = evidence.judge(life, p, alone)
     chance = mission and _lower(evidence.reliability(mission, alone, "lower"))
-    return verdict(bound, confidence, method, before, reliability_bound=chance)
+    stated |= {"prior_confidence": before, "reliability_bound": chance}
+    return Demonstration(bound=bound, confidence=confidence, method=method, **stated)
 
 
 def requirement(

@@ -48,15 +48,17 @@ def method_notes(table: pd.DataFrame, mean: pd.DataFrame | None = None) -> list[
     return [f"Intervals {by_method(method)}{rest}."]
 
 
-def digits_of(row: pd.Series, is_chance: bool = False) -> int:
-    """The significant digits for an estimate and its bounds. A chance near 1 needs more."""
+def digits_of(row: pd.Series) -> int:
+    """The significant digits for an estimate and its bounds."""
     estimate, *bounds = row[["estimate", "lower", "upper"]].tolist()
-    value = bounds[0] if np.isnan(estimate) else estimate
-    gaps = [abs(x - estimate) for x in bounds if np.isfinite(x) and np.isfinite(estimate)]
-    gaps = [x for x in [*gaps, *[1 - value] * is_chance] if x > 0]
-    if is_chance and np.isfinite(bounds[1]) and bounds[1] < 1:
-        gaps.append(10 * (1 - bounds[1]))
-    return telling_digits(value, min(gaps)) if gaps else 4
+    gaps = [gap for x in bounds if 0 < (gap := abs(x - estimate)) < np.inf]
+    return telling_digits(estimate, min(gaps)) if gaps else 3 if np.isnan(estimate) else 4
+
+
+def chance_digits(row: pd.Series) -> dict[str, int]:
+    """By column of a probability: enough for two digits of what it lacks of 1."""
+    least = digits_of(row) if row["estimate"] < 0.9 else 3
+    return {k: max(least, telling_digits(x, 1 - x)) if x < 1 else 3 for k, x in row.items()}
 
 
 def estimates_table(
@@ -83,6 +85,8 @@ def estimates_table(
         title, left_out = f"{subject}, from a test with no failures: ", [*left_out, "estimate"]
     digits = dict.fromkeys(frame.index, 3)
     if "estimate" in frame:
-        digits = {label: digits_of(row, label in chances) for label, row in frame.iterrows()}
+        digits = {k: 3 if k in chances else digits_of(row) for k, row in frame.iterrows()}
+    for label in chances:
+        digits |= {(label, k): x for k, x in chance_digits(frame.loc[label]).items()}
     look = Look(digits=digits, left_out=left_out)
     return Table.of(frame, title + bounds, notes=notes, may_never=never, look=look)

@@ -34,7 +34,7 @@ def at_mission(result: Result, at: At, time: float, survival: pd.DataFrame, **ho
     frame = pd.DataFrame(rows, [RELIABILITY, RATE, AVERAGE], survival.columns)
     notes = [
         f"Rates are {per(unit_of(result))}. The failure rate is that of the units still working at "
-        f"{when(result, time)}. The average is from new until then: -log(reliability) / time."
+        f"{when(result, time)}. The average is from new until then: ln(1 / reliability) / time."
     ]
     methods = [x.attrs.get("method") for x in (survival, rate)]
     notes += method_notes(survival)

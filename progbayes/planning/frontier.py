@@ -83,5 +83,5 @@ def frontier(
         )
     schemes = [format_scheme(one.scheme or ()) for one in designs]
     frame = pd.DataFrame({"scheme": schemes, "test_time": times, "value": values})
-    frame.attrs.update(proved=proved, criterion=repr(scorer.goal))
+    frame.attrs.update(proved=proved, criterion=repr(scorer.goal), unit=simulator.unit)
     return frame

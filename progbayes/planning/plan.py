@@ -204,7 +204,7 @@ class Plan(Summarised):
             if method := criterion._method(self._simulator, scorer):
                 facts["bound"] = f"the life is to be demonstrated {by_method(method)}"
         if len(limits.caps):
-            facts["limits"] = str(limits)
+            facts["limits"] = limits.in_words(self._unit)
         facts["search"] = f"{self.method}; {self._guarantee()}"
         notes = [f"Times are in {self._unit}."] * bool(self._unit) + ["A lower score is better."]
         if self._simulator.is_uncertain:

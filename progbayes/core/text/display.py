@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import textwrap
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -48,13 +49,28 @@ def padded_figure(value: Any, digits: int) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if is_plain else text
 
 
+def figure_beside(value: float, digits: int, limit: float) -> str:
+    """As ``figure``, with more digits if rounding would carry the value onto a limit or past it."""
+    texts = [figure(value, x) for x in range(digits, max(digits, 10) + 1)]
+    if math.isnan(value) or math.isclose(value, limit, rel_tol=1e-10):
+        return texts[0]
+    return next((x for x in texts if (float(x) - limit) * (value - limit) > 0), texts[-1])
+
+
+def briefly(model: object) -> str:
+    """A model as it prints, with the estimates in it cut to four digits."""
+    return re.sub(
+        r"(?<==)-?\d+\.\d+(e[-+]\d+)?(?=[,)])", lambda x: figure(float(x[0]), 4), repr(model)
+    )
+
+
 class Look(NamedTuple):
     """How the rows of a table of estimates print. Its values and its index are not affected."""
 
     labels: Mapping[Any, str] = {}
     """By row, what is printed in place of its name."""
     digits: Mapping[Any, int] = {}
-    """By row, the significant digits of the columns that have none of their own."""
+    """By row, or by (row, column) cell, the significant digits where the column has none."""
     left_out: Collection[Any] = ()
     """Columns, and (row, column) cells, such as the open end of a one-sided interval."""
 
@@ -144,7 +160,8 @@ class Table(pd.DataFrame):
             if isinstance(value, float) and value == np.inf:
                 return self._endless
             spell = padded_figure if row in look.digits else figure
-            return spell(value, digits.get(column) or look.digits.get(row, 4))
+            own = look.digits.get((row, column)) or look.digits.get(row, 4)
+            return spell(value, digits.get(column) or own)
 
         body = [
             [look.labels.get(row, row), *(spelt(cells[j], row, key) for j, key in columns)]

@@ -99,18 +99,34 @@ def finish(
     _register(ax, handles, names)
     if not legend or is_obvious:
         return ax
+    title = ""
     place: dict[str, Any] = {"loc": "best", "framealpha": 0.85, "edgecolor": "none"}
     if below or len(legend) > 4:
         from matplotlib.transforms import offset_copy
 
         under = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+        title, names = by_values([name for _, name in legend])
+        names = [label(name, 48) for name in names]
         place |= {"ncols": _legend_columns(names), "frameon": False, "columnspacing": 1.2}
     # Matplotlib may drop an entry whose label starts with an underscore, so the names come after.
     box = ax.legend(handles, ["-"] * len(names), fontsize="small", handlelength=2.6, **place)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
+    if title:
+        box.set_title(label(title), {"size": "small"})
+        box.get_title().set(**LITERAL)
     return ax
+
+
+def by_values(names: Sequence[str]) -> tuple[str, list[str]]:
+    """Long names such as "temp = 170, volts = 200", as one title and the values of each."""
+    pairs = [[part.split(" = ") for part in name.split(", ")] for name in names]
+    keys = {tuple(pair[0] for pair in one) for one in pairs}
+    are_alike = len(keys) == 1 and all(len(pair) == 2 for one in pairs for pair in one)
+    if not are_alike or len(names) < 3 or max(map(len, names)) <= 27:
+        return "", list(names)
+    return ", ".join(keys.pop()), [", ".join(pair[1] for pair in one) for one in pairs]
 
 
 def _register(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
@@ -146,7 +162,9 @@ def _write_above(ax: Axes, note: str, heading: Sequence[str]) -> None:
         earlier.remove()
     lines = [note]
     if len(note) > 60:
-        lines = re.split(r"(?<=\.) (?!.*\. )" if ". " in note else r"(?<=,) ", note, maxsplit=1)
+        # Before the last sentence, or else after the last comma that fits on the first line.
+        pattern = r"(.*\.) (.*)" if ". " in note else r"(.{,59},) (.*)"
+        lines = list(match.groups()) if (match := re.fullmatch(pattern, note)) else lines
     note = "\n".join(label(line, 65) for line in lines)
     height = 0.055 * len(lines) + 0.07 * len(heading)
     strip = ax.inset_axes((0, 1, 1, height), label="note", navigate=False)

@@ -67,7 +67,7 @@ def likelihood(
 def _titles(result: Result, names: list[str]) -> list[str]:
     labels = labels_of(model_of(result).lifetime, unit_of(result))
     # With its parameter's name, an activation energy would not fit along an axis.
-    return [re.sub(r"^\w+\[.*\] \((.*), eV\)$", r"\1 (eV)", labels.get(x, x)) for x in names]
+    return [re.sub(r"\w+\[.*\] \((.*), eV\)$", r"\1 (eV)", labels.get(x, x)) for x in names]
 
 
 def _bound_name(level: float, side: str, method: str = "") -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from progbayes.core.arguments import one_of
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.covariates import in_words
+from progbayes.core.text.phrases import in_unit
 from progbayes.output.plots import canvas
 
 if TYPE_CHECKING:
@@ -76,7 +77,8 @@ def sensitivity(
     if not np.isfinite(values).all():
         notes.append("Values that are not finite are left out")
     title, note = ", ".join(map(str, along.names)), ". ".join(notes)
-    return canvas.finish(ax, title, _TITLES[variable], legend, note=note, is_obvious=not indexes)
+    y = in_unit(_TITLES[variable], dataset.attrs.get("unit", "") * (variable == "test_time"))
+    return canvas.finish(ax, title, y, legend, note=note, is_obvious=not indexes)
 
 
 def _entry(index: pd.Index, i: int) -> str:

@@ -71,7 +71,7 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
     ax, end = canvas.axes(ax), data.upper.max() or 1.0
     ax.set_xlim(0, 1.1 * end)
     ax.xaxis.set_major_formatter(canvas.number)
-    earlier = len(ax.lines)
+    earlier, title = len(ax.lines), ""
     if len(lanes) == 1:
         _staircase(ax, records, end)
     else:
@@ -82,11 +82,12 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
             events = _events(units)
             heights = np.full(len(events.upper), float(i))
             _mark(ax, events, heights - 0.12, heights + 0.12, len(lanes), end)
-        canvas.name_rows(ax, list(lanes))
+        title, names = canvas.by_values(list(lanes))
+        canvas.name_rows(ax, names)
     drawn = _draw_stress(ax, stress, list(lanes.values())) if stress else []
     marks = {str(line.get_label()).removeprefix("_"): line for line in ax.lines[earlier:]}
     on_test = "Groups on test" if "group" in counts else "Units on test"
-    y = on_test if len(lanes) == 1 else "" if records.is_one_test else "Test"
+    y = on_test if len(lanes) == 1 else title if records.is_one_test else "Test"
     legend = [(marks[name], name) for name in _KINDS if name in marks] + drawn
     x = canvas.in_units("Time", data)
     return canvas.finish(ax, x, y, legend, note=counts, below=len(lanes) > 1 or bool(drawn))

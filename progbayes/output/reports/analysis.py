@@ -24,10 +24,11 @@ from progbayes.output import conditions, plots
 from progbayes.output.estimates import estimates_table, where
 from progbayes.output.findings import Findings, require_conditions
 from progbayes.output.lives import life_at, lives
-from progbayes.output.reports import answer, verdict, zero_failures
+from progbayes.output.reports import answer, verdict
 from progbayes.output.reports.analysis_code import analysis_code
 from progbayes.output.reports.data import describe_data, file_name
 from progbayes.output.reports.figures import life_figures
+from progbayes.output.reports.mission_figure import mission_figure
 from progbayes.output.reports.page import Page, Request, Section
 
 _MOST_CONDITIONS = 12
@@ -59,17 +60,18 @@ def analysis_page(result: Result, request: Request) -> Page:
         _tables(section, top, found, request, contrasts, is_stated=bool(stated))
     with top.attempt("The rest of the answer"):
         if is_bare:
-            zero_failures.state_assumption(top, found[0])
+            answer.state_weibayes(top, found[0])
         else:
             answer.state_energy(top, found[0], _summary(result, request))
             answer.state_ageing(top, found[0])
             answer.state_cautions(top, found)
     is_checked = False
-    if is_bare:
-        caption = "The reliability that the test shows, at least, at each age."
-        section.figure("the bound", caption, zero_failures.least_reliability, found[0], wide=True)
-    else:
+    if not is_bare:
         life_figures(section, result, stated, wanted, how)
+    if is_bare or request.question.time:
+        caption = "The reliability at each age, with the mission time and any requirement."
+        section.figure("the mission", caption, mission_figure, found, wide=is_bare)
+    if not is_bare:
         with page.section("Model and estimates") as section:
             _estimates(section, result, request)
         with page.section("Checks") as section:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from progbayes.core.errors import counted, listing
 from progbayes.core.formulas.covariates import Covariates, find_column, in_words
 from progbayes.core.parameters.links import Link
 from progbayes.core.text.display import Table
-from progbayes.core.text.phrases import moment, percent, with_unit
+from progbayes.core.text.phrases import OTHER_SIDE, moment, percent, with_unit
 from progbayes.inference.checks.check import Check
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.terms import terms_of
@@ -103,7 +104,11 @@ def state_causes(section: Section, found: Findings) -> None:
     if commonest != first:
         text += f" If all were run to the end, the commonest would be {commonest}."
     if len(table) > 1 and table["B10 alone"].iloc[0] < np.inf:
-        overlaps = times.side == "both" and table["upper"].iloc[0] > table["lower"].iloc[1]
+        # The estimate stands in for the open end of a one-sided interval.
+        upper, lower = (
+            "B10 alone" if times.side == OTHER_SIDE[x] else x for x in ("upper", "lower")
+        )
+        overlaps = table[upper].iloc[0] > table[lower].iloc[1]
         doubt = f" The data do not clearly set it apart from {table.index[1]}." * bool(overlaps)
         section.text(text + doubt)
     alone = table.rename(columns={"B10 alone": "estimate"})[:_MOST_CAUSES].dropna(subset="estimate")
@@ -116,10 +121,22 @@ def state_energy(section: Section, found: Findings, summary: Table) -> None:
     terms = terms_of(model_of(found.result).lifetime, "")
     names = [name for name, term in terms.items() if term.unit == "eV" and name in table.index]
     for name in names:
-        row, which = table.loc[name, _COLUMNS], f", {name}," * (len(names) > 1)
+        owner = re.split(r"\.?\w+\[", name)[0] or name
+        row, which = table.loc[name, _COLUMNS], f" of {owner}" * (len(names) > 1)
         section.text(
             f"The activation energy{which} is {energies.value(row)} ({energies.remark(row)})."
         )
+
+
+def state_weibayes(section: Section, found: Findings) -> None:
+    """What the bounds of a test with no failures assume."""
+    lifetime = model_of(found.result).lifetime
+    fixed = [f"{k} = {x:g}" for k, x in lifetime.given().items() if isinstance(x, float)]
+    section.text(
+        "No unit failed, so the test gives bounds and no estimates (Weibayes). They assume the "
+        f"{lifetime.title} lifetime{f' with {listing(fixed)}' * bool(fixed)}, which these data "
+        "cannot check."
+    )
 
 
 def state_cautions(section: Section, found: Sequence[Findings]) -> None:

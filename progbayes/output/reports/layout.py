@@ -7,11 +7,12 @@ import unicodedata
 from typing import NamedTuple
 
 from progbayes.core.text.display import Table
+from progbayes.inference.checks.check import Check
 
 STEP, WIDEST = 4, 132
 """Widths are in digits. The style sheet has a rule for each step, and the page is this wide."""
 _PADDING, _LONGEST_WORD, _HALF = 1.6, 26, 52
-_LONG_TABLE = 30
+_SMALL, _LONG_TABLE = 36, 30
 
 
 class Layout(NamedTuple):
@@ -21,14 +22,20 @@ class Layout(NamedTuple):
     is_text: list[bool]
     width: int
     """In less room than this, each row becomes a block of its own, so that nothing is cut off."""
-    is_half: bool
-    """Whether it can stand beside another."""
+    size: str
+    """Its classes: "half" can stand beside another on a wide screen, and "small" on a tablet."""
     is_long: bool
     """Whether a screen folds it away until it is asked for."""
+    key: dict[str, str]
+    """What each row of a check means. That follows the table, to leave it room."""
 
     @classmethod
     def of(cls, table: Table) -> Layout:
         rows, is_text = table._cells(), table._is_text()
+        key = {}
+        if isinstance(table, Check) and rows and rows[0][-1] == "meaning":
+            key = {row[0]: row[-1] for row in rows[1:]}
+            rows, is_text = [row[:-1] for row in rows], is_text[:-1]
         columns = list(zip(*rows, strict=True))
         least = sum(
             _least(column, words) + _PADDING
@@ -37,7 +44,8 @@ class Layout(NamedTuple):
         whole = sum(max(map(_width, column)) + _PADDING for column in columns)
         is_half = whole < _HALF and not table._words()[1] and len(rows) <= _LONG_TABLE
         width = min(STEP * math.ceil(least / STEP), WIDEST)
-        return cls(rows, is_text, width, is_half, len(rows) > _LONG_TABLE)
+        size = "" if not is_half else "half small" if width <= _SMALL else "half"
+        return cls(rows, is_text, width, size, len(rows) > _LONG_TABLE, key)
 
 
 def must_break(cell: str) -> bool:

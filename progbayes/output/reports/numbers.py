@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from progbayes.core.text.display import figure
+from progbayes.core.text.display import figure_beside
 from progbayes.core.text.phrases import percent, with_unit
 from progbayes.output.reports.page import Card, rounded
 
@@ -19,13 +19,15 @@ class Numbers(NamedTuple):
     level: float
     side: str
     unit: str
-    digits: int | None = None
-    """By default, those that the row's interval needs."""
+    digits: Mapping[str, int] | None = None
+    """By column. By default, those that the row's interval needs."""
+    limit: float = np.inf
+    """With ``digits``: a requirement that rounding must not reach."""
     endless: str = "never"
 
     @classmethod
-    def of(cls, how: Mapping[str, Any], unit: str, digits: int | None = None) -> Numbers:
-        return cls(how["level"], how["side"], unit, digits)
+    def of(cls, how: Mapping[str, Any], unit: str) -> Numbers:
+        return cls(how["level"], how["side"], unit)
 
     def value(self, row: pd.Series) -> str:
         return self._with_unit(self._number(row, "estimate"))
@@ -58,10 +60,10 @@ class Numbers(NamedTuple):
 
     def _number(self, row: pd.Series, column: str) -> str:
         if self.digits:
-            return figure(float(row[column]), self.digits)
-        ends = row[["lower", "upper"] if self.side == "both" else ["estimate", self.side]]
-        first, last = ends.tolist()
-        return rounded(row[column], abs(last - first), self.endless)
+            return figure_beside(float(row[column]), self.digits[column], self.limit)
+        first, last = row[["lower", "upper"] if self.side == "both" else ["estimate", self.side]]
+        # A browser would break a line at the hyphen of an exponent.
+        return rounded(row[column], abs(last - first), self.endless).replace("e-", "e−")
 
     def _with_unit(self, number: str) -> str:
         if number == self.endless:

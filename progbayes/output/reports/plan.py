@@ -12,7 +12,7 @@ import pandas as pd
 from progbayes.core.arguments import generator
 from progbayes.core.errors import ModelError, counted, listing
 from progbayes.core.formulas.covariates import in_words
-from progbayes.core.text.display import Table
+from progbayes.core.text.display import Table, briefly
 from progbayes.core.text.phrases import moment, with_unit
 from progbayes.designs.schedule import Schedule, Timetable, schedule_of
 from progbayes.inference.plausible import Plausible, with_error
@@ -172,7 +172,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         cards.append(Card("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
     section.add("cards", cards)
     other = summary.iloc[1]
-    within = f" with {limits}" if len(limits.caps) else ""
+    within = f" with {limits.in_words(unit)}" if len(limits.caps) else ""
     text = f"Of the tests on offer{within}, this one is {plan._guarantee()}."
     if plan._alternative:
         text += (
@@ -204,7 +204,7 @@ def _candidates(plan: Plan) -> Table:
 
 def _assumptions(section: Section, plan: Plan, request: Request) -> None:
     assumed = plan._simulator
-    facts = {"lifetime": repr(assumed.model.lifetime)}
+    facts = {"lifetime": (briefly if assumed.records else repr)(assumed.model.lifetime)}
     at = request.at or plan._scorer.use
     facts |= {"conditions": in_words(at)} if at else {}
     facts |= {"pilot test": assumed.records.describe()} if assumed.records else {}

@@ -9,7 +9,7 @@ from progbayes.core.formulas.covariates import in_words
 from progbayes.core.text.display import figure
 from progbayes.core.text.phrases import moment, per, percent
 from progbayes.inference.intervals.choice import by_method
-from progbayes.output.estimates import digits_of, of_failing, sureness, unit_of, where
+from progbayes.output.estimates import chance_digits, of_failing, sureness, unit_of, where
 from progbayes.output.findings import Findings
 from progbayes.output.mission import FIT, RATE, RELIABILITY, when
 from progbayes.output.reports.numbers import Numbers
@@ -46,7 +46,9 @@ def state_mission(section: Section, found: Findings, is_lead: bool) -> None:
     assert table is not None and time is not None
     unit, then, place = unit_of(result), when(result, time), where(found.at, ",")
     chance, rate = table.loc[RELIABILITY], table.loc[RATE]
-    shares = Numbers.of(found.how, "%", digits_of(chance, is_chance=True))
+    required = 100 * (found.question.reliability or 1 - found.question.p)
+    limit = required if found.question.has_requirement else np.inf
+    shares = Numbers.of(found.how, "%")._replace(digits=chance_digits(chance), limit=limit)
     rates = Numbers.of(of_failing(found.how), "")
     if is_lead:
         section.add("lead", _in_a_sentence(found, shares, 100 * chance, then))

@@ -14,6 +14,7 @@ from progbayes.core.arguments import Seed, generator
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.limits import SIMULATED_TESTS
 from progbayes.core.parameters.parametric import resolve_name
+from progbayes.core.text.phrases import with_unit
 from progbayes.designs.schedule import Timetable
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.joint.simulation.source import Source, model_of
@@ -55,13 +56,18 @@ class Limits(NamedTuple):
         late = None if self.deadline is None else 1 - self.confidence
         return np.array([cap for cap in (self.max_mean_time, late) if cap is not None])
 
-    def __str__(self) -> str:
+    def in_words(self, unit: str) -> str:
+        """``unit`` is that of the times, or ""."""
         limits = []
         if self.max_mean_time is not None:
-            limits.append(f"a mean time of at most {self.max_mean_time:g}")
+            limits.append(with_unit(f"a mean time of at most {self.max_mean_time:g}", unit))
         if self.deadline is not None:
-            limits.append(f"a {self.confidence * 100:g}% chance of ending by {self.deadline:g}")
+            end = with_unit(f"{self.deadline:g}", unit)
+            limits.append(f"a {self.confidence * 100:g}% chance of ending by {end}")
         return listing(limits)
+
+    def __str__(self) -> str:
+        return self.in_words("")
 
     @property
     def loose_caps(self) -> np.ndarray:

@@ -92,7 +92,8 @@ def sensitivity(
     if doubts:
         warn(f"some scores are NaN: {min(doubts)}")
     baseline_time = float(base.points.mean(base.moments.time))
-    return _dataset(axes, table, {"criterion": repr(scorer.goal), "baseline_time": baseline_time})
+    attrs = {"criterion": repr(scorer.goal), "baseline_time": baseline_time, "unit": plans[0].unit}
+    return _dataset(axes, table, attrs)
 
 
 def _dataset(axes: Axes, table: np.ndarray, attrs: dict[str, Any]) -> Any:
