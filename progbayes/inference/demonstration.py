@@ -310,6 +310,8 @@ def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple
         )
 
     def excess_at(other: float) -> float:
+        if table["estimate"].iloc[0] == np.inf:  # its bound is a search over the reliability's
+            return _lower(fit.reliability(life, other, "lower", at=at)) - (1 - p)
         return _lower(fit.quantile(p, other, "lower", at=at)) / life - 1
 
     return bound, level_of(excess_at, level, bound / life - 1), table.attrs["method"]

@@ -119,7 +119,7 @@ def test_the_incidence_plot_has_the_aalen_johansen_estimate():
 
 def test_the_probability_plot_by_mode_and_the_stress_on_the_timeline():
     ax = pb.plots.probability(pb.mle(pb.CompetingRisks(pb.Weibull()), DEVICE), level=None)
-    points = [x.get_data()[0] for x in ax.get_lines() if x.get_label() == "failures"]
+    points = [x.get_data()[0] for x in ax.get_lines() if x.get_label() == "_failures"]
     assert [np.unique(x).tolist() for x in points] == [
         DEVICE.times[DEVICE.cause == k].tolist() for k in ("surge", "wear")
     ]

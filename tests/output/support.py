@@ -23,8 +23,8 @@ ARRHENIUS = pb.mle(pb.Weibull(scale="~ arrhenius(temp)"), STRESSED)
 
 
 def lines(ax, label):
-    """The x and the y of each line with this label."""
-    return [line.get_xydata().T for line in ax.lines if line.get_label() == label]
+    """The x and the y of each line with this label, which an underscore hides from legends."""
+    return [line.get_xydata().T for line in ax.lines if line.get_label() == f"_{label}"]
 
 
 def legend(ax):

@@ -155,7 +155,7 @@ def test_a_regression_has_a_curve_for_each_condition(ax):
     plots.probability(ARRHENIUS, level=None, ax=ax)
     assert legend(ax) == ["temp = 150", "temp = 170", "temp = 200"]
     np.testing.assert_allclose(lines(ax, "failures")[1][0], FLUID.times * 5)
-    assert len({line.get_linestyle() for line in ax.lines if line.get_label() == "model"}) == 3
+    assert len({line.get_linestyle() for line in ax.lines if line.get_label() == "_model"}) == 3
     ax.clear()
     ((t, s), _) = lines(plots.survival(ARRHENIUS, at={"Temp": [130, 170]}, ax=ax), "model")
     np.testing.assert_allclose(s, ARRHENIUS.fitted.lifetime.at({"temp": 130}).reliability(t))

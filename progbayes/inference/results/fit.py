@@ -208,7 +208,9 @@ class Fit(Result):
             warn(doubt)
         replicator = Replicator(self._simulator, draws, seed)
         rows = fit_bounds(self._likelihood, solution, quantity, tails, method, replicator)
-        is_endless = (rows[0] == np.inf) & np.isnan(rows[1]) & (rows[2] == np.inf)
+        # A life that is infinite all around the estimates may still have a finite lower bound.
+        is_endless = (rows[0] == np.inf) & ~np.isfinite(rows[1]) & (rows[2] == np.inf)
+        is_endless &= tails[0] > 0
         for i in np.flatnonzero(is_endless & bool(quantity.inverse)).tolist():
             excess = partial(self._excess, quantity, i, 1 - tails[0], asked, draws, seed or 0)
             rows[1, i] = least_life(excess, float(self.data.upper.max()))
