@@ -95,19 +95,21 @@ class Demonstration:
         """The bound, which starts in lower case; the confidence reached; and any remarks."""
         word = "probability" if self.method == "posterior" else "confidence"
         chance = f"{self.confidence:.1%}"
+        if chance == f"{(needed := one_sided(self.level, self.side)):.1%}":
+            chance = f"{figure_beside(100 * self.confidence, 3, 100 * needed)}%"
         chance = {"100.0%": "above 99.9%", "0.0%": "below 0.1%"}.get(chance, chance)
         is_life, is_both = self.reliability is None, self.side == "both"
         claim = self._on_life() if is_life else self._on_reliability()
         required = self._required_life() if is_life else percent(self.reliability or 0)
         level = percent(self.level) + " two-sided" * is_both
-        needed = f" To pass it must be {percent(one_sided(self.level, self.side))}." * is_both
+        remark = f" To pass it must be {percent(needed)}." * is_both
         sentences = [
             f"with {level} {word} {claim} ({self.method} bound).",
-            f"The {word} that it is above the required {required} is {chance}.{needed}",
+            f"The {word} that it is above the required {required} is {chance}.{remark}",
         ]
         if is_life and self.mission is not None:
             sentences.append(f"With the same {word} {self._on_reliability()}.")
-        if self.passed and (self.prior_confidence or 0.0) >= one_sided(self.level, self.side):
+        if self.passed and (self.prior_confidence or 0.0) >= needed:
             sentences.append(
                 f"The prior alone gives {min(self.prior_confidence or 0.0, 0.99):.0%}, so this "
                 "verdict is the prior's, and not the test's."

@@ -24,9 +24,18 @@ def run(*arguments):
 
 
 def test_fit_and_demo_print_the_whole_analysis(fluid):
-    fit, demo = run("fit", fluid, "--removal", "glm", "--bayes", "--seed", 1), run("demo")
+    fit = run("fit", fluid, "--removal", "glm", "--bayes", "--seed", 1, "--unit", "min")
+    demo = run("demo")
     assert fit.exit_code == demo.exit_code == 0
-    for words in ("0.97432336", "9.2254243", "Posterior", "predictive check", "expected", "B10"):
+    for words in (
+        " 0.974 ",
+        " 9.23 ",
+        "Test time (minutes)",
+        "Posterior",
+        "predictive check",
+        "expected",
+        "B10",
+    ):
         assert words in fit.stdout
     assert fit.stdout in demo.stdout
     assert "Sampling" in fit.stderr
@@ -54,7 +63,7 @@ def test_fit_without_bayes_never_imports_pymc(fluid):
         "print(sorted({'pymc', 'pytensor', 'arviz', 'numba'} & sys.modules.keys()))"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
-    assert "0.97432336" in output
+    assert " 0.974 " in output
     assert output.endswith("[]\n")
 
 

@@ -223,8 +223,16 @@ def test_the_summary_is_a_dataframe_that_reads_well():
     fit = pb.mle(pb.Weibull(), FLUID)
     assert fit.summary().loc["shape", "estimate"] == fit.params["shape"]
     for text in (repr(fit), fit._repr_html_()):
-        for words in ("0.97432336", "9.2254243", "19 units, 8 failures", "by the exact method"):
+        for words in (
+            "shape (β)",
+            "0.974",
+            "0.29",
+            "9.23",
+            "19 units, 8 failures",
+            "by the exact method",
+        ):
             assert words in text
+        assert "0.9743" not in text
     assert "approximate" in repr(fit.summary(method="profile"))
     assert "0.97" in repr(fit.summary().round(2))
 

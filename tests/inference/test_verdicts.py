@@ -75,7 +75,7 @@ def test_the_plot_shows_readouts_that_found_nothing(tmp_path):
     pb.save(readouts("bathtub"), tmp_path / "fit.nc")
     for fit in (readouts("bathtub"), pb.load(tmp_path / "fit.nc")):
         ax = pb.plots.probability(fit, level=None)
-        (line,) = (x for x in ax.get_lines() if x.get_label() == "readouts")
+        (line,) = (x for x in ax.get_lines() if x.get_label() == "_readouts")
         np.testing.assert_allclose(line.get_data(), [[500, 1000, 1500], [20 / 77] * 3])
         plt.close(ax.figure)
 

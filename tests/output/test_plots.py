@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+import warnings
 
 import matplotlib
 import numpy as np
@@ -51,7 +52,8 @@ def test_timeline_counts_down_the_units(ax):
     assert plots.timeline(FLUID, ax=ax) is ax
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), [19, 18, 17, 13, 12, 8, 7, 6, 0])
     np.testing.assert_array_equal(lines(ax, "Failure")[0][0], FLUID.times)
-    np.testing.assert_array_equal(lines(ax, "Withdrawal")[0][0], [0.96, 2.78, 7.35])
+    np.testing.assert_array_equal(lines(ax, "Withdrawal")[0][0], [0.96, 2.78])
+    np.testing.assert_array_equal(lines(ax, "Still working")[0][0], [7.35])
     assert [text.get_text() for text in ax.texts] == ["3", "3", "5"]
 
 
@@ -320,3 +322,72 @@ def test_a_rules_gaps_are_named_for_its_design():
         data = pb.simulate(pb.Weibull(2, 3), design, seed=1)
         ax = pb.plots.removal(pb.mle(pb.Model(pb.Weibull(), design), data))
         assert ax.get_xlabel() == f"Time since the {step} before"
+
+
+def _study():
+    return pb.study(pb.Exponential(1), pb.Design(5, 3), reps=20, seed=1, intervals="wald")
+
+
+NAMED = pb.mle(pb.Exponential("~ `<b>$x$`"), STRESSED)
+CAUSES = pb.mle(
+    pb.CompetingRisks(pb.Exponential()),
+    pb.LifeData([1, 2, 3, 4], [0, 1, 0, 1], cause=["_a", "$b^$", "_a", "$b^$"]),
+)
+DRAWN = {
+    "check": lambda: [(table := pb.check(FIT, draws=100, seed=1),), (table, "test_time")],
+    "frontier": lambda: [(pb.frontier(FIT, pb.Design(6, 2)),)],
+    "hazard": lambda: [(FIT,)],
+    "incidence": lambda: [(CAUSES,)],
+    "life_stress": lambda: [(ARRHENIUS,)],
+    "likelihood": lambda: [(FIT,), (FIT, "shape")],
+    "probability": lambda: [(CAUSES,), (NAMED,)],
+    "removal": lambda: [(FIT,)],
+    "sensitivity": lambda: [
+        (pb.sensitivity(pb.Exponential(1), pb.Design(5, 2), vary={"scale": [1, 2]}),)
+    ],
+    "study": lambda: [(study := _study(),), (study, "test_time")],
+    "survival": lambda: [(FIT,)],
+    "test_time": lambda: [(pb.test_time(pb.Exponential(2), pb.Design(3, 3)),)],
+    "timeline": lambda: [(ARRHENIUS,), (pb.datasets.load("solar"),)],
+}
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_a_users_legend_has_the_plots_own_names_once_each(ax, name):
+    for arguments in DRAWN[name]():
+        ax.clear()
+        ax.plot([1], [0.5], label="mine")
+        getattr(plots, name)(*arguments, ax=ax)
+        own = legend(ax) if ax.get_legend() else None
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            ax.legend().get_window_extent()  # which would fail on a name that is read as maths
+        mine, *names = (x.replace("\u200b", "").replace(r"\$", "$") for x in legend(ax))
+        assert mine == "mine" and len(set(names)) == len(names) > 0
+        assert names == own or (own is None and len(names) == 1)
+
+
+def test_the_probability_plot_has_its_estimates_and_the_line_in_use(ax):
+    fit = pb.mle(pb.Weibull(scale="~ arrhenius(temp)"), pb.datasets.load("imotor").with_unit("h"))
+    plots.probability(fit, use={"temp": 130}, estimates=True, level=None, ax=ax)
+    assert legend(ax)[-2:] == ["temp = 220", "temp = 130 (use)"]
+    shape, intercept, energy = fit.params
+    scale, (t, p) = np.exp(intercept + energy / 8.617333e-5 / 403.15), lines(ax, "model")[-1]
+    np.testing.assert_allclose(p, stats.weibull_min.cdf(t, shape, scale=scale), rtol=1e-5)
+    assert ax.child_axes[0].texts[1].get_text().splitlines() == [
+        "β = 3.07, activation energy = 0.838 eV",
+        f"η = {round(scale, -2):,.0f} hours at temp = 130",
+    ]
+
+
+def test_a_one_sided_band_runs_from_the_estimate_to_the_bound(ax):
+    ((t, _),) = lines(plots.hazard(FIT, level=0.8, side="upper", ax=ax), "model")
+    outline = ax.collections[0].get_paths()[0].vertices
+    expected = FIT.hazard(t[20], 0.6).iloc[0][["estimate", "upper"]]
+    np.testing.assert_allclose(np.unique(outline[outline[:, 0] == t[20], 1]), expected, rtol=1e-5)
+    assert "80% upper confidence bound" in note(ax).get_text()
+
+
+def test_a_rule_with_no_free_parameter_says_why_it_has_no_band(ax):
+    plots.removal(pb.mle(pb.Model(pb.Weibull(), pb.UniformRemoval()), FLUID), ax=ax)
+    assert note(ax).get_text() == "No band: the rule has no parameter to estimate"

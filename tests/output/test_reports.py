@@ -1,6 +1,7 @@
+import html
 import io
+import json
 import os
-import re
 import shutil
 import subprocess
 import warnings
@@ -65,7 +66,7 @@ def test_a_fit_leads_with_the_answer_and_holds_the_rest(write):
         f"life is {lower:.3g} to {upper:.3g}."
     ]
     assert "<h1>Fluid &amp; &lt;co&gt;</h1>" in text
-    assert not missing(text) and text.count("<svg") == 8 and 'id="warnings"' not in text
+    assert not missing(text) and text.count("<figure") == 8 and 'id="warnings"' not in text
     assert all(link.startswith(("#", "data:")) for link in found(text, r'(?:href|src)="(.*?)"'))
     assert len(set(ids := found(text, r' id="(.*?)"'))) == len(ids)
     files = downloads(text)
@@ -93,15 +94,59 @@ def test_names_stay_text_everywhere(hostile):
     pd.testing.assert_series_equal(run_code(text)["result"].params, again.params)
 
 
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
-def test_a_browser_finds_the_figures_and_no_markup_from_names(hostile, tmp_path):
+MEASURE = """
+<script>onload = () => {
+  const faults = [], counts = [];
+  for (const frame of document.querySelectorAll("iframe")) {
+    const page = frame.contentDocument;
+    page.querySelectorAll("details").forEach(x => x.open = frame.name != "print");
+    if (page.documentElement.scrollWidth > frame.width) faults.push([frame.name, "the page"]);
+    for (const cell of page.querySelectorAll("tbody :is(td, th)")) {
+      const own = cell.getBoundingClientRect();
+      const room = cell.closest(".table").getBoundingClientRect();
+      const isCut = own.right > room.right + 1 || own.bottom > room.bottom + 1;
+      if (isCut || !own.height || cell.scrollWidth > cell.clientWidth + 1)
+        faults.push([frame.name, cell.textContent]);
+    }
+    const drawn = [...page.querySelectorAll("figure svg")].filter(x => x.clientWidth);
+    const share = page.querySelector(".wide")?.clientWidth / page.querySelector("main").clientWidth;
+    counts.push([drawn.length, page.scripts.length, share, page.querySelectorAll("td").length]);
+  }
+  document.body.textContent = JSON.stringify({faults, counts});
+}</script>
+"""
+
+
+def in_a_browser(pages, folder):
+    """Each page at three widths, and with its print style at the width of A4 within margins."""
+    frames = []
+    for text in pages:
+        printed = text.replace("@media screen", "@media print and (width: 0)")
+        printed = printed.replace("@media print {", "@media all {")
+        for name, width in {"phone": 360, "tablet": 768, "desk": 1280, "print": 680}.items():
+            source = html.escape(printed if name == "print" else text)
+            frames.append(f'<iframe name="{name}" width="{width}" srcdoc="{source}"></iframe>')
+    (file := folder / "frames.html").write_text(
+        f'<meta charset="utf-8">{"".join(frames)}{MEASURE}', "utf-8"
+    )
     flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [BROWSER, *flags, "--dump-dom", hostile[0].as_uri()]
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={folder / 'user'}"]
+    flags += ["--hide-scrollbars"] + ["--no-sandbox"] * (getattr(os, "geteuid", lambda: 1)() == 0)
+    command = [BROWSER, *flags, "--dump-dom", file.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
-    assert len(re.findall(r"</svg>\s*</div><figcaption>", dom)) == dom.count("<figure>") == 9
-    assert "<script" not in dom and '<td class="words">&lt;script&gt;</td>' in dom
+    return json.loads(*found(dom, r"<body>(.*)</body>"))
+
+
+@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+def test_a_browser_finds_the_figures_and_no_table_is_cut_off(hostile, write, no_figures, tmp_path):
+    columns = {f"Measurement_{i}": FLUID.times * np.pi**i for i in range(18)} | {"W" * 70: "M" * 79}
+    wide = pb.concat(dict.fromkeys("abcde", FLUID.with_covariates(columns)))
+    pages = [hostile[0].read_text("utf-8"), write(pb.mle(pb.Exponential(), wide), life=1)]
+    pages.append(write(pb.optimize(FIT, pb.Design(8, 3), deadline=15)))
+    seen = in_a_browser(pages, tmp_path)
+    assert seen["faults"] == [] and all(cells > 5 for *_, cells in seen["counts"])
+    assert [counts[:3] for counts in seen["counts"][:4]] == [[9, 0, 1]] * 4
+    assert 'class="words">&lt;script&gt;</td>' in pages[0]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_a_summary_comes_back_from_its_files(tmp_path):
     summary.to_latex(tmp_path / "fit.tex")
     lines = (tmp_path / "fit.tex").read_text().splitlines()
     assert lines[0] == r"\begin{tabular}{lrrrr}"
-    assert lines[4].startswith("shape & 0.97432336 & ")
+    assert lines[4].startswith(r"shape (\ensuremath{\beta}) & 0.974 & 0.29 & ")
 
 
 @pytest.mark.parametrize("options", [{}, {"caption": "Lives"}])

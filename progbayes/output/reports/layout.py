@@ -9,8 +9,8 @@ from typing import NamedTuple
 from progbayes.core.text.display import Table
 from progbayes.inference.checks.check import Check
 
-STEP, WIDEST = 4, 132
-"""Widths are in digits. The style sheet has a rule for each step, and the page is this wide."""
+_STEP = 2
+"""Widths are in digits, and are rounded up to this. The style sheet has a rule for each."""
 _PADDING, _LONGEST_WORD, _HALF = 1.6, 26, 52
 _SMALL, _LONG_TABLE = 36, 30
 
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         )
         whole = sum(max(map(_width, column)) + _PADDING for column in columns)
         is_half = whole < _HALF and not table._words()[1] and len(rows) <= _LONG_TABLE
-        width = min(STEP * math.ceil(least / STEP), WIDEST)
+        width = _STEP * math.ceil(least / _STEP)
         size = "" if not is_half else "half small" if width <= _SMALL else "half"
         return cls(rows, is_text, width, size, len(rows) > _LONG_TABLE, key)
 
