@@ -200,7 +200,7 @@ def rank_families(
         except ProgbayesError as error:
             reasons[name] = error
     if not fits:
-        raise reasons[next(iter(models))]
+        raise reasons["weibull" if "weibull" in models else next(iter(models))]
     table = compare(fits)
     if data.m < 5:
         warn("there are too few failures for the ranking of the families to say much.")
