@@ -70,7 +70,9 @@ def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> N
         section.add("lead", text)
     section.add("cards", cards)
     if not times.unit:
-        section.add("note", "Times are in the unit of the data. To name it, give unit= or --unit.")
+        section.add(
+            "note", "Times are in the unit of the data. Name it with --unit or with_unit()."
+        )
 
 
 def _b10_in_words(found: Findings, times: Numbers) -> str:
