@@ -107,7 +107,7 @@ def test_the_datasets():
 
 def test_printing_keeps_text_as_text():
     data = pb.LifeData([1], [2], covariates={"<b>x": ["<script>"]})
-    assert "3 units, 1 failure, 2 withdrawn" in repr(data)
+    assert "3 units, 1 failure, 2 still working" in repr(data)
     assert "<script>" not in data._repr_html_()
 
 
