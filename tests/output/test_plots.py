@@ -380,6 +380,13 @@ def test_the_probability_plot_has_its_estimates_and_the_line_in_use(ax):
     ]
 
 
+def test_long_conditions_share_a_title_in_the_legend(ax):
+    data = STRESSED.with_covariates({"humidity_percent": np.resize([40, 85], 24)})
+    plots.survival(pb.mle(pb.Exponential("~ temp + humidity_percent"), data), level=None, ax=ax)
+    assert ax.get_legend().get_title().get_text() == "temp, humidity_percent"
+    assert legend(ax)[:2] == ["150, 40", "150, 85"]
+
+
 def test_a_one_sided_band_runs_from_the_estimate_to_the_bound(ax):
     ((t, _),) = lines(plots.hazard(FIT, level=0.8, side="upper", ax=ax), "model")
     outline = ax.collections[0].get_paths()[0].vertices

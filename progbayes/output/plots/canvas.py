@@ -114,8 +114,8 @@ def finish(
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
     if title:
-        box.set_title(label(title), {"size": "small"})
-        box.get_title().set(**LITERAL)
+        box.set_title(label(title))
+        box.get_title().set(fontsize="small", **LITERAL)
     return ax
 
 
