@@ -166,7 +166,7 @@ def _criteria() -> Makers:
     from progbayes.planning.scoring.assurance import Assurance
     from progbayes.planning.scoring.criteria import NAMED, Cost, QuantileVariance
 
-    named: dict[str, Any] = {_key(name): partial(lambda x: x, name) for name in NAMED}
+    named: dict[str, Any] = {_key(name): partial(lambda name: name, name) for name in NAMED}
     return named | {_key(maker.__name__): maker for maker in (QuantileVariance, Cost, Assurance)}
 
 
