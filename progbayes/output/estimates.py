@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.formulas.covariates import in_words
-from progbayes.core.text.display import Look, Table, telling_digits
+from progbayes.core.text.display import RowFormat, Table, telling_digits
 from progbayes.core.text.phrases import OTHER_SIDE, intervals
 from progbayes.inference.intervals.choice import by_method
 from progbayes.inference.results.posterior import Posterior
@@ -88,5 +88,5 @@ def estimates_table(
         digits = {k: 3 if k in chances else digits_of(row) for k, row in frame.iterrows()}
     for label in chances:
         digits |= {(label, k): x for k, x in chance_digits(frame.loc[label]).items()}
-    look = Look(digits=digits, left_out=left_out)
+    look = RowFormat(digits=digits, left_out=left_out)
     return Table.of(frame, title + bounds, notes=notes, may_never=never, look=look)

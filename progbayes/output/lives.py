@@ -11,7 +11,7 @@ import pandas as pd
 from progbayes.core.errors import ModelError, listing, silenced
 from progbayes.core.formulas.covariates import in_words
 from progbayes.core.formulas.profiles import Profile
-from progbayes.core.text.display import Look, Table, figure
+from progbayes.core.text.display import RowFormat, Table, figure
 from progbayes.core.text.phrases import OTHER_SIDE, in_unit, intervals_heading, percent
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.choice import by_method
@@ -155,5 +155,5 @@ def acceleration(result: Result, at: Mapping[str, Any], **how: Any) -> Table | N
     note = intervals_heading(how.get("level", 0.95), side) + (
         f", {by_method(method)}" if method else ""
     )
-    look = Look(digits=dict.fromkeys(factors.index, 3), left_out=[OTHER_SIDE[side]])
+    look = RowFormat(digits=dict.fromkeys(factors.index, 3), left_out=[OTHER_SIDE[side]])
     return Table.of(factors, title, notes=[f"{note}."], look=look)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -311,3 +311,17 @@ class Plan(Summarised):
         time = Duration(simulator, None, "auto", self._scorer.draws, self._scorer.seed, allowance)
         time._unit = self._unit
         return time
+
+
+class Basis(NamedTuple):
+    """What a plan was worked out from, for its report and its saved file."""
+
+    simulator: Simulator
+    """Of the chosen tests."""
+    scorer: Scorer
+    allowance: Allowance | None
+    alternative: Simulator | None
+
+
+def basis_of(plan: Plan) -> Basis:
+    return Basis(plan._simulator, plan._scorer, plan._allowance, plan._alternative)

@@ -17,7 +17,7 @@ from progbayes.inference.fitting.causes import STOPPED
 from progbayes.inference.intervals.bounds import SIMULATED
 from progbayes.inference.intervals.quantities import parameters
 from progbayes.inference.mle import mle
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, solutions_of
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.model import Joint, Model, Tests, joint_of
@@ -52,7 +52,7 @@ def fit_one(
     try:
         method = "likelihood" if index and estimator.method != "map" else estimator.method
         fit = mle(replicates.model(part, lane).owner, replicates.data(lane), method=method)
-        if failure := fit._solutions[index].failure:
+        if failure := solutions_of(fit)[index].failure:
             raise FitError(f"the rule's likelihood has no maximum: {failure}")
     except (FitError, DataError, Endless) as error:
         figures.estimates[part.places, lane] = np.nan
@@ -60,7 +60,7 @@ def fit_one(
             bounds[:, part.places, lane] = np.nan
         figures.causes[cause_of(error)] += 1
         return
-    values = fit._solutions[index].objective.values(fit._solutions[index].x[None])
+    values = solutions_of(fit)[index].objective.values(solutions_of(fit)[index].x[None])
     for places, quantity in part.quantities(likelihood_of(fit).factors[index]):
         figures.estimates[places, lane] = quantity.table(values)[0]
         for kind in kinds:

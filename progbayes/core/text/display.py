@@ -64,7 +64,7 @@ def briefly(model: object) -> str:
     )
 
 
-class Look(NamedTuple):
+class RowFormat(NamedTuple):
     """How the rows of a table of estimates print. Its values and its index are not affected."""
 
     labels: Mapping[Any, str] = {}
@@ -79,7 +79,7 @@ class Table(pd.DataFrame):
     """A DataFrame that prints with a title, some facts above it and notes below."""
 
     _metadata = ["_frame", "replicates", "_endless", "_look"]  # noqa: RUF012 (as pandas has it)
-    _look = Look()
+    _look = RowFormat()
     _endless = "inf"
     """How infinity prints."""
 
@@ -93,7 +93,7 @@ class Table(pd.DataFrame):
         notes: Iterable[str] = (),
         digits: Mapping[str, int] | None = None,
         may_never: bool = False,
-        look: Look = _look,
+        look: RowFormat = _look,
     ) -> Table:
         """Dress a frame. ``digits`` are significant digits by column, 4 by default.
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.formulas.covariates import in_words
-from progbayes.core.text.display import Look, Table, figure
+from progbayes.core.text.display import RowFormat, Table, figure
 from progbayes.core.text.phrases import OTHER_SIDE, intervals_heading
 from progbayes.inference.intervals.choice import by_method
 
@@ -36,7 +36,7 @@ def contrast_table(
     how = f", {' and '.join(map(by_method, methods))}" if methods else ""
     notes.append(f"{intervals_heading(level, side)}{how}.")
     title = f"{in_words(at)} against {other}"
-    look = Look(digits=dict.fromkeys(frame.index, 3), left_out=[OTHER_SIDE[side]])
+    look = RowFormat(digits=dict.fromkeys(frame.index, 3), left_out=[OTHER_SIDE[side]])
     table = Table.of(frame, title, facts={"verdict": verdict}, notes=notes, look=look)
     table.attrs = rows[0].attrs | {"verdict": verdict}
     return table

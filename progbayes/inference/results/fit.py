@@ -272,3 +272,13 @@ def criteria(loglik: float, k: int, m: int) -> tuple[float, float, float]:
     correction = 2 * k * (k + 1) / (m - k - 1) if m > k + 1 else np.inf
     bic = k * float(np.log(m or np.nan)) - 2 * loglik
     return aic, aic + (correction if k else 0.0), bic
+
+
+def solutions_of(fit: Fit) -> tuple[Solution, ...]:
+    """The maximum of each factor: the lifetime's, and then any rule's."""
+    return fit._solutions
+
+
+def method_of(fit: Fit) -> str:
+    """The ``method`` that ``mle`` was given."""
+    return fit._method

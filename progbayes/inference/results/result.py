@@ -14,7 +14,7 @@ from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, listing, warn
 from progbayes.core.jet import Array
 from progbayes.core.priors.joint import Effect
-from progbayes.core.text.display import Look, Summarised, Table, telling_digits
+from progbayes.core.text.display import RowFormat, Summarised, Table, telling_digits
 from progbayes.core.text.phrases import OTHER_SIDE
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
@@ -429,11 +429,11 @@ class Result(Source, Summarised):
     def _facts(self) -> dict[str, str]:
         return {"model": repr(self.model), "data": self._likelihood.records.describe()}
 
-    def _look(self, side: str) -> Look:
+    def _look(self, side: str) -> RowFormat:
         """How a summary prints: in the field's words, and with the digits that mean something."""
         labels = labels_of(self._likelihood.model.lifetime, self._likelihood.records.origin.unit)
         digits = dict(zip(self._values(), map(telling_digits, self._means, self.se), strict=True))
-        return Look(labels, digits, [OTHER_SIDE[side]])
+        return RowFormat(labels, digits, [OTHER_SIDE[side]])
 
     def _notes(self) -> list[str]:
         notes, life = [], self._fitted.lifetime

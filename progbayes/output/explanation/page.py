@@ -13,7 +13,7 @@ from progbayes.core.text.display import Table
 from progbayes.core.text.notation import as_latex, as_text
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.mle import mle
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, method_of, solutions_of
 from progbayes.inference.results.result import Result
 from progbayes.joint.likelihood import log_constant
 from progbayes.joint.model import Joint, Model, joint_of
@@ -23,7 +23,7 @@ from progbayes.lifetimes.base import Lifetime
 from progbayes.output.contributions import contributions, time_digits
 from progbayes.output.explanation.derivatives import Derivatives
 from progbayes.output.explanation.equations import equations_of, legend
-from progbayes.output.explanation.priors import Priors, priors_of_model, priors_of_result
+from progbayes.output.explanation.priors import PriorsInWords, priors_of_model, priors_of_result
 
 _SHOWN = 60
 
@@ -55,14 +55,14 @@ class Explanation:
         equations: list[str],
         terms: pd.DataFrame,
         notes: Sequence[str],
-        priors: Priors | None = None,
+        priors: PriorsInWords | None = None,
         derivatives: Derivatives | None = None,
     ) -> None:
         self.latex = as_latex(equations)
         self.terms = terms
         self.loglik = float(terms["loglik"].sum(skipna=False)) if len(terms) else np.nan
         self._facts, self._equations, self._notes = facts, equations, notes
-        self._priors, self._derivatives = priors or Priors({}), derivatives
+        self._priors, self._derivatives = priors or PriorsInWords({}), derivatives
         self.priors = dict(self._priors.words)
 
     @property
@@ -173,7 +173,7 @@ def explain(
     if result and not is_own:
         # With open coefficients, a factor would take its levels, and their meaning, from new data.
         model = joint_of(result.fitted)
-    corrected = is_own and isinstance(result, Fit) and result._method == "corrected"
+    corrected = is_own and isinstance(result, Fit) and method_of(result) == "corrected"
     likelihood = observe(model, data, first_is_exact=not corrected)
     numbers, origin = _numbers(likelihood, result)
     for factor, component in zip(likelihood.factors, numbers.components(), strict=False):
@@ -195,7 +195,7 @@ def explain(
     priors = priors_of_result(result) if result else priors_of_model(likelihood.model, likelihood)
     factors = likelihood.factors
     if corrected and isinstance(result, Fit):
-        factors[0] = result._solutions[0].objective.factor
+        factors[0] = solutions_of(result)[0].objective.factor
     names = (estimated if result else likelihood.model.free()) or numbers.given()
     return Explanation(facts, equations, terms, notes, priors, Derivatives(factors, numbers, names))
 

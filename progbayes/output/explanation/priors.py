@@ -10,7 +10,7 @@ import pandas as pd
 from progbayes.core.errors import ModelError
 from progbayes.core.priors.record import Prior
 from progbayes.core.text.display import Table
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, method_of
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.model import Joint
@@ -24,7 +24,7 @@ _PRODUCT = (
 )
 
 
-class Priors(NamedTuple):
+class PriorsInWords(NamedTuple):
     """Each parameter's prior in words, and notes on them."""
 
     words: Mapping[str, str]
@@ -32,34 +32,38 @@ class Priors(NamedTuple):
 
     def table(self) -> Table:
         frame = pd.DataFrame({"prior": self.words})
-        return Table.of(frame, "Priors", notes=[_PRODUCT, *self.notes])
+        return Table.of(frame, "PriorsInWords", notes=[_PRODUCT, *self.notes])
 
 
-def priors_of_model(model: Joint, likelihood: Likelihood | None) -> Priors:
+def priors_of_model(model: Joint, likelihood: Likelihood | None) -> PriorsInWords:
     """None, unless the model states one. Then the defaults too, whose numbers need the data."""
     stated = {name: x for name, x in model.given().items() if isinstance(x, Prior)}
     if not stated:
-        return Priors({})
+        return PriorsInWords({})
     try:
-        return Priors(_in_words(model, likelihood.priors() if likelihood else stated))
+        return PriorsInWords(_in_words(model, likelihood.priors() if likelihood else stated))
     except ModelError as error:  # the likelihood can still be written out
-        return Priors(_in_words(model, stated), [f"They cannot be used on these data: {error}"])
+        return PriorsInWords(
+            _in_words(model, stated), [f"They cannot be used on these data: {error}"]
+        )
 
 
-def priors_of_result(result: Result) -> Priors:
+def priors_of_result(result: Result) -> PriorsInWords:
     """Those that a posterior or a posterior mode rests on. Any other fit used none."""
     own = likelihood_of(result)
-    if isinstance(result, Fit) and result._method == "map":
-        return Priors(_in_words(own.model, own.priors()))
+    if isinstance(result, Fit) and method_of(result) == "map":
+        return PriorsInWords(_in_words(own.model, own.priors()))
     if not isinstance(result, Posterior):
-        return Priors({})
+        return PriorsInWords({})
     notes = [
         f"It is also multiplied by the likelihood of an earlier test ({test.records.describe()}), "
         f"to the power {weight:g}."
         for test, weight in result._earlier
     ]
     unstated = ", as for the earlier test" if notes else _DEFAULT
-    return Priors(_in_words(own.model, result.priors, unstated, "set in your PyMC model"), notes)
+    return PriorsInWords(
+        _in_words(own.model, result.priors, unstated, "set in your PyMC model"), notes
+    )
 
 
 def _in_words(

@@ -13,7 +13,7 @@ from progbayes.core.arguments import fraction
 from progbayes.core.errors import ModelError, silenced, warn
 from progbayes.core.formulas.covariates import in_words
 from progbayes.inference.intervals.choice import choose
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, solutions_of
 from progbayes.inference.results.result import Result
 from progbayes.joint.model import joint_of
 from progbayes.joint.simulation.source import likelihood_of, model_of
@@ -166,7 +166,7 @@ def _band_method(fit: Fit, is_slow: bool) -> tuple[str, bool]:
     Beside an estimated threshold's spike, a profile band would be ragged.
     """
     likelihood, rows = likelihood_of(fit), len(fit.data.times)
-    method = choose(likelihood, fit._solutions[0], True).method
+    method = choose(likelihood, solutions_of(fit)[0], True).method
     if method in ("exact", "conservative"):
         return "auto", False
     if likelihood.lifetime.shortcuts.ranges():

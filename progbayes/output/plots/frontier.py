@@ -10,7 +10,7 @@ import pandas as pd
 from progbayes.core.errors import ModelError
 from progbayes.core.text.phrases import in_unit
 from progbayes.output.plots import canvas
-from progbayes.planning.plan import Plan
+from progbayes.planning.plan import Plan, basis_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,9 +33,9 @@ def frontier(frame: pd.DataFrame, plan: Plan | None = None, *, ax: Axes | None =
     criterion = frame.attrs.get("criterion")
     if plan is not None and not isinstance(plan, Plan):
         raise ModelError(f"plan is a {type(plan).__name__}; give what pb.optimize returned.")
-    if plan and criterion not in (None, repr(plan._scorer.goal)):
+    if plan and criterion not in (None, own := repr(basis_of(plan).scorer.goal)):
         raise ModelError(
-            f"the plan is scored by {plan._scorer.goal!r}, and the frontier by {criterion}. Give "
+            f"the plan is scored by {own}, and the frontier by {criterion}. Give "
             "pb.optimize and pb.frontier the same criterion."
         )
     ax, look = canvas.axes(ax), canvas.Look.number(0)

@@ -13,7 +13,7 @@ from progbayes.core.arguments import tail_probabilities
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.parameters.parametric import resolve_name
 from progbayes.core.text.phrases import percent
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, method_of, solutions_of
 from progbayes.inference.results.result import Result
 from progbayes.inference.results.terms import labels_of
 from progbayes.joint.simulation.source import model_of
@@ -77,7 +77,7 @@ def _bound_name(level: float, side: str, method: str = "") -> str:
 def _chosen(result: Result, parameters: Any) -> list[str]:
     free = list(result._values())
     if isinstance(result, Fit):
-        solved = [x for x in result._solutions if not x.failure]
+        solved = [x for x in solutions_of(result) if not x.failure]
         free = [x.component.path + name for x in solved for name in x.objective.names]
     if not free:
         raise ModelError(
@@ -103,13 +103,13 @@ def _of_fit(fit: Fit, names: list[str], level: float, side: str, ax: Axes | None
         raise ModelError(
             "the lifetime and the rule have separate likelihoods; choose parameters of one of them."
         )
-    solution, cuts = fit._solutions[owners.pop()], special.chdtri(len(names), 1 - _LEVELS)
+    solution, cuts = solutions_of(fit)[owners.pop()], special.chdtri(len(names), 1 - _LEVELS)
     own = [name.removeprefix(solution.component.path) for name in names]
     marked = special.ndtri((1 + level) / 2 if side == "both" else level) ** 2
     cuts[-1] = max(cuts[-1], marked) if len(names) == 1 else cuts[-1]
     surface, titles = surfaces.deviance(solution, own, cuts[-1]), _titles(fit, names)
     ax, estimates = canvas.axes(ax), [solution.estimates[name] for name in own]
-    objective = _OBJECTIVES.get(fit._method, "likelihood")
+    objective = _OBJECTIVES.get(method_of(fit), "likelihood")
     notes = (
         ["Other parameters are profiled out"] if len(solution.objective.names) > len(own) else []
     )

@@ -24,7 +24,7 @@ from progbayes.output.findings import Findings
 from progbayes.output.lives import EVER, ever_in_words
 from progbayes.output.plots.curves import band
 from progbayes.output.remarks import check_failure, pooling
-from progbayes.output.reports.numbers import Numbers
+from progbayes.output.reports.numbers import EstimateWriter
 from progbayes.output.reports.page import Section, rounded
 
 _CARDS = {
@@ -38,7 +38,7 @@ _MOST_CAUSES = 8
 
 def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> None:
     """The B10 life first: at one condition with the other lives, or else at each condition."""
-    times = Numbers.of(found[0].how, unit_of(found[0].result))
+    times = EstimateWriter.of(found[0].how, unit_of(found[0].result))
     if len(found) > 1:
         rows = [(in_words(one.at), one.life.loc["B10 life"]) for one in found]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])
@@ -60,7 +60,7 @@ def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> N
             is_reached = one.life.loc["B10 life", "lower"] < np.inf
             text = f"{ever_in_words(ever, one.result, one.how)} {text * bool(is_reached)}".strip()
             cards = [
-                Numbers.of(of_failing(one.how), "%").card(
+                EstimateWriter.of(of_failing(one.how), "%").card(
                     "Units that ever fail", ever.loc[EVER[0]]
                 ),
                 times.card("Median life of those", ever.loc[EVER[1]]),
@@ -75,7 +75,7 @@ def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> N
         )
 
 
-def _b10_in_words(found: Findings, times: Numbers) -> str:
+def _b10_in_words(found: Findings, times: EstimateWriter) -> str:
     row, start = found.life.loc["B10 life"], f"At {in_words(found.at)}, " * bool(found.at)
     sure, bounds = f"With {percent(times.level)} {sureness(found.result)}", times.bounds(row)
     if np.isnan(row["estimate"]):
@@ -98,7 +98,7 @@ def state_contrasts(section: Section, contrasts: Sequence[Table], assumption: st
 
 def state_causes(section: Section, found: Findings) -> None:
     """Which cause to design out first, and the life by each. They are in order of the B10 life."""
-    table, times = found.causes, Numbers.of(found.how, unit_of(found.result))
+    table, times = found.causes, EstimateWriter.of(found.how, unit_of(found.result))
     assert table is not None
     first, commonest = table.index[0], table["% of units"].idxmax()
     start = f"At {in_words(found.at)}, the" if found.at else "The"
@@ -119,7 +119,10 @@ def state_causes(section: Section, found: Findings) -> None:
 
 def state_energy(section: Section, found: Findings, summary: Table) -> None:
     """The activation energy of each Arrhenius term that was estimated."""
-    table, energies = summary.rename(columns={"mean": "estimate"}), Numbers.of(found.how, "eV")
+    table, energies = (
+        summary.rename(columns={"mean": "estimate"}),
+        EstimateWriter.of(found.how, "eV"),
+    )
     terms = terms_of(model_of(found.result).lifetime, "")
     names = [name for name, term in terms.items() if term.unit == "eV" and name in table.index]
     for name in names:
@@ -212,7 +215,7 @@ def state_ageing(section: Section, found: Findings) -> None:
     elif row["upper"] < 1:
         verdict = "Units fail less often as they age"
     ratios, ages = (
-        Numbers(level, side, ""),
+        EstimateWriter(level, side, ""),
         [moment(rounded(x), unit_of(result)) for x in (late, early)],
     )
     section.text(

@@ -13,7 +13,7 @@ from progbayes.core.text.phrases import percent, with_unit
 from progbayes.output.reports.page import Card, rounded
 
 
-class Numbers(NamedTuple):
+class EstimateWriter(NamedTuple):
     """How to write rows of ``estimate``, ``lower`` and ``upper``. The unit may be "%"."""
 
     level: float
@@ -26,7 +26,7 @@ class Numbers(NamedTuple):
     endless: str = "never"
 
     @classmethod
-    def of(cls, how: Mapping[str, Any], unit: str) -> Numbers:
+    def of(cls, how: Mapping[str, Any], unit: str) -> EstimateWriter:
         return cls(how["level"], how["side"], unit)
 
     def value(self, row: pd.Series) -> str:

@@ -24,7 +24,7 @@ from progbayes.output.reports.data import describe_data
 from progbayes.output.reports.page import Card, Page, Request, Section, rounded
 from progbayes.output.reports.rerun import add_result
 from progbayes.output.reports.script import Script
-from progbayes.planning.plan import Plan
+from progbayes.planning.plan import Plan, basis_of
 from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import QuantileVariance
 from progbayes.planning.time.timing import is_timed
@@ -33,7 +33,7 @@ _MOST_CANDIDATES = 200
 
 
 def plan_page(plan: Plan, request: Request) -> Page:
-    assumed = plan._simulator
+    assumed, scorer, _, alternative = basis_of(plan)
     if isinstance(request.source, Fit) and assumed.model.lifetime.free():
         request = replace(request, source=with_error(request.source))
     _require_same_source(plan, request)
@@ -42,7 +42,7 @@ def plan_page(plan: Plan, request: Request) -> Page:
     source = request.source
     doubts = list(source._doubts) if isinstance(source, Result) else []
     doubts += filter(None, [plan._doubt])
-    if plan._scorer._doubts:
+    if scorer._doubts:
         doubts.append("the mean test time may be infinite, and rests here on a few draws.")
     page = Page(
         "Test plan",
@@ -57,12 +57,12 @@ def plan_page(plan: Plan, request: Request) -> Page:
         section.add("steps", [" ".join(step.split()) for step in steps])
     with page.section("What to expect") as section:
         section.table(summary, "plan")
-        if plan._alternative:
+        if alternative:
             section.table(plan.expected, "expected")
         if not is_timed(assumed):
             names = [label.capitalize() for label in plan._labels]
             times = dict(zip(names, (plan.time, plan._plain_time), strict=True))
-            caption, deadline = "How long the test will take.", plan._scorer.limits.deadline
+            caption, deadline = "How long the test will take.", scorer.limits.deadline
             section.figure("the test time", caption, plots.test_time, times, deadline=deadline)
         if len(plan.candidates) > 1:
             section.table(_candidates(plan), "candidates")
@@ -83,7 +83,7 @@ def _require_same_source(plan: Plan, request: Request) -> None:
                 "a plan keeps the conditions that it was made for. Leave out at, or add source."
             )
         return
-    ours, theirs = plan._simulator, planned(request.source, plan.design, request.at)
+    ours, theirs = basis_of(plan).simulator, planned(request.source, plan.design, request.at)
     names = ours.model.lifetime.parameters
     if ours.model.lifetime != theirs.model.lifetime or not all(
         np.array_equal(ours.draws.get(name, ()), theirs.draws.get(name, ())) for name in names
@@ -130,16 +130,16 @@ def _in_a_line(design: Schedule, begun: bool, unit: str) -> str:
 
 
 def _answer(section: Section, plan: Plan, summary: Table) -> None:
-    row, limits = summary.loc["this plan"], plan._scorer.limits
-    unit = plan._unit
+    assumed, scorer, _, alternative = basis_of(plan)
+    row, limits, unit = summary.loc["this plan"], scorer.limits, plan._unit
 
     def duration(name: str, column: str, remark: str) -> Card:
         number = rounded(row[column], endless="no end")
         after = with_unit(number, unit).removeprefix(number).strip() if row[column] < np.inf else ""
         return Card(name, number, remark, after)
 
-    for label, design, _ in plan._simulator.experiment.tests:
-        line = _in_a_line(design, bool(plan._simulator.past), unit)
+    for label, design, _ in assumed.experiment.tests:
+        line = _in_a_line(design, bool(assumed.past), unit)
         section.add(
             "lead", line[0].upper() + line[1:] if label is None else f"Test {label}: {line}"
         )
@@ -159,7 +159,7 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         if "with error" in row:
             remark += f"; {row['with error']:.0%} allowing for the pilot's error"
         cards.append(Card("On time", chance, remark))
-    terms = plan._scorer.goal.terms
+    terms = scorer.goal.terms
     if len(terms) == 1 and terms[0][0] == 1 and isinstance(goal := terms[0][1], QuantileVariance):
         life = "an estimated life" if goal.p is None else f"the B{100 * goal.p:g} life"
         error = f"{rounded(100 * np.sqrt(plan.value))}%"
@@ -169,17 +169,17 @@ def _answer(section: Section, plan: Plan, summary: Table) -> None:
         remark = f"of showing that the B{100 * goal.p:g} life is above {life}"
         cards.append(Card("Chance", f"{1 - plan.value:.0%}", remark))
     else:
-        cards.append(Card("Score", rounded(plan.value), f"{plan._scorer.goal!r}; lower is better"))
+        cards.append(Card("Score", rounded(plan.value), f"{scorer.goal!r}; lower is better"))
     section.add("cards", cards)
     other = summary.iloc[1]
     within = f" with {limits.in_words(unit)}" if len(limits.caps) else ""
     text = f"Of the tests on offer{within}, this one is {plan._guarantee()}."
-    if plan._alternative:
+    if alternative:
         text += (
             f" It scores {rounded(plan.value)}, where lower is better, and the plain test "
             f"{rounded(other['score'])}."
         )
-    elif "median time" in other and not _withdraws_none(plan._simulator.test):
+    elif "median time" in other and not _withdraws_none(assumed.test):
         usual = rounded(other["median time"], endless="")
         text += (
             f" It scores {rounded(plan.value)}, where lower is better. With no early withdrawal "
@@ -203,9 +203,9 @@ def _candidates(plan: Plan) -> Table:
 
 
 def _assumptions(section: Section, plan: Plan, request: Request) -> None:
-    assumed = plan._simulator
+    assumed, scorer, *_ = basis_of(plan)
     facts = {"lifetime": (briefly if assumed.records else repr)(assumed.model.lifetime)}
-    at = request.at or plan._scorer.use
+    at = request.at or scorer.use
     facts |= {"conditions": in_words(at)} if at else {}
     facts |= {"pilot test": assumed.records.describe()} if assumed.records else {}
     section.add("facts", facts)
@@ -223,7 +223,8 @@ def _assumptions(section: Section, plan: Plan, request: Request) -> None:
 
 
 def _script(plan: Plan, request: Request, has_error: bool) -> Script:
-    script, scorer, assumed, source = Script(), plan._scorer, plan._simulator, request.source
+    assumed, scorer, _, alternative = basis_of(plan)
+    script, source = Script(), request.source
     if isinstance(source, Result):
         add_result(script, "source", source, request, request.seed or 0)
         script.lines += ["source = pb.with_error(source)"] * has_error
@@ -265,7 +266,7 @@ def _script(plan: Plan, request: Request, has_error: bool) -> Script:
             f"print(score, pb.test_time(source, design{where}, seed={request.seed or 0}), "
             "sep='\\n')",
         ]
-    if plan.proved and not plan._alternative and plan.design.scheme and plan.method != "comparison":
+    if plan.proved and not alternative and plan.design.scheme and plan.method != "comparison":
         limits = {k: x for k, x in scorer.limits._asdict().items() if x is not None}
         if "deadline" not in limits:
             del limits["confidence"]

@@ -11,7 +11,7 @@ import pandas as pd
 from progbayes.core.errors import ModelError
 from progbayes.core.formulas.covariates import Covariates, find_column
 from progbayes.data.lifedata import LifeData
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, method_of
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.observe import Likelihood
@@ -37,7 +37,7 @@ def add_result(script: Script, name: str, result: Result, request: Request, seed
         more = f", prior=earlier, weight={weight / (later.weight if later else 1):.15g}"
     add_model(script, likelihood, request)
     if isinstance(result, Fit):
-        method = "" if result._method == "likelihood" else f", method={result._method!r}"
+        method = "" if method_of(result) == "likelihood" else f", method={method_of(result)!r}"
         script.lines.append(f"{name} = pb.mle(model, data{method})")
         return
     assert isinstance(result, Posterior)

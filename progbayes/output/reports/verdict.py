@@ -12,7 +12,7 @@ from progbayes.inference.intervals.choice import by_method
 from progbayes.output.estimates import chance_digits, of_failing, sureness, unit_of, where
 from progbayes.output.findings import Findings
 from progbayes.output.mission import FIT, RATE, RELIABILITY, when
-from progbayes.output.reports.numbers import Numbers
+from progbayes.output.reports.numbers import EstimateWriter
 from progbayes.output.reports.page import Section
 
 
@@ -48,8 +48,8 @@ def state_mission(section: Section, found: Findings, is_lead: bool) -> None:
     chance, rate = table.loc[RELIABILITY], table.loc[RATE]
     required = 100 * (found.question.reliability or 1 - found.question.p)
     limit = required if found.question.has_requirement else np.inf
-    shares = Numbers.of(found.how, "%")._replace(digits=chance_digits(chance), limit=limit)
-    rates = Numbers.of(of_failing(found.how), "")
+    shares = EstimateWriter.of(found.how, "%")._replace(digits=chance_digits(chance), limit=limit)
+    rates = EstimateWriter.of(of_failing(found.how), "")
     if is_lead:
         section.add("lead", _in_a_sentence(found, shares, 100 * chance, then))
     cards = [
@@ -58,12 +58,12 @@ def state_mission(section: Section, found: Findings, is_lead: bool) -> None:
     ]
     if unit == "hours" and np.nanmin(rate[["estimate", "upper"]]) * FIT < 1e5:
         cards.append(
-            Numbers.of(of_failing(found.how), "FIT").card("The same rate in FIT", FIT * rate)
+            EstimateWriter.of(of_failing(found.how), "FIT").card("The same rate in FIT", FIT * rate)
         )
     section.add("cards", cards)
 
 
-def _in_a_sentence(found: Findings, shares: Numbers, row: pd.Series, then: str) -> str:
+def _in_a_sentence(found: Findings, shares: EstimateWriter, row: pd.Series, then: str) -> str:
     start = f"At {in_words(found.at)}, the" if found.at else "The"
     sure = f"{percent(shares.level)} {sureness(found.result)}"
     if np.isnan(row["estimate"]):

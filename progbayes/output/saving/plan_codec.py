@@ -16,7 +16,7 @@ from progbayes.joint.simulation.past import Past
 from progbayes.joint.simulation.simulator import Simulator
 from progbayes.output.saving.container import Arrays
 from progbayes.output.saving.data_codec import decode_data, decode_frame, encode_data, encode_frame
-from progbayes.planning.plan import Plan
+from progbayes.planning.plan import Plan, basis_of
 from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.criteria import NAMED, Cost, Goal, QuantileVariance
 from progbayes.planning.scoring.scorer import Limits, Scorer
@@ -71,7 +71,7 @@ def _encode_simulator(simulator: Simulator, arrays: Arrays) -> dict[str, Any]:
 def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     import xarray as xr
 
-    scorer, simulator = plan._scorer, plan._simulator
+    simulator, scorer, allowance, alternative = basis_of(plan)
     terms = [[weight, *_encode_criterion(x)] for weight, x in scorer.goal.terms]
     description = {name: encode(getattr(plan, name)) for name in _FIGURES} | {
         "design": _encode_design(plan.design),
@@ -87,15 +87,15 @@ def write(plan: Plan, arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
         "tests": scorer.draws,
         "seed": scorer.seed,
     }
-    if plan._allowance:
-        wider = plan._allowance.simulator
+    if allowance:
+        wider = allowance.simulator
         description["with_error"] = wider and _encode_simulator(wider, arrays)
-    if plan._alternative:
+    if alternative:
         description |= {
-            "plain": _encode_simulator(plan._alternative, arrays),
+            "plain": _encode_simulator(alternative, arrays),
             "use": encode(scorer.use),
         }
-    if plan._alternative or any(getattr(x, "per_unit_time", 0) for _, x in scorer.goal.terms):
+    if alternative or any(getattr(x, "per_unit_time", 0) for _, x in scorer.goal.terms):
         arrays.format = 2
     removed = getattr(plan.design, "scheme", None)
     scheme = {"removed": ("failure", np.array(removed))} if removed else {}

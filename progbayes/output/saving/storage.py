@@ -19,7 +19,7 @@ from progbayes.inference.bayes.idata import data_groups, rows_of
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.solution import Solution
 from progbayes.inference.mle import objective_of
-from progbayes.inference.results.fit import Fit
+from progbayes.inference.results.fit import Fit, method_of, solutions_of
 from progbayes.inference.results.posterior import Posterior
 from progbayes.inference.results.result import Result
 from progbayes.joint.codec import Decoder, encode
@@ -141,14 +141,14 @@ def _write_fit(fit: Fit, arrays: Arrays) -> Saved:
             "names": list(x.objective.names),
             "arrays": list(map(arrays.put, (x.objective.centre, x.objective.axes, x.x, x.hessian))),
         }
-        for x in fit._solutions
+        for x in solutions_of(fit)
     ]
     names = np.array(list(fit.params.index), dtype=str)
     estimates = xr.Dataset(
         {"estimate": ("parameter", fit.params.values), "se": ("parameter", fit.se.values)},
         {"parameter": names},
     )
-    description = _write_result(fit, arrays) | {"method": fit._method, "solutions": solutions}
+    description = _write_result(fit, arrays) | {"method": method_of(fit), "solutions": solutions}
     return description, {"observed_data": rows_of(fit.data), "fit": estimates}
 
 
