@@ -1,5 +1,6 @@
 """Every example of the README and the manual runs, and so does each script in ``models``."""
 
+import inspect
 import os
 import re
 import runpy
@@ -11,6 +12,7 @@ import sys
 import matplotlib.pyplot as plt
 import pytest
 
+import progbayes as pb
 from tests.support import HERE
 
 pytestmark = pytest.mark.slow
@@ -64,6 +66,21 @@ def test_the_tutorial_tells_what_its_code_finds(capsys):
 def test_the_explanation_is_the_one_shown(capsys):
     run("teaching.md")
     assert capsys.readouterr().out == "".join(blocks("teaching.md", "text"))
+
+
+AWAITING_AN_EXAMPLE = {"report", "demonstrate", "plots"}
+
+
+def test_every_public_function_has_an_example():
+    """``test_interface`` runs them."""
+    modules = {"": pb, "plots": pb.plots, "datasets": pb.datasets}
+    lacking = {
+        f"{prefix}.{name}".lstrip(".")
+        for prefix, module in modules.items()
+        for name in module.__all__
+        if inspect.isroutine(verb := getattr(module, name)) and ">>>" not in inspect.getdoc(verb)
+    }
+    assert not {x for x in lacking if x.partition(".")[0] not in AWAITING_AN_EXAMPLE}
 
 
 # The README's own two commands are run by .ci/run.

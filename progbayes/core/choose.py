@@ -25,9 +25,9 @@ class Choose:
     of its own.
 
     Args:
-        lower: The least that will do. A covariate or a parameter needs one; a time or a count does
-            not.
-        upper: Likewise, the most.
+        lower: The smallest value allowed. It is required for a covariate or a parameter, and
+            optional for a time or a count.
+        upper: Likewise, the largest.
         step: The number must be a multiple of this, as 24 for whole days. By default units are
             whole, shares are whole percents, and other numbers have six digits.
 

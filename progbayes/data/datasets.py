@@ -41,7 +41,13 @@ def _catalogue() -> dict[str, dict[str, Any]]:
 
 
 def names() -> list[str]:
-    """A list of the names that ``load`` takes."""
+    """A list of the names that ``load`` takes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> "ball_bearings" in pb.datasets.names()
+        True
+    """
     return list(_catalogue())
 
 
@@ -53,6 +59,12 @@ def load(name: str) -> LifeData:
 
     Returns:
         Its ``LifeData``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> data.n, data.m
+        (19, 8)
     """
     if name not in names():
         raise DataError(f"there is no data set {name!r}; choose {listing(names(), 'or')}.")

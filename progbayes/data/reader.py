@@ -83,6 +83,14 @@ def read(
 
     Returns:
         ``LifeData``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"Hours": [450, 460, 1150], "Status": ["F", "S", "F"]})
+        >>> data = pb.read(table)  # or pb.read("test.xlsx")
+        >>> data.n, data.m
+        (3, 2)
     """
     from progbayes.data.reading.assemble import clock, layouts
     from progbayes.data.reading.files import delimited, source, workbook

@@ -43,16 +43,17 @@ class BaseDesign(MayChoose):
 class Design(BaseDesign):
     """A life test: n units go on test, a rule withdraws some, and it ends at the m-th failure.
 
-    With a clock, it ends at ``max(t_k, min(max(t_m, min_time), time_limit))``, where k is
-    ``min_failures``. From failure m on, nobody is withdrawn until the end, when all are.
+    With ``time_limit`` or ``min_time`` it is a hybrid test, and ends at
+    ``max(t_k, min(max(t_m, min_time), time_limit))``, where t_i is the i-th failure's time and k is
+    ``min_failures``. From failure m on, no unit is withdrawn until the end, when all are.
 
     Args:
         n: The units that go on test.
         m: The failures to wait for.
         removal: A rule, or a scheme such as ``[0, 0, 3, 2]`` or ``"0^4, 5"``. None is plain
-            Type-II censoring: no unit leaves before the end. ``optimize`` takes it as open.
+            Type-II censoring: no unit leaves before the end. ``optimize`` then chooses a scheme.
         time_limit: The test stops at this time if it has not ended.
-        min_failures: The time limit waits for this many failures.
+        min_failures: The test runs past ``time_limit`` until this many units have failed.
         min_time: The test runs at least this long, even past failure m.
         group_size: First-failure censoring: n and the withdrawals count groups of this many units,
             and a group ends at its first failure.

@@ -36,7 +36,7 @@ def mle(
     method: str = "likelihood",
     start: Mapping[str, float] | None = None,
 ) -> Fit:
-    """Estimate a model's free parameters.
+    """Estimate a model's free parameters, by maximum likelihood or a related method.
 
     The lifetime and the rule share no parameter, and are fitted separately. If only the rule has no
     maximum, a warning gives the cause and its parameters are NaN.
@@ -48,13 +48,19 @@ def mle(
             parameters themselves, with no Jacobian, as ``pm.find_MAP`` does. "corrected" (Cheng and
             Iles) and "spacings" (the maximum product of spacings) stay bounded where a threshold
             makes the likelihood unbounded.
-        start: Values, by name, from which to climb first.
+        start: Starting values for the search, by name.
 
     Returns:
         A ``Fit``.
 
     Raises:
         FitError: The lifetime has no maximum, or the search did not converge.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> fit.params.round(2).to_dict()
+        {'shape': 0.97, 'scale': 9.23}
     """
     one_of("method", method, _OBJECTIVES)
     likelihood = observe(model, data, first_is_exact=method != "corrected")

@@ -39,7 +39,7 @@ class Plausible(Source):
 
 
 def with_error(fit: Fit) -> Plausible:
-    """A fit as a source for planning, whose estimates are not treated as the true values.
+    """Plan or simulate from a fit, allowing for the uncertainty of its estimates.
 
     ``test_time``, ``optimize``, ``score`` and ``simulate`` take it as they take a posterior. Its
     draws are those of ``predict``: they need no prior, and are the same each time.

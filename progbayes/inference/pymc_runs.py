@@ -51,6 +51,15 @@ def from_pymc(
 
     Returns:
         A ``Posterior``, which every verb takes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> run = pb.sample(pb.Exponential(), data, method="importance", draws=250, seed=1).idata
+        >>> with pb.to_pymc(pb.Exponential(), data):  # or your own model, and its pm.sample()
+        ...     post = pb.from_pymc(run)
+        >>> post.quantile(0.1).columns.tolist()
+        ['estimate', 'lower', 'upper']
     """
     model, found = _variables(model)
     if name is None and len(found) == 1:
@@ -79,6 +88,15 @@ def compute_log_likelihood(idata: Any, model: Any = None) -> Any:
 
     Returns:
         The same ``idata``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> run = pb.sample(pb.Exponential(), data, method="importance", draws=250, seed=1).idata
+        >>> with pb.to_pymc(pb.Exponential(), data):  # or your own model, and its pm.sample()
+        ...     run = pb.compute_log_likelihood(run)
+        >>> run.log_likelihood["test"].shape  # chains, draws, units
+        (4, 250, 19)
     """
     (model, found), groups = _variables(model), _groups(idata)
     posterior = groups["posterior"]

@@ -74,6 +74,14 @@ def sample(
 
     Returns:
         A ``Posterior``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> model = pb.Weibull(shape=pb.Between(0.5, 3))
+        >>> post = pb.sample(model, data, method="importance", seed=1)
+        >>> round(float(post.params["shape"]))
+        1
     """
     import xarray as xr
 

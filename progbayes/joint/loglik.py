@@ -37,6 +37,14 @@ def loglik(
 
     Returns:
         A float, or an array of the shape of ``params``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.LifeData([1, 3], removed=[2, 0])
+        >>> float(pb.loglik(pb.Exponential(1), data))  # minus the total time on test
+        -6.0
+        >>> pb.loglik(pb.Exponential(), data, params={"scale": [1, 3, 9]}).round(2).tolist()
+        [-6.0, -4.2, -5.06]
     """
     one_of("part", part, ("joint", "lifetime", "removal"))
     joint = settled(model, data)

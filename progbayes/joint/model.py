@@ -32,10 +32,10 @@ class Model:
     """One joint distribution of failure times and removals.
 
     Args:
-        lifetime: What nature supplies.
-        design: What the experimenter supplies: a ``Design`` or a ``TimedDesign``; a dict of them by
+        lifetime: The distribution of a unit's time to failure.
+        design: How the test is run: a ``Design`` or a ``TimedDesign``; a dict of them by
             test; a bare rule, which takes n, and m or the readouts, from each test; or None, which
-            takes the removals as given.
+            treats the removals as fixed numbers.
     """
 
     lifetime: Lifetime

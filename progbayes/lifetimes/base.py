@@ -187,7 +187,7 @@ class Lifetime(Parametric):
         return _unwrap(numerics.expectation(Law(self), surprise, 0))
 
     def residuals(self, data: LifeData) -> np.ndarray:
-        """For each failure, the hazard that all units at risk have run since the one before.
+        """For each failure, the cumulative hazard since the one before, summed over units at risk.
 
         Under the true lifetime these are independent Exp(1), however units were withdrawn. In a
         regression, the units of a test are put in order of their cumulative hazards. A unit that

@@ -35,7 +35,7 @@ def frontier(
     draws: int = 100_000,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """The schemes that no other beats in both mean test time and criterion, quickest first.
+    """The Pareto-optimal schemes for mean test time and a criterion, quickest first.
 
     Args:
         source, criterion, at, known, draws, seed: As for ``score``.
@@ -45,6 +45,12 @@ def frontier(
     Returns:
         A DataFrame of ``scheme``, ``test_time`` and ``value``. ``attrs["proved"]`` says whether the
         list is certainly complete, and a warning says so if it is not.
+
+    Example:
+        >>> import progbayes as pb
+        >>> best = pb.frontier(pb.Weibull(2, 100), pb.Design(8, 3))
+        >>> best["test_time"].is_monotonic_increasing, best["value"].is_monotonic_decreasing
+        (True, True)
     """
     if not isinstance(design, Design) or not schedule_of(design).is_open:
         raise ModelError(

@@ -61,7 +61,7 @@ def optimize(
     running: bool = False,
     on_test: Any = None,
 ) -> Plan:
-    """Fill in what a design leaves open: each ``Choose``, or else its withdrawals.
+    """Find the best design: a value for each ``Choose``, or else the best withdrawals.
 
     A ``Design`` that has no rule gets the best scheme, and a rule gets its open parameters. In a
     dict, or beside a ``Choose`` for more than n and m, no rule means no early withdrawal.
@@ -71,10 +71,10 @@ def optimize(
             estimates are treated as the true values; ``with_error(fit)`` allows for their error.
         design: A design; a dict of them, for tests that run side by side; or a list of either, from
             which to choose the best.
-        criterion: What to make least; ``score`` lists the choices.
-        max_mean_time: The longest mean test time that will do.
-        deadline: The test must end by this time. From priors or a posterior this is the sound
-            limit, because the mean time may be infinite.
+        criterion: What to minimise; ``score`` lists the choices.
+        max_mean_time: The longest mean test time allowed.
+        deadline: The test must end by this time. From priors or a posterior use this and not
+            ``max_mean_time``, because the mean time may be infinite.
         confidence: The probability with which it must keep to the deadline.
         target: Choose the smallest design (by units, then failures) that scores no worse than this.
         method: "auto" proves the optimum where it can, and else returns the best that it finds

@@ -39,9 +39,9 @@ class Plan(Summarised):
         design: The design, with all that was open filled in; for several tests, a dict of them.
         value: Its score.
         mcse: The Monte Carlo error of that score: 0 if it is exact.
-        proved: Whether it is certain that nothing on offer is better, to a share of 1e-10. From
+        proved: Whether no allowed design can be better, to a relative tolerance of 1e-10. From
             priors or a posterior, that is on average over their draws.
-        bound: A score that nothing on offer can beat. It equals ``value`` after a proof. With a
+        bound: A lower bound on every design's score. It equals ``value`` after a proof. With a
             target, it is about the designs that are no larger than this one.
         method: The search that found it.
         history: The ``best`` score so far by ``iteration``. A stochastic search has a row for each

@@ -45,11 +45,11 @@ def withdrawals(
     draws: int = 100_000,
     seed: Seed = None,
 ) -> Withdrawals:
-    """The law of the units withdrawn at each failure of a ``Design``, or stop of a ``TimedDesign``.
+    """The distribution of the number of units withdrawn at each failure, or at each timed stop.
 
     Args:
         source, design, at, draws, seed: As for ``test_time``, but of one test.
-        method: "exact" serves a ``Design`` with no clock, and a ``TimedDesign``. Where the
+        method: "exact" works for a ``Design`` with no clock, and a ``TimedDesign``. Where the
             withdrawals depend on the lifetime, the parameters must be numbers. "auto" uses it where
             it is quick, and else "simulate".
 
@@ -101,7 +101,7 @@ class Withdrawals(Summarised):
 
     @cached_property
     def mean(self) -> pd.Series:
-        """The mean count at each."""
+        """The mean number withdrawn at each failure or stop."""
         return self.law @ self.law.columns.to_numpy()
 
     def chance(self, scheme: Scheme) -> float:

@@ -73,8 +73,8 @@ def study(
         forecasts: Failures to forecast, each judged against the time at which it comes: "new", a
             new unit's; "new(k, n)", the k-th of n new units; "survivor(k)", the k-th of those left
             at the end; "withdrawn(k, i)", the k-th of those withdrawn at failure or stop i. A dict
-            names them. A posterior gives its predictive median and interval, and a fit those that
-            take its estimates as true.
+            names them. A posterior gives its predictive median and interval. A fit gives plug-in
+            ones, which treat its estimates as the true values.
 
     Returns:
         A ``Study``.

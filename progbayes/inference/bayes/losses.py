@@ -24,7 +24,7 @@ class BaseLoss:
 
 @dataclass(frozen=True)
 class Linex(BaseLoss):
-    """exp(c·error) − c·error − 1 (Varian, 1975). With c > 0, too high an estimate costs more.
+    """LINEX loss, exp(c·error) − c·error − 1 (Varian, 1975). With c > 0, overestimates cost more.
 
     The estimate is −log E[exp(−c θ)] / c. Give it to ``Posterior.estimate``, or to ``study``.
 
@@ -64,7 +64,7 @@ class Entropy(BaseLoss):
 
 @dataclass(frozen=True, repr=False)
 class Loss(BaseLoss):
-    """A loss of your own. The estimate is the number that makes its posterior mean least.
+    """A loss of your own. The estimate is the number that minimises the posterior mean loss.
 
     That is sought between the least and the greatest of the draws. Give the loss to
     ``Posterior.estimate``, to ``loss=`` or to ``study``.

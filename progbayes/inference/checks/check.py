@@ -96,6 +96,12 @@ def check(
         replicate's is larger, with ties counted as half; a ``verdict``; and its ``meaning``. The
         verdicts allow for the number of rows. ``passed`` says whether all are "ok", and
         ``overall_p`` is the p-value of that one verdict.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> pb.check(fit, draws=200, seed=1).passed
+        True
     """
     rng, draws = generator(seed), limits.DRAWS.count("draws", draws, least=20)
     if not isinstance(statistics, Mapping | None):

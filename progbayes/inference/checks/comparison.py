@@ -36,6 +36,13 @@ def compare(results: Mapping[Any, Result] | Iterable[Result], *, part: str = "li
         For fits: ``parameters``, ``loglik``, ``aicc``, ``bic``, ``delta`` (the AICc above the best)
         and Akaike's ``weight``. For posteriors: ``elpd_loo`` with its ``se``, ``p_loo``, ``delta``
         (the elpd below the best) with its ``delta_se``, and the largest ``pareto_k``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("ball_bearings")
+        >>> fits = {"constant": pb.mle(pb.Exponential(), data), "wear": pb.mle(pb.Weibull(), data)}
+        >>> pb.compare(fits).index.tolist()
+        ['wear', 'constant']
     """
     index = ("lifetime", "removal").index(one_of("part", part, ("lifetime", "removal")))
     named = labelled(results, index)

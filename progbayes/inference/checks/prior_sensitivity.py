@@ -31,6 +31,14 @@ def prior_sensitivity(post: Posterior) -> Table:
         a ``diagnosis``. Above 0.05 is sensitive. Priors are scaled as densities of the linked
         parameters, so that a vague one is not taken for a firm one. Scaling does not move a
         prior's bounds, so the diagnosis also says if the posterior presses on one.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> firm = pb.Exponential(scale=pb.Between(20, 30))  # the data alone give about 9
+        >>> post = pb.sample(firm, data, method="importance", seed=1)
+        >>> bool(pb.prior_sensitivity(post).loc["scale", "prior"] > 0.05)
+        True
     """
     if not isinstance(post, Posterior):
         raise ModelError("prior_sensitivity takes the result of pb.sample; a fit uses no prior.")

@@ -41,7 +41,7 @@ _ROUGH = ("profile", "wald", "normal", "bootstrap", "percentile")
 class Fit(Result):
     """Estimates, with their standard errors and confidence intervals.
 
-    ``mle`` returns it. It answers the same questions as a ``Posterior``.
+    ``mle`` returns it. It has the same methods as a ``Posterior`` for lives and reliabilities.
 
     The default method for an interval is "auto". For a lifetime that is fitted by its likelihood,
     it holds its level even with few failures, or warns. It takes "exact" where a pivot exists,
@@ -51,8 +51,8 @@ class Fit(Result):
     The others are "wald" (on the link scale), "normal" (estimate ± z·se, cut to the range),
     "calibrated" (the profile with a simulated cut-off), "bootstrap" (studentised, and through the
     design) and "percentile" (the percentile bootstrap). The last three, and "exact", take ``draws``
-    and ``seed``. If a clock ended the test and only the hazard's level is estimated, "exact" is
-    the usual conservative chi-square interval.
+    and ``seed``. If the test ended at a set time and the only free parameter multiplies the hazard,
+    "exact" is the usual conservative chi-square interval.
     """
 
     _options = frozenset({"draws", "seed"})

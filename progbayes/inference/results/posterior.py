@@ -39,7 +39,7 @@ from progbayes.joint.propriety import propriety_doubts
 class Posterior(Result):
     """Draws from the posterior, with credible intervals.
 
-    ``sample`` and ``from_pymc`` return it. It answers the same questions as a ``Fit``.
+    ``sample`` and ``from_pymc`` return it. It has a ``Fit``'s methods for lives and reliabilities.
 
     The methods for an interval are "equal" (equal tails, the default) and "hdi" (the shortest). The
     ``estimate`` of a derived quantity is its median, because the mean often does not exist. With

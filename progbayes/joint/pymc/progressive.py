@@ -205,6 +205,12 @@ def to_pymc(model: Model | Lifetime, data: LifeData) -> Any:
 
     Returns:
         The ``pm.Model``. ``from_pymc`` makes a ``Posterior`` of a run of it.
+
+    Example:
+        >>> import progbayes as pb
+        >>> model = pb.to_pymc(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> sorted(variable.name for variable in model.free_RVs)
+        ['scale', 'shape']
     """
     import pymc as pm
 

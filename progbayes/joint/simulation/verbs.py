@@ -53,6 +53,14 @@ def simulate(
         A ``TimedDesign`` has ``failed`` and ``removed`` over (draw, stop). Several of those, or
         data that are replicated as they were seen, have ``time``, ``failed`` and ``removed`` over
         (draw, slot).
+
+    Example:
+        >>> import progbayes as pb
+        >>> design = pb.Design(20, 5, "10, 0^3, 5")
+        >>> pb.simulate(pb.Weibull(2, 6), design, seed=1).removed.tolist()
+        [10, 0, 0, 0, 5]
+        >>> pb.simulate(pb.Weibull(2, 6), design, draws=100, seed=1)["time"].shape
+        (100, 5)
     """
     simulator = simulator_of(source, design, at=at, several=True)
     runs = simulator.runs(generator(seed), _size(draws, simulator))
@@ -60,7 +68,7 @@ def simulate(
 
 
 def censor(times: Any, design: BaseDesign, *, draws: int | None = None, seed: Seed = None) -> Any:
-    """What a design would have seen of these complete lifetimes.
+    """Censor a complete sample: the data that a test of these units would have recorded.
 
     The units to withdraw are chosen at random among the survivors. Under first-failure censoring,
     the groups too are formed at random.
@@ -73,6 +81,12 @@ def censor(times: Any, design: BaseDesign, *, draws: int | None = None, seed: Se
 
     Returns:
         One ``LifeData``. With ``draws``, an xarray Dataset, as from ``simulate``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> seen = pb.censor(pb.datasets.load("ball_bearings"), pb.Design(23, 8, "15, 0^7"), seed=1)
+        >>> seen.n, seen.m, float(seen.times[0])
+        (23, 8, 17.88)
     """
     if not isinstance(design, BaseDesign):
         raise ModelError("censor needs a whole design, as in pb.Design(len(times), m, rule).")

@@ -25,7 +25,7 @@ class ByQuantile(Restated):
     """The same family, with its p-quantile in place of its scale, so that B10 can have a prior.
 
     Its parameters are ``life``, and the family's others. Its maximum likelihood fit is the
-    family's. A family with no time scale gives up the parameter that multiplies its hazard.
+    family's. Without a time scale, ``life`` replaces the parameter that multiplies the hazard.
 
     Args:
         lifetime: A family whose scale is left open. Its other parameters may be given.

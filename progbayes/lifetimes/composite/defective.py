@@ -25,7 +25,7 @@ class Defective(Blend):
     past ``fraction`` are infinite, and so is the mean. The lifetime's parameters keep their names.
 
     Args:
-        lifetime: That of the units which can fail.
+        lifetime: The lifetime of the units that can fail.
         fraction: Their share, from 0 to 1.
 
     Example:
@@ -48,7 +48,7 @@ class Defective(Blend):
 
     @property
     def lifetime(self) -> Lifetime:
-        """That of the units which can fail."""
+        """The lifetime of the units that can fail."""
         return self._members[""]
 
     def _settings(self) -> dict[str, Any]:

@@ -53,6 +53,13 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     Args:
         result: What ``mle``, ``sample``, ``optimize`` or ``study`` returned.
         path: The file, whose name usually ends in ``.nc``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> import tempfile
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pb.save(fit, f"{folder}/fluid.nc")
     """
     for name, (kind, write, _) in _KINDS.items():
         if isinstance(result, kind):
@@ -82,6 +89,15 @@ def load(path: str | os.PathLike[str], *, model: Any = None) -> Any:
 
     Raises:
         DataError: The file is damaged, or was not written by ``save``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> import tempfile
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pb.save(fit, f"{folder}/fluid.nc")
+        ...     pb.load(f"{folder}/fluid.nc").params.equals(fit.params)
+        True
     """
     decoder = Decoder(model)
     description, arrays, groups = container.read(path)

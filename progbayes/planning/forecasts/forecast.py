@@ -117,6 +117,13 @@ def predict(
 
     Returns:
         A ``Forecast``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> so_far = pb.LifeData([212, 340, 455, 610], removed=[0, 4, 0, 22])
+        >>> forecast = pb.predict(pb.mle(pb.Exponential(), so_far), within=300, seed=1)
+        >>> int(forecast.within["estimate"].item())  # failures among the 22 in the next 300 hours
+        1
     """
     if not isinstance(result, Result):
         raise ModelError("predict takes the result of pb.mle or of pb.sample.")

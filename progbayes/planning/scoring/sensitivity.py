@@ -65,6 +65,12 @@ def sensitivity(
     Returns:
         An xarray Dataset of ``test_time``, ``relative_efficiency`` (the baseline's time over this
         one, as in Darzi et al., 2022) and ``score``, each with an ``_mcse``.
+
+    Example:
+        >>> import progbayes as pb
+        >>> grid = pb.sensitivity(pb.Exponential(6), pb.Design(3, 2), vary={"scale": [6, 12]})
+        >>> grid["test_time"].values.round(6).tolist()
+        [5.0, 10.0]
     """
     axes, test = _axes(vary), chosen_design(source, design)
     if not isinstance(test, Schedule):

@@ -37,6 +37,12 @@ def information(
     Returns:
         A square DataFrame, by parameter. ``attrs["mcse"]`` holds the Monte Carlo error of each
         entry, as nested lists, and ``attrs["failures"]`` the expected number of failures.
+
+    Example:
+        >>> import progbayes as pb
+        >>> expected = pb.information(pb.Exponential(2), pb.Design(20, 10))
+        >>> round(float(expected.loc["scale", "scale"]), 6)  # m / scale ** 2
+        2.5
     """
     simulator = planned(source, chosen_design(source, design), at)
     scorer = Scorer.of(source, "trace", known, draws, seed, simulator=simulator, at=at)
@@ -60,8 +66,8 @@ def score(
 ) -> float:
     """How good a design is; lower is better. From priors or a posterior, the average over them.
 
-    It is simulated only if a ``Design`` has a clock or a rule that reads the times, and also is
-    large, has begun, or has parameters that are not numbers.
+    The score is exact unless a ``Design`` is hybrid or has a rule that depends on the times. Even
+    then it is simulated only if the test is large, has begun, or has uncertain parameters.
 
     Args:
         source: A lifetime or a model with numbers or priors, a fit, or a posterior.

@@ -65,9 +65,9 @@ def test_time(
             together, and the time is that of the last to end.
         at: The covariates of a regression.
         failure: Time the wait for this failure, counted from 1, or for the end if that is sooner.
-        method: "exact" serves any one test. Under a clock, or a rule that reads the time or the
-            gap, the parameters must be numbers. "auto" uses it where it is quick, and else
-            "simulate".
+        method: "exact" works for any one test. With ``time_limit`` or ``min_time``, or a rule that
+            depends on the times, the parameters must be numbers. "auto" uses it where it is quick,
+            and else "simulate".
         draws: The number of simulated tests.
         seed: The same seed gives the same result.
 
@@ -155,7 +155,7 @@ class Duration(Summarised):
 
     @property
     def mean(self) -> float:
-        """The mean. It warns if the tail is too heavy for a sample to pin it down."""
+        """The mean. It warns if the tail is too heavy for simulation to estimate it."""
         return self._moment(0, "mean")
 
     @property
@@ -192,7 +192,7 @@ class Duration(Summarised):
         return self._wait.pdf(numbers_within("t", t, -np.inf, np.inf))[()]
 
     def interval(self, level: float = 0.95, side: str = "both", method: str = "equal") -> pd.Series:
-        """The times between which one test ends.
+        """A prediction interval for the time at which one test ends.
 
         Args:
             level: The chance that it does.
@@ -222,12 +222,12 @@ class Duration(Summarised):
 
     @cached_property
     def ratio_to_complete(self) -> float:
-        """The mean, over that of a test that waits for all n units to fail."""
+        """The mean, divided by that of a test that waits for all n units to fail."""
         return self._ratio(self._one_test().n)
 
     @cached_property
     def ratio_to_type2(self) -> float:
-        """The mean, over that of a test that withdraws no unit before the m-th failure."""
+        """The mean, divided by that of a test that withdraws no unit before the m-th failure."""
         if is_timed(self._simulator):
             raise ModelError("a TimedDesign waits for no m-th failure; use ratio_to_complete.")
         return self._ratio(self._one_test().m)
@@ -246,7 +246,7 @@ class Duration(Summarised):
             return None
 
     def summary(self, level: float = 0.95) -> Table:
-        """The figures that do not depend much on the seed.
+        """A table of the main figures, without those that vary much with the seed.
 
         Args:
             level: Of the intervals.

@@ -14,7 +14,7 @@ from progbayes.removals.scheme import Scheme
 
 
 class AdaptiveRemoval(FlexibleRemoval):
-    """Follow the scheme until the clock passes the threshold; then withdraw none until the end.
+    """Follow the scheme until the threshold time; after it, withdraw none until the end.
 
     Keeping the units on test hastens the remaining failures (Ng, Kundu and Chan, 2009).
 
