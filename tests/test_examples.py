@@ -68,9 +68,6 @@ def test_the_explanation_is_the_one_shown(capsys):
     assert capsys.readouterr().out == "".join(blocks("teaching.md", "text"))
 
 
-AWAITING_AN_EXAMPLE = {"report", "demonstrate", "plots"}
-
-
 def test_every_public_function_has_an_example():
     """``test_interface`` runs them."""
     modules = {"": pb, "plots": pb.plots, "datasets": pb.datasets}
@@ -80,7 +77,7 @@ def test_every_public_function_has_an_example():
         for name in module.__all__
         if inspect.isroutine(verb := getattr(module, name)) and ">>>" not in inspect.getdoc(verb)
     }
-    assert not {x for x in lacking if x.partition(".")[0] not in AWAITING_AN_EXAMPLE}
+    assert not lacking
 
 
 # The README's own two commands are run by .ci/run.

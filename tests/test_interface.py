@@ -5,6 +5,8 @@ import importlib
 import pkgutil
 import re
 
+import matplotlib.pyplot as plt
+
 import progbayes as pb
 from tests.interface import interface
 from tests.support import HERE
@@ -29,5 +31,6 @@ def test_the_citation_has_this_version():
 def test_the_examples_in_docstrings():
     names = [module.name for module in pkgutil.walk_packages(pb.__path__, "progbayes.")]
     results = [doctest.testmod(importlib.import_module(name)) for name in ["progbayes", *names]]
+    plt.close("all")
     assert sum(result.attempted for result in results) > 5
     assert not any(result.failed for result in results)

@@ -54,12 +54,12 @@ def design_for(design: Schedule | Rule, data: Records) -> Schedule:
         raise DataError(
             f"{data.place(int(np.argmax(data.upper > data.times)))}: units failed between two "
             "inspections, but this design acts at the time of each failure. If all the units were "
-            f"inspected together, use a TimedDesign with inspect=True. {AS_GIVEN}"
+            f"inspected together, use a TimedDesign with inspect=True. {_as_given(design)}"
         )
     if data.late_units:
         raise DataError(
             f"{data.place(int(np.argmax(data.entry > 0)))}: units entered late, but under a design "
-            f"all go on test together. {AS_GIVEN}"
+            f"all go on test together. {_as_given(design)}"
         )
     if isinstance(design, Timetable):
         require_covariates(design)
@@ -71,7 +71,7 @@ def design_for(design: Schedule | Rule, data: Records) -> Schedule:
         raise DataError(
             f"{data.place(stray[0])}: units were withdrawn at time {data.times[stray[0]]:g}, when "
             "none failed, but here the rule acts only at failures. For withdrawals at set times, "
-            f"use a TimedDesign. {AS_GIVEN}"
+            f"use a TimedDesign. {_as_given(design)}"
         )
     if isinstance(design, Rule):
         design = schedule_of(Design(data.n, data.m, design.owner))
@@ -101,7 +101,7 @@ def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages
     def refuse(failure: int, fault: str) -> NoReturn:
         raise DataError(
             f"{data.place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
-            f"failure {failure + 1}, but {fault}. Correct the data or the design. {AS_GIVEN}"
+            f"failure {failure + 1}, but {fault}. Correct the data or the design. {_as_given(design)}"
         )
 
     # The last failure of a test that ends there withdraws the rest, whatever the rule.
@@ -144,6 +144,16 @@ def require_covariates(design: Schedule) -> None:
         )
 
 
+def _as_given(design: Schedule | Rule) -> str:
+    """How to fit without the design's rule. With no design at all, a group would be one unit."""
+    if isinstance(design, Rule) or design.group_size == 1:
+        return AS_GIVEN
+    return (
+        "To take the removals as given and keep the groups, use "
+        f"Design(data.n, data.m, data.removed, group_size={design.group_size})."
+    )
+
+
 def _check_end(design: Schedule, data: Records, times: np.ndarray, survivors: bool) -> None:
     """Refuse a test that did not end when its clock says, unless it ran out of units."""
     due, end = float(design.end_time(times)), data.times[-1]
@@ -154,7 +164,7 @@ def _check_end(design: Schedule, data: Records, times: np.ndarray, survivors: bo
     raise DataError(
         f"{data.place(len(data.times) - 1)}: the test ended at {end:g}, with "
         f"{counted(data.m, 'failure')}, but the design {expected}. Correct the data or the design. "
-        f"{AS_GIVEN}"
+        f"{_as_given(design)}"
     )
 
 

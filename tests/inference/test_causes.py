@@ -275,7 +275,7 @@ def test_stress_against_strength():
         "Units at test = new last longer than those at test = old."
     )
     back = fit.contrast({"test": "old"}, {"test": "new"}, p=0.5, method="profile")
-    assert "last less long" in repr(back) and (back["confidence"] < 0.025).all()
+    assert "fail sooner" in repr(back) and (back["confidence"] < 0.025).all()
 
 
 def test_the_confidence_is_the_level_at_which_the_bound_shows_no_difference():

@@ -171,3 +171,22 @@ def test_the_way_to_choose_a_reference_level_is_named():
         pb.Weibull(scale="~ C(lot, Treatment(2))")
     fit = pb.mle(pb.Weibull(scale="~ C(lot, levels=[2, 1, 3])"), case("field/reference_level_hint"))
     assert fit.params["scale[C(lot)[1]]"] == pytest.approx(-1.11079, rel=1e-5)
+
+
+def test_late_entries_at_a_higher_stress_are_not_taken_for_a_step_stress():
+    counts = {"failed": [1, 1, 1, 0, 1, 1, 1, 1], "removed": [0, 0, 0, 7, 0, 0, 0, 3]}
+    times, fast = [1.2, 2.1, 2.6, 3.0, 3.2, 3.5, 3.9, 4.4], [0] * 4 + [1] * 4
+    data = pb.LifeData(times, **counts, entry=[3 * x for x in fast], covariates={"fast": fast})
+    fit = pb.mle(pb.Exponential("~ fast"), data)  # a doubt would be an error here
+    assert fit.params["scale[Intercept]"] == pytest.approx(np.log(26.9 / 3))
+
+
+def test_a_refusal_does_not_advise_dropping_the_groups():
+    data = pb.LifeData([1, 2, 4], [2, 0, 1])
+    with pytest.raises(pb.DataError, match=r"data.removed, group_size=2\)") as caught:
+        pb.mle(pb.Model(pb.Exponential(), pb.Design(6, 3, group_size=2)), data)
+    assert "Model(lifetime)" not in str(caught.value)
+    advised = pb.Design(data.n, data.m, data.removed, group_size=2)
+    assert pb.mle(pb.Model(pb.Exponential(), advised), data).params["scale"] == pytest.approx(
+        26 / 3
+    )

@@ -59,7 +59,8 @@ class Parametric:
         given = dict(zip(names, args, strict=False))
         if len(args) > len(names) or any(key not in names or key in given for key in keywords):
             passed = listing([*map(repr, args), *(f"{key}=" for key in keywords)])
-            takes = f"{listing(names)}, once each" if names else "no parameters"
+            is_repeated = any(key in given for key in keywords)
+            takes = listing(names) + ", once each" * is_repeated if names else "no parameters"
             raise ModelError(f"{title} takes {takes}; it was given {passed}.")
         given |= keywords
         self._values = {

@@ -62,9 +62,9 @@ def _verdict(frame: pd.DataFrame, one: str, other: str, life: str, needed: float
     if by_life * by_chance < 0:
         finding = f"Neither of {one} and {other} is better throughout: their survival curves cross."
     elif by_life or by_chance:
-        word = "longer" if by_life + by_chance > 0 else "less long"
+        word = "last longer" if by_life + by_chance > 0 else "fail sooner"
         only = "" if by_life == by_chance else f" in their {life}" if by_life else " in most pairs"
-        finding = f"Units at {one} last {word} than those at {other}{only}."
+        finding = f"Units at {one} {word} than those at {other}{only}."
     else:
         finding = f"The data do not show whether units at {one} or at {other} last longer."
     return " ".join([finding, *facts])

@@ -137,7 +137,9 @@ def _heat(conditions: Conditions, values: Mapping[str, float], hint: str) -> Ite
 def _steps(likelihood: Likelihood, conditions: Conditions) -> Iterator[str]:
     """Stresses whose times follow one another, from the lowest stress to the highest."""
     data = likelihood.records
-    for name in _stresses(conditions) if len(data.times) >= 6 and data.is_one_test else ():
+    # Units that enter late at the higher stress are how such a test is written on purpose.
+    may_be_steps = len(data.times) >= 6 and data.is_one_test and not data.late_units
+    for name in _stresses(conditions) if may_be_steps else ():
         stress = conditions.covariates.numbers(name)
         # The rows are in order of time.
         if (np.diff(stress) >= 0).all() and 1 < len(pd.unique(stress[data.failed > 0])) <= min(

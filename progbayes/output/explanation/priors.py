@@ -32,7 +32,7 @@ class PriorsInWords(NamedTuple):
 
     def table(self) -> Table:
         frame = pd.DataFrame({"prior": self.words})
-        return Table.of(frame, "PriorsInWords", notes=[_PRODUCT, *self.notes])
+        return Table.of(frame, "Priors", notes=[_PRODUCT, *self.notes])
 
 
 def priors_of_model(model: Joint, likelihood: Likelihood | None) -> PriorsInWords:

@@ -37,6 +37,11 @@ def check(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> ax = pb.plots.check(pb.check(fit, draws=200, seed=1), "test_time")
     """
     is_unchecked = isinstance(source, Result | Mapping | list | tuple)
     table = checks.check(source, seed=seed) if is_unchecked else source

@@ -26,6 +26,10 @@ def frontier(frame: pd.DataFrame, plan: Plan | None = None, *, ax: Axes | None =
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> ax = pb.plots.frontier(pb.frontier(pb.Weibull(2, 100), pb.Design(8, 3)))
     """
     columns = {"scheme", "test_time", "value"}
     if not isinstance(frame, pd.DataFrame) or not columns <= set(frame) or frame.empty:

@@ -36,6 +36,11 @@ def hazard(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> ax = pb.plots.hazard(fit)
     """
     shown = curves.curves_of(curves.require_result(result, "hazard"), at)
     ends = [curves.horizon(result, [curve]) for curve in shown]

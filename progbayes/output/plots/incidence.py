@@ -43,6 +43,11 @@ def incidence(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.CompetingRisks(pb.Exponential()), pb.datasets.load("device_g"))
+        >>> ax = pb.plots.incidence(fit)
     """
     curve, *others = curves.curves_of(curves.require_result(result, "incidence"), at)
     if others:

@@ -49,6 +49,11 @@ def life_stress(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(scale="~ log(voltage)"), pb.datasets.load("ifluid"))
+        >>> ax = pb.plots.life_stress(fit)
     """
     table = conditions.read_columns(curves.require_result(result, "life_stress"), frozen=True)
     name = _chosen(result, list(table), covariate)

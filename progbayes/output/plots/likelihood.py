@@ -50,6 +50,11 @@ def likelihood(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> ax = pb.plots.likelihood(fit)
     """
     names = _chosen(curves.require_result(result, "likelihood"), parameters)
     tail_probabilities(level, side)

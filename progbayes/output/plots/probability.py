@@ -58,6 +58,11 @@ def probability(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> ax = pb.plots.probability(fit)
     """
     shown = curves.curves_of(curves.require_result(result, "probability"), at)
     is_converted = len(shown) == 1 and conditions.tested(result) is None

@@ -54,6 +54,11 @@ def removal(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> data = pb.datasets.load("fluid_progressive")
+        >>> ax = pb.plots.removal(pb.mle(pb.Model(pb.Weibull(), pb.GLMRemoval()), data))
     """
     given = dict(source) if isinstance(source, Mapping) and source else {None: source}
     series = {label: _series(one, at) for label, one in given.items()}

@@ -37,6 +37,11 @@ def sensitivity(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> grid = pb.sensitivity(pb.Weibull(2, 6), pb.Design(20, 10), vary={"shape": [1, 2, 3]})
+        >>> ax = pb.plots.sensitivity(grid)
     """
     one_of("variable", variable, _TITLES)
     if variable not in getattr(dataset, "data_vars", ()) or not dataset[variable].dims:

@@ -38,6 +38,11 @@ def study(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> designs = [pb.Design(20, 5), pb.Design(20, 10)]
+        >>> ax = pb.plots.study(pb.study(pb.Exponential(5), designs, reps=100, seed=1))
     """
     if not isinstance(result, Study):
         raise ModelError(

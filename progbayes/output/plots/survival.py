@@ -38,6 +38,11 @@ def survival(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> fit = pb.mle(pb.Weibull(), pb.datasets.load("fluid_progressive"))
+        >>> ax = pb.plots.survival(fit)
     """
     shown = curves.curves_of(curves.require_result(result, "survival"), at)
     end = curves.horizon(result, shown)

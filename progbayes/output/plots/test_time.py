@@ -32,6 +32,10 @@ def test_time(
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> ax = pb.plots.test_time(pb.test_time(pb.Weibull(2, 6), pb.Design(20, 10)), deadline=6)
     """
     given: Any = dict(source) if isinstance(source, Mapping) and source else {None: source}
     if not all(isinstance(one, Duration) for one in given.values()):

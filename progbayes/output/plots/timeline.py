@@ -49,6 +49,10 @@ def timeline(source: LifeData | Result, *, ax: Axes | None = None) -> Axes:
 
     Returns:
         The axes.
+
+    Example:
+        >>> import progbayes as pb
+        >>> ax = pb.plots.timeline(pb.datasets.load("fluid_progressive"))
     """
     data = source.data if isinstance(source, Result) else source
     if not isinstance(data, LifeData):

@@ -82,6 +82,13 @@ def report(
 
     Returns:
         The path.
+
+    Example:
+        >>> import progbayes as pb
+        >>> import tempfile
+        >>> fit = pb.mle(pb.Exponential(), pb.datasets.load("fluid_progressive"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     page = pb.report(fit, f"{folder}/fluid.html", seed=1)
     """
     rng = generator(seed)
     # The report's code states its seed, so that must be a number.
