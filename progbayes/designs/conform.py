@@ -101,7 +101,8 @@ def stages_of(design: Schedule, data: Records, label: Hashable = None) -> Stages
     def refuse(failure: int, fault: str) -> NoReturn:
         raise DataError(
             f"{data.place(rows[failure])}: {counted(removed[failure], 'unit')} withdrawn at "
-            f"failure {failure + 1}, but {fault}. Correct the data or the design. {_as_given(design)}"
+            f"failure {failure + 1}, but {fault}. Correct the data or the design. "
+            f"{_as_given(design)}"
         )
 
     # The last failure of a test that ends there withdraws the rest, whatever the rule.

@@ -16,7 +16,7 @@ STEPS = pb.Design(40, 30, covariates={"x": pb.Steps([0, 2], at=[3])})
 ROWS = {
     "a user's own family": (3, Chen(0.1, 0.8), SMALL, 50_000, {}),
     "a log-normal": (3, pb.LogNormal(1, 0.5), SMALL, 50_000, {}),
-    "a gamma": (10, pb.Gamma(3, 2), SMALL, 20_000, {}),
+    "a gamma": (10, pb.Gamma(3, 2), SMALL, 50_000, {}),
     "profile with B10": (50, WEIBULL, SMALL, 5000, B10 | {"intervals": "profile"}),
     "the same, m = 3": (50, WEIBULL, pb.Design(20, 3), 5000, B10 | {"intervals": "profile"}),
     "the same, m = 2": (50, WEIBULL, pb.Design(20, 2), 5000, B10 | {"intervals": "profile"}),

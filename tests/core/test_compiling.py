@@ -90,3 +90,14 @@ def test_rows_are_summed_for_each_points_own_data_set():
 def test_what_cannot_be_compiled_is_refused(function):
     with pytest.raises(TypeError):
         compiled(function, ODD)
+
+
+def test_the_tails_of_the_gamma():
+    grid = np.meshgrid([1e-4, 0.3, 1, 3, 3.7, 8, 29, 60], [0, 1e-9, 0.5, 2, 3.9, 7.4, 7.6, 70])
+    a, x = (one.ravel() for one in grid)
+    for function, ends in ((special.gammainc, (0 * x, x)), (special.gammaincc, (x, x + np.inf))):
+        with mpmath.workdps(30):
+            exact = [
+                float(mpmath.gammainc(*y, regularized=True)) for y in zip(a, *ends, strict=True)
+            ]
+        np.testing.assert_allclose(compiled(function, a, x), exact, rtol=5e-13, atol=1e-300)

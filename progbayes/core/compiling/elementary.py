@@ -1,6 +1,6 @@
 """Functions spelt out in arithmetic, which a processor does for several numbers at once.
 
-The C library's exp and log take one number at a time, and would be most of a kernel's cost. These
+The C library's exp and log take one number at a time, and would be most of a kernel's cost. Those
 are within three units of the last place. A step named ``bits_...`` treats a double as 64 bits.
 """
 
@@ -94,12 +94,28 @@ def _zeta(tape: Tape, x: Array, s: int) -> Array:
     return sum((x + float(i)) ** -s for i in range(10)) + rest * inverse**s
 
 
+def _gamma_tail(tape: Tape, a: Array, x: Array, name: str) -> Array:
+    """By the lower tail's series, where 36 terms are enough and its complement keeps its digits.
+
+    SciPy gives the rest. It returns at once where it is given an x of 0.
+    """
+    series = tape.symbol(1.0)
+    for k in range(36, 0, -1):
+        series = tape.step("multiply_add", x * (1.0 / (a + float(k))), series, 1.0)
+    lower = series * _exp(tape, a * _log(tape, x) - x - tape.step("gammaln", a + 1.0))
+    is_quick = (x <= 7.5) & (lower < 0.98) & (a < 30.0)
+    slow = tape.step(name, a, np.where(is_quick, 0.0, x))
+    return np.where(is_quick, lower if name == "gammainc" else 1.0 - lower, slow)
+
+
 _SPELT_OUT: dict[str, Callable[..., Array]] = {
     "exp": _exp,
     "expm1": _expm1,
     "log": _log,
     "log1p": _log1p,
     "power": _power,
+    "gammainc": partial(_gamma_tail, name="gammainc"),
+    "gammaincc": partial(_gamma_tail, name="gammaincc"),
     "zeta2": partial(_zeta, s=2),
     "zeta3": partial(_zeta, s=3),
     "expit": lambda tape, x: 1.0 / (1.0 + _exp(tape, -x)),

@@ -14,7 +14,8 @@ from progbayes.core.jet import Array, Jet
 BEFORE, AFTER = -1, -2
 """The stages of a step that is outside the loops over rows. Those loops are numbered from 0."""
 TESTS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
-LOGIC = ("bitwise_and", "bitwise_or", "invert")
+_LOGIC = ("bitwise_and", "bitwise_or", "invert")
+_GIVE_TESTS, _OF_TESTS = {*TESTS, *_LOGIC}, {*_LOGIC, "number"}
 
 
 class Step(NamedTuple):
@@ -40,7 +41,7 @@ class Tape:
         """Each is (data sets, rows)."""
         self.surprises: Array = 0.0
         """Above 0 at a point where an ``if`` of the formula would go the way that was not taken."""
-        self._numbers: dict[Step, int] = {}
+        self._symbols: dict[Step, Symbol] = {}
 
     def arguments(self, count: int) -> list[Symbol]:
         """The numbers that differ from point to point."""
@@ -56,20 +57,23 @@ class Tape:
         return self.recorded(Step("table", (), loop, len(self.tables) - 1))
 
     def step(self, name: str, *inputs: Array) -> Symbol:
-        symbols = [self.symbol(x) for x in inputs]
-        tests = 1 if name == "where" else len(inputs) * (name in (*LOGIC, "number"))
-        symbols = [x.as_test() if i < tests else x.as_number() for i, x in enumerate(symbols)]
-        stages = {self.steps[x.number].stage for x in symbols} - {BEFORE}
-        if len(stages) > 1:
-            raise TypeError("a step mixes the rows of two loops")
-        stage = AFTER if name == "sum" else min(stages, default=BEFORE)
-        return self.recorded(Step(name, tuple(x.number for x in symbols), stage))
+        tests = 1 if name == "where" else len(inputs) * (name in _OF_TESTS)
+        numbers, stage = [], BEFORE
+        for i, x in enumerate(map(self.symbol, inputs)):
+            if x.is_test != (i < tests):
+                x = x.as_test() if i < tests else x.as_number()
+            if x.stage != BEFORE and stage not in (BEFORE, x.stage):
+                raise TypeError("a step mixes the rows of two loops")
+            stage = x.stage if stage == BEFORE else stage
+            numbers.append(x.number)
+        return self.recorded(Step(name, tuple(numbers), AFTER if name == "sum" else stage))
 
     def symbol(self, x: Array) -> Symbol:
         if isinstance(x, Symbol):
             return x
         # The float of an array that is no table raises the TypeError.
-        return self.recorded(Step("constant", (), BEFORE, float(np.squeeze(x)).hex()))
+        number = x if type(x) is float else float(np.squeeze(x))
+        return self.recorded(Step("constant", (), BEFORE, number.hex()))
 
     def assume_false(self, test: Symbol) -> None:
         self.surprises = self.surprises + test.as_number().sum(-1)
@@ -83,24 +87,21 @@ class Tape:
         return {number: self.steps[number] for number in sorted(wanted)}
 
     def recorded(self, step: Step) -> Symbol:
-        number = self._numbers.setdefault(step, len(self.steps))
-        if number == len(self.steps):
+        if (symbol := self._symbols.get(step)) is None:
+            symbol = self._symbols[step] = Symbol(self, len(self.steps), step)
             self.steps.append(step)
-        return Symbol(self, number)
+        return symbol
 
 
 class Symbol(NDArrayOperatorsMixin):
     """The result of a step. To NumPy and to a jet it looks like an array of one number."""
 
-    __slots__ = ("number", "tape")
+    __slots__ = ("is_test", "number", "stage", "tape")
     ndim, shape = 1, (1,)
 
-    def __init__(self, tape: Tape, number: int) -> None:
-        self.tape, self.number = tape, number
-
-    @property
-    def is_test(self) -> bool:
-        return self.tape.steps[self.number].name in (*TESTS, *LOGIC)
+    def __init__(self, tape: Tape, number: int, step: Step) -> None:
+        self.tape, self.number, self.stage = tape, number, step.stage
+        self.is_test = step.name in _GIVE_TESTS
 
     def as_test(self) -> Symbol:
         return self if self.is_test else self.tape.step("not_equal", self, 0.0)
@@ -110,7 +111,7 @@ class Symbol(NDArrayOperatorsMixin):
 
     def sum(self, axis: int) -> Symbol:
         """Over the rows."""
-        return self if self.tape.steps[self.number].stage < 0 else self.tape.step("sum", self)
+        return self if self.stage < 0 else self.tape.step("sum", self)
 
     def any(self) -> bool:
         """A formula asks this about a rare case, so it is taken as false; ``all`` as true."""
@@ -132,7 +133,7 @@ class Symbol(NDArrayOperatorsMixin):
         raise TypeError("a symbol has no numbers")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Array, **options: Any) -> Any:
-        if method != "__call__" or options or any(isinstance(x, Jet) for x in inputs):
+        if method != "__call__" or options or Jet in map(type, inputs):
             return NotImplemented
         if (name := ufunc.__name__) in ("add", "multiply"):
             one, other = inputs if isinstance(inputs[0], Symbol) else inputs[::-1]
