@@ -39,6 +39,8 @@ def peers_python():
         "surpyval",
         "lifelines",
         "reliability",
+        "lazy-loader",
+        "llvmlite",
         "pyarrow",
         "xarray",
         "beautifulsoup4",
