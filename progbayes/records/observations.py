@@ -185,6 +185,22 @@ class Observations:
         return joined(self.failures, self.block("survived"), *entered)
 
     @property
+    def leave_at_failures(self) -> bool:
+        """Whether the only other rows are survivors, each at the time of the failure beside it."""
+        if [*self.blocks] != ["failed", "survived"]:
+            return False
+        failed, survived = self.blocks.values()
+        is_like = failed.time.shape == survived.time.shape
+        return is_like and bool(((failed.time == survived.time) | (survived.weight == 0)).all())
+
+    def units_by_time(self) -> Block:
+        """``units``, in half the rows if they ``leave_at_failures``."""
+        if not self.leave_at_failures:
+            return self.units()
+        failed, survived = self.blocks.values()
+        return Block(failed.time, failed.weight + survived.weight)
+
+    @property
     def reference(self) -> Array:
         """A typical life: the total time on test for each failure."""
         failures, survivors = self.failures, self.block("survived")
@@ -254,10 +270,8 @@ class Observations:
                 time, weight, end = (x if x is None else tape.by_row(x, loop) for x in block[:3])
                 blocks[kind] = Block(time, weight, end)
         # Units that are withdrawn at failures share their times, and most of their arithmetic.
-        failed, survived = self.block("failed"), self.block("survived")
-        is_like = [*blocks] == ["failed", "survived"] and failed.time.shape == survived.time.shape
-        if is_like and ((failed.time == survived.time) | (survived.weight == 0)).all():
-            weight = tape.by_row(survived.weight, [*self.blocks].index("failed"))
+        if self.leave_at_failures and blocks:
+            weight = tape.by_row(self.blocks["survived"].weight, 0)
             blocks["survived"] = Block(blocks["failed"].time, weight)
         return Observations(blocks)
 

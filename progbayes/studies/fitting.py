@@ -101,7 +101,7 @@ class _Batch:
         With three parameters that is common, so every lane is left to the search. With fewer, that
         is done if the search overturns one of the lanes whose peaks are flattest.
         """
-        shortcuts, lanes = objective.factor.shortcuts, np.flatnonzero(found.converged)
+        shortcuts, lanes = objective.factor.take([0]).shortcuts, np.flatnonzero(found.converged)
         if type(objective.factor.component) is not Law or shortcuts.guess() or shortcuts.starts():
             return
         if len(objective.names) < 3:

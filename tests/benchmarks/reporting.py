@@ -29,7 +29,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "report.html"
         best = best_times({"report": lambda: pb.report(fit, path, seed=1), "figures": figures})
-        assert path.read_text("utf-8").count("<svg") == len(calls)
+        assert path.read_text("utf-8").count("<figure") == len(calls)
     rival = f"its {len(calls)} figures alone"
     report("The report of a Weibull fit", best["report"], best["figures"], rival, 1 / 1.5)
 

@@ -141,9 +141,9 @@ class Objective:
 
     def _jets(self, line: Sequence[Array], axes: Sequence[Sequence[Array]]) -> list[Jet]:
         """Each parameter's line, with its steps along the axes that move it."""
-        moves = (self.axes != 0).any(tuple(range(self.axes.ndim - 2)))
+        moves = (self.axes if self.axes.ndim == 2 else self.axes.any(0)).tolist()
         return [
-            Jet(u, {j: step for j, step in enumerate(row) if moves[i, j]}, {})
+            Jet(u, {j: step for j, step in enumerate(row) if moves[i][j]}, {})
             for i, (u, row) in enumerate(zip(line, axes, strict=True))
         ]
 

@@ -64,8 +64,9 @@ class Several:
 
     def climb(self, starts: list[np.ndarray], race: bool = False, **options: Any) -> list[Maxima]:
         """Each objective from its own starts, which are (starts, coordinates)."""
-        if not starts:
-            return []
+        if not self.batch:
+            races = np.zeros(len(starts[0]), int) if race else None
+            return [climb(self.each[0], starts[0], races=races, **options)]
         counts = list(map(len, starts))
         sets, ends = np.repeat(np.arange(len(starts)), counts), np.cumsum([0, *counts]).tolist()
         races = sets if race else None

@@ -65,7 +65,7 @@ class Weibull(Lifetime):
         if len(self._free()) < 2 or data.has_intervals:
             return None
         shape, scale = fit_weibull(data)
-        (times, units, *_), failures = data.units(), data.failures.weight
+        (times, units, *_), failures = data.units_by_time(), data.failures.weight
         m = failures.sum(-1)
         ages = shape[:, None] * np.log(times / scale[:, None])
         moment = units * np.exp(ages) * ages
@@ -78,7 +78,7 @@ class Weibull(Lifetime):
 
 def fit_weibull(rows: Observations, shape: Array = None) -> tuple[Array, Array]:
     """The Weibull MLE. Given the shape the scale has a closed form, which leaves one equation."""
-    (times, units, *_), failures = rows.units(), rows.failures.weight
+    (times, units, *_), failures = rows.units_by_time(), rows.failures.weight
     last = times.max(-1, keepdims=True)
     logs, m = np.log(times / last), failures.sum(-1)
     if shape is None:
