@@ -77,9 +77,15 @@ def _find(sheet: str | int, names: list[str], file: str) -> str:
 
 
 def _grid(book: Any, name: str, file: str) -> Sheet:
+    from python_calamine import MergedCellsNotSupported
+
     with _parsing(file):
-        sheet = book.get_sheet_by_name(name)
-        rows, ranges = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
+        try:
+            sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+            ranges = sheet.merged_cell_ranges
+        except MergedCellsNotSupported:  # in an ods workbook
+            sheet, ranges = book.get_sheet_by_name(name, load_merged_cells=False), []
+        rows = sheet.to_python(skip_empty_area=False)
     columns = [Cells.of(_with_durations(column)) for column in zip(*rows, strict=True)]
     merged = tuple((left, top + 1, end + 1) for (top, left), (end, _) in ranges if end > top)
     place = f"{file}, sheet {quoted(name)}"
