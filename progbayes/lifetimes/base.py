@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import reduce
+from inspect import isfunction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from progbayes.core.errors import DataError, ModelError, warn
 from progbayes.core.formulas.formula import Formula
 from progbayes.core.jet import Array, Jet
 from progbayes.core.math.dispatch import is_numpy
+from progbayes.core.math.stable import stably
 from progbayes.core.parameters.domain import Domain, Given
 from progbayes.core.parameters.parametric import Parametric
 from progbayes.core.text.transcribe import exponential_of
@@ -250,7 +252,10 @@ class Lifetime(Parametric):
 
     def _formula(self, name: str, t: Array) -> Array:
         """The formula of this name, at the parameters' values."""
-        return getattr(self, name)(t, **self._values)
+        formula = getattr(self, name)
+        if self._is_built_in or not isfunction(formula):
+            return formula(t, **self._values)
+        return stably(formula, t, self._values)
 
     def _with_slope(self, name: str, t: Array) -> tuple[Array, Array]:
         """A formula and its exact derivative in time."""

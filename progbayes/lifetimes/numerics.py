@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from progbayes.core.errors import warn
 from progbayes.core.jet import Jet
 from progbayes.core.math.basic import widened
 from progbayes.core.parameters.links import Link
 from progbayes.lifetimes.integrals import in_order, over_hazards, restricted_mean
 from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.verify import has_own_formula
 
 _REACH = 705.0  # exp of this is still a double
 _KNOTS = 1024
@@ -76,6 +78,7 @@ def _interpolated(lifetime: Law, log_hazards: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def mean(lifetime: Law) -> np.ndarray:
     """The integral of t(H) exp(−H), by the trapezoid rule in log H, which converges very fast."""
+    warn_if_rounded(lifetime, 1)
     step = 0.1
     hazard = np.exp(np.arange(-38.0, 16.0, step))
     life = lifetime.select(np.s_[..., None])
@@ -96,6 +99,7 @@ def mean(lifetime: Law) -> np.ndarray:
 @np.errstate(all="ignore")
 def expectation(lifetime: Law, f: Callable[[np.ndarray], np.ndarray], power: float) -> np.ndarray:
     """E f(T), where f takes times along an added axis, and far out grows as t ** power."""
+    warn_if_rounded(lifetime, power)
     life, total = lifetime.select(np.s_[..., None]), lifetime.total_hazard()
     for old in _OLD:
         # In a power law's tail log t is straight in H. A log-normal's bends, and may need more.
@@ -110,6 +114,25 @@ def expectation(lifetime: Law, f: Callable[[np.ndarray], np.ndarray], power: flo
     tail = f(far[..., 2:])[..., 0] * np.exp(-old) / (1 - growth)
     is_finite = (growth < 1 - 1e-9) & np.isinf(total) & np.isfinite(far[..., 2])
     return np.where(is_finite, early + tail, np.inf)
+
+
+@np.errstate(all="ignore")
+def warn_if_rounded(lifetime: Law, power: float) -> None:
+    """Warn if a user's formula rounds to S = 0 while the tail still adds to the mean of this power.
+
+    Rounding ends the tail near S = 1e-16, a cumulative hazard of 37. All later times are then one.
+    """
+    if not has_own_formula(lifetime):
+        return
+    times = lifetime.select(np.s_[..., None]).time_at(np.array([20.0, 30.0, 45.0, 90.0]))
+    near, far, later, last = np.moveaxis(times, -1, 0)
+    is_heavy = power * np.log(far / near) / 10 > 0.6  # so 1e-6 of the mean lies beyond, or more
+    if np.any(is_heavy & (last < np.inf) & np.isclose(later, last, rtol=1e-6, atol=0)):
+        warn(
+            f"the formula of {lifetime.title} rounds to a reliability of 0 while its heavy tail "
+            "still counts, so a mean or a variance is too low, and may be infinite. State log_sf "
+            "in a form that does not subtract from 1."
+        )
 
 
 @np.errstate(all="ignore")

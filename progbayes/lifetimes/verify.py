@@ -28,6 +28,15 @@ def verify(lifetime: Law) -> None:
 @lru_cache(maxsize=256)
 def _require_valid_once(lifetime: Law) -> None:
     require_valid(lifetime, "")
+    if any(map(np.ndim, lifetime.given().values())):
+        return
+    t = Link.between(*lifetime.support()).from_line(np.arange(-30.0, 30.0))
+    with np.errstate(all="ignore"):
+        if np.isnan(lifetime.owner._log_sf(t)).all():
+            raise ModelError(
+                f"the formula of {lifetime!r} is not a number at any time, as when it is 0 / 0. If "
+                "it has a limit there, move the parameter a little."
+            )
 
 
 def has_own_formula(lifetime: Law) -> bool:
@@ -88,7 +97,8 @@ def try_formulas(lifetime: Law) -> None:
     title = lifetime.title
     if not any(getattr(lifetime.owner, name) for name in ("log_sf", "log_cdf", "log_pdf")):
         raise ModelError(f"{title} must state log_sf(t, ...) or log_cdf(t, ...), or else log_pdf.")
-    declared = lifetime.declarations()
+    if "t" in (declared := lifetime.declarations()):
+        raise ModelError(f"{title} cannot call a parameter t, which is the time. Rename it.")
     for offset in (0.31, -0.23):
         values = {
             name: float(one.link.from_line(offset * (1 + i / 3)))

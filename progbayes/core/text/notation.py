@@ -18,6 +18,7 @@ _GREEK = re.compile(
     "(alph|bet|gamm|delt|zet|et|thet|kapp|lambd|sigm|omeg|Gamm)a|epsilon|mu|nu|xi|pi|rho|tau|"
     "(ph|ch|ps|Ph)i"
 )
+_SIGNS = {"inf": r"\infty"} | dict.fromkeys(("lam", "lamda", "lambda_"), r"\lambda")
 _LOOSE, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 _RELATIONS = {ast.Lt: ("<", "<"), ast.LtE: ("<=", r"\le"), ast.Gt: (">", ">")}
 _RELATIONS |= {ast.GtE: (">=", r"\ge"), ast.Eq: ("=", "="), ast.NotEq: ("!=", r"\ne")}
@@ -125,8 +126,8 @@ class _Latex(_Text):
     def name(self, name: str) -> str:
         if name in ("exp", "log", "min", "max", "sin", "cos", "arctan") or _GREEK.fullmatch(name):
             return "\\" + name
-        if name == "inf":
-            return r"\infty"
+        if name in _SIGNS:
+            return _SIGNS[name]
         return latex_math(name) if len(name) == 1 or name in ("dS", "dt") else self.words(name)
 
     def words(self, words: str) -> str:

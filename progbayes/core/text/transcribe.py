@@ -9,6 +9,10 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
+
+from progbayes.core import math
+
 _SPELT_OUT = {
     "expm1": "exp(_0) - 1",
     "log1p": "log(1 + _0)",
@@ -50,11 +54,25 @@ def exponential_of(formula: Callable[..., Any], *leading: str | Mapping[str, str
     for argument, given in zip(arguments, leading, strict=False):
         parts = {"": given} if isinstance(given, str) else {f".{k}": x for k, x in given.items()}
         symbols |= {argument + part: symbol for part, symbol in parts.items()}
+    symbols = _through_aliases(formula) | symbols
     result = _returned(formula, {name: _parse(symbol) for name, symbol in symbols.items()})
     if result is None:
         name = getattr(formula, "__qualname__", "formula").split("<locals>.")[-1]
         return f"exp({name!r}({leading[0]}))"
     return ast.unparse(_Rewrite({}).visit(ast.Call(ast.Name("exp"), [result], [])))
+
+
+def _through_aliases(formula: Callable[..., Any]) -> dict[str, str]:
+    """The functions of a module that the user has renamed, as in ``M = pb.math``."""
+    if not inspect.isfunction(formula):
+        return {}
+    outside = inspect.getclosurevars(formula)
+    return {
+        f"{alias}.{name}": name
+        for alias, value in {**outside.globals, **outside.nonlocals}.items()
+        if value is math or value is np
+        for name in formula.__code__.co_names
+    }
 
 
 def _returned(formula: Callable[..., Any], known: dict[str, ast.expr]) -> ast.expr | None:

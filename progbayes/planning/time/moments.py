@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from progbayes.lifetimes.numerics import warn_if_rounded
 from progbayes.lifetimes.protocol import Law
 from progbayes.planning.time.quadrature import Grid, few, typical_hazard
 
@@ -28,8 +29,13 @@ class Moments(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def ordered_moments(lifetime: Law, n: int, group: int, rank: int, reach: int) -> Moments:
-    """Moments of the first ``reach`` failure times, about a typical time of this rank."""
+def ordered_moments(
+    lifetime: Law, n: int, group: int, rank: int, reach: int, highest: int = 2
+) -> Moments:
+    """Moments of the first ``reach`` failure times, about a typical time of this rank.
+
+    ``highest`` is the highest moment that the caller will read.
+    """
     size = max(map(np.size, lifetime.given().values()), default=1)
 
     def times(life: Law, hazard: np.ndarray) -> np.ndarray:
@@ -37,6 +43,7 @@ def ordered_moments(lifetime: Law, n: int, group: int, rank: int, reach: int) ->
 
     centre = np.nan_to_num(times(lifetime, np.array([typical_hazard(n, rank)]))[0], posinf=0.0)
     unit, some = np.where(centre > 0, centre, 1.0), few(size)
+    warn_if_rounded(lifetime.select(some), highest / (group * (n - reach + 1)))
     # If some units never fail, any rank may never come, and no moment is finite.
     is_endless = np.broadcast_to(np.isfinite(lifetime.total_hazard()), size)
 

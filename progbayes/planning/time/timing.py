@@ -134,7 +134,8 @@ def may_be_infinite(simulator: Simulator, power: int, failure: int | None = None
     if not failure or lifetime.free():
         return False
     fewest = design.n - (last_rank(design, failure) if failure > 1 else 1) + 1
-    return not ordered_moments(lifetime, fewest, design.group_size, 1, 1).finite[power - 1, 0]
+    moments = ordered_moments(lifetime, fewest, design.group_size, 1, 1, power)
+    return not moments.finite[power - 1, 0]
 
 
 def _quadratic_fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
