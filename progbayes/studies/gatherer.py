@@ -153,6 +153,14 @@ class Gatherer:
                 f"Warning: for {listing(endless)} the tail is so heavy that the mean test time may "
                 "be infinite. pb.test_time gives its median."
             )
+        is_plain_bayes = (
+            x.method in ("importance", "nuts") and not x.loss for x in spec.estimators
+        )
+        if spec.quantities and any(is_plain_bayes):
+            notes.append(
+                "With no loss named, a Bayes estimate is a parameter's posterior mean, and a "
+                "quantity's median. For the mean of both, use the estimator pb.Entropy(-1)."
+            )
         if totals["by_nuts"]:
             notes.append(
                 f"NUTS sampled {counted(totals['by_nuts'], 'posterior')}, and diverged in "

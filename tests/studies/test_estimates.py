@@ -215,3 +215,12 @@ def test_an_infinite_mean_test_time_is_pointed_out():
     said = " ".join(repr(pb.study(pb.LogLogistic(0.9, 1), designs, reps=20, seed=0)).split())
     assert "under first the tail is so heavy" in said
     assert "under last" not in said
+
+
+def test_the_table_says_which_bayes_estimates_are_medians():
+    asked = {"estimators": ["bayes", pb.Entropy(-1)], "quantities": "mean_life", "seed": 1}
+    study = pb.study(pb.Exponential(2), pb.Design(10, 8), reps=50, cores=1, **asked)
+    means = study.summary().set_index(["estimator", "parameter"])["mean"].to_numpy()
+    assert means[[2, 3]] == pytest.approx([means[0]] * 2, rel=2e-3)
+    assert means[1] < 0.95 * means[0]
+    assert "quantity's median" in " ".join(repr(study).split())
