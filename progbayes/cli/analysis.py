@@ -88,7 +88,7 @@ def analyse(
     except FitError as error:
         if not bayes:
             raise
-        warn(str(error))
+        warn(f"{str(error).partition('. ')[0]}. Only the posterior is given.")
     if isinstance(result, Fit):
         scores = {name: getattr(result, name) for name in ("loglik", "aic", "aicc", "bic")}
         table = result.summary(**question.options(result))
@@ -103,11 +103,7 @@ def analyse(
         table = posterior.summary(**question.options(posterior))
         yield Finding("posterior", table, _parameters(posterior, table) | extra)
 
-    if remark := pooling(result):
-        table = data.covariates[ignored(result)]
-        has_levels = any(x.nunique() == 2 or x.dtype.kind == "O" for _, x in table.items())
-        other = " To compare the levels of a column, add --contrast COLUMN." * has_levels
-        click.echo(f"{printable(remark)} If that matters, add --formula.{other}", err=True)
+    remark_on_pooling(result, "add --contrast COLUMN")
     found = {"": Findings(result, question, at or {})}
     if levels:
         if remark := assumption(lifetime, levels):
@@ -134,6 +130,15 @@ def analyse(
     for suffix, one in found.items() if question.has_requirement else ():
         yield _verdict(one, f"verdict{suffix}")
     finish(result, findings=list(found.values()))
+
+
+def remark_on_pooling(result: Result, to_compare: str) -> None:
+    """Say so if the units differ in a column that the model does not read."""
+    if remark := pooling(result):
+        table = result.data.covariates[ignored(result)]
+        has_levels = any(x.nunique() == 2 or x.dtype.kind == "O" for _, x in table.items())
+        other = f" To compare the levels of a column, {to_compare}." * has_levels
+        click.echo(f"{printable(remark)} If that matters, add --formula.{other}", err=True)
 
 
 def _lives(found: Findings, suffix: str, left_out: Sequence[str]) -> Iterator[Finding]:

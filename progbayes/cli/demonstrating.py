@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from progbayes.cli import options, reporting
-from progbayes.cli.analysis import sample_aloud
+from progbayes.cli.analysis import remark_on_pooling, sample_aloud
 from progbayes.cli.messages import echo_json, in_flags, plain_messages
 from progbayes.cli.specs import by_cause, parse_conditions, parse_lifetime, parse_stress
 from progbayes.core.errors import ModelError, warn
@@ -27,6 +27,7 @@ from progbayes.records.records import records_of
 @options.question(0.9, "lower")
 @options.lifetime
 @options.formula
+@options.values
 @options.at
 @options.stress()
 @click.option("--bayes", is_flag=True, help="Judge by the posterior, in place of the fit.")
@@ -38,6 +39,7 @@ def demonstrate(
     file: str,
     lifetime: str,
     formula: tuple[str, ...],
+    values: tuple[str, ...],
     at: tuple[str, ...],
     stress: tuple[str, ...],
     bayes: bool,
@@ -56,7 +58,7 @@ def demonstrate(
         question = Question.of(**asked, verdict_seed=None if bayes else seed)
         if not question.has_requirement:
             raise ModelError("state the requirement: give --life, or --reliability with --mission.")
-        model = Model(by_cause(parse_lifetime(lifetime, formula), columns["cause"]))
+        model = Model(by_cause(parse_lifetime(lifetime, formula, values), columns["cause"]))
         conditions, seed = parse_conditions(at), reporting.settled_seed(report, seed)
         known = {"at": conditions, "seed": seed, "question": question, "doubts": doubts}
         write = reporting.writer(report, file, columns, **known)
@@ -65,6 +67,7 @@ def demonstrate(
         if not bayes and (unused := ignored_priors(joint_of(model))):
             warn(unused)
         result = sample_aloud(model, data, seed) if bayes else fitted(model, data)
+        remark_on_pooling(result, "use fit with --contrast COLUMN")
         found = Findings(result, question, conditions or {})
         verdict, table = found.verdict, found.at_mission if question.mission else None
         assert verdict is not None

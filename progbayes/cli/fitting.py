@@ -36,6 +36,7 @@ from progbayes.records.records import records_of
 @options.question()
 @options.lifetime
 @options.formula
+@options.values
 @options.at
 @options.stress()
 @click.option(
@@ -77,6 +78,7 @@ def fit(
     file: str,
     lifetime: str,
     formula: tuple[str, ...],
+    values: tuple[str, ...],
     at: tuple[str, ...],
     stress: tuple[str, ...],
     without: tuple[str, ...],
@@ -102,9 +104,9 @@ def fit(
         is_all = lifetime.strip().lower() == "all"
         rule = parse_removal(removal) if removal else None
         if is_all:
-            families, unfit = every_lifetime(formula)
+            families, unfit = every_lifetime(formula, values)
         else:
-            families, unfit = {lifetime: parse_lifetime(lifetime, formula)}, {}
+            families, unfit = {lifetime: parse_lifetime(lifetime, formula, values)}, {}
         if without and columns["cause"] is None:
             raise ModelError("--without needs the causes; name their column with --cause.")
         profiles = parse_stress(stress, next(iter(families.values())))

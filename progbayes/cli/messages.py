@@ -33,7 +33,7 @@ _PHRASES = {
     "Give its Choose an upper end; or give a deadline, a budget, or a Cost": (
         "Give it a range, as 500:2000; or give --deadline, --budget, or a cost"
     ),
-    "as in Weibull(shape=2), or give priors": 'as in --lifetime "weibull(shape=2)", or give priors',
+    "with with_params": "with --set",
     "by pb.compare": "by its AIC",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
@@ -44,7 +44,7 @@ _OPTION = re.compile(
     r"lower|upper|start|entry|cause|as_of|encoding|test|sheet|sep|covariates|checkpoint|cores|"
     r"on_test|within|mission|reliability|life|side|contrast|"
     r"(?<= )n|(?<=with )p|(?<=with )at)="
-    r"(?=[\"'\d.,\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
+    r"(?=[\"'\d.,)\s]|$)(\"[^\"]*\"|'[^']*'|\d)?"
 )
 
 
@@ -108,6 +108,9 @@ def _with_flags(message: str) -> str:
     """A remedy in the command's own terms."""
     for words, flag in _PHRASES.items():
         message = message.replace(words, flag)
+    message = re.sub(
+        r"as in (\w+\(\w+=2\)), or", lambda x: f'as in --lifetime "{x[1].lower()}", or', message
+    )
     message = re.sub(r"at=\{'(.*?)': \.\.\.\}\..*", r"--at \1=VALUE.", message)
     message = re.sub(
         r"failure_code=\[(.*?)\]",

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from progbayes.cli.specs import LIFETIMES
+from progbayes.core.errors import ModelError
 from progbayes.core.formulas.covariates import find_column
 from progbayes.data.lifedata import LifeData
 from progbayes.data.reader import read
@@ -45,6 +46,13 @@ formula = click.option(
     multiple=True,
     help='A regression, as in "arrhenius(temp) + (1 | batch)". It is for the scale, unless it '
     'names another parameter: "shape ~ material".',
+)
+values = click.option(
+    "--set",
+    "values",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help='A known coefficient of the formula, as in "arrhenius(temp)=0.7". Repeat it for each.',
 )
 at = click.option(
     "--at", multiple=True, metavar="NAME=VALUE", help="The covariates of use, as in temp=60,lot=A."
@@ -96,6 +104,24 @@ def question(level: float | None = None, side: str | None = None) -> Decorator:
 
 
 QUESTION = ("mission", "reliability", "life", "p", "level", "side")
+required_reliability = together(
+    click.option("--mission", type=float, metavar="TIME", help="The time of --reliability."),
+    click.option(
+        "--reliability", type=float, help="The required reliability; in place of --life and --p."
+    ),
+)
+
+
+def as_required_life(given: dict[str, Any]) -> dict[str, Any]:
+    """With a required reliability restated as the ``life`` and ``p`` that mean the same."""
+    from progbayes.inference.demonstration import requirement
+
+    if given["mission"] is None and given["reliability"] is None:
+        return given
+    if given["reliability"] is None:
+        raise ModelError("--mission is the time of a required reliability; give --reliability.")
+    required = requirement(given["life"], given["p"], given["mission"], given["reliability"])
+    return given | dict(zip(("life", "p"), required or (), strict=True))
 
 
 def stress(flag: str = "--stress", test: str = "the test") -> Decorator:

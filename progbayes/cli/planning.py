@@ -17,7 +17,6 @@ from progbayes.cli.messages import echo_csv, echo_json, in_flags, plain_messages
 from progbayes.cli.plans import like_the_pilot, timed_plan
 from progbayes.cli.sources import (
     designs_of,
-    number_of,
     one_test,
     pilot_columns,
     pilot_design,
@@ -28,6 +27,7 @@ from progbayes.cli.sources import (
     with_its_error,
 )
 from progbayes.cli.specs import (
+    number_of,
     parse_conditions,
     parse_criterion,
 )
@@ -111,6 +111,7 @@ def time(by: tuple[float, ...], as_json: bool, **given: Any) -> None:
 @click.option("--known", multiple=True, help="A parameter that the test will not estimate.")
 @click.option("--life", type=float, help="Plan to demonstrate this life, in place of a criterion.")
 @click.option("--p", default=0.1, show_default=True, help="The fraction that may fail by --life.")
+@options.required_reliability
 @click.option("--level", default=0.9, show_default=True, help="The confidence that --life needs.")
 @click.option(
     "--budget", metavar="CRITERION=MOST", help='A limit on a second criterion: "total_time=50000".'
@@ -135,6 +136,7 @@ def plan(criterion: str, whole: bool, as_json: bool, **given: Any) -> None:
     units are chosen. With --life and no --n, so is the least n that passes 80% of the time.
     """
     with plain_messages() as doubts:
+        given = options.as_required_life(given)
         rule, asked = rule_of(given), _asked(criterion, given)
         if whole and given["report"] is not None:
             raise ModelError("--report is of one plan, and --frontier lists many; give only one.")

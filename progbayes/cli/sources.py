@@ -19,7 +19,6 @@ from progbayes.cli.designs import (
 )
 from progbayes.cli.specs import (
     by_cause,
-    parse_conditions,
     parse_lifetime,
     parse_stress,
 )
@@ -43,13 +42,7 @@ _MOST_DESIGNS = 2000
 source_and_design = options.together(
     options.lifetime,
     options.formula,
-    click.option(
-        "--set",
-        "values",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help='A coefficient of the formula, as in "arrhenius(temp)=0.7". Repeat it for each.',
-    ),
+    options.values,
     options.at,
     options.stress(),
     options.stress("--data-stress", "the pilot test"),
@@ -102,9 +95,7 @@ def pilot_reading(given: dict[str, Any]) -> dict[str, Any]:
 
 def source_of(given: dict[str, Any], rule: Removal | None) -> Any:
     """The pilot's fit or posterior, or else the lifetime as it was stated."""
-    lifetime = parse_lifetime(given["lifetime"], given["formula"])
-    if values := parse_conditions(given["values"], "--set"):
-        lifetime = lifetime.with_params({k: number_of(f"--set {k}", x) for k, x in values.items()})
+    lifetime = parse_lifetime(given["lifetime"], given["formula"], given["values"])
     if given["data"]:
         stress = parse_stress(given["data_stress"], lifetime, "--data-stress")
         data = options.read_test(given["data"], pilot_reading(given), stress)
@@ -174,10 +165,3 @@ def _sizes(name: str, text: str) -> Any:
             "as 20:60:10."
         )
     return range(int(match[1]), int(match[2]) + 1, int(match[3] or 1))
-
-
-def number_of(flag: str, text: Any) -> float:
-    try:
-        return float(text)
-    except (TypeError, ValueError):
-        raise ModelError(f"{flag} is {text!r}; give a number.") from None

@@ -55,7 +55,9 @@ _PRIORS: Makers = {"between": Between, "reciprocal": Reciprocal} | {
 _LOSSES: Makers = {"linex": Linex, "entropy": Entropy}
 
 
-def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetime:
+def parse_lifetime(
+    text: str, formulas: Iterable[str] = (), values: Iterable[str] = ()
+) -> lifetimes.Lifetime:
     """The lifetime that this text names. A formula that names no parameter is for its scale."""
     lifetime = _build(_parse(text), LIFETIMES, "lifetime")
     for formula in formulas:
@@ -65,7 +67,9 @@ def parse_lifetime(text: str, formulas: Iterable[str] = ()) -> lifetimes.Lifetim
             if law.family().given().get(name) is not None or name in law.formulas():
                 raise ModelError(f"{name} is given twice; leave out its value, or its --formula.")
             lifetime = lifetime.with_params({name: f"~ {terms.strip()}"})
-    return lifetime
+    known = parse_conditions(values, "--set") or {}
+    numbers = {name: number_of(f"--set {name}", x) for name, x in known.items()}
+    return lifetime.with_params(numbers) if numbers else lifetime
 
 
 def by_cause(lifetime: lifetimes.Lifetime, column: str | None) -> lifetimes.Lifetime:
@@ -74,14 +78,16 @@ def by_cause(lifetime: lifetimes.Lifetime, column: str | None) -> lifetimes.Life
     return lifetime if column is None or has_causes else lifetimes.CompetingRisks(lifetime)
 
 
-def every_lifetime(formulas: Iterable[str]) -> tuple[dict[str, lifetimes.Lifetime], dict[str, Any]]:
+def every_lifetime(
+    formulas: Iterable[str], values: Iterable[str]
+) -> tuple[dict[str, lifetimes.Lifetime], dict[str, Any]]:
     """The families that need no argument; and for those that cannot take these formulas, why."""
     found, errors = {}, {}
     for name in LIFETIMES:
         with suppress(ModelError):
             parse_lifetime(name)
             try:
-                found[name] = parse_lifetime(name, formulas)
+                found[name] = parse_lifetime(name, formulas, values)
             except ModelError as error:
                 errors[name] = error
     if not found:
@@ -243,3 +249,10 @@ def _argument(node: Any) -> Any:
         raise ModelError(
             f"cannot read {ast.unparse(node)!r}; give a number, a word, a list or a prior."
         ) from None
+
+
+def number_of(flag: str, text: Any) -> float:
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        raise ModelError(f"{flag} is {text!r}; give a number.") from None

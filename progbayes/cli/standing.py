@@ -134,7 +134,7 @@ class Standing:
         if given["life"] is not None:
             wanted = Assurance(given["life"], given["p"], given["level"])
             if isinstance(source, Unfailed):
-                self._wait(source.wait_to_pass(on_test, wanted))
+                self._wait(source.wait_to_pass(on_test, wanted, parse_conditions(given["at"])))
             with self._unless(ModelError, "The chance of passing is not given"):
                 if tests and given["at"]:
                     raise ModelError("it is for the life at the test's conditions, and not --at.")

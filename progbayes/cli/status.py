@@ -39,12 +39,14 @@ on_test_option = click.option(
 @click.option(
     "--p", default=0.1, show_default=True, help="The fraction that may fail by then; 0.1 is B10."
 )
+@options.required_reliability
 @click.option("--level", default=0.9, show_default=True, help="The confidence that is required.")
 @click.option("--m", type=int, help="The test ends at this failure.")
 @rule_and_clock
 @timed_options
 @options.lifetime
 @options.formula
+@options.values
 @options.at
 @options.stress()
 @click.option("--bayes", is_flag=True, help="Forecast from the posterior, in place of the fit.")
@@ -60,7 +62,9 @@ def status(file: str, as_json: bool, **given: Any) -> None:
     --as-of. The design is the whole test's, from its start.
     """
     with plain_messages() as doubts:
-        lifetime = by_cause(parse_lifetime(given["lifetime"], given["formula"]), given["cause"])
+        given = options.as_required_life(given)
+        lifetime = parse_lifetime(given["lifetime"], given["formula"], given["values"])
+        lifetime = by_cause(lifetime, given["cause"])
         columns = {name: given[name] for name in (*options.READER, "n")}
         data = options.read_test(file, columns, parse_stress(given["stress"], lifetime))
         design = _design(given, records := records_of(data))

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import Seed, fraction, one_of, positive_number, tail_probabilities
-from progbayes.core.errors import FitError, ModelError, warn
+from progbayes.core.errors import FitError, ModelError, silenced, warn
 from progbayes.core.text.characters import encodable, printable
 from progbayes.core.text.display import WIDTH, figure, figure_beside, telling_digits
 from progbayes.core.text.phrases import moment, percent, with_unit
 from progbayes.data.lifedata import LifeData
 from progbayes.inference.intervals import quantities
-from progbayes.inference.intervals.inversion import level_of
+from progbayes.inference.intervals.inversion import least_life, level_of
 from progbayes.inference.intervals.pivots.drawn import Drawn
 from progbayes.inference.intervals.pivots.find import CLOCK, NoPivot, Pivot, find_pivot
 from progbayes.inference.mle import mle
@@ -311,9 +311,21 @@ def _by_default(fit: Fit, life: float, p: float, level: float, at: Any) -> tuple
             "often than stated; leave a margin, or use pb.sample."
         )
 
+    def spare(t: float, other: float = level) -> float:
+        """By how much the lower bound of the reliability at t is above the required one."""
+        with silenced():
+            return _lower(fit.reliability(t, other, "lower", at=at)) - (1 - p)
+
+    # The bound of an infinite life is a search over the reliability's.
+    by_reliability = table["estimate"].iloc[0] == np.inf
+    # The correction for few failures can leave a gap among the lives that it rules out, near the
+    # time when most units were stopped. The verdict is then that on the required life itself.
+    if table.attrs["method"] == "higher-order" and spare(life) * (bound / life - 1) < 0:
+        bound, by_reliability = least_life(spare, life), True
+
     def excess_at(other: float) -> float:
-        if table["estimate"].iloc[0] == np.inf:  # its bound is a search over the reliability's
-            return _lower(fit.reliability(life, other, "lower", at=at)) - (1 - p)
+        if by_reliability:
+            return spare(life, other)
         return _lower(fit.quantile(p, other, "lower", at=at)) / life - 1
 
     return bound, level_of(excess_at, level, bound / life - 1), table.attrs["method"]

@@ -42,7 +42,7 @@ def read_columns(result: Result, *, groups: bool = True, frozen: bool = False) -
 def ignored(result: Result) -> list[str]:
     """The covariates that differ between units, and that the model does not read.
 
-    Serial numbers and comments are no conditions.
+    Serial numbers and comments are no conditions, and nor is what only the failures have: a mode.
     """
     table = result.data.covariates
     read = {find_column(name, table.columns) for name in read_columns(result)}
@@ -50,6 +50,8 @@ def ignored(result: Result) -> list[str]:
 
     def is_condition(column: pd.Series) -> bool:
         most = {"f": len(column), "i": len(column) - 1}.get(column.dtype.kind, len(column) / 2)
+        if len(working := column[result.data.failed == 0]) and working.isna().all():
+            return False
         return 1 < column.nunique() <= max(most, 2) and column.notna().mean() > 0.5
 
     return [name for name, column in table.items() if name not in read and is_condition(column)]

@@ -17,6 +17,7 @@ from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.choice import by_method
 from progbayes.inference.results.result import INDEPENDENCE, At, Result
 from progbayes.joint.simulation.source import likelihood_of, model_of
+from progbayes.lifetimes.regression.conditions import free_effects
 from progbayes.output.conditions import central
 from progbayes.output.estimates import (
     estimates_table,
@@ -148,9 +149,20 @@ def acceleration(result: Result, at: Mapping[str, Any], **how: Any) -> Table | N
     )
     if not use or len(stresses) > 12:
         return None
-    factors = result.acceleration_factor(stresses, use, **how)
-    factors.index = [in_words(row) for row in stresses.to_dict("records")]
+    rows, lifetime = stresses.to_dict("records"), model_of(result).lifetime
     title = f"Acceleration factor: the median life at {in_words(use)}, over that at each stress"
+    form = lifetime.family().traits.log_location_scale
+    if (
+        form
+        and [*lifetime.formulas()] == [form.location]
+        and not (free_effects(lifetime) or groups)
+    ):
+        life = lifetime.bind(dict.fromkeys(lifetime.free(), 1.0)).owner  # they cancel
+        known = {in_words(x): life.at(use).quantile(0.5) / life.at(x).quantile(0.5) for x in rows}
+        note = "It follows from the coefficients that were given, and not from the data."
+        return Table.of(pd.DataFrame({"factor": known}), title, notes=[note], digits={"factor": 3})
+    factors = result.acceleration_factor(stresses, use, **how)
+    factors.index = list(map(in_words, rows))
     side, method = how.get("side", "both"), factors.attrs.get("method")
     note = intervals_heading(how.get("level", 0.95), side) + (
         f", {by_method(method)}" if method else ""

@@ -21,6 +21,7 @@ from progbayes.planning.information.design_moments import INFORMATION
 from progbayes.planning.information.fisher import NoInformation
 from progbayes.planning.instructions import instructions
 from progbayes.planning.outlook import TRIALS, expected_counts, precision, quantile_of
+from progbayes.planning.scoring.assurance import Assurance
 from progbayes.planning.scoring.scorer import Scorer
 from progbayes.planning.time.allowance import Allowance
 from progbayes.planning.time.duration import Duration
@@ -207,6 +208,10 @@ class Plan(Summarised):
             facts["limits"] = limits.in_words(self._unit)
         facts["search"] = f"{self.method}; {self._guarantee()}"
         notes = [f"Times are in {self._unit}."] * bool(self._unit) + ["A lower score is better."]
+        if [(x, type(goal)) for x, goal in scorer.goal.terms] == [(1, Assurance)]:
+            notes.append(
+                f"It is the chance of not passing; that of passing is {1 - self.value:.0%}."
+            )
         if self._simulator.is_uncertain:
             notes.append(
                 "The score is an average over the parameters, and the times allow for them."

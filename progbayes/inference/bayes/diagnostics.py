@@ -71,6 +71,13 @@ def prior_doubts(
             "there are no failures, so the data only rule out short lives, and the prior decides "
             "this posterior. Give priors that you can defend, such as pb.Between(lower, upper)."
         )
+    elif why := target.lifetime.shortcuts.why_uninformed():
+        cause = why.partition(". ")[0]
+        if any(given[name] is None and name in cause for name in priors):
+            doubts.append(
+                f"in the likelihood, {cause}. So the default prior decides that part of this "
+                "posterior. Give priors that you can defend, such as pb.Between(lower, upper)."
+            )
     if (rule := target.removal) and rule.component.free() and not rule.data.spare.any():
         doubts.append(
             "the rule never had a spare unit to withdraw, so the prior decides the rule's "

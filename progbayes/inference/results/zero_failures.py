@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from progbayes.core.arguments import tail_probabilities
-from progbayes.core.errors import FitError, warn
+from progbayes.core.errors import FitError, listing, warn
 from progbayes.inference.intervals import quantities
 from progbayes.inference.intervals.pivots.chi_square import ChiSquare
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.results.doubts import data_doubts
 from progbayes.inference.results.result import Result
 from progbayes.joint.observe import Likelihood
+from progbayes.lifetimes.protocol import Law
+from progbayes.lifetimes.regression.conditions import free_effects
 
 
 class ZeroFailures(Result):
@@ -24,10 +26,10 @@ class ZeroFailures(Result):
     """
 
     def __init__(self, likelihood: Likelihood) -> None:
-        if likelihood.conditions or not _only_the_scale_is_free(likelihood):
+        if not _only_the_scale_is_free(likelihood):
             raise FitError(
                 "with no failures, a bound on life needs every parameter but the scale to be "
-                "known. Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample."
+                f"known. {_remedy(likelihood.model.lifetime)}"
             )
         super().__init__(likelihood, data_doubts(likelihood, {}))
         self._pivot = ChiSquare(likelihood.lifetime, 1)
@@ -51,11 +53,28 @@ class ZeroFailures(Result):
 
 
 def _only_the_scale_is_free(likelihood: Likelihood) -> bool:
-    """Or a factor of the hazard: either way, a change makes all units age faster or slower."""
-    lifetime = likelihood.model.lifetime
-    name, *others = lifetime.free()
+    """Or a factor of the hazard: either way, a change makes all units age faster or slower.
+
+    If that parameter has a formula, only its intercept may be free.
+    """
+    lifetime, (name, *others) = likelihood.model.lifetime, likelihood.model.lifetime.free()
+    family, owner = lifetime.family(), lifetime.owner_of(name)
     has_unit = (
-        lifetime.declarations()[name].unit
-        and not lifetime.shortcuts(likelihood.lifetime.data).ranges()
+        family.declarations()[owner].unit
+        and not family.shortcuts(likelihood.lifetime.data).ranges()
     )
-    return not others and bool(has_unit or name == lifetime.traits.hazard_factor)
+    return not (others or free_effects(lifetime)) and bool(
+        has_unit or owner == family.traits.hazard_factor
+    )
+
+
+def _remedy(lifetime: Law) -> str:
+    if effects := free_effects(lifetime):
+        return (
+            f"Give a number to {listing(effects)} and to any shape, with with_params; or give "
+            "priors and use pb.sample."
+        )
+    return (
+        "Fix the shape, as in Weibull(shape=2), or give priors and use pb.sample. If the units ran "
+        "for just the required time, any shape gives the same verdict."
+    )

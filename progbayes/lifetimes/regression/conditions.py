@@ -14,6 +14,7 @@ from scipy import special
 
 from progbayes.core.errors import ModelError, listing
 from progbayes.core.formulas.covariates import Covariates
+from progbayes.core.formulas.formula import INTERCEPT
 from progbayes.core.jet import Array
 from progbayes.core.parameters.parametric import under
 from progbayes.lifetimes.protocol import Law
@@ -221,3 +222,9 @@ def even_noise(shape: tuple[int, ...]) -> Noise:
         return rng.permutation(quantiles).reshape(shape)
 
     return noise
+
+
+def free_effects(lifetime: Law) -> list[str]:
+    """The free coefficients of its formulas, but for the intercepts."""
+    owners = {name: lifetime.owner_of(name) for name in lifetime.free()}
+    return [name for name, x in owners.items() if name not in (x, f"{x}[{INTERCEPT}]")]

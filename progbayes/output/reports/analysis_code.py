@@ -70,12 +70,13 @@ def _bounds_alone(script: Script, found: Findings, request: Request) -> None:
     add_model(script, likelihood_of(found.result), request)
     script.lines.append("")
     if found.question.has_requirement:
-        _verdict(script, "verdict", "model, data=data", found, {})
+        _verdict(script, "verdict", "model, data=data", found, {"at": found.at} if found.at else {})
+    at = f", at={script.spell(found.at)}" if found.at else ""
     time = found.question.time or float(found.result.data.upper.max())
     script.lines += [
         "for p in [0.01, 0.05, 0.1, 0.5]:",
         f"    shown = pb.demonstrate(model, {time!r}, p=p, data=data, mission={time!r}, "
-        f"level={found.how['level']!r})",
+        f"level={found.how['level']!r}{at})",
         "    print(p, shown.bound)",
         "print(shown.reliability_bound)",
     ]

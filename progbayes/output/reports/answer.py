@@ -39,6 +39,7 @@ _MOST_CAUSES = 8
 def state_lives(section: Section, found: Sequence[Findings], is_lead: bool) -> None:
     """The B10 life first: at one condition with the other lives, or else at each condition."""
     times = EstimateWriter.of(found[0].how, unit_of(found[0].result))
+    times = times._replace(limit=found[0].question.time or np.inf)
     if len(found) > 1:
         rows = [(in_words(one.at), one.life.loc["B10 life"]) for one in found]
         ordered = sorted(rows, key=lambda row: row[1]["estimate"])
@@ -103,8 +104,7 @@ def state_causes(section: Section, found: Findings) -> None:
     first, commonest = table.index[0], table["% of units"].idxmax()
     start = f"At {in_words(found.at)}, the" if found.at else "The"
     text = f"{start} cause that most limits the B10 life is {first}."
-    if commonest != first:
-        text += f" If all were run to the end, the commonest would be {commonest}."
+    other = f" If all were run to the end, the commonest would be {commonest}."
     if len(table) > 1 and table["B10 alone"].iloc[0] < np.inf:
         # The estimate stands in for the open end of a one-sided interval.
         upper, lower = (
@@ -112,7 +112,7 @@ def state_causes(section: Section, found: Findings) -> None:
         )
         overlaps = table[upper].iloc[0] > table[lower].iloc[1]
         doubt = f" The data do not clearly set it apart from {table.index[1]}." * bool(overlaps)
-        section.text(text + doubt)
+        section.text(text + doubt + other * (commonest != first))
     alone = table.rename(columns={"B10 alone": "estimate"})[:_MOST_CAUSES].dropna(subset="estimate")
     section.add("cards", [times.card(f"B10 life by {k} alone", x) for k, x in alone.iterrows()])
 

@@ -26,7 +26,7 @@ def mission_figure(found: Sequence[Findings], *, ax: Axes) -> Axes:
     for i, one in enumerate(found):
         look = canvas.Look.number(i)
         if isinstance(result, ZeroFailures):
-            bound = result.reliability(t, **how)["lower"].to_numpy()
+            bound = result.reliability(t, at=one.at or None, **how)["lower"].to_numpy()
             rows, name = [bound, bound, np.ones_like(t)], f"{percent(how['level'])} lower bound"
         else:
             band = curves.band(

@@ -22,7 +22,7 @@ class EstimateWriter(NamedTuple):
     digits: Mapping[str, int] | None = None
     """By column. By default, those that the row's interval needs."""
     limit: float = np.inf
-    """With ``digits``: a requirement that rounding must not reach."""
+    """A requirement that rounding must not reach."""
     endless: str = "never"
 
     @classmethod
@@ -62,8 +62,11 @@ class EstimateWriter(NamedTuple):
         if self.digits:
             return figure_beside(float(row[column]), self.digits[column], self.limit)
         first, last = row[["lower", "upper"] if self.side == "both" else ["estimate", self.side]]
+        text = rounded(row[column], abs(last - first), self.endless)
+        if column == "lower" and row[column] < self.limit <= float(text.replace(",", "")):
+            text = figure_beside(float(row[column]), 3, self.limit)
         # A browser would break a line at the hyphen of an exponent.
-        return rounded(row[column], abs(last - first), self.endless).replace("e-", "e−")
+        return text.replace("e-", "e−")
 
     def _with_unit(self, number: str) -> str:
         if number == self.endless:

@@ -12,6 +12,7 @@ from progbayes.core.jet import Array
 from progbayes.data.lifedata import life_data
 from progbayes.inference.demonstration import demonstrate
 from progbayes.inference.intervals.pivots.chi_square import ChiSquare
+from progbayes.inference.results.result import At
 from progbayes.joint.observe import Likelihood
 from progbayes.joint.simulation.source import Source
 from progbayes.planning.forecasts.on_test import OnTest
@@ -34,7 +35,7 @@ class Unfailed(Source):
     def _values(self) -> Mapping[str, Array]:
         return self._draws
 
-    def wait_to_pass(self, on_test: OnTest, wanted: Assurance) -> float:
+    def wait_to_pass(self, on_test: OnTest, wanted: Assurance, at: At = None) -> float:
         """The further time after which the life is demonstrated, if still no unit has failed."""
         from scipy.optimize import brentq
 
@@ -47,7 +48,7 @@ class Unfailed(Source):
             later = life_data(replace(twice, times=times, upper=times))
             with silenced():
                 shown = demonstrate(
-                    lifetime, wanted.life, p=wanted.p, level=wanted.level, data=later
+                    lifetime, wanted.life, p=wanted.p, level=wanted.level, data=later, at=at
                 )
             return shown.bound / wanted.life - 1
 

@@ -84,7 +84,7 @@ def _doubt(tally: Tally, header: str, has_outcomes: bool, is_suspect: bool) -> s
     if (meaning := _meaning(tally, header)) and not holds_dates(cells):
         return (
             f"{start} looks like {meaning}, but it is only kept as a covariate: the fit ignores "
-            f"it. Confirm that with covariates={name}."
+            f"it. If that is what it is, name it so; if not, give covariates={name}."
         )
     is_counts = is_text and cells.take(slice(200)).matches(r"\d+\b.*").mean() >= 0.5
     if is_counts and wording.speaks_of_survivors(header):

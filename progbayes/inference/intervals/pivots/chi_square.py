@@ -106,7 +106,10 @@ class ChiSquare:
 
 def total_hazard(factor: Factor, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """What all the units ran while they were observed, at each of a batch of parameters."""
-    times, units, *_ = factor.data.units()
     with np.errstate(over="ignore", invalid="ignore"):
-        total = factor.component.bind(values).cumulative_hazard(times) @ units
+        if factor.data.failures.weight.any():
+            times, units, *_ = factor.data.units()
+            total = factor.component.bind(values).cumulative_hazard(times) @ units
+        else:  # this form also serves a regression
+            total = -factor.loglik(values, max(map(len, values.values())))
     return np.where(np.isnan(total), np.inf, total)  # an exit and its entry both overflowed
