@@ -163,7 +163,8 @@ def state_cautions(section: Section, found: Sequence[Findings]) -> None:
         )
     ]
     if outside:
-        ranges = (f"{x} from {table[x].min():g} to {table[x].max():g}" for x in outside)
+        ends = ((x, table[x].min(), table[x].max()) for x in outside)
+        ranges = (f"{x} from {a:g} to {b:g}" if a < b else f"{x} = {a:g} alone" for x, a, b in ends)
         remarks.append(f"The test covered {listing(ranges)}, so this is an extrapolation.")
     article, longest = "The" if len(found) == 1 else "A", data.upper.max()
     subject = "The mission time" if found[0].question.mission else "The required life"
