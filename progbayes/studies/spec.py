@@ -220,15 +220,16 @@ def repays_compiling(spec: Spec) -> bool:
 
     Compiled code rounds differently, so this never depends on the machine or on what is cached.
     """
-    passes = 0
-    for x in spec.estimators:
-        passes += {"importance": 40, "nuts": 0, "own": 0}.get(x.method, 1)
-        passes += 8 * bool({"profile", "higher-order", "auto"} & {*x.intervals})
-    microseconds = sum(
-        cell.simulator.experiment.cells * (100 if _may_need_search(cell) else 1)
-        for cell in spec.cells
+    passes = sum({"importance": 40, "nuts": 0, "own": 0}.get(x.method, 1) for x in spec.estimators)
+    profiles = sum(
+        bool({"profile", "higher-order", "auto"} & {*x.intervals}) for x in spec.estimators
     )
-    return 2 * microseconds * passes * spec.reps > 500_000
+    microseconds = 0
+    for cell in spec.cells:
+        # With fewer than ten failures, a profile takes more steps than its few rows save.
+        work = passes * (rows := cell.simulator.experiment.cells) + 8 * profiles * max(rows, 10)
+        microseconds += 2 * work * (100 if _may_need_search(cell) else 1)
+    return microseconds * spec.reps > 500_000
 
 
 def _may_need_search(cell: Cell) -> bool:
