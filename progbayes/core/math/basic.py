@@ -9,6 +9,7 @@ from scipy import special
 
 from progbayes.core.jet import Array, Jet, add_square, innermost, value_of
 from progbayes.core.math.dispatch import backend, elementary, is_tensor
+from progbayes.core.math.terms import one_step
 
 LOG_HALF = -float(np.log(2))
 
@@ -164,11 +165,13 @@ def logit(p: Array) -> Array:
     slope=lambda x, y: expit(x),
     curvature=lambda x, y, d: d * expit(-x),
 )
+@one_step
 def log1pexp(x: Array) -> Array:
     """log(1 + exp(x)), without overflow."""
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
 
+@one_step
 def log1mexp(x: Array) -> Array:
     """log(1 − exp(x)) for x <= 0: the log of a probability's complement, from its log."""
     if isinstance(x, Jet):
@@ -196,6 +199,7 @@ def log_cdf_from_log_hazard(x: Array) -> Array:
     return _log_cdf_from_log_hazard(x)
 
 
+@one_step
 def logaddexp(a: Array, b: Array) -> Array:
     """log(exp(a) + exp(b)), without overflow."""
     larger = maximum(a, b)

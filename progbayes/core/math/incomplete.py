@@ -14,6 +14,7 @@ from progbayes.core.math.basic import exp, log, log1p, where
 from progbayes.core.math.dispatch import backend
 from progbayes.core.math.integrals import Integral
 from progbayes.core.math.special import betaln, gammaln
+from progbayes.core.math.terms import one_step
 
 _TINY, _DEPTH = 1e-200, 7
 
@@ -29,6 +30,7 @@ def _beta_log_pdf(a: Array, b: Array, x: Array) -> Array:
 _BETA = Integral(special.betainc, lambda a, b, x: exp(_beta_log_pdf(a, b, x)))
 
 
+@one_step
 def log_gammainc(a: Array, x: Array) -> Array:
     """log P(a, x): the log-cdf of a gamma with shape a and scale 1."""
     if backend(a, x) is not np:
@@ -36,6 +38,7 @@ def log_gammainc(a: Array, x: Array) -> Array:
     return _logarithm(*_gamma_tails(a, x), _far_lower, (a, x), (1.0, 1e-3))
 
 
+@one_step
 def log_gammaincc(a: Array, x: Array) -> Array:
     """log Q(a, x): the log-survival function of a gamma with shape a and scale 1."""
     if backend(a, x) is not np:
@@ -59,6 +62,7 @@ def _gamma_tails(a: Array, x: Array) -> tuple[Array, Array]:
     return where(is_early, mass, 1.0 - mass), where(is_early, 1.0 - mass, mass)
 
 
+@one_step
 def log_betainc(a: Array, b: Array, x: Array) -> Array:
     """log I_x(a, b): the log-cdf of a beta."""
     if backend(a, b, x) is not np:
@@ -66,6 +70,7 @@ def log_betainc(a: Array, b: Array, x: Array) -> Array:
     return _log_beta_tail(a, b, x, 1.0 - x)
 
 
+@one_step
 def log_betaincc(a: Array, b: Array, x: Array) -> Array:
     """log(1 − I_x(a, b)): the log-survival function of a beta."""
     if backend(a, b, x) is not np:

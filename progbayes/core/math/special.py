@@ -8,6 +8,7 @@ from scipy import special
 from progbayes.core.jet import Array
 from progbayes.core.math.basic import exp, log, log1p, where
 from progbayes.core.math.dispatch import elementary
+from progbayes.core.math.terms import one_step
 
 _ROOT_HALF = float(np.sqrt(0.5))
 _LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
@@ -45,6 +46,7 @@ def log_rising(a: Array, count: Array) -> Array:
     return where(large, series, gammaln(small + count) - gammaln(small))
 
 
+@one_step
 def betaln(a: Array, b: Array) -> Array:
     """The logarithm of the beta function."""
     swap = a < b

@@ -9,18 +9,14 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from progbayes.core.jet import Array
-from progbayes.core.math import basic
+from progbayes.core.math import basic, incomplete, special
+from progbayes.core.math.terms import Term, Tree
 
-Tree: TypeAlias = Any
-"""A number, the name of an argument, or a tuple of an operation's name and its operands."""
-
-_TIME, _MOST_STEPS = "", 400
+_TIME = ""
 _OPERATIONS: dict[str, Callable[..., Array]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -28,41 +24,36 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "divide": operator.truediv,
     "negative": operator.neg,
     "power": operator.pow,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "invert": operator.invert,
+    "absolute": basic.abs,
+    "ndtr": special.normal_cdf,
+    "log_ndtr": special.normal_log_cdf,
+    **{name: getattr(basic, name) for name in ("where", "equal", "maximum", "minimum", "floor")},
     **{name: getattr(basic, name) for name in ("exp", "expm1", "sqrt", "sin", "cos", "arctan")},
     **{name: getattr(basic, name) for name in ("log", "log1p", "log1pexp", "log1mexp")},
+    **{name: getattr(basic, name) for name in ("logaddexp", "expit")},
+    **{name: getattr(special, name) for name in ("gammaln", "betaln")},
+    **{name: getattr(incomplete, name) for name in ("log_gammainc", "log_gammaincc")},
+    **{name: getattr(incomplete, name) for name in ("log_betainc", "log_betaincc")},
 }
 
 
 def stably(formula: Callable[..., Array], t: Array, values: Mapping[str, Array]) -> Array:
-    """``formula(t, **values)``. One that has a choice or a special function runs as it is.
+    """``formula(t, **values)``. One that cannot be recorded runs as it is.
 
     It is recorded at each call, since it may read a constant that has been changed since the last.
     """
     try:
-        tree = _rewritten(formula(_Term(_TIME), **{name: _Term(name) for name in values}).tree)
+        tree = _rewritten(formula(Term(_TIME), **{name: Term(name) for name in values}).tree)
     except Exception:  # a real fault of the formula is raised again below
         tree = None
     return formula(t, **values) if tree is None else _evaluated(tree, {_TIME: t, **values})
-
-
-class _Term(NDArrayOperatorsMixin):
-    """It raises a ``TypeError`` at whatever it cannot record."""
-
-    def __init__(self, tree: Tree, steps: int = 0) -> None:
-        self.tree, self.steps = tree, steps
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        terms = [_Term(float(x)) if isinstance(x, float | int) else x for x in inputs]
-        if not all(isinstance(x, _Term) for x in terms) or ufunc.__name__ not in _OPERATIONS:
-            raise TypeError("not arithmetic")
-        if method != "__call__" or options or (steps := sum(x.steps for x in terms)) > _MOST_STEPS:
-            raise TypeError("not a short formula")
-        return _Term((ufunc.__name__, *(x.tree for x in terms)), steps + 1)
-
-    def __array__(self, *_: Any, **__: Any) -> Any:
-        raise TypeError("a term has no numbers")
-
-    __bool__ = __array__
 
 
 def _evaluated(tree: Tree, known: dict[Tree, Array]) -> Array:
@@ -91,6 +82,8 @@ def _value(tree: Tree) -> Tree:
             return "negative", less
         case ("power", base, _) if _is_exponential(tree) and _is_beside_one(base):
             return "exp", _log(tree)
+        case (name, *_) if name not in _OPERATIONS:
+            raise TypeError(f"{name} has no form for jets and tensors")
         case (name, *operands):
             return name, *map(_value, operands)
     return tree
@@ -101,6 +94,10 @@ def _log(tree: Tree) -> Tree:
     match tree:
         case ("exp", x):
             return _value(x)
+        case ("ndtr", z):
+            return "log_ndtr", _value(z)
+        case ("subtract", 1.0, ("ndtr", z)):
+            return "log_ndtr", ("negative", _value(z))
         case ("power", base, power) if _is_exponential(tree):
             return "multiply", _value(power), _log(base)
         case ("add", 1.0, x) | ("add", x, 1.0):
@@ -143,11 +140,11 @@ def _rest(total: Tree, part: Tree) -> Tree:
 
 
 def _is_exponential(tree: Tree) -> bool:
-    """Whether it is an exp, or a power whose base cannot be negative."""
+    """Whether it is an exp, a normal probability, or a power whose base cannot be negative."""
     match tree:
         case ("power", _, power):
             return not (isinstance(power, float) and power.is_integer())
-    return isinstance(tree, tuple) and tree[0] == "exp"
+    return isinstance(tree, tuple) and tree[0] in ("exp", "ndtr")
 
 
 def _is_positive(tree: Tree) -> bool:

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from progbayes.core.errors import warn
 from progbayes.core.jet import Array
 from progbayes.inference.fitting.newton import Derivatives, maximise
 from progbayes.inference.fitting.solution import Peaks
 from progbayes.inference.intervals import delta
 from progbayes.inference.intervals.quantities import Quantity
 from progbayes.inference.intervals.quick_profile import quick_profile_bound
+from progbayes.lifetimes.verify import has_own_formula
 
 _FAR = 150.0
 """A profile that is still above the cut this far from the estimate is taken to stay there."""
@@ -46,11 +48,20 @@ def profile_bounds(sought: Sought) -> tuple[np.ndarray, np.ndarray]:
     Also gives the best fit at each bound that the trace reached, (bounds, coordinates), or NaN.
     """
     bounds, points = np.full(len(sought.z), np.nan), np.full(sought.peaks.x.shape, np.nan)
+    rises = np.zeros(len(bounds), dtype=bool)
     # A stiff pull is quickest. Along a curved ridge it makes a valley that is too slow to follow.
     for pull, iterations in ((10.0, 60), (1.0, 300)):
         if (lost := np.isnan(bounds)).any():
-            bounds[lost], points[lost] = _traced(sought.take(lost), pull, iterations)
+            bounds[lost], points[lost], rises[lost] = _traced(sought.take(lost), pull, iterations)
     factor = sought.peaks.objective.factor
+    has_spikes = factor.shortcuts.ranges() or factor.shortcuts.has_peaks
+    if rises.any() and not has_spikes and not factor.data.is_batch:
+        rounding = " Or else your formula rounds there: write it with log1p and expm1."
+        warn(
+            "the estimate is only a local maximum: a profile leads to a ridge where the likelihood "
+            "is higher, and its bound is given as the end of the range. Fix a parameter, or use "
+            f"pb.sample.{rounding if has_own_formula(factor.component) else ''}"
+        )
     if factor.shortcuts.ranges() and not factor.rewrite and (endless := np.isinf(bounds)).any():
         # A climb can stray into a threshold's spike, where Newton's method stays on the branch.
         found = quick_profile_bound(*sought.take(endless)[:4])[0]
@@ -67,8 +78,11 @@ def quick_or_traced(sought: Sought, start: Array = None) -> tuple[np.ndarray, np
 
 
 @np.errstate(all="ignore")
-def _traced(sought: Sought, pull: float, iterations: int) -> tuple[np.ndarray, np.ndarray]:
-    """One attempt. ``pull`` is the penalty's weight, in units of 1 / se²."""
+def _traced(sought: Sought, pull: float, iterations: int) -> tuple[np.ndarray, ...]:
+    """One attempt: the bounds, their points, and which traces kept rising above the peak.
+
+    ``pull`` is the penalty's weight, in units of 1 / se².
+    """
     (objective, sets, peak, _), quantity, which, z, estimate, se = sought
     unit, z, top, size = np.sign(z) * se, np.abs(z), objective.value(peak, sets), len(which)
     bounds, points, active = np.full(size, np.nan), np.full(peak.shape, np.nan), np.arange(size)
@@ -119,7 +133,10 @@ def _traced(sought: Sought, pull: float, iterations: int) -> tuple[np.ndarray, n
         bounds[a[hit]], points[a[hit]] = g[hit], found.x[hit]
 
         distance = np.abs(inside[a] - peak[a]).max(1)
-        gone = (distance > _FAR) | (short[a] > 1e7) | ((troubles[a] > 3) & (distance > 10))
+        # Climbs fail far along a ridge. That leaves g unbounded only if g went far along with it.
+        follows = (reached[a] * se[a] > 3) | (reached[a] > 10) | (reached[a] <= short[a] / 100)
+        gone = (distance > _FAR) | (short[a] > 1e7)
+        gone |= (troubles[a] > 3) & (distance > 10) & follows
         gone &= ~hit & np.isinf(beyond[a])
         # If g stopped following the aim, it has a finite limit there.
         limit = np.where(reached[a] > short[a] / 100, np.inf, reached[a])
@@ -139,7 +156,7 @@ def _traced(sought: Sought, pull: float, iterations: int) -> tuple[np.ndarray, n
         aim[a] = np.where(good, onward, (short[a] + aim[a]) / 2)
         start[a] = np.where(good[:, None], found.x, inside[a])
         active = a[~hit & ~gone & (troubles[a] < 20)]
-    return bounds, points
+    return bounds, points, spikes > 7
 
 
 def _meets_infinity(sought: Sought, x: np.ndarray, top: np.ndarray) -> np.ndarray:
