@@ -156,6 +156,8 @@ CORRECTED += [
     f"{v}: {k}" for v in ("time", "information") for k in ("glm", "adaptive", "limit", "least")
 ]
 CORRECTED += ["information: levels"]
+# A standard error beside a ridge was off in its seventh digit; test_batches checks it by mpmath.
+CORRECTED += ["study: threshold"]
 CORRECTED += [f"bootstrap: {k}" for k in ("limit", "least", "levels")]
 
 

@@ -2,7 +2,9 @@
 
 import sys
 from dataclasses import replace
+from itertools import pairwise
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special
@@ -179,6 +181,42 @@ def test_the_coarse_scan_of_a_threshold_finds_the_fine_ones_peaks(shape):
     has_peak = ~np.isnan(thresholds._scanned(part.factor, thresholds._FINE)[0][0])
     assert 0 < has_peak.sum() < 600
     assert sorted(np.hstack([*scan.hopeless.values()])) == np.flatnonzero(~has_peak).tolist()
+
+
+@mpmath.workdps(40)
+def exact_upper_shape(times, left, start):
+    """The 95% Wald bound of a three-parameter Weibull's shape, by the product of spacings."""
+
+    def spacings(shape, scale, threshold):
+        alive = [1, *(mpmath.exp(-(((t - threshold) / scale) ** shape)) for t in times)]
+        gaps = sum(mpmath.log(a - b) for a, b in pairwise(alive))
+        return gaps + (left + 1) * mpmath.log(alive[-1])
+
+    x, axes = mpmath.matrix(start), np.eye(3, dtype=int)
+
+    def derivative(orders):
+        return mpmath.diff(spacings, tuple(x), orders.tolist())
+
+    for _ in range(3):
+        spread = -(mpmath.matrix([[derivative(i + j) for i in axes] for j in axes]) ** -1)
+        x += spread * mpmath.matrix([derivative(i) for i in axes])
+    return float(x[0] * mpmath.exp(special.ndtri(0.975) * mpmath.sqrt(spread[0, 0]) / x[0]))
+
+
+def test_a_standard_error_beside_a_ridge_keeps_its_digits(monkeypatch):
+    drawn, draw = [], Replicates.draw
+    monkeypatch.setattr(Replicates, "draw", lambda *x: drawn.append(draw(*x)) or drawn[-1])
+    options = {"estimators": "spacings", "reps": 30, "seed": 1, "cores": 1}
+    found = pb.study(pb.Weibull3(2.5, 5, 2), {"d": pb.Design(30, 25)}, **options).estimates
+    estimates, upper = (found[name].squeeze().to_numpy().T for name in ("estimate", "upper"))
+    lanes = np.flatnonzero(estimates[:, 0] > 5)
+    assert len(lanes) > 1
+    for lane in lanes:
+        times = drawn[0].parts[0].factor.data.failures.time[lane].tolist()
+        exact = exact_upper_shape(times, 5, estimates[lane].tolist())
+        assert upper[lane, 0] == pytest.approx(exact, rel=2e-8)
+        alone = pb.mle(pb.Weibull3(), pb.LifeData(times, [0] * 24 + [5]), method="spacings")
+        assert alone.interval(method="wald").loc["shape", "upper"] == pytest.approx(exact, rel=2e-8)
 
 
 def test_a_few_estimates_that_are_no_distribution_are_found_among_many():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from progbayes.core.jet import Array
-from progbayes.inference.fitting.newton import Maxima, maximise
+from progbayes.inference.fitting.newton import Maxima, maximise, with_last_curvature
 from progbayes.inference.fitting.objective import Objective
 from progbayes.inference.fitting.search import Several, climb, spikes
 from progbayes.inference.fitting.solution import Solution, solve, solve_each
@@ -78,6 +78,8 @@ def fit_batch(objective: Objective, usable: np.ndarray, near: Mapping[str, Array
         # A regression's further starts are made for one data set at a time.
         family = component.lifetime.family().shortcuts(factor.data.as_like_exact_lives())
         return found._replace(converged=converged & (not family.starts()))
+    if len(objective.names) > 2:
+        found = with_last_curvature(objective.derivatives, found)
     for start in component.shortcuts(factor.data).starts() if is_likelihood else ():
         other = maximise(objective.derivatives, objective.coordinates(start, size), iterations=40)
         converged &= ~(other.value > found.value + 1e-7)

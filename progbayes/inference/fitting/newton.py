@@ -112,6 +112,17 @@ def maximise(
     return result
 
 
+def with_last_curvature(objective: Differentiable, found: Maxima) -> Maxima:
+    """With the Hessians at the peaks themselves, where ``maximise`` has those of a step before.
+
+    Beside a ridge, a step of 1e-8 changes a standard error in its seventh digit.
+    """
+    hessian = found.hessian.copy()
+    if len(lanes := np.flatnonzero(found.converged)):
+        hessian[lanes] = objective(found.x[lanes], lanes)[2]
+    return found._replace(hessian=hessian)
+
+
 def _newton_step(
     gradient: np.ndarray, hessian: np.ndarray, unit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -96,7 +96,11 @@ class Solution:
 
 def solve(objective: Objective, start: Mapping[str, float] | None = None) -> Solution:
     """Find the maximum: from the user's start, from the component's guess, or by a search."""
-    return solve_each(Several([objective]), start)[0]
+    best = solve_each(Several([objective]), start)[0]
+    if best.failure or len(best.x) < 3 or np.linalg.cond(best.hessian) < 1e3:
+        return best
+    # Beside a ridge the curvature is taken again, as in ``with_last_curvature``.
+    return replace(best, hessian=best.objective.derivatives(best.x[None], np.zeros(1, int))[2][0])
 
 
 def solve_each(several: Several, start: Mapping[str, float] | None = None) -> list[Solution]:

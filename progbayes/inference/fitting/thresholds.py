@@ -12,7 +12,7 @@ import numpy as np
 
 from progbayes.inference.fitting import causes
 from progbayes.inference.fitting.bounded import corrected
-from progbayes.inference.fitting.newton import Maxima, maximise
+from progbayes.inference.fitting.newton import Maxima, maximise, with_last_curvature
 from progbayes.inference.fitting.objective import Objective
 from progbayes.joint.observe import Factor
 from progbayes.lifetimes.families.weibull import Weibull, fit_weibull
@@ -54,6 +54,7 @@ def scan_thresholds(objective: Objective, usable: np.ndarray) -> ThresholdScan:
     has_peak, values = ~np.isnan(start[0]), dict(zip(objective.names, start, strict=True))
     points = np.where(has_peak[:, None], objective.coordinates(values, size), np.nan)
     found = maximise(objective.derivatives, points, iterations=40)
+    found = with_last_curvature(objective.derivatives, found)
     converged, is_sure = found.converged & usable, usable & (found.converged | ~has_peak)
     height = np.where(converged, found.value, -np.inf)
 
